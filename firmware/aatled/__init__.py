@@ -1,0 +1,1 @@
+"""MicroPython drivers for AnalogicTech/Skyworks LED chips."""

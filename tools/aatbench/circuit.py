@@ -1,0 +1,85 @@
+"""The wires between a Pico's GPIOs and the chip models."""
+
+from collections import defaultdict
+from typing import TypeVar
+
+from .chips.model import I2CTiming, Model, SPIFormat, Violation
+
+M = TypeVar("M", bound=Model)
+
+
+class Circuit:
+    """Chip models wired to GPIO numbers. A fake or an emulated Pico drives it."""
+
+    def __init__(self) -> None:
+        self.models: dict[str, Model] = {}
+        self.edges: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        """For each GPIO, the (t_ns, level) of every change."""
+        self._nets: dict[int, list[tuple[Model, str]]] = defaultdict(list)
+        self._now_ns = 0
+
+    def connect(self, name: str, model: M, **gpios: int) -> M:
+        """Wire a model's signals to GPIOs, as in `connect("lcd", AAT3131(), en_set=3)`."""
+        self.models[name] = model
+        model.advance(self._now_ns)
+        for signal, gpio in gpios.items():
+            self._nets[gpio].append((model, signal))
+            model.pin(self._now_ns, signal, self.edges[gpio][-1][1] if self.edges[gpio] else 0)
+        return model
+
+    @property
+    def violations(self) -> list[tuple[str, Violation]]:
+        """Every broken rule so far, with the name of the chip."""
+        return [(name, broken) for name, model in self.models.items() for broken in model.violations]
+
+    # The Pico's side.
+
+    def advance(self, t_ns: int) -> None:
+        """Bring every model up to `t_ns`."""
+        self._now_ns = t_ns
+        for model in self.models.values():
+            model.advance(t_ns)
+
+    def pin(self, t_ns: int, gpio: int, level: int) -> None:
+        """The Pico put a level on a GPIO. A pin that it does not drive has the level of its pull."""
+        edges = self.edges[gpio]
+        if level != (edges[-1][1] if edges else 0):
+            edges.append((t_ns, level))
+            for model, signal in self._nets[gpio]:
+                model.pin(t_ns, signal, level)
+
+    def clock(self, t_ns: int, gpio: int, hz: float) -> None:
+        """The Pico started a square wave of 10 kHz or more on a GPIO, or stopped it with 0 Hz."""
+        for model, signal in self._nets[gpio]:
+            model.clock(t_ns, signal, hz)
+
+    def sense(self, t_ns: int, gpio: int) -> int | None:
+        """The level that the chips put on a GPIO, or None if none does. Low wins."""
+        levels = (model.drives(t_ns, signal) for model, signal in self._nets[gpio])
+        return min((level for level in levels if level is not None), default=None)
+
+    def i2c_start(self, t_ns: int, sda: int, timing: I2CTiming) -> None:
+        for model in self._on(sda, "sda"):
+            model.i2c_start(t_ns, timing)
+
+    def i2c_byte(self, t_ns: int, sda: int, byte: int) -> bool:
+        """True if any chip on the bus acknowledged the byte."""
+        acks = [model.i2c_byte(t_ns, byte) for model in self._on(sda, "sda")]
+        return any(acks)
+
+    def i2c_stop(self, t_ns: int, sda: int) -> None:
+        for model in self._on(sda, "sda"):
+            model.i2c_stop(t_ns)
+
+    def spi_byte(self, t_ns: int, mosi: int, miso: int | None, byte: int, form: SPIFormat) -> int:
+        """The byte that came back on `miso`. An idle line reads 0, through the pad's pull-down."""
+        answer = 0
+        talkers = [] if miso is None else self._on(miso, "sdo")
+        for model in self._on(mosi, "sdi"):
+            sent = model.spi_byte(t_ns, byte, form)
+            if sent is not None and model in talkers:
+                answer |= sent
+        return answer
+
+    def _on(self, gpio: int, signal: str) -> list[Model]:
+        return [model for model, name in self._nets[gpio] if name == signal]

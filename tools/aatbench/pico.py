@@ -1,0 +1,51 @@
+"""What the fake and the emulated Pico have in common, so that a scenario runs on both."""
+
+import ast
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+from .circuit import Circuit
+
+
+class Pico(ABC):
+    """A Pico with aatled installed, wired to `circuit`.
+
+    Time stands still between calls, and each call returns with the models up to date.
+    """
+
+    def __init__(self, circuit: Circuit | None = None) -> None:
+        self.circuit = circuit or Circuit()
+
+    @property
+    @abstractmethod
+    def now_ns(self) -> int:
+        """The Pico's time since power-on."""
+
+    @abstractmethod
+    def exec(self, code: str) -> str:
+        """Run MicroPython source in the REPL's namespace and return what it printed.
+
+        An exception on the Pico is raised here as its built-in class (or a subclass) with its message.
+        """
+
+    def eval(self, expression: str) -> Any:
+        """The value of an expression whose `repr` is a Python literal."""
+        return ast.literal_eval(self.exec(f"print(repr({expression}))").splitlines()[-1])
+
+    @abstractmethod
+    def advance(self, ms: float) -> None:
+        """Let time pass at an idle REPL, where timers and state machines keep running."""
+
+    @abstractmethod
+    def soft_reset(self) -> None:
+        """Ctrl-D in the raw REPL: Python forgets everything, pins keep their level, `boot.py` runs."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Power off."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc: object) -> None:
+        self.close()
