@@ -1,0 +1,130 @@
+"""An RP2040 with its flash and USB port, wired to a circuit and run in emulated time."""
+
+import logging
+from collections.abc import Callable, Mapping
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from littlefs import LittleFS, UserContext
+from rp2040py import RP2040, Peripheral
+from rp2040py.device.bootrom import BOOTROM_B1
+from rp2040py.device.load_flash import load_uf2
+from rp2040py.execute_batch import execute_batch
+from rp2040py.peripherals import reset
+
+from ..circuit import Circuit
+from ._i2c import I2C, BitBangedI2C
+from ._pins import SIO, Pins
+from ._pio import PIO
+from ._pwm import PWM
+from ._spi import SPI
+from ._usb import SerialPort
+
+# Where MicroPython keeps its file system in the Pico's flash.
+_FS_START, _FS_BLOCK, _FS_BLOCKS = 0xA0000, 4096, 352
+
+_log = logging.getLogger(__package__)
+
+
+class Board:
+    """Also what rp2040py's loop takes for a simulator: it reads `rp2040`, `clock` and `stopped`."""
+
+    def __init__(self, circuit: Circuit, image: Path, files: Mapping[str, bytes]) -> None:
+        mcu: Any = RP2040()  # Its blocks are replaced below by others of the same shape.
+        mcu.simulator = self
+        mcu.logger = _Logger()
+        mcu.load_bootrom(BOOTROM_B1)
+        load_uf2(image, mcu)
+        mcu.flash[_FS_START : _FS_START + _FS_BLOCK * _FS_BLOCKS] = _file_system(files)
+        self.rp2040: RP2040 = mcu
+        self.clock = self.rp2040.clock
+        self.stopped = False
+        self.serial = SerialPort(mcu.usb_ctrl, self._pause)
+        self._deadline = self.clock.create_alarm(self._pause)
+
+        self._pios = [PIO(mcu, block) for block in mcu.pio]
+        self._pins = pins = Pins(mcu, circuit, self._pios)
+        mcu.sio = SIO(mcu, pins)
+        mcu.pwm = PWM(mcu, pins)
+        mcu.spi = [SPI(mcu, index, pins) for index in range(2)]
+        mcu.i2c = [I2C(mcu, index, pins) for index in range(2)]
+        self._targets = [BitBangedI2C(index, pins) for index in range(2)]
+        mcu.resets = _Resets(mcu, "RESETS")
+        mcu.peripherals |= {  # By the top 20 bits of their addresses.
+            0x4000C: mcu.resets,
+            0x40014: pins,
+            0x4003C: mcu.spi[0],
+            0x40040: mcu.spi[1],
+            0x40044: mcu.i2c[0],
+            0x40048: mcu.i2c[1],
+            0x40050: mcu.pwm,
+            0x50200: self._pios[0],
+            0x50300: self._pios[1],
+        }
+        mcu.watchdog.on_watchdog_trigger = self._reboot
+        pins.reset()
+        mcu.leave_reset()
+
+    @property
+    def now_ns(self) -> int:
+        return self._pins.now_ns
+
+    def run(self, ms: float, until: Callable[[], object] = lambda: False) -> bool:
+        """Run for `ms`, or until something on the serial port makes `until` true. Returns whether it did."""
+        end_ns = self.now_ns + round(ms * 1e6)
+        self._deadline.schedule(end_ns - self.clock.nanos)
+        while not (done := bool(until())) and self.now_ns < end_ns:
+            self.stopped = False
+            while not self.stopped:
+                execute_batch(self, 1)
+        self._pins.circuit.advance(self.now_ns)
+        return done
+
+    def _pause(self) -> None:
+        self.stopped = True
+
+    def _reboot(self) -> None:
+        self.rp2040.enter_reset(from_watchdog=True)
+        for block in (self._pins, *self._pios):
+            block.reset()
+        self.serial.disconnect()
+        self.rp2040.leave_reset()
+
+
+class _Resets(reset.RPReset):
+    """Resets the bus blocks, which the SDK asks for each time that it sets one up."""
+
+    def write_uint32(self, offset: int, value: int) -> None:
+        super().write_uint32(offset, value)
+        bits = (reset.RESET_SPI0, reset.RESET_SPI1, reset.RESET_I2C0, reset.RESET_I2C1)
+        blocks: list[Peripheral] = [*self.rp2040.spi, *self.rp2040.i2c]
+        for bit, block in zip(bits, blocks, strict=True):
+            if offset == reset.RESET and value & bit:
+                block.reset()
+
+
+class _Logger:
+    """rp2040py warns of each register that it lacks, and the boot touches dozens."""
+
+    def debug(self, component: str, message: str) -> None:
+        pass
+
+    info = debug
+
+    def warning(self, component: str, message: str) -> None:
+        _log.debug("%s: %s", component, message)
+
+    def error(self, component: str, message: str) -> None:
+        raise RuntimeError(f"emulated {component}: {message}")
+
+
+def _file_system(files: Mapping[str, bytes]) -> bytearray:
+    flash = UserContext(_FS_BLOCK * _FS_BLOCKS)
+    fs = LittleFS(flash, block_size=_FS_BLOCK, block_count=_FS_BLOCKS, prog_size=256)
+    for name, data in files.items():
+        path = PurePosixPath("/", name)
+        fs.makedirs(str(path.parent), exist_ok=True)
+        with fs.open(str(path), "wb") as file:
+            file.write(data)
+    fs.unmount()
+    return flash.buffer

@@ -1,0 +1,173 @@
+"""The emulated Pico, driven through its REPL."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..circuit import Circuit
+from ..firmware import build
+from ..image import ImageError, find_image
+from ..pico import Pico
+from . import _server
+from ._board import Board
+from ._errors import TimeLimitError, exception_from
+
+_LIMIT_MS = 2000
+_BOOT_MS = 1000
+_INTERRUPT_MS = 100
+
+_CTRL_A, _CTRL_C, _CTRL_D = b"\x01", b"\x03", b"\x04"
+_RAW_PROMPT = rb"raw REPL; CTRL-B to exit\r\n>"
+_REBOOTED = rb"MPY: soft reboot\r\n.*?" + _RAW_PROMPT
+_RESULT = rb"\A(.*)\x04([^\x04]*)\x04(?:>|" + _REBOOTED + rb")"  # SystemExit ends in a soft reset.
+
+
+class EmulatedPico(Pico):
+    """MicroPython on an emulated RP2040 at 125 MHz, booted as far as the friendly REPL.
+
+    Its file system holds the precompiled `aatled` unless `firmware` is false, and `files` by their paths.
+    Every time and limit is in emulated time, and the same calls always take the same time.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit | None = None,
+        *,
+        files: Mapping[str, str | bytes] | None = None,
+        image: str | Path | None = None,
+        firmware: bool = True,
+    ) -> None:
+        super().__init__(circuit)
+        image = image or find_image()
+        if image is None:
+            raise ImageError("there is no MicroPython image: run `make image`, or set MICROPYTHON_UF2")
+        contents = build() if firmware else {}
+        for path, data in (files or {}).items():
+            contents[path] = data.encode() if isinstance(data, str) else data
+        self._board = board = Board(self.circuit, Path(image), contents)
+        self._refusal = ""  # Why the board cannot be used now.
+        self._at_raw_prompt = False
+        self._started = False
+        if not board.run(_BOOT_MS, lambda: board.serial.connected):
+            raise TimeLimitError(
+                f"no USB port after {_BOOT_MS} ms: boot.py hangs, or {image} is not for a Pico"
+            )
+        # A main.py that does not end is left running.
+        board.run(_BOOT_MS, lambda: board.serial.received.endswith(b"\n>>> \r\n>>> "))
+
+    @property
+    def now_ns(self) -> int:
+        return self._board.now_ns
+
+    def exec(self, code: str, *, limit_ms: float = _LIMIT_MS) -> str:
+        """`start(code)`, then `finish()`."""
+        self.start(code)
+        return self.finish(limit_ms=limit_ms)
+
+    def start(self, code: str) -> None:
+        """Send source to the raw REPL and return as the Pico begins to compile it.
+
+        Whatever was running is interrupted, and output that was not read is dropped.
+        """
+        if re.search("[\x01-\x04]", code):
+            raise ValueError("the raw REPL takes the characters 1 to 4 as commands: write them as escapes")
+        self._send(code.encode() + b"\n")
+        self._expect(b"OK", _LIMIT_MS)
+        self._started = True
+
+    def finish(self, *, limit_ms: float = _LIMIT_MS) -> str:
+        """Wait for the code that was started, and return what it printed or raise what it raised.
+
+        After `limit_ms` this raises `TimeLimitError` and leaves the code running.
+        """
+        if not self._started:
+            raise RuntimeError("there is nothing to finish: call start() first")
+        output, traceback = map(_text, self._expect(_RESULT, limit_ms).groups())
+        self._started, self._at_raw_prompt = False, True
+        if traceback:
+            raise exception_from(traceback, self.eval)
+        return output
+
+    def advance(self, ms: float) -> None:
+        """Let time pass, for started code or an idle REPL."""
+        if not 0 <= ms < math.inf:
+            raise ValueError(f"cannot advance by {ms} ms")
+        self._usable().run(ms)
+
+    def interrupt(self) -> None:
+        """Send Ctrl-C, which arrives once time passes. MicroPython ignores it while it compiles."""
+        self.write(_CTRL_C)
+
+    def soft_reset(self) -> None:
+        """Ctrl-D in the raw REPL, after Ctrl-C if code is running."""
+        self._send(b"")
+        self._expect(_REBOOTED, _LIMIT_MS)
+        self._at_raw_prompt = True
+
+    def write(self, data: bytes) -> None:
+        """Queue bytes for the USB serial port. After `exec` the REPL is raw; Ctrl-B makes it friendly."""
+        self._usable().serial.write(data)
+        self._at_raw_prompt = False
+
+    def read(self) -> bytes:
+        """Take the bytes that have come from the USB serial port."""
+        return self._usable().serial.read()
+
+    @contextmanager
+    def serve(self) -> Iterator[str]:
+        """Run freely in a thread, and yield a `socket://` address for `mpremote connect`."""
+        board = self._usable()
+        self._at_raw_prompt = self._started = False
+        self._refusal = "is being served: reach it through its socket"
+        try:
+            with _server.serve(board) as address:
+                yield address
+        finally:
+            self._refusal = ""
+
+    def close(self) -> None:
+        self._refusal = "is closed"
+
+    def _usable(self) -> Board:
+        if self._refusal:
+            raise RuntimeError(f"the emulated Pico {self._refusal}")
+        return self._board
+
+    def _send(self, source: bytes) -> None:
+        """Enter `source` at the raw prompt."""
+        self._started = False
+        if not self._at_raw_prompt:
+            self._enter_raw_repl()
+        self.read()
+        self.write(source + _CTRL_D)
+
+    def _enter_raw_repl(self) -> None:
+        self.read()
+        for _ in range(_LIMIT_MS // _INTERRUPT_MS):
+            self.write(_CTRL_C + _CTRL_A)
+            if self._await(_RAW_PROMPT, _INTERRUPT_MS):
+                return
+        raise TimeLimitError(f"the emulated Pico ignored Ctrl-C for {_LIMIT_MS} ms")
+
+    def _await(self, pattern: bytes, limit_ms: float) -> re.Match[bytes] | None:
+        board = self._usable()
+        search = re.compile(pattern, re.DOTALL).search
+        board.run(limit_ms, lambda: search(board.serial.received))
+        return search(bytes(board.serial.received))
+
+    def _expect(self, pattern: bytes, limit_ms: float) -> re.Match[bytes]:
+        """Run until the output matches, and take it up to the end of the match."""
+        received = self._board.serial.received
+        found = self._await(pattern, limit_ms)
+        if found is None:
+            raise TimeLimitError(
+                f"the emulated Pico is still busy after {limit_ms} ms; its last output: {_text(received[-200:])!r}"
+            )
+        del received[: found.end()]
+        return found
+
+
+def _text(data: bytes | bytearray) -> str:
+    return data.decode(errors="replace").replace("\r\n", "\n")

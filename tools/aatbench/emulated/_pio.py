@@ -1,0 +1,105 @@
+"""rp2040py's PIO block, timed by the clock and corrected where it departs from the RP2040 datasheet (3.7)."""
+
+from rp2040py import FIFO, RP2040, RPPIO, BasePeripheral, StateMachine
+from rp2040py.peripherals import pio_registers as reg
+from rp2040py.peripherals.pio_registers import WaitType
+
+_STEPS_PER_NS = 32  # The block counts time in 256ths of a cycle of 8 ns.
+_NEVER = 1 << 62
+_MACHINE_STRIDE = reg.SM1_CLKDIV - reg.SM0_CLKDIV
+_TXSTALL_SHIFT = 24
+_JOIN_SHIFT = 30
+_FIFO_DEPTHS = ((4, 4), (8, 0), (0, 8), (0, 0))  # (TX, RX) for each value of FJOIN_RX:FJOIN_TX.
+_TX_WAITS = (WaitType.TX_FIFO, WaitType.OUT)
+
+
+class PIO(BasePeripheral):
+    """Runs each instruction at the instant it is due.
+
+    Left alone, rp2040py steps the block after each processor instruction, which makes edges jitter
+    and lets time slip while the processor sleeps.
+    """
+
+    def __init__(self, mcu: RP2040, block: RPPIO) -> None:
+        super().__init__(mcu, block.name)
+        self._block = block
+        self._clock = mcu.clock
+        self._alarm = mcu.clock.create_alarm(self._step)
+        self._tx_stalls = 0
+
+    def reset(self) -> None:
+        self._alarm.cancel()
+        self._tx_stalls = 0
+
+    def catch_up(self) -> None:
+        """Call before anything that can end a stall, and `schedule()` after it."""
+        self._block.cycle_fp = round(self._clock.nanos * _STEPS_PER_NS)
+
+    def schedule(self) -> None:
+        due = self._block.next_due_fp
+        if due < _NEVER:
+            self._alarm.schedule(max(0, due / _STEPS_PER_NS - self._clock.nanos))
+
+    def read_uint32(self, offset: int) -> int:
+        self.catch_up()
+        value = self._block.read_uint32(offset)
+        self.schedule()
+        if offset == reg.FDEBUG:
+            self._note_stalls()
+            return value & ~(0xF << _TXSTALL_SHIFT) | self._tx_stalls << _TXSTALL_SHIFT
+        return value
+
+    def write_uint32_atomic(self, offset: int, value: int, atomic_type: int) -> None:
+        self._block.raw_write_value = value
+        super().write_uint32_atomic(offset, value, atomic_type)
+
+    def write_uint32(self, offset: int, value: int) -> None:
+        block = self._block
+        self.catch_up()
+        self._note_stalls()
+        if reg.SM0_CLKDIV <= offset <= reg.SM3_PINCTRL:
+            index, register = divmod(offset - reg.SM0_CLKDIV, _MACHINE_STRIDE)
+            self._write_machine(block.machines[index], register, value)
+        else:
+            block.write_uint32(offset, value)
+        if offset == reg.FDEBUG:
+            self._tx_stalls &= ~(self.raw_write_value >> _TXSTALL_SHIFT)
+        elif offset == reg.CTRL:
+            block.stopped = True  # Keeps rp2040py's own loop from stepping it.
+            for machine in block.machines:
+                if not machine.enabled:
+                    self._retry(machine)  # Or it would take the next word while stopped.
+        block.check_changed_pins()
+        block.recompute_due()
+        self.schedule()
+
+    def _write_machine(self, machine: StateMachine, register: int, value: int) -> None:
+        now, divider, joins = self._block.cycle_fp, machine.div_fp, machine.shift_ctrl >> _JOIN_SHIFT
+        if register == reg.SM0_INSTR - reg.SM0_CLKDIV:
+            self._retry(machine)  # A forced instruction displaces a stalled one.
+        machine.write_uint32(register, value)
+        if machine.next_due_fp > now:  # The rest of a delay runs at the new rate.
+            machine.next_due_fp = now + (machine.next_due_fp - now) * machine.div_fp // divider
+        if machine.shift_ctrl >> _JOIN_SHIFT != joins:  # This is also how the SDK empties the FIFOs.
+            machine.tx_fifo, machine.rx_fifo = map(FIFO, _FIFO_DEPTHS[machine.shift_ctrl >> _JOIN_SHIFT])
+            self.rp2040.dma.set_dreq(machine.dreq_tx)
+            self.rp2040.dma.clear_dreq(machine.dreq_rx)
+
+    def _retry(self, machine: StateMachine) -> None:
+        """Take back a stalled instruction, so that the machine next runs whatever its PC points at."""
+        if machine.waiting and machine.wait_type in (WaitType.PIN, *_TX_WAITS):
+            if machine.wait_type == WaitType.OUT:
+                machine.output_shift_count = 32
+            machine.waiting = False
+            machine.next_due_fp = self._block.cycle_fp + machine.div_fp
+
+    def _note_stalls(self) -> None:
+        """Only a register write ends a stall on the TX FIFO, so a look before each one misses none."""
+        for machine in self._block.machines:
+            if machine.enabled and machine.waiting and machine.wait_type in _TX_WAITS:
+                self._tx_stalls |= 1 << machine.index
+
+    def _step(self) -> None:
+        self.catch_up()
+        self._block.advance(0)
+        self.schedule()

@@ -1,0 +1,53 @@
+"""The emulated Pico's serial port on a loopback socket."""
+
+import socket
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from select import select
+
+from ._board import Board
+
+_SLICE_MS = 1
+
+
+@contextmanager
+def serve(board: Board) -> Iterator[str]:
+    """Run the board in a thread, and yield the address at which one client at a time can reach it."""
+    closing = threading.Event()
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as pool:
+        running = pool.submit(_accept, board, listener, closing)
+        try:
+            yield f"socket://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            closing.set()
+            running.result()
+
+
+def _accept(board: Board, listener: socket.socket, closing: threading.Event) -> None:
+    while not closing.is_set():
+        board.serial.read()  # With the port closed, output is lost.
+        if _run_slice(board, listener):
+            with listener.accept()[0] as client, suppress(ConnectionError):
+                _relay(board, client, closing)
+
+
+def _relay(board: Board, client: socket.socket, closing: threading.Event) -> None:
+    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    unsent = b""
+    while not closing.is_set():
+        if _run_slice(board, client):
+            if not (data := client.recv(4096)):
+                return
+            board.serial.write(data)
+        unsent += board.serial.read()
+        if unsent and select([], [client], [], 0)[1]:
+            unsent = unsent[client.send(unsent[:4096]) :]
+
+
+def _run_slice(board: Board, source: socket.socket) -> bool:
+    """True if `source` can be read. Sleep costs the emulator nothing, so it is held to real time."""
+    board.run(_SLICE_MS)
+    asleep = board.rp2040.core.waiting and not board.serial.received
+    return bool(select([source], [], [], _SLICE_MS / 1000 if asleep else 0)[0])
