@@ -1,9 +1,13 @@
 """What every chip model takes in and reports. Times are nanoseconds and never go back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
+
+_M = TypeVar("_M", bound="Model", covariant=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Change:
     """From `t_ns` on, each LED output of the group `output` carries `ma`."""
 
@@ -12,18 +16,19 @@ class Change:
     ma: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Violation:
-    """A broken datasheet rule. `measured` and `limit` are in `unit`."""
+    """A broken datasheet rule. `measured` and `limit` are in `unit`. `detail` names a register or pin."""
 
     t_ns: int
     rule: str
     measured: float | None = None
     limit: float | None = None
     unit: str = ""
+    detail: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Command:
     """A burst or transfer as the chip understood it."""
 
@@ -32,7 +37,7 @@ class Command:
     text: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class I2CTiming:
     """The bit timing of an I²C transfer whose bytes arrive whole."""
 
@@ -42,7 +47,7 @@ class I2CTiming:
     sda_hold_ns: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class SPIFormat:
     """The bit format of an SPI transfer whose bytes arrive whole."""
 
@@ -52,13 +57,50 @@ class SPIFormat:
     bits: int = 8
 
 
+class Faults(Generic[_M]):
+    """The door for injecting faults, `model.inject`. Each verb acts at the model's present time."""
+
+    def __init__(self, model: _M) -> None:
+        self._model = model
+
+    def power_cycle(self) -> None:
+        """The chip's supply drops out and comes back. Its input pins keep their levels."""
+        self._model._reset()
+
+
 class Model:
     """A chip, seen from its pins. The bus methods do nothing on a chip without that bus."""
 
-    def __init__(self) -> None:
+    RULES: ClassVar[frozenset[str]] = frozenset()
+    """The name of every rule that the model can report."""
+
+    def __init__(self, outputs: Iterable[str] = ()) -> None:
+        self.outputs = tuple(outputs)
         self.changes: list[Change] = []
         self.violations: list[Violation] = []
         self.commands: list[Command] = []
+        self.inject: Faults[Model] = Faults(self)
+        self._now_ns = 0
+        self._ma = dict.fromkeys(self.outputs, 0.0)
+        self._overruns: dict[str, tuple[int, Violation]] = {}
+
+    def ma(self, output: str) -> float:
+        """The current that each LED output of a group carries now."""
+        if output not in self._ma:
+            raise ValueError(f"no output {output!r}: this chip has {', '.join(self.outputs)}")
+        return self._ma[output]
+
+    def peak_ma(self, output: str, since_ns: int = 0) -> float:
+        """The highest `ma` from `since_ns` until now, however brief."""
+        peak, reached_ns = self.ma(output), None
+        for change in reversed(self.changes):
+            if change.output == output:
+                if change.t_ns < since_ns:
+                    return peak if reached_ns == since_ns else max(peak, change.ma)
+                peak, reached_ns = max(peak, change.ma), change.t_ns
+        return peak
+
+    # The Pico's side.
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
         """An input pin changed its level."""
@@ -72,6 +114,7 @@ class Model:
 
     def advance(self, t_ns: int) -> None:
         """Time passed with no pin changing."""
+        self._now_ns = t_ns
 
     def i2c_start(self, t_ns: int, timing: I2CTiming) -> None:
         """A start or repeated start. The next byte is an address."""
@@ -86,3 +129,38 @@ class Model:
     def spi_byte(self, t_ns: int, byte: int, form: SPIFormat) -> int | None:
         """A byte was clocked into SDI. Returns the byte on SDO, or None where it floated."""
         return None
+
+    # For the chips. Everything is recorded at `_now_ns`.
+
+    def _reset(self) -> None:
+        """Take the state that follows power-on."""
+
+    def _output(self, output: str, ma: float) -> None:
+        if ma != self._ma[output]:
+            self._ma[output] = ma = float(ma)
+            self.changes.append(Change(self._now_ns, output, ma))
+
+    def _report(self, rule: str, detail: str = "") -> None:
+        self.violations.append(Violation(self._now_ns, rule, detail=detail))
+
+    def _at_least(self, rule: str, measured: float, limit: float, unit: str, detail: str = "") -> None:
+        if measured < limit:
+            self.violations.append(Violation(self._now_ns, rule, measured, limit, unit, detail))
+
+    def _at_most(self, rule: str, measured: float, limit: float, unit: str, detail: str = "") -> None:
+        if measured > limit:
+            self.violations.append(Violation(self._now_ns, rule, measured, limit, unit, detail))
+
+    def _lasts_at_most(self, rule: str, since_ns: int, limit_ns: int) -> None:
+        """Judge a state that may never end: one violation, whose `measured` grows while it lasts."""
+        lasted_ns = self._now_ns - since_ns
+        if lasted_ns <= limit_ns:
+            return
+        broken = Violation(since_ns + limit_ns, rule, lasted_ns / 1e6, limit_ns / 1e6, "ms")
+        index, earlier = self._overruns.get(rule, (0, None))
+        if earlier is None or earlier.t_ns != broken.t_ns:
+            index = len(self.violations)
+            self.violations.append(broken)
+        elif self.violations[index : index + 1] == [earlier]:  # unless the caller has cleared the list
+            self.violations[index] = broken
+        self._overruns[rule] = index, broken

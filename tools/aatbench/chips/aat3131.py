@@ -1,0 +1,32 @@
+"""AAT3131: a counter of 32 addresses that sets two groups."""
+
+from ._single_wire import SingleWire
+
+# Table 1: D1-D3 run through their eight levels once for each level of D4.
+_MAIN_MA = (0, 0.5, 1.3, 3.3, 8.3, 11.1, 15, 20)
+_SUB_MA = (0, 1, 15, 30)
+
+
+class AAT3131(SingleWire):
+    """Signal `en_set`, outputs `main` (D1-D3) and `sub` (D4). Each edge counts at once."""
+
+    RULES = SingleWire.RULES - {"high_too_long"}
+
+    _LATCH_NS = 75_000  # there is no latch and no longest high time: this only groups edges into commands
+
+    def __init__(self) -> None:
+        super().__init__("main", "sub")
+
+    def _clear(self) -> None:
+        self._address = 0
+        self._output("main", 0)
+        self._output("sub", 0)
+
+    def _edge(self) -> None:
+        self._address = self._address % 32 + 1
+        sub, main = divmod(self._address - 1, len(_MAIN_MA))
+        self._output("main", _MAIN_MA[main])
+        self._output("sub", _SUB_MA[sub])
+
+    def _latch(self, edges: int) -> str:
+        return f"+{edges} = address {self._address}"
