@@ -1,0 +1,274 @@
+"""AAT2860-1 to -6: backlight, flash and three regulators behind six write-only I²C registers."""
+
+from dataclasses import dataclass, replace
+
+from ._pluggable import PlugFaults, Pluggable
+from .model import Command, I2CTiming
+
+# Table 1: the registers that each SEL pin guards, with their reset values.
+_RESETS = {"ldo_sel": {0: 0x00, 1: 0x00}, "led_sel": {2: 0x40, 3: 0x00, 4: 0xC3, 5: 0x03}}
+_SEL_OF = {register: sel for sel, resets in _RESETS.items() for register in resets}
+_MEQS = 0x40
+_ON = 0x20
+_GROUPS = {"main": (2, 0b10), "sub": (3, 0b01)}  # register, NOFADE bit in REG5
+_LDOS = {"ldo_a": (0, 4, 0b0010), "ldo_b": (0, 0, 0b0100), "ldo_c": (1, 4, 0b1000)}  # register, shift, enable
+
+_BACKLIGHT_MA = (*range(31, 0, -1), 0.5)  # Table 4
+_FLOOR_MA = (0.48, 0.97, 1.94, 2.90)  # Table 5
+_FLASH_STEP_MA = {2: 40, 3: 40, 4: 20}  # Tables 8 and 10, per output, by variant
+_TIMER_NS = (2_000_000_000, 1_000_000_000, 500_000_000, None)  # Table 9
+
+_FADE_STEPS = 50
+_FADE_STEP_NS = 1_000_000_000 // _FADE_STEPS
+_WAKE_MS = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class VoltChange:
+    """From `t_ns` on, the regulator `output` gives `volts`."""
+
+    t_ns: int
+    output: str
+    volts: float
+
+
+@dataclass
+class _Fade:
+    """A group's place between the floor (step 0) and its level."""
+
+    step: int = 0
+    goal: int = 0
+    due_ns: int | None = None
+
+    def aim(self, t_ns: int, *, on: bool, gradual: bool) -> None:
+        self.goal = _FADE_STEPS if on else 0
+        if not gradual:
+            self.step = self.goal
+        elif self.due_ns == t_ns:
+            self.step += 1 if on else -1
+            self.due_ns = None
+        if self.step == self.goal:
+            self.due_ns = None
+        elif self.due_ns is None:
+            self.due_ns = t_ns + _FADE_STEP_NS
+
+    def ma(self, floor: float, level: float) -> float:
+        return round(floor + (level - floor) * self.step / _FADE_STEPS, 6) if self.step or self.goal else 0
+
+
+@dataclass
+class _Upset:
+    """An injected bus fault that waits for its byte."""
+
+    bytes_left: int
+    hangs: bool = False
+    lands: bool = False
+
+    def __post_init__(self) -> None:
+        if self.bytes_left < 1:
+            raise ValueError(f"after_bytes counts from 1, the next byte, so it cannot be {self.bytes_left}")
+
+
+class _Faults(PlugFaults["AAT2860"]):
+    """`after_bytes` counts the bytes sent to this chip, its address included. 1 is the next."""
+
+    def nack(self, after_bytes: int = 1) -> None:
+        """Refuse one byte. The rest of its transaction is lost too."""
+        self._model._upset = _Upset(after_bytes)
+
+    def timeout(self, after_bytes: int = 1, *, landed: bool = False) -> None:
+        """Hold the clock at one byte, so that `i2c_byte` raises `TimeoutError`. `landed` keeps the byte."""
+        self._model._upset = _Upset(after_bytes, hangs=True, lands=landed)
+
+
+class AAT2860(Pluggable):
+    """Signals `sda`, `scl`, `led_sel`, `ldo_sel` and `fl_lvl`.
+
+    Outputs `main` and `sub`, which follows `main` while MEQS is set, and on the -2, -3 and -4 `torch` and
+    `flash`. The regulators' history is in `volt_changes`.
+    """
+
+    RULES = frozenset(
+        {"scl_too_fast", "scl_low_too_short", "scl_high_too_short", "sda_hold", "sda_setup"}
+        | {"read_request", "unknown_register", "burst_write", "sel_low", "too_soon_after_sel"}
+    )
+    inject: _Faults
+    _timing: I2CTiming | None  # of the transaction that the chip listens to
+    _bytes: list[int]
+    _due_ns: int | None
+
+    def __init__(self, variant: int, *, address: int = 0x60) -> None:
+        if variant not in range(1, 7):
+            raise ValueError(f"AAT2860 variant must be 1 to 6, not {variant!r}")
+        if address not in range(0x80):
+            raise ValueError(f"an I²C address is 0 to 0x7F, not {address!r}")
+        self._flash_step_ma = _FLASH_STEP_MA.get(variant, 0)
+        super().__init__((*_GROUPS, "torch", "flash") if self._flash_step_ma else _GROUPS)
+        self.inject = _Faults(self)
+        self.volt_changes: list[VoltChange] = []
+        self._address = address
+        self._pins = {"led_sel": 1, "ldo_sel": 1, "fl_lvl": 0}
+        self._rose_ns: dict[str, int] = {}
+        self._volts = dict.fromkeys(_LDOS, 0.0)
+        self._fades = {group: _Fade() for group in _GROUPS}
+        self._upset: _Upset | None = None
+        self._start_ns = 0
+        self._reset()
+
+    @property
+    def registers(self) -> dict[int, int]:
+        """A copy of REG0 to REG5, by address."""
+        return dict(self._registers)
+
+    def volts(self, output: str) -> float:
+        """The voltage of `ldo_a`, `ldo_b` or `ldo_c` now, 0 when it is off."""
+        if output not in self._volts:
+            raise ValueError(f"no regulator {output!r}: this chip has {', '.join(self._volts)}")
+        return self._volts[output]
+
+    def pin(self, t_ns: int, signal: str, level: int) -> None:
+        self.advance(t_ns)
+        if self._pins.get(signal, level) == level:
+            return
+        self._pins[signal] = level
+        if level:
+            self._rose_ns[signal] = t_ns
+        else:
+            self._registers.update(_RESETS.get(signal, {}))
+        self._refresh()
+
+    def advance(self, t_ns: int) -> None:
+        while self._due_ns is not None and self._due_ns <= t_ns:
+            self._now_ns = self._due_ns
+            self._refresh()
+        self._now_ns = t_ns
+
+    # The bus.
+
+    def i2c_start(self, t_ns: int, timing: I2CTiming) -> None:
+        self.i2c_stop(t_ns)
+        self._start_ns = t_ns
+        self._timing = timing if self._plugged else None
+
+    def i2c_byte(self, t_ns: int, byte: int) -> bool:
+        self.advance(t_ns)
+        if not self._bytes and byte >> 1 != self._address:
+            self._timing = None
+        if self._timing is None:
+            return False
+        upset = self._upset
+        if upset:
+            upset.bytes_left -= 1
+        if not upset or upset.bytes_left:
+            return self._receive(byte, self._timing)
+        self._upset = None
+        if upset.lands:
+            self._receive(byte, self._timing)
+        self._hang_up("time-out" if upset.hangs else "NACK")
+        if upset.hangs:
+            raise TimeoutError("AAT2860 holds SCL low")
+        return False
+
+    def i2c_stop(self, t_ns: int) -> None:
+        self.advance(t_ns)
+        match self._bytes:
+            case []:
+                self._timing = None
+            case [_]:
+                self._hang_up("address only")
+            case [_, register, *data]:
+                self._hang_up(f"REG{register} = {' '.join(f'{byte:02X}h' for byte in data) or 'nothing'}")
+
+    def _hang_up(self, text: str) -> None:
+        self.commands.append(Command(self._start_ns, self._now_ns, text))
+        self._timing = None
+        self._bytes = []
+
+    def _receive(self, byte: int, timing: I2CTiming) -> bool:
+        self._bytes.append(byte)
+        match self._bytes:
+            case [address] if address & 1:
+                self._report("read_request")
+                self._hang_up("read")
+                return False
+            case [_, register]:  # not at the address, so that a scan of the bus breaks no rule
+                self._check_timing(timing)
+                if register not in _SEL_OF:
+                    self._report("unknown_register", f"{register:02X}h")
+            case [_, register, value] if register in _SEL_OF:
+                self._write(register, value)
+            case [_, _, _, _]:
+                self._report("burst_write")
+        return bool(self._pins["led_sel"] or self._pins["ldo_sel"])  # both low is shutdown
+
+    def _check_timing(self, timing: I2CTiming) -> None:
+        self._at_most("scl_too_fast", timing.hz / 1000, 400, "kHz")
+        self._at_least("scl_low_too_short", timing.low_ns / 1000, 1.3, "µs")
+        self._at_least("scl_high_too_short", timing.high_ns / 1000, 0.6, "µs")
+        self._at_least("sda_hold", timing.sda_hold_ns / 1000, 0.5, "µs")
+        self._at_least("sda_setup", (timing.low_ns - timing.sda_hold_ns) / 1000, 0.5, "µs")
+
+    def _write(self, register: int, value: int) -> None:
+        sel = _SEL_OF[register]
+        if not self._pins[sel]:
+            self._report("sel_low", sel)
+            return
+        if sel in self._rose_ns:
+            awake_ms = (self._start_ns - self._rose_ns[sel]) / 1e6
+            self._at_least("too_soon_after_sel", awake_ms, _WAKE_MS, "ms", sel)
+        self._registers[register] = value
+        self._refresh()
+
+    # The outputs.
+
+    def _reset(self) -> None:
+        self._registers = _RESETS["ldo_sel"] | _RESETS["led_sel"]
+        self._timing = None
+        self._bytes = []
+        self._flash_ns: int | None = None  # when the pulse began
+        self._timed_out = False
+        self._refresh()
+
+    def _refresh(self) -> None:
+        """Work out every output, and when one next changes of its own accord."""
+        self._refresh_ldos()
+        self._refresh_backlight()
+        dues = [fade.due_ns for fade in self._fades.values()]
+        if self._flash_step_ma:
+            dues.append(self._refresh_flash())
+        self._due_ns = min((due for due in dues if due is not None), default=None)
+
+    def _refresh_ldos(self) -> None:
+        for ldo, (register, shift, enable) in _LDOS.items():
+            code = self._registers[register] >> shift & 0xF
+            volts = (15 + code) / 10 if self._registers[1] & enable else 0.0  # Table 2
+            if volts != self._volts[ldo]:
+                self._volts[ldo] = volts
+                self.volt_changes.append(VoltChange(self._now_ns, ldo, volts))
+
+    def _refresh_backlight(self) -> None:
+        for group, (register, no_fade) in _GROUPS.items():
+            if group == "sub" and self._registers[2] & _MEQS:
+                self._fades["sub"] = replace(self._fades["main"])
+                self._output("sub", self._ma["main"])
+                continue
+            value, fade = self._registers[register], self._fades[group]
+            fade.aim(self._now_ns, on=bool(value & _ON), gradual=not self._registers[5] & no_fade)
+            self._output(group, fade.ma(_FLOOR_MA[self._registers[3] >> 6], _BACKLIGHT_MA[value & 0x1F]))
+
+    def _refresh_flash(self) -> int | None:
+        """Returns the time at which the safety timer will end the pulse."""
+        value = self._registers[4]
+        high, timer_ns, low = value >> 4, _TIMER_NS[value >> 2 & 0b11], value & 0b11
+        if not (self._plugged and self._pins["led_sel"] and self._pins["fl_lvl"]):
+            self._flash_ns, self._timed_out = None, False
+            self._output("flash", 0)
+            self._output("torch", (3 - low) * self._flash_step_ma)
+            return None
+        if self._flash_ns is None:
+            self._flash_ns = self._now_ns
+        end_ns = None if timer_ns is None else self._flash_ns + timer_ns
+        self._timed_out |= end_ns is not None and end_ns <= self._now_ns
+        self._output("torch", 0)
+        self._output("flash", 0 if self._timed_out else (15 - high) * self._flash_step_ma)
+        return None if self._timed_out else end_ns
