@@ -1,0 +1,166 @@
+"""What lies behind the AAT2400's bus: registers, sixteen sinks, their faults and two thermometers."""
+
+from ._aat2400_map import CTL, DLY, DOT, FAULT, GS, MASK, OTMP, OTMP_CONFIG, REGISTERS, TEST
+from ._pluggable import PlugFaults, Pluggable
+from ._timebase import Timebase
+
+CHANNELS = range(16)
+
+_OPEN, _SHORT, _UNDEFINED_FAULT = 0b01, 0b10, 0b11  # Table 11. The same bit masks each in Table 17.
+_COOL, _HOT, _UNDEFINED_HEAT, _OVERHEATED = 0b00, 0b01, 0b10, 0b11  # Table 15
+_HOT_C, _OVERHEATED_C, _HYSTERESIS_C = 120, 140, 15
+_OPEN_SEEN_NS = 10_000
+_SHORT_SEEN_NS = 1_000_000
+
+
+def _checked(channel: int) -> int:
+    if channel not in CHANNELS:
+        raise ValueError(f"a channel is 0 (CS1) to 15 (CS16), not {channel!r}")
+    return channel
+
+
+class _Faults(PlugFaults["Sinks"]):
+    """Channel 0 is CS1. Die 0 is the AAT2400 and die 1 the AAT2401. Faults outlast a power cycle."""
+
+    def open(self, channel: int) -> None:
+        """Break the string, which then carries no current."""
+        self._set_string(channel, _OPEN)
+
+    def short(self, channel: int) -> None:
+        """Short some of the string's LEDs. The sink holds its current."""
+        self._set_string(channel, _SHORT)
+
+    def undefined_fault(self, channel: int) -> None:
+        """Make the channel's fault code read 11, whatever its state and mask."""
+        self._set_string(channel, _UNDEFINED_FAULT)
+
+    def heal(self, channel: int) -> None:
+        """Undo `open`, `short` or `undefined_fault`."""
+        self._set_string(channel, 0)
+
+    def temperature(self, celsius: float, die: int = 0) -> None:
+        """At 140 °C the die clears its CTL, and its other registers take the worst value, all ones."""
+        model, was = self._model, self._model._heat[self._fitted(die)]
+        if celsius >= _OVERHEATED_C - (_HYSTERESIS_C if was == _OVERHEATED else 0):
+            model._heat[die] = _OVERHEATED
+            for address, register in REGISTERS.items():
+                if register.die == die and address != TEST:
+                    model._values[address] = 0 if address == CTL + 2 * die else register.writable
+        elif celsius >= _HOT_C - (_HYSTERESIS_C if was in (_HOT, _OVERHEATED) else 0):
+            model._heat[die] = _HOT
+        else:
+            model._heat[die] = _COOL
+        model._refresh()
+
+    def undefined_temperature(self, die: int = 0) -> None:
+        """Make the die's temperature code read 10 until the next `temperature`."""
+        self._model._heat[self._fitted(die)] = _UNDEFINED_HEAT
+        self._model._refresh()
+
+    def _set_string(self, channel: int, code: int) -> None:
+        self._fitted(_checked(channel) // 8)
+        self._model._strings.pop(channel, None)
+        if code:
+            self._model._strings[channel] = code
+        self._model._refresh()
+
+    def _fitted(self, die: int) -> int:
+        if die not in self._model._full_scale_ma:
+            raise ValueError(f"die {die!r} is not fitted: 0 is the AAT2400 (CS1-CS8) and 1 the AAT2401")
+        return die
+
+
+class Sinks(Pluggable):
+    """The state of the pair of chips. `AAT2400` adds the pins and their rules."""
+
+    inject: _Faults
+
+    def __init__(self, full_scale_ma: dict[int, float], timebase: Timebase) -> None:
+        super().__init__(f"cs{channel + 1}" for channel in CHANNELS)
+        self.inject = _Faults(self)
+        self._full_scale_ma = full_scale_ma  # of each fitted die
+        self._timebase = timebase
+        self._heat = [_COOL, _COOL]
+        self._strings: dict[int, int] = {}  # the fault code of each damaged one
+        self._peak_sink_ma = [0.0 for _ in CHANNELS]
+        self._pwm = [(False, 0, 0) for _ in CHANNELS]  # conducts, GS, DLY
+        self._pwm_since_ns = [0 for _ in CHANNELS]
+        self._on_since_ns: int | None = None  # since when some sink has been enabled
+        self._reset()
+
+    @property
+    def registers(self) -> dict[int, int]:
+        """A copy of the fitted chips' registers, by address, with unused bits as 0."""
+        return {address: self._load(address) for address in REGISTERS if self._holds(address)}
+
+    def sink_ma(self, channel: int) -> float:
+        """The current that a sink is set to draw in its on-time, 0 while its CTL bit is clear."""
+        if not self._enabled(_checked(channel)):
+            return 0.0
+        return self._values[DOT + 2 * channel] / 255 * self._full_scale_ma[channel // 8]
+
+    def peak_sink_ma(self, channel: int | None = None) -> float:
+        """The highest `sink_ma` ever, of one channel or of all, whatever GS was."""
+        return max(self._peak_sink_ma) if channel is None else self._peak_sink_ma[_checked(channel)]
+
+    def _reset(self) -> None:
+        self._values = {address: register.reset for address, register in REGISTERS.items()}
+        self._refresh()
+
+    def _holds(self, address: int) -> bool:
+        return address == TEST or REGISTERS[address].die in self._full_scale_ma
+
+    def _store(self, address: int, value: int) -> None:
+        register = REGISTERS[address]
+        if address == CTL + 2 * register.die and self._heat[register.die] == _OVERHEATED:
+            return
+        self._values[address] = value & register.writable
+        self._refresh(register.channels)
+
+    def _load(self, address: int) -> int:
+        register = REGISTERS[address]
+        if FAULT <= address < OTMP:
+            return sum(self._fault_code(channel) << 2 * n for n, channel in enumerate(register.channels))
+        if OTMP <= address < MASK:
+            return self._values[address] | self._heat[register.die]
+        return self._values[address]
+
+    def _enabled(self, channel: int) -> bool:
+        return bool(self._values[CTL + channel // 8 * 2] >> channel % 8 & 1)
+
+    def _word(self, base: int, channel: int) -> int:
+        return self._values[base + 4 * channel] | self._values[base + 4 * channel + 2] << 8
+
+    def _refresh(self, channels: range = CHANNELS) -> None:
+        boost = self._heat[0] != _OVERHEATED  # the AAT2400's converter feeds the AAT2401's strings too
+        for channel in channels:
+            sink_ma, gray, delay = self.sink_ma(channel), self._word(GS, channel), self._word(DLY, channel)
+            self._peak_sink_ma[channel] = max(self._peak_sink_ma[channel], sink_ma)
+            pwm = boost and sink_ma > 0, gray, delay
+            if pwm != self._pwm[channel]:
+                self._pwm[channel], self._pwm_since_ns[channel] = pwm, self._now_ns
+            flows = boost and self._strings.get(channel) != _OPEN
+            self._output(self.outputs[channel], sink_ma * self._timebase.duty(gray, delay) if flows else 0)
+        if not (self._values[CTL] or self._values[CTL + 2]):
+            self._on_since_ns = None
+        elif self._on_since_ns is None:
+            self._on_since_ns = self._now_ns
+
+    def _fault_code(self, channel: int) -> int:
+        code = self._strings.get(channel, 0)
+        if code in (0, _UNDEFINED_FAULT):
+            return code
+        conducts, gray, delay = self._pwm[channel]
+        if not conducts or self._values[MASK + channel // 4 * 2] >> channel % 4 * 2 & code:
+            return 0
+        if code == _OPEN:
+            return code if self._timebase.on_ns(gray, delay) > _OPEN_SEEN_NS else 0
+        conducted_ns = self._timebase.conducted_ns(self._now_ns, gray, delay)
+        return code if min(conducted_ns, self._now_ns - self._pwm_since_ns[channel]) >= _SHORT_SEEN_NS else 0
+
+    def _alarm(self) -> bool:
+        """Whether a chip pulls FAULT low."""
+        for die, heat in enumerate(self._heat):
+            if heat == _OVERHEATED or (heat != _COOL and not self._values[OTMP + 2 * die] & OTMP_CONFIG):
+                return True
+        return any(self._fault_code(channel) for channel in self._strings)
