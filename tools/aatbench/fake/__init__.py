@@ -1,0 +1,5 @@
+"""The fake Pico: CPython runs unchanged MicroPython code against the chip models, on a virtual clock."""
+
+from ._pico import FakePico
+
+__all__ = ["FakePico"]

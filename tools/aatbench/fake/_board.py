@@ -1,0 +1,112 @@
+"""The RP2040 as a whole: everything that outlives a soft reset."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from ..circuit import Circuit
+from ._clock import Clock
+from ._gpio import GPIOS, Pads
+from ._i2c import I2CBlock
+from ._peripheral import Peripheral, unmodelled_register
+from ._pio import PIOBlock
+from ._pwm import Slice
+from ._spi import SPIBlock
+from ._timer import Timer
+
+_P = TypeVar("_P", bound=Peripheral)
+_Registers = tuple[Callable[[int], int], Callable[[int, int], None]]
+
+_SIO = 0xD000_0000
+_ALIAS = 0x3000  # these address bits turn a write into an XOR, a set or a clear
+
+
+class _Watchdog:
+    def __init__(self) -> None:
+        self._scratch = dict.fromkeys(range(0x0C, 0x2C, 4), 0)
+
+    def read(self, offset: int) -> int:
+        if offset not in self._scratch:
+            raise unmodelled_register("WATCHDOG", offset)
+        return self._scratch[offset]
+
+    def write(self, offset: int, value: int) -> None:
+        self.read(offset)
+        self._scratch[offset] = value
+
+
+class Board:
+    def __init__(self, circuit: Circuit, report: Callable[[BaseException], None]) -> None:
+        self.circuit = circuit
+        self.clock = clock = Clock(circuit, report)
+        self.pads = pads = Pads(clock, circuit)
+        self.pio = [PIOBlock(n, clock, pads) for n in range(2)]
+        self.machines = [machine for block in self.pio for machine in block.machines]
+        self.i2c = [I2CBlock(n) for n in range(2)]
+        self.spi = [SPIBlock(n, clock, pads, circuit) for n in range(2)]
+        self.pwm = [Slice(n, clock, pads) for n in range(8)]
+        self.timers: set[Timer] = set()
+        self._classes: dict[type, type] = {}
+        blocks: dict[int, Any] = {
+            0x4003_C000: self.spi[0],
+            0x4004_0000: self.spi[1],
+            0x4004_4000: self.i2c[0],
+            0x4004_8000: self.i2c[1],
+            0x4005_8000: _Watchdog(),
+            0x5020_0000: self.pio[0],
+            0x5030_0000: self.pio[1],
+        }
+        self._map: dict[int, _Registers] = {base: (block.read, block.write) for base, block in blocks.items()}
+        self._map[0x4001_4000] = (pads.read_ctrl, pads.write_ctrl)
+        self._map[_SIO] = (pads.read_sio, pads.write_sio)
+
+    def bound(self, cls: type[_P]) -> type[_P]:
+        """The subclass of a `machine` or `rp2` class whose instances work on this board."""
+        if cls not in self._classes:
+            self._classes[cls] = cls._bound_to(self)
+        return cast(type[_P], self._classes[cls])
+
+    def set_hz(self, hz: int) -> None:
+        """Change the system clock under everything that runs from it."""
+        self.clock.set_hz(hz)
+        for block in self.pio:
+            block.reschedule()
+        for pwm in self.pwm:
+            pwm.update()
+
+    def soft_reset(self) -> None:
+        """Stop what MicroPython stops. No pin changes its level or its function."""
+        for machine in self.machines:
+            machine.enable(False)
+        for block in self.pio:
+            block.free()
+        for pwm in self.pwm:
+            pwm.has_freq = False
+        for pwm in self.pwm[:4]:  # MicroPython misses the other four
+            pwm.run(False)
+        for gpio in GPIOS:
+            self.pads.watch(gpio, None)
+        for timer in list(self.timers):
+            timer._stop()
+        self.clock.callbacks.clear()
+        self.clock.masked = False
+
+    def read(self, address: int) -> int:
+        read, _ = self._registers(address)
+        return read(address & 0xFFF)
+
+    def write(self, address: int, value: int) -> None:
+        read, write = self._registers(address)
+        offset, value = address & 0xFFF, value & 0xFFFF_FFFF
+        if address & _ALIAS:
+            old = read(offset)
+            value = (old ^ value, old | value, old & ~value)[((address & _ALIAS) >> 12) - 1]
+        write(offset, value)
+
+    def _registers(self, address: int) -> _Registers:
+        address &= 0xFFFF_FFFF
+        if address % 4:
+            raise ValueError(f"address {address:08x} is not aligned to 4 bytes")
+        base = address & ~0xFFF if address >= _SIO else address & ~0xFFF & ~_ALIAS
+        if base not in self._map:
+            raise NotImplementedError(f"the fake Pico has no register at {address:#010x}")
+        return self._map[base]

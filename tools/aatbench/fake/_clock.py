@@ -1,0 +1,125 @@
+"""Virtual time, and the queue of soft callbacks that interrupt the main program."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from ..circuit import Circuit
+
+US = 1_000
+MS = 1_000_000
+S = 1_000_000_000
+
+CYCLE = 256
+"""System clock cycles are counted in 256ths, the resolution of a PIO clock divider."""
+
+_CALL_NS = 5 * US
+_CALLBACK_NS = 25 * US
+_QUEUE_DEPTH = 8
+_PATIENCE_S = 30
+
+
+class Clock:
+    """Jumps from one alarm to the next. Hardware sets the alarms and the CPU asks for time to pass."""
+
+    def __init__(self, circuit: Circuit, report: Callable[[BaseException], None]) -> None:
+        self.now = 0
+        self.hz = 125_000_000
+        self.horizon = 0
+        """While an alarm runs: how far it may move `now` before anything else is due."""
+        self.masked = False
+        self.callbacks: deque[tuple[Callable[[Any], object], object]] = deque()
+        self._circuit = circuit
+        self._report = report
+        self._alarms: dict[Callable[[], None], int] = {}
+        self._in_callback = False
+        self._epoch_ns = self._epoch_cycles = 0
+
+    # The hardware's side.
+
+    def cycles_at(self, t_ns: int) -> int:
+        return self._epoch_cycles + (t_ns - self._epoch_ns) * self.hz * CYCLE // S
+
+    def time_of(self, cycles: int) -> int:
+        return self._epoch_ns - (self._epoch_cycles - cycles) * S // (self.hz * CYCLE)
+
+    def set_hz(self, hz: int) -> None:
+        self._epoch_cycles, self._epoch_ns, self.hz = self.cycles_at(self.now), self.now, hz
+
+    def set_alarm(self, action: Callable[[], None], t_ns: int) -> None:
+        """Call `action` once, at `t_ns`, in place of any earlier request."""
+        self._alarms[action] = t_ns
+
+    def cancel_alarm(self, action: Callable[[], None]) -> None:
+        self._alarms.pop(action, None)
+
+    def schedule(self, callback: Callable[[Any], object], argument: object) -> bool:
+        """Queue a soft callback. False if the queue was full, and the callback is lost."""
+        room = len(self.callbacks) < _QUEUE_DEPTH
+        if room:
+            self.callbacks.append((callback, argument))
+        return room
+
+    # The CPU's side. Each of these returns with the models up to date.
+
+    def busy(self, ns: int) -> None:
+        """Spend time in C or viper code, where callbacks have to wait."""
+        self._run(self.now + ns)
+        self._circuit.advance(self.now)
+
+    def call(self) -> None:
+        """Spend the time of a call from Python. This is what lets a polling loop end."""
+        self.busy(_CALL_NS)
+        self._run_callbacks()
+
+    def sleep(self, ns: int, until: Callable[[], bool] = lambda: False) -> None:
+        deadline = self.now + ns
+        self._run_callbacks()
+        while self.now < deadline and not until():
+            if not self._callback_ready():
+                self._run(deadline, lambda: self._callback_ready() or until())
+            self._run_callbacks()
+        self._circuit.advance(self.now)
+
+    def doze(self, ns: int) -> None:
+        """Sleep, but no longer than until a callback has run."""
+        self._run(self.now + ns, self._callback_ready)
+        self.call()
+
+    def block(self, until: Callable[[], bool], what: str) -> None:
+        """Wait as a blocking call does, but raise where a real Pico would hang."""
+        if not until():
+            self.sleep(_PATIENCE_S * S, until)
+            if not until():
+                raise RuntimeError(f"the Pico hangs: {what} after {_PATIENCE_S} s")
+
+    def _run(self, deadline: int, stop: Callable[[], bool] | None = None) -> None:
+        alarms = self._alarms
+        while alarms:
+            action = min(alarms, key=alarms.__getitem__)
+            if alarms[action] > deadline:
+                break
+            self.now = max(self.now, alarms.pop(action))
+            self.horizon = min(deadline, *alarms.values()) if alarms else deadline
+            action()
+            if stop and stop():
+                return
+        self.now = deadline
+
+    def _callback_ready(self) -> bool:
+        return bool(self.callbacks) and not (self._in_callback or self.masked)
+
+    def _run_callbacks(self) -> None:
+        # Only those queued by now, so that a timer that overruns its period cannot starve the caller.
+        for _ in range(len(self.callbacks)):
+            if not self._callback_ready():
+                return
+            callback, argument = self.callbacks.popleft()
+            self._in_callback = True
+            try:
+                self.busy(_CALLBACK_NS)
+                callback(argument)
+            except Exception as error:
+                self._report(error)
+            finally:
+                self._in_callback = False

@@ -1,0 +1,249 @@
+"""The GPIO pads, their function select, and `machine.Pin`."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
+from operator import index
+from typing import Any, Self
+
+from ..circuit import Circuit
+from ._clock import US, Clock
+from ._peripheral import Peripheral, unmodelled_register
+
+GPIOS = range(30)
+PULL_UP, PULL_DOWN = 1, 2
+
+_NO_FUNCTION = 31
+_POLL_NS = 20 * US
+_ON_HEADER = (*range(23), 25, 26, 27, 28)
+_NAMES = {f"GPIO{n}": n for n in GPIOS} | {f"GP{n}": n for n in _ON_HEADER} | {"LED": 25}
+
+
+class Function(IntEnum):
+    SPI = 1
+    UART = 2
+    I2C = 3
+    PWM = 4
+    SIO = 5
+    PIO0 = 6
+    PIO1 = 7
+
+
+class Pads:
+    """Puts on each wire what the function selected for its GPIO drives, or else its pull."""
+
+    def __init__(self, clock: Clock, circuit: Circuit) -> None:
+        self.function = [_NO_FUNCTION for _ in GPIOS]
+        self.pull = [PULL_DOWN for _ in GPIOS]
+        self.open_drain: set[int] = set()
+        self._clock = clock
+        self._circuit = circuit
+        self._levels = [0] * 32  # by function, one bit per GPIO
+        self._enables = [0] * 32
+        self._pwm_hz = [0.0 for _ in GPIOS]
+        self._wire_hz = [0.0 for _ in GPIOS]
+        self._watchers: dict[object, Callable[[], None]] = {}
+
+    def configure(self, gpio: int, function: int | None = None, *, pull: int | None = None) -> None:
+        if function is not None:
+            self.function[gpio] = function
+        if pull is not None:
+            self.pull[gpio] = pull
+        self._update(gpio)
+
+    def drive(self, function: int, mask: int, levels: int | None = None, enables: int | None = None) -> None:
+        """A peripheral sets its output levels, output enables or both for the GPIOs in `mask`."""
+        flips = 0 if levels is None else (self._levels[function] ^ levels) & mask
+        turns = 0 if enables is None else (self._enables[function] ^ enables) & mask
+        self._levels[function] ^= flips
+        self._enables[function] ^= turns
+        changed = (flips | turns) & (1 << len(GPIOS)) - 1
+        while changed:
+            gpio = changed.bit_length() - 1
+            changed ^= 1 << gpio
+            if self.function[gpio] == function:
+                self._update(gpio)
+
+    def drive_wave(self, gpio: int, hz: float) -> None:
+        """PWM offers a GPIO a wave too fast to pass edge by edge, or with 0 Hz none."""
+        if hz != self._pwm_hz[gpio]:
+            self._pwm_hz[gpio] = hz
+            self._update(gpio)
+
+    def sio(self, gpio: int) -> tuple[int, int]:
+        """The level and the output enable that software has set."""
+        return self._levels[Function.SIO] >> gpio & 1, self._enables[Function.SIO] >> gpio & 1
+
+    def read(self, gpio: int) -> int:
+        driven = self._enables[self.function[gpio]] >> gpio & 1
+        sensed = None if driven else self._circuit.sense(self._clock.now, gpio)
+        return self._own_level(gpio) if sensed is None else sensed
+
+    @property
+    def watched(self) -> bool:
+        return bool(self._watchers)
+
+    def watch(self, owner: object, check: Callable[[], None] | None) -> None:
+        """Call `check` whenever an input may have changed, or with None stop doing so."""
+        if check is None:
+            self._watchers.pop(owner, None)
+            return
+        if not self._watchers:
+            self._clock.set_alarm(self._poll, self._clock.now + _POLL_NS)
+        self._watchers[owner] = check
+
+    def _poll(self) -> None:
+        # Models do not announce the edges that they drive.
+        if self._watchers:
+            self._clock.set_alarm(self._poll, self._clock.now + _POLL_NS)
+            self._notify()
+
+    def _notify(self) -> None:
+        for check in list(self._watchers.values()):
+            check()
+
+    def _own_level(self, gpio: int) -> int:
+        function = self.function[gpio]
+        if self._enables[function] >> gpio & 1:
+            return self._levels[function] >> gpio & 1
+        return int(self.pull[gpio] == PULL_UP)
+
+    def _update(self, gpio: int) -> None:
+        hz = self._pwm_hz[gpio] if self.function[gpio] == Function.PWM else 0.0
+        if hz != self._wire_hz[gpio]:
+            self._wire_hz[gpio] = hz
+            self._circuit.clock(self._clock.now, gpio, hz)
+        self._circuit.pin(self._clock.now, gpio, self._own_level(gpio))
+        if self._watchers:
+            self._notify()
+
+    # IO_BANK0: only the function select of GPIOx_CTRL, without the overrides.
+
+    def read_ctrl(self, offset: int) -> int:
+        if offset % 8 != 4 or offset // 8 not in GPIOS:
+            raise unmodelled_register("IO_BANK0", offset)
+        return int(self.function[offset // 8])
+
+    def write_ctrl(self, offset: int, value: int) -> None:
+        if offset % 8 != 4 or offset // 8 not in GPIOS or value > _NO_FUNCTION:
+            raise unmodelled_register("IO_BANK0", offset)
+        self.configure(offset // 8, value)
+
+    # SIO: GPIO_IN, then GPIO_OUT and GPIO_OE, each followed by its SET, CLR and XOR.
+
+    def read_sio(self, offset: int) -> int:
+        if offset == 0x04:
+            return sum(self.read(gpio) << gpio for gpio in GPIOS)
+        if offset not in (0x10, 0x20):
+            raise unmodelled_register("SIO", offset)
+        return (self._levels if offset == 0x10 else self._enables)[Function.SIO]
+
+    def write_sio(self, offset: int, value: int) -> None:
+        if not 0x10 <= offset < 0x30:
+            raise unmodelled_register("SIO", offset)
+        old = self.read_sio(offset & 0x30)
+        new = (value, old | value, old & ~value, old ^ value)[offset >> 2 & 3]
+        self.drive(Function.SIO, 0x3FFF_FFFF, **{"levels" if offset < 0x20 else "enables": new})
+
+
+def gpio_of(pin: object) -> int:
+    """The GPIO number of a `Pin`, a number or a name."""
+    if isinstance(pin, Pin):
+        return pin._id
+    if isinstance(pin, str):
+        if pin not in _NAMES:
+            raise ValueError(f'unknown named pin "{pin}"')
+        return _NAMES[pin]
+    if type(pin) is not int or pin not in GPIOS:
+        raise ValueError("invalid pin")
+    return pin
+
+
+class Pin(Peripheral):
+    __slots__ = ()
+    IN, OUT, OPEN_DRAIN, ALT = range(4)
+    PULL_UP, PULL_DOWN = PULL_UP, PULL_DOWN
+    IRQ_FALLING, IRQ_RISING = 4, 8
+    ALT_SPI, ALT_UART, ALT_I2C, ALT_PWM, ALT_SIO, ALT_PIO0, ALT_PIO1 = range(1, 8)
+
+    def __new__(cls, pin: object, /, *args: Any, **kwargs: Any) -> Self:
+        self = cls._handle(gpio_of(pin))
+        if args or kwargs:
+            self.init(*args, **kwargs)
+        return self
+
+    def __repr__(self) -> str:
+        pads, gpio = self._board.pads, self._id
+        function = pads.function[gpio]
+        pull = ("", ", pull=PULL_UP", ", pull=PULL_DOWN", ", pull=PULL_UP|PULL_DOWN")[pads.pull[gpio]]
+        if function == Function.SIO:
+            mode = "OPEN_DRAIN" if gpio in pads.open_drain else "OUT" if pads.sio(gpio)[1] else "IN"
+            return f"Pin(GPIO{gpio}, mode={mode}{pull})"
+        alt = Function(function).name if function in list(Function) else function
+        return f"Pin(GPIO{gpio}, mode=ALT{pull}, alt={alt})"
+
+    def init(
+        self, mode: int | None = None, pull: int | None = None, *, value: object = None, alt: int = ALT_SIO
+    ) -> None:
+        self._board.clock.call()
+        pads, gpio = self._board.pads, self._id
+        function = None if mode is None else self.ALT_SIO
+        if mode == self.IN:
+            self._drive(enable=False)
+        elif mode == self.OUT:
+            self._drive(level=None if value is None else bool(value), enable=True)
+        elif mode == self.OPEN_DRAIN:
+            self._drive(level=False, enable=not (value is None or value))
+        elif mode is not None:
+            if alt not in list(Function):
+                raise ValueError(f"invalid pin af: {alt}")
+            function = alt
+        if mode is not None:
+            (pads.open_drain.add if mode == self.OPEN_DRAIN else pads.open_drain.discard)(gpio)
+        pads.configure(gpio, function, pull=index(pull or 0) & 3)
+
+    def value(self, level: object = ..., /) -> int | None:
+        self._board.clock.call()
+        if level is ...:
+            return self._board.pads.read(self._id)
+        if self._id in self._board.pads.open_drain:
+            self._drive(enable=not level)
+        else:
+            self._drive(level=bool(level))
+        return None
+
+    def on(self) -> None:
+        self.value(1)
+
+    def off(self) -> None:
+        self.value(0)
+
+    __call__, high, low = value, on, off
+
+    def toggle(self) -> None:
+        level, enable = self._board.pads.sio(self._id)
+        self.value(enable if self._id in self._board.pads.open_drain else not level)
+
+    def irq(
+        self,
+        handler: Callable[["Pin"], object] | None = None,
+        trigger: int = IRQ_FALLING | IRQ_RISING,
+        hard: bool = False,
+    ) -> None:
+        """A hard handler is queued like a soft one."""
+        clock, pads = self._board.clock, self._board.pads
+        clock.call()
+        last = pads.read(self._id)
+
+        def check(handler: Callable[[Pin], object]) -> None:
+            nonlocal last
+            if pads.read(self._id) != last:
+                last ^= 1
+                if trigger & (self.IRQ_RISING if last else self.IRQ_FALLING):
+                    clock.schedule(handler, self)
+
+        pads.watch(self._id, None if handler is None else partial(check, handler))
+
+    def _drive(self, level: bool | None = None, enable: bool | None = None) -> None:
+        levels, enables = (None if bit is None else bit << self._id for bit in (level, enable))
+        self._board.pads.drive(Function.SIO, 1 << self._id, levels, enables)

@@ -1,0 +1,99 @@
+"""The fake Pico as a test sees it."""
+
+import io
+from typing import Any
+
+from ..circuit import Circuit
+from ..pico import Pico
+from ._board import Board
+from ._clock import MS
+from ._files import Files, Filesystem
+from ._runtime import Runtime, print_exception
+
+_RESTART_NS = 10 * MS
+
+
+class FakePico(Pico):
+    """Runs MicroPython code in CPython, against fake built-in modules and on a virtual clock.
+
+    `files` is the Pico's filesystem, by paths such as "boot.py" or "lib/foo.py". It is used in place, so
+    either side sees what the other changes. The `aatled` package can be imported without being in it.
+    """
+
+    def __init__(self, circuit: Circuit | None = None, *, files: Files | None = None) -> None:
+        super().__init__(circuit)
+        self.files: Files = {} if files is None else files
+        self._console = io.StringIO()
+        self._board = Board(self.circuit, lambda error: print_exception(error, self._console))
+        self._powered = True
+        self._boot()
+
+    @property
+    def now_ns(self) -> int:
+        return self._board.clock.now
+
+    @property
+    def output(self) -> str:
+        """All that was printed and that no `exec` returned: by `boot.py`, by callbacks, before an error."""
+        return self._console.getvalue()
+
+    @property
+    def running_state_machines(self) -> list[int]:
+        return [number for number, machine in enumerate(self._board.machines) if machine.core.enabled]
+
+    @property
+    def program_words(self) -> list[int]:
+        """How many of its 32 words each PIO block has in use."""
+        return [block.used.bit_count() for block in self._board.pio]
+
+    @property
+    def live_timers(self) -> int:
+        return len(self._board.timers)
+
+    def reserve_state_machine(self, number: int) -> None:
+        """Hold a state machine outside MicroPython, as the radio of a Pico W does."""
+        self._board.machines[number].reserved = True
+
+    def import_module(self, name: str) -> Any:
+        """The module as code on the Pico gets it, to be called directly. Valid until the next reset."""
+        self._check_power()
+        return self._runtime.import_module(name)
+
+    def exec(self, code: str) -> str:
+        self._check_power()
+        start = self._console.tell()
+        self._runtime.run(code, "<stdin>")
+        self._board.clock.sleep(0)
+        self._console.seek(start)
+        printed = self._console.read()
+        self._console.seek(start)
+        self._console.truncate()
+        return printed
+
+    def advance(self, ms: float) -> None:
+        self._check_power()
+        self._board.clock.sleep(round(ms * MS))
+
+    def soft_reset(self) -> None:
+        self._check_power()
+        self._board.soft_reset()
+        self._board.clock.busy(_RESTART_NS)
+        self._boot()
+
+    def close(self) -> None:
+        self._powered = False
+
+    def _check_power(self) -> None:
+        if not self._powered:
+            raise RuntimeError("the fake Pico is closed")
+
+    def _boot(self) -> None:
+        filesystem = Filesystem(self.files)
+        self._runtime = Runtime(self._board, filesystem, self._console)
+        try:
+            self._runtime.run(filesystem.read("boot.py") or "", "boot.py")
+        except SystemExit:
+            pass
+        except Exception as error:
+            print_exception(error, self._console)
+        self._board.clock.sleep(0)

@@ -1,0 +1,175 @@
+"""`rp2.PIO` and `rp2.StateMachine`."""
+
+from operator import index
+from typing import Any, Self
+
+from ._asm import Program, asm_pio_encode
+from ._clock import CYCLE
+from ._gpio import gpio_of
+from ._peripheral import Peripheral
+from ._pio import Machine, PIOBlock
+
+
+def _load(block: PIOBlock, program: Program) -> None:
+    program.offsets[block.function] = block.load(program.words)
+
+
+def _with_field(word: int, shift: int, width: int, value: int | None) -> int:
+    mask = (1 << width) - 1 << shift
+    return word if value is None else word & ~mask | value << shift & mask
+
+
+class PIO(Peripheral):
+    __slots__ = ()
+    IN_LOW, IN_HIGH, OUT_LOW, OUT_HIGH = range(4)
+    SHIFT_LEFT, SHIFT_RIGHT = range(2)
+    JOIN_NONE, JOIN_TX, JOIN_RX = range(3)
+
+    def __new__(cls, number: int, /) -> Self:
+        if index(number) not in range(2):
+            raise ValueError("invalid PIO")
+        return cls._handle(number)
+
+    def __repr__(self) -> str:
+        return f"PIO({self._id})"
+
+    def add_program(self, program: Program, /) -> None:
+        self._board.clock.call()
+        _load(self._board.pio[self._id], program)
+
+    def remove_program(self, program: Program | None = None, /) -> None:
+        self._board.clock.call()
+        block = self._board.pio[self._id]
+        if program is None:
+            block.free()  # the programs still believe that they are loaded
+        elif block.function in program.offsets:
+            block.free(program.offsets.pop(block.function), len(program.words))
+        else:
+            raise ValueError("prog not in instruction memory")
+
+    def state_machine(self, number: int, /, *args: Any, **kwargs: Any) -> "StateMachine":
+        if index(number) not in range(4):
+            raise ValueError("invalid StateMachine")
+        return self._board.bound(StateMachine)(4 * self._id + number, *args, **kwargs)
+
+
+class StateMachine(Peripheral):
+    __slots__ = ()
+
+    def __new__(cls, number: int, /, *args: Any, **kwargs: Any) -> Self:
+        if index(number) not in range(8):
+            raise ValueError("invalid StateMachine")
+        if cls._board.machines[number].reserved:
+            raise ValueError("StateMachine claimed by external resource")
+        self = cls._handle(number)
+        if args or kwargs:
+            self.init(*args, **kwargs)
+        return self
+
+    def __repr__(self) -> str:
+        return f"StateMachine({self._id})"
+
+    def _enter(self) -> Machine:
+        self._board.clock.call()
+        return self._board.machines[self._id]
+
+    def init(
+        self,
+        prog: Program,
+        freq: int = -1,
+        *,
+        in_base: object = None,
+        out_base: object = None,
+        set_base: object = None,
+        jmp_pin: object = None,
+        sideset_base: object = None,
+        in_shiftdir: int | None = None,
+        out_shiftdir: int | None = None,
+        push_thresh: int | None = None,
+        pull_thresh: int | None = None,
+    ) -> None:
+        machine = self._enter()
+        if machine.block.function not in prog.offsets:
+            _load(machine.block, prog)
+        machine.entry = offset = prog.offsets[machine.block.function]
+
+        divider = (
+            CYCLE if index(freq) < 0 else self._board.clock.hz * CYCLE // freq if freq else 0x1_0000 * CYCLE
+        )
+        if not CYCLE <= divider <= 0x1_0000 * CYCLE:
+            raise ValueError("freq out of range")
+
+        execctrl = prog.execctrl + (offset << 12) + (offset << 7)
+        if jmp_pin is not None:
+            execctrl |= gpio_of(jmp_pin) << 24
+
+        shiftctrl = _with_field(prog.shiftctrl, 18, 1, in_shiftdir)
+        shiftctrl = _with_field(shiftctrl, 19, 1, out_shiftdir)
+        shiftctrl = _with_field(shiftctrl, 20, 5, push_thresh)
+        shiftctrl = _with_field(shiftctrl, 25, 5, pull_thresh)
+
+        pinctrl = 0 if in_base is None else gpio_of(in_base) << 15
+        pins: list[tuple[int, int]] = []
+        for base, states, base_shift, count_shift, extra in (
+            (out_base, prog.out_init, 0, 20, 0),
+            (set_base, prog.set_init, 5, 26, 0),
+            (sideset_base, prog.sideset_init, 10, 29, execctrl >> 30 & 1),
+        ):
+            if base is not None:
+                pinctrl |= gpio_of(base) << base_shift | len(states) + extra << count_shift
+                pins += enumerate(states, gpio_of(base))
+
+        machine.reset(divider << 8 & 0xFFFF_FFFF, execctrl, shiftctrl, pinctrl)
+        for gpio, state in pins:
+            machine.claim_pin(gpio, state & 1, state >> 1)
+
+    def active(self, on: object = ..., /) -> bool:
+        machine = self._enter()
+        if on is not ...:
+            machine.enable(bool(on))
+        return bool(machine.core.enabled)
+
+    def restart(self) -> None:
+        machine = self._enter()
+        machine.restart()
+        machine.execute(machine.entry)  # a jump, whose side-set bits are all 0
+
+    def exec(self, instruction: int | str, /) -> None:
+        machine = self._enter()
+        if isinstance(instruction, str):
+            core = machine.core
+            instruction = asm_pio_encode(instruction, core.pin_ctrl >> 29, core.exec_ctrl >> 30 & 1)
+        machine.execute(instruction & 0xFFFF)
+
+    def put(self, value: Any, shift: int = 0, /) -> None:
+        machine = self._enter()
+        if isinstance(value, int):
+            words = [value]
+        elif (view := memoryview(value)).format in "BHI":
+            words = view.tolist()
+        else:
+            raise ValueError("unsupported buffer type")
+        for word in words:
+            self._board.clock.block(lambda: not machine.core.tx_fifo.full, f"{self}'s TX FIFO is still full")
+            machine.put(word << shift & 0xFFFF_FFFF)
+
+    def get(self, buffer: Any = None, shift: int = 0, /) -> Any:
+        machine = self._enter()
+
+        def word() -> int:
+            self._board.clock.block(
+                lambda: not machine.core.rx_fifo.empty, f"{self}'s RX FIFO is still empty"
+            )
+            return machine.get() >> shift
+
+        if buffer is None:
+            return word()
+        for i in range(len(buffer)):
+            buffer[i] = word() % 256 ** memoryview(buffer).itemsize
+        return buffer
+
+    def tx_fifo(self) -> int:
+        return int(self._enter().core.tx_fifo.item_count)
+
+    def rx_fifo(self) -> int:
+        return int(self._enter().core.rx_fifo.item_count)

@@ -1,0 +1,179 @@
+"""One life of the interpreter, from a reset to the next: its built-ins, `sys`, and `import`."""
+
+import builtins
+import io
+import sys
+import traceback
+from collections import namedtuple
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import IO, Any
+
+from ._board import Board
+from ._compiler import VIPER, compile_source
+from ._files import Filesystem
+from ._modules import Names, builtin_module, pick
+from ._viper import Casts
+
+_FIRMWARE = "aatled"
+_VERSION = (1, 25, 0, "")
+_Uname = namedtuple("_Uname", "sysname nodename release version machine")
+_MACHINE = "Raspberry Pi Pico with RP2040"
+
+_BUILTINS = pick(
+    builtins,
+    "__build_class__ abs all any bin bool bytearray bytes callable chr classmethod compile complex delattr"
+    " dict dir divmod enumerate eval exec filter float frozenset getattr globals hasattr hash hex id int"
+    " isinstance issubclass iter len list locals map max memoryview min next object oct ord pow property"
+    " range repr reversed round set setattr slice sorted staticmethod str sum super tuple type zip"
+    " Ellipsis NotImplemented ArithmeticError AssertionError AttributeError BaseException EOFError Exception"
+    " GeneratorExit ImportError IndentationError IndexError KeyError KeyboardInterrupt LookupError"
+    " MemoryError NameError NotImplementedError OSError OverflowError RuntimeError StopAsyncIteration"
+    " StopIteration SyntaxError SystemExit TypeError UnicodeError ValueError ZeroDivisionError",
+)
+
+
+def print_exception(error: BaseException, file: IO[str]) -> None:
+    """In MicroPython's format, without the fake's own frames."""
+    print("Traceback (most recent call last):", file=file)
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if VIPER in frame.f_builtins:
+            print(f'  File "{frame.f_code.co_filename}", line {line}, in {frame.f_code.co_name}', file=file)
+    kind = type(error)
+    if isinstance(error, OSError) and kind.__module__ == "builtins":
+        kind = OSError
+    print(f"{kind.__name__}: {error}", file=file)
+
+
+@cache
+def _firmware_home() -> Path:
+    """The host folder that holds the firmware's package."""
+    spec = find_spec(_FIRMWARE)
+    if spec is None or spec.origin is None:
+        raise ImportError(f"the {_FIRMWARE} package is not installed")
+    return Path(spec.origin).parents[1]
+
+
+class Runtime:
+    def __init__(self, board: Board, filesystem: Filesystem, console: IO[str]) -> None:
+        self._board = board
+        self._filesystem = filesystem
+        self._console = console
+        self._modules: dict[str, ModuleType] = {}
+        self._path = ["", ".frozen", "/lib"]
+        self._builtin_modules: dict[str, ModuleType] = {}
+
+        own: Names = {"__import__": self._import, "print": self._print, "open": filesystem.open}
+        self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: Casts(board)}))
+        self._add_builtin("sys", self._sys())
+        uname = _Uname("rp2", "rp2", "1.25.0", "v1.25.0", _MACHINE)
+        self._add_builtin("os", pick(filesystem, "listdir remove rename stat") | {"uname": lambda: uname})
+        self._main = self._add_builtin("__main__", {"__builtins__": self._builtins})
+
+    def run(self, source: str | bytes, filename: str) -> None:
+        """Run source in the REPL's namespace."""
+        exec(compile_source(source, filename), vars(self._main))
+
+    def import_module(self, name: str) -> ModuleType:
+        module = self._modules.get(name) or self._builtin(name) or self._load(name)
+        if module is None and name.startswith("u"):
+            module = self._builtin(name[1:])
+        if module is None:
+            raise ImportError(f"no module named '{name}'")
+        return module
+
+    def _import(
+        self, name: str, scope: Names | None = None, _: object = None, fromlist: Any = None, level: int = 0, /
+    ) -> ModuleType:
+        if level:
+            importer = scope or sys._getframe(1).f_globals
+            parts = importer["__name__"].split(".")
+            depth = len(parts) - level + ("__path__" in importer)
+            if depth < 1:
+                raise ImportError("can't perform relative import")
+            name = ".".join(parts[:depth] + ([name] if name else []))
+        module = self.import_module(name)
+        if fromlist is None:
+            return self.import_module(name.partition(".")[0])
+        # A package's `__getattr__` has the last word: MicroPython does not go on to look for a submodule.
+        if isinstance(fromlist, tuple) and "__path__" in vars(module) and "__getattr__" not in vars(module):
+            for item in fromlist:
+                if item != "*" and item not in vars(module):
+                    self._load(f"{name}.{item}")
+        return module
+
+    def _builtin(self, name: str) -> ModuleType | None:
+        if name not in self._builtin_modules and (names := builtin_module(name, self._board)):
+            self._add_builtin(name, names)
+        return self._builtin_modules.get(name)
+
+    def _add_builtin(self, name: str, names: Names) -> ModuleType:
+        module = self._builtin_modules[name] = ModuleType(name)
+        vars(module).update(names)
+        return module
+
+    def _load(self, name: str) -> ModuleType | None:
+        package, _, leaf = name.rpartition(".")
+        parent = self.import_module(package) if package else None
+        if name in self._modules:  # the package imported it
+            return self._modules[name]
+        if parent is None:
+            folders = self._path
+        else:
+            folders = [vars(parent)["__path__"]] if "__path__" in vars(parent) else []
+        for folder in folders:
+            stem = f"{folder}/{leaf}" if folder else leaf
+            if found := self._read(f"{stem}/__init__.py"):
+                return self._execute(name, parent, *found, __path__=stem)
+            if self._filesystem.is_dir(stem):
+                return self._execute(name, parent, b"", stem, __path__=stem)
+            if found := self._read(f"{stem}.py"):
+                return self._execute(name, parent, *found)
+        return None
+
+    def _read(self, path: str) -> tuple[bytes, str] | None:
+        """The source and the name to show in tracebacks. The firmware appears in /lib."""
+        source = self._filesystem.read(path)
+        if source is not None:
+            return source, path
+        if path.startswith(f"/lib/{_FIRMWARE}/"):
+            file = _firmware_home() / path.removeprefix("/lib/")
+            if file.is_file():
+                return file.read_bytes(), str(file)
+        return None
+
+    def _execute(
+        self, name: str, parent: ModuleType | None, source: bytes, filename: str, **names: str
+    ) -> ModuleType:
+        module = self._modules[name] = ModuleType(name)
+        vars(module).update(names, __builtins__=self._builtins, __file__=filename)
+        try:
+            exec(compile_source(source, filename), vars(module))
+        except BaseException:
+            self._modules.pop(name, None)
+            raise
+        if parent is not None:
+            setattr(parent, name.rpartition(".")[2], module)
+        return module
+
+    def _print(self, *values: object, sep: str = " ", end: str = "\n", file: IO[str] | None = None) -> None:
+        print(*values, sep=sep, end=end, file=file or self._console)
+
+    def _sys(self) -> Names:
+        console = self._console
+        return {
+            "byteorder": "little",
+            "exit": sys.exit,
+            "implementation": SimpleNamespace(name="micropython", version=_VERSION, _machine=_MACHINE),
+            "maxsize": 2**31 - 1,
+            "modules": self._modules,
+            "path": self._path,
+            "platform": "rp2",
+            "print_exception": lambda error, file=console: print_exception(error, file),
+            "stderr": console,
+            "stdin": io.StringIO(),
+            "stdout": console,
+            "version": "3.4.0; MicroPython v1.25.0",
+        }
