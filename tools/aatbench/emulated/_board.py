@@ -48,7 +48,8 @@ class Board:
         mcu.pwm = PWM(mcu, pins)
         mcu.spi = [SPI(mcu, index, pins) for index in range(2)]
         mcu.i2c = [I2C(mcu, index, pins) for index in range(2)]
-        self._targets = [BitBangedI2C(index, pins) for index in range(2)]
+        for index in range(2):
+            BitBangedI2C(index, pins)
         mcu.resets = _Resets(mcu, "RESETS")
         mcu.peripherals |= {  # By the top 20 bits of their addresses.
             0x4000C: mcu.resets,
@@ -76,7 +77,7 @@ class Board:
         while not (done := bool(until())) and self.now_ns < end_ns:
             self.stopped = False
             while not self.stopped:
-                execute_batch(self, 1)
+                execute_batch(self, 1)  # type: ignore[arg-type]
         self._pins.circuit.advance(self.now_ns)
         return done
 
@@ -119,7 +120,7 @@ class _Logger:
 
 
 def _file_system(files: Mapping[str, bytes]) -> bytearray:
-    flash = UserContext(_FS_BLOCK * _FS_BLOCKS)
+    flash = UserContext(buffer=bytearray(b"\xff") * (_FS_BLOCK * _FS_BLOCKS))
     fs = LittleFS(flash, block_size=_FS_BLOCK, block_count=_FS_BLOCKS, prog_size=256)
     for name, data in files.items():
         path = PurePosixPath("/", name)

@@ -11,11 +11,11 @@ _ERRNO = re.compile(r"\[Errno (\d+)\] (.*)", re.DOTALL)
 
 # Runs on the Pico and binds no name there: the built-in ancestors of a class in any loaded module.
 _ANCESTORS = """[
-    name
-    for scope in [globals()] + [getattr(m, "__dict__", {{}}) for m in __import__("sys").modules.values()]
-    if isinstance(scope.get({name!r}), type)
-    for name, base in __import__("builtins").__dict__.items()
-    if isinstance(base, type) and issubclass(base, BaseException) and issubclass(scope[{name!r}], base)
+b.__name__
+for s in [globals()] + [getattr(m, "__dict__", ()) for m in __import__("sys").modules.values()]
+if {name!r} in s
+for b in (OSError, ValueError, TypeError, RuntimeError, KeyError, IndexError, AttributeError)
+if issubclass(s[{name!r}], b)
 ]"""
 
 
@@ -27,21 +27,15 @@ def exception_from(traceback: str, evaluate: Callable[[str], Any]) -> BaseExcept
     """The exception that `traceback` ends in. `evaluate` asks the Pico about a class that is not built in."""
     found = _LAST_LINE.search(traceback.removesuffix("\n"))
     name, message = found.groups("") if found else ("Exception", traceback)
-    kind = _builtin(name)
-    if kind is None:
-        ancestors = filter(None, map(_builtin, evaluate(_ANCESTORS.format(name=name))))
-        kind = _subclass(name, max(ancestors, key=lambda base: len(base.__mro__), default=Exception))
+    kind = getattr(builtins, name, None)
+    if not (isinstance(kind, type) and issubclass(kind, BaseException)):
+        kind = _subclass(name, next(iter(evaluate(_ANCESTORS.format(name=name))), "Exception"))
     numbered = _ERRNO.fullmatch(message)
     error = kind(int(numbered[1]), numbered[2]) if numbered and issubclass(kind, OSError) else kind(message)
     error.add_note(f"On the emulated Pico:\n{traceback.rstrip()}")
     return error
 
 
-def _builtin(name: str) -> type[BaseException] | None:
-    kind = getattr(builtins, name, None)
-    return kind if isinstance(kind, type) and issubclass(kind, BaseException) else None
-
-
 @functools.cache
-def _subclass(name: str, base: type[BaseException]) -> type[BaseException]:
-    return type(name, (base,), {"__module__": "pico"})
+def _subclass(name: str, base: str) -> type[BaseException]:
+    return type(name, (getattr(builtins, base),), {"__module__": "pico"})

@@ -162,9 +162,8 @@ class EmulatedPico(Pico):
         received = self._board.serial.received
         found = self._await(pattern, limit_ms)
         if found is None:
-            raise TimeLimitError(
-                f"the emulated Pico is still busy after {limit_ms} ms; its last output: {_text(received[-200:])!r}"
-            )
+            last = _text(received[-200:])
+            raise TimeLimitError(f"the emulated Pico is still busy after {limit_ms} ms; it printed {last!r}")
         del received[: found.end()]
         return found
 

@@ -1,6 +1,6 @@
 """The GPIOs: what they put on the circuit, and what they read from it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from rp2040py import RP2040, GPIOPinState
@@ -71,19 +71,22 @@ class Pins(RPIO):
             for pio in self._pios:
                 pio.schedule()
 
-    def sample_all(self) -> None:
-        for gpio in self._functions.keys() | self.circuit.edges.keys():
+    def sample_all(self, but: Iterable[int] = ()) -> None:
+        for gpio in sorted({*self._functions, *self.circuit.edges}.difference(but)):
             self.sample(gpio)
 
     def write_uint32(self, offset: int, value: int) -> None:
-        super().write_uint32(offset, value)
         gpio = offset >> 3
         if gpio < len(self.pins):
+            super().write_uint32(offset, value)
             self._functions.pop(gpio, None)
             self._functions[gpio] = self.pins[gpio].function_select
             self.sample(gpio)
             for listener in self.on_select:
                 listener()
+        else:
+            self.sample_all(but=self._polled)  # Or a new interrupt would take an old change for an edge.
+            super().write_uint32(offset, value)
         self._choose_polled()
 
     def _changed(self, gpio: int, *_: GPIOPinState) -> None:
