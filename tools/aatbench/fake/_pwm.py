@@ -59,7 +59,7 @@ class Slice:
         for channel in self.channels:
             if channel.duty:
                 value, in_ns = channel.duty
-                counts = value * self.count_hz / S if in_ns else value * self.period / _FULL
+                counts = value * round(self.count_hz) / S if in_ns else value * self.period / _FULL
                 channel.compare = min(int(counts + 0.5), self.period)
         self.run(self._running or (self.has_freq and any(channel.duty for channel in self.channels)))
 
@@ -146,6 +146,6 @@ class PWM(Peripheral):
 
     def duty_ns(self, value: int | None = None, /) -> int | None:
         if value is None:
-            return round(self._channel.compare * S / self._slice.count_hz)
+            return round(self._channel.compare * S / round(self._slice.count_hz))
         self.init(duty_ns=value)
         return None

@@ -1,0 +1,97 @@
+"""The same code gives the same answers on the fake Pico and on the real runtime."""
+
+import pytest
+
+from aatbench.emulated import EmulatedPico
+from aatbench.fake import FakePico
+
+SETUP = """
+import machine, micropython, rp2, time
+from machine import *
+
+_PRIVATE = const(3)
+PUBLIC = const(_PRIVATE << 2)
+
+def outcome(expression):
+    try:
+        return repr(eval(expression))
+    except OSError as error:
+        return "OSError %r %s" % (error.args, error)
+    except ValueError as error:
+        return "ValueError %s" % error
+    except Exception as error:
+        return type(error).__name__
+
+def run(source):
+    exec(source, {"rp2": rp2})
+
+def filler(n):
+    @rp2.asm_pio()
+    def program():
+        for _ in range(n):
+            pull()
+    return program
+
+def pwm(**settings):
+    p = PWM(Pin(10), **settings)
+    return p.freq(), p.duty_u16(), p.duty_ns()
+
+def pio_registers():
+    @rp2.asm_pio(sideset_init=2, set_init=(2, 2), autopull=True, pull_thresh=8, out_shiftdir=1)
+    def program():
+        nop().side(0)
+        wrap_target()
+        out(x, 8)
+    rp2.StateMachine(5, program, freq=300_000, sideset_base=Pin(12), set_base=Pin(13), jmp_pin=Pin(3))
+    return [mem32[0x503000E0 + offset] for offset in (0, 4, 8, 12, 20)]
+
+@micropython.viper
+def load(buffer: ptr32) -> int:
+    return buffer[0] >> 4
+"""
+
+EXPRESSIONS = [
+    "Pin(2)",
+    "Pin('LED', Pin.OUT)",
+    "Pin(2, Pin.IN, Pin.PULL_UP)",
+    "Pin(2, Pin.OPEN_DRAIN)",
+    "Pin(2, Pin.ALT, alt=Pin.ALT_PIO1)",
+    "Pin(30)",
+    "Pin('GP99')",
+    "setattr(Pin(2), 'owner', 1)",
+    "I2C(0), Pin(4), mem32[0x4004401C], mem32[0x40044020]",
+    "I2C(1, 100_000)",
+    "I2C(0, scl=Pin(3))",
+    "I2C(0).writeto(0x61, b'a')",
+    "SoftI2C(Pin(1), Pin(0), freq=100_000)",
+    "SPI(0), Pin(16)",
+    "[repr(SPI(1, hz, miso=None)) for hz in (30_000, 15_000_000, 30_000_000)]",
+    "SoftSPI(300_000, sck=20, mosi=21, miso=22)",
+    "PWM(Pin(9))",
+    "pwm(freq=60, duty_ns=100_000)",
+    "pwm(freq=245_760, duty_u16=32768)",
+    "pwm(freq=7)",
+    "Timer(mode=Timer.ONE_SHOT, period=60_000, callback=id)",
+    "pio_registers(), Pin(12)",
+    "rp2.StateMachine(0, filler(1), freq=1000)",
+    "rp2.PIO(0).add_program(filler(32))",
+    "rp2.StateMachine(8)",
+    "load(b'\\xff' * 4)",
+    "time.ticks_add(0, -1), time.ticks_diff(0, 1 << 29)",
+    "time.ticks_add(0, 1 << 29)",
+    "time.sleep_ms(1.5)",
+    "micropython.viper",
+    "PUBLIC, '_PRIVATE' in globals()",
+    "run('W = 0\\n@rp2.asm_pio()\\ndef p(): word(W)')",
+    "run('import typing')",
+]
+
+
+@pytest.mark.emulated
+def test_same_answers(emulator_image):
+    answers = []
+    for pico in (FakePico(), EmulatedPico(image=emulator_image, firmware=False)):
+        with pico:
+            pico.exec(SETUP)
+            answers.append({code: pico.eval(f"outcome({code!r})") for code in EXPRESSIONS})
+    assert answers[0] == answers[1]
