@@ -1,1 +1,31 @@
-"""MicroPython drivers for AnalogicTech/Skyworks LED chips."""
+"""MicroPython drivers for AnalogicTech/Skyworks LED chips. A name's module is loaded on first use."""
+
+__version__ = "0.1.0"
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ._aat2400 import AAT2400 as AAT2400
+    from ._aat2400_bus import AAT2400Bus as AAT2400Bus
+    from ._aat2803 import AAT2803 as AAT2803
+    from ._aat2860 import AAT2860 as AAT2860
+    from ._aat3104 import AAT3104 as AAT3104
+    from ._aat3131 import AAT3131 as AAT3131
+    from ._chip import ChipError as ChipError
+    from ._light import Light as Light
+
+_HOMES = {
+    "AAT2400": "_aat2400",
+    "AAT2400Bus": "_aat2400_bus",
+    "AAT2803": "_aat2803",
+    "AAT2860": "_aat2860",
+    "AAT3104": "_aat3104",
+    "AAT3131": "_aat3131",
+    "ChipError": "_chip",
+    "Light": "_light",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"aatled has no {name}; it has {', '.join(sorted(_HOMES))}")
+    return getattr(__import__("aatled." + _HOMES[name], None, None, (name,)), name)

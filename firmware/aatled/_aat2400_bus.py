@@ -1,0 +1,219 @@
+"""The wires that up to 16 AAT2400/AAT2401 pairs share."""
+
+from array import array
+from time import sleep_ms
+
+from machine import SPI, Pin
+from micropython import const
+
+from ._aat2400_registers import DIES, ENABLED, STATE_SIZE, Registers
+from ._check import flag, whole
+from ._chip import Device
+from ._pins import claim_pins, describe, gpio
+from ._vsync import Vsync
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from ._aat2400 import AAT2400
+
+_MOST_HZ = const(15_600_000)  # SCLK is high and low for at least 32 ns each
+_WAKE_MS = const(5)  # from EN to the first transfer. The datasheet gives no figure; soft start takes 1 ms.
+
+
+def _check_spi(who: str, spi: SPI) -> "dict[str, str]":
+    if not hasattr(spi, "write"):
+        raise TypeError(f"{who}: spi must be a machine.SPI, not {spi!r}")
+    fields = describe(spi)[1]
+    hz = int(fields.get("baudrate", 0))
+    if hz > _MOST_HZ:
+        raise ValueError(f"{who}: SPI at {hz} Hz is above 15.6 MHz; use SPI(..., baudrate=12_000_000)")
+    for key, value in (("polarity", "0"), ("phase", "0"), ("bits", "8")):
+        if fields.get(key, value) != value:
+            raise ValueError(f"{who}: SPI has {key}={fields[key]}; use polarity=0, phase=0, bits=8")
+    return fields
+
+
+class AAT2400Bus(Device):
+    """VSYNC is made on `vsync_out`, watched on `vsync_in`, or `vsync_external`, at `vsync_hz`.
+
+    GSCLK is made on `gsclk_out`, comes from outside at `gsclk_hz`, or by default is grounded.
+    Without `sdo` nothing is read, and writes go register by register unless `burst_step` is given.
+    """
+
+    def __init__(
+        self,
+        spi: SPI,
+        csb: Pin,
+        *,
+        vsync_out: "Pin | None" = None,
+        vsync_in: "Pin | None" = None,
+        vsync_external: bool = False,
+        vsync_hz: int = 120,
+        gsclk_out: "Pin | None" = None,
+        gsclk_hz: "int | None" = None,
+        en: "Pin | None" = None,
+        fault: "Pin | None" = None,
+        sdo: bool = True,
+        burst_step: "int | None" = None,
+    ) -> None:
+        super().__init__("AAT2400Bus")
+        fields = _check_spi(self._name, spi)
+        gpio(self._name, "csb", csb)
+        flag(self._name, "sdo", sdo)
+        if burst_step is not None:
+            whole(self._name, "burst_step", burst_step, 1, 2)
+        self._spi, self._csb, self._en, self._fault = spi, csb, en, fault
+        self._sdo = sdo and fields.get("miso") != "None"
+        self._burst_step = burst_step
+        self._chips: list[AAT2400] = []
+        self._states = array("H", bytes(2 * 16 * STATE_SIZE))  # by address
+        self._asleep = en is not None
+        self._started = False
+        self._on_fault: Callable[[AAT2400 | None, list[Any]], object] | None = None
+
+        def start() -> None:
+            claim_pins(self, csb=csb, en=en, fault=fault)
+            self._vsync = Vsync(self, vsync_out, vsync_in, vsync_external, vsync_hz, gsclk_out, gsclk_hz)
+            self._started = True
+            csb.init(Pin.OUT, value=1)
+            if en is not None:
+                en.init(Pin.OUT, value=0)
+            self._vsync.start()
+            if fault is not None:
+                fault.init(Pin.IN, Pin.PULL_UP)
+                fault.irq(lambda _: self._gate.run(self._report_faults), Pin.IRQ_FALLING | Pin.IRQ_RISING)
+
+        self._open(start)
+
+    def scan(self) -> "dict[int, tuple[str, ...]]":
+        """The addresses that answer, each with the chips found there. Writes nothing."""
+
+        def scan(_: object) -> "dict[int, tuple[str, ...]]":
+            self._prepare_read("scan()")
+            found = {}
+            for address in range(16):
+                dies = tuple(DIES[die] for die in (0, 1) if Registers(self, address).answers(die))
+                if dies:
+                    found[address] = dies
+            return found
+
+        return self._ask(scan)  # type: ignore[no-any-return]
+
+    def standby(self) -> None:
+        """Switch every sink off and lower EN. `wake` brings the same levels back."""
+        self._check_open()
+        if self._en is None:
+            raise ValueError(f"{self._name}: standby() needs the EN pin; pass en=")
+        self._gate.run(self._standby)
+
+    def wake(self) -> None:
+        """Raise EN, rewrite every chip, and light what `standby` darkened."""
+
+        def wake(_: object) -> None:
+            self._check_open()
+            self._wake()
+            for chip in self._chips:
+                chip._resume()
+
+        self._gate.run(wake)
+
+    def wait_vsync(self) -> None:
+        """Return just after the next rising edge of VSYNC."""
+        self._check_open()
+        self._vsync.wait()
+
+    def on_fault(self, callback: "Callable[[AAT2400 | None, list[Any]], object] | None") -> None:
+        """Call `callback(chip, faults)` for each chip with faults when the FAULT pin changes.
+
+        Without SDO the chips cannot be asked, and it gets `(None, [])` when the pin falls.
+        """
+        self._check_open()
+        if self._fault is None:
+            raise ValueError(f"{self._name}: on_fault() needs the FAULT pin; pass fault=")
+        if not (callback is None or callable(callback)):
+            raise TypeError(f"{self._name}: on_fault() takes a function or None, not {callback!r}")
+        self._on_fault = callback
+
+    def __repr__(self) -> str:
+        addresses = (
+            "after deinit()" if self._closed else f"addresses {[chip._address for chip in self._chips]}"
+        )
+        return f"<{self._name}: {addresses}, VSYNC {self._vsync.source} at {self._vsync.hz} Hz>"
+
+    def _transfer(self, data: bytes, reply: "bytearray | None" = None) -> None:
+        try:
+            self._csb(0)
+            if reply is None:
+                self._spi.write(data)
+            else:
+                self._spi.write_readinto(data, reply)
+            self._csb(1)  # also here, since Ctrl-C can land on the first line of `finally`
+        finally:
+            self._csb(1)
+
+    def _prepare(self) -> None:
+        """Other code may have changed the SPI block or the CPU's clock since the last call."""
+        self._check_open()
+        _check_spi(self._name, self._spi)
+        self._vsync.follow_cpu_clock()
+
+    def _prepare_read(self, what: str) -> None:
+        if not self._sdo:
+            raise ValueError(f"{self._name}: {what} needs SDO, which is not wired")
+        self._prepare()
+        self._wake()
+
+    def _standby(self, _: object) -> None:
+        for chip in self._chips:
+            chip._suspend()
+        self._sleep_if_dark()
+
+    def _sleep_if_dark(self) -> None:
+        if self._en is not None and all(chip._known and not chip._state[ENABLED] for chip in self._chips):
+            self._asleep = True
+            self._en(0)
+
+    def _wake(self) -> None:
+        if self._asleep:
+            assert self._en is not None
+            self._en(1)
+            sleep_ms(_WAKE_MS)
+            for chip in self._chips:  # EN low is taken to lose every register
+                chip._write_settings(None, chip._state)
+            self._asleep = False
+
+    def _report_faults(self, _: object) -> None:
+        if self._closed or self._asleep:
+            return
+        callback = self._on_fault or (lambda chip, faults: None)
+        if not self._sdo:
+            assert self._fault is not None
+            if not self._fault():
+                for chip in self._chips:  # the cause may be overheating, which clears the registers
+                    chip._known = False
+                callback(None, [])
+            return
+        for chip, faults in [(chip, chip._faults(None)) for chip in self._chips]:
+            if faults:
+                callback(chip, faults)
+
+    def _shut_down(self) -> None:
+        for chip in self._chips[:]:
+            try:
+                chip._deinit(None)
+            except OSError:  # a chip that does not answer must not leave the others lit
+                pass
+
+    def _release(self) -> None:
+        self._closed = True
+        if self._started:
+            if self._fault is not None:
+                self._fault.irq(None)
+            if self._en is not None:
+                self._en(0)
+            self._vsync.stop()
+            self._started = False
+        super()._release()

@@ -1,0 +1,99 @@
+"""A PIO state machine that drives one pin: finding a free one, keeping its rate, giving it back."""
+
+import rp2
+from machine import Pin, freq, mem32
+from micropython import const
+
+from ._assemble import assemble
+from ._check import whole
+from ._chip import ChipError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_PIO0_SM0_CLKDIV = const(0x502000C8)
+_PIO_STRIDE = const(0x100000)
+_SM_STRIDE = const(0x18)
+
+_programs: "dict[tuple[int, ...], Any]" = {}
+_taken: "dict[int, Sequencer]" = {}  # MicroPython lets two owners take one state machine
+
+
+class Sequencer:
+    def __init__(self, pin: Pin, words: "tuple[int, ...]", hz: int) -> None:
+        if words not in _programs:
+            _programs[words] = assemble(words)
+        self._program = _programs[words]
+        self._hz = hz
+        self._cpu_hz = 0  # 0 until started
+        self.pin = pin
+        self.number = -1
+
+    def reserve(self, who: str, what: str, wanted: "int | None") -> None:
+        """Take a state machine and room for the program, without touching the pin."""
+        if wanted is not None:
+            whole(who, what, wanted, 0, 7)
+            if not self._take(wanted):
+                raise ValueError(f"{who}: state machine {wanted} is in use or its PIO is full; omit {what}")
+            return
+        for number in range(7, -1, -1):  # other code tends to take state machine 0 unasked
+            if self._take(number):
+                return
+        raise ChipError(f"{who}: no state machine left of the 8, or no PIO memory; deinit() another user")
+
+    def start(self) -> None:
+        """Drive the pin low, drop whatever is queued, and run."""
+        self._cpu_hz = freq()
+        self.sm.init(self._program, freq=self._hz, set_base=self.pin, out_base=self.pin)
+        self.sm.active(1)
+
+    def put(self, words: "Any") -> None:
+        if freq() != self._cpu_hz:
+            cpu_hz = freq()
+            divider = _PIO0_SM0_CLKDIV + (self.number >> 2) * _PIO_STRIDE + (self.number & 3) * _SM_STRIDE
+            mem32[divider] = cpu_hz * 256 // self._hz << 8
+            self._cpu_hz = cpu_hz
+        self.sm.put(words)
+
+    def drain(self, who: str, left: int = 0) -> None:
+        """Wait until at most `left` words are queued."""
+        while self.sm.tx_fifo() > left:
+            if not self.sm.active():
+                raise ChipError(f"{who}: other code stopped state machine {self.number}; call sync()")
+
+    def release(self) -> None:
+        if _taken.get(self.number) is not self:
+            return
+        if self._cpu_hz:
+            self.pin.init(Pin.OUT, value=0)
+            self.sm.active(0)
+        if not self._shares_program():
+            try:
+                rp2.PIO(self.number >> 2).remove_program(self._program)
+            except ValueError:  # Ctrl-C came before it was added
+                pass
+        del _taken[self.number]
+
+    def _take(self, number: int) -> bool:
+        try:
+            self.sm: Any = rp2.StateMachine(number)  # type: ignore[call-arg]
+        except ValueError:  # the Pico W's radio has it
+            return False
+        if number in _taken or self.sm.active():
+            return False
+        self.number = number
+        _taken[number] = self
+        if not self._shares_program():
+            try:
+                rp2.PIO(number >> 2).add_program(self._program)
+            except OSError:
+                del _taken[number]
+                return False
+        return True
+
+    def _shares_program(self) -> bool:
+        for number, other in _taken.items():
+            if other is not self and number >> 2 == self.number >> 2 and other._program is self._program:
+                return True
+        return False
