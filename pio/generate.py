@@ -1,5 +1,6 @@
 """Assemble pio/*.pio into firmware/aatled/_pio_words.py. `make pio` runs this."""
 
+import re
 from pathlib import Path
 
 import adafruit_pioasm
@@ -9,15 +10,20 @@ TARGET = _HERE.parent / "firmware" / "aatled" / "_pio_words.py"
 
 
 def module_text() -> str:
-    lines = ["# Generated from pio/*.pio by `make pio`. Do not edit.", "# fmt: off"]
+    lines = [
+        "# Each program's clock in Hz, and its words. Generated from pio/*.pio by `make pio`.",
+        "# fmt: off",
+    ]
     for path in sorted(_HERE.glob("*.pio")):
-        program = adafruit_pioasm.Program(path.read_text(encoding="utf-8"))
+        source = path.read_text(encoding="utf-8")
+        program = adafruit_pioasm.Program(source)
+        (hz,) = re.findall(r"^; clock: ([\d_]+) Hz$", source, re.MULTILINE)
         # Wrap and side-set are not in the words, so the firmware would silently lose them.
         if {"wrap", "wrap_target", "sideset_pin_count"} & program.pio_kwargs.keys():
             raise ValueError(f"{path.name}: .wrap, .wrap_target and .side_set do not reach the firmware")
         words = [f"0x{word:04X}," for word in program.assembled]
         rows = ["    " + " ".join(words[at : at + 8]) for at in range(0, len(words), 8)]
-        lines += [f"{path.stem.upper()} = (", *rows, ")"]
+        lines += [f"{path.stem.upper()} = {hz}, (", *rows, ")"]
     return "\n".join(lines) + "\n"
 
 

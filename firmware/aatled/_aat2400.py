@@ -5,8 +5,8 @@ from array import array
 from micropython import const
 
 from ._aat2400_bus import AAT2400Bus
-from ._aat2400_channel import Channel, report_bits
 from ._aat2400_registers import (
+    CAP,
     DELAY,
     DERATED,
     DIES,
@@ -28,17 +28,16 @@ from ._aat2400_registers import (
 from ._aat2400_strings import Strings
 from ._check import flag, number, whole
 from ._chip import Chip, ChipError
-from ._pins import claim, gpio
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
     from typing import Any
 
+    from ._aat2400_channel import Channel
     from ._aat2400_faults import Fault
 
 _REPORT_OPEN_ONLY = const(0xAAAA)
-_LAST_REGISTER = const(0xF6)  # beyond it lies only the test register
 
 
 class AAT2400(Chip):
@@ -72,22 +71,26 @@ class AAT2400(Chip):
         self._suspended = 0  # the sinks that standby switched off
 
         def start(_: object) -> None:
-            claim(self, f"address {address} behind CSB on GP{gpio(self._name, 'csb', bus._csb)}")
-            new = array("H", [0] * 16 + [bus._vsync.highest] * 16)
-            new.extend(array("H", list(self._strings.most_dot) + [bus._vsync.lowest] * 16))
-            new.extend(array("H", (_REPORT_OPEN_ONLY, _REPORT_OPEN_ONLY, 0, 1, 0)))
+            if any(chip._address == address for chip in bus._chips):
+                raise ValueError(
+                    f"{self._name}: address {address} is in use on this bus; use its deinit() first"
+                )
+            vsync = bus._vsync
+            new = [0] * 16 + [vsync.highest] * 16 + list(self._strings.most_dot) + [vsync.lowest] * 16
             bus._prepare()
             bus._wake()
-            self._commit(new)
+            self._commit(array("H", new + [_REPORT_OPEN_ONLY, _REPORT_OPEN_ONLY, 0, 1, 0]))
             bus._chips.append(self)
 
         self._open(lambda: bus._ask(start))
 
-    def __getitem__(self, channel: int) -> Channel:
+    def __getitem__(self, channel: int) -> "Channel":
         members = self._strings.members(self._name, channel)
         for light in self._lights:
             if light._slot == members[0]:
                 return light  # type: ignore[return-value]
+        from ._aat2400_channel import Channel
+
         return Channel(self, members)
 
     def __len__(self) -> int:
@@ -108,6 +111,8 @@ class AAT2400(Chip):
 
     def set_report(self, *, open: bool = True, short: bool = False, hot: bool = True) -> None:
         """Choose the faults that every channel reports, and whether the warning level pulls FAULT low."""
+        from ._aat2400_channel import report_bits
+
         flag(self._name, "hot", hot)
         bits = report_bits(self._name, open, short) * 0x5555
         self._gate.run(self._edit, {REPORT: bits, REPORT + 1: bits, REPORT_HOT: int(hot)})
@@ -123,33 +128,15 @@ class AAT2400(Chip):
         return self._ask(test_shorts, self)  # type: ignore[no-any-return]
 
     def read_register(self, register: int) -> int:
-        self._check_register(register)
+        from ._raw import read_aat2400
 
-        def read(_: object) -> int:
-            self._bus._prepare_read("read_register()")
-            return self._registers.read(register)
-
-        return self._ask(read)  # type: ignore[no-any-return]
+        return read_aat2400(self, register)
 
     def write_register(self, register: int, value: int) -> None:
         """For bring-up. No limit applies. The state is unknown afterwards, so the next set rewrites all."""
-        self._check_register(register)
-        whole(self._name, "value", value, 0, 255)
+        from ._raw import write_aat2400
 
-        def write(_: object) -> None:
-            self._forget()
-            self._bus._prepare()
-            self._bus._wake()
-            self._registers.write(register, value)
-
-        self._gate.run(write)
-
-    def _check_register(self, register: int) -> None:
-        whole(self._name, "register", register, 0, _LAST_REGISTER)
-        if register & 1:
-            raise ValueError(
-                f"{self._name}: register 0x{register:02X} is odd; they are all at even addresses"
-            )
+        write_aat2400(self, register, value)
 
     def _copy(self) -> "array[int]":
         return array("H", self._state)
@@ -190,20 +177,22 @@ class AAT2400(Chip):
 
     def _write_settings(self, old: "Any", new: "Any") -> None:
         """Write all but CTL, or what differs from `old`. DOT falls before GS moves, and rises after."""
-        registers = self._registers
-        dots = self._dots(new)
-        had = old and self._dots(old)
-        lowest = dots if old is None or had == dots else [min(pair) for pair in zip(had, dots)]
-        if lowest != had:
-            registers.write(REG_DOT, *lowest)
-        for register, slot, safe in ((REG_GS, GRAY, 0), (REG_DLY, DELAY, self._bus._vsync.lowest)):
-            registers.write_words(register, old and old[slot : slot + 16], new[slot : slot + 16], safe)
+        registers, new = self._registers, memoryview(new)
+        dots = lowest = None
+        if old is None or old[DOT:] != new[DOT:]:
+            dots = self._dots(new)
+            lowest = [min(pair) for pair in zip(self._dots(old), dots)] if old else dots
+            if old is None or lowest != self._dots(old):
+                registers.write(REG_DOT, *lowest)
+        registers.write_words(REG_GS, old and old[GRAY:CAP], new[GRAY:CAP], 0)
+        if dots is None:
+            return
+        registers.write_words(REG_DLY, old and old[DELAY:REPORT], new[DELAY:REPORT], self._bus._vsync.lowest)
         if lowest != dots:
             registers.write(REG_DOT, *dots)
-        if old is None or any(old[slot] != new[slot] for slot in (REPORT, REPORT + 1, REPORT_HOT)):
-            for die in (0, 1):
-                registers.write(REG_REPORT + 4 * die, new[REPORT + die] & 0xFF, new[REPORT + die] >> 8)
-                registers.write(REG_OTMP + 2 * die, 0 if new[REPORT_HOT] else 0b100)
+        for die in (0, 1):
+            registers.write(REG_REPORT + 4 * die, new[REPORT + die] & 0xFF, new[REPORT + die] >> 8)
+            registers.write(REG_OTMP + 2 * die, 0 if new[REPORT_HOT] else 0b100)
 
     def _dots(self, state: "Any") -> "list[int]":
         """The DOT registers for `state`."""
@@ -231,8 +220,7 @@ class AAT2400(Chip):
         self._bus._sleep_if_dark()
 
     def _suspend(self) -> None:
-        for light in self._lights:
-            light._let_go()
+        self._let_go()
         self._suspended |= self._state[ENABLED]
         self._edit({ENABLED: 0})
 
@@ -247,8 +235,3 @@ class AAT2400(Chip):
         if isinstance(self._state, memoryview):  # the next chip at this address takes over the bus's slots
             self._state = self._dark()
         super()._release()
-
-    def _inspect(self, status: "dict[str, Any]") -> "str | None":
-        from ._aat2400_faults import inspect
-
-        return inspect(self, status)

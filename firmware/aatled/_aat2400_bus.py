@@ -6,7 +6,7 @@ from time import sleep_ms
 from machine import SPI, Pin
 from micropython import const
 
-from ._aat2400_registers import DIES, ENABLED, STATE_SIZE, Registers
+from ._aat2400_registers import ENABLED, STATE_SIZE
 from ._check import flag, whole
 from ._chip import Device
 from ._pins import claim_pins, describe, gpio
@@ -71,13 +71,13 @@ class AAT2400Bus(Device):
         self._chips: list[AAT2400] = []
         self._states = array("H", bytes(2 * 16 * STATE_SIZE))  # by address
         self._asleep = en is not None
-        self._started = False
+        self._checked = ""
         self._on_fault: Callable[[AAT2400 | None, list[Any]], object] | None = None
 
         def start() -> None:
             claim_pins(self, csb=csb, en=en, fault=fault)
             self._vsync = Vsync(self, vsync_out, vsync_in, vsync_external, vsync_hz, gsclk_out, gsclk_hz)
-            self._started = True
+            self._undo.append(self._stop)
             csb.init(Pin.OUT, value=1)
             if en is not None:
                 en.init(Pin.OUT, value=0)
@@ -90,17 +90,9 @@ class AAT2400Bus(Device):
 
     def scan(self) -> "dict[int, tuple[str, ...]]":
         """The addresses that answer, each with the chips found there. Writes nothing."""
+        from ._aat2400_faults import scan
 
-        def scan(_: object) -> "dict[int, tuple[str, ...]]":
-            self._prepare_read("scan()")
-            found = {}
-            for address in range(16):
-                dies = tuple(DIES[die] for die in (0, 1) if Registers(self, address).answers(die))
-                if dies:
-                    found[address] = dies
-            return found
-
-        return self._ask(scan)  # type: ignore[no-any-return]
+        return self._ask(scan, self)  # type: ignore[no-any-return]
 
     def standby(self) -> None:
         """Switch every sink off and lower EN. `wake` brings the same levels back."""
@@ -157,7 +149,10 @@ class AAT2400Bus(Device):
     def _prepare(self) -> None:
         """Other code may have changed the SPI block or the CPU's clock since the last call."""
         self._check_open()
-        _check_spi(self._name, self._spi)
+        settings = repr(self._spi)
+        if settings != self._checked:
+            _check_spi(self._name, self._spi)
+            self._checked = settings
         self._vsync.follow_cpu_clock()
 
     def _prepare_read(self, what: str) -> None:
@@ -186,19 +181,9 @@ class AAT2400Bus(Device):
             self._asleep = False
 
     def _report_faults(self, _: object) -> None:
-        if self._closed or self._asleep:
-            return
-        callback = self._on_fault or (lambda chip, faults: None)
-        if not self._sdo:
-            assert self._fault is not None
-            if not self._fault():
-                for chip in self._chips:  # the cause may be overheating, which clears the registers
-                    chip._known = False
-                callback(None, [])
-            return
-        for chip, faults in [(chip, chip._faults(None)) for chip in self._chips]:
-            if faults:
-                callback(chip, faults)
+        from ._aat2400_faults import report_faults
+
+        report_faults(self)
 
     def _shut_down(self) -> None:
         for chip in self._chips[:]:
@@ -207,13 +192,9 @@ class AAT2400Bus(Device):
             except OSError:  # a chip that does not answer must not leave the others lit
                 pass
 
-    def _release(self) -> None:
-        self._closed = True
-        if self._started:
-            if self._fault is not None:
-                self._fault.irq(None)
-            if self._en is not None:
-                self._en(0)
-            self._vsync.stop()
-            self._started = False
-        super()._release()
+    def _stop(self) -> None:
+        if self._fault is not None:
+            self._fault.irq(None)
+        if self._en is not None:
+            self._en(0)
+        self._vsync.stop()

@@ -3,6 +3,7 @@
 from ._aat2400_registers import (
     CAP,
     DELAY,
+    DERATED,
     DOT,
     ENABLED,
     GRAY,
@@ -150,7 +151,9 @@ class Channel(Light):
 
     def _ramp(self, dots: "Any") -> Ramp:
         vsync = self._chip._bus._vsync
-        sink_ua = sum(self._chip._strings.sink_ua(channel, dots[channel]) for channel in self._members)
+        sink_ua = 0
+        for channel in self._members:
+            sink_ua += self._chip._strings.sink_ua(channel, dots[channel])
         return Ramp(range(vsync.lowest, vsync.highest + 1 if sink_ua else 0), sink_ua, vsync.counts)
 
     def _steps_ua(self) -> "Any":
@@ -170,17 +173,16 @@ class Channel(Light):
         return self._steps_ua().ua(self._gray())  # type: ignore[no-any-return]
 
     def _flowing_ua(self) -> int:
-        return self._ramp(self._chip._dots(self._chip._state)).ua(self._gray())
+        state = self._chip._state
+        return self._ramp(self._chip._dots(state)).ua(self._gray()) if state[DERATED] else self._wanted_ua()
 
     def _why_dark(self) -> "str | None":
         state = self._chip._state
-        if self._flowing_ua():
-            return None
         if state[GRAY + self._slot] and not self._gray():
             return (
                 "the bus is in standby" if self._chip._suspended & self._bits else "its sink is not enabled"
             )
-        return super()._why_dark() if self._chip._dots(state)[self._slot] else "its dot is 0"
+        return None if self._chip._dots(state)[self._slot] else "its dot is 0"
 
     def _check_limit(self, what: str, ua: int) -> None:
         if ua > self._limit_ua:
@@ -191,6 +193,8 @@ class Channel(Light):
         cap = self._chip._bus._vsync.highest
         if self._limit_ua != NO_LIMIT_UA:
             cap = self._ramp(new[DOT:]).gray(self._limit_ua)
+        elif new[CAP + self._slot] == cap:
+            return
         for channel in self._members:
             new[CAP + channel] = cap
             new[GRAY + channel] = min(cap, new[GRAY + channel])

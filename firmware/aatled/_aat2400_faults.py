@@ -1,11 +1,11 @@
-"""The AAT2400's fault and temperature registers, and the test for shorted LEDs."""
+"""Diagnosing the AAT2400: fault and temperature registers, the test for shorted LEDs, the address scan."""
 
 from collections import namedtuple
 from time import sleep_ms
 
 from micropython import const
 
-from ._aat2400_registers import DELAY, DERATED, DIES, DOT, ENABLED, GRAY, REG_FAULT, REPORT
+from ._aat2400_registers import DELAY, DERATED, DIES, DOT, ENABLED, GRAY, REG_FAULT, REPORT, Registers
 from ._light import NO_LIMIT_UA
 
 TYPE_CHECKING = False
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ._aat2400 import AAT2400
+    from ._aat2400_bus import AAT2400Bus
 
 # `channel` is None for a fault of a whole die. `die` is "AAT2400" or "AAT2401".
 Fault = namedtuple("Fault", ("kind", "channel", "die"))
@@ -113,3 +114,28 @@ def inspect(chip: "AAT2400", status: "dict[str, Any]") -> "str | None":
             return f"the {fault.die} has lost its registers, to heat or a power cut; call sync()"
     bus._vsync.check()
     return None
+
+
+def report_faults(bus: "AAT2400Bus") -> None:
+    """The FAULT pin has changed."""
+    if bus._closed or bus._asleep:
+        return
+    callback = bus._on_fault or (lambda chip, faults: None)
+    if bus._sdo:
+        for chip, faults in [(chip, read_faults(chip)) for chip in bus._chips]:
+            if faults:
+                callback(chip, faults)
+    elif bus._fault is not None and not bus._fault():
+        for chip in bus._chips:  # the cause may be overheating, which clears the registers
+            chip._known = False
+        callback(None, [])
+
+
+def scan(bus: "AAT2400Bus") -> "dict[int, tuple[str, ...]]":
+    bus._prepare_read("scan()")
+    found = {}
+    for address in range(16):
+        dies = tuple(DIES[die] for die in (0, 1) if Registers(bus, address).answers(die))
+        if dies:
+            found[address] = dies
+    return found

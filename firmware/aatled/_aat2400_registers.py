@@ -63,6 +63,8 @@ class Registers:
         self, register: int, old: "Sequence[int] | None", new: "Sequence[int]", safe: int
     ) -> None:
         """Write sixteen 12-bit values, or those that differ from `old`. `safe` is the lowest legal one."""
+        if old == new:
+            return
         changed = [n for n in range(16) if old is None or old[n] != new[n]]
         if old is None or (self.step and len(changed) > 1):
             self.write(register, *[byte for value in new for byte in (value & 0xFF, value >> 8)])

@@ -37,10 +37,10 @@ class Strings:
 
     def __init__(self, who: str, rset_ohms: "Any", peak_ma: "Any", channels: "Any", parallel: "Any") -> None:
         rsets = _several(who, "rset_ohms", rset_ohms, 2)
-        self.dies = [die for die in (0, 1) if rsets[die] is not None]
-        for die in self.dies or [0]:
+        self.dies = (1,) if rsets[0] is None else (0,) if rsets[1] is None else (0, 1)
+        for die in self.dies:
             number(who, "rset_ohms", rsets[die], _LOWEST_RSET, _HIGHEST_RSET)
-        self._rsets = [round(ohms or 0) for ohms in rsets]
+        self._full_ua = tuple(ohms and round(_UA_OHMS / ohms) for ohms in rsets)
 
         self._used = 0
         for channel in range(16) if channels is None else _listed(who, "channels", channels):
@@ -66,7 +66,7 @@ class Strings:
                 number(who, "peak_ma", peaks[channel], 1, 2000)
             peak_ua = round(1000 * min(peaks[channel] for channel in members))
             for channel in members:  # each takes an equal share
-                share = peak_ua * 255 * self._rsets[channel >> 3] // (_UA_OHMS * len(members))
+                share = peak_ua * 255 * int(rsets[channel >> 3]) // (_UA_OHMS * len(members))
                 self.most_dot[channel] = min(255, share)
 
     def members(self, who: str, channel: int) -> "tuple[int, ...]":
@@ -82,4 +82,4 @@ class Strings:
         return [n for n in range(16) if self._used >> n & 1 and self._groups.get(n, (n,))[0] == n]
 
     def sink_ua(self, channel: int, dot: int) -> int:
-        return (2 * _UA_OHMS * dot // (255 * self._rsets[channel >> 3]) + 1) // 2
+        return (self._full_ua[channel >> 3] * dot + 127) // 255  # type: ignore[no-any-return]

@@ -3,15 +3,13 @@
 from machine import Pin
 from micropython import const
 
+from ._check import flag, number
 from ._light import Light, floor
-from ._pair import set_pair
-from ._pins import claim_pins
 from ._wire import WireChip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
 
     from ._aat2803_flash import SupplyFlash
 
@@ -38,6 +36,8 @@ _STEPS_UA = {
 # fmt: on
 _EVERY_STEP_UA = tuple(sorted({ua for steps in _STEPS_UA.values() for ua in steps}))
 
+_PULSED_MA = const(300)  # the most that the flash supply gives
+
 _SCALE = const(2)  # the state is main, sub and this
 
 
@@ -53,12 +53,11 @@ class _Group(Light):
         scale = self._chip._state[_SCALE]
         return (self._sibling_ua(),) if scale == _LOW else _STEPS_UA[scale]
 
-    def _refusal(self, problem: str, steps: "Sequence[int]") -> str:
-        text = super()._refusal(problem, steps)
-        if steps is self._chip._lights[self._slot]._all_ua and (self._chip._pinned or not self._sibling_ua()):
-            return text + (" on the pinned scale" if self._chip._pinned else "")
+    def _reason(self, steps: "Sequence[int]") -> str:
+        if steps is self._all_ua and (self._chip._pinned or not self._sibling_ua()):
+            return " on the pinned scale" if self._chip._pinned else ""
         other = self._chip._lights[1 - self._slot]._name
-        return f"{text} while {other} is lit on the scale they share; use chip.set_ma(main=, sub=)"
+        return f" while {other} is lit on the scale they share; use chip.set_ma(main=, sub=)"
 
     def _drive(self, step_ua: int) -> None:
         chip = self._chip
@@ -82,17 +81,15 @@ class AAT2803(WireChip):
         sm: "int | None" = None,
         flash_sm: "int | None" = None,
     ) -> None:
-        super().__init__("AAT2803", [0, 0, _SCALES[20]], en_set)
+        super().__init__("AAT2803", [0, 0, _SCALES[20]])
         _Group(self, "main", 0, _EVERY_STEP_UA)
         _Group(self, "sub", 1, _EVERY_STEP_UA)
         self._pin_scale(self._scale_data(scale))
-        self._flash = None
-        self._flash_sm = flash_sm
-        if en_fl is not None:
-            from ._aat2803_flash import SupplyFlash
-
-            self._flash = SupplyFlash(self, en_fl, flash_load_ma, flash_guard)
-        self._open(lambda: self._start(sm))
+        if flash_load_ma is not None:
+            number(self._name, "flash_load_ma", flash_load_ma, 1, _PULSED_MA)
+        flag(self._name, "flash_guard", flash_guard)
+        self._flash_options = flash_load_ma, flash_guard
+        self._open(lambda: self._start(en_set, sm, en_fl, flash_sm))
 
     @property
     def sub(self) -> Light:
@@ -100,20 +97,29 @@ class AAT2803(WireChip):
 
     @property
     def flash(self) -> "SupplyFlash":
-        if self._flash is None:
+        if self._pulse is None:
             raise AttributeError(f"{self._name}: no flash without its pin; pass en_fl=")
-        return self._flash
+        if self._flash is None:
+            from ._aat2803_flash import SupplyFlash
+
+            self._flash = SupplyFlash(self, *self._flash_options)
+        return self._flash  # type: ignore[no-any-return]
 
     def set_ma(
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
     ) -> "tuple[float, float]":
         """Set both groups on the scale with the smallest worst shortfall, and return both currents."""
+        from ._pair import set_pair
+
         return set_pair(self, (main, sub), exact, AAT2803._fit)
 
     def set_scale(self, scale: "int | str | None") -> None:
         """Pin the scale to 15, 20, 30 or "low". None lets each set choose."""
         self._check_open()
         self._gate.run(self._pin_scale, self._scale_data(scale))
+
+    def _scale(self) -> "int | str":
+        return next(name for name in _SCALES if _SCALES[name] == (self._pinned or self._state[_SCALE]))
 
     def _scale_data(self, scale: "int | str | None") -> int:
         if scale not in (None, 15, 20, 30, "low"):
@@ -185,28 +191,3 @@ class AAT2803(WireChip):
                 bursts.append(16 + address)
             bursts.append(data)
             self._address, self._held[address] = address, data
-
-    def _reserve(self, sm: "int | None") -> None:
-        super()._reserve(sm)
-        if self._flash:
-            claim_pins(self, en_fl=self._flash._pulse.pin)
-            self._flash._start(self._flash_sm)
-
-    def _off(self, _: object = None) -> None:
-        if self._flash:
-            self._flash._stop()
-        super()._off()
-
-    def _release(self) -> None:
-        self._closed = True
-        if self._flash:
-            self._flash._release()
-        super()._release()
-
-    def _inspect(self, status: "dict[str, Any]") -> "str | None":
-        data = self._pinned or self._state[_SCALE]
-        status["scale"] = next(name for name in _SCALES if _SCALES[name] == data)
-        status["scale_pinned"] = bool(self._pinned)
-        if self._flash:
-            status["flash"] = self._flash._status()
-        return super()._inspect(status)

@@ -1,15 +1,13 @@
 """The AAT2803's flash: EN_FL switches a 4.5 V supply, with no current control and no timer."""
 
-from machine import Pin
 from micropython import const
 
 from ._check import number
 from ._chip import Chip
-from ._flash import Flash, Pulse
+from ._flash import Flash
 
 # Electrical Characteristics, I_OUT.
 _STEADY_MA = const(120)
-_PULSED_MA = const(300)
 _PULSED_MS = const(250)
 _DEFAULT_LIMIT_MS = const(150)
 
@@ -17,12 +15,8 @@ _DEFAULT_LIMIT_MS = const(150)
 class SupplyFlash(Flash):
     """`load_ma` is what the LED and its resistor draw. `guard` requires aatled's boot.py."""
 
-    _pulse: Pulse
-
-    def __init__(self, chip: Chip, en_fl: Pin, load_ma: "float | None", guard: bool) -> None:
-        if load_ma is not None:
-            number(chip._name, "flash_load_ma", load_ma, 1, _PULSED_MA)
-        super().__init__(chip, Pulse(chip._name, "en_fl", en_fl), _PULSED_MS, _DEFAULT_LIMIT_MS, guard)
+    def __init__(self, chip: Chip, load_ma: "float | None", guard: bool) -> None:
+        super().__init__(chip, _PULSED_MS, _DEFAULT_LIMIT_MS, guard)
         self._load_ma = load_ma
 
     def fire(self, ms: float, *, ma: None = None) -> None:
@@ -36,7 +30,7 @@ class SupplyFlash(Flash):
             raise ValueError(
                 f"{self._label()}: steady use needs flash_load_ma=120 or less, not {self._load_ma}"
             )
-        self._chip._gate.run(self._hold)
+        self._chip._gate.run(self._checked_hold)
 
     def set_limit(self, *, ms: "float | None" = None, ma: None = None) -> None:
         """Cap the length of a pulse, at most 250 ms. A longer one under way ends at once."""
@@ -54,7 +48,7 @@ class SupplyFlash(Flash):
         self._check_guard()
         self._fire(ms)
 
-    def _hold(self, _: object) -> None:
+    def _checked_hold(self, _: object) -> None:
         if self.state != "on":
             self._check_ready()
-        self._pulse.hold()
+        self._hold()

@@ -5,19 +5,18 @@ from time import sleep_us
 from machine import I2C, Pin
 from micropython import const
 
-from ._aat2860_ldo import LDO_SLOTS, UNKNOWN, Regulator, write_regulators
 from ._check import flag, number, whole
 from ._chip import Chip
 from ._i2c import I2CTarget
 from ._light import Light, floor
-from ._pair import set_pair
 from ._pins import claim, claim_pins
+from ._pio_words import PULSE
+from ._sequencer import Sequencer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from ._aat2860_flash import CurrentFlash
+    from ._aat2860_ldo import Regulator
 
 # Table 1.
 _REG_MAIN = const(2)
@@ -33,7 +32,7 @@ _FLOORS_UA = (480, 970, 1940, 2900)  # Table 5
 _FLASH_STEP_UA = {2: 40_000, 3: 40_000, 4: 20_000}  # Tables 8 and 10, by variant, per output
 _WAKE_US = const(1500)  # after a SEL pin rises. The datasheet gives no figure; 1 ms is taken to be enough.
 
-# The state. The regulators' mV follow in LDO_SLOTS.
+# The state.
 _MAIN = const(0)
 _SUB = const(1)
 _TORCH = const(2)
@@ -42,6 +41,8 @@ TIMER = const(4)  # F_TIME
 _FADES = const(5)  # bit 1 for main, bit 0 for sub
 _FLOOR = const(6)  # µA
 _SHUT_DOWN = const(7)
+LDOS = const(8)  # the mV of each of the three, or 0 for off. All are UNKNOWN until one is set.
+UNKNOWN = const(-1)
 _LEDS_AT_RESET = [0, 0, 0, 0, 2, 0, 480]  # all off, the shortest timer, no fade
 
 
@@ -69,27 +70,27 @@ class AAT2860(Chip):
         super().__init__(f"AAT2860-{variant}", _LEDS_AT_RESET + [0, UNKNOWN, UNKNOWN, UNKNOWN])
         whole(self._name, "address", address, 0x08, 0x77)
         flag(self._name, "split", split)
+        flag(self._name, "always_on", always_on)
+        flag(self._name, "flash_guard", flash_guard)
         self._target = I2CTarget(self._name, i2c, address)
         self._led_sel, self._ldo_sel = led_sel, ldo_sel
         self._held: list[int | None] = [None] * 6
         self._main = Light(self, "main", _MAIN, _BACKLIGHT_UA)
         self._sub = Light(self, "sub", _SUB, _BACKLIGHT_UA) if split else None
-        self._ldos = [Regulator(self, slot) for slot in LDO_SLOTS]
+        self._ldos: dict[int, Regulator] = {}  # made on first use
         self._flash_step_ua = step = _FLASH_STEP_UA.get(variant, 0)
-        self._flash = None
+        self._flash_options = always_on, flash_guard
         if step:
-            from ._aat2860_flash import CurrentFlash
-
-            self._torch = Light(self, "torch", _TORCH, (step, 2 * step, 3 * step))
-            self._flash = CurrentFlash(self, fl_lvl, always_on, flash_guard)
+            Light(self, "torch", _TORCH, (step, 2 * step, 3 * step))
         elif fl_lvl is not None or always_on:
             raise ValueError(self._no_flash())
 
         def start() -> None:
             claim_pins(self, led_sel=led_sel, ldo_sel=ldo_sel, fl_lvl=fl_lvl)
             claim(self, self._target.place)
-            if self._flash:
-                self._flash._start(flash_sm)
+            if fl_lvl is not None:
+                self._pulse = Sequencer(self, fl_lvl, PULSE, flash_sm)
+                self._pulse.start()
             if led_sel is not None:  # its fall also ends a hardware fade that is under way
                 led_sel.init(Pin.OUT, value=0)
             self._sync()
@@ -108,27 +109,31 @@ class AAT2860(Chip):
 
     @property
     def flash(self) -> "CurrentFlash":
-        if self._flash is None:
+        if not self._flash_step_ua:
             raise AttributeError(self._no_flash())
-        return self._flash
+        if self._flash is None:
+            from ._aat2860_flash import CurrentFlash
+
+            self._flash = CurrentFlash(self, *self._flash_options)
+        return self._flash  # type: ignore[no-any-return]
 
     @property
     def torch(self) -> Light:
-        if self._flash is None:
+        if not self._flash_step_ua:
             raise AttributeError(self._no_flash())
-        return self._torch
+        return self._lights[-1]
 
     @property
-    def ldo_a(self) -> Regulator:
-        return self._ldos[0]
+    def ldo_a(self) -> "Regulator":
+        return self._ldo(0)
 
     @property
-    def ldo_b(self) -> Regulator:
-        return self._ldos[1]
+    def ldo_b(self) -> "Regulator":
+        return self._ldo(1)
 
     @property
-    def ldo_c(self) -> Regulator:
-        return self._ldos[2]
+    def ldo_c(self) -> "Regulator":
+        return self._ldo(2)
 
     def set_ma(
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
@@ -136,6 +141,8 @@ class AAT2860(Chip):
         """Set both groups of a split chip, and return both currents."""
         if self._sub is None:
             raise ValueError(self._not_split())
+        from ._pair import set_pair
+
         return set_pair(self, (main, sub), exact)
 
     def set_hardware_fade(self, *, main: bool, sub: bool = False, floor_ma: float = 0.48) -> None:
@@ -160,22 +167,21 @@ class AAT2860(Chip):
 
     def reset_ldos(self) -> None:
         """Switch off all three regulators, whatever they were. Lowers LDO_SEL if it is wired."""
-        self._gate.run(self._edit, {slot: 0 for slot in LDO_SLOTS})
+        self._gate.run(self._edit, {LDOS: 0, LDOS + 1: 0, LDOS + 2: 0})
 
     def write_register(self, register: int, value: int) -> None:
         """For bring-up: raise the register's SEL pin and write it. No limit applies.
 
         The state is unknown afterwards, so the next set rewrites the chip.
         """
-        whole(self._name, "register", register, 0, 5)
-        whole(self._name, "value", value, 0, 255)
+        from ._raw import write_aat2860
 
-        def write(_: object) -> None:
-            self._forget()
-            self._select(self._ldo_sel if register < _REG_MAIN else self._led_sel)
-            self._target.write(self._name, register, value)
+        write_aat2860(self, register, value)
 
-        self._gate.run(write)
+    def _ldo(self, index: int) -> "Regulator":
+        from ._aat2860_ldo import Regulator
+
+        return self._ldos.setdefault(index, Regulator(self, index))
 
     def _no_flash(self) -> str:
         return f"{self._name}: the {self._part} has no flash or torch; only -2, -3 and -4 do"
@@ -202,7 +208,10 @@ class AAT2860(Chip):
             else:
                 self._led_sel.init(Pin.OUT, value=0)
                 self._held[_REG_MAIN:] = [None] * 4
-        write_regulators(self, old, new)
+        if new[LDOS] != UNKNOWN and (old is None or old[LDOS:] != new[LDOS:]):
+            from ._aat2860_ldo import write_regulators
+
+            write_regulators(self, old[LDOS:] if old else [UNKNOWN], new[LDOS:])
 
     def _write_leds(self, state: "list[int]") -> None:
         """The fade bits go first, to govern the rest, and MEQS last, so that it finds REG3 right."""
@@ -235,31 +244,15 @@ class AAT2860(Chip):
             sleep_us(_WAKE_US)
 
     def _dark(self) -> "list[int]":
-        return _LEDS_AT_RESET[:_FADES] + self._state[_FADES:_SHUT_DOWN] + [1] + self._state[_SHUT_DOWN + 1 :]  # type: ignore[no-any-return]
+        new: list[int] = _LEDS_AT_RESET[:_FADES] + self._state[_FADES:]
+        new[_SHUT_DOWN] = 1
+        return new
 
-    def _off(self, _: object = None) -> None:
-        if self._flash:
-            self._flash._stop()
-        super()._off()
+    def _hardware_fades(self) -> "dict[str, bool]":
+        return {"main": bool(self._state[_FADES] & 2), "sub": bool(self._state[_FADES] & 1)}
 
-    def _release(self) -> None:
-        self._closed = True
-        if self._flash:
-            self._flash._release()
-        super()._release()
-
-    def _inspect(self, status: "dict[str, Any]") -> "str | None":
-        status["address"] = self._target.address
-        status["hardware_fade"] = {
-            "main": bool(self._state[_FADES] & 2),
-            "sub": bool(self._state[_FADES] & 1),
-        }
-        if self._flash:
-            status["flash"] = self._flash._status()
-        try:
-            if self._known and not self._state[_SHUT_DOWN]:  # the ACK is all that can be read
-                self._held[_REG_FADE] = None
-                self._commit(self._state[:])
-        finally:
-            status["volts"] = {ldo._name: ldo.volts for ldo in self._ldos}
-        return None
+    def _ping(self) -> None:
+        """Rewrite one register, since an ACK is all that can be read."""
+        if self._known and not self._state[_SHUT_DOWN]:
+            self._held[_REG_FADE] = None
+            self._edit({})

@@ -1,11 +1,10 @@
 """The AAT2860's flash: REG4 sets the current and a safety timer, and FL_LVL lights it."""
 
-from machine import Pin
 from micropython import const
 
 from ._aat2860 import FLASH, TIMER
-from ._check import flag, number
-from ._flash import Flash, Pulse
+from ._check import number
+from ._flash import Flash
 from ._light import floor
 
 TYPE_CHECKING = False
@@ -29,12 +28,8 @@ class CurrentFlash(Flash):
 
     _chip: "AAT2860"
 
-    def __init__(self, chip: "AAT2860", fl_lvl: "Pin | None", always_on: bool, guard: bool) -> None:
-        flag(chip._name, "always_on", always_on)
-        pulse = None if fl_lvl is None else Pulse(chip._name, "fl_lvl", fl_lvl)
-        super().__init__(
-            chip, pulse, _LONGEST_UNTIMED_MS if always_on else _TIMERS_MS[0], _TIMERS_MS[0], guard
-        )
+    def __init__(self, chip: "AAT2860", always_on: bool, guard: bool) -> None:
+        super().__init__(chip, _LONGEST_UNTIMED_MS if always_on else _TIMERS_MS[0], _TIMERS_MS[0], guard)
         step = chip._flash_step_ua
         self._steps_ua = range(step, 16 * step, step)  # Table 8
         self._limit_ua = self._steps_ua[-1]
@@ -69,7 +64,7 @@ class CurrentFlash(Flash):
         def put(_: object) -> None:
             limit_ms = self._limit_ms if ms is None else ms
             limit_ua = self._limit_ua if ma is None else round(ma * 1000)
-            if self._chip._state[FLASH] > limit_ua or (not self._pulse and self._ms > limit_ms):
+            if self._chip._state[FLASH] > limit_ua or (not self._pulse and self._last_ms[0] > limit_ms):
                 self._off(None)
             self._put_limit_ms(limit_ms)
             self._limit_ua = limit_ua
@@ -87,7 +82,7 @@ class CurrentFlash(Flash):
             if self._pulse:
                 self._fire(ms)
             else:
-                self._ms = ms if timer == _NO_TIMER else _TIMERS_MS[timer]
+                self._last_ms = ms if timer == _NO_TIMER else _TIMERS_MS[timer], 0
 
         step = self._step_for(ms, ma)
         self._chip._gate.run(put)

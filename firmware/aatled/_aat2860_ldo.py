@@ -3,16 +3,8 @@
 from machine import Pin
 from micropython import const
 
+from ._aat2860 import AAT2860, LDOS, UNKNOWN
 from ._check import is_number, number
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from ._aat2860 import AAT2860
-
-# In the chip's state each is its mV, or 0 for off. All three are UNKNOWN until one is set.
-_A = const(8)
-LDO_SLOTS = (_A, _A + 1, _A + 2)
-UNKNOWN = const(-1)
 
 # Table 2.
 _LOWEST_MV = const(1500)
@@ -22,10 +14,10 @@ _STEP_MV = const(100)
 class Regulator:
     """The registers cannot be read, so the first call on any regulator switches the other two off."""
 
-    def __init__(self, chip: "AAT2860", slot: int) -> None:
+    def __init__(self, chip: AAT2860, index: int) -> None:
         self._chip = chip
-        self._slot = slot
-        self._name = "ldo_" + "abc"[slot - _A]
+        self._slot = LDOS + index
+        self._name = "ldo_" + "abc"[index]
 
     @property
     def volts(self) -> "float | None":
@@ -56,15 +48,12 @@ class Regulator:
         return f"{self._chip._name}.{self._name}"
 
     def _put(self, mv: int) -> None:
-        changes = {slot: max(0, self._chip._state[slot]) for slot in LDO_SLOTS}
+        changes = {slot: max(0, self._chip._state[slot]) for slot in range(LDOS, LDOS + 3)}
         changes[self._slot] = mv
         self._chip._edit(changes)
 
 
-def write_regulators(chip: "AAT2860", old: "list[int] | None", new: "list[int]") -> None:
-    wanted, had = new[_A:], old[_A:] if old else [UNKNOWN]
-    if wanted[0] == UNKNOWN or wanted == had:
-        return
+def write_regulators(chip: AAT2860, had: "list[int]", wanted: "list[int]") -> None:
     sel = chip._ldo_sel
     if sel is not None:
         if not any(wanted):

@@ -24,11 +24,11 @@ class AAT3104(WireChip):
     ) -> None:
         whole("AAT3104", "variant", variant, 1, 2)
         flag("AAT3104", "shutdown_first", shutdown_first)
-        super().__init__(f"AAT3104-{variant}", [0], en_set)
+        super().__init__(f"AAT3104-{variant}", [0])
         self._steps_ua = _STEPS_UA[variant]
         self._shutdown_first = shutdown_first
         Light(self, "main", 0, self._steps_ua)
-        self._open(lambda: self._start(sm))
+        self._open(lambda: self._start(en_set, sm))
 
     def _write(self, old: "list[int] | None", new: "list[int]") -> None:
         if old == new:

@@ -3,7 +3,6 @@
 from machine import Pin
 
 from ._light import Light
-from ._pair import set_pair
 from ._wire import WireChip
 
 # Table 1 in µA. Main runs through its eight levels once for each level of sub.
@@ -19,10 +18,10 @@ class AAT3131(WireChip):
     """A change passes through the addresses in between for at most 40 µs. Limits bound the settled level."""
 
     def __init__(self, en_set: Pin, *, sm: "int | None" = None) -> None:
-        super().__init__("AAT3131", [0, 0], en_set)
+        super().__init__("AAT3131", [0, 0])
         Light(self, "main", 0, _MAIN_UA[1:])
         Light(self, "sub", 1, _SUB_UA[1:])
-        self._open(lambda: self._start(sm))
+        self._open(lambda: self._start(en_set, sm))
 
     @property
     def sub(self) -> Light:
@@ -32,6 +31,8 @@ class AAT3131(WireChip):
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
     ) -> "tuple[float, float]":
         """Set both groups in one burst, and return both currents."""
+        from ._pair import set_pair
+
         return set_pair(self, (main, sub), exact)
 
     def _write(self, old: "list[int] | None", new: "list[int]") -> None:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from typing import Any, Self
 
     from ._light import Light
+    from ._sequencer import Sequencer
 
 
 class ChipError(OSError):
@@ -22,6 +23,7 @@ class Device:
         self._part = self._name = part
         self._gate = gate or Gate()
         self._closed = False
+        self._undo: list[Callable[[], None]] = []  # what gives the hardware back. Each is harmless twice.
 
     def deinit(self) -> None:
         """Darken the LEDs and give back pins and state machines. Harmless twice."""
@@ -55,6 +57,9 @@ class Device:
 
     def _release(self) -> None:
         self._closed = True
+        while self._undo:
+            self._undo[0]()
+            del self._undo[0]
         release(self)
 
     def _ask(self, operation: "Callable[[Any], Any]", argument: object = None) -> "Any":
@@ -75,6 +80,9 @@ class Chip(Device):
     `_known` says that the chip holds it. Subclasses provide `_write`, and change the state
     only through `_commit`, inside an operation that `_gate` runs.
     """
+
+    _pulse: "Sequencer | None" = None  # drives the flash pin
+    _flash: "Any" = None  # made on first use
 
     def __init__(self, part: str, state: "Any", gate: "Gate | None" = None) -> None:
         super().__init__(part, gate)
@@ -132,9 +140,19 @@ class Chip(Device):
         return [0] * count + self._state[count:]
 
     def _off(self, _: object = None) -> None:
+        if self._flash:
+            self._flash._stop()
+        self._let_go()
+        self._commit(self._dark())
+
+    def _let_go(self) -> None:
         for light in self._lights:
             light._let_go()
-        self._commit(self._dark())
+
+    def _disown(self) -> None:
+        """Raw access is about to change the chip."""
+        self._forget()
+        self._let_go()
 
     def _sync(self, _: object = None) -> None:
         self._forget()
@@ -147,7 +165,3 @@ class Chip(Device):
     def _shut_down(self) -> None:
         self._off()
         self.wait()
-
-    def _inspect(self, status: "dict[str, Any]") -> "str | None":
-        """Add the chip's own entries to `status`. Returns the trouble that darkens all of it, if any."""
-        return None

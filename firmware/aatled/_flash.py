@@ -2,20 +2,18 @@
 
 from array import array
 
-from machine import Pin, mem32
+from machine import mem32
 from micropython import const
 
-from ._check import flag, number
+from ._check import number
 from ._chip import Chip, ChipError
 from ._pins import gpio
 from ._pio_words import PULSE
-from ._sequencer import Sequencer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_CYCLES_PER_MS = const(200)
 _FIXED_CYCLES = const(36)
 _HOLD_HIGH = const(1)
 _LEAVE_HIGH = const(1 << 29)
@@ -30,74 +28,33 @@ _SEAL = const(0x0AA71ED0)
 
 
 def _cycles(ms: float) -> int:
-    return max(0, round(ms * _CYCLES_PER_MS) - _FIXED_CYCLES) << 1
-
-
-def _guard_pin(pin: int, guarded: bool) -> None:
-    pins = mem32[_PINS] if mem32[_PINS] ^ mem32[_PINS_CHECK] == _SEAL else 0
-    pins = pins | 1 << pin if guarded else pins & ~(1 << pin)
-    mem32[_PINS], mem32[_PINS_CHECK] = pins, pins ^ _SEAL
-
-
-class Pulse(Sequencer):
-    """A pulse is three words: the pulse, the rest and a marker. The FIFO's level tells which one runs."""
-
-    def __init__(self, who: str, what: str, pin: Pin) -> None:
-        self._gpio = gpio(who, what, pin)
-        super().__init__(pin, PULSE, 1000 * _CYCLES_PER_MS)
-        self._rest_ms: float = 0
-        self._steady = False
-
-    def state(self) -> str:
-        return "on" if self._steady else ("ready", "resting", "firing")[min(self.sm.tx_fifo(), 2)]
-
-    def fire(self, ms: float, rest_ms: float) -> None:
-        self._rest_ms = rest_ms
-        self._run(_HOLD_HIGH | _cycles(ms), _cycles(rest_ms), 0)
-
-    def hold(self) -> None:
-        self._steady, self._rest_ms = True, 0
-        self._run(_HOLD_HIGH | _LEAVE_HIGH)
-
-    def stop(self) -> None:
-        if self._steady or self.sm.tx_fifo() > 1:
-            self.start()
-            self._steady = False
-            if self._rest_ms:
-                self._run(_cycles(self._rest_ms), 0)
-
-    def release(self) -> None:
-        started = self._cpu_hz
-        super().release()
-        if started:
-            _guard_pin(self._gpio, False)
-            self._cpu_hz = 0
-
-    def _run(self, *words: int) -> None:
-        _guard_pin(self._gpio, True)
-        self.sm.active(1)  # Ctrl-C may have cut `start` short
-        self.put(array("I", words))  # one call, so that nothing comes between the words
+    return max(0, round(ms * (PULSE[0] // 1000)) - _FIXED_CYCLES) << 1
 
 
 class Flash:
-    """What both flashes have. Everything but the argument checks runs inside the chip's gate."""
+    """What both flashes have. A pulse is three words: the pulse, the rest and a marker.
 
-    def __init__(
-        self, chip: Chip, pulse: "Pulse | None", longest_ms: int, limit_ms: int, guard: bool
-    ) -> None:
-        flag(chip._name, "flash_guard", guard)
+    So the FIFO's level tells which of them runs. Private methods run inside the chip's gate.
+    """
+
+    def __init__(self, chip: Chip, longest_ms: int, limit_ms: int, guard: bool) -> None:
         self._chip = chip
-        self._pulse = pulse
+        self._pulse: Any = chip._pulse  # None where the Pico does not drive the pin
         self._longest_ms = longest_ms
         self._limit_ms: float = limit_ms
         self._rest_ms: float | None = None
         self._needs_guard = guard
-        self._ms: float = 0  # the length of the last pulse
+        self._last_ms: tuple[float, float] = (0, 0)  # the last pulse and its rest
+        self._steady = False
+        if self._pulse:
+            chip._undo.append(lambda: self._guard_pin(False))
 
     @property
     def state(self) -> str:
         """One of "ready", "firing", "resting" and "on"."""
-        return self._pulse.state() if self._pulse and not self._chip._closed else "ready"
+        if self._chip._closed or not self._pulse:
+            return "ready"
+        return "on" if self._steady else ("ready", "resting", "firing")[min(self._pulse.sm.tx_fifo(), 2)]
 
     def off(self) -> None:
         """End the light at once. The rest after a pulse still applies."""
@@ -131,9 +88,10 @@ class Flash:
 
     def _check_ready(self) -> None:
         self._chip._check_open()
-        if self.state != "ready":
-            cure = "off()" if self.state == "on" else "wait(rest=True)"
-            raise ChipError(f"{self._label()}: still {self.state}; call {cure} first")
+        state = self.state
+        if state != "ready":
+            cure = "off()" if state == "on" else "wait(rest=True)"
+            raise ChipError(f"{self._label()}: still {state}; call {cure} first")
 
     def _check_guard(self) -> None:
         if self._needs_guard and not hasattr(__import__("__main__"), "_aatled_guard"):  # set by boot.py
@@ -143,32 +101,41 @@ class Flash:
             )
 
     def _fire(self, ms: float) -> None:
-        assert self._pulse
-        self._ms = ms
-        self._pulse.fire(ms, ms * _REST_PER_PULSE if self._rest_ms is None else self._rest_ms)
+        rest_ms = ms * _REST_PER_PULSE if self._rest_ms is None else self._rest_ms
+        self._last_ms = ms, rest_ms
+        self._run(_HOLD_HIGH | _cycles(ms), _cycles(rest_ms), 0)
 
-    def _put_limit_ms(self, ms: float) -> None:
-        self._chip._check_open()
-        if self._ms > ms and self.state == "firing":
-            self._stop()
-        self._limit_ms = ms
-
-    def _start(self, sm: "int | None") -> None:
-        if self._pulse:
-            self._pulse.reserve(self._chip._name, "flash_sm", sm)
-            self._pulse.start()
+    def _hold(self) -> None:
+        self._steady, self._last_ms = True, (0, 0)
+        self._run(_HOLD_HIGH | _LEAVE_HIGH)
 
     def _stop(self) -> None:
         self._chip._check_open()
-        if self._pulse:
-            self._pulse.stop()
+        if self.state in ("on", "firing"):
+            self._pulse.start()
+            self._steady = False
+            if self._last_ms[1]:
+                self._run(_cycles(self._last_ms[1]), 0)
 
     def _off(self, _: object) -> None:
         self._stop()
 
-    def _release(self) -> None:
-        if self._pulse:
-            self._pulse.release()
+    def _put_limit_ms(self, ms: float) -> None:
+        self._chip._check_open()
+        if self._last_ms[0] > ms:
+            self._stop()
+        self._limit_ms = ms
+
+    def _run(self, *words: int) -> None:
+        self._guard_pin(True)
+        self._pulse.sm.active(1)  # Ctrl-C may have cut a restart short
+        self._pulse.put(array("I", words))  # one call, so that nothing comes between the words
+
+    def _guard_pin(self, guarded: bool) -> None:
+        bit = 1 << gpio(self._label(), "the pin", self._pulse.pin)
+        pins = mem32[_PINS] if mem32[_PINS] ^ mem32[_PINS_CHECK] == _SEAL else 0
+        pins = pins | bit if guarded else pins & ~bit
+        mem32[_PINS], mem32[_PINS_CHECK] = pins, pins ^ _SEAL
 
     def _status(self) -> "dict[str, Any]":
         return {"state": self.state, "limit_ms": self._limit_ms, "rest_ms": self._rest_ms}

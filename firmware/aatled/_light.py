@@ -122,9 +122,13 @@ class Light:
         return step
 
     def _refusal(self, problem: str, steps: "Sequence[int]") -> str:
-        from ._status import span
+        from ._status import refusal
 
-        return f"{self._label()}: {problem}; it takes {span(self, steps)}"
+        return refusal(self, problem, steps)
+
+    def _reason(self, steps: "Sequence[int]") -> str:
+        """Why the light takes only these steps, where that needs saying."""
+        return ""
 
     def _label(self) -> str:
         return f"{self._chip._name}.{self._name}"
@@ -133,11 +137,6 @@ class Light:
         return self._chip._state[self._slot]  # type: ignore[no-any-return]
 
     _flowing_ua = _wanted_ua
-
-    def _why_dark(self) -> "str | None":
-        if self._wanted_ua():
-            return None
-        return "it is set to 0" if self._top_ua() else "its limit is below its lowest step"
 
     # Changing the light. All but `_set` run inside the chip's gate.
 

@@ -1,9 +1,9 @@
-# Generated from pio/*.pio by `make pio`. Do not edit.
+# Each program's clock in Hz, and its words. Generated from pio/*.pio by `make pio`.
 # fmt: off
-PULSE = (
+PULSE = 200_000, (
     0x80A0, 0x6001, 0x6045, 0x6037, 0x0084, 0x1F45, 0x6001,
 )
-WIRE = (
+WIRE = 3_500_000, (
     0x80A0, 0x6021, 0x0027, 0xE000, 0xE05E, 0xBF42, 0x1F85, 0x6026,
     0x004A, 0x0000, 0xE100, 0xE001, 0x004A, 0x0004,
 )

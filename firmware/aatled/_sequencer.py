@@ -6,7 +6,7 @@ from micropython import const
 
 from ._assemble import assemble
 from ._check import whole
-from ._chip import ChipError
+from ._chip import ChipError, Device
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,26 +21,28 @@ _taken: "dict[int, Sequencer]" = {}  # MicroPython lets two owners take one stat
 
 
 class Sequencer:
-    def __init__(self, pin: Pin, words: "tuple[int, ...]", hz: int) -> None:
+    """Takes state machine `wanted`, or any, and room for the program. The pin is left alone until `start`."""
+
+    def __init__(
+        self, owner: Device, pin: Pin, code: "tuple[int, tuple[int, ...]]", wanted: "int | None"
+    ) -> None:
+        self._hz, words = code
         if words not in _programs:
             _programs[words] = assemble(words)
         self._program = _programs[words]
-        self._hz = hz
-        self._cpu_hz = 0  # 0 until started
+        self._cpu_hz = 0  # until started
         self.pin = pin
         self.number = -1
-
-    def reserve(self, who: str, what: str, wanted: "int | None") -> None:
-        """Take a state machine and room for the program, without touching the pin."""
+        owner._undo.append(self._release)
         if wanted is not None:
-            whole(who, what, wanted, 0, 7)
+            whole(owner._name, "the state machine", wanted, 0, 7)
             if not self._take(wanted):
-                raise ValueError(f"{who}: state machine {wanted} is in use or its PIO is full; omit {what}")
+                raise ValueError(f"{owner._name}: state machine {wanted} is in use, or its PIO block is full")
             return
         for number in range(7, -1, -1):  # other code tends to take state machine 0 unasked
             if self._take(number):
                 return
-        raise ChipError(f"{who}: no state machine left of the 8, or no PIO memory; deinit() another user")
+        raise ChipError(f"{owner._name}: no state machine left of the 8 has room; deinit() another chip")
 
     def start(self) -> None:
         """Drive the pin low, drop whatever is queued, and run."""
@@ -49,8 +51,8 @@ class Sequencer:
         self.sm.active(1)
 
     def put(self, words: "Any") -> None:
-        if freq() != self._cpu_hz:
-            cpu_hz = freq()
+        cpu_hz = freq()
+        if cpu_hz != self._cpu_hz:
             divider = _PIO0_SM0_CLKDIV + (self.number >> 2) * _PIO_STRIDE + (self.number & 3) * _SM_STRIDE
             mem32[divider] = cpu_hz * 256 // self._hz << 8
             self._cpu_hz = cpu_hz
@@ -62,7 +64,7 @@ class Sequencer:
             if not self.sm.active():
                 raise ChipError(f"{who}: other code stopped state machine {self.number}; call sync()")
 
-    def release(self) -> None:
+    def _release(self) -> None:
         if _taken.get(self.number) is not self:
             return
         if self._cpu_hz:

@@ -1,17 +1,22 @@
-"""Statuses and reprs. Loaded on first use, since most programs never print one."""
+"""Statuses, reprs and the wording of ranges. Loaded on first use, since most programs print none."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from ._aat2400 import AAT2400
+    from ._aat2803 import AAT2803
+    from ._aat2860 import AAT2860
     from ._chip import Chip
     from ._light import Light
+    from ._wire import WireChip
 
 
 def status(chip: "Chip") -> "dict[str, Any]":
     report: dict[str, Any] = {"part": chip._part}
+    inspect: Any = _INSPECTORS[chip._part[:7]]
     try:
-        trouble = "deinit() was called" if chip._closed else chip._ask(chip._inspect, report)
+        trouble = "deinit() was called" if chip._closed else chip._ask(lambda _: inspect(chip, report))
     except OSError as error:
         trouble = str(error)
     if not (trouble or chip._known):
@@ -19,26 +24,83 @@ def status(chip: "Chip") -> "dict[str, Any]":
     report["known"] = chip._known
     report["trouble"] = trouble
     report["lights"] = {
-        light._name: {"ma": light.ma, "limit_ma": light.limit_ma, "why_dark": trouble or light._why_dark()}
+        light._name: {"ma": light.ma, "limit_ma": light.limit_ma, "why_dark": trouble or _why_dark(light)}
         for light in chip._lights
     }
     return report
 
 
+def _why_dark(light: "Any") -> "str | None":
+    if light.ma:
+        return None
+    reason = hasattr(light, "_why_dark") and light._why_dark()
+    return reason or ("it is set to 0" if light._top_ua() else "its limit is below its lowest step")
+
+
+# Each inspector adds the chip's own entries, and returns the trouble that darkens all of it, if any.
+
+
+def _inspect_wire(chip: "WireChip", report: "dict[str, Any]") -> "str | None":
+    report["sm"] = chip._wire.number
+    if chip._running():
+        return None
+    chip._known = False
+    return f"other code stopped state machine {chip._wire.number} or took the EN/SET pin; call sync()"
+
+
+def _inspect_aat2803(chip: "AAT2803", report: "dict[str, Any]") -> "str | None":
+    report["scale"] = chip._scale()
+    report["scale_pinned"] = bool(chip._pinned)
+    if chip._pulse:
+        report["flash"] = chip.flash._status()
+    return _inspect_wire(chip, report)
+
+
+def _inspect_aat2860(chip: "AAT2860", report: "dict[str, Any]") -> None:
+    report["address"] = chip._target.address
+    report["hardware_fade"] = chip._hardware_fades()
+    if chip._flash_step_ua:
+        report["flash"] = chip.flash._status()
+    try:
+        chip._ping()
+    finally:
+        report["volts"] = {ldo._name: ldo.volts for ldo in (chip.ldo_a, chip.ldo_b, chip.ldo_c)}
+
+
+def _inspect_aat2400(chip: "AAT2400", report: "dict[str, Any]") -> "str | None":
+    from ._aat2400_faults import inspect
+
+    return inspect(chip, report)
+
+
+_INSPECTORS = {
+    "AAT3104": _inspect_wire,
+    "AAT3131": _inspect_wire,
+    "AAT2803": _inspect_aat2803,
+    "AAT2860": _inspect_aat2860,
+    "AAT2400": _inspect_aat2400,
+}
+
+
 def chip_repr(chip: "Chip") -> str:
-    name = chip._part if chip._name == chip._part else f"{chip._name} ({chip._part})"
+    name = chip._name if chip._name.startswith(chip._part) else f"{chip._name} ({chip._part})"
     if chip._closed:
         return f"<{name}: after deinit()>"
-    levels = ", ".join(f"{light._name} {_level(light)}" for light in chip._lights)
-    return f"<{name}: {levels or 'off'}>"
+    lights = [light for light in chip if light.ma] if chip._part == "AAT2400" else chip._lights  # type: ignore[attr-defined]
+    levels = ", ".join(f"{light._name} {_level(light)}" for light in lights)
+    return f"<{name}: {levels or ('off' if chip._known else 'unknown')}>"
 
 
 def light_repr(light: "Light") -> str:
-    return f"<{light._label()}: {_level(light)}; takes {span(light, light._steps_ua())}>"
+    return f"<{light._label()}: {_level(light)}; takes {_span(light, light._steps_ua())}>"
 
 
-def span(light: "Light", steps: "Any") -> str:
-    """The currents among `steps` that the light's limit allows, in words."""
+def refusal(light: "Light", problem: str, steps: "Any") -> str:
+    return f"{light._label()}: {problem}; it takes {_span(light, steps)}{light._reason(steps)}"
+
+
+def _span(light: "Light", steps: "Any") -> str:
+    """The currents among `steps` that the light's limit allows."""
     top = light._floor(light._limit_ua, steps)
     if not top:
         text = "only 0 mA"

@@ -3,29 +3,21 @@
 from machine import Pin
 from micropython import const
 
-from ._check import flag, whole
 from ._chip import Chip
 from ._light import Light
 from ._pins import claim_pins, describe, gpio
-from ._pio_words import WIRE
+from ._pio_words import PULSE, WIRE
 from ._sequencer import Sequencer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
 
-_HZ = const(3_500_000)
 _BURST_BITS = const(6)
 _FULL_WORD = const(25)  # the shutdown bit and four bursts, which is still a small int
 
 
 class WireChip(Chip):
-    def __init__(self, part: str, state: "list[int]", en_set: Pin) -> None:
-        super().__init__(part, state)
-        gpio(part, "en_set", en_set)
-        self._wire = Sequencer(en_set, WIRE, _HZ)
-
     @property
     def main(self) -> Light:
         return self._lights[0]
@@ -40,25 +32,32 @@ class WireChip(Chip):
 
         No limit applies. The state is unknown afterwards, so the next set rewrites the chip.
         """
-        for edges in bursts:
-            whole(self._name, "a burst's edges", edges, 1, 63)
-        flag(self._name, "shutdown", shutdown)
+        from ._raw import send_edges
 
-        def send(_: object) -> None:
-            self._forget()
-            self._send(shutdown, bursts)
+        send_edges(self, bursts, shutdown)
 
-        self._gate.run(send)
-
-    def _start(self, sm: "int | None") -> None:
-        self._reserve(sm)
-        self._wire.start()
+    def _start(
+        self, en_set: Pin, sm: "int | None", en_fl: "Pin | None" = None, fl_sm: "int | None" = None
+    ) -> None:
+        """Take everything first, so that a refusal leaves the chip as it was."""
+        gpio(self._name, "en_set", en_set)
+        claim_pins(self, en_set=en_set, en_fl=en_fl)
+        self._wire = Sequencer(self, en_set, WIRE, sm)
+        if en_fl is not None:
+            self._pulse = Sequencer(self, en_fl, PULSE, fl_sm)
+            self._pulse.start()
         self._sync()
         self.wait()
 
-    def _reserve(self, sm: "int | None") -> None:
-        claim_pins(self, en_set=self._wire.pin)
-        self._wire.reserve(self._name, "sm", sm)
+    def _running(self) -> bool:
+        """False before the start, and after other code has stopped the state machine or taken its pin."""
+        return bool(self._wire.sm.active()) and describe(self._wire.pin)[1].get("mode") == "ALT"
+
+    def _sync(self, _: object = None) -> None:
+        self._forget()
+        if not self._running():
+            self._wire.start()
+        super()._sync()
 
     def _send(self, shutdown: bool, bursts: "Sequence[int]" = ()) -> None:
         word, shift = 1 if shutdown else 0, 1
@@ -69,28 +68,3 @@ class WireChip(Chip):
             word |= edges << shift
             shift += _BURST_BITS
         self._wire.put(word)
-
-    def _sync(self, _: object = None) -> None:
-        self._forget()
-        if self._wire_trouble():
-            self._wire.start()
-        super()._sync()
-
-    def _release(self) -> None:
-        self._closed = True
-        self._wire.release()
-        super()._release()
-
-    def _wire_trouble(self) -> "str | None":
-        if not self._wire.sm.active():
-            return f"other code stopped state machine {self._wire.number}; call sync()"
-        if describe(self._wire.pin)[1].get("mode") != "ALT":
-            return "other code took the EN/SET pin from PIO; call sync()"
-        return None
-
-    def _inspect(self, status: "dict[str, Any]") -> "str | None":
-        status["sm"] = self._wire.number
-        trouble = self._wire_trouble()
-        if trouble:
-            self._known = False
-        return trouble
