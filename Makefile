@@ -1,0 +1,58 @@
+PYTHON ?= python3
+PORT ?= auto
+
+BIN := .venv/bin
+BASE := .venv/.base
+DEV := .venv/.dev
+STUBS := .venv/.stubs
+
+.DEFAULT_GOAL := help
+.DELETE_ON_ERROR:
+.PHONY: help demo flash repl test lint image pio manifest
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
+
+demo: $(BASE) ## drive all five families on the fake Pico, and draw build/demo.png
+	@$(BIN)/python -m aatbench.demo
+
+flash: $(BASE) ## copy the firmware to a Pico that runs MicroPython; PORT=/dev/ttyACM0 picks one
+	$(BIN)/python -m aatbench.firmware install --port "$(PORT)"
+
+repl: $(BASE) ## open the Pico's REPL; also takes PORT=
+	$(BIN)/python -m mpremote connect "$(PORT)" repl
+
+test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
+	$(BIN)/python -m pytest -n auto $(ARGS)
+
+lint: $(DEV) $(STUBS) ## run ruff, mypy and mpy-cross
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy tools pio
+	$(BIN)/mypy --config-file firmware/mypy.ini
+	$(BIN)/python -m aatbench.firmware check
+
+image: $(BASE) ## download MicroPython, for a Pico and for the emulated tests
+	$(BIN)/python -m aatbench.image
+
+pio: $(DEV) ## assemble pio/*.pio into the firmware
+	$(BIN)/python pio/generate.py
+
+manifest: $(BASE) ## list the firmware's files in package.json
+	$(BIN)/python -m aatbench.firmware manifest
+
+$(BASE): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON=")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(DEV): $(BASE)
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@
+
+# MicroPython's stubs replace the standard library's, so they stay out of site-packages.
+$(STUBS): Makefile | $(DEV)
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target .venv/stubs \
+		micropython-rp2-rpi_pico-stubs==1.25.0.post3 micropython-stdlib-stubs==1.25.0
+	@touch $@
