@@ -2,7 +2,9 @@
 
 __version__ = "0.1.0"
 
-TYPE_CHECKING = False
+from micropython import const
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ._aat2400 import AAT2400 as AAT2400
     from ._aat2400_bus import AAT2400Bus as AAT2400Bus
@@ -12,20 +14,13 @@ if TYPE_CHECKING:
     from ._aat3131 import AAT3131 as AAT3131
     from ._chip import ChipError as ChipError
     from ._light import Light as Light
+    from ._panel import Panel as Panel
 
-_HOMES = {
-    "AAT2400": "_aat2400",
-    "AAT2400Bus": "_aat2400_bus",
-    "AAT2803": "_aat2803",
-    "AAT2860": "_aat2860",
-    "AAT3104": "_aat3104",
-    "AAT3131": "_aat3131",
-    "ChipError": "_chip",
-    "Light": "_light",
-}
+_NAMES = "AAT2400 AAT2400Bus AAT2803 AAT2860 AAT3104 AAT3131 ChipError Light Panel"
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"aatled has no {name}; it has {', '.join(sorted(_HOMES))}")
-    return getattr(__import__("aatled." + _HOMES[name], None, None, (name,)), name)
+    if name not in _NAMES.split():
+        raise AttributeError(f"aatled has no {name}, only {_NAMES}")
+    module = name.lower().replace("bus", "_bus").replace("error", "")
+    return getattr(__import__("aatled._" + module, None, None, (name,)), name)

@@ -29,13 +29,14 @@ from ._aat2400_strings import Strings
 from ._check import flag, number, whole
 from ._chip import Chip, ChipError
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
     from typing import Any
 
     from ._aat2400_channel import Channel
     from ._aat2400_faults import Fault
+    from ._panel import Panel
 
 _REPORT_OPEN_ONLY = const(0xAAAA)
 
@@ -45,6 +46,10 @@ class AAT2400(Chip):
 
     `derate` scales a die's currents while it reports its warning temperature.
     """
+
+    _suspended = 0  # the sinks that standby switched off
+    _reported: "list[Fault] | None" = None  # what the FAULT pin last brought to light
+    _panel: "Panel | None" = None
 
     def __init__(
         self,
@@ -66,9 +71,11 @@ class AAT2400(Chip):
         super().__init__("AAT2400", state, bus._gate)
         self._name = f"AAT2400@{address}"
         self._strings = Strings(self._name, rset_ohms, peak_ma, channels, parallel)
+        for chip in bus._chips:  # the chips of a panel are mostly alike, so they share one description
+            if chip._strings == self._strings:
+                self._strings = chip._strings
         self._bus, self._address, self._derate = bus, address, derate
         self._registers = Registers(bus, address)
-        self._suspended = 0  # the sinks that standby switched off
 
         def start(_: object) -> None:
             if any(chip._address == address for chip in bus._chips):
@@ -89,9 +96,9 @@ class AAT2400(Chip):
         for light in self._lights:
             if light._slot == members[0]:
                 return light  # type: ignore[return-value]
-        from ._aat2400_channel import Channel
+        from ._aat2400_channel import make_channel
 
-        return Channel(self, members)
+        return make_channel(self, members)
 
     def __len__(self) -> int:
         return 16
@@ -102,12 +109,9 @@ class AAT2400(Chip):
 
     def stagger(self) -> None:
         """Spread the lights' delays evenly over the period, which flattens the supply current."""
-        vsync, leaders = self._bus._vsync, self._strings.leaders()
-        changes = {}
-        for index, leader in enumerate(leaders):
-            for channel in self._strings.members(self._name, leader):
-                changes[DELAY + channel] = vsync.lowest + index * min(vsync.counts, 4096) // len(leaders)
-        self._gate.run(self._edit, changes)
+        from ._aat2400_channel import staggered
+
+        self._gate.run(self._edit, staggered(self))
 
     def set_report(self, *, open: bool = True, short: bool = False, hot: bool = True) -> None:
         """Choose the faults that every channel reports, and whether the warning level pulls FAULT low."""
@@ -119,13 +123,13 @@ class AAT2400(Chip):
 
     def faults(self) -> "list[Fault]":
         """What the chips report now. Says nothing of a channel that is dark or masked."""
-        return self._ask(self._faults)  # type: ignore[no-any-return]
+        return self._ask(self._faults)
 
     def test_shorts(self) -> "list[Fault]":
         """Light every channel within its limit for a few periods, restore all, and return the faults."""
         from ._aat2400_faults import test_shorts
 
-        return self._ask(test_shorts, self)  # type: ignore[no-any-return]
+        return self._ask(test_shorts, self)
 
     def read_register(self, register: int) -> int:
         from ._raw import read_aat2400
@@ -138,6 +142,21 @@ class AAT2400(Chip):
 
         write_aat2400(self, register, value)
 
+    def _ask(self, operation: "Any", argument: object = None) -> "Any":
+        self._check_open()
+        return self._bus._ask(operation, argument)
+
+    def _gray(self, channel: int) -> int:
+        state = self._state
+        return state[GRAY + channel] if state[ENABLED] >> channel & 1 else 0
+
+    def _touch(self) -> None:
+        self._epoch = self._bus._epoch = self._bus._epoch + 1
+
+    def _forget(self) -> None:
+        self._touch()
+        super()._forget()
+
     def _copy(self) -> "array[int]":
         return array("H", self._state)
 
@@ -148,9 +167,15 @@ class AAT2400(Chip):
             light._cap(new)  # type: ignore[attr-defined]
         if new[ENABLED] & ~self._state[ENABLED]:
             self._bus._vsync.check()
+        self._touch()
         super()._commit(new)
 
-    def _write(self, old: "Any", new: "Any") -> None:
+    def _write(self, old: "Any", new: "Any") -> "Any":
+        self._load(old, new)
+        self._state[:] = new
+        return self._state
+
+    def _load(self, old: "Any", new: "Any") -> None:
         bus, registers, enabled = self._bus, self._registers, new[ENABLED]
         if bus._asleep and not enabled:
             return
@@ -166,11 +191,12 @@ class AAT2400(Chip):
         self._write_settings(old, new)
         if enabled and (old is None or enabled != old[ENABLED]):
             registers.write(REG_CTL, enabled & 0xFF, enabled >> 8)
+            self._write_settings(None, new)  # and again, for a power cut just before CTL
 
         for die in self._strings.dies if bus._sdo and enabled else ():
             if not registers.holds(enabled, die):
                 if old is not None:
-                    return self._write(None, new)
+                    return self._load(None, new)
                 hot = registers.heat(die) == OVERHEATED
                 cause = "has overheated; let it cool" if hot else "does not keep its registers; check VIN"
                 raise ChipError(f"{self._name}: the {DIES[die]} {cause}, then call sync()")
@@ -207,6 +233,11 @@ class AAT2400(Chip):
 
         return read_faults(self)
 
+    def _sync(self, _: object = None) -> None:
+        super()._sync()
+        if self._state[DERATED] and not self._bus._asleep:  # it may have cooled
+            self._faults(None)
+
     def _dark(self) -> "array[int]":
         new = self._copy()
         for channel in range(16):
@@ -217,19 +248,14 @@ class AAT2400(Chip):
     def _off(self, _: object = None) -> None:
         super()._off()
         self._suspended = 0
+        if self._panel:
+            for channel in range(16):
+                self._panel._follow(self, channel)
         self._bus._sleep_if_dark()
-
-    def _suspend(self) -> None:
-        self._let_go()
-        self._suspended |= self._state[ENABLED]
-        self._edit({ENABLED: 0})
-
-    def _resume(self) -> None:
-        self._edit({ENABLED: self._state[ENABLED] | self._suspended})
-        self._suspended = 0
 
     def _release(self) -> None:
         self._closed = True
+        self._touch()
         if self in self._bus._chips:
             self._bus._chips.remove(self)
         if isinstance(self._state, memoryview):  # the next chip at this address takes over the bus's slots

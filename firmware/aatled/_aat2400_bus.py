@@ -7,12 +7,11 @@ from machine import SPI, Pin
 from micropython import const
 
 from ._aat2400_registers import ENABLED, STATE_SIZE
-from ._check import flag, whole
-from ._chip import Device
-from ._pins import claim_pins, describe, gpio
+from ._check import describe, flag, gpio, whole
+from ._chip import ChipError, Device
 from ._vsync import Vsync
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
@@ -24,7 +23,7 @@ _WAKE_MS = const(5)  # from EN to the first transfer. The datasheet gives no fig
 
 
 def _check_spi(who: str, spi: SPI) -> "dict[str, str]":
-    if not hasattr(spi, "write"):
+    if not hasattr(spi, "write_readinto"):
         raise TypeError(f"{who}: spi must be a machine.SPI, not {spi!r}")
     fields = describe(spi)[1]
     hz = int(fields.get("baudrate", 0))
@@ -42,6 +41,8 @@ class AAT2400Bus(Device):
     GSCLK is made on `gsclk_out`, comes from outside at `gsclk_hz`, or by default is grounded.
     Without `sdo` nothing is read, and writes go register by register unless `burst_step` is given.
     """
+
+    _poll: "Any" = None  # a timer, once FAULT has stayed low
 
     def __init__(
         self,
@@ -72,12 +73,13 @@ class AAT2400Bus(Device):
         self._states = array("H", bytes(2 * 16 * STATE_SIZE))  # by address
         self._asleep = en is not None
         self._checked = ""
+        self._epoch = 0  # counts changes to the chips, so that a frame can tell that its plan still holds
         self._on_fault: Callable[[AAT2400 | None, list[Any]], object] | None = None
 
         def start() -> None:
-            claim_pins(self, csb=csb, en=en, fault=fault)
+            self._claim_pins(csb=csb, en=en, fault=fault)
             self._vsync = Vsync(self, vsync_out, vsync_in, vsync_external, vsync_hz, gsclk_out, gsclk_hz)
-            self._undo.append(self._stop)
+            self._undo += (self._stop,)
             csb.init(Pin.OUT, value=1)
             if en is not None:
                 en.init(Pin.OUT, value=0)
@@ -92,30 +94,24 @@ class AAT2400Bus(Device):
         """The addresses that answer, each with the chips found there. Writes nothing."""
         from ._aat2400_faults import scan
 
-        return self._ask(scan, self)  # type: ignore[no-any-return]
+        return self._ask(scan, self)
 
     def standby(self) -> None:
         """Switch every sink off and lower EN. `wake` brings the same levels back."""
-        self._check_open()
-        if self._en is None:
-            raise ValueError(f"{self._name}: standby() needs the EN pin; pass en=")
-        self._gate.run(self._standby)
+        from ._aat2400_standby import standby
+
+        self._gate.run(standby, self)
 
     def wake(self) -> None:
         """Raise EN, rewrite every chip, and light what `standby` darkened."""
+        from ._aat2400_standby import wake
 
-        def wake(_: object) -> None:
-            self._check_open()
-            self._wake()
-            for chip in self._chips:
-                chip._resume()
-
-        self._gate.run(wake)
+        self._gate.run(wake, self)
 
     def wait_vsync(self) -> None:
         """Return just after the next rising edge of VSYNC."""
         self._check_open()
-        self._vsync.wait()
+        self._vsync.watch().wait()
 
     def on_fault(self, callback: "Callable[[AAT2400 | None, list[Any]], object] | None") -> None:
         """Call `callback(chip, faults)` for each chip with faults when the FAULT pin changes.
@@ -134,6 +130,13 @@ class AAT2400Bus(Device):
             "after deinit()" if self._closed else f"addresses {[chip._address for chip in self._chips]}"
         )
         return f"<{self._name}: {addresses}, VSYNC {self._vsync.source} at {self._vsync.hz} Hz>"
+
+    def _ask(self, operation: "Callable[[Any], Any]", argument: object = None) -> "Any":
+        """Run an operation whose result cannot wait."""
+        self._check_open()
+        if self._gate.busy:
+            raise ChipError(f"{self._name}: busy with the call that this callback interrupted; try again")
+        return self._gate.run(operation, argument)
 
     def _transfer(self, data: bytes, reply: "bytearray | None" = None) -> None:
         try:
@@ -161,11 +164,6 @@ class AAT2400Bus(Device):
         self._prepare()
         self._wake()
 
-    def _standby(self, _: object) -> None:
-        for chip in self._chips:
-            chip._suspend()
-        self._sleep_if_dark()
-
     def _sleep_if_dark(self) -> None:
         if self._en is not None and all(chip._known and not chip._state[ENABLED] for chip in self._chips):
             self._asleep = True
@@ -191,6 +189,10 @@ class AAT2400Bus(Device):
                 chip._deinit(None)
             except OSError:  # a chip that does not answer must not leave the others lit
                 pass
+            except ValueError:  # SPI has been set up wrongly since. Only EN can darken the chip now.
+                if self._en is None:
+                    raise
+                chip._release()
 
     def _stop(self) -> None:
         if self._fault is not None:

@@ -1,5 +1,7 @@
 """One string of LEDs on an AAT2400. Its current is the average over a PWM period, set through GS."""
 
+from micropython import const
+
 from ._aat2400_registers import (
     CAP,
     DELAY,
@@ -16,7 +18,7 @@ from ._aat2400_registers import (
 from ._check import flag, whole
 from ._light import NO_LIMIT_UA, Light
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
@@ -29,6 +31,25 @@ def report_bits(who: str, report_open: bool, report_short: bool) -> int:
     flag(who, "open", report_open)
     flag(who, "short", report_short)
     return (0 if report_open else 1) | (0 if report_short else 2)
+
+
+def make_channel(chip: "AAT2400", members: "tuple[int, ...]") -> "Any":
+    """If a callback has made the same light in the meantime, that one counts."""
+    made = Channel(chip, members)
+    first = next(light for light in chip._lights if light._slot == made._slot)
+    if first is not made:
+        chip._lights = tuple(light for light in chip._lights if light is not made)
+    return first
+
+
+def staggered(chip: "AAT2400") -> "dict[int, int]":
+    """The changes to the state that spread the delays."""
+    vsync, leaders = chip._bus._vsync, chip._strings.leaders()
+    return {
+        DELAY + channel: vsync.lowest + index * min(vsync.counts, 4096) // len(leaders)
+        for index, leader in enumerate(leaders)
+        for channel in chip._strings.members(chip._name, leader)
+    }
 
 
 class Ramp:
@@ -77,6 +98,9 @@ class Channel(Light):
     def steps(self) -> "Any":
         return self._steps_ua().in_ma(self._limit_ua)
 
+    def set_ma(self, ma: float, *, exact: bool = False) -> float:
+        return self._set(self._step_for(ma, exact, self._steps_ua()))
+
     def set_gray(self, gray: int) -> float:
         """Set GS, the on-time in counts. Returns the mA."""
         vsync = self._chip._bus._vsync
@@ -117,6 +141,7 @@ class Channel(Light):
             self._chip._suspended &= ~self._bits
 
         self._update(edit)
+        self._chip._gate.run(self._tell_panel)
 
     def set_report(self, *, open: bool = True, short: bool = False) -> None:
         """Choose the faults that this channel reports."""
@@ -139,6 +164,7 @@ class Channel(Light):
             chip._bus._prepare_read("read_back()")
             registers = chip._registers
             if not registers.answers(channel >> 3):
+                chip._forget()
                 raise registers.missing(chip._name, channel >> 3)
             return {
                 "gray": registers.read_word(REG_GS + 4 * channel),
@@ -147,7 +173,7 @@ class Channel(Light):
                 "enabled": bool(registers.read(REG_CTL + 2 * (channel >> 3)) >> (channel & 7) & 1),
             }
 
-        return chip._ask(read)  # type: ignore[no-any-return]
+        return chip._ask(read)
 
     def _ramp(self, dots: "Any") -> Ramp:
         vsync = self._chip._bus._vsync
@@ -159,18 +185,18 @@ class Channel(Light):
     def _steps_ua(self) -> "Any":
         return self._ramp(self._chip._state[DOT:])
 
-    def _floor(self, ua: int, steps: "Any") -> int:
-        return steps.ua(steps.gray(min(ua, self._limit_ua)))  # type: ignore[no-any-return]
+    @staticmethod
+    def _at_or_below(steps: "Any", ua: int) -> int:
+        return steps.ua(steps.gray(ua))
 
     def _top_ua(self) -> int:
         return self._floor(NO_LIMIT_UA, self._steps_ua())
 
     def _gray(self) -> int:
-        state = self._chip._state
-        return state[GRAY + self._slot] if state[ENABLED] & self._bits else 0
+        return self._chip._gray(self._slot)
 
     def _wanted_ua(self) -> int:
-        return self._steps_ua().ua(self._gray())  # type: ignore[no-any-return]
+        return self._steps_ua().ua(self._gray())
 
     def _flowing_ua(self) -> int:
         state = self._chip._state
@@ -212,6 +238,10 @@ class Channel(Light):
 
         self._chip._gate.run(put)
 
+    def _set(self, ua: int) -> float:
+        ma = super()._set(ua)
+        return self._flowing_ua() / 1000 if self._chip._state[DERATED] else ma
+
     def _drive(self, step_ua: int) -> None:
         self._drive_gray(self._steps_ua().gray(step_ua))
 
@@ -221,6 +251,11 @@ class Channel(Light):
         if gray:
             new[ENABLED] |= self._bits
         self._chip._commit(new)
+        self._tell_panel()
+
+    def _tell_panel(self, _: object = None) -> None:
+        if self._chip._panel:
+            self._chip._panel._follow(self._chip, self._slot)
 
     def _obey_limit(self) -> None:
         self._chip._commit(self._chip._copy())

@@ -3,12 +3,13 @@
 from collections import namedtuple
 from time import sleep_ms
 
+from machine import Timer
 from micropython import const
 
 from ._aat2400_registers import DELAY, DERATED, DIES, DOT, ENABLED, GRAY, REG_FAULT, REPORT, Registers
 from ._light import NO_LIMIT_UA
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -20,6 +21,7 @@ Fault = namedtuple("Fault", ("kind", "channel", "die"))
 
 _CHANNEL_KINDS = (None, "open", "short", "unknown")  # Table 11
 _DIE_KINDS = (None, "hot", "unknown", "overheated")  # Table 15
+_POLL_MS = const(500)
 _SLOWEST_PERIOD_MS = const(19)  # VSYNC at 55 Hz
 
 
@@ -30,12 +32,12 @@ def read_faults(chip: "AAT2400") -> "list[Fault]":
     faults, derated, was_known = [], 0, chip._known
     for die in chip._strings.dies:
         if not registers.answers(die):
-            chip._known = False
+            chip._forget()
             raise registers.missing(chip._name, die)
         kind = _DIE_KINDS[registers.heat(die)]
         lost = was_known and not registers.holds(chip._state[ENABLED], die)
         if lost:
-            chip._known = False
+            chip._forget()
         if kind or lost:
             faults.append(Fault(kind or "unknown", None, DIES[die]))
         if kind and chip._derate is not None:
@@ -62,8 +64,8 @@ def test_shorts(chip: "AAT2400") -> "list[Fault]":
     bus._vsync.check()
     test, found = _test_state(chip)
     try:
-        chip._known = False
-        chip._write(None, test)
+        chip._forget()
+        chip._load(None, test)
         # A short reads only from 1 ms into an on-time until its end, so read through two whole periods.
         for _ in range(2 * _SLOWEST_PERIOD_MS if bus._vsync.source != "pico" else 2000 // bus._vsync.hz + 2):
             sleep_ms(1)
@@ -116,19 +118,41 @@ def inspect(chip: "AAT2400", status: "dict[str, Any]") -> "str | None":
     return None
 
 
-def report_faults(bus: "AAT2400Bus") -> None:
-    """The FAULT pin has changed."""
-    if bus._closed or bus._asleep:
+def report_faults(bus: "AAT2400Bus", polled: bool = False) -> None:
+    """The FAULT pin has changed. While it stays low a further fault makes no edge, so this then polls."""
+    if bus._closed or bus._asleep or bus._fault is None:
         return
     callback = bus._on_fault or (lambda chip, faults: None)
-    if bus._sdo:
-        for chip, faults in [(chip, read_faults(chip)) for chip in bus._chips]:
-            if faults:
-                callback(chip, faults)
-    elif bus._fault is not None and not bus._fault():
-        for chip in bus._chips:  # the cause may be overheating, which clears the registers
-            chip._known = False
-        callback(None, [])
+    if not bus._sdo:
+        if not bus._fault():
+            for chip in bus._chips:  # the cause may be overheating, which clears the registers
+                chip._forget()
+            callback(None, [])
+        return
+    news = []
+    for chip in bus._chips:
+        try:
+            faults = read_faults(chip)
+        except OSError:  # a missing chip must not hide the others
+            faults = [Fault("unknown", None, DIES[chip._strings.dies[0]])]
+        if faults and not (polled and faults == chip._reported):
+            news.append((chip, faults))
+        chip._reported = faults
+    if not bus._fault():
+        _poll_later(bus)
+    for chip, faults in news:
+        callback(chip, faults)
+
+
+def _poll_later(bus: "AAT2400Bus") -> None:
+    def poll(_: object) -> None:
+        report_faults(bus, True)
+
+    if bus._poll is None:
+        bus._poll = Timer(-1)
+        bus._undo += (bus._poll.deinit,)
+    bus._poll.deinit()
+    bus._poll.init(mode=Timer.ONE_SHOT, period=_POLL_MS, callback=lambda _: bus._gate.run(poll))
 
 
 def scan(bus: "AAT2400Bus") -> "dict[int, tuple[str, ...]]":

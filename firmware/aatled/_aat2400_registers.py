@@ -4,7 +4,7 @@ from micropython import const
 
 from ._chip import ChipError
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
@@ -65,9 +65,9 @@ class Registers:
         """Write sixteen 12-bit values, or those that differ from `old`. `safe` is the lowest legal one."""
         if old == new:
             return
-        changed = [n for n in range(16) if old is None or old[n] != new[n]]
+        changed = [n for n in range(16) if old[n] != new[n]] if old else ()
         if old is None or (self.step and len(changed) > 1):
-            self.write(register, *[byte for value in new for byte in (value & 0xFF, value >> 8)])
+            self.write(register, *bytes(new))  # little-endian, as the registers are
             return
         for n in changed:
             at, low, high = register + 4 * n, new[n] & 0xFF, new[n] >> 8
@@ -80,9 +80,10 @@ class Registers:
             self.write(at, low)
 
     def answers(self, die: int) -> bool:
-        """An SDO that nothing drives reads as all zeros or all ones, which these never all are."""
-        sample = (REG_DOT + 16 * die, REG_DLY + 32 * die, REG_CTL + 2 * die, REG_OTMP + 2 * die)
-        return {self.read(register) for register in sample + (REG_REPORT + 4 * die,)} not in ({0}, {0xFF})
+        """An SDO that nothing drives reads as all zeros or all ones, which these hardly ever all are."""
+        dot, delay = REG_DOT + 16 * die, REG_DLY + 32 * die
+        sample = (dot, dot + 14, delay, REG_CTL + 2 * die, REG_OTMP + 2 * die, REG_REPORT + 4 * die)
+        return {self.read(register) for register in sample} not in ({0}, {0xFF})
 
     def heat(self, die: int) -> int:
         return self.read(REG_OTMP + 2 * die) & 0b11

@@ -4,7 +4,7 @@ from micropython import const
 
 from ._check import number, whole
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
@@ -40,7 +40,7 @@ class Strings:
         self.dies = (1,) if rsets[0] is None else (0,) if rsets[1] is None else (0, 1)
         for die in self.dies:
             number(who, "rset_ohms", rsets[die], _LOWEST_RSET, _HIGHEST_RSET)
-        self._full_ua = tuple(ohms and round(_UA_OHMS / ohms) for ohms in rsets)
+        self.full_ua = tuple(round(_UA_OHMS / ohms) if ohms else 0 for ohms in rsets)
 
         self._used = 0
         for channel in range(16) if channels is None else _listed(who, "channels", channels):
@@ -69,6 +69,9 @@ class Strings:
                 share = peak_ua * 255 * int(rsets[channel >> 3]) // (_UA_OHMS * len(members))
                 self.most_dot[channel] = min(255, share)
 
+    def __eq__(self, other: object) -> bool:
+        return self.__dict__ == other.__dict__
+
     def members(self, who: str, channel: int) -> "tuple[int, ...]":
         """The channels that feed the same string as `channel`, itself included."""
         whole(who, "the channel", channel, 0, 15)
@@ -82,4 +85,4 @@ class Strings:
         return [n for n in range(16) if self._used >> n & 1 and self._groups.get(n, (n,))[0] == n]
 
     def sink_ua(self, channel: int, dot: int) -> int:
-        return (self._full_ua[channel >> 3] * dot + 127) // 255  # type: ignore[no-any-return]
+        return (self.full_ua[channel >> 3] * dot + 127) // 255

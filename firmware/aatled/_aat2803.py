@@ -7,7 +7,7 @@ from ._check import flag, number
 from ._light import Light, floor
 from ._wire import WireChip
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
@@ -24,40 +24,49 @@ _DARK_ROW = const(16)
 # Table 3: the data for each scale at address 4.
 _SCALES: "dict[int | str, int]" = {20: 1, 30: 2, 15: 3, "low": 4}
 _LOW = const(4)
+PREFERRED = (_LOW, 3, 1, 2)  # from the lowest scale to the highest
 
 # Table 1 in µA by that data, from row 15 to row 1. Then the levels of Table 4.
 # fmt: off
-_STEPS_UA = {
+STEPS_UA = {
     1: (4100, 4400, 5100, 5700, 6300, 7000, 7900, 8900, 10200, 11100, 12700, 14300, 15900, 17800, 20000),
     2: (6200, 6700, 7600, 8600, 9500, 10500, 11900, 13300, 15200, 16700, 19000, 21400, 23800, 26700, 30000),
     3: (3100, 3300, 3800, 4300, 4800, 5200, 6000, 6700, 7600, 8300, 9500, 10700, 11900, 13300, 15000),
     _LOW: (50, 500, 1000, 2000),
 }
 # fmt: on
-_EVERY_STEP_UA = tuple(sorted({ua for steps in _STEPS_UA.values() for ua in steps}))
+EVERY_STEP_UA = tuple(sorted({ua for steps in STEPS_UA.values() for ua in steps}))
 
 _PULSED_MA = const(300)  # the most that the flash supply gives
 
-_SCALE = const(2)  # the state is main, sub and this
+SCALE = const(2)  # the state is main, sub and this
 
 
 class _Group(Light):
     _chip: "AAT2803"
 
+    def set_ma(self, ma: float, *, exact: bool = False) -> float:
+        return self._set(self._step_for(ma, exact, self._steps_ua()))
+
     def _sibling_ua(self) -> int:
-        return self._chip._state[1 - self._slot]  # type: ignore[no-any-return]
+        return self._chip._state[1 - self._slot]
 
     def _steps_ua(self) -> "Sequence[int]":
         if not self._sibling_ua():
             return self._all_ua
-        scale = self._chip._state[_SCALE]
-        return (self._sibling_ua(),) if scale == _LOW else _STEPS_UA[scale]
+        scale = self._chip._state[SCALE]
+        return (self._sibling_ua(),) if scale == _LOW else STEPS_UA[scale]
 
     def _reason(self, steps: "Sequence[int]") -> str:
         if steps is self._all_ua and (self._chip._pinned or not self._sibling_ua()):
             return " on the pinned scale" if self._chip._pinned else ""
         other = self._chip._lights[1 - self._slot]._name
         return f" while {other} is lit on the scale they share; use chip.set_ma(main=, sub=)"
+
+    def _steps_between(self, first_ua: int, last_ua: int) -> "Sequence[int]":
+        from ._aat2803_fade import steps_between
+
+        return steps_between(self, first_ua, last_ua)
 
     def _drive(self, step_ua: int) -> None:
         chip = self._chip
@@ -82,8 +91,8 @@ class AAT2803(WireChip):
         flash_sm: "int | None" = None,
     ) -> None:
         super().__init__("AAT2803", [0, 0, _SCALES[20]])
-        _Group(self, "main", 0, _EVERY_STEP_UA)
-        _Group(self, "sub", 1, _EVERY_STEP_UA)
+        self.main = _Group(self, "main", 0, EVERY_STEP_UA)
+        self.sub = _Group(self, "sub", 1, EVERY_STEP_UA)
         self._pin_scale(self._scale_data(scale))
         if flash_load_ma is not None:
             number(self._name, "flash_load_ma", flash_load_ma, 1, _PULSED_MA)
@@ -92,18 +101,15 @@ class AAT2803(WireChip):
         self._open(lambda: self._start(en_set, sm, en_fl, flash_sm))
 
     @property
-    def sub(self) -> Light:
-        return self._lights[1]
-
-    @property
     def flash(self) -> "SupplyFlash":
         if self._pulse is None:
             raise AttributeError(f"{self._name}: no flash without its pin; pass en_fl=")
-        if self._flash is None:
+        if not self._flashes:
             from ._aat2803_flash import SupplyFlash
 
-            self._flash = SupplyFlash(self, *self._flash_options)
-        return self._flash  # type: ignore[no-any-return]
+            flash = SupplyFlash(self, *self._flash_options)
+            self._flashes += (flash,)
+        return self._flashes[0]
 
     def set_ma(
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
@@ -119,7 +125,7 @@ class AAT2803(WireChip):
         self._gate.run(self._pin_scale, self._scale_data(scale))
 
     def _scale(self) -> "int | str":
-        return next(name for name in _SCALES if _SCALES[name] == (self._pinned or self._state[_SCALE]))
+        return next(name for name in _SCALES if _SCALES[name] == (self._pinned or self._state[SCALE]))
 
     def _scale_data(self, scale: "int | str | None") -> int:
         if scale not in (None, 15, 20, 30, "low"):
@@ -127,19 +133,19 @@ class AAT2803(WireChip):
         return _SCALES[scale] if scale else 0
 
     def _pin_scale(self, data: int) -> None:
-        if data and data != self._state[_SCALE] and any(self._state[:2]):
+        if data and data != self._state[SCALE] and any(self._state[:2]):
             raise ValueError(f"{self._name}: lit on another scale; call off() before set_scale()")
         self._pinned = data
         for light in self._lights:
-            light._all_ua = _STEPS_UA[data] if data else _EVERY_STEP_UA
+            light._all_ua = STEPS_UA[data] if data else EVERY_STEP_UA
 
     def _fit(self, asked_ua: "list[int]") -> "list[int]":
         """The state whose worse group gets the largest share of what was asked."""
-        best, best_share = [0, 0, self._state[_SCALE]], 0.0
+        best, best_share = [0, 0, self._state[SCALE]], 0.0
         if any(asked_ua):
             # A tie goes to the first: the present scale, then the lower one.
-            for scale in (self._pinned,) if self._pinned else (self._state[_SCALE], _LOW, 3, 1, 2):
-                got = [floor(_STEPS_UA[scale], ua) for ua in asked_ua]
+            for scale in (self._pinned,) if self._pinned else (self._state[SCALE],) + PREFERRED:
+                got = [floor(STEPS_UA[scale], ua) for ua in asked_ua]
                 if scale == _LOW and all(got):  # Table 4 has one level for both groups
                     got = [min(got)] * 2
                 share = min(step / ua for step, ua in zip(got, asked_ua) if ua)
@@ -163,19 +169,21 @@ class AAT2803(WireChip):
             self._held = {_MAIN_ROW: _DARK_ROW, _SUB_ROW: _DARK_ROW, _MAX_CURRENT: 1, _LOW_CURRENT: 1}
 
         # A scale change keeps the rows, so each order below is the one that never overshoots.
-        steps = _STEPS_UA[scale]
+        steps = STEPS_UA[scale]
         if scale == _LOW:
             level = 1 + steps.index(main or sub)
             self._queue(bursts, _LOW_CURRENT, (8 if main else 0) + (4 if sub else 0) + level)
             self._queue_rows(bursts, _DARK_ROW, _DARK_ROW)  # parked, which makes leaving the mode safe
         else:
             held = self._held[_MAX_CURRENT]
-            if held == _LOW or steps[-1] < _STEPS_UA[held][-1]:
+            if held == _LOW or steps[-1] < STEPS_UA[held][-1]:
                 self._queue(bursts, _MAX_CURRENT, scale)
             self._queue_rows(bursts, *(15 - steps.index(ua) if ua else _DARK_ROW for ua in (main, sub)))
         self._queue(bursts, _MAX_CURRENT, scale)
-        if bursts:
-            self._send(old is None, bursts)
+        for at in range(0, len(bursts), 4):
+            self._send(
+                old is None and not at, sum(edges << 6 * n for n, edges in enumerate(bursts[at : at + 4]))
+            )
 
     def _queue_rows(self, bursts: "list[int]", main: int, sub: int) -> None:
         if main == sub and main not in (self._held[_MAIN_ROW], self._held[_SUB_ROW]):

@@ -5,15 +5,14 @@ from time import sleep_us
 from machine import I2C, Pin
 from micropython import const
 
-from ._check import flag, number, whole
+from ._check import flag, whole
 from ._chip import Chip
 from ._i2c import I2CTarget
 from ._light import Light, floor
-from ._pins import claim, claim_pins
 from ._pio_words import PULSE
 from ._sequencer import Sequencer
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ._aat2860_flash import CurrentFlash
     from ._aat2860_ldo import Regulator
@@ -21,14 +20,14 @@ if TYPE_CHECKING:
 # Table 1.
 _REG_MAIN = const(2)
 _REG_SUB = const(3)
-_REG_FLASH = const(4)
+REG_FLASH = const(4)
 _REG_FADE = const(5)
 _MEQS = const(0x40)
 _ON = const(0x20)
 _CODE = const(0x1F)
 
 _BACKLIGHT_UA = (500,) + tuple(range(1000, 31001, 1000))  # Table 4, from code 31 to code 0
-_FLOORS_UA = (480, 970, 1940, 2900)  # Table 5
+FLOORS_UA = (480, 970, 1940, 2900)  # Table 5
 _FLASH_STEP_UA = {2: 40_000, 3: 40_000, 4: 20_000}  # Tables 8 and 10, by variant, per output
 _WAKE_US = const(1500)  # after a SEL pin rises. The datasheet gives no figure; 1 ms is taken to be enough.
 
@@ -38,8 +37,8 @@ _SUB = const(1)
 _TORCH = const(2)
 FLASH = const(3)  # µA
 TIMER = const(4)  # F_TIME
-_FADES = const(5)  # bit 1 for main, bit 0 for sub
-_FLOOR = const(6)  # µA
+FADES = const(5)  # bit 1 for main, bit 0 for sub
+FLOOR = const(6)  # µA
 _SHUT_DOWN = const(7)
 LDOS = const(8)  # the mV of each of the three, or 0 for off. All are UNKNOWN until one is set.
 UNKNOWN = const(-1)
@@ -86,8 +85,8 @@ class AAT2860(Chip):
             raise ValueError(self._no_flash())
 
         def start() -> None:
-            claim_pins(self, led_sel=led_sel, ldo_sel=ldo_sel, fl_lvl=fl_lvl)
-            claim(self, self._target.place)
+            self._claim_pins(led_sel=led_sel, ldo_sel=ldo_sel, fl_lvl=fl_lvl)
+            self._claim(self._target.place)
             if fl_lvl is not None:
                 self._pulse = Sequencer(self, fl_lvl, PULSE, flash_sm)
                 self._pulse.start()
@@ -111,11 +110,12 @@ class AAT2860(Chip):
     def flash(self) -> "CurrentFlash":
         if not self._flash_step_ua:
             raise AttributeError(self._no_flash())
-        if self._flash is None:
+        if not self._flashes:
             from ._aat2860_flash import CurrentFlash
 
-            self._flash = CurrentFlash(self, *self._flash_options)
-        return self._flash  # type: ignore[no-any-return]
+            flash = CurrentFlash(self, *self._flash_options)
+            self._flashes += (flash,)
+        return self._flashes[0]
 
     @property
     def torch(self) -> Light:
@@ -147,23 +147,14 @@ class AAT2860(Chip):
 
     def set_hardware_fade(self, *, main: bool, sub: bool = False, floor_ma: float = 0.48) -> None:
         """Have the chip ramp a group from or to `floor_ma`, over about 1 s, when it goes on or off."""
-        flag(self._name, "main", main)
-        flag(self._name, "sub", sub)
-        if sub and self._sub is None:
-            raise ValueError(self._not_split())
-        number(self._name, "floor_ma", floor_ma, 0, 31)
-        floor_ua, fades = round(floor_ma * 1000), main << 1 | sub
-        if floor_ua not in _FLOORS_UA:
-            raise ValueError(f"{self._name}: floor_ma must be 0.48, 0.97, 1.94 or 2.9, not {floor_ma}")
-        if floor_ua > self._fade_limit_ua(fades):
-            limit = self._fade_limit_ua(fades) / 1000
-            raise ValueError(f"{self._name}: a floor of {floor_ma} mA is above the limit of {limit:g} mA")
-        self._gate.run(self._edit, {_FADES: fades, _FLOOR: floor_ua})
+        from ._aat2860_fade import set_hardware_fade
+
+        set_hardware_fade(self, main, sub, floor_ma)
 
     def reset_leds(self) -> None:
         """Like `off`, and also back to no hardware fade. Lowers LED_SEL if it is wired."""
         self.off()
-        self._gate.run(self._edit, {_FADES: 0, _FLOOR: _FLOORS_UA[0]})
+        self._gate.run(self._edit, {FADES: 0, FLOOR: FLOORS_UA[0]})
 
     def reset_ldos(self) -> None:
         """Switch off all three regulators, whatever they were. Lowers LDO_SEL if it is wired."""
@@ -190,9 +181,10 @@ class AAT2860(Chip):
         return f"{self._name}: no sub group; pass split=True"
 
     def _commit(self, new: "list[int]") -> None:
-        self._target.check_rate(self._name)
         if any(new[: FLASH + 1]):
             new[_SHUT_DOWN] = 0
+        if not (new[_SHUT_DOWN] and self._led_sel is not None and new[LDOS:] == self._state[LDOS:]):
+            self._target.check_rate(self._name)  # lowering LED_SEL needs no bus, so off() always works
         super()._commit(new)
 
     def _write(self, old: "list[int] | None", new: "list[int]") -> None:
@@ -211,15 +203,18 @@ class AAT2860(Chip):
         if new[LDOS] != UNKNOWN and (old is None or old[LDOS:] != new[LDOS:]):
             from ._aat2860_ldo import write_regulators
 
+            self._target.check_rate(self._name)
             write_regulators(self, old[LDOS:] if old else [UNKNOWN], new[LDOS:])
 
     def _write_leds(self, state: "list[int]") -> None:
         """The fade bits go first, to govern the rest, and MEQS last, so that it finds REG3 right."""
-        self._put(_REG_FADE, state[_FADES] ^ 0b11)
+        # Under a limit that is below the lowest step, no part of a ramp is allowed.
+        fades = sum(bit for bit in (1, 2) if state[FADES] & bit and self._fade_limit_ua(bit) >= 500)
+        self._put(_REG_FADE, fades ^ 0b11)
         step = self._flash_step_ua or 1
-        self._put(_REG_FLASH, 15 - state[FLASH] // step << 4 | state[TIMER] << 2 | 3 - state[_TORCH] // step)
-        floor_ua = floor(_FLOORS_UA, min(state[_FLOOR], self._fade_limit_ua(state[_FADES])))
-        floor_code = _FLOORS_UA.index(floor_ua) if floor_ua else 0
+        self._put(REG_FLASH, 15 - state[FLASH] // step << 4 | state[TIMER] << 2 | 3 - state[_TORCH] // step)
+        floor_ua = floor(FLOORS_UA, min(state[FLOOR], self._fade_limit_ua(state[FADES])))
+        floor_code = FLOORS_UA.index(floor_ua) if floor_ua else 0
         self._put(_REG_SUB, floor_code << 6 | self._backlight_bits(_REG_SUB, state[_SUB]))
         self._put(_REG_MAIN, (0 if self._sub else _MEQS) | self._backlight_bits(_REG_MAIN, state[_MAIN]))
 
@@ -227,11 +222,15 @@ class AAT2860(Chip):
         if ua:
             return _ON | _CODE - _BACKLIGHT_UA.index(ua)
         held = self._held[register]  # going off keeps the code, which a hardware fade starts from
-        return _CODE if held is None else held & _CODE
+        light = self._sub if register == _REG_SUB else self._main
+        top_ua = light and light._top_ua()
+        if held is None or not top_ua:
+            return _CODE
+        return max(held & _CODE, _CODE - _BACKLIGHT_UA.index(top_ua))
 
     def _fade_limit_ua(self, fades: int) -> int:
         groups = (self._main if fades & 2 else None, self._sub if fades & 1 else None)
-        return min([light._limit_ua for light in groups if light] + [_FLOORS_UA[-1]])
+        return min([light._limit_ua for light in groups if light] + [FLOORS_UA[-1]])
 
     def _put(self, register: int, value: int) -> None:
         if self._held[register] != value:
@@ -244,12 +243,12 @@ class AAT2860(Chip):
             sleep_us(_WAKE_US)
 
     def _dark(self) -> "list[int]":
-        new: list[int] = _LEDS_AT_RESET[:_FADES] + self._state[_FADES:]
+        new: list[int] = _LEDS_AT_RESET[:FADES] + self._state[FADES:]
         new[_SHUT_DOWN] = 1
         return new
 
     def _hardware_fades(self) -> "dict[str, bool]":
-        return {"main": bool(self._state[_FADES] & 2), "sub": bool(self._state[_FADES] & 1)}
+        return {"main": bool(self._state[FADES] & 2), "sub": bool(self._state[FADES] & 1)}
 
     def _ping(self) -> None:
         """Rewrite one register, since an ACK is all that can be read."""

@@ -2,12 +2,12 @@
 
 from micropython import const
 
-from ._aat2860 import FLASH, TIMER
+from ._aat2860 import FLASH, REG_FLASH, TIMER
 from ._check import number
 from ._flash import Flash
 from ._light import floor
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -66,6 +66,8 @@ class CurrentFlash(Flash):
             limit_ua = self._limit_ua if ma is None else round(ma * 1000)
             if self._chip._state[FLASH] > limit_ua or (not self._pulse and self._last_ms[0] > limit_ms):
                 self._off(None)
+            elif not self._chip._known:  # a call that failed may have armed it
+                self._chip._edit({})
             self._put_limit_ms(limit_ms)
             self._limit_ua = limit_ua
 
@@ -78,11 +80,15 @@ class CurrentFlash(Flash):
             self._check_ready()
             if self._pulse and timer == _NO_TIMER:
                 self._check_guard()
+            armed_ms = ms if timer == _NO_TIMER else _TIMERS_MS[timer]
+            if not self._pulse:  # the longer of the two, until the write is through
+                self._last_ms = max(armed_ms, self._last_ms[0]), 0
+            self._chip._held[REG_FLASH] = None  # always written: a power cut resets it to 120 mA and 2 s
             self._chip._edit({FLASH: ua, TIMER: timer})
             if self._pulse:
                 self._fire(ms)
             else:
-                self._last_ms = ms if timer == _NO_TIMER else _TIMERS_MS[timer], 0
+                self._last_ms = armed_ms, 0
 
         step = self._step_for(ms, ma)
         self._chip._gate.run(put)

@@ -27,8 +27,8 @@ class Regulator:
 
     def set_volts(self, volts: float) -> float:
         """Switch on at 1.5 to 3.0 V, in steps of 0.1. 0 is off."""
-        if not (is_number(volts) and volts == 0):
-            number(self._label(), "volts", volts, 1.499, 3.001)
+        if not (is_number(volts) and (volts == 0 or 1.4995 < volts < 3.0005)):  # forgives a float's last bit
+            number(self._label(), "volts", volts, 1.5, 3.0)
         mv = round(volts * 1000)
         if mv % _STEP_MV:
             raise ValueError(

@@ -6,12 +6,6 @@ from ._check import flag, whole
 from ._light import Light
 from ._wire import WireChip
 
-# Tables 1 and 2 in µA, from the last row to row 1, which is the maximum.
-_STEPS_UA = {
-    1: (500,) + tuple(range(2000, 30001, 2000)),
-    2: (500,) + tuple(range(1000, 31001, 1000)),
-}
-
 
 class AAT3104(WireChip):
     """`variant` is 1 (16 steps) or 2 (32 steps).
@@ -25,16 +19,20 @@ class AAT3104(WireChip):
         whole("AAT3104", "variant", variant, 1, 2)
         flag("AAT3104", "shutdown_first", shutdown_first)
         super().__init__(f"AAT3104-{variant}", [0])
-        self._steps_ua = _STEPS_UA[variant]
+        # Table 1 or 2 in µA, from the last row to row 1, which is the maximum.
+        step = 2000 // variant
+        self._steps_ua = (500,) + tuple(range(step, 32_000, step))
+        self._rows = len(self._steps_ua)
         self._shutdown_first = shutdown_first
-        Light(self, "main", 0, self._steps_ua)
+        self.main = Light(self, "main", 0, self._steps_ua)
         self._open(lambda: self._start(en_set, sm))
 
     def _write(self, old: "list[int] | None", new: "list[int]") -> None:
-        if old == new:
+        ua = new[0]
+        if old and old[0] == ua:
             return
-        if new[0]:
-            row = len(self._steps_ua) - self._steps_ua.index(new[0])
-            self._send(old is None or self._shutdown_first, (row,))
+        if ua:
+            row = self._rows - self._steps_ua.index(ua)
+            self._wire.put(row << 1 | (not old or self._shutdown_first))  # `_send`, without the call
         else:
             self._send(True)

@@ -19,13 +19,9 @@ class AAT3131(WireChip):
 
     def __init__(self, en_set: Pin, *, sm: "int | None" = None) -> None:
         super().__init__("AAT3131", [0, 0])
-        Light(self, "main", 0, _MAIN_UA[1:])
-        Light(self, "sub", 1, _SUB_UA[1:])
+        self.main = Light(self, "main", 0, _MAIN_UA[1:])
+        self.sub = Light(self, "sub", 1, _SUB_UA[1:])
         self._open(lambda: self._start(en_set, sm))
-
-    @property
-    def sub(self) -> Light:
-        return self._lights[1]
 
     def set_ma(
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
@@ -41,6 +37,6 @@ class AAT3131(WireChip):
         if not any(new):
             self._send(True)
         elif old and any(old):
-            self._send(False, ((_address(new) - _address(old)) % 32,))
+            self._send(False, (_address(new) - _address(old)) % 32)
         else:  # from shutdown, the first edge is address 1
-            self._send(old is None, (_address(new),))
+            self._send(old is None, _address(new))

@@ -1,9 +1,12 @@
-"""What every chip has: one wanted state, and one path that commits it."""
+"""What every chip has: one wanted state, and one path that commits it, which callbacks cannot re-enter."""
 
-from ._gate import Gate
-from ._pins import release
+import sys
 
-TYPE_CHECKING = False
+from micropython import const
+
+from ._check import gpio
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any, Self
@@ -11,19 +14,59 @@ if TYPE_CHECKING:
     from ._light import Light
     from ._sequencer import Sequencer
 
+_owners: "dict[str, Device]" = {}  # of each pin and address
+
 
 class ChipError(OSError):
     """Trouble with the hardware. The message names the chip and what to check."""
 
 
+class Gate:
+    """Runs one operation at a time on a chip, or on the chips of one bus.
+
+    A callback cannot wait for the code that it interrupted, so its operation is queued,
+    and runs as soon as that code is done.
+    """
+
+    def __init__(self) -> None:
+        self.busy = False
+        self._waiting: list[tuple[Any, Any]] = []
+
+    def run(self, operation: "Callable[[Any], Any] | None", argument: object = None) -> "Any":
+        if self.busy:
+            # Of two runs of one operation the later counts, unless they edit different parts of the state.
+            kept = [old for old in self._waiting if old[0] != operation or isinstance(old[1], dict)]
+            self._waiting = kept + [(operation, argument)]
+            return None
+        try:
+            self.busy = True
+            while self._waiting:
+                self._run_oldest()
+            result = operation and operation(argument)
+            self.busy = False  # also here, since Ctrl-C can land on the first line of `finally`
+        finally:
+            self.busy = False
+            if self._waiting:
+                self.run(None)
+        return result
+
+    def _run_oldest(self) -> None:
+        operation, argument = self._waiting.pop(0)
+        try:
+            operation(argument)
+        except Exception as error:  # its caller has returned: print it, like any error in a callback
+            sys.print_exception(error)
+
+
 class Device:
     """Something that holds pins until `deinit`, and runs one operation at a time through `_gate`."""
+
+    _undo: "tuple[Callable[[], None], ...]" = ()  # what gives the hardware back. Each is harmless twice.
 
     def __init__(self, part: str, gate: "Gate | None" = None) -> None:
         self._part = self._name = part
         self._gate = gate or Gate()
         self._closed = False
-        self._undo: list[Callable[[], None]] = []  # what gives the hardware back. Each is harmless twice.
 
     def deinit(self) -> None:
         """Darken the LEDs and give back pins and state machines. Harmless twice."""
@@ -57,17 +100,23 @@ class Device:
 
     def _release(self) -> None:
         self._closed = True
-        while self._undo:
-            self._undo[0]()
-            del self._undo[0]
-        release(self)
+        for undo in self._undo:
+            undo()
+        self._undo = ()
+        for resource in list(_owners):
+            if _owners[resource] is self:
+                del _owners[resource]
 
-    def _ask(self, operation: "Callable[[Any], Any]", argument: object = None) -> "Any":
-        """Run an operation whose result cannot wait."""
-        self._check_open()
-        if self._gate.busy:
-            raise ChipError(f"{self._name}: busy with the call that this callback interrupted; try again")
-        return self._gate.run(operation, argument)
+    def _claim(self, resource: str) -> None:
+        if resource in _owners:
+            user = _owners[resource]._name
+            raise ValueError(f"{self._name}: {resource} is in use by {user}; deinit() it or use another pin")
+        _owners[resource] = self
+
+    def _claim_pins(self, **pins: object) -> None:
+        for what in pins:
+            if pins[what] is not None:
+                self._claim(f"GP{gpio(self._name, what, pins[what])}")
 
     def _check_open(self) -> None:
         if self._closed:
@@ -81,14 +130,15 @@ class Chip(Device):
     only through `_commit`, inside an operation that `_gate` runs.
     """
 
+    _lights: "tuple[Light, ...]" = ()
     _pulse: "Sequencer | None" = None  # drives the flash pin
-    _flash: "Any" = None  # made on first use
+    _flashes: "tuple[Any, ...]" = ()  # made on first use. If a callback makes a second, the first counts.
+    _player: "Any" = None  # plays effects; made on first use
 
     def __init__(self, part: str, state: "Any", gate: "Gate | None" = None) -> None:
         super().__init__(part, gate)
         self._state = state
         self._known = False
-        self._lights: list[Light] = []
 
     def off(self) -> None:
         """Darken every LED, and shut the chip down if it can be."""
@@ -114,16 +164,22 @@ class Chip(Device):
         return chip_repr(self)
 
     def _commit(self, new: "Any") -> None:
-        self._check_open()
-        old = self._state if self._known else None
+        if self._closed:
+            self._check_open()
+        old = self._state if self._known else self._recover()
         self._known = False  # until the write is through, whatever cuts it short
-        self._write(old, new)
-        self._state[:] = new
+        self._state = self._write(old, new) or new
         self._known = True
 
-    def _write(self, old: "Any", new: "Any") -> None:
-        """Take the chip from state `old`, or from any state if that is None, to `new`."""
+    def _write(self, old: "Any", new: "Any") -> "Any":
+        """Take the chip from state `old`, or from any state if that is None, to `new`.
+
+        A chip whose state has a fixed place copies `new` there, and returns that place.
+        """
         raise NotImplementedError
+
+    def _recover(self) -> "Any":
+        """Get ready to rewrite a chip whose state is unknown. Returns None."""
 
     def _copy(self) -> "Any":
         return self._state[:]
@@ -140,19 +196,14 @@ class Chip(Device):
         return [0] * count + self._state[count:]
 
     def _off(self, _: object = None) -> None:
-        if self._flash:
-            self._flash._stop()
+        if self._flashes:
+            self._flashes[0]._stop()
         self._let_go()
         self._commit(self._dark())
 
     def _let_go(self) -> None:
         for light in self._lights:
             light._let_go()
-
-    def _disown(self) -> None:
-        """Raw access is about to change the chip."""
-        self._forget()
-        self._let_go()
 
     def _sync(self, _: object = None) -> None:
         self._forget()

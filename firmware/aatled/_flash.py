@@ -5,12 +5,11 @@ from array import array
 from machine import mem32
 from micropython import const
 
-from ._check import number
+from ._check import gpio, number
 from ._chip import Chip, ChipError
-from ._pins import gpio
 from ._pio_words import PULSE
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -47,7 +46,7 @@ class Flash:
         self._last_ms: tuple[float, float] = (0, 0)  # the last pulse and its rest
         self._steady = False
         if self._pulse:
-            chip._undo.append(lambda: self._guard_pin(False))
+            chip._undo += (lambda: self._guard_pin(False),)
 
     @property
     def state(self) -> str:
@@ -106,16 +105,27 @@ class Flash:
         self._run(_HOLD_HIGH | _cycles(ms), _cycles(rest_ms), 0)
 
     def _hold(self) -> None:
-        self._steady, self._last_ms = True, (0, 0)
-        self._run(_HOLD_HIGH | _LEAVE_HIGH)
+        try:
+            self._steady, self._last_ms = True, (0, 0)
+            self._run(_HOLD_HIGH | _LEAVE_HIGH)
+        except BaseException:
+            self._restart()
+            raise
 
     def _stop(self) -> None:
         self._chip._check_open()
         if self.state in ("on", "firing"):
-            self._pulse.start()
-            self._steady = False
-            if self._last_ms[1]:
-                self._run(_cycles(self._last_ms[1]), 0)
+            try:
+                self._restart()
+            except BaseException:  # Ctrl-C must not cost the rest
+                self._restart()
+                raise
+
+    def _restart(self) -> None:
+        self._pulse.start()
+        self._steady = False
+        if self._last_ms[1]:
+            self._run(_cycles(self._last_ms[1]), 0)
 
     def _off(self, _: object) -> None:
         self._stop()
@@ -128,7 +138,7 @@ class Flash:
 
     def _run(self, *words: int) -> None:
         self._guard_pin(True)
-        self._pulse.sm.active(1)  # Ctrl-C may have cut a restart short
+        self._pulse.sm.active(1)  # in case other code has stopped it
         self._pulse.put(array("I", words))  # one call, so that nothing comes between the words
 
     def _guard_pin(self, guarded: bool) -> None:

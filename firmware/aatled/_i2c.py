@@ -5,8 +5,8 @@ from errno import ETIMEDOUT
 from machine import I2C, freq, mem32
 from micropython import const
 
+from ._check import describe
 from ._chip import ChipError
-from ._pins import describe
 
 _MOST_HZ = const(400_000)
 # SDA needs 500 ns of hold and 500 of set-up. At 400 kHz SCL is low for 1500, so each gets 250 to spare.

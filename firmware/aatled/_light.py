@@ -1,32 +1,39 @@
 """A group of LEDs, set in mA or by brightness. Inside, currents are whole µA, which floats cannot hold."""
 
-from math import sqrt
-
+import micropython
 from micropython import const
 
 from ._check import is_number, number
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
     from ._chip import Chip
+    from ._effects import Effect
 
 _MOST_MA = const(10_000)
 NO_LIMIT_UA = const(10_000_000)
 
 
-def floor(steps: "Sequence[int]", ua: int) -> int:
+@micropython.viper
+def floor(steps: object, ua: int) -> int:
     """The highest of the ascending `steps` at or below `ua`, or 0."""
-    low, high = 0, len(steps)
+    low = step = 0
+    high = int(len(steps))  # type: ignore[arg-type]  # noqa: RUF046
     while low < high:
         middle = (low + high) >> 1
-        if steps[middle] <= ua:
-            low = middle + 1
+        found = int(steps[middle])  # type: ignore[index]
+        if found <= ua:
+            low, step = middle + 1, found
         else:
             high = middle
-    return steps[low - 1] if low else 0
+    return step
+
+
+def _effect(name: str, *arguments: object) -> "Effect":
+    return getattr(__import__("aatled._effects", None, None, (name,)), name)(*arguments)
 
 
 class Light:
@@ -34,12 +41,14 @@ class Light:
 
     def __init__(self, chip: "Chip", name: str, slot: int, steps_ua: "Sequence[int]") -> None:
         self._chip = chip
+        self._run = chip._gate.run
         self._name = name
         self._slot = slot
         self._all_ua = steps_ua
         self._limit_ua = NO_LIMIT_UA
-        self._last_ua = 1  # on() raises this to the lowest step
-        chip._lights.append(self)
+        self._last_ua = 0
+        self._effect: Effect | None = None
+        chip._lights += (self,)
 
     @property
     def ma(self) -> "float | None":
@@ -50,7 +59,7 @@ class Light:
     def brightness(self) -> "float | None":
         """The present current on the curve of `set`, or None while the driver cannot know."""
         ua = self._flowing_ua()
-        return sqrt(ua / (self._top_ua() or 1)) if self._chip._known else None
+        return (ua / (self._top_ua() or 1)) ** 0.5 if self._chip._known else None
 
     @property
     def steps(self) -> "Sequence[float]":
@@ -63,16 +72,19 @@ class Light:
 
     def set_ma(self, ma: float, *, exact: bool = False) -> float:
         """Take the highest step at or below `ma`, and return it. 0 is off."""
-        return self._set(self._step_for(ma, exact, self._steps_ua()))
+        # Written out for speed. A subclass with its own `_steps_ua` or `_set` overrides it.
+        ua = self._step_for(ma, exact, self._all_ua)
+        self._run(self._put, ua)
+        return ua / 1000
 
     def set(self, brightness: float) -> float:
         """Set the limit's current times `brightness` squared. Above 0 always gives light. Returns the mA."""
-        number(self._label(), "brightness", brightness, 0, 1)
-        return self._set(self._lit_step(round(self._top_ua() * brightness**2)) if brightness else 0)
+        return self._set(self._step_at(brightness))
 
     def on(self) -> float:
         """Go back to the last lit level, at first the lowest step. Returns the mA."""
-        return self._set(self._lit_step(self._wanted_ua() or self._last_ua))
+        self._run(lambda _: self._put(self._lit_step(self._wanted_ua() or self._last_ua)))
+        return (self._flowing_ua() or self._last_ua) / 1000
 
     def off(self) -> None:
         self._set(0)
@@ -81,7 +93,27 @@ class Light:
         """Cap the current, and lower the light if it is above that. None lifts the cap."""
         if ma is not None:
             number(self._label(), "the limit in mA", ma, 0, _MOST_MA)
-        self._chip._gate.run(self._put_limit, NO_LIMIT_UA if ma is None else round(ma * 1000))
+        self._run(self._put_limit, NO_LIMIT_UA if ma is None else round(ma * 1000))
+
+    def fade(self, to: float, ms: float) -> "Effect":
+        """Go to brightness `to`, evenly on the perceptual curve. Like every effect, it returns at once."""
+        return _effect("fade", self, to, ms)
+
+    def fade_ma(self, ma: float, ms: float) -> "Effect":
+        """Go to the step that `set_ma` would take, evenly in mA."""
+        return _effect("fade_ma", self, ma, ms)
+
+    def blink(self, on_ms: float, off_ms: float, n: "int | None" = None) -> "Effect":
+        """Switch between the level of `on` and dark, `n` times or for ever."""
+        return _effect("blink", self, on_ms, off_ms, n)
+
+    def pulse(self, period_ms: float, n: "int | None" = None) -> "Effect":
+        """Fade up to the last lit level, at first brightness 0.5, and down to dark."""
+        return _effect("pulse", self, period_ms, n)
+
+    def pattern(self, points: "Sequence[tuple[float, float]]", n: "int | None" = 1) -> "Effect":
+        """Fade to each (brightness, ms) in turn. 0 ms is a jump, and a repeated brightness a hold."""
+        return _effect("pattern", self, points, n)
 
     def __repr__(self) -> str:
         from ._status import light_repr
@@ -94,24 +126,30 @@ class Light:
         """The steps that can be reached without changing another light."""
         return self._all_ua
 
+    _at_or_below = staticmethod(floor)
+
     def _floor(self, ua: int, steps: "Sequence[int]") -> int:
-        return floor(steps, min(ua, self._limit_ua))
+        return self._at_or_below(steps, min(ua, self._limit_ua))
 
     def _top_ua(self) -> int:
         return self._floor(NO_LIMIT_UA, self._all_ua)
 
     def _step_for(self, ma: "Any", exact: bool, steps: "Sequence[int]") -> int:
-        if not is_number(ma):
+        if type(ma) is not float and not is_number(ma):
             raise TypeError(self._refusal(f"{ma!r} is not a number", steps))
-        if ma == 0:
-            return 0
         ua = round(ma * 1000) if 0 < ma < _MOST_MA else 0
-        step = self._floor(ua, steps)
+        step = self._at_or_below(steps, ua)
+        if 0 < step == ua <= self._limit_ua or ma == 0:
+            return step
         if not step or ua > self._limit_ua or ua > steps[-1]:
             raise ValueError(self._refusal(f"{ma} mA is out of range", steps))
-        if exact and step != ua:
+        if exact:
             raise ValueError(self._refusal(f"{ma} mA is between steps, above {step / 1000:g}", steps))
         return step
+
+    def _step_at(self, brightness: float) -> int:
+        number(self._label(), "brightness", brightness, 0, 1)
+        return self._lit_step(round(self._top_ua() * brightness**2)) if brightness else 0
 
     def _lit_step(self, ua: int) -> int:
         """The step at or below `ua`, or failing that the lowest."""
@@ -126,42 +164,44 @@ class Light:
 
         return refusal(self, problem, steps)
 
-    def _reason(self, steps: "Sequence[int]") -> str:
-        """Why the light takes only these steps, where that needs saying."""
-        return ""
-
     def _label(self) -> str:
         return f"{self._chip._name}.{self._name}"
 
     def _wanted_ua(self) -> int:
-        return self._chip._state[self._slot]  # type: ignore[no-any-return]
+        return self._chip._state[self._slot]
 
     _flowing_ua = _wanted_ua
 
     # Changing the light. All but `_set` run inside the chip's gate.
 
     def _set(self, ua: int) -> float:
-        gate = self._chip._gate
-        gate.run(self._put, ua)
-        return (ua if gate.busy else self._flowing_ua()) / 1000
+        self._run(self._put, ua)
+        return ua / 1000
 
     def _put(self, ua: int) -> None:
-        self._let_go()
+        if self._effect or not ua:
+            self._let_go()
         if ua > self._limit_ua:  # a callback lowered the limit after the step was chosen
             ua = self._floor(ua, self._steps_ua())
         self._drive(ua)
 
     def _let_go(self) -> None:
-        """The light is about to change: note its level for `on`."""
+        """The light is about to be set: end its effect, and note its level for `on`."""
+        if self._effect:
+            self._effect._stop()
+            self._effect = None
         self._last_ua = self._wanted_ua() or self._last_ua
 
     def _drive(self, step_ua: int) -> None:
-        self._chip._edit({self._slot: step_ua})
+        chip = self._chip
+        new = chip._state.copy()
+        new[self._slot] = step_ua
+        chip._commit(new)
 
     def _put_limit(self, limit_ua: int) -> None:
         before = self._limit_ua
         try:
-            self._limit_ua = limit_ua
+            self._limit_ua, self._last_ua = limit_ua, self._wanted_ua() or self._last_ua
             self._obey_limit()
         except BaseException:
             self._limit_ua = before

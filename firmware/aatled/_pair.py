@@ -1,8 +1,10 @@
 """`chip.set_ma(main=, sub=)`, for every chip with two groups."""
 
+from micropython import const
+
 from ._light import floor
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
 
 def fit_each(chip: "Chip", asked_ua: "list[int]") -> "list[int]":
     """The state for two groups that do not constrain each other."""
-    return [floor(chip._lights[slot]._all_ua, asked_ua[slot]) for slot in (0, 1)] + chip._state[2:]  # type: ignore[no-any-return]
+    return [floor(chip._lights[slot]._all_ua, asked_ua[slot]) for slot in (0, 1)] + chip._state[2:]
 
 
 def set_pair(

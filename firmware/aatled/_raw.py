@@ -4,10 +4,11 @@ from micropython import const
 
 from ._check import flag, whole
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ._aat2400 import AAT2400
     from ._aat2860 import AAT2860
+    from ._chip import Chip
     from ._wire import WireChip
 
 _LAST_AAT2400_REGISTER = const(0xF6)  # beyond it lies only the test register
@@ -19,8 +20,10 @@ def send_edges(chip: "WireChip", bursts: "tuple[int, ...]", shutdown: bool) -> N
     flag(chip._name, "shutdown", shutdown)
 
     def send(_: object) -> None:
-        chip._disown()
-        chip._send(shutdown, bursts)
+        _disown(chip)
+        chip._send(shutdown)
+        for edges in bursts:
+            chip._send(False, edges)
 
     chip._gate.run(send)
 
@@ -31,7 +34,7 @@ def write_aat2860(chip: "AAT2860", register: int, value: int) -> None:
 
     def write(_: object) -> None:
         chip._target.check_rate(chip._name)
-        chip._disown()
+        _disown(chip)
         chip._select(chip._ldo_sel if register < 2 else chip._led_sel)
         chip._target.write(chip._name, register, value)
 
@@ -44,7 +47,7 @@ def write_aat2400(chip: "AAT2400", register: int, value: int) -> None:
 
     def write(_: object) -> None:
         chip._bus._prepare()
-        chip._disown()
+        _disown(chip)
         chip._bus._wake()
         chip._registers.write(register, value)
 
@@ -58,10 +61,15 @@ def read_aat2400(chip: "AAT2400", register: int) -> int:
         chip._bus._prepare_read("read_register()")
         return chip._registers.read(register)
 
-    return chip._ask(read)  # type: ignore[no-any-return]
+    return chip._ask(read)
 
 
 def _check_aat2400_register(chip: "AAT2400", register: int) -> None:
     whole(chip._name, "register", register, 0, _LAST_AAT2400_REGISTER)
     if register & 1:
         raise ValueError(f"{chip._name}: register 0x{register:02X} is odd; they are all at even addresses")
+
+
+def _disown(chip: "Chip") -> None:
+    chip._forget()
+    chip._let_go()

@@ -4,11 +4,10 @@ import rp2
 from machine import Pin, freq, mem32
 from micropython import const
 
-from ._assemble import assemble
 from ._check import whole
 from ._chip import ChipError, Device
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -20,6 +19,16 @@ _programs: "dict[tuple[int, ...], Any]" = {}
 _taken: "dict[int, Sequencer]" = {}  # MicroPython lets two owners take one state machine
 
 
+def _assemble(words: "tuple[int, ...]") -> object:
+    """Through `asm_pio`, since the layout of a program differs between MicroPython releases.
+
+    It empties the body's globals, for good if Ctrl-C stops it. So `eval` gives the body its own.
+    """
+    body = eval("lambda words: lambda: [word(w) for w in words]", {})(words)
+    low = rp2.PIO.OUT_LOW
+    return rp2.asm_pio(set_init=low, out_init=low, out_shiftdir=rp2.PIO.SHIFT_RIGHT)(body)
+
+
 class Sequencer:
     """Takes state machine `wanted`, or any, and room for the program. The pin is left alone until `start`."""
 
@@ -28,12 +37,12 @@ class Sequencer:
     ) -> None:
         self._hz, words = code
         if words not in _programs:
-            _programs[words] = assemble(words)
+            _programs[words] = _assemble(words)
         self._program = _programs[words]
         self._cpu_hz = 0  # until started
         self.pin = pin
         self.number = -1
-        owner._undo.append(self._release)
+        owner._undo += (self._release,)
         if wanted is not None:
             whole(owner._name, "the state machine", wanted, 0, 7)
             if not self._take(wanted):

@@ -1,6 +1,8 @@
 """Statuses, reprs and the wording of ranges. Loaded on first use, since most programs print none."""
 
-TYPE_CHECKING = False
+from micropython import const
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -16,7 +18,10 @@ def status(chip: "Chip") -> "dict[str, Any]":
     report: dict[str, Any] = {"part": chip._part}
     inspect: Any = _INSPECTORS[chip._part[:7]]
     try:
-        trouble = "deinit() was called" if chip._closed else chip._ask(lambda _: inspect(chip, report))
+        if chip._closed or chip._gate.busy:
+            trouble = "deinit() was called" if chip._closed else "busy with the call that was interrupted"
+        else:
+            trouble = chip._gate.run(lambda _: inspect(chip, report))
     except OSError as error:
         trouble = str(error)
     if not (trouble or chip._known):
@@ -24,13 +29,26 @@ def status(chip: "Chip") -> "dict[str, Any]":
     report["known"] = chip._known
     report["trouble"] = trouble
     report["lights"] = {
-        light._name: {"ma": light.ma, "limit_ma": light.limit_ma, "why_dark": trouble or _why_dark(light)}
-        for light in chip._lights
+        light._name: _light_status(light, trouble or _why_dark(light, report)) for light in chip._lights
     }
     return report
 
 
-def _why_dark(light: "Any") -> "str | None":
+def _light_status(light: "Light", why_dark: "str | None") -> "dict[str, Any]":
+    effect = light._effect
+    return {
+        "ma": light.ma,
+        "limit_ma": light.limit_ma,
+        "why_dark": why_dark,
+        "effect": effect._name if effect and not effect.done else None,
+        "effect_error": str(effect.error) if effect and effect.error else None,
+    }
+
+
+def _why_dark(light: "Any", report: "dict[str, Any]") -> "str | None":
+    for fault in report.get("faults") or ():
+        if fault.kind == "open" and fault.channel in light._members:
+            return "its string is open; check the LEDs and their wiring"
     if light.ma:
         return None
     reason = hasattr(light, "_why_dark") and light._why_dark()
@@ -96,7 +114,8 @@ def light_repr(light: "Light") -> str:
 
 
 def refusal(light: "Light", problem: str, steps: "Any") -> str:
-    return f"{light._label()}: {problem}; it takes {_span(light, steps)}{light._reason(steps)}"
+    reason = light._reason(steps) if hasattr(light, "_reason") else ""
+    return f"{light._label()}: {problem}; it takes {_span(light, steps)}{reason}"
 
 
 def _span(light: "Light", steps: "Any") -> str:

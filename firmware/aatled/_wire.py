@@ -3,24 +3,18 @@
 from machine import Pin
 from micropython import const
 
+from ._check import describe, gpio
 from ._chip import Chip
-from ._light import Light
-from ._pins import claim_pins, describe, gpio
 from ._pio_words import PULSE, WIRE
 from ._sequencer import Sequencer
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-_BURST_BITS = const(6)
-_FULL_WORD = const(25)  # the shutdown bit and four bursts, which is still a small int
+    from ._light import Light
 
 
 class WireChip(Chip):
-    @property
-    def main(self) -> Light:
-        return self._lights[0]
+    main: "Light"
 
     def wait(self) -> None:
         self._check_open()
@@ -41,30 +35,26 @@ class WireChip(Chip):
     ) -> None:
         """Take everything first, so that a refusal leaves the chip as it was."""
         gpio(self._name, "en_set", en_set)
-        claim_pins(self, en_set=en_set, en_fl=en_fl)
-        self._wire = Sequencer(self, en_set, WIRE, sm)
+        self._claim_pins(en_set=en_set, en_fl=en_fl)
+        if sm is not None:  # a given state machine is taken before any is searched for
+            self._wire = Sequencer(self, en_set, WIRE, sm)
         if en_fl is not None:
             self._pulse = Sequencer(self, en_fl, PULSE, fl_sm)
+        if sm is None:
+            self._wire = Sequencer(self, en_set, WIRE, sm)
+        if self._pulse:
             self._pulse.start()
         self._sync()
         self.wait()
 
     def _running(self) -> bool:
         """False before the start, and after other code has stopped the state machine or taken its pin."""
-        return bool(self._wire.sm.active()) and describe(self._wire.pin)[1].get("mode") == "ALT"
+        return self._wire.sm.active() and describe(self._wire.pin)[1].get("mode") == "ALT"
 
-    def _sync(self, _: object = None) -> None:
-        self._forget()
+    def _recover(self) -> None:
         if not self._running():
             self._wire.start()
-        super()._sync()
 
-    def _send(self, shutdown: bool, bursts: "Sequence[int]" = ()) -> None:
-        word, shift = 1 if shutdown else 0, 1
-        for edges in bursts:
-            if shift == _FULL_WORD:
-                self._wire.put(word)
-                word, shift = 0, 1
-            word |= edges << shift
-            shift += _BURST_BITS
-        self._wire.put(word)
+    def _send(self, shutdown: bool, bursts: int = 0) -> None:
+        """`bursts` is a count of edges, or up to four of 6 bits each, with the first lowest."""
+        self._wire.put(bursts << 1 | shutdown)

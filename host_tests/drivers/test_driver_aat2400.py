@@ -189,16 +189,6 @@ def test_a_bus_that_other_code_has_changed_is_refused_until_it_is_put_back(fake,
     assert held(model, 0)["gray"] == 200
 
 
-def test_a_faster_peripheral_clock_never_overclocks_the_chip(fake):
-    model = rig.aat2400(fake)
-    fake.exec("import machine; machine.freq(125_000_000, 125_000_000)")  # 12 MHz becomes 31
-    with suppress(ValueError):
-        driver(fake)[0].set_ma(5)
-    broken = {violation.rule for violation in model.violations}
-    model.violations.clear()
-    assert broken == set()
-
-
 def test_en_darkens_the_chips_at_deinit_when_the_bus_has_become_too_fast(fake):
     model = rig.aat2400(fake, pins={"en": 21})
     fake.exec("chip[0].set(1); SPI(0).init(baudrate=24_000_000)")

@@ -12,7 +12,7 @@ from ._peripheral import Peripheral, unmodelled_register
 
 USB_HZ = 48_000_000
 
-_DR, _SR = 0x08, 0x0C
+_CR0, _DR, _SR, _CPSR, _ICR = 0x00, 0x08, 0x0C, 0x10, 0x20
 _FIFO_DEPTH = 8
 _MISO, _CS, _SCK, _MOSI = range(4)  # a GPIO's role is its number modulo 4
 _MSB = 1
@@ -28,7 +28,7 @@ class SPIBlock:
         self.bits = 8
         self.source_hz = USB_HZ
         self._clock, self._pads, self._circuit = clock, pads, circuit
-        self._divisor = 2
+        self._prescale = self._divisor = 2
         self._gpios = [gpio for gpio in GPIOS if gpio >> 3 & 1 == number]
         self._tx: deque[int] = deque()  # the first is in the shift register
         self._rx: deque[int] = deque()
@@ -37,7 +37,7 @@ class SPIBlock:
         """As the SDK: the fastest rate at or below `baudrate` that an even prescaler and a divider give."""
         prescale = next((n for n in range(2, 255, 2) if self.source_hz < n * 256 * baudrate), 254)
         postdiv = next((n for n in range(1, 256) if self.source_hz // (prescale * n) <= baudrate), 256)
-        self._divisor = prescale * postdiv
+        self._prescale, self._divisor = prescale, prescale * postdiv
         self.baudrate = self.source_hz // self._divisor
 
     def rest(self) -> None:
@@ -66,6 +66,15 @@ class SPIBlock:
     def read(self, offset: int) -> int:
         if offset == _DR:
             return self._rx.popleft() if self._rx else 0
+        if offset == _CR0:
+            return (
+                (self._divisor // self._prescale - 1) << 8
+                | self.phase << 7
+                | self.polarity << 6
+                | self.bits - 1
+            )
+        if offset == _CPSR:
+            return self._prescale
         if offset != _SR:
             raise unmodelled_register("SPI", offset)
         tx, rx = len(self._tx), len(self._rx)
@@ -73,6 +82,8 @@ class SPIBlock:
         return sum(flag << bit for bit, flag in enumerate(flags))
 
     def write(self, offset: int, value: int) -> None:
+        if offset == _ICR:  # the overrun flag that it clears is not modelled
+            return
         if offset != _DR:
             raise unmodelled_register("SPI", offset)
         if not self._tx:

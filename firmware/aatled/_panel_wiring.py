@@ -1,0 +1,54 @@
+"""Which channel lights which zone of a panel."""
+
+from micropython import const
+
+from ._aat2400 import AAT2400
+from ._check import whole
+from ._frame import KEEP
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ._panel import Panel
+
+_WIRINGS = ("rows", "columns", "serpentine", "serpentine_columns")
+
+
+def check_chips(chips: "Any") -> "tuple[AAT2400, ...]":
+    if not (isinstance(chips, (list, tuple)) and chips and all(isinstance(chip, AAT2400) for chip in chips)):
+        raise TypeError(f"Panel: chips must be a list of AAT2400, not {chips!r}")
+    for chip in chips:
+        chip._check_open()
+        if chip._bus is not chips[0]._bus or chips.count(chip) > 1:
+            raise ValueError(f"Panel: the chips must be on one bus, each once, and {chip._name} is not")
+    return tuple(chips)
+
+
+def wire(panel: "Panel", wiring: "Any") -> None:
+    (cols, rows), chips = panel.size, panel._chips
+    if wiring in _WIRINGS:
+        places = [(index, channel) for index, chip in enumerate(chips) for channel in chip._strings.leaders()]
+        if len(places) < cols * rows:
+            raise ValueError(f"Panel: {cols} x {rows} zones, but the chips have {len(places)} channels")
+        wiring = [places[_order(wiring, x, y, cols, rows)] for y in range(rows) for x in range(cols)]
+    elif not isinstance(wiring, (list, tuple)) or len(wiring) != cols * rows:
+        raise ValueError(
+            f"Panel: wiring must be one of {_WIRINGS} or a list of {cols * rows} (chip, channel)"
+        )
+    for zone, place in enumerate(wiring):
+        if place is None:
+            continue
+        if not isinstance(place, (list, tuple)) or len(place) != 2:
+            raise TypeError(f"Panel: wiring has {place!r} for zone {zone}; use (chip, channel) or None")
+        whole("Panel", "a chip's index in wiring", place[0], 0, len(chips) - 1)
+        chip = chips[place[0]]
+        for channel in chip._strings.members(chip._name, place[1]):
+            if panel._frame.zone(place[0], channel) != KEEP:
+                raise ValueError(f"Panel: wiring uses channel {channel} of {chip._name} twice")
+            panel._frame.assign(place[0], channel, zone)
+
+
+def _order(wiring: str, x: int, y: int, cols: int, rows: int) -> int:
+    line, along, length = (x, y, rows) if wiring.endswith("columns") else (y, x, cols)
+    return line * length + (length - 1 - along if line & 1 and wiring.startswith("serpentine") else along)
