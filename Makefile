@@ -8,7 +8,7 @@ STUBS := .venv/.stubs
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo flash repl test lint image pio manifest
+.PHONY: help bench demo flash repl test lint image pio manifest
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
@@ -28,9 +28,12 @@ test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
 lint: $(DEV) $(STUBS) ## run ruff, mypy and mpy-cross
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy tools pio
+	$(BIN)/mypy tools pio bench --exclude bench/plain.py
 	$(BIN)/mypy --config-file firmware/mypy.ini
 	$(BIN)/python -m aatbench.firmware check
+
+bench: $(DEV) ## measure speed and heap on the emulated Pico
+	$(BIN)/python bench/firmware.py
 
 image: $(BASE) ## download MicroPython, for a Pico and for the emulated tests
 	$(BIN)/python -m aatbench.image

@@ -1,0 +1,194 @@
+"""Times and heap of the firmware on the emulated Pico, each beside plain MicroPython and its limit.
+
+Every time is emulated time at 125 MHz. The exit status is 1 if a target is missed.
+"""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+from aatbench import chips
+from aatbench.emulated import EmulatedPico
+
+_PLAIN = {"plain.py": (Path(__file__).parent / "plain.py").read_bytes()}
+_SPI_US_PER_BYTE = 8 / 12
+_BURST_BYTES = 34
+_LATCH_US = 500
+_PREAMBLE = """
+import gc, time
+from machine import I2C, SPI, Pin
+def heap():
+    gc.collect()
+    return gc.mem_alloc()
+marker = Pin(28, Pin.OUT, value=0)
+"""
+_BUS = """
+from aatled import AAT2400, AAT2400Bus
+spi = SPI(0, 12_000_000, sck=Pin(18), mosi=Pin(19), miso=Pin(16))
+bus = AAT2400Bus(spi, Pin(17), vsync_out=Pin(20))
+chips = [AAT2400(bus, 10_200, peak_ma=60, address=n) for n in range({count})]
+"""
+# The marker pin is high around the call. `timed` with an empty call gives the cost of the marker itself.
+_TIMED = """
+def timed():
+    up, down = marker.on, marker.off
+    before = gc.mem_alloc()
+    up()
+    {call}
+    down()
+    return gc.mem_alloc() - before
+"""
+
+
+@dataclass(frozen=True)
+class _Row:
+    job: str
+    unit: str
+    measured: float
+    target: float
+    limit: float | None = None
+    plain: float | None = None
+    allocated: int | None = None
+    """Bytes, where the target is to allocate none."""
+
+    @property
+    def met(self) -> bool:
+        return self.measured <= self.target and not self.allocated
+
+    def __str__(self) -> str:
+        def cell(value: float | None) -> str:
+            return "" if value is None else f"{value:,.{0 if self.unit == 'µs' else 1}f} {self.unit}"
+
+        allocated = "" if self.allocated is None else f"{self.allocated} B"
+        figures = (cell(self.plain), cell(self.limit), cell(self.target), cell(self.measured), allocated)
+        return _line(self.job, *figures, "yes" if self.met else "NO")
+
+
+def _line(job: str, *cells: str) -> str:
+    return f"| {job:<42} | " + " | ".join(f"{cell:>9}" for cell in cells) + " |"
+
+
+def _boot(pairs: int = 0) -> EmulatedPico:
+    pico = EmulatedPico(files=_PLAIN)
+    for address in range(pairs):
+        model = chips.AAT2400(10_200, address=address)
+        pico.circuit.connect(f"pair{address}", model, sclk=18, sdi=19, sdo=16, csb=17, vsync=20)
+    pico.exec(_PREAMBLE)
+    return pico
+
+
+def _time(pico: EmulatedPico, call: str, before: list[str]) -> tuple[float, int]:
+    """The median µs of `call` after each of `before`, and the most bytes that it allocated."""
+
+    def run(call: str, before: str) -> tuple[float, int]:
+        pico.exec(_TIMED.format(call=call) + "gc.collect()\n" + before)
+        allocated = pico.eval("timed()")
+        (rise, _), (fall, _) = pico.circuit.edges[28][-2:]
+        return (fall - rise) / 1000, allocated
+
+    overhead, _ = run("pass", "")
+    runs = [run(call, step) for step in before]
+    pico.advance(2)
+    if pico.circuit.violations:
+        sys.exit(f"a datasheet rule was broken: {pico.circuit.violations[0]}")
+    return median(us for us, _ in runs) - overhead, max(allocated for _, allocated in runs)
+
+
+def _frames(pico: EmulatedPico, pairs: int) -> Iterator[_Row]:
+    zones = 16 * pairs
+    limit = pairs * _BURST_BYTES * _SPI_US_PER_BYTE
+    pico.exec(f"import plain\npanel = Panel(chips[:{pairs}], 16, {pairs})\npanel.show()")
+    fills = [f"for n in range({zones}): panel.gray[n] = {base} + 9 * n" for base in (100, 700, 1300)]
+    plain, _ = _time(pico, "plain.show(spi, csb, panel.gray)", ["csb = Pin(17)"])
+    us, allocated = _time(pico, "panel.show()", fills)
+    # The targets are for a full panel. A smaller one has the same cost of getting in.
+    target = limit + 0.5 * 16 * _BURST_BYTES * _SPI_US_PER_BYTE
+    yield _Row(f"show(), {zones} changed zones", "µs", us, target, limit, plain, allocated)
+    if pairs == 16:
+        pico.exec("panel.set_budget_ma(1000)")
+        plain, _ = _time(pico, "plain.show_within(spi, csb, panel.gray, 60, 1000)", [""])
+        us, allocated = _time(pico, "panel.show()", fills)
+        assert pico.eval("panel.scale") < 1
+        yield _Row("the same, scaled by a budget", "µs", us, 2.5 * limit, limit, plain, allocated)
+
+
+def _panel_rows() -> Iterator[_Row]:
+    pico = _boot(16)
+    connect = pico.circuit.connect
+    connect("keypad", chips.AAT3104(2), en_set=2)
+    connect("lcd", chips.AAT3131(), en_set=3)
+    connect("phone", chips.AAT2803(), en_set=4, en_fl=5)
+    connect("camera", chips.AAT2860(2), sda=8, scl=9, led_sel=6, ldo_sel=7, fl_lvl=10)
+    pico.exec("empty = heap()")
+    pico.exec("from aatled import AAT3104\nkeypad = AAT3104(Pin(2), 2)\nkeypad.main.set_ma(5)")
+    yield _Row("heap, one AAT3104", "KB", pico.eval("heap() - empty") / 1024, 16)
+    pico.exec(
+        "from aatled import AAT3131, AAT2803, AAT2860, Panel\n"
+        "lcd, phone = AAT3131(Pin(3)), AAT2803(Pin(4), en_fl=Pin(5))\n"
+        "i2c = I2C(0, sda=Pin(8), scl=Pin(9))\n"
+        "camera = AAT2860(i2c, 2, led_sel=Pin(6), ldo_sel=Pin(7), fl_lvl=Pin(10))\n"
+        "lcd.main.on(), phone.main.on(), camera.main.on()"
+    )
+    pico.exec(_BUS.format(count=16) + "panel = Panel(chips, 16, 16)\npanel.show()")
+    yield _Row("heap, five families and 256 zones", "KB", pico.eval("heap() - empty") / 1024, 64)
+    for pairs in (1, 4, 16):
+        yield from _frames(pico, pairs)
+
+
+def _wire_rows() -> Iterator[_Row]:
+    pico = _boot()
+    model = pico.circuit.connect("keypad", chips.AAT3104(2), en_set=2)
+
+    def measure(call: str, before: str) -> tuple[float, float]:
+        us, _ = _time(pico, call, [f"{before}\ntime.sleep_ms(2)"] * 3)
+        assert model.ma("main") == 0.5
+        return us, (model.changes[-1].t_ns - pico.circuit.edges[28][-2][0]) / 1000
+
+    pico.exec("import plain\npin = Pin(2, Pin.OUT)")
+    plain_return, plain_latch = measure("plain.set_ma(pin, 0.5)", "plain.set_ma(pin, 31)")
+    pico.exec("from aatled import AAT3104\nlight = AAT3104(pin, 2).main")
+    returned, latched = measure("light.set_ma(0.5)", "light.set_ma(31)")
+    limit = 32 + _LATCH_US
+    yield _Row("AAT3104-2 set_ma, until it returns", "µs", returned, plain_return / 4, None, plain_return)
+    yield _Row("the same, from call to latch, 32 edges", "µs", latched, 2 * limit, limit, plain_latch)
+
+
+def _fade_rows() -> Iterator[_Row]:
+    pico = _boot(1)
+    pico.exec(
+        _BUS.format(count=1) + "import plain\n"
+        "def spin():\n"
+        "    before, turns, end = heap(), 0, time.ticks_add(time.ticks_ms(), 160)\n"
+        "    while time.ticks_diff(end, time.ticks_ms()) > 0:\n"
+        "        turns += 1\n"
+        "    after = gc.mem_alloc()\n"
+        "    return turns, after - before"
+    )
+    idle, _ = pico.eval("spin()")
+    pico.exec("timer = plain.fade_all(spi, Pin(17), 2000)")
+    plain, _ = pico.eval("spin()")
+    pico.exec("timer.deinit()\nfor light in chips[0]: light.fade(1, 2000)\ntime.sleep_ms(50)")
+    model = pico.circuit.models["pair0"]
+    model.commands.clear()
+    turns, allocated = pico.eval("spin()")
+    assert len(model.commands) >= 10, "fewer than 60 updates a second"
+    share, plain_share = (100 * (1 - count / idle) for count in (turns, plain))
+    yield _Row("16 channels fading, share of the CPU", "%", share, 10, None, plain_share, allocated)
+
+
+def main() -> int:
+    print("Emulated RP2040 at 125 MHz, SPI at 12 MHz, burst step 2\n")
+    print(_line("Job", "Plain", "Limit", "Target", "aatled", "Allocated", "Met"))
+    print(_line("---", *["---:"] * 6))
+    met = True
+    for rows in (_panel_rows, _wire_rows, _fade_rows):
+        for row in rows():
+            print(row, flush=True)
+            met &= row.met
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
