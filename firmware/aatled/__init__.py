@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from ._aat2860 import AAT2860 as AAT2860
     from ._aat3104 import AAT3104 as AAT3104
     from ._aat3131 import AAT3131 as AAT3131
+    from ._board import Board as Board
     from ._chip import ChipError as ChipError
     from ._light import Light as Light
     from ._panel import Panel as Panel
 
-_NAMES = "AAT2400 AAT2400Bus AAT2803 AAT2860 AAT3104 AAT3131 ChipError Light Panel"
+_NAMES = "AAT2400 AAT2400Bus AAT2803 AAT2860 AAT3104 AAT3131 Board ChipError Light Panel"
 
 
 def __getattr__(name: str) -> object:

@@ -1,0 +1,94 @@
+"""A board file on the host: judged by the firmware's own checker, and wired up as chip models."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from . import chips
+from .circuit import Circuit
+from .fake import FakePico
+
+_Specs = dict[str, dict[str, Any]]
+
+_MODEL_SIGNALS = {"vsync_out": "vsync", "vsync_in": "vsync", "gsclk_out": "gsclk"}
+
+
+@dataclass(frozen=True)
+class BoardFile:
+    """A checked board file, from `read_board`. `data` is its bytes.
+
+    In the dicts, pins are numbers and parts are spelled as in "AAT3104-2". Notes and null options are left
+    out, but a SEL pin that is tied high is None. `address`, `freq` and `baudrate` have their defaults.
+    """
+
+    data: bytes = field(repr=False)
+    chips: _Specs
+    buses: _Specs
+    panels: _Specs
+    _pin_keys: tuple[str, ...] = field(repr=False)
+
+    def pins(self) -> list[tuple[int, str, str]]:
+        """Each GPIO in use, ascending, with the chip or bus that has it and its key in the file."""
+        owners = (self.chips | self.buses).items()
+        return sorted((gpio, name, key) for name, spec in owners for key, gpio in self._gpios(spec).items())
+
+    def circuit(self) -> Circuit:
+        """A new circuit, with a model under each chip's name."""
+        circuit = Circuit()
+        for name in self.chips:
+            self._connect(circuit, name)
+        return circuit
+
+    def _gpios(self, spec: dict[str, Any]) -> dict[str, int]:
+        return {key: spec[key] for key in self._pin_keys if spec.get(key) is not None}
+
+    def _connect(self, circuit: Circuit, name: str) -> None:
+        chip = self.chips[name]
+        bus = self.buses[chip["bus"]] if "bus" in chip else {}
+        gpios = {_MODEL_SIGNALS.get(key, key): gpio for key, gpio in self._gpios(chip | bus).items()}
+        circuit.connect(name, _model(chip, bus), **gpios)
+
+
+def read_board(path: str | os.PathLike[str]) -> BoardFile:
+    """Check a board file, and make its chips once on a fake Pico. Any trouble is a ValueError of one line."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise ValueError(f"{path}: cannot read it: {error.strerror}") from None
+    checker = FakePico().import_module("aatled._board_file")
+    try:
+        spec = checker.parse(data, str(path))
+    except ValueError as error:
+        raise ValueError(str(error)) from None
+    board = BoardFile(data, spec["chips"], spec["buses"], spec["panels"], tuple(checker.PINS.split()))
+
+    circuit = Circuit()
+    for name in board.chips:
+        with suppress(TypeError, ValueError):  # the driver refuses the same value, and names its key
+            board._connect(circuit, name)
+    errors = FakePico(circuit, files={"board.json": data}).import_module("aatled").Board().errors
+    if errors:
+        raise ValueError(f"{path}: {next(iter(errors.values()))}")
+    return board
+
+
+def _model(chip: dict[str, Any], bus: dict[str, Any]) -> chips.Model:
+    match chip["part"].split("-"):
+        case ["AAT3104", variant]:
+            return chips.AAT3104(int(variant))
+        case ["AAT3131"]:
+            return chips.AAT3131()
+        case ["AAT2803"]:
+            return chips.AAT2803(**{key: chip[key] for key in chip.keys() & {"flash_load_ma"}})
+        case ["AAT2860", variant]:
+            return chips.AAT2860(int(variant), address=chip["address"])
+    rset = chip["rset_ohms"]
+    return chips.AAT2400(
+        tuple(rset) if isinstance(rset, list) else rset,
+        address=chip["address"],
+        burst_step=bus.get("burst_step", 2),
+        vsync_hz=None if "vsync_out" in bus else bus.get("vsync_hz", 120),
+        gsclk_hz=None if "gsclk_out" in bus else bus.get("gsclk_hz"),
+    )
