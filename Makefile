@@ -1,5 +1,6 @@
 PYTHON ?= python3
 PORT ?= auto
+BOARD ?= board.json
 
 BIN := .venv/bin
 BASE := .venv/.base
@@ -14,13 +15,13 @@ help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
 
 demo: $(BASE) ## drive all five families on the fake Pico, and draw build/demo.png
-	@$(BIN)/python -m aatbench.demo
+	@$(BIN)/aatled demo
 
-flash: $(BASE) ## copy the firmware to a Pico that runs MicroPython; PORT=/dev/ttyACM0 picks one
-	$(BIN)/python -m aatbench.firmware install --port "$(PORT)"
+flash: $(BASE) ## install the firmware and BOARD=board.json on a Pico; PORT=/dev/ttyACM0 picks one
+	$(BIN)/aatled flash --board "$(BOARD)" --port "$(PORT)"
 
 repl: $(BASE) ## open the Pico's REPL; also takes PORT=
-	$(BIN)/python -m mpremote connect "$(PORT)" repl
+	$(BIN)/aatled repl --port "$(PORT)"
 
 test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
 	$(BIN)/python -m pytest -n auto $(ARGS)

@@ -1,8 +1,10 @@
 from xml.etree import ElementTree
 
 import pytest
+from typer.testing import CliRunner
 
-from aatbench import chips, demo
+from aatbench import chips
+from aatbench._cli import make_app
 from aatbench.chips import Change, Command, Violation
 from aatbench.picture import Trace, draw
 
@@ -14,8 +16,12 @@ def texts(svg):
 
 
 @pytest.fixture
-def run(tmp_path, capsys):
-    return lambda: (demo.main(["--picture", str(tmp_path / "new/demo.svg")]), capsys.readouterr().out)
+def run(tmp_path):
+    def demo():
+        result = CliRunner().invoke(make_app(), ["demo", "--picture", str(tmp_path / "new/demo.svg")])
+        return result.exit_code, result.stdout
+
+    return demo
 
 
 def test_the_demo_drives_every_family_and_draws_it(run, tmp_path):

@@ -1,1 +1,17 @@
-"""Host tools for aatled: chip models, and a fake and an emulated Pico to drive them."""
+"""Host tools for aatled: `connect()` to a board, chip models, and a fake and an emulated Pico."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ._link import ChipError
+    from ._remote import connect
+
+__all__ = ["ChipError", "connect"]
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import _link, _remote
+
+    return _link.ChipError if name == "ChipError" else _remote.connect

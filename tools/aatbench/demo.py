@@ -1,16 +1,11 @@
-"""Drives all five families from one Pico and holds the drivers to the models: `python -m aatbench.demo`."""
+"""Drives all five families from one Pico and holds the drivers to the models."""
 
-import argparse
 import math
-import sys
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from . import chips
-from .fake import FakePico
-from .firmware import root_files
 from .pico import Pico
-from .picture import Trace, describe, draw
+from .picture import Trace, describe
 
 _SETTLE_MS = 2
 _FLASH_MS = 20
@@ -163,28 +158,3 @@ def _measure(
     agrees = all(math.isclose(*pair, abs_tol=0.001) for pair in zip(values, claimed, strict=True))
     parts = (f"{output} {round(value, 3):g} {unit}" for output, value in zip(outputs, values, strict=True))
     return ", ".join(parts), agrees
-
-
-def main(arguments: list[str] | None = None) -> int:
-    """Run the demo on the fake Pico. Returns the exit status."""
-    parser = argparse.ArgumentParser(
-        prog="python -m aatbench.demo", description="Drive all five chip families on the fake Pico."
-    )
-    parser.add_argument(
-        "--picture", type=Path, default="build/demo.png", help=".png or .svg; default: %(default)s"
-    )
-    picture = parser.parse_args(arguments).picture
-    with FakePico(files=dict(root_files())) as pico:
-        report = run(pico)
-    print("\n".join(report.lines))
-    try:
-        picture.parent.mkdir(parents=True, exist_ok=True)
-        draw(report.traces, picture)
-    except (OSError, ValueError) as error:
-        parser.exit(2, f"cannot draw the picture: {error}\n")
-    print(f"Wires and currents: {picture}")
-    return int(bool(report.mismatches or report.broken_rules))
-
-
-if __name__ == "__main__":
-    sys.exit(main())

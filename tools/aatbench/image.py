@@ -24,7 +24,7 @@ _MAGIC = (0x0A324655, 0x9E5D5157, 0x0AB16F30)
 _RP2040_FAMILY = 0xE48BFF56
 
 
-class ImageError(Exception):
+class ImageError(OSError):
     """The MicroPython image cannot be had. The message is one line for the user."""
 
 
@@ -58,6 +58,14 @@ def download_image(url: str = _URL) -> Path:
     except (OSError, ValueError, HTTPException) as error:
         reason = " ".join(str(error).split())
         raise ImageError(f"cannot download {url}: {reason}. MICROPYTHON_UF2 can name a local copy") from error
+
+
+def read_image(path: Path) -> bytes:
+    """The image's bytes. A Pico would ignore a damaged one without a word, so that is refused."""
+    data = path.read_bytes()
+    if not _is_whole(data):
+        raise ImageError(f"{path} is not a whole UF2 image for the RP2040")
+    return data
 
 
 def _cache() -> Path:

@@ -5,23 +5,49 @@ Those modules import heavy libraries inside their commands, so that the others s
 
 import importlib
 import pkgutil
+from typing import Annotated
 
 import typer
+
+_EXAMPLES = """\b
+Examples:
+  aatled demo
+  aatled flash --board board.json
+  aatled set keypad.main 12mA
+  aatled set --help
+"""
 
 
 def make_app() -> typer.Typer:
     app = typer.Typer(
         help="Drive AnalogicTech/Skyworks LED chips from a Raspberry Pi Pico.",
+        epilog=_EXAMPLES,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback()(_root)
     for module in pkgutil.iter_modules(__path__):
         if not module.name.startswith("_"):
             importlib.import_module(f"{__name__}.{module.name}").register(app)
     return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"aatled {version('aatled')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

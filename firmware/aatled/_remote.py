@@ -1,0 +1,87 @@
+"""The Pico's side of the host's link. A request is JSON, and is answered by a Python literal."""
+
+import json
+
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_ITEMS_AT_ONCE = const(128)
+
+_held: "dict[int, Any]" = {}  # the objects that the host can name, by their ids
+_boards: "list[Any]" = []
+
+
+def answer(request: bytes) -> object:
+    module, function, arguments = json.loads(request)
+    return getattr(__import__("aatled." + module, None, None, (function,)), function)(*arguments)
+
+
+def board() -> "Any":
+    """The board that main.py made. Failing that, one is made now, once, and left in the REPL."""
+    from ._board import Board
+
+    main: Any = __import__("__main__")
+    if isinstance(getattr(main, "board", None), Board):
+        return main.board
+    if not _boards:
+        _boards.append(Board())
+        for names in ({"board": _boards[0]}, _boards[0].chips, _boards[0].panels):
+            for name in names:
+                if not hasattr(main, name):
+                    setattr(main, name, names[name])
+    return _boards[0]
+
+
+def begin() -> "Any":
+    _held.clear()
+    return _plain(board())
+
+
+def use(dropped: "list[int]", handle: int, verb: str, arguments: "Any", keywords: "Any") -> "Any":
+    """Read an attribute if `arguments` is None, else call a method or one of `_OPERATORS`."""
+    for old in dropped:
+        _held.pop(old, None)
+    target = _held[handle]
+    if arguments is None:
+        value = getattr(target, verb)
+        return {"@": "method"} if callable(value) else _plain(value)
+    if verb in _OPERATORS:
+        return _plain(_OPERATORS[verb](target, *arguments))
+    return _plain(getattr(target, verb)(*arguments, **keywords))
+
+
+def _store(target: "Any", keys: "list[Any]", values: "list[Any]") -> None:
+    for key, value in zip(keys, values):
+        target[key] = value
+
+
+_OPERATORS: "dict[str, Any]" = {
+    "_item": lambda target, key: target[key],
+    "_store": _store,
+    "_len": len,
+    "_iter": iter,
+    "_take": lambda items: [item for _, item in zip(range(_ITEMS_AT_ONCE), items)],
+    "_repr": repr,
+    "_dir": dir,
+}
+
+
+def _plain(value: "Any") -> "Any":
+    """Data as it is. Anything else becomes a dict whose "@" says what it stands for."""
+    if value is None or isinstance(value, (bool, int, float, str, bytes)):
+        return value
+    kind = type(value).__name__
+    if isinstance(value, dict):
+        return {key: _plain(value[key]) for key in value}
+    if kind == "Fault":
+        return {"@": "fault", "fields": [value.kind, value.channel, value.die]}
+    if isinstance(value, (list, tuple)):
+        items = [_plain(item) for item in value]
+        return items if isinstance(value, list) else tuple(items)
+    if isinstance(value, Exception):
+        return {"@": "error", "kind": kind, "text": str(value)}
+    _held[id(value)] = value
+    return {"@": "object", "kind": kind, "handle": id(value)}

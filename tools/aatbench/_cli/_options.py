@@ -1,0 +1,49 @@
+"""The options that commands share, and the link that they choose.
+
+def command(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json: Json = False) -> None:
+    with one_line_errors(), open_link(port, sim, board) as link:
+        ...
+"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from .._link import Link
+
+DEFAULT_BOARD = Path("board.json")
+
+Port = Annotated[
+    str | None,
+    typer.Option(
+        "--port", metavar="PORT", help="Anything that `mpremote connect` takes. Default: the one Pico found."
+    ),
+]
+Sim = Annotated[bool, typer.Option("--sim", help="Use a fake Pico, wired from the board file.")]
+BoardFile = Annotated[
+    Path | None, typer.Option("--board", metavar="FILE", help="The board file. Default: board.json.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
+
+
+def open_link(port: str | None, sim: bool, board: Path | None) -> "Link":
+    """A `SimLink` if `sim`, else a `SerialLink`. `remote_board(link)` gives its chips."""
+    if sim and port is not None:
+        raise ValueError("give --port or --sim, not both")
+    if sim:
+        from .._link import SimLink
+        from ..bench import Bench
+
+        return SimLink(Bench(board or DEFAULT_BOARD))
+    if board is not None:
+        raise ValueError("--board needs --sim: a Pico uses the board file that `aatled flash` gave it")
+    from .._serial import SerialLink
+
+    return SerialLink(port)
+
+
+def report(as_json: bool, data: object, text: str) -> None:
+    typer.echo(json.dumps(data, indent=2) if as_json else text)

@@ -1,0 +1,42 @@
+"""`demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._errors import one_line_errors
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    picture: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to draw the wires and currents: .png or .svg.")
+    ] = Path("build/demo.png"),
+) -> None:
+    """Drive all five chip families on a fake Pico.
+
+    Needs no hardware. Fails if a driver and its chip's model disagree, or a datasheet rule is broken.
+
+    \b
+    Examples:
+      aatled demo
+      aatled demo --picture demo.svg
+    """
+    from ..demo import run
+    from ..fake import FakePico
+    from ..firmware import root_files
+    from ..picture import draw
+
+    with FakePico(files=dict(root_files())) as pico:
+        report = run(pico)
+    with one_line_errors():
+        typer.echo("\n".join(report.lines))
+        picture.parent.mkdir(parents=True, exist_ok=True)
+        draw(report.traces, picture)
+    typer.echo(f"Wires and currents: {picture}")
+    if report.mismatches or report.broken_rules:
+        raise typer.Exit(1)

@@ -1,0 +1,165 @@
+"""`set`, `fire` and `off`."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ._errors import one_line_errors
+from ._options import BoardFile, Json, Port, Sim, open_link, report
+
+_AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*(\S*)\s*", re.ASCII)
+# Each unit's call, and what to divide by. Case folding turns the micro sign into a Greek mu.
+_LEVELS = {
+    "": ("set_ma", 1),
+    "ma": ("set_ma", 1),
+    "ua": ("set_ma", 1000),
+    "\u03bca": ("set_ma", 1000),
+    "%": ("set", 100),
+    "v": ("set_volts", 1),
+}
+_SETTLE_MS = 20
+
+
+def register(app: typer.Typer) -> None:
+    negatives = {"ignore_unknown_options": True}  # So that -5 is refused as a value, with the range.
+    app.command("set", context_settings=negatives)(set_level)
+    app.command(context_settings=negatives)(fire)
+    app.command()(off)
+
+
+def set_level(
+    name: Annotated[str, typer.Argument(help="A light or regulator, such as lcd.main.")],
+    value: Annotated[str, typer.Argument(help="12mA, 12, 500uA, 40%, 1.8V, on or off.")],
+    port: Port = None,
+    sim: Sim = False,
+    board: BoardFile = None,
+    as_json: Json = False,
+) -> None:
+    """Set a light or a regulator. All else stays as it is.
+
+    A current takes the highest step at or below it. A percentage is brightness, as the eye sees it.
+
+    \b
+    Examples:
+      aatled set keypad.main 12mA
+      aatled set tv.cs1 40%
+      aatled set camera.ldo_a 1.8V
+      aatled set lcd.main 500uA --sim --board board.json
+    """
+    with one_line_errors():
+        verb, arguments = _level(value)
+        with _live(port, sim, board, as_json) as live:
+            target = live[name]
+            reading = next((each for each in ("ma", "volts") if hasattr(target, each)), None)
+            if verb != "off" and not (reading and hasattr(target, verb)):
+                takes = {"ma": "a current, a percentage, on or off", "volts": "volts, such as 1.8V, or off"}
+                if reading is None:
+                    raise ValueError(f"{name} is not a light or a regulator: `aatled status` lists them")
+                raise ValueError(f"{name} takes {takes[reading]}, not {value!r}")
+            getattr(target, verb)(*arguments)
+            if reading is None:
+                return report(as_json, {"name": name}, f"{name}: off")
+            level = getattr(target, reading)
+            text = f"{level:g} {'mA' if reading == 'ma' else 'V'}" if level else "off"
+            report(as_json, {"name": name, reading: level}, f"{name}: {text}")
+
+
+def fire(
+    name: Annotated[str, typer.Argument(help="A flash, such as camera.flash, or its chip.")],
+    ms: Annotated[str, typer.Argument(help="The length of the pulse: 20 or 20ms.")],
+    ma: Annotated[
+        str | None, typer.Option("--ma", metavar="CURRENT", help="The current, on an AAT2860: 400 or 400mA.")
+    ] = None,
+    port: Port = None,
+    sim: Sim = False,
+    board: BoardFile = None,
+    as_json: Json = False,
+) -> None:
+    """Fire a flash. The Pico times the pulse.
+
+    \b
+    Examples:
+      aatled fire phone.flash 20ms
+      aatled fire camera 50 --ma 400
+    """
+    with one_line_errors():
+        length = _amount(ms, "ms")
+        options = {} if ma is None else {"ma": _amount(ma, "mA")}
+        name = name if "." in name else f"{name}.flash"
+        with _live(port, sim, board, as_json, length) as live:
+            flash = live[name]
+            if not hasattr(flash, "fire"):
+                raise ValueError(f"{name} is not a flash")
+            fired_ma = flash.fire(length, **options)
+            text = f"{name}: fired for {length:g} ms" + (f" at {fired_ma:g} mA" if fired_ma else "")
+            report(as_json, {"name": name, "ms": length, "ma": fired_ma}, text)
+
+
+def off(
+    name: Annotated[
+        str | None, typer.Argument(help="A chip, panel, light, flash or regulator. Default: every LED.")
+    ] = None,
+    port: Port = None,
+    sim: Sim = False,
+    board: BoardFile = None,
+) -> None:
+    """Darken every LED, or one part of the board.
+
+    Regulators stay on unless one is named.
+
+    \b
+    Examples:
+      aatled off
+      aatled off lcd
+    """
+    with one_line_errors(), _live(port, sim, board, False) as live:
+        (live if name is None else live[name]).off()
+
+
+@contextmanager
+def _live(port: str | None, sim: bool, board: Path | None, quiet: bool, ms: float = 0) -> Iterator[Any]:
+    """The board. A fake one then runs for `ms` more, and its models say what they saw."""
+    from .._link import SimLink
+    from .._remote import remote_board
+
+    with open_link(port, sim, board) as link:
+        live = remote_board(link)
+        if not isinstance(link, SimLink):
+            yield live
+            return
+        from .._watch import Watch
+
+        watch = Watch(link.bench.pico)
+        yield live
+        link.bench.pico.advance(ms + _SETTLE_MS)
+        for line in watch.news():
+            typer.echo(line, err=quiet)
+
+
+def _level(text: str) -> tuple[str, list[float]]:
+    """The method that `text` asks for, and its arguments."""
+    if (word := text.strip().lower()) in ("on", "off"):
+        return word, []
+    found = _AMOUNT.fullmatch(text)
+    if found is None or found[2].casefold() not in _LEVELS:
+        raise ValueError(f"cannot read {text!r} as a level: write it like 12mA, 500uA, 40%, 1.8V, on or off")
+    verb, divisor = _LEVELS[found[2].casefold()]
+    if verb == "set" and not 0 <= float(found[1]) <= 100:
+        raise ValueError(f"a brightness must be from 0% to 100%, not {text}")
+    return verb, [_tidy(float(found[1]) / divisor)]
+
+
+def _amount(text: str, unit: str) -> float:
+    found = _AMOUNT.fullmatch(text)
+    if found is None or found[2].lower() not in ("", unit.lower()):
+        raise ValueError(f"cannot read {text!r} as {unit}: write it like 20 or 20{unit}")
+    return _tidy(float(found[1]))
+
+
+def _tidy(number: float) -> float:
+    """So that an error quotes 40, and not 40.0."""
+    return int(number) if number.is_integer() else number

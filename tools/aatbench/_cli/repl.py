@@ -1,0 +1,38 @@
+"""`repl`."""
+
+import sys
+
+import typer
+
+from ._errors import one_line_errors
+from ._options import BoardFile, Port, Sim, open_link
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(repl)
+
+
+def repl(port: Port = None, sim: Sim = False, board: BoardFile = None) -> None:
+    """Open the Pico's REPL, with each chip under its name.
+
+    Nothing is reset. With --sim, the chip models print their currents as they change.
+
+    \b
+    Examples:
+      aatled repl
+      aatled repl --sim --board board.json
+    """
+    from .._link import SimLink
+    from .._serial import SerialLink
+
+    with one_line_errors():
+        if not (sim or sys.stdin.isatty()):
+            raise ValueError("the REPL needs a terminal; a script can use aatbench.connect()")
+        with open_link(port, sim, board) as link:
+            if isinstance(link, SerialLink):
+                typer.echo(f"Connected to {link.device}. Ctrl-] leaves, and Ctrl-D resets the Pico.")
+                link.terminal()
+            elif isinstance(link, SimLink):
+                from .._sim_repl import SimRepl
+
+                SimRepl(link.bench.pico).run("A fake Pico, with `board` and its chips. Ctrl-D leaves.")

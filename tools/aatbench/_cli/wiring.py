@@ -1,0 +1,29 @@
+"""`wiring`."""
+
+from dataclasses import asdict
+
+import typer
+
+from ._errors import one_line_errors
+from ._options import DEFAULT_BOARD, BoardFile, Json, report
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(wiring)
+
+
+def wiring(board: BoardFile = None, as_json: Json = False) -> None:
+    """Check a board file, and show what to wire where.
+
+    \b
+    Examples:
+      aatled wiring
+      aatled wiring --board examples/panel.json --json
+    """
+    from .._wiring import pin_out, table, wires
+    from ..board import read_board
+
+    with one_line_errors():
+        checked = read_board(board or DEFAULT_BOARD)
+        data = {"wires": [asdict(wire) for wire in wires(checked)]}
+        report(as_json, data, f"{table(checked)}\n\n{pin_out(checked)}")

@@ -1,0 +1,118 @@
+"""Runs code on a Pico without resetting it. `SerialLink` reaches a real one, and `SimLink` the fake."""
+
+import ast
+import builtins
+import json
+import re
+import sys
+import time
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, Self
+
+if TYPE_CHECKING:
+    from .bench import Bench
+
+TIMEOUT_S = 10.0
+LONG_TIMEOUT_S = 60.0  # For a reset, or for making a board's drivers.
+
+_REMOTE = "__import__('aatled._remote', None, None, ('answer',))"
+_ANSWER = re.compile("\x1e(.*)\n")  # The mark sets it apart from what callbacks print.
+_ERRNO = re.compile(r"\[Errno (\d+)\] (.*)")
+
+
+class ChipError(OSError):
+    """Trouble with the hardware. The message names the chip and what to check."""
+
+    __module__ = "aatbench"
+
+
+def pico_error(kind: str, text: str) -> Exception:
+    """The host's counterpart of an exception on the Pico, from its class's name and its message."""
+    found = ChipError if kind == "ChipError" else getattr(builtins, kind, None)
+    if not (isinstance(found, type) and issubclass(found, Exception)):
+        return RuntimeError(f"{kind}: {text}")
+    numbered = found is OSError and _ERRNO.fullmatch(text)
+    return OSError(int(numbered[1]), numbered[2]) if numbered else found(text)
+
+
+class Link(ABC):
+    """An exception on the Pico is raised here. Trouble with the link itself is a `ConnectionError`."""
+
+    @abstractmethod
+    def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
+        """Run source in the REPL's namespace and return what it printed. Never put a user's input in it.
+
+        `timeout` is the longest silence in seconds.
+        """
+
+    @abstractmethod
+    def soft_reset(self) -> None:
+        """Runs `boot.py` and not `main.py`."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Leave the Pico running, at its friendly REPL."""
+
+    def eval(self, expression: str, *, timeout: float | None = TIMEOUT_S) -> Any:
+        """The value of an expression whose `repr` is a Python literal."""
+        printed = self.exec(f"print('\\x1e' + repr({expression}))", timeout=timeout)
+        answer = _ANSWER.search(printed)
+        if answer is None:
+            raise ConnectionError(f"the Pico gave no answer, and printed {printed[-200:]!r}")
+        sys.stderr.write(_ANSWER.sub("", printed))
+        return ast.literal_eval(answer[1])
+
+    def call(self, module: str, function: str, *arguments: object, timeout: float | None = TIMEOUT_S) -> Any:
+        """Call a function in the firmware's `aatled.<module>`. Arguments go as JSON; it returns a literal.
+
+        On the Pico, `aatled._remote.board()` gives the board.
+        """
+        request = json.dumps([module, function, arguments], allow_nan=False, default=_listed).encode()
+        try:
+            return self.eval(f"{_REMOTE}.answer({request!r})", timeout=timeout)
+        except ImportError as error:
+            raise ConnectionError(
+                f"the Pico's aatled firmware is missing or out of date ({error}): run `aatled flash`"
+            ) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc: object) -> None:
+        self.close()
+
+
+class SimLink(Link):
+    """With `real_time`, as much time passes between calls as passes on the host. Otherwise none does."""
+
+    def __init__(self, bench: "Bench", *, real_time: bool = False) -> None:
+        self.bench = bench
+        self._idle_since = time.monotonic() if real_time else None
+        self._closed = False
+
+    def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
+        if self._closed:
+            raise ConnectionError("the connection to the fake Pico is closed")
+        if self._idle_since is not None:
+            self.bench.pico.advance((time.monotonic() - self._idle_since) * 1000)
+        try:
+            return self.bench.pico.exec(code)
+        except OSError as error:
+            raise pico_error(type(error).__name__, str(error)) from None
+        finally:
+            self._idle_since = self._idle_since and time.monotonic()
+
+    def soft_reset(self) -> None:
+        self.bench.pico.soft_reset()
+
+    def close(self) -> None:
+        self._closed = True
+
+
+def _listed(value: Any) -> Any:
+    """Lets NumPy's numbers and arrays, `array` and `range` into JSON."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, range):
+        return list(value)
+    raise TypeError(f"{value!r} cannot be sent to the Pico: only numbers, strings, lists and dicts can")

@@ -1,0 +1,166 @@
+"""The link to a real Pico, through mpremote."""
+
+import io
+import os
+import re
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from types import SimpleNamespace
+
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+from serial import SerialTimeoutException
+from serial.tools import list_ports
+
+from ._link import LONG_TIMEOUT_S, TIMEOUT_S, Link, pico_error
+
+_MICROPYTHON_ON_A_PICO = (0x2E8A, 0x0005)  # USB vendor and product.
+_GREETING_S = 5.0
+_URL_PATIENCE = 3  # Behind a URL is a network, or an emulator far slower than a Pico.
+_LAST_LINE = re.compile(r"^(\w+):(?: (.*))?\Z", re.MULTILINE | re.DOTALL)
+
+
+def pico_ports() -> list[str]:
+    return sorted(
+        port.device for port in list_ports.comports() if (port.vid, port.pid) == _MICROPYTHON_ON_A_PICO
+    )
+
+
+def _device(port: str | None) -> str:
+    """What `mpremote connect` would open, except that only a Pico is found, and only if it is alone."""
+    if port is None or port == "auto":
+        found = pico_ports()
+        if not found:
+            raise ConnectionError(
+                "no Pico with MicroPython found: check that its cable carries data, or name its port. "
+                "For a new Pico, hold BOOTSEL while you plug it in, and run `aatled flash`"
+            )
+        if len(found) > 1:
+            raise ConnectionError(f"several Picos found, so name the port of one: {', '.join(found)}")
+        return found[0]
+    if port.startswith("id:"):
+        for each in list_ports.comports():
+            if each.serial_number == port[3:]:
+                return str(each.device)
+        raise ConnectionError(f"no device has the serial number {port[3:]}")
+    return port.removeprefix("port:")
+
+
+def _why_shut(device: str) -> str:
+    """mpremote does not pass the reason on."""
+    if "://" in device:
+        return "nothing answers there"
+    if os.name == "nt":
+        return "it is unplugged, or in use by another program, such as Thonny"
+    if not os.path.exists(device):
+        return "there is no such port"
+    if not os.access(device, os.R_OK | os.W_OK):
+        return "permission denied; join the group that owns it, often dialout"
+    return "it is in use by another program, such as Thonny or `aatled repl`, or is not a serial port"
+
+
+class SerialLink(Link):
+    """`port` is anything that `mpremote connect` takes. Running a first command interrupts a running script.
+
+    To stream bytes: `start` code that reads `sys.stdin.buffer`, then `write` and `read`, then `finish`.
+    """
+
+    def __init__(self, port: str | None = None) -> None:
+        self.device = _device(port)
+        try:
+            self._transport = SerialTransport(self.device)
+        except TransportError:
+            raise ConnectionError(f"cannot open {self.device}: {_why_shut(self.device)}") from None
+        self._serial = self._transport.serial
+        self._patience = _URL_PATIENCE if "://" in self.device else 1
+        self._serial.timeout = self._serial.write_timeout = TIMEOUT_S * self._patience
+        self._at_prompt = False
+
+    def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
+        self.start(code)
+        return self.finish(timeout=timeout)
+
+    def start(self, code: str) -> None:
+        """Send source, and return as it begins to run."""
+        if not self._at_prompt:
+            self._enter_raw_repl(False, _GREETING_S)
+        self._at_prompt = False
+        with self._watched():
+            self._transport.exec_raw_no_follow(code)
+
+    def write(self, data: bytes) -> None:
+        """Bytes for the started code. Byte 3 is Ctrl-C unless it has called `micropython.kbd_intr(-1)`."""
+        with self._watched():
+            self._serial.write(data)
+
+    def read(self, count: int) -> bytes:
+        """Exactly `count` bytes that the started code wrote. Its end shows as byte 4."""
+        with self._watched():
+            data: bytes = self._serial.read(count)
+            if len(data) < count:
+                raise TransportError
+        return data
+
+    def finish(self, *, timeout: float | None = TIMEOUT_S) -> str:
+        """Wait for the started code to end. Returns what it printed that was not read."""
+        with self._watched():
+            parts = self._transport.follow(timeout and timeout * self._patience)
+        self._at_prompt = True
+        printed, traceback = (str(part.decode(errors="replace")).replace("\r\n", "\n") for part in parts)
+        if traceback:
+            last = _LAST_LINE.search(traceback.rstrip())
+            error = pico_error(*last.groups("")) if last else RuntimeError(traceback)
+            error.add_note(f"On the Pico:\n{traceback.rstrip()}")
+            raise error
+        return printed
+
+    def soft_reset(self) -> None:
+        self._enter_raw_repl(True, LONG_TIMEOUT_S)
+
+    def terminal(self) -> None:
+        """Join the user's terminal to the friendly REPL, until they leave it."""
+        from mpremote.console import Console
+        from mpremote.repl import do_repl_main_loop
+
+        console = Console()
+        console.enter()
+        try:
+            with self._watched():
+                self._transport.exit_raw_repl()  # Also asks for a prompt. A running script runs on.
+                self._at_prompt = False
+                state = SimpleNamespace(transport=self._transport)
+                options = dict.fromkeys(("escape_non_printable", "code_to_inject", "file_to_inject"))
+                if do_repl_main_loop(state, console, console.write, **options):
+                    raise ConnectionResetError
+        finally:
+            console.exit()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            if self._transport.in_raw_repl:
+                self._serial.write_timeout = 1
+                if not self._at_prompt:
+                    self._serial.write(b"\x03")
+                self._transport.exit_raw_repl()
+        self._serial.close()
+
+    def _enter_raw_repl(self, soft_reset: bool, timeout: float) -> None:
+        self._at_prompt = False
+        with self._watched(), redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect.
+            self._transport.enter_raw_repl(soft_reset=soft_reset, timeout_overall=timeout)
+        self._at_prompt = True
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        if not self._serial.is_open:
+            raise ConnectionError(f"the connection to {self.device} is closed")
+        try:
+            yield
+        except (TransportError, SerialTimeoutException, struct.error) as error:
+            raise ConnectionError(
+                f"the Pico on {self.device} does not answer: check that it runs MicroPython "
+                "and that no other program has the port, or plug it in again"
+            ) from error
+        except OSError as error:
+            raise ConnectionError(f"lost the Pico on {self.device}: check its cable") from error
