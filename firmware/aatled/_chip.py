@@ -34,10 +34,7 @@ class Gate:
 
     def run(self, operation: "Callable[[Any], Any] | None", argument: object = None) -> "Any":
         if self.busy:
-            # Of two runs of one operation the later counts, unless they edit different parts of the state.
-            kept = [old for old in self._waiting if old[0] != operation or isinstance(old[1], dict)]
-            self._waiting = kept + [(operation, argument)]
-            return None
+            return self._queue(operation, argument)
         try:
             self.busy = True
             while self._waiting:
@@ -49,6 +46,12 @@ class Gate:
             if self._waiting:
                 self.run(None)
         return result
+
+    def _queue(self, operation: "Any", argument: object) -> "Any":
+        """Not part of `run`, where the comprehension's closure would make every call allocate."""
+        # Of two runs of one operation the later counts, unless they edit different parts of the state.
+        kept = [old for old in self._waiting if old[0] != operation or isinstance(old[1], dict)]
+        self._waiting = kept + [(operation, argument)]
 
     def _run_oldest(self) -> None:
         operation, argument = self._waiting.pop(0)

@@ -110,10 +110,12 @@ class Effect:
         """Return once it is done and the chip has the last level. Raises what stopped it, if anything."""
         overdue_ms = 0
         while not self._stopped:
-            overdue_ms = overdue_ms + 1 if ticks_diff(ticks_ms(), self._player.due) > 0 else 0
+            due = self._player.due
+            sleep_ms(1)
+            stuck = due == self._player.due and ticks_diff(ticks_ms(), due) > 0
+            overdue_ms = overdue_ms + 1 if stuck else 0
             if overdue_ms > _PATIENCE_MS:
                 raise RuntimeError(f"{self._light._label()}: cannot wait for an effect inside a callback")
-            sleep_ms(1)
         if self._error:
             raise self._error
         if not self._light._chip._closed:
@@ -157,8 +159,8 @@ class Effect:
                 player.add(self)
             else:
                 self._stopped = True
-        except BaseException:
-            self._stop()
+        except BaseException as error:  # kept, since a call that a callback queued has no caller left
+            self._stop(error if isinstance(error, Exception) else None)
             raise
 
     def _segments(self, level: int, points: "list[tuple[int, int]]", squared: bool) -> "list[Any]":
@@ -192,5 +194,6 @@ class Effect:
 
     def _stop(self, error: "Exception | None" = None) -> None:
         if not self._stopped:
-            self._player.remove(self)
-            self._error, self._stopped = error, True
+            self._player.untidy, self._error, self._stopped = True, error, True
+        if self._player.untidy:
+            self._player.tidy()

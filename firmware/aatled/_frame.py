@@ -6,7 +6,7 @@ import micropython
 from machine import SPI
 from micropython import const
 
-from ._aat2400_registers import ENABLED, GRAY, STATE_SIZE, WRITE
+from ._aat2400_registers import DOT, ENABLED, GRAY, STATE_SIZE, WRITE
 from ._check import describe, gpio
 
 TYPE_CHECKING = const(False)
@@ -58,14 +58,14 @@ _SIO_BASE = const(-0x30000000)  # 0xD0000000, which as a positive number would b
 def _sweep(at: int, gray: int, plan: ptr16, states: ptr16, grid: object, job: ptr32) -> int:
     """Bring each zone into its legal range and under its limit, then scale it by `gray` / FULL_SCALE.
 
-    If `at` is set, the grays go to the SPI block and the state. Otherwise the
-    answer is their current before scaling. It is -1, with nothing done, if the grid's size or the block's
-    settings have changed. `at` and `gray` are then reused, since viper has registers for three locals only.
+    If `at` is set, the grays go to the SPI block and the state. Otherwise the answer is their current.
+    It is -1, with nothing done, if the grid's size or the block's settings have changed.
+    `at` and `gray` are then reused, since viper has registers for three locals only.
     """
     direct, scale, source = at, gray, ptr16(grid)
     if int(len(grid)) != job[_SIZE]:  # type: ignore[arg-type]  # noqa: RUF046
         return -1
-    weighed = 1 - direct + FULL_SCALE - scale
+    scaled = FULL_SCALE - scale
     lowest, dummy = job[_LOWEST], job[_DUMMY]
     spi, sio = ptr32(job[_SPI]), ptr32(_SIO_BASE)
     if direct and job[_SETTINGS] != spi[_CR0] << 8 | spi[_CPSR]:
@@ -88,8 +88,7 @@ def _sweep(at: int, gray: int, plan: ptr16, states: ptr16, grid: object, job: pt
                     gray = lowest
                 if gray > states[at + to_cap]:
                     gray = states[at + to_cap]
-                if weighed:
-                    total += gray * plan[at + _WEIGHT]
+                if scaled:
                     gray = gray * scale >> 12
                     if gray < lowest:
                         gray = 0
@@ -111,8 +110,10 @@ def _sweep(at: int, gray: int, plan: ptr16, states: ptr16, grid: object, job: pt
                     while not spi[_SR] & _TX_NOT_FULL:
                         pass
                     spi[_DR] = 0
-            elif job[_PORTABLE]:
-                plan[at + job[_END]] = gray
+            else:
+                total += gray * plan[at + _WEIGHT]
+                if job[_PORTABLE]:
+                    plan[at + job[_END]] = gray
             at += 1
         at += _WEIGHT
         if direct:
@@ -203,11 +204,12 @@ class Frame:
         chip._check_open()
         if self._on_change:
             self._on_change(chip)
-        new, dots = chip._copy(), chip._dots(chip._state)
+        new = chip._copy()
         for channel in range(16):
             at = index * _PLAN_SIZE + _ZONES + channel
             if self._plan[at] != KEEP:
-                self._plan[at + _WEIGHT] = -(-chip._strings.sink_ua(channel, dots[channel]) // self._unit_ua)
+                ua = chip._strings.sink_ua(channel, new[DOT + channel])  # not derated, which can end unseen
+                self._plan[at + _WEIGHT] = -(-ua // self._unit_ua)
                 if not new[ENABLED] >> channel & 1:
                     new[GRAY + channel] = 0
                     new[ENABLED] |= 1 << channel

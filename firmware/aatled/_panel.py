@@ -6,6 +6,7 @@ from array import array
 from micropython import const
 
 from ._aat2400 import AAT2400
+from ._aat2400_registers import GRAY
 from ._check import flag, number, whole
 from ._frame import FULL_SCALE, KEEP, Frame
 
@@ -90,8 +91,7 @@ class Panel:
         self._gray[:] = array("H", [gray] * (self._cols * self._rows))
 
     def off(self) -> None:
-        self.fill(0)
-        self._run(self._frame.send)
+        self._run(self._off)
 
     def __getitem__(self, place: "tuple[int, int]") -> int:
         return self._gray[self._zone_at(*place)]
@@ -133,6 +133,10 @@ class Panel:
     def _zone_of(self, chip: AAT2400, channel: int) -> int:
         return self._frame.zone(self._chips.index(chip), channel)
 
+    def _off(self, _: object) -> None:
+        self.fill(0)  # inside the gate, where no effect can light a zone again
+        self._frame.send()
+
     def _send_at_vsync(self, _: object = None) -> None:
         self._frame.prepare()
         self._bus._vsync.watch().wait()
@@ -149,7 +153,8 @@ class Panel:
         """The channel's own `Light` has set it: keep that for the next frame."""
         zone = self._zone_of(chip, channel)
         if zone != KEEP:
-            self._gray[zone] = chip._gray(channel)
+            suspended = chip._suspended >> channel & 1  # `wake` will bring its gray back
+            self._gray[zone] = chip._state[GRAY + channel] if suspended else chip._gray(channel)
 
     def _follow_effect(self, chip: AAT2400, channel: int, was: int, gray: int) -> None:
         """Likewise for an effect, unless the user has already put the next frame's value there."""

@@ -4,7 +4,7 @@ from array import array
 
 from micropython import const
 
-from ._aat2400_registers import DOT
+from ._aat2400_registers import DOT, GRAY
 from ._check import number
 from ._frame import KEEP
 
@@ -35,8 +35,17 @@ def calibrate(panel: "Panel", factors: "Sequence[float]") -> None:
 
     def put(_: object) -> None:
         for index, chip in enumerate(panel._chips):
-            zones = [(channel, panel._frame.zone(index, channel)) for channel in range(16)]
-            most = chip._strings.most_dot
-            chip._edit({DOT + n: round(most[n] * factors[zone]) for n, zone in zones if zone != KEEP})
+            new = chip._copy()
+            for channel in range(16):
+                zone = panel._frame.zone(index, channel)
+                if zone == KEEP:
+                    continue
+                dot = round(chip._strings.most_dot[channel] * factors[zone])
+                if panel._budget_ma is not None and dot > new[DOT + channel]:
+                    # Only a frame is weighed against the budget, so no current rises before the next.
+                    gray = new[GRAY + channel] * new[DOT + channel] // dot
+                    new[GRAY + channel] = gray if gray >= panel._bus._vsync.lowest else 0
+                new[DOT + channel] = dot
+            chip._commit(new)
 
     panel._bus._gate.run(put)

@@ -27,12 +27,16 @@ _period_ms = 0
 def _set_period(ms: int) -> None:
     """The timer is periodic, so that a callback lost to a full queue only delays the effects."""
     global _period_ms
-    _timer.deinit()
-    _period_ms = 0
-    if _players:
-        _timer.deinit()  # again, since a callback can come at the branch, and `init` does not end an alarm
-        _timer.init(mode=Timer.PERIODIC, period=ms, callback=_tick)
-        _period_ms = ms
+    try:
+        _timer.deinit()
+        _period_ms = 0
+        if _players:
+            _timer.deinit()  # again, since a callback can come at the branch, and `init` ends no alarm
+            _timer.init(mode=Timer.PERIODIC, period=ms, callback=_tick)
+            _period_ms = ms
+    except KeyboardInterrupt:  # it must not freeze the effects that go on
+        _set_period(ms)
+        raise
 
 
 def _tick(_: object) -> None:
@@ -56,7 +60,9 @@ class Player:
         self.gate = chip._gate
         self.effects: tuple[Effect, ...] = ()
         self.play = self._play  # bound once, since binding allocates
-        self.due = self._end = self._interval = 0
+        self.due = self._end = ticks_ms()
+        self._interval = 0
+        self.untidy = False  # an effect has stopped, and `tidy` is not through
 
     def level(self, light: "Any", ua: int) -> int:
         return ua // _UA_PER_LEVEL
@@ -80,15 +86,23 @@ class Player:
             _players.append(self)
         self.effects += (effect,)
         self.reschedule()
+        self._assign()
         self.due = ticks_ms()
         _set_period(1)
 
-    def remove(self, effect: "Effect") -> None:
-        self.effects = tuple(other for other in self.effects if other is not effect)
+    def tidy(self) -> None:
+        """Drop the effects that have stopped."""
+        self.effects = tuple(effect for effect in self.effects if not effect._stopped)
         self.reschedule()
-        if not self.effects and self in _players:
-            _players.remove(self)
+        self._assign()
+        if not self.effects:
+            if self in _players:
+                _players.remove(self)
             _set_period(1)
+        self.untidy = False
+
+    def _assign(self) -> None:
+        """The set of effects has changed."""
 
     def reschedule(self) -> None:
         """An effect has begun or ended a segment."""
@@ -101,12 +115,15 @@ class Player:
         self._end = ticks_add(now, wait)
 
     def _play(self, now: int) -> None:
-        if not self.effects:  # Ctrl-C cut `add` or `remove` short
-            self.remove(None)  # type: ignore[arg-type]
-        self._show(now)
+        if self.untidy:  # Ctrl-C cut it short
+            self.tidy()
+        if self.effects:
+            self._show(now)
         if ticks_diff(self._end, now) <= 0:
             self.reschedule()
-        self.due = ticks_add(now, min(self._interval, ticks_diff(self._end, now)))
+        wait = min(self._interval, ticks_diff(self._end, now))
+        # However fast the effects, the foreground gets about as long as this took.
+        self.due = ticks_add(now, max(wait, 2 * ticks_diff(ticks_ms(), now)))
 
     def _show(self, now: int) -> None:
         for effect in self.effects:
@@ -148,11 +165,6 @@ class FramePlayer(Player):
     def add(self, effect: "Effect") -> None:
         self._levels[effect._slot] = effect._shown
         super().add(effect)
-        self._assign()
-
-    def remove(self, effect: "Effect") -> None:
-        super().remove(effect)
-        self._assign()
 
     def _assign(self) -> None:
         leaders = {channel: effect._slot for effect in self.effects for channel in effect._light._members}  # type: ignore[attr-defined]
