@@ -30,7 +30,7 @@ class Clock:
         self.masked = False
         self.callbacks: deque[tuple[Callable[[Any], object], object]] = deque()
         self._circuit = circuit
-        self._report = report
+        self.report = report
         self._alarms: dict[Callable[[], None], int] = {}
         self._in_callback = False
         self._epoch_ns = self._epoch_cycles = 0
@@ -120,6 +120,6 @@ class Clock:
                 self.busy(_CALLBACK_NS)
                 callback(argument)
             except Exception as error:
-                self._report(error)
+                self.report(error)
             finally:
                 self._in_callback = False

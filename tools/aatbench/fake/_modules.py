@@ -8,6 +8,7 @@ from operator import index
 from typing import Any, Self
 
 from ._asm import PIOASMError, asm_pio, asm_pio_encode
+from ._asyncio import asyncio_names
 from ._board import Board
 from ._clock import MS, US, S
 from ._errno import ERRNO
@@ -172,6 +173,7 @@ _Array.__name__ = "array"
 
 _MADE: dict[str, Callable[[Board], Names]] = {
     "array": lambda _: {"array": _Array},
+    "asyncio": lambda board: asyncio_names(board.clock),
     "errno": lambda _: {**ERRNO, "errorcode": {number: name for name, number in ERRNO.items()}},
     "gc": _gc,
     "machine": _machine,
