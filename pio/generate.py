@@ -1,4 +1,4 @@
-"""Assemble pio/*.pio into firmware/aatled/_pio_words.py. `make pio` runs this."""
+"""Assemble the PIO programs into modules of the firmware. `make pio` runs this."""
 
 import re
 from pathlib import Path
@@ -7,14 +7,16 @@ import adafruit_pioasm
 
 _HERE = Path(__file__).parent
 TARGET = _HERE.parent / "firmware" / "aatled" / "_pio_words.py"
+# The self-test's programs have their own module, so that they take no heap until it runs.
+MODULES = {"*.pio": TARGET, "selftest/*.pio": TARGET.with_name("_selftest_words.py")}
 
 
-def module_text() -> str:
+def module_text(pattern: str = "*.pio") -> str:
     lines = [
-        "# Each program's clock in Hz, and its words. Generated from pio/*.pio by `make pio`.",
+        f"# Each program's clock in Hz, and its words. Generated from pio/{pattern} by `make pio`.",
         "# fmt: off",
     ]
-    for path in sorted(_HERE.glob("*.pio")):
+    for path in sorted(_HERE.glob(pattern)):
         source = path.read_text(encoding="utf-8")
         program = adafruit_pioasm.Program(source)
         (hz,) = re.findall(r"^; clock: ([\d_]+) Hz$", source, re.MULTILINE)
@@ -28,4 +30,5 @@ def module_text() -> str:
 
 
 if __name__ == "__main__":
-    TARGET.write_text(module_text(), encoding="utf-8")
+    for pattern, target in MODULES.items():
+        target.write_text(module_text(pattern), encoding="utf-8")
