@@ -5,6 +5,7 @@ Tests try a seeded sample of the points. AATLED_EFFORT multiplies every sample: 
 """
 
 import inspect
+import linecache
 import os
 import random
 import sys
@@ -25,8 +26,12 @@ def trace(pico, code, at_line):
         return on_line
 
     def on_call(frame, *_):
-        is_function = frame.f_code.co_flags & inspect.CO_OPTIMIZED
-        return on_line if is_function and frame.f_code.co_filename.startswith(home) else None
+        code = frame.f_code
+        if not (code.co_flags & inspect.CO_OPTIMIZED and code.co_filename.startswith(home)):
+            return None
+        # Neither Ctrl-C nor a soft callback can interrupt viper code.
+        is_viper = "@micropython.viper" in linecache.getline(code.co_filename, code.co_firstlineno - 1)
+        return None if is_viper else on_line
 
     home = os.path.dirname(pico.import_module("aatled").__file__)
     before = sys.gettrace()

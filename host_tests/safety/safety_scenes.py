@@ -144,6 +144,17 @@ def light_calls(light, ma, lower_limit):
     ]
 
 
+def effect_calls(light, ma):
+    """Each is over within 4 ms."""
+    return [
+        f"{light}.fade(1, 4)",
+        f"{light}.fade_ma({ma}, 4)",
+        f"{light}.blink(2, 2, 1)",
+        f"{light}.pulse(4, 1)",
+        f"{light}.pattern([(1, 0), (0, 2)], 2).cancel()",
+    ]
+
+
 CHIP_CALLS = ["chip.off()", "chip.sync()", "chip.wait()", "chip.status()"]
 GROUPS = {"main": "chip.main", "sub": "chip.sub"}
 
@@ -153,7 +164,7 @@ AAT3104 = Scene(
     "chip = AAT3104(Pin(2), 2)",
     {"main": "chip.main"},
     "chip.main.set_limit_ma(20); chip.main.set_ma(10)",
-    [*light_calls("chip.main", 15, 5), *CHIP_CALLS],
+    [*light_calls("chip.main", 15, 5), *effect_calls("chip.main", 2), *CHIP_CALLS],
     ["chip.main.set_ma(3)", "chip.main.set_limit_ma(2)"],
     sample=3,
 )
@@ -164,7 +175,12 @@ AAT3131 = Scene(
     "chip = AAT3131(Pin(3))",
     GROUPS,
     "chip.main.set_limit_ma(12); chip.sub.set_limit_ma(15); chip.set_ma(main=8.3, sub=15)",
-    [*light_calls("chip.main", 3.3, 2), "chip.set_ma(main=0.5, sub=1)", *CHIP_CALLS],
+    [
+        *light_calls("chip.main", 3.3, 2),
+        *effect_calls("chip.main", 0.5),
+        "chip.set_ma(main=0.5, sub=1)",
+        *CHIP_CALLS,
+    ],
     ["chip.sub.set_ma(1)", "chip.main.set_limit_ma(1.3)"],
     sample=3,
 )
@@ -177,6 +193,7 @@ AAT2803 = Scene(
     "chip.main.set_limit_ma(16); chip.sub.set_limit_ma(14); chip.set_ma(main=15, sub=6); chip.flash",
     [
         *light_calls("chip.main", 9.5, 5),
+        *effect_calls("chip.main", 3.8),
         "chip.set_ma(main=15.9, sub=12.7)",
         "chip.set_ma(main=1, sub=1)",
         "chip.set_scale(15)",
@@ -199,6 +216,7 @@ chip.ldo_a.set_volts(1.8); chip.ldo_c.set_volts(2.8)
 """
 _AAT2860_CALLS = [
     *light_calls("chip.main", 18, 5),
+    *effect_calls("chip.main", 2)[::2],
     "chip.set_ma(main=3, sub=9)",
     "chip.torch.set_ma(80)",
     "chip.flash.fire(2, ma=400)",
@@ -256,18 +274,18 @@ _AAT2400_CALLS = [
 ]
 
 
-def _aat2400(name, bus, pins, calls):
+def _aat2400(name, bus, pins, calls, setup="", settle_ms=1):
     # At 6.04 kΩ the DOT that a chip resets to gives 51 mA, which is above peak_ma.
     return Scene(
         name,
         lambda pico: rig.aat2400(pico, 6040, "peak_ma=40", bus=bus, pins=pins),
         "chip = AAT2400(bus, 6040, peak_ma=40)",
         {"cs1": "chip[0]", "cs4": "chip[3]", "cs10": "chip[9]"},
-        _AAT2400_SETUP,
+        _AAT2400_SETUP + setup,
         calls,
         ["chip[9].set_ma(2)", "chip[0].set_limit_ma(2)"],
         sample=1,
-        settle_ms=1,
+        settle_ms=settle_ms,
         deinits=["chip.deinit()", "bus.deinit()"],
         peak_ma=40,
     )
@@ -286,5 +304,20 @@ AAT2400_NO_SDO = _aat2400(
     [*light_calls("chip[0]", 15, 3), "chip[3].set_ma(12)", "chip.stagger()", "chip.sync()"],
 )
 
-SCENES = [AAT3104, AAT3131, AAT2803, AAT2860, AAT2860_TIED, AAT2400, AAT2400_NO_SDO]
+_PANEL_SETUP = """
+from aatled import Panel
+panel = Panel([chip], 2, 1, wiring=[(0, 0), (0, 3)])
+panel.show()
+"""
+_PANEL_CALLS = [
+    "panel.gray[1] = 900; panel.show()",
+    "panel.gray[0] = 4095; panel.show()",
+    "panel.off()",
+    "panel.calibrate([0.5, 1])",
+    *effect_calls("chip[0]", 2),
+]
+PANEL = _aat2400("panel", "", {"en": 21}, _PANEL_CALLS, _PANEL_SETUP, 8)
+PANEL_NO_SDO = _aat2400("panel without SDO", "sdo=False", {}, _PANEL_CALLS[:5], _PANEL_SETUP, 8)
+
+SCENES = [AAT3104, AAT3131, AAT2803, AAT2860, AAT2860_TIED, AAT2400, AAT2400_NO_SDO, PANEL, PANEL_NO_SDO]
 each_scene = pytest.mark.parametrize("scene", SCENES, ids=lambda scene: scene.name)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from intrude import EFFORT, trace
-from safety_scenes import AAT2400, AAT2400_NO_SDO, each_scene, looser
+from safety_scenes import each_scene, looser
 
 
 def calls(scene):
@@ -32,7 +32,7 @@ def faults(scene):
     verbs = ["none", "none", "none", "ctrl_c", "power_cycle"]
     if scene.name.startswith("AAT2860"):
         verbs += ["nack", "timeout"]
-    if scene in (AAT2400, AAT2400_NO_SDO):
+    if scene.peak_ma:
         verbs += ["overheat"]
     return st.tuples(st.sampled_from(verbs), st.integers(0, 3000 if scene.peak_ma else 150))
 
