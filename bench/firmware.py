@@ -96,13 +96,25 @@ def _time(pico: EmulatedPico, call: str, before: list[str]) -> tuple[float, int]
     return median(us for us, _ in runs) - overhead, max(allocated for _, allocated in runs)
 
 
+def _check_frame(pico: EmulatedPico, pairs: int) -> None:
+    """A time counts only if the chips got the frame."""
+    grays, scale = pico.eval("list(panel.gray), panel.scale")
+    for zone in range(16 * pairs):
+        model = pico.circuit.models[f"pair{zone // 16}"]
+        assert isinstance(model, chips.AAT2400)
+        gray = 4096 * model.ma(f"cs{zone % 16 + 1}") / model.sink_ma(zone % 16)
+        assert abs(gray - grays[zone] * scale) <= 1, f"zone {zone} shows {gray}"
+
+
 def _frames(pico: EmulatedPico, pairs: int) -> Iterator[_Row]:
     zones = 16 * pairs
     limit = pairs * _BURST_BYTES * _SPI_US_PER_BYTE
     pico.exec(f"import plain\npanel = Panel(chips[:{pairs}], 16, {pairs})\npanel.show()")
     fills = [f"for n in range({zones}): panel.gray[n] = {base} + 9 * n" for base in (100, 700, 1300)]
-    plain, _ = _time(pico, "plain.show(spi, csb, panel.gray)", ["csb = Pin(17)"])
+    plain, _ = _time(pico, "plain.show(spi, csb, panel.gray)", ["csb = Pin(17)\n" + fills[1]])
+    _check_frame(pico, pairs)
     us, allocated = _time(pico, "panel.show()", fills)
+    _check_frame(pico, pairs)
     # The targets are for a full panel. A smaller one has the same cost of getting in.
     target = limit + 0.5 * 16 * _BURST_BYTES * _SPI_US_PER_BYTE
     yield _Row(f"show(), {zones} changed zones", "µs", us, target, limit, plain, allocated)
@@ -111,6 +123,7 @@ def _frames(pico: EmulatedPico, pairs: int) -> Iterator[_Row]:
         plain, _ = _time(pico, "plain.show_within(spi, csb, panel.gray, 60, 1000)", [""])
         us, allocated = _time(pico, "panel.show()", fills)
         assert pico.eval("panel.scale") < 1
+        _check_frame(pico, pairs)
         yield _Row("the same, scaled by a budget", "µs", us, 2.5 * limit, limit, plain, allocated)
 
 
@@ -160,9 +173,12 @@ def _fade_rows() -> Iterator[_Row]:
     pico.exec(
         _BUS.format(count=1) + "import plain\n"
         "def spin():\n"
-        "    before, turns, end = heap(), 0, time.ticks_add(time.ticks_ms(), 160)\n"
-        "    while time.ticks_diff(end, time.ticks_ms()) > 0:\n"
+        "    before, turns = heap(), 0\n"
+        "    marker.on()\n"
+        "    end = time.ticks_add(time.ticks_us(), 160_000)\n"
+        "    while time.ticks_diff(end, time.ticks_us()) > 0:\n"
         "        turns += 1\n"
+        "    marker.off()\n"
         "    after = gc.mem_alloc()\n"
         "    return turns, after - before"
     )
@@ -171,9 +187,14 @@ def _fade_rows() -> Iterator[_Row]:
     plain, _ = pico.eval("spin()")
     pico.exec("timer.deinit()\nfor light in chips[0]: light.fade(1, 2000)\ntime.sleep_ms(50)")
     model = pico.circuit.models["pair0"]
-    model.commands.clear()
     turns, allocated = pico.eval("spin()")
-    assert len(model.commands) >= 10, "fewer than 60 updates a second"
+    (rise, _), (fall, _) = pico.circuit.edges[28][-2:]
+    frames = [sent for sent in model.commands if rise < sent.start_ns < fall]
+    assert len(frames) >= 60 * (fall - rise) / 1e9, f"only {len(frames)} updates"
+    for sent in frames:
+        moved = {change.output for change in model.changes if sent.start_ns <= change.t_ns <= sent.end_ns}
+        assert len(moved) == 16, f"an update moved only {sorted(moved)}"
+    assert not pico.circuit.violations
     share, plain_share = (100 * (1 - count / idle) for count in (turns, plain))
     yield _Row("16 channels fading, share of the CPU", "%", share, 10, None, plain_share, allocated)
 
