@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import rig
 from aatbench._cli import make_app
+from aatbench.bench import Bench
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.fake import FakePico
@@ -329,15 +330,15 @@ def test_the_command_says_what_each_check_proves():
     assert result.exit_code == 0
 
 
-def test_the_command_fails_with_a_check(tmp_path, monkeypatch):
-    monkeypatch.setattr("aatbench.chips.AAT2860.i2c_byte", lambda *_: False)
-    path = tmp_path / "board.json"
-    path.write_text(json.dumps(FIVE | {"chips": {"camera": FIVE["chips"]["camera"]}}))
-    result = command(path, "--json")
+def test_the_command_fails_with_a_check(monkeypatch):
+    def without_the_camera(path):
+        bench = Bench(path)
+        bench.inject("camera").unplug()
+        return bench
+
+    monkeypatch.setattr("aatbench.bench.Bench", without_the_camera)
+    result = command(EXAMPLE, "--json")
     found = json.loads(result.stdout)
-    assert (result.exit_code, found["ok"], list(having("failed", found["checks"]))) == (
-        1,
-        False,
-        ["start-up"],
-    )
-    assert "except perhaps those of camera" in command(path).stdout
+    assert (result.exit_code, found["ok"]) == (1, False)
+    assert list(having("failed", found["checks"])) == ["start-up"]
+    assert "except perhaps those of camera" in command(EXAMPLE).stdout
