@@ -111,7 +111,7 @@ class Board:
 
     def _chip(self, name: str, spec: "Spec") -> "Any":
         family, _, variant = spec.pop("part").partition("-")
-        limits = {
+        limits: Spec = {
             key: spec.pop(key) for key in ("limit_ma", "flash_limit_ms", "flash_rest_ms") if key in spec
         }
         if variant:

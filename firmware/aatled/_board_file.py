@@ -1,18 +1,19 @@
 """The one checker of board.json, for the Pico and the host. It touches no hardware.
 
 It judges the structure and the wiring. The values of other options are left to the constructors.
+It can run before the LEDs are dark, and each new string costs 0.1 ms, so a good file makes few.
 """
 
-import json
-
+import ujson as json
 from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Sequence
     from typing import Any
 
     Spec = dict[str, Any]
+    Used = dict[tuple[object, ...], tuple[str, ...]]
 
 _VERSION = const(1)
 _STATE_MACHINES = const(8)
@@ -43,7 +44,9 @@ _RESERVED = (
     " except finally for from global if import in is lambda nonlocal not or pass raise return try while"
     " with yield "
 )
-_NAME_CHARACTERS = "abcdefghijklmnopqrstuvwxyz0123456789_"
+_NAME_CHARACTERS = "abcdefghijklmnopqrstuvwxyz0123456789_ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+
+_split: "dict[str, list[str]]" = {}
 
 
 class Refusal(Exception):
@@ -54,39 +57,55 @@ class Refusal(Exception):
 
 
 def parse(data: bytes, source: str) -> "Spec":
-    """`check`, with each refusal as a ValueError of one line."""
+    """Both checks, with each refusal as a ValueError of one line."""
     try:
+        check_syntax(data)
         return check(data)
     except Refusal as refusal:
-        from ._board_hints import explain
+        from aatled._board_hints import explain
 
         problem = explain(*refusal.args)
     raise ValueError(f"{source}: {problem}")
 
 
+def check_syntax(data: bytes) -> None:
+    """Both parsers drop a repeated key, and MicroPython's takes commas and colons for spaces.
+
+    So the text's punctuation is compared with that of what was read from it.
+    """
+    text = _decode(data)
+    try:
+        if _punctuation(text) == _punctuation(json.dumps(json.loads(text))):
+            return
+    except (ValueError, RuntimeError):  # the second for nesting that is too deep
+        pass
+    raise Refusal(None, text)
+
+
 def check(data: bytes) -> "Spec":
     """The file's "buses", "chips" and "panels", with pins and addresses as numbers and no null options."""
-    board = _load(_decode(data))
+    board = json.loads(_decode(data))
     if not isinstance(board, dict):
         raise Refusal('it must hold one object, as in {"version": 1, "chips": {...}}')
     if "version" in board and _whole("the file", board, "version", 1, 9999) > _VERSION:
         raise Refusal(f"version {board['version']} is newer than {_VERSION}; update aatled")
     _check_keys("the file", board, "file")
-    used: dict[str, str] = {}  # who has each name, pin, block, address and state machine
+    used: Used = {}  # who has each name, pin, block, address and state machine
     for section, check_one in (("buses", _check_bus), ("chips", _check_chip), ("panels", _check_panel)):
         specs = board.setdefault(section, {})
         if not isinstance(specs, dict):
             raise Refusal(f'{section} must be an object, as in {{"name": {{...}}}}')
         for name in sorted(specs):  # MicroPython's dicts keep no order
             _check_name(section, name)
-            _claim(used, "the name " + name, section)
+            _claim(used, ("the name ", name), section)
             if not isinstance(specs[name], dict):
                 raise Refusal(f"{name} must be an object, not {json.dumps(specs[name])}")
             check_one(name, specs[name], board, used)
     chips = board["chips"]
-    timed = [f"{n}.{key}" for n in sorted(chips) for key in ("en_set", "en_fl", "fl_lvl") if key in chips[n]]
+    timed = [(name, key) for name in chips for key in ("en_set", "en_fl", "fl_lvl") if key in chips[name]]
     if len(timed) > _STATE_MACHINES:
-        raise Refusal(f"{', '.join(timed)} need {len(timed)} state machines, and the Pico has 8")
+        pins = ", ".join(map(".".join, sorted(timed)))
+        raise Refusal(f"{pins} need {len(timed)} state machines, and the Pico has 8")
     return board
 
 
@@ -100,60 +119,56 @@ def _decode(data: bytes) -> str:
         return "".join(chr(byte) for byte in data)
 
 
-def _load(text: str) -> "Any":
-    """Both parsers drop a repeated key, and MicroPython's takes commas and colons for spaces.
-
-    So the text's punctuation is compared with that of what was read from it.
-    """
-    try:
-        value = json.loads(text)
-        if _punctuation(text) == _punctuation(json.dumps(value)):
-            return value
-    except (ValueError, RuntimeError):  # the second for nesting that is too deep
-        pass
-    raise Refusal(None, text)
-
-
 def _punctuation(text: str) -> "list[int]":
-    pieces = text.replace("\\\\", "").replace('\\"', "").split('"')
-    bare = "".join('"'.join([pieces[at] for at in range(0, len(pieces), 2)]).split())
-    return [bare.count(mark) for mark in (",", ":", '":', "}", ",}", ",]", ",,")]
+    pieces = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')
+    bare = b"".join(b'"'.join([pieces[at] for at in range(0, len(pieces), 2)]).split())
+    return [bare.count(mark) for mark in (b",", b":", b'":', b"}", b",}", b",]", b",,")]
+
+
+def _words(text: str) -> "list[str]":
+    if text not in _split:
+        _split[text] = text.split()
+    return _split[text]
 
 
 def _check_name(section: str, name: str) -> None:
-    if not name[:1].isalpha() or name.lower().strip(_NAME_CHARACTERS) or f" {name} " in _RESERVED:
+    if not name or not name[0].isalpha() or name.strip(_NAME_CHARACTERS) or _is_reserved(name):
         raise Refusal(
             f"{section}: {json.dumps(name)} cannot be a name in the REPL; use a letter and then letters,"
             " digits or _, and no Python keyword, board, help or print"
         )
 
 
+def _is_reserved(name: str) -> bool:
+    return name in _RESERVED and f" {name} " in _RESERVED
+
+
 def _check_keys(name: str, spec: "Spec", kind: str) -> None:
-    needed = _KEYS[kind][0].split()
-    known = needed + _KEYS[kind][1].split() + ["note"]
-    for key in sorted(spec):
-        if key not in known:
-            raise Refusal(f"{name}: unknown key", key, known)
+    needed, optional = _words(_KEYS[kind][0]), _words(_KEYS[kind][1])
+    spec.pop("note", None)
+    for key in [key for key in spec if key not in needed]:
+        if key not in optional:
+            known = needed + optional + ["note"]
+            raise Refusal(f"{name}: unknown key", min(key for key in spec if key not in known), known)
+        if spec[key] is None:
+            del spec[key]
     for key in needed:
-        if key.endswith("_sel"):
+        if spec.get(key) is None:
+            if not key.endswith("_sel"):
+                raise Refusal(f"{name}: {key} is missing")
             if key not in spec:
                 raise Refusal(f"{name}: {key} is missing; give its pin, or null if it is tied high")
-        elif spec.get(key) is None:
-            raise Refusal(f"{name}: {key} is missing")
-    for key in list(spec):
-        if key == "note" or (spec[key] is None and key not in needed):
-            del spec[key]
 
 
-def _check_pins(name: str, spec: "Spec", used: "dict[str, str]") -> None:
-    for key in sorted(spec):
-        if key in _PINS and spec[key] is not None:
-            _claim(used, f"GP{_whole(name, spec, key, 0, 29)}", f"{name}.{key}")
-        elif key in ("sm", "flash_sm"):
-            _claim(used, f"state machine {_whole(name, spec, key, 0, 7)}", f"{name}.{key}")
+def _check_pins(name: str, spec: "Spec", used: "Used") -> None:
+    for key in sorted([key for key in spec if key in _PINS and spec[key] is not None]):
+        _claim(used, ("GP", _whole(name, spec, key, 0, 29)), name, key)
+    for key in ("sm", "flash_sm"):
+        if key in spec:
+            _claim(used, ("state machine ", _whole(name, spec, key, 0, 7)), name, key)
 
 
-def _check_bus(name: str, spec: "Spec", _: "Spec", used: "dict[str, str]") -> None:
+def _check_bus(name: str, spec: "Spec", _: "Spec", used: "Used") -> None:
     kind = _choice(name, spec, "type", ("i2c", "spi"))
     _check_keys(name, spec, kind)
     _check_pins(name, spec, used)
@@ -173,39 +188,41 @@ def _check_bus(name: str, spec: "Spec", _: "Spec", used: "dict[str, str]") -> No
             raise Refusal(
                 f"{name}: {key} cannot be GP{spec[key]}{beside}; use GP{', GP'.join(map(str, fits))}"
             )
-    _claim(used, f"{kind.upper()}{base // block}", f"{name}.{first}")
+    _claim(used, (kind.upper(), base // block), name, first)
 
 
-def _check_chip(name: str, spec: "Spec", board: "Spec", used: "dict[str, str]") -> None:
-    family = _choice(name, spec, "part", _PARTS.split())[:7]
+def _check_chip(name: str, spec: "Spec", board: "Spec", used: "Used") -> None:
+    family = _choice(name, spec, "part", _words(_PARTS))[:7]
     _check_keys(name, spec, family)
     _check_pins(name, spec, used)
     if not isinstance(spec.get("limit_ma", {}), dict):
         raise Refusal(f'{name}: limit_ma must name each light, as in {{"main": 20}} or {{"cs1": 20}}')
     if "bus" in spec:
         kind, buses = "i2c" if family == "AAT2860" else "spi", board["buses"]
-        fitting = sorted(bus for bus in buses if buses[bus]["type"] == kind)
+        fitting = [bus for bus in buses if buses[bus]["type"] == kind]
         if spec["bus"] not in fitting:
-            raise Refusal(f"{name}: bus: no {kind} bus is named", spec["bus"], fitting)
+            raise Refusal(f"{name}: bus: no {kind} bus is named", spec["bus"], sorted(fitting))
         low, high, default = (0x08, 0x77, 0x60) if kind == "i2c" else (0, 15, 0)
         address = _whole(name, spec, "address", low, high, default)
-        _claim(used, f"address {address} of {spec['bus']}", name + ".address")
+        _claim(used, ("address ", address, " of ", spec["bus"]), name, "address")
 
 
 def _check_panel(name: str, spec: "Spec", board: "Spec", _: object) -> None:
     _check_keys(name, spec, "panel")
     chips = board["chips"]
-    fitting = sorted(chip for chip in chips if chips[chip]["part"] == "AAT2400")
+    fitting = [chip for chip in chips if chips[chip]["part"] == "AAT2400"]
     if not (isinstance(spec["chips"], list) and spec["chips"]):
         raise Refusal(f'{name}: chips must be a list of names, as in ["left", "right"]')
     for chip in spec["chips"]:
         if chip not in fitting:
-            raise Refusal(f"{name}: chips: no AAT2400 is named", chip, fitting)
+            raise Refusal(f"{name}: chips: no AAT2400 is named", chip, sorted(fitting))
 
 
-def _choice(name: str, spec: "Spec", key: str, choices: "Iterable[str]") -> str:
+def _choice(name: str, spec: "Spec", key: str, choices: "Sequence[str]") -> str:
     if key not in spec:
         raise Refusal(f"{name}: {key} is missing; it is one of {', '.join(choices)}")
+    if spec[key] in choices:
+        return spec[key]
     typed = str(spec[key]).strip().lower()
     for choice in choices:
         if choice.lower() == typed:
@@ -233,7 +250,7 @@ def _whole(name: str, spec: "Spec", key: str, low: int, high: int, default: "int
     return value
 
 
-def _claim(used: "dict[str, str]", what: str, who: str) -> None:
+def _claim(used: "Used", what: "tuple[object, ...]", *who: str) -> None:
     if what in used:
-        raise Refusal(f"{what} is used by both {used[what]} and {who}")
+        raise Refusal(f"{''.join(map(str, what))} is used by both {'.'.join(used[what])} and {'.'.join(who)}")
     used[what] = who

@@ -1,6 +1,8 @@
 """The fake Pico as a test sees it."""
 
 import io
+import math
+from contextlib import suppress
 from typing import Any
 
 from ..circuit import Circuit
@@ -9,8 +11,16 @@ from ._board import Board
 from ._clock import MS
 from ._files import Files, Filesystem
 from ._runtime import Runtime, print_exception
+from ._script import Script
 
 _RESTART_NS = 10 * MS
+_INTERRUPT_NS = 2000 * MS
+
+
+def _ns(ms: float) -> int:
+    if not 0 <= ms < math.inf:
+        raise ValueError(f"cannot advance by {ms} ms")
+    return round(ms * MS)
 
 
 class FakePico(Pico):
@@ -26,6 +36,7 @@ class FakePico(Pico):
         self._console = io.StringIO()
         self._board = Board(self.circuit, lambda error: print_exception(error, self._console))
         self._powered = True
+        self._script: Script | None = None
         self._boot()
 
     @property
@@ -70,18 +81,46 @@ class FakePico(Pico):
         self._console.truncate()
         return printed
 
+    def run_script(self, source: str | bytes, filename: str, ms: float) -> bool:
+        """Run a main program until it ends, or for `ms`. Returns whether it has ended.
+
+        One that has not is paused. `advance` lets it go on, and a reset or another script sends it Ctrl-C.
+        """
+        self._check_power()
+        self._interrupt()
+        ns, runtime = _ns(ms), self._runtime
+        self._script = Script(
+            self._board.clock,
+            lambda: runtime.run(source, filename),
+            lambda name: name == filename or name.lstrip("/") in self.files,
+        )
+        self._script.resume(ns)
+        return self._script.ended
+
     def advance(self, ms: float) -> None:
         self._check_power()
-        self._board.clock.sleep(round(ms * MS))
+        end_ns = self.now_ns + _ns(ms)
+        if self._script and not self._script.ended:
+            self._script.resume(end_ns - self.now_ns)
+        self._board.clock.sleep(max(0, end_ns - self.now_ns))
 
     def soft_reset(self) -> None:
         self._check_power()
+        self._interrupt()
         self._board.soft_reset()
         self._board.clock.busy(_RESTART_NS)
         self._boot()
 
     def close(self) -> None:
         self._powered = False
+        with suppress(Exception):  # only so that its thread ends
+            self._interrupt()
+
+    def _interrupt(self) -> None:
+        if self._script and not self._script.ended:
+            self._script.resume(_INTERRUPT_NS, interrupt=True)
+            if not self._script.ended:
+                raise RuntimeError(f"the script ignored Ctrl-C for {_INTERRUPT_NS // MS} ms")
 
     def _check_power(self) -> None:
         if not self._powered:

@@ -1,0 +1,139 @@
+"""A fake Pico wired from a board file, for testing your own MicroPython code."""
+
+import os
+from pathlib import Path
+from typing import Any, Self
+
+from .board import read_board
+from .chips import AAT2860, Model, Violation
+from .fake import FakePico
+from .firmware import root_files
+
+_Path = str | os.PathLike[str]
+
+_LONGEST_MS = 60_000
+
+
+class Bench:
+    """The Pico has aatled's `boot.py`, and the board file as `board.json`. Time is virtual.
+
+    A relative path to a module or script starts from the board file's folder.
+    """
+
+    def __init__(self, board_path: _Path = "board.json") -> None:
+        file = read_board(board_path)
+        self._folder = Path(board_path).absolute().parent
+        files = {"boot.py": root_files()["boot.py"], "board.json": file.data}
+        self.pico = FakePico(file.circuit(), files=dict(files))
+
+    @property
+    def board(self) -> Any:
+        """The firmware's `Board`: one that your code keeps in a global, or else one that is made now."""
+        kind = self.pico.import_module("aatled").Board
+        main = self.pico.import_module("__main__")
+        for module in (main, *self.pico.import_module("sys").modules.values()):
+            for value in vars(module).values():
+                if isinstance(value, kind):
+                    return value
+        board = kind()
+        setattr(main, "_board" if hasattr(main, "board") else "board", board)
+        return board
+
+    def load(self, path: _Path) -> Any:
+        """Import a module from the host, and return it. Call its functions as you would on the Pico."""
+        return self.pico.import_module(self._install(path).stem)
+
+    def run(self, path: _Path, ms: float | None = None) -> None:
+        """Run a script as the Pico runs `main.py`: to its end, or for `ms`.
+
+        One that has not ended by then is paused with its LEDs as they are, and `advance` lets it go on.
+        """
+        script = self._install(path)
+        if ms is not None:
+            self.pico.run_script(script.read_bytes(), script.name, 0)
+            self.advance(ms)
+        elif not self.pico.run_script(script.read_bytes(), script.name, _LONGEST_MS):
+            raise TimeoutError(f"{script.name} still runs after {_LONGEST_MS} ms; give a main loop its ms=")
+
+    def advance(self, ms: float) -> None:
+        """Let time pass for effects, timers, the chips and a paused script."""
+        self.pico.advance(ms)
+
+    def soft_reset(self) -> None:
+        """Ctrl-C and Ctrl-D: a script ends, modules and `board` are forgotten, and `boot.py` runs."""
+        self.pico.soft_reset()
+
+    def ma(self, light: str) -> float:
+        """The current in each LED of a light such as "lcd.main", as the chip's model has it now."""
+        chip, _, output = light.partition(".")
+        return self.model(chip).ma(output)
+
+    def peak_ma(self, light: str, since_ms: float = 0) -> float:
+        """The highest `ma` since that value of `now_ms`, however brief."""
+        chip, _, output = light.partition(".")
+        return self.model(chip).peak_ma(output, round(since_ms * 1e6))
+
+    def volts(self, regulator: str) -> float:
+        """The voltage of a regulator such as "camera.ldo_a", or 0 while it is off."""
+        chip, _, output = regulator.partition(".")
+        model = self.model(chip)
+        if not isinstance(model, AAT2860):
+            raise ValueError(f"{chip} has no regulators; only an AAT2860 does")
+        return model.volts(output)
+
+    @property
+    def now_ms(self) -> float:
+        """The time since power-on."""
+        return self.pico.now_ns / 1e6
+
+    def model(self, chip: str) -> Model:
+        models = self.pico.circuit.models
+        if chip not in models:
+            raise ValueError(f"the board has no chip {chip!r}, only {', '.join(models)}")
+        return models[chip]
+
+    def inject(self, chip: str) -> Any:
+        """The faults that a chip can be given, as in `bench.inject("strip").open(2)`."""
+        return self.model(chip).inject
+
+    def broken_rules(self) -> list[str]:
+        """A line for each datasheet rule that has been broken so far, the earliest first."""
+        violations = sorted(self.pico.circuit.violations, key=lambda each: each[1].t_ns)
+        return [_describe(chip, broken) for chip, broken in violations]
+
+    def close(self) -> None:
+        self.pico.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc: object) -> None:
+        self.close()
+
+    def _install(self, path: _Path) -> Path:
+        """Put the Python files around `path` on the Pico, with its folder as the top one."""
+        file = self._folder / path
+        if file.suffix != ".py" or not file.is_file():
+            raise FileNotFoundError(f"{file} is not a Python file")
+        for folder, subfolders, names in os.walk(file.parent):
+            subfolders[:] = [name for name in subfolders if _holds_modules(Path(folder, name))]
+            for source in (Path(folder, name) for name in names if name.endswith(".py")):
+                name = source.relative_to(file.parent).as_posix()
+                if name != "boot.py":
+                    self.pico.files[name] = source.read_bytes()
+        return file
+
+
+def _holds_modules(folder: Path) -> bool:
+    """Not a virtual environment, nor a copy of aatled, nor what `import` cannot name."""
+    return folder.name.isidentifier() and folder.name != "aatled" and not (folder / "pyvenv.cfg").exists()
+
+
+def _describe(chip: str, broken: Violation) -> str:
+    line = f"{chip}: {broken.rule} at {broken.t_ns / 1e6:.3f} ms"
+    if broken.detail:
+        line += f" ({broken.detail})"
+    if broken.measured is not None and broken.limit is not None:
+        unit = f" {broken.unit}".rstrip()
+        line += f": {broken.measured:g}{unit}, and the limit is {broken.limit:g}{unit}"
+    return line

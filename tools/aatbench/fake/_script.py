@@ -1,0 +1,66 @@
+"""A main program that can be paused. It has a thread of its own, but never runs while its caller does."""
+
+import sys
+from collections.abc import Callable
+from threading import Semaphore, Thread
+from types import FrameType
+from typing import Any
+
+from ._clock import MS, Clock
+
+_LINES_PER_MS = 1000
+
+
+class Script:
+    """It pauses inside a soft callback, so the caller may do whatever a callback may."""
+
+    def __init__(self, clock: Clock, body: Callable[[], None], is_own: Callable[[str], bool]) -> None:
+        """`is_own` tells the script's files by their names."""
+        self.ended = False
+        self._clock, self._is_own = clock, is_own
+        self._go, self._back = Semaphore(0), Semaphore(0)
+        self._error: BaseException | None = None
+        self._interrupted = False
+        self._lines = self._lines_ns = 0
+        Thread(target=self._main, args=(body,), daemon=True).start()
+
+    def resume(self, ns: int, *, interrupt: bool = False) -> None:
+        """Run until it ends or `ns` have passed, and raise what it raised."""
+        self._interrupted = interrupt
+        self._clock.set_alarm(self._time_is_up, self._clock.now + ns)
+        self._go.release()
+        self._back.acquire()
+        error, self._error = self._error, None
+        if error and not (interrupt and isinstance(error, KeyboardInterrupt)):
+            raise error
+
+    def _main(self, body: Callable[[], None]) -> None:
+        self._go.acquire()
+        sys.settrace(lambda frame, *_: self._count if self._is_own(frame.f_code.co_filename) else None)
+        try:
+            body()
+        except SystemExit:
+            pass
+        except BaseException as error:
+            self._error = error
+        self.ended = True
+        self._clock.cancel_alarm(self._time_is_up)
+        self._back.release()
+
+    def _count(self, frame: FrameType, event: str, argument: object) -> Any:
+        """Python takes no time on the fake Pico, so a loop that calls no hardware would never be paused."""
+        self._lines = self._lines + 1 if self._clock.now == self._lines_ns else 0
+        if self._lines >= _LINES_PER_MS:
+            self._clock.sleep(MS)
+        self._lines_ns = self._clock.now
+        return self._count
+
+    def _time_is_up(self) -> None:
+        self._clock.callbacks.append((self._pause, None))  # even if the queue is full
+
+    def _pause(self, _: object) -> None:
+        if not self.ended:
+            self._back.release()
+            self._go.acquire()
+            if self._interrupted:
+                raise KeyboardInterrupt

@@ -1,0 +1,69 @@
+"""The `bench` fixture. pytest loads this in every run, so the bench itself is imported only on use."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pytest
+
+if TYPE_CHECKING:
+    from .bench import Bench
+
+_BENCH = pytest.StashKey["Bench"]()
+_SETTLE_MS = 20  # for the bursts that are still queued when a test ends
+_MOST_LINES = 20
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addini("aatled_board", "the board file of the `bench` fixture, relative to this file")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line(
+        "markers", "aatled_board(path): the board file of the `bench` fixture, relative to the test's file"
+    )
+
+
+@pytest.fixture
+def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
+    """A fake Pico wired from your board file. A broken datasheet rule fails the test."""
+    from .bench import Bench
+
+    try:
+        made = Bench(_board_path(request))
+    except ValueError as error:
+        raise pytest.fail.Exception(str(error), pytrace=False) from None
+    with made:
+        request.node.stash[_BENCH] = made
+        yield made
+        del request.node.stash[_BENCH]
+        print(made.pico.output, end="")  # pytest shows it if the test has failed
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_call(item: pytest.Item) -> None:
+    """Runs after a test that has passed. From the fixture's teardown, this would be an error instead."""
+    if _BENCH not in item.stash:
+        return
+    item.stash[_BENCH].advance(_SETTLE_MS)
+    if lines := item.stash[_BENCH].broken_rules():
+        heading = (
+            "a datasheet rule was broken" if len(lines) == 1 else f"{len(lines)} datasheet rules were broken"
+        )
+        pytest.fail("\n  ".join([heading + ":", *lines[:_MOST_LINES]]), pytrace=False)
+
+
+def _board_path(request: pytest.FixtureRequest) -> Path:
+    config, folder = request.config, request.path.parent
+    if marker := request.node.get_closest_marker("aatled_board"):
+        if len(marker.args) != 1:
+            raise ValueError('the marker takes one path, as in aatled_board("board.json")')
+        return Path(folder, marker.args[0])
+    if option := config.getini("aatled_board"):
+        return Path(config.inipath.parent if config.inipath else config.rootpath, option)
+    for path in (folder / "board.json", config.rootpath / "board.json"):
+        if path.is_file():
+            return path
+    raise ValueError(
+        f"no board.json in {folder} or {config.rootpath}; name one with the aatled_board marker or ini option"
+    )
