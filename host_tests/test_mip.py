@@ -7,7 +7,7 @@ import pytest
 
 import rig
 from aatbench.emulated import EmulatedPico
-from aatbench.firmware import manifest
+from aatbench.firmware import build, manifest
 
 ROOT = Path(__file__).parents[1]
 
@@ -17,15 +17,15 @@ def test_package_json_lists_the_firmware():
 
 
 @pytest.mark.emulated
-def test_mip_installs_sources_that_run(emulator_image, fake, tmp_path):
-    """Only the files that an AAT3104 needs, since copying to the emulated Pico is slow."""
-    rig.aat3104(fake)
-    needed = {Path(module.__file__).name for module in fake.import_module("sys").modules.values()}
+def test_mip_installs_sources_that_run(emulator_image, tmp_path):
+    """Two files, since copying and compiling are slow on the emulated Pico. The rest is there already."""
+    needed = {"__init__", "_aat3104"}
+    rest = {path: data for path, data in build().items() if Path(path).stem not in needed}
     package = json.loads((ROOT / "package.json").read_text("utf-8"))
-    package["urls"] = [entry for entry in package["urls"] if Path(entry[0]).name in needed]
+    package["urls"] = [entry for entry in package["urls"] if Path(entry[0]).stem in needed]
     (tmp_path / "package.json").write_text(json.dumps(package))
     (tmp_path / "firmware").symlink_to(ROOT / "firmware")
-    with EmulatedPico(image=emulator_image, firmware=False) as pico:
+    with EmulatedPico(image=emulator_image, files=rest, firmware=False) as pico:
         with pico.serve() as port:
             command = ["mpremote", "connect", port, "mip", "install", "package.json"]
             subprocess.run([sys.executable, "-m", *command], cwd=tmp_path, check=True)

@@ -1,6 +1,7 @@
 """The Pico's side of the host's link. A request is JSON, and is answered by a Python literal."""
 
 import json
+import sys
 
 from micropython import const
 
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
 _ITEMS_AT_ONCE = const(128)
 
 _held: "dict[int, Any]" = {}  # the objects that the host can name, by their ids
-_boards: "list[Any]" = []
 
 
 def answer(request: bytes) -> object:
@@ -20,19 +20,20 @@ def answer(request: bytes) -> object:
 
 
 def board() -> "Any":
-    """The board that main.py made. Failing that, one is made now, once, and left in the REPL."""
+    """The board that main.py, or any module, keeps in a global. Else one is made, and left in the REPL."""
     from ._board import Board
 
     main: Any = __import__("__main__")
-    if isinstance(getattr(main, "board", None), Board):
-        return main.board
-    if not _boards:
-        _boards.append(Board())
-        for names in ({"board": _boards[0]}, _boards[0].chips, _boards[0].panels):
-            for name in names:
-                if not hasattr(main, name):
-                    setattr(main, name, names[name])
-    return _boards[0]
+    for module in [main] + list(sys.modules.values()):
+        for value in getattr(module, "__dict__", {}).values():
+            if isinstance(value, Board):
+                return value
+    made = main._aatled_board = Board()
+    for names in ({"board": made}, made.chips, made.panels):
+        for name in names:
+            if not hasattr(main, name):
+                setattr(main, name, names[name])
+    return made
 
 
 def begin() -> "Any":

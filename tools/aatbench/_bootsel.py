@@ -14,6 +14,7 @@ from .image import download_image, find_image, read_image
 
 _MOUNTS = Path("/proc/mounts")
 _VOLUMES = Path("/Volumes")
+_LETTERS = string.ascii_uppercase[2:]
 _UNMOUNTED = Path("/dev/disk/by-label/RPI-RP2")
 _POLL_S = 0.25
 _POLLS = 120
@@ -59,7 +60,7 @@ def install_micropython(drive: Path, port: str | None, say: Callable[[str], obje
 
 def _mount_points() -> list[Path]:
     if sys.platform == "win32":
-        return [Path(f"{letter}:/") for letter in string.ascii_uppercase[2:]]
+        return [Path(f"{letter}:/") for letter in _LETTERS]
     if not _MOUNTS.exists():
         return sorted(_VOLUMES.glob("RPI-RP2*"))
     rows = [line.split() for line in os.fsdecode(_MOUNTS.read_bytes()).splitlines()]

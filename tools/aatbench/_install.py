@@ -44,7 +44,7 @@ def _is_folder(path):
 def _walk(folder):
     for name in os.listdir("/" + folder) if _is_folder(folder) else ():
         path = folder + "/" + name
-        yield from _walk(path) if _is_folder(path) else [path]
+        yield from _walk(path) if "." not in name and _is_folder(path) else [path]
 def _write(path, mode, text):
     for end in range(len(path)):
         if path[end] == "/" and not _is_folder(path[:end]):
@@ -73,8 +73,7 @@ def install(link: Link, board: bytes, progress: Callable[[list[str]], Iterable[s
     link.exec(_HELPERS)
     top = _ask(link, "os.listdir('/')")
     paths = [name for name in top if name.removesuffix(_STAGED) in _TOP]
-    paths += _ask(link, f"list(_walk({_PACKAGE!r}))")
-    found = {path: _ask(link, f"_hash({path!r})") for path in paths}
+    found = _ask(link, f"{{path: _hash(path) for path in {paths!r} + list(_walk({_PACKAGE!r}))}}")
 
     for path, data in files.items():
         may_be_added_to = path.endswith(".py") and path in found
@@ -132,8 +131,11 @@ def _copy(link: Link, path: str, data: bytes) -> None:
 
 
 def _swap(moves: list[str], stale: list[str], kept: dict[str, str]) -> str:
-    """The user's files go aside first, so that they never run against half of a package."""
-    move = f"for _ in {{!r}}: os.rename('/' + _ + {_STAGED!r}, '/' + _)".format
+    """The user's files go aside first, so that they never run against half of a package.
+
+    A rename can be slow, so each prints a sign of life.
+    """
+    move = f"for _ in {{!r}}: os.rename('/' + _ + {_STAGED!r}, '/' + _); print()".format
     lines = [f"os.rename('/{name}', '/{backup}')" for name, backup in reversed(kept.items())]
     lines.append(move([path for path in moves if path not in _TOP]))
     lines.append(f"for _ in {stale!r}: os.remove('/' + _)")

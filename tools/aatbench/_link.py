@@ -55,7 +55,7 @@ class Link(ABC):
 
     def eval(self, expression: str, *, timeout: float | None = TIMEOUT_S) -> Any:
         """The value of an expression whose `repr` is a Python literal."""
-        printed = self.exec(f"print('\\x1e' + repr({expression}))", timeout=timeout)
+        printed = self.exec(f"print('\\x1e' + repr(({expression})))", timeout=timeout)
         answer = _ANSWER.search(printed)
         if answer is None:
             raise ConnectionError(f"the Pico gave no answer, and printed {printed[-200:]!r}")

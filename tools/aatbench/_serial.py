@@ -84,7 +84,7 @@ class SerialLink(Link):
     def start(self, code: str) -> None:
         """Send source, and return as it begins to run."""
         if not self._at_prompt:
-            self._enter_raw_repl(False, _GREETING_S)
+            self._enter_raw_repl()
         self._at_prompt = False
         with self._watched():
             self._transport.exec_raw_no_follow(code)
@@ -116,13 +116,21 @@ class SerialLink(Link):
         return printed
 
     def soft_reset(self) -> None:
-        self._enter_raw_repl(True, LONG_TIMEOUT_S)
+        """mpremote's own gives `boot.py` only 10 s."""
+        self._enter_raw_repl()
+        with self._watched():
+            self._serial.write(b"\x04")
+            for text in (b"soft reboot\r\n", b"raw REPL; CTRL-B to exit\r\n"):
+                if not self._transport.read_until(1, text, LONG_TIMEOUT_S * self._patience).endswith(text):
+                    raise TransportError
 
     def terminal(self) -> None:
         """Join the user's terminal to the friendly REPL, until they leave it."""
         from mpremote.console import Console
         from mpremote.repl import do_repl_main_loop
 
+        if os.name != "nt" and not hasattr(self._serial, "fd"):  # A socket lacks what mpremote waits on.
+            self._serial.fd = self._serial.fileno()
         console = Console()
         console.enter()
         try:
@@ -145,10 +153,10 @@ class SerialLink(Link):
                 self._transport.exit_raw_repl()
         self._serial.close()
 
-    def _enter_raw_repl(self, soft_reset: bool, timeout: float) -> None:
+    def _enter_raw_repl(self) -> None:
         self._at_prompt = False
         with self._watched(), redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect.
-            self._transport.enter_raw_repl(soft_reset=soft_reset, timeout_overall=timeout)
+            self._transport.enter_raw_repl(soft_reset=False, timeout_overall=_GREETING_S)
         self._at_prompt = True
 
     @contextmanager

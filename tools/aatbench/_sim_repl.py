@@ -54,7 +54,10 @@ class SimRepl(code.InteractiveConsole):
         self._source = source
         return super().runsource(source, "<stdin>", symbol)
 
-    def runcode(self, _: object) -> None:
+    def showsyntaxerror(self, *_: object, **__: object) -> None:
+        print(f"SyntaxError: {sys.exception()}")
+
+    def runcode(self, code: object) -> None:
         source = self._source
         with suppress(SyntaxError):
             expression = ast.unparse(ast.parse(source, mode="eval"))

@@ -128,7 +128,7 @@ def _live(port: str | None, sim: bool, board: Path | None, quiet: bool, ms: floa
 
     with open_link(port, sim, board) as link:
         live = remote_board(link)
-        if not isinstance(link, SimLink):
+        if not (sim and isinstance(link, SimLink)):
             yield live
             return
         from .._watch import Watch

@@ -34,5 +34,7 @@ def repl(port: Port = None, sim: Sim = False, board: BoardFile = None) -> None:
                 link.terminal()
             elif isinstance(link, SimLink):
                 from .._sim_repl import SimRepl
+                from ..firmware import root_files
 
-                SimRepl(link.bench.pico).run("A fake Pico, with `board` and its chips. Ctrl-D leaves.")
+                greeting = link.exec(root_files()["main.py"].decode())
+                SimRepl(link.bench.pico).run(f"{greeting}This is a fake Pico. Ctrl-D leaves.")

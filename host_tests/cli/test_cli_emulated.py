@@ -1,0 +1,77 @@
+"""One session on the emulated Pico, through mpremote."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from aatbench._serial import SerialLink
+from aatbench.board import read_board
+from aatbench.emulated import EmulatedPico
+from aatbench.firmware import build
+
+BOARD = '{"version": 1, "chips": {"phone": {"part": "AAT2803", "en_set": 4, "en_fl": 5}}}'
+UNUSED = re.compile("aat2400|aat2860|aat31|panel|frame|vsync|effects|players|segment|fade|i2c|hints")
+ECHO = """import micropython, sys
+micropython.kbd_intr(-1)
+print(end="!")
+sys.stdout.buffer.write(sys.stdin.buffer.read(3))"""
+
+
+def typed_at_the_repl(port, line):
+    ours, theirs = os.openpty()
+    command = [sys.executable, "-m", "aatbench", "repl", "--port", port]
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs) as process, open(ours, "r+b", 0) as terminal:
+        os.close(theirs)
+        for keys in (line, b"\x1d"):
+            shown = b""
+            while not shown.endswith(b">>> "):
+                shown += terminal.read(1)
+            terminal.write(keys)
+        assert process.wait() == 0
+    return shown.decode()
+
+
+@pytest.mark.emulated
+def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_path, monkeypatch):
+    # Each file costs the emulator seconds, so this package has only what the one chip needs.
+    package = {path: data for path, data in build().items() if not UNUSED.search(path)}
+    monkeypatch.setattr("aatbench._install.build", lambda: package)
+    (tmp_path / "board.json").write_text(BOARD)
+    files = {path: data for path, data in package.items() if "aat2803_flash" not in path}
+    circuit = read_board("board.json").circuit()
+    phone = circuit.models["phone"]
+    with EmulatedPico(circuit, files=files | {"main.py": ""}, image=emulator_image, firmware=False) as pico:
+        with pico.serve() as port:
+            done = json.loads(aatled(f"flash --json --port {port}"))
+            assert done["copied"] == ["lib/aatled/_aat2803_flash.mpy", "boot.py", "main.py", "board.json"]
+            assert (done["kept"], done["ready"]) == ({"main.py": "main.py.bak1"}, ["phone"])
+
+            assert aatled(f"set phone.main 30mA --port {port}") == "phone.main: 30 mA\n"
+            assert aatled(f"set phone.sub 10 --port {port}") == "phone.sub: 9.5 mA\n"
+            lights = json.loads(aatled(f"status --json --port {port}"))["chips"]["phone"]["lights"]
+            assert (lights["main"]["ma"], lights["sub"]["ma"]) == (30, 9.5)
+            assert (phone.ma("main"), phone.ma("sub")) == (30, 9.5)
+
+            assert "<phone (AAT2803): main 30 mA, sub 9.5 mA>" in typed_at_the_repl(port, b"phone\r")
+
+            with SerialLink(port) as link:
+                link.start(ECHO)
+                assert link.read(1) == b"!"
+                link.write(b"\x03\x04\r")
+                assert (link.read(3), link.finish()) == (b"\x03\x04\r", "")
+
+            checks = json.loads(aatled(f"selftest --json --port {port}"))["checks"]
+            assert "passed" in [check["result"] for check in checks]
+
+            # The script itself exits, which is a soft reset, so that the host's speed does not count.
+            script = "phone.main.on(); phone.flash.fire(150); raise SystemExit"
+            command = ["mpremote", "connect", port, "resume", "exec", "--no-follow", script]
+            subprocess.run([sys.executable, "-m", *command], check=True)
+        pico.advance(200)
+        start, end = (change.t_ns for change in phone.changes if change.output == "flash")
+        assert end - start < 100e6
+        assert (phone.ma("main"), phone.ma("flash"), circuit.violations) == (0, 0, [])
