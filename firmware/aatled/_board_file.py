@@ -60,7 +60,7 @@ def parse(data: bytes, source: str) -> "Spec":
     """Both checks, with each refusal as a ValueError of one line."""
     try:
         check_syntax(data)
-        return check(data)
+        return _numbers(check(data))
     except Refusal as refusal:
         from aatled._board_hints import explain
 
@@ -123,6 +123,17 @@ def _punctuation(text: str) -> "list[int]":
     pieces = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')
     bare = b"".join(b'"'.join([pieces[at] for at in range(0, len(pieces), 2)]).split())
     return [bare.count(mark) for mark in (b",", b":", b'":', b"}", b",}", b",]", b",,")]
+
+
+def _numbers(value: "Any") -> "Any":
+    """Takes "12.5" and 16.0 as the numbers that they spell, throughout."""
+    if isinstance(value, dict):
+        return {key: _numbers(value[key]) for key in value}
+    if isinstance(value, list):
+        return [_numbers(item) for item in value]
+    if isinstance(value, str) and value and value[0].isdigit() and value.strip("0123456789") in ("", "."):
+        value = float(value)
+    return int(value) if isinstance(value, float) and value % 1 == 0 else value
 
 
 def _words(text: str) -> "list[str]":
