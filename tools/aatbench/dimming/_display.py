@@ -1,0 +1,96 @@
+"""The display model: a blurred backlight behind an LCD that makes up for it as far as it can."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._grid import Floats, Picture, edges, full_scale, strips
+
+_ROUNDING = 1e-12  # The blur's weights add up to 1 only this closely.
+
+
+@dataclass(frozen=True)
+class Result:
+    """`saving` and `clipped` are shares from 0 to 1. `psnr` is in dB, and infinite for a perfect picture."""
+
+    saving: float
+    clipped: float
+    psnr: float
+
+
+@dataclass(frozen=True)
+class Display:
+    """Linear light is value ** `gamma`. `blur` is the Gaussian's sigma in zone pitches.
+
+    `floor` is the share of the backlight that a closed LCD pixel still passes.
+    """
+
+    gamma: float = 2.2
+    blur: float = 0.65
+    floor: float = 0.001
+
+    def __post_init__(self) -> None:
+        for name, low, high in (("gamma", 1, 4), ("blur", 0, 16), ("floor", 0, 1)):
+            if not low <= getattr(self, name) <= high:
+                raise ValueError(f"{name} must be from {low} to {high}, not {getattr(self, name)}")
+
+    def backlight(self, duty: ArrayLike, shape: tuple[int, ...]) -> Floats:
+        """The linear light behind each pixel of a picture of this `shape`, as height × width."""
+        down, across = self._factors(duty, shape)
+        return down @ across
+
+    def simulate(self, picture: Picture, duty: ArrayLike) -> Picture:
+        """What the display shows, coded as `picture` is."""
+        white = full_scale(picture)
+        shown = np.empty_like(picture)
+        for rows, _, coded in self._strips(picture, duty):
+            shown[rows] = np.rint(coded * white)
+        return shown
+
+    def measure(self, picture: Picture, duty: ArrayLike) -> Result:
+        """The power saved, the share of pixels with a colour brighter than their backlight, and the PSNR."""
+        squares, clipped = 0.0, 0
+        for _, wanted, shown in self._strips(picture, duty):
+            error = wanted - shown
+            squares += float(np.vdot(error, error))
+            over = error > _ROUNDING
+            clipped += int(np.count_nonzero(over[..., 0] | over[..., 1] | over[..., 2]))
+        mse = squares / picture.size
+        psnr = 10 * math.log10(1 / mse) if mse > _ROUNDING**2 else math.inf
+        return Result(1 - float(np.mean(np.asarray(duty))), clipped * 3 / picture.size, psnr)
+
+    def _strips(self, picture: Picture, duty: ArrayLike) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Some rows at a time: what is wanted and what is shown, in gamma space from 0 to 1."""
+        white = full_scale(picture)
+        down, across = self._factors(duty, picture.shape)
+        for rows in strips(0, *picture.shape[:2]):
+            # light * clip(wanted / light, floor, 1) is clip(wanted, floor * light, light), under any power.
+            most = ((down[rows] @ across) ** (1 / self.gamma))[..., None]
+            wanted = picture[rows] / white
+            yield rows, wanted, np.minimum(np.maximum(wanted, most * self.floor ** (1 / self.gamma)), most)
+
+    def _factors(self, duty: ArrayLike, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """Two small matrices whose product is the backlight."""
+        duty = np.asarray(duty, float)
+        if duty.ndim != 2 or not duty.size or not np.all((duty >= 0) & (duty <= 1)):
+            raise ValueError("duties are rows of numbers from 0 to 1")
+        down, across = (spread(shape[axis], duty.shape[axis], self.blur) for axis in (0, 1))
+        return down, duty @ across.T
+
+
+def spread(pixels: int, zones: int, blur: float) -> Floats:
+    """Pixels × zones: the share of each zone's light at each pixel, along one axis.
+
+    The Gaussian is sampled at the pixels and ends at four sigma, as in `scipy.ndimage`.
+    """
+    sigma = blur * pixels / zones
+    radius = int(4 * sigma + 0.5)
+    kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2) if radius else np.ones(1)
+    below = np.append(0, np.cumsum(kernel / kernel.sum()))
+    bounds: NDArray[np.intp] = edges(pixels, zones)
+    bounds[bounds == pixels] += radius  # The edges repeat.
+    bounds[0] = -radius
+    return np.diff(below.take(bounds - np.arange(pixels)[:, None] + radius, mode="clip"), axis=1)

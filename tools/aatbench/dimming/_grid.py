@@ -1,0 +1,44 @@
+"""Pictures as arrays, and which of their pixels belong to which zone."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Picture = NDArray[Any]
+Floats = NDArray[np.float64]
+
+_STRIP_PIXELS = 1 << 16  # A strip's intermediate arrays stay in the cache, whatever the picture's size.
+
+
+def full_scale(picture: Picture) -> int:
+    """The value of white, once `picture` is known to be one."""
+    if not (
+        isinstance(picture, np.ndarray)
+        and picture.dtype in (np.uint8, np.uint16)
+        and picture.shape[2:] == (3,)
+        and picture.size
+    ):
+        raise ValueError("a picture is an array of height x width x 3, of uint8 or uint16")
+    return int(np.iinfo(picture.dtype).max)
+
+
+def edges(pixels: int, zones: int) -> NDArray[np.intp]:
+    """Each zone's first pixel, then `pixels`. Pixel i belongs to zone i * zones // pixels."""
+    return -(-np.arange(zones + 1) * pixels // zones)
+
+
+def spans(pixels: int, zones: int) -> list[tuple[int, int]]:
+    return list(pairwise(edges(pixels, zones).tolist()))
+
+
+def strips(top: int, bottom: int, width: int) -> Iterator[slice]:
+    step = max(1, _STRIP_PIXELS // width)
+    return (slice(row, min(row + step, bottom)) for row in range(top, bottom, step))
+
+
+def cover(pixels: int, zones: int) -> NDArray[np.intp]:
+    """For each zone, which of the zones that have pixels it follows: itself, or the last before it."""
+    return np.cumsum(np.diff(edges(pixels, zones)) > 0) - 1
