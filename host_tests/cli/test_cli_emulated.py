@@ -21,16 +21,16 @@ print(end="!")
 sys.stdout.buffer.write(sys.stdin.buffer.read(3))"""
 
 
-def typed_at_the_repl(port, line):
+def shown_by_the_repl(port, name):
     ours, theirs = os.openpty()
     command = [sys.executable, "-m", "aatbench", "repl", "--port", port]
     with subprocess.Popen(command, stdin=theirs, stdout=theirs) as process, open(ours, "r+b", 0) as terminal:
         os.close(theirs)
-        for keys in (line, b"\x1d"):
-            shown = b""
-            while not shown.endswith(b">>> "):
+        shown = b""
+        for cue, keys in ((b">>> ", f"globals().get({name!r}), 6 * 7\r"), (b", 42)", "\x1d")):
+            while not shown.endswith(cue):
                 shown += terminal.read(1)
-            terminal.write(keys)
+            terminal.write(keys.encode())
         assert process.wait() == 0
     return shown.decode()
 
@@ -56,7 +56,7 @@ def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_p
             assert (lights["main"]["ma"], lights["sub"]["ma"]) == (30, 9.5)
             assert (phone.ma("main"), phone.ma("sub")) == (30, 9.5)
 
-            assert "<phone (AAT2803): main 30 mA, sub 9.5 mA>" in typed_at_the_repl(port, b"phone\r")
+            assert "<phone (AAT2803): main 30 mA, sub 9.5 mA>" in shown_by_the_repl(port, "phone")
 
             with SerialLink(port) as link:
                 link.start(ECHO)

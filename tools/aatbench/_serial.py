@@ -135,7 +135,7 @@ class SerialLink(Link):
         console.enter()
         try:
             with self._watched():
-                self._transport.exit_raw_repl()  # Also asks for a prompt. A running script runs on.
+                self._serial.write(b"\x02")  # Ctrl-B: a friendly prompt. A running script runs on.
                 self._at_prompt = False
                 state = SimpleNamespace(transport=self._transport)
                 options = dict.fromkeys(("escape_non_printable", "code_to_inject", "file_to_inject"))
