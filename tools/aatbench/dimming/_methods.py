@@ -6,11 +6,12 @@ import numpy as np
 
 from ._display import Display
 from ._grid import Floats, Picture, cover, edges, full_scale, spans, strips
+from ._optimal import DEFAULT_KNOB, optimal
 
 METHODS = ("optimal", "max", "average")
-DEFAULT_KNOB = 0.0
 
 _MAX_ZONES = 128
+_MAX_KNOB = 60
 _DISPLAY = Display()
 
 
@@ -24,17 +25,20 @@ def duties(
 ) -> Floats:
     """The duty of each zone from 0 to 1, as rows × columns. `zones` is (columns, rows).
 
-    `knob` is for `optimal` alone: higher gives a truer picture, and lower saves more power.
+    `optimal` finds the least power at which the PSNR is `knob` dB above that of `max`.
     """
     white = full_scale(picture)
     if len(zones) != 2 or not all(isinstance(n, int | np.integer) and 1 <= n <= _MAX_ZONES for n in zones):
         raise ValueError(f"zones must be 1 to {_MAX_ZONES} columns by 1 to {_MAX_ZONES} rows, not {zones}")
     if method not in METHODS:
         raise ValueError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
+    if not abs(knob) <= _MAX_KNOB:
+        raise ValueError(f"the knob must be from -{_MAX_KNOB} to {_MAX_KNOB} dB, not {knob}")
     (height, width), (cols, rows) = picture.shape[:2], map(int, zones)
     statistic = _average if method == "average" else _max
     duty = statistic(picture, min(cols, width), min(rows, height), _linear(white, display.gamma))
-    return duty[np.ix_(cover(height, rows), cover(width, cols))]
+    duty = duty[np.ix_(cover(height, rows), cover(width, cols))]
+    return optimal(picture, duty, knob, display) if method == "optimal" else duty
 
 
 @lru_cache(maxsize=4)

@@ -1,0 +1,81 @@
+"""`dim`."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._errors import one_line_errors
+from ._options import Json, report
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(dim)
+
+
+def dim(
+    picture: Annotated[Path, typer.Argument(help="A picture file of up to 64 megapixels.")],
+    zones: Annotated[str, typer.Option(metavar="COLSxROWS", help="The backlight's grid.")] = "16x16",
+    method: Annotated[str, typer.Option(metavar="NAME", help="optimal, max or average.")] = "optimal",
+    knob: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DB", help="The PSNR that optimal aims at, above max's. Less saves more. Default: 0.25."
+        ),
+    ] = None,
+    gamma: Annotated[float, typer.Option(help="Linear light is the value to this power.")] = 2.2,
+    blur: Annotated[float, typer.Option(help="The sigma of the backlight's blur, in zone pitches.")] = 0.65,
+    floor: Annotated[float, typer.Option(help="The share of light that a closed LCD pixel passes.")] = 0.001,
+    preview: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the original, the backlight and the display.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Work out a backlight's zones for a picture. Needs no Pico.
+
+    Prints the power saved, the share of clipped pixels and the PSNR. --json adds each zone's duty.
+
+    \b
+    Examples:
+      aatled dim photo.jpg --zones 16x9 --preview out.png
+      aatled dim photo.jpg --knob -3 --json
+    """
+    from .. import dimming
+    from ..dimming._preview import preview as draw
+
+    with one_line_errors():
+        grid = re.fullmatch(r"(\d{1,9})[xX×](\d{1,9})", zones.strip())
+        if not grid:
+            raise ValueError(f"--zones takes columns x rows, such as 16x9, not {zones!r}")
+        if knob is not None and method != "optimal":
+            raise ValueError("--knob is for --method optimal")
+        cols, rows = int(grid[1]), int(grid[2])
+        display = dimming.Display(gamma, blur, floor)
+        pixels = dimming.read_picture(picture)
+        if preview and preview.exists() and preview.samefile(picture):
+            raise ValueError(f"--preview would overwrite the picture, {picture}")
+        knob = dimming.DEFAULT_KNOB if knob is None else knob
+        duty = dimming.duties(pixels, (cols, rows), method, knob=knob, display=display)
+        result = display.measure(pixels, duty)
+        if preview:
+            if preview.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+                raise ValueError(f"--preview takes a .png or .jpg file, not {preview}")
+            preview.parent.mkdir(parents=True, exist_ok=True)
+            draw(pixels, duty, display).save(preview)
+        exact = math.isinf(result.psnr)
+        data = {
+            "method": method,
+            "zones": [cols, rows],
+            "saving": result.saving,
+            "clipped": result.clipped,
+            "psnr": None if exact else result.psnr,
+            "duty": duty.tolist(),
+        }
+        lines = [
+            f"Power saved     {100 * result.saving:.1f} %",
+            f"Clipped pixels  {100 * result.clipped:.2f} %",
+            f"PSNR            {'infinite' if exact else f'{result.psnr:.1f} dB'}",
+        ]
+        report(as_json, data, "\n".join(lines))
