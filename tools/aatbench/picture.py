@@ -3,6 +3,7 @@
 Lengths are in inches, with y running down the page.
 """
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -29,6 +30,7 @@ _WIDEST_FOLD = 0.9
 
 _INK, _FAINT, _FOLD, _RED = "#1f2933", "#66727f", "#eef1f4", "#c81e1e"
 _COMMAND, _HIGH, _CURRENT, _CURRENT_FILL = "#1f62b0", "#d3e2f3", "#b45309", "#fcd9a0"
+_HATCH = "#b8c0c9"
 _STYLE: Any = {
     "font.family": "monospace",
     "font.size": _POINTS,
@@ -47,6 +49,7 @@ class Trace:
     """For each signal, its (t_ns, level) pairs in order. Before the first it has the other level."""
     commands: Sequence[Command] = ()
     changes: Sequence[Change] = ()
+    """A current of NaN is drawn as unknown."""
     violations: Sequence[Violation] = ()
     notes: Sequence[tuple[int, str]] = ()
     """Captions by their t_ns, such as the calls that caused the commands."""
@@ -59,7 +62,8 @@ def draw(traces: Iterable[Trace], path: str | Path, *, dpi: int = 120) -> None:
     path = Path(path)
     if path.suffix.lower() not in (".png", ".svg"):
         raise ValueError(f"a picture's name must end in .png or .svg, not {path.name!r}")
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
         page = _Page()
         for trace in traces:
             _Panel(page, trace).draw()
@@ -79,7 +83,7 @@ def describe(broken: Violation) -> str:
     text = f"{broken.rule} {broken.detail}".strip()
     if broken.measured is None or broken.limit is None:
         return text
-    return f"{text}: {broken.measured:g} {broken.unit}, limit {broken.limit:g}"
+    return f"{text}: {f'{broken.measured:g} {broken.unit}'.strip()}, limit {broken.limit:g}"
 
 
 class _Timeline:
@@ -110,6 +114,7 @@ class _Page:
         self.y = 0.25
 
     def text(self, x: float, y: float, text: str, color: str = _FAINT, **style: Any) -> None:
+        text = "".join(letter if letter.isprintable() else "?" for letter in text)  # XML bars the others
         self.axes.text(x, y, text, color=color, va="center", **style)
 
     def line(self, xs: ArrayLike, ys: ArrayLike, color: str, width: float = 0.8, **style: Any) -> None:
@@ -117,7 +122,8 @@ class _Page:
 
     def plot(self, xs: _Floats, heights: _Floats, color: str, fill: str) -> None:
         """A stepped curve that stands on `y`."""
-        self.axes.fill_between(xs, self.y, self.y - heights, step="post", color=fill, linewidth=0)
+        tops = self.y - np.nan_to_num(heights)
+        self.axes.fill_between(xs, self.y, tops, step="post", color=fill, linewidth=0)
         self.line(xs, self.y - heights, color, drawstyle="steps-post")
 
     def save(self, path: Path, dpi: int) -> None:
@@ -231,13 +237,24 @@ class _Panel:
         xs, mas = self._steps(changes, 0)
         if not mas.any():
             return
-        page.y += _CURRENT_HEIGHT
-        heights = (_CURRENT_HEIGHT - 0.14) * mas / mas.max()
+        unknown, mas = np.isnan(mas), np.nan_to_num(mas)
+        page.y += _CURRENT_HEIGHT if mas.any() else _WIRE_HEIGHT
+        heights = (_CURRENT_HEIGHT - 0.14) * mas / (mas.max() or 1)
         page.text(_LEFT - 0.1, page.y - 0.1, f"{output} mA", _CURRENT, ha="right")
-        page.plot(xs, heights, _CURRENT, _CURRENT_FILL)
+        page.plot(xs, np.where(unknown, np.nan, heights), _CURRENT, _CURRENT_FILL)
+        self._unknown([(xs[at], xs[at + 1] - xs[at]) for at in np.flatnonzero(unknown[:-1])])
         for at in np.flatnonzero((np.diff(xs) > 4 * _LETTER) & (mas[:-1] > 0)):
             page.text(xs[at] + 0.05, page.y - heights[at] - 0.07, f"{mas[at]:.4g}", _CURRENT)
         page.y += 0.05
+
+    def _unknown(self, spans: list[tuple[float, float]]) -> None:
+        page = self._page
+        page.axes.broken_barh(
+            spans, (page.y - _LINE, _LINE), facecolor="none", edgecolor=_HATCH, hatch="////"
+        )
+        for left, width in spans:
+            if width > 9 * _LETTER:
+                page.text(left + 0.08, page.y - _LINE / 2, "unknown", bbox={"color": "white", "pad": 0.5})
 
     def _time_axis(self) -> None:
         """The length of each fold, and under it the time at which the fold ends."""

@@ -85,6 +85,7 @@ class Sinks(Pluggable):
         self._peak_sink_ma = [0.0 for _ in CHANNELS]
         self._pwm = [(False, 0, 0) for _ in CHANNELS]  # conducts, GS, DLY
         self._pwm_since_ns = [0 for _ in CHANNELS]
+        self._touched: set[int] = set()  # the channels whose GS and DLY are yet to be judged
         self._on_since_ns: int | None = None  # since when some sink has been enabled
         self._reset()
 
@@ -133,6 +134,7 @@ class Sinks(Pluggable):
 
     def _refresh(self, channels: range = CHANNELS) -> None:
         boost = self._heat[0] != _OVERHEATED  # the AAT2400's converter feeds the AAT2401's strings too
+        self._touched.update(channels)
         for channel in channels:
             sink_ma, gray, delay = self.sink_ma(channel), self._word(GS, channel), self._word(DLY, channel)
             self._peak_sink_ma[channel] = max(self._peak_sink_ma[channel], sink_ma)

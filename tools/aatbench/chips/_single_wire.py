@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 
 from .model import Command, Model
 
-_LOW_MIN_US = 0.3
-_HIGH_MIN_US = 0.05
-_PERIOD_MIN_US = 1.0
-_GAP_MAX_US = 75.0  # from here to the time-out, one part latches or shuts down and the next does not
-_TIMEOUT_NS = 500_000
+LOW_MIN_US = 0.3
+HIGH_MIN_US = 0.05
+PERIOD_MIN_US = 1.0
+GAP_MAX_US = 75.0  # from here to the time-out, one part latches or shuts down and the next does not
+TIMEOUT_NS = 500_000
 
 
 class SingleWire(Model, ABC):
@@ -16,7 +16,7 @@ class SingleWire(Model, ABC):
 
     RULES = frozenset({"low_too_short", "low_too_long", "high_too_short", "high_too_long", "edges_too_fast"})
 
-    _LATCH_NS = _TIMEOUT_NS
+    _LATCH_NS = TIMEOUT_NS
     """The high time that ends a burst."""
 
     def __init__(self, *outputs: str) -> None:
@@ -42,8 +42,8 @@ class SingleWire(Model, ABC):
             if self._edges and t_ns >= self._rise_ns + self._LATCH_NS:
                 self._now_ns = self._rise_ns + self._LATCH_NS
                 self._end_burst(self._latch(self._edges))
-        elif self._awake and t_ns >= self._fall_ns + _TIMEOUT_NS:
-            self._now_ns = self._fall_ns + _TIMEOUT_NS
+        elif self._awake and t_ns >= self._fall_ns + TIMEOUT_NS:
+            self._now_ns = self._fall_ns + TIMEOUT_NS
             if self._edges:
                 self._end_burst("cut short")
             self.commands.append(Command(self._fall_ns, self._now_ns, "shutdown"))
@@ -54,9 +54,9 @@ class SingleWire(Model, ABC):
     def _rise(self, t_ns: int) -> None:
         if self._awake:
             low_us = (t_ns - self._fall_ns) / 1000
-            self._at_least("low_too_short", low_us, _LOW_MIN_US, "µs")
-            self._at_most("low_too_long", low_us, _GAP_MAX_US, "µs")
-            self._at_least("edges_too_fast", (t_ns - self._rise_ns) / 1000, _PERIOD_MIN_US, "µs")
+            self._at_least("low_too_short", low_us, LOW_MIN_US, "µs")
+            self._at_most("low_too_long", low_us, GAP_MAX_US, "µs")
+            self._at_least("edges_too_fast", (t_ns - self._rise_ns) / 1000, PERIOD_MIN_US, "µs")
         if not self._edges:
             self._burst_ns = self._fall_ns if self._awake else t_ns
         self._awake = True
@@ -67,8 +67,8 @@ class SingleWire(Model, ABC):
     def _fall(self, t_ns: int) -> None:
         if self._edges:
             high_us = (t_ns - self._rise_ns) / 1000
-            self._at_least("high_too_short", high_us, _HIGH_MIN_US, "µs")
-            self._at_most("high_too_long", high_us, _GAP_MAX_US, "µs")
+            self._at_least("high_too_short", high_us, HIGH_MIN_US, "µs")
+            self._at_most("high_too_long", high_us, GAP_MAX_US, "µs")
         self._fall_ns = t_ns
 
     def _end_burst(self, text: str) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ._aat2400_map import DLY, GS, REGISTERS, TEST
-from ._aat2400_sinks import CHANNELS, Sinks
+from ._aat2400_sinks import Sinks
 from ._timebase import LOST_NS, Timebase
 from .model import Command, SPIFormat, Violation
 
@@ -202,7 +202,8 @@ class AAT2400(Sinks):
 
     def _check_counts(self) -> None:
         on_pll = not self._timebase.gsclk.hz
-        for channel in CHANNELS:
+        touched, self._touched = self._touched, set()
+        for channel in sorted(touched):
             judged, output = on_pll and self._enabled(channel), self.outputs[channel]
             gray, delay = self._word(GS, channel), self._word(DLY, channel)
             self._keeps_within("gray_range", gray if judged and gray else None, _PLL_COUNTS, "counts", output)

@@ -1,0 +1,153 @@
+"""`check`."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ._errors import one_line_errors
+from ._options import Json
+
+_PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_RATE = {prefix + unit: size for prefix, size in _PREFIXES.items() for unit in ("", "Hz", "hz", "S/s")}
+_OHMS = {prefix + unit: size for prefix, size in _PREFIXES.items() for unit in ("", "Ω", "ohm")}
+_TIME = {"": 1e3, "ns": 1, "us": 1e3, "µs": 1e3, "ms": 1e6, "s": 1e9}
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+
+
+def _amount(flag: str, text: str | None, units: dict[str, float], example: str) -> float | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(-?(?:\d{1,15}\.?\d*|\.\d+)(?:e[+-]?\d\d?)?) *(\S*)", text.strip())
+    if not match or match[2] not in units:
+        raise ValueError(f"{flag} takes a value such as {example}, not {text!r}")
+    return float(match[1]) * units[match[2]]
+
+
+def _time(flag: str, text: str | None) -> int | None:
+    ns = _amount(flag, text, _TIME, "1.5ms")
+    return None if ns is None else round(ns)
+
+
+def _address(text: str | None) -> int | None:
+    if text is not None and not re.fullmatch(r"0[xX][\da-fA-F]+|\d+", text):
+        raise ValueError(f"--address takes a number such as 0x60 or 3, not {text!r}")
+    return None if text is None else int(text, 16 if "x" in text.lower() else 10)
+
+
+def _signals(pairs: list[str]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise ValueError(f"--signal takes SIGNAL=CHANNEL, such as en_set=D0, not {pair!r}")
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+@contextmanager
+def _progress(label: str) -> Iterator[Callable[[float], None] | None]:
+    """A percentage on a terminal's stderr, wiped at the end."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    try:
+        yield lambda done: typer.echo(f"\r{label} {done:4.0%}", err=True, nl=False)
+    finally:
+        typer.echo(f"\r{' ' * (len(label) + 5)}\r", err=True, nl=False)
+
+
+def check(
+    capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="A sigrok .sr, VCD or CSV file.")],
+    part: Annotated[
+        str,
+        _option("--part", "PART", "aat3104-1 or -2, aat3131, aat2803, aat2860-1 to -6, aat2400 or aat2401."),
+    ],
+    signal: Annotated[
+        list[str] | None, _option("--signal", "SIGNAL=CHANNEL", "Where a signal is. May be repeated.")
+    ] = None,
+    plot: Annotated[
+        Path | None, _option("--plot", "FILE", "Draw the wires, currents and faults: .svg or .png.")
+    ] = None,
+    as_json: Json = False,
+    start: Annotated[
+        str | None, _option("--from", "TIME", "List and draw from here, as in 1.5ms. A bare number is µs.")
+    ] = None,
+    end: Annotated[str | None, _option("--to", "TIME", "List and draw up to here.")] = None,
+    from_reset: Annotated[
+        bool, typer.Option("--from-reset", help="The chip starts fresh from power-on or shutdown.")
+    ] = False,
+    sample_rate: Annotated[
+        str | None, _option("--sample-rate", "RATE", "For a file that does not say, as in 24MHz.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, _option("--time-unit", "UNIT", "Of a CSV's times, if it does not say: s, ms, us or ns.")
+    ] = None,
+    address: Annotated[
+        str | None, _option("--address", "N", "AAT2860: default 0x60. AAT2400: 0 to 15, default the busiest.")
+    ] = None,
+    rset: Annotated[str | None, _option("--rset", "OHMS", "AAT2400: default 10.2k.")] = None,
+    burst_step: Annotated[
+        int | None, _option("--burst-step", "1|2", "AAT2400: addresses per byte of a burst, default 2.")
+    ] = None,
+    gsclk_hz: Annotated[
+        str | None, _option("--gsclk-hz", "RATE", "AAT2400: a GSCLK that was not captured.")
+    ] = None,
+    additive: Annotated[bool, typer.Option("--additive", help="AAT3104: a burst adds to the level.")] = False,
+    rows_count: Annotated[
+        bool, typer.Option("--rows-count", help="AAT2803: the rows count in low-current mode.")
+    ] = False,
+    flash_load: Annotated[
+        float | None, _option("--flash-load", "MA", "AAT2803: what the flash draws, default 300.")
+    ] = None,
+) -> None:
+    """Hold a logic-analyser capture to a chip's datasheet.
+
+    Prints what the chip did and each broken rule. Exits with 0 when the capture is clean, 1 when a rule is
+    broken, and 2 when it cannot be read.
+
+    \b
+    Examples:
+      aatled check backlight.sr --part aat2803
+      aatled check bus.csv --part aat2860-2 --signal scl=D0 --signal sda=D1 --json
+      aatled check tv.vcd --part aat2400 --rset 6.04k --plot tv.svg --from 20ms --to 21ms
+    """
+    from ..capture import read_capture
+    from ..check import _output, _parts, _plot, check_capture
+
+    with one_line_errors(2):
+        _parts.parse_part(part)  # what is mistyped is refused before a long read
+        if plot and plot.suffix.lower() not in (".png", ".svg"):
+            raise ValueError(f"--plot takes a name that ends in .png or .svg, not {plot.name!r}")
+        from_ns, to_ns = _time("--from", start), _time("--to", end)
+        rate = _amount("--sample-rate", sample_rate, _RATE, "24MHz")
+        options: dict[str, Any] = {
+            "signals": _signals(signal or []),
+            "from_reset": from_reset,
+            "address": _address(address),
+            "rset": _amount("--rset", rset, _OHMS, "10.2k"),
+            "burst_step": burst_step,
+            "gsclk_hz": _amount("--gsclk-hz", gsclk_hz, _RATE, "500kHz"),
+            "additive": additive,
+            "rows_count": rows_count,
+            "flash_load": flash_load,
+        }
+        with _progress("Reading") as progress:
+            captured = read_capture(capture, sample_rate=rate, time_unit=time_unit, progress=progress)
+        with _progress("Checking") as progress:
+            report = check_capture(captured, part, from_ns=from_ns, to_ns=to_ns, progress=progress, **options)
+        if plot:
+            plot.parent.mkdir(parents=True, exist_ok=True)
+            if cut := _plot.plot(captured, report, plot, from_ns, to_ns):
+                report.notes.append(cut)
+        for text in (_output.as_json if as_json else _output.as_text)(report):
+            typer.echo(text, nl=False)
+    raise typer.Exit(1 if report.broken else 0)

@@ -1,0 +1,189 @@
+"""Fills in a report: judges times against the sampling error, and keeps the lists to their limits."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..capture import Capture, Channel
+from ..chips import Command, Violation
+from ._edges import Ints, Mask, Spans, count, pieces
+from ._report import Currents, Report, Row
+
+MOST_ROWS = 500_000  # of changes, and of commands
+MOST_PER_RULE = 10_000
+_MOST_CONTROL_EDGES = 200_000
+_LONGEST_LABEL = 60
+_NS = {"ns": 1, "µs": 1e3, "ms": 1e6}
+_HZ = {"Hz": 1, "kHz": 1e3, "MHz": 1e6}
+
+
+class Rule(NamedTuple):
+    """A limit on a time, or on a rate, which is measured by its period."""
+
+    name: str
+    limit: float
+    unit: str
+    at_most: bool = False
+
+    def ns(self) -> float:
+        return self.limit * _NS[self.unit] if self.unit in _NS else 1e9 / (self.limit * _HZ[self.unit])
+
+    def value(self, ns: int) -> float:
+        return ns / _NS[self.unit] if self.unit in _NS else round(1e9 / max(ns, 1) / _HZ[self.unit], 3)
+
+
+class Log:
+    def __init__(
+        self,
+        report: Report,
+        capture: Capture,
+        window: tuple[float, float],
+        progress: Callable[[float], None] | None,
+    ) -> None:
+        self.report, self.window = report, window
+        self.wires = {signal: capture.channels[name] for signal, name in report.signals.items()}
+        self.start_ns, self.end_ns = int(capture.start_ns), int(capture.end_ns)
+        self.sample_ns = capture.resolution_ns
+        self.error_ns = math.ceil(self.sample_ns) if self.sample_ns > 1 else 0
+        """A true time differs from the measured one by less than this."""
+        self.progress = progress or (lambda done: None)
+        self._row: Row | None = None
+        self._listed: Counter[str] = Counter()
+        self._measured: Counter[str] = Counter()
+        self._close: Counter[str] = Counter()
+
+    def note(self, text: str) -> None:
+        if text not in self.report.notes:
+            self.report.notes.append(text)
+
+    def control(self, signal: str) -> Channel | None:
+        """A pin whose every edge goes through the model."""
+        wire = self.wires.get(signal)
+        if wire and len(wire.edges_ns) > _MOST_CONTROL_EDGES:
+            raise ValueError(
+                f"{signal} has {len(wire.edges_ns):,} edges, and the limit for that pin is"
+                f" {_MOST_CONTROL_EDGES:,}: is {self.report.signals[signal]!r} the right channel?"
+            )
+        return wire
+
+    def finish(self) -> Report:
+        report = self.report
+        for name, close in self._close.items():
+            if close and name not in report.broken:
+                reason = f"{close:,} of its measurements lie within the sampling error of the limit"
+                report.not_checked.setdefault(name, reason)
+        open_or_broken = report.not_checked.keys() | report.broken.keys()
+        report.passed = [name for name in +self._measured if name not in open_or_broken]
+        report.omitted = +report.omitted
+        report.commands.sort(key=lambda command: command.start_ns)
+        report.violations.sort(key=lambda broken: broken.t_ns)
+        self.progress(1)
+        return report
+
+    # Currents and commands.
+
+    def begin(self, outputs: Iterable[str], row: Row) -> None:
+        """The state at the start. If nothing of it is known, the chip's first act lists a change anyway."""
+        self.report.outputs = tuple(outputs)
+        self.report.initial_ma = self.report.final_ma = row
+        self._row = row if any(ma is not None for ma in row) else None
+
+    def change(self, t_ns: int, row: Row) -> None:
+        if row == self._row:
+            return
+        report = self.report
+        self._row = report.final_ma = row
+        if t_ns < self.window[0]:
+            report.initial_ma = row
+        elif t_ns <= self.window[1]:
+            if len(report.changes) < MOST_ROWS:
+                report.changes.append(Currents(t_ns, row))
+            else:
+                report.omitted["changes"] += 1
+
+    def command(self, command: Command) -> None:
+        if command.end_ns < self.window[0] or command.start_ns > self.window[1]:
+            return
+        if len(self.report.commands) >= MOST_ROWS:
+            self.report.omitted["commands"] += 1
+        elif len(command.text) > _LONGEST_LABEL:
+            self.command(Command(command.start_ns, command.end_ns, command.text[: _LONGEST_LABEL - 1] + "…"))
+        else:
+            self.report.commands.append(command)
+
+    def admit(self, kind: str, times: Ints, room: int) -> list[int]:
+        """Which of these times to list. The others in the window are counted as omitted."""
+        shown = np.flatnonzero((times >= self.window[0]) & (times <= self.window[1]))
+        self.report.omitted[kind] += max(0, len(shown) - room)
+        return list(shown[:room].tolist())
+
+    # Rules.
+
+    def violation(self, broken: Violation) -> None:
+        """One that a model reported. Those in ms are waits that were too short."""
+        if broken.unit == "ms" and ((broken.limit or 0) - (broken.measured or 0)) * 1e6 < self.error_ns:
+            self._close[broken.rule] += 1
+            return
+        self.report.broken[broken.rule] += 1
+        if self.window[0] <= broken.t_ns <= self.window[1]:
+            if self._listed[broken.rule] < MOST_PER_RULE:
+                self._listed[broken.rule] += 1
+                self.report.violations.append(broken)
+            else:
+                self.report.omitted["violations"] += 1
+
+    def violations(self, name: str, times: Ints, make: Callable[[int], Violation]) -> None:
+        """`make` builds the one at an index of `times`, and is only asked for those that are listed."""
+        if len(times):
+            self.report.broken[name] += len(times)
+            listed = self.admit("violations", times, MOST_PER_RULE - self._listed[name])
+            self._listed[name] += len(listed)
+            self.report.violations += map(make, listed)
+
+    def judge(self, rule: Rule, times: Ints, lengths: Ints, detail: str = "") -> Mask:
+        """Which of the lengths, in ns, break the rule by more than the sampling error."""
+        limit_ns = round(rule.ns(), 3)
+        if limit_ns < self.sample_ns:
+            self.report.not_checked[rule.name] = f"finer than the sample period of {self.sample_ns:g} ns"
+            return np.zeros(len(times), bool)
+        excess = lengths - limit_ns if rule.at_most == (rule.unit in _NS) else limit_ns - lengths
+        broken: Mask = (excess > 0) & (excess >= self.error_ns)
+        self._measured[rule.name] += len(times)
+        self._close[rule.name] += int(np.count_nonzero(~broken & (excess > -self.error_ns)))
+        at, took = times[broken], lengths[broken]
+        self.violations(
+            rule.name,
+            at,
+            lambda n: Violation(
+                int(at[n]), rule.name, rule.value(int(took[n])), rule.limit, rule.unit, detail
+            ),
+        )
+        return broken
+
+    def too_close(self, rule: Rule, times: int) -> None:
+        self._close[rule.name] += times
+
+    def until_next(self, rule: Rule, edges: Ints, others: Ints, spans: Spans | None = None) -> None:
+        """Judge the time from each edge to the first of `others` that is not before it, within a span."""
+        for piece in pieces(len(edges)):
+            index = count(others, edges[piece], "left")
+            found = index < len(others)
+            self.between(rule, edges[piece][found], others[index[found]], spans)
+
+    def since_last(self, rule: Rule, edges: Ints, others: Ints, spans: Spans | None = None) -> None:
+        """Judge the time to each edge from the last of `others` that is not after it, within a span."""
+        for piece in pieces(len(edges)):
+            index = count(others, edges[piece]) - 1
+            found = index >= 0
+            self.between(rule, others[index[found]], edges[piece][found], spans)
+
+    def between(self, rule: Rule, earlier: Ints, later: Ints, spans: Spans | None = None) -> None:
+        for piece in pieces(len(earlier)):
+            starts, ends = earlier[piece], later[piece]
+            if spans is not None:
+                held = spans.hold(starts, ends)
+                starts, ends = starts[held], ends[held]
+            self.judge(rule, ends, ends - starts)

@@ -1,0 +1,63 @@
+"""A report as a picture."""
+
+import math
+from itertools import islice, takewhile
+from pathlib import Path
+
+import numpy as np
+
+from ..capture import Capture
+from ..chips import Change, Command
+from ..picture import Trace, draw
+from ._bus import Transfers
+from ._report import Report
+
+_MOST_EDGES = 4000
+_LONGEST_NAME = 80
+
+
+def plot(capture: Capture, report: Report, path: Path, from_ns: int | None, to_ns: int | None) -> str | None:
+    """Draws the window, or as much of it as can be read. Returns a sentence if it was cut."""
+    start = capture.start_ns if from_ns is None else max(from_ns, capture.start_ns)
+    end = capture.end_ns if to_ns is None else min(to_ns, capture.end_ns)
+    wires = {signal: capture.channels[name] for signal, name in report.signals.items()}
+    firsts = {signal: int(np.searchsorted(wire.edges_ns, start, "right")) for signal, wire in wires.items()}
+    ahead = {signal: wire.edges_ns[firsts[signal] :][: _MOST_EDGES + 1] for signal, wire in wires.items()}
+    times, cut = np.sort(np.concatenate(list(ahead.values()))), None
+    if len(times) > _MOST_EDGES and times[_MOST_EDGES] < end:
+        end = int(times[_MOST_EDGES])
+        cut = f"The plot stops at {end / 1e6:.3f} ms, after {_MOST_EDGES:,} edges. Give --from for more."
+
+    edges = {}
+    for signal, wire in wires.items():
+        at, name = (
+            np.append(start, ahead[signal][ahead[signal] <= end]),
+            report.signals[signal][:_LONGEST_NAME],
+        )
+        levels = (wire.first + firsts[signal] + np.arange(len(at))) % 2
+        edges[signal if name == signal else f"{name} ({signal})"] = np.stack([at, levels], axis=1)
+
+    changes, before = [], (math.inf,) * len(report.outputs)
+    for t_ns, row in [(start, report.initial_ma), *takewhile(lambda each: each.t_ns <= end, report.changes)]:
+        for output, ma, was in zip(report.outputs, row, before, strict=True):
+            if ma != was:
+                changes.append(Change(t_ns, output, math.nan if ma is None else ma))
+        before = row  # type: ignore[assignment]
+
+    commands = list(takewhile(lambda each: each.start_ns <= end, report.commands))
+    if isinstance(transfers := report.transfers, Transfers):  # label the others with their bytes
+        labelled, (starts, ends) = {command.start_ns for command in commands}, transfers.spans
+        for first, last, low, high in islice(transfers.each((ends >= start) & (starts <= end)), _MOST_EDGES):
+            if first not in labelled and high > low:
+                text = transfers.data[low:high][:4].tobytes().hex(" ").upper() + " …" * (high - low > 4)
+                commands.append(Command(first, last, text))
+
+    violations = list(takewhile(lambda each: each.t_ns <= end, report.violations))
+    assumed = "Rests on assumptions: see the report's notes." * any(
+        "Assumed" in note for note in report.notes
+    )
+    title = ". ".join(
+        filter(None, [report.part, report.foreign and "Not this chip's traffic", cut or assumed])
+    )
+    draw([Trace(title, edges, commands, changes, violations, (), start, end)], path)
+    return cut

@@ -1,0 +1,52 @@
+"""SPI, bit by bit: its transfers, and the AAT2400's limits on their timing."""
+
+import numpy as np
+
+from ..chips import Violation
+from ._bus import Transfers, pack
+from ._edges import Ints, count, falls, high_at, pulses, rises
+from ._log import Log, Rule
+
+_PERIOD = Rule("sclk_too_fast", 15.6, "MHz", at_most=True)
+_LOW, _HIGH = Rule("sclk_low_too_short", 32, "ns"), Rule("sclk_high_too_short", 32, "ns")
+_SETUP, _HOLD = Rule("sdi_setup", 24, "ns"), Rule("sdi_hold", 24, "ns")
+_CSB_SETUP = Rule("csb_setup", 24, "ns")
+
+
+def read_spi(log: Log) -> tuple[Transfers, Ints]:
+    """Judges the timing. Returns the transfers, and the time of each byte's last bit."""
+    sclk, sdi, csb = log.wires["sclk"], log.wires["sdi"], log.wires["csb"]
+    up, down, spans = rises(sclk), falls(sclk), pulses(csb, 0, log.start_ns, log.end_ns)
+    firsts = count(up, spans.starts, "left")
+    clocks = count(up, spans.ends) - firsts
+    begun = clocks > 0  # inside the capture, and with something to judge
+    begun[:1] &= bool(csb.first)
+    ended = spans.ends <= (csb.edges_ns[-1] if len(csb.edges_ns) else log.start_ns)
+
+    log.between(_PERIOD, up[:-1], up[1:], spans)
+    log.until_next(_LOW, down, up, spans)
+    log.until_next(_HIGH, up, down, spans)
+    log.progress(0.1)
+    log.until_next(_SETUP, sdi.edges_ns, up, spans)
+    log.since_last(_HOLD, sdi.edges_ns, up, spans)
+    starts = spans.starts[begun]
+    log.until_next(_CSB_SETUP, starts, up)
+    idle_high = starts[high_at(sclk, starts, "left") & high_at(sclk, starts)]
+    log.violations(
+        "spi_mode", idle_high, lambda n: Violation(int(idle_high[n]), "spi_mode", detail="SCLK idles high")
+    )
+    ragged = begun & ended & (clocks % 8 > 0)
+    ends, spare = spans.ends[ragged], clocks[ragged] % 8
+    log.violations(
+        "spi_word_size", ends, lambda n: Violation(int(ends[n]), "spi_word_size", int(spare[n]), 8, "bits")
+    )
+
+    bits = high_at(sdi, up)
+    transfers, at = pack(log, spans, bits, firsts, clocks // 8, 8)
+    racing = up[bits != high_at(sdi, up, "left")]
+    if races := np.count_nonzero(spans.hold(racing, racing)):
+        log.note(
+            f"SDI changes in the same sample as SCLK rises, {races:,} times. The new level was taken,"
+            " but the chip may have read the old one: sample faster, and see that the mode is 0."
+        )
+    return transfers, up[at + 7]

@@ -1,0 +1,244 @@
+"""The single wire: finds the bursts, judges their timing, and plays them to a chip."""
+
+from dataclasses import replace
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..capture import Channel
+from ..chips import AAT2803, AAT3104, AAT3131, Command, Violation
+from ..chips._single_wire import GAP_MAX_US, HIGH_MIN_US, LOW_MIN_US, PERIOD_MIN_US, TIMEOUT_NS
+from ._edges import Ints, Mask, falls, high_at, pieces, pulses, rises
+from ._log import MOST_ROWS, Log, Rule
+from ._wire_states import EDGE, NOTHING, SHUTDOWN, UNKNOWN, Addressed, Counter, Machine, Outcome
+
+_LOW = Rule("low_too_short", LOW_MIN_US, "µs"), Rule("low_too_long", GAP_MAX_US, "µs", at_most=True)
+_HIGH = Rule("high_too_short", HIGH_MIN_US, "µs"), Rule("high_too_long", GAP_MAX_US, "µs", at_most=True)
+_PERIOD = Rule("edges_too_fast", PERIOD_MIN_US, "µs")
+_FLASH = Rule("flash_too_long", 250, "ms", at_most=True)
+_FLASH_STEADY_MA, _FLASH_PULSED_MA = 120, 300
+_FATES = "unfinished at the end", "effect unknown", "cut short", "count unknown"
+_FOREIGN_EDGES = 64  # twice the longest burst that any of the three needs
+
+
+def check_aat3104(log: Log, from_reset: bool, variant: int | None = None, additive: bool = False) -> None:
+    if variant is None:
+        log.note(
+            "Assumed the AAT3104-2: the currents and the limit of 32 edges are its own."
+            " Give --part aat3104-1 for the other."
+        )
+    if not additive:
+        log.note("Assumed that each burst sets the level afresh. Give --additive if bursts add up.")
+    _Wire(log, Counter(AAT3104(variant or 2, additive=additive)), from_reset).play()
+
+
+def check_aat3131(log: Log, from_reset: bool) -> None:
+    _Wire(log, Counter(AAT3131()), from_reset).play()
+
+
+def check_aat2803(
+    log: Log, from_reset: bool, rows_count: bool = False, flash_load: float | None = None
+) -> None:
+    wire = _Wire(log, Addressed(AAT2803(rows_count_in_low_mode=rows_count)), from_reset)
+    en_fl, load = log.control("en_fl"), float(flash_load or _FLASH_PULSED_MA)
+    if en_fl is None:
+        log.note("The capture has no en_fl, so the flash and its rules are left out.")
+    else:
+        starts, ends = pulses(en_fl, 1, log.start_ns, log.end_ns)
+        if flash_load is None and len(starts):
+            log.note(
+                f"Assumed that the flash draws {load:g} mA. Give --flash-load for the board's own figure."
+            )
+        if load > _FLASH_STEADY_MA:
+            log.judge(_FLASH, starts + int(_FLASH.ns()), ends - starts, f"at {load:g} mA")
+        for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+            log.command(Command(start, end, "flash"))
+            if load > _FLASH_PULSED_MA:
+                log.violation(Violation(start, "flash_overload", load, _FLASH_PULSED_MA, "mA"))
+    wire.play(en_fl, load)
+
+
+class _Events(NamedTuple):
+    """What happens to the chip, in order. One that ends a burst has the index of the burst's last pulse."""
+
+    times: Ints
+    kinds: Ints
+    pulses: Ints
+
+
+class _Wire:
+    """EN/SET as high pulses, each with the low that follows it.
+
+    A pulse that is high when the capture starts is the first, although it has no rising edge.
+    """
+
+    def __init__(self, log: Log, machine: Machine, from_reset: bool) -> None:
+        self._log, self._machine = log, machine
+        self._wire = wire = log.wires["en_set"]
+        self._count = count = len(rises(wire)) + wire.first
+        self._timeout_ns = TIMEOUT_NS - max(0, min(log.error_ns, TIMEOUT_NS // 10) - 1)
+        self._latched, self._off, self._uneven, bad = (np.zeros(count, bool) for _ in range(4))
+        for piece in pieces(count):
+            self._judge(piece, bad)
+            log.progress(0.2 * piece.stop / max(count, 1))
+        lead_ns = (wire.edges_ns[0] if len(wire.edges_ns) else log.end_ns) - log.start_ns
+        self._known = from_reset or (not wire.first and lead_ns >= self._timeout_ns)
+
+        self._last = self._latched | self._off  # of its burst
+        self._last[-1:] = True
+        firsts = np.flatnonzero(np.roll(self._last, 1)).astype(np.int32)
+        sizes = np.diff(firsts, append=np.int32(count))
+        spoilt = np.logical_or.reduceat(bad, firsts)
+        if wire.first and not from_reset:
+            sizes[0] -= 1
+        self._too_long(firsts, sizes, spoilt)
+        spoilt[:1] |= not self._known
+        if log.sample_ns > 1000 * GAP_MAX_US:
+            spoilt[:] = True
+            log.note("The samples are too far apart to show a burst's edges, so no burst can be counted.")
+        elif log.sample_ns > 1000 * LOW_MIN_US and count:
+            log.note("A pulse shorter than the sample period may be missing. The counts assume that none is.")
+        # For each pulse, of its burst:
+        lengths = np.diff(firsts, append=np.int32(count))
+        self._first, self._size, self._spoilt = (np.repeat(each, lengths) for each in (firsts, sizes, spoilt))
+
+    def _edge(self, pulses: Ints, later: int) -> Ints:
+        """The rise (0), fall (1) or next rise (2) of each pulse, or the end of the capture that hides it."""
+        log, edges = self._log, self._wire.edges_ns
+        index = 2 * pulses.astype(np.int64) + later - self._wire.first
+        times = edges[np.clip(index, 0, len(edges) - 1)] if len(edges) else index
+        return np.where(index < 0, log.start_ns, np.where(index >= len(edges), log.end_ns, times))
+
+    def _judge(self, piece: slice, bad: Mask) -> None:
+        """Marks the pulses that latch or that a shutdown follows, and in `bad` those that break a rule."""
+        log, wire, model = self._log, self._wire, self._machine.model
+        index = np.arange(piece.start, piece.stop)
+        rise, fall, again = (self._edge(index, later) for later in range(3))
+        high, low = fall - rise, again - fall
+        rose, fell, more = index >= wire.first, index < len(falls(wire)), index < self._count - 1
+        timed = "high_too_long" in model.RULES
+        # Only a pulse that ends inside the capture gets the benefit of the sampling error.
+        latched = high >= np.where(fell, self._timeout_ns, TIMEOUT_NS) if timed else high >= model._LATCH_NS
+        off = low >= np.where(more, self._timeout_ns, TIMEOUT_NS)
+        self._latched[piece], self._off[piece] = latched, off
+        highs, lows = rose & fell & ~latched, more & ~off
+        self._uneven[piece][1:] = highs[1:] & highs[:-1] & (np.abs(np.diff(high)) > log.error_ns)
+        for rule in _HIGH[: 1 + timed]:
+            bad[index[highs]] |= log.judge(rule, fall[highs], high[highs])
+        for rule in _LOW:  # the low belongs to the burst of the next pulse
+            bad[index[lows] + 1] |= log.judge(rule, again[lows], low[lows])
+        periods = lows & rose
+        bad[index[periods] + 1] |= log.judge(_PERIOD, again[periods], (again - rise)[periods])
+        for rule, ended, length in (
+            (_HIGH[1], timed & rose & fell & latched, high),
+            (_LOW[1], more & off, low),
+        ):
+            log.too_close(rule, int(np.count_nonzero(ended & (length < TIMEOUT_NS + log.error_ns))))
+
+    def _too_long(self, firsts: Ints, sizes: Ints, spoilt: Mask) -> None:
+        """A burst has too many edges whether or not it latches.
+
+        The AAT3131 has no limit. But pulses of uneven width that go twice round its counter are not a count.
+        """
+        log, most = self._log, self._machine.most or _FOREIGN_EDGES
+        over, detail = sizes > most, ""
+        if not self._machine.most:
+            over &= np.logical_or.reduceat(self._uneven, firsts)
+            detail = "of uneven width"
+        spoilt |= over
+        edges = sizes[over]
+        at = self._edge(np.append(firsts[1:], np.int32(self._count))[over] - 1, 0)
+        log.violations(
+            "too_many_edges",
+            at,
+            lambda n: Violation(int(at[n]), "too_many_edges", int(edges[n]), most, "edges", detail),
+        )
+        endless = spoilt & (sizes > _FOREIGN_EDGES)
+        if 2 * int(sizes[endless].sum()) > self._count:
+            log.report.foreign = (
+                f"This cannot be an {log.report.part}'s traffic: most of it is in faulty bursts"
+                f" of up to {int(sizes[endless].max()):,} edges. Is it another protocol, or a PWM signal?"
+            )
+
+    def _events(self, piece: slice) -> _Events:
+        index = np.arange(piece.start, piece.stop)
+        rise, fall, again = (self._edge(index, later) for later in range(3))
+        spoilt, size, latched = self._spoilt[piece], self._size[piece], self._latched[piece]
+        ending = np.minimum(rise + self._machine.model._LATCH_NS, fall)
+        times = np.stack([rise, ending, np.minimum(fall + TIMEOUT_NS, again)], axis=1)
+        kinds = np.empty(times.shape, np.int32)
+        kinds[:, 0] = np.where(spoilt, UNKNOWN, EDGE)
+        kinds[:, 1] = np.where(latched & ~spoilt, size, NOTHING)
+        kinds[:, 2] = SHUTDOWN
+        acts = np.where(spoilt, self._first[piece] == index, self._machine.counts)
+        happens = np.stack([acts, self._last[piece] & (size > 0), self._off[piece]], axis=1)
+        owners = np.stack([np.full(len(index), -1), index, index], axis=1)
+        return _Events(times[happens], kinds[happens], owners[happens])
+
+    def play(self, en_fl: Channel | None = None, flash_ma: float = 0) -> None:
+        log, machine = self._log, self._machine
+        flashes: list[tuple[float, ...]] = [(0.0,), (flash_ma,)] if en_fl else [(), ()]
+        toggles = en_fl.edges_ns if en_fl else np.empty(0, np.int64)
+        lit = en_fl.first if en_fl else 0
+        outcome = machine.step((None,), SHUTDOWN if self._known else UNKNOWN)
+        log.begin(machine.outputs + ("flash",) * bool(en_fl), machine.rows[outcome.row] + flashes[lit])
+        state, step, before = outcome.state, machine.step, 2 * outcome.row + lit if self._known else -1
+        for piece in pieces(self._count):
+            events = self._events(piece)
+            until = self._edge(np.array([piece.stop]), 0)[0] + (piece.stop == self._count)
+            due, toggles = np.split(toggles, [np.searchsorted(toggles, until)])
+            if len(due):
+                at = np.searchsorted(events.times, due)
+                times, kinds, owners = events
+                events = _Events(
+                    np.insert(times, at, due), np.insert(kinds, at, NOTHING), np.insert(owners, at, -1)
+                )
+            outcomes = []
+            for kind in events.kinds.tolist():
+                outcome = step(state, kind)
+                state = outcome[0]
+                outcomes.append(outcome)
+            if outcomes:
+                rows = 2 * np.fromiter(map(itemgetter(1), outcomes), np.int64, len(outcomes))
+                rows += high_at(en_fl, events.times) if en_fl else 0
+                changed = np.diff(rows, prepend=before) != 0
+                before = int(rows[-1])
+                self._list_changes(events.times[changed], rows[changed], flashes)
+                self._list_commands(events, outcomes)
+            log.progress(0.2 + 0.8 * piece.stop / max(self._count, 1))
+
+    def _list_changes(self, times: Ints, rows: Ints, flashes: list[tuple[float, ...]]) -> None:
+        log, report = self._log, self._log.report
+        table = [row + flash for row in self._machine.rows for flash in flashes]
+        early = np.flatnonzero(times < log.window[0])[-1:].tolist()
+        listed = early + log.admit("changes", times, MOST_ROWS - len(report.changes))
+        for t_ns, row in zip(times[listed].tolist(), rows[listed].tolist(), strict=True):
+            log.change(t_ns, table[row])
+        if len(rows):
+            report.final_ma = table[rows[-1]]
+
+    def _list_commands(self, events: _Events, outcomes: list[Outcome]) -> None:
+        log = self._log
+        if any(map(itemgetter(3), outcomes)):
+            at = np.flatnonzero([outcome[3] is not None for outcome in outcomes])
+            times, found = events.times[at], [each[3] for each in outcomes if each[3]]
+            log.violations(found[0].rule, times, lambda n: replace(found[n], t_ns=int(times[n])))
+        at = np.flatnonzero(events.pulses >= 0)
+        at = at[log.admit("commands", events.times[at], max(0, MOST_ROWS - len(log.report.commands)))]
+        last, shuts = events.pulses[at], events.kinds[at] == SHUTDOWN
+        first = self._first[last]
+        awake = np.where(first > 0, ~self._off[first - 1], False)  # then the burst starts with a fall
+        starts = np.select(
+            [shuts, awake], [self._edge(last, 1), self._edge(first - 1, 1)], self._edge(first, 0)
+        )
+        ends = np.where(shuts, events.times[at], self._edge(last, 0))
+        fates = np.select(
+            [~self._latched[last] & ~self._off[last], self._spoilt[last], ~self._latched[last]], [0, 1, 2], 3
+        )
+        columns = (each.tolist() for each in (at, starts, ends, shuts, self._size[last], fates))
+        for n, start, end, shut, size, fate in zip(*columns, strict=True):
+            text = (
+                "shutdown" if shut else outcomes[n].text or f"{size} edge{'s' * (size != 1)}, {_FATES[fate]}"
+            )
+            log.report.commands.append(Command(start, end, text))
