@@ -77,3 +77,11 @@ def test_refusals_take_one_line(dim, line, message):
     result = dim(line)
     assert (result.exit_code, result.output.count("\n")) == (1, 1)
     assert message in result.stderr
+
+
+def test_a_damaged_tiff_takes_one_line_too(dim, tmp_path, capfd):
+    path = tmp_path / "bad.tif"
+    Image.linear_gradient("L").save(path, compression="tiff_lzw")
+    path.write_bytes(path.read_bytes()[:20] + b"\xff" * 200 + path.read_bytes()[220:])
+    assert "damaged" in dim("bad.tif").stderr
+    assert capfd.readouterr().err == ""

@@ -95,3 +95,8 @@ def test_refusals(tmp_path, content, message):
 def test_floats_that_are_not_light(value):
     with pytest.raises(ValueError, match="numbers up to 65535"):
         to_array(Image.new("F", (2, 2), value))
+
+
+def test_damaged_exif_data_is_ignored(tmp_path):
+    Image.new("L", (2, 1), 9).save(tmp_path / "odd.png", exif=b"Exif\0\0garbage!!")
+    assert read_picture(tmp_path / "odd.png").tolist() == [[[9] * 3] * 2]

@@ -1,7 +1,10 @@
 """`dim`."""
 
 import math
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -53,7 +56,8 @@ def dim(
             raise ValueError("--knob is for --method optimal")
         cols, rows = int(grid[1]), int(grid[2])
         display = dimming.Display(gamma, blur, floor)
-        pixels = dimming.read_picture(picture)
+        with _quiet_decoders():
+            pixels = dimming.read_picture(picture)
         if preview and preview.exists() and preview.samefile(picture):
             raise ValueError(f"--preview would overwrite the picture, {picture}")
         knob = dimming.DEFAULT_KNOB if knob is None else knob
@@ -79,3 +83,14 @@ def dim(
             f"PSNR            {'infinite' if exact else f'{result.psnr:.1f} dB'}",
         ]
         report(as_json, data, "\n".join(lines))
+
+
+@contextmanager
+def _quiet_decoders() -> Iterator[None]:
+    """libtiff writes its complaints straight to stderr, about a file name that it made up."""
+    with open(os.dup(2), "wb") as stderr, open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(stderr.fileno(), 2)

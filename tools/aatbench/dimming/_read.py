@@ -1,6 +1,7 @@
 """Picture files and Pillow images as arrays of height × width × 3."""
 
 import os
+import struct
 import warnings
 
 import numpy as np
@@ -24,7 +25,7 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
     except Image.DecompressionBombError:
         reason = _TOO_LARGE
     except UnidentifiedImageError:
-        reason = "not a picture that can be read: try PNG, JPEG, TIFF, GIF, WebP or BMP"
+        reason = "not a picture that can be read: save it as PNG or JPEG"
     except _RefusedError as error:
         reason = str(error)
     except Exception as error:  # Pillow's decoders raise many kinds.
@@ -46,7 +47,7 @@ def to_array(image: Image.Image) -> Picture:
     width, height = image.size
     deep = image.mode[0] in "IF"
     white = _white(image) if deep else 255
-    turn = image.getexif().get(ExifTags.Base.Orientation)
+    turn = _orientation(image)
     sideways = turn in (5, 6, 7, 8)
     picture = np.empty(
         (width, height, 3) if sideways else (height, width, 3), np.uint16 if deep else np.uint8
@@ -57,6 +58,13 @@ def to_array(image: Image.Image) -> Picture:
         strip = image.crop((0, rows.start, width, rows.stop))
         stored[rows] = _deep_grey(strip, white) if deep else _colour(strip)
     return picture
+
+
+def _orientation(image: Image.Image) -> object:
+    try:
+        return image.getexif().get(ExifTags.Base.Orientation)
+    except (SyntaxError, ValueError, struct.error):  # Damaged EXIF data leaves the pixels good.
+        return None
 
 
 def _white(image: Image.Image) -> int:
