@@ -101,6 +101,12 @@ class Bench:
         violations = sorted(self.pico.circuit.violations, key=lambda each: each[1].t_ns)
         return [_describe(chip, broken) for chip, broken in violations]
 
+    def write_vcd(self, path: _Path) -> None:
+        """Save every wire from power-on until now, for PulseView, GTKWave or `aatled check`."""
+        from .vcd import write_vcd  # Most tests never need numpy.
+
+        write_vcd(self.pico.circuit, path, self.pico.now_ns)
+
     def close(self) -> None:
         self.pico.close()
 

@@ -1,11 +1,14 @@
 """The wires between a Pico's GPIOs and the chip models."""
 
+from array import array
 from collections import defaultdict
 from typing import TypeVar
 
 from .chips.model import I2CTiming, Model, SPIFormat, Violation
 
 M = TypeVar("M", bound=Model)
+I2CEvent = I2CTiming | tuple[int, bool] | None
+"""A start, a byte with its ACK, or a stop."""
 
 
 class Circuit:
@@ -17,6 +20,11 @@ class Circuit:
         """For each GPIO, the (t_ns, level) of every change."""
         self._nets: dict[int, list[tuple[Model, str]]] = defaultdict(list)
         self._now_ns = 0
+        # What has no edges, kept for `write_vcd`.
+        self._clocks: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        self._i2c: dict[int, list[tuple[int, I2CEvent]]] = defaultdict(list)
+        self._spi: dict[tuple[int, int | None, SPIFormat], array[int]] = defaultdict(lambda: array("q"))
+        """By (mosi, miso, format): the time, the word and the answer of each frame in turn."""
 
     def connect(self, name: str, model: M, **gpios: int) -> M:
         """Wire a model's signals to GPIOs, as in `connect("lcd", AAT3131(), en_set=3)`."""
@@ -50,6 +58,7 @@ class Circuit:
 
     def clock(self, t_ns: int, gpio: int, hz: float) -> None:
         """The Pico started a square wave of 10 kHz or more on a GPIO, or stopped it with 0 Hz."""
+        self._clocks[gpio].append((t_ns, hz))
         for model, signal in self._nets[gpio]:
             model.clock(t_ns, signal, hz)
 
@@ -59,15 +68,18 @@ class Circuit:
         return min((level for level in levels if level is not None), default=None)
 
     def i2c_start(self, t_ns: int, sda: int, timing: I2CTiming) -> None:
+        self._i2c[sda].append((t_ns, timing))
         for model in self._on(sda, "sda"):
             model.i2c_start(t_ns, timing)
 
     def i2c_byte(self, t_ns: int, sda: int, byte: int) -> bool:
         """True if any chip on the bus acknowledged the byte."""
         acks = [model.i2c_byte(t_ns, byte) for model in self._on(sda, "sda")]
+        self._i2c[sda].append((t_ns, (byte, any(acks))))
         return any(acks)
 
     def i2c_stop(self, t_ns: int, sda: int) -> None:
+        self._i2c[sda].append((t_ns, None))
         for model in self._on(sda, "sda"):
             model.i2c_stop(t_ns)
 
@@ -79,6 +91,7 @@ class Circuit:
             sent = model.spi_byte(t_ns, byte, form)
             if sent is not None and model in talkers:
                 answer |= sent
+        self._spi[mosi, miso, form].extend((t_ns, byte, answer))
         return answer
 
     def _on(self, gpio: int, signal: str) -> list[Model]:

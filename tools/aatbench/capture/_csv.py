@@ -1,5 +1,6 @@
 """The rows of a CSV file from Saleae Logic, sigrok or a spreadsheet."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from ._csv_layout import Layout, cells, find_layout, is_comment
 from ._text import Block
 from ._time import Grid
 
-_SPELLINGS = {"TRUE": "1", "FALSE": "0", "−": "-", "\xa0": " ", "\u202f": " "}
+_SPELLINGS = {"TRUE": "1", "FALSE": "0", "−": "-", "\xa0": "", "\u202f": ""}
 
 
 def read_csv(blocks: Iterator[Block], hz: float | None, unit_ns: float | None) -> Capture:
@@ -36,7 +37,7 @@ class _Table:
         self.grid = Grid()
         self.count = 0
         self.blur_ns = 0.0
-        """How coarse a float is at the largest time."""
+        """How coarsely the largest time is written, or held in a float."""
         self._layout = layout
         self._origin: np.datetime64 | None = None
         self._columns = layout.columns + ([] if layout.time_column is None else [layout.time_column])
@@ -46,10 +47,10 @@ class _Table:
 
     def read(self, number: int, text: str) -> None:
         lines = self._plain(text).split("\n")
-        rows = self._parse(lines, self._columns, self._fields)
+        rows = self._rows(lines)
         if rows is None:
             lines = self._samples_only(text, lines)
-            rows = self._parse(lines, self._columns, self._fields)
+            rows = self._rows(lines)
 
         def refuse(row: int, column: int | None, cause: str) -> NoReturn:
             index = [n for n, line in enumerate(lines) if line][row]
@@ -71,7 +72,7 @@ class _Table:
         steps = np.diff(times_ns, prepend=self.grid.end_ns if self.grid else times_ns[0])
         for row in np.flatnonzero(steps < 0)[:1]:
             refuse(row, self._layout.time_column, "goes back in time")
-        if "time" in rows.dtype.fields and not steps.all():
+        if self._layout.time_column is not None and not steps.all():
             repeats = (rows["time"][1:] == rows["time"][:-1]) & (levels[1:] != levels[:-1]).any(axis=1)
             for row in np.flatnonzero(repeats)[:1]:
                 cause = "is also the time of the row before, with other levels: save the times unrounded"
@@ -86,14 +87,14 @@ class _Table:
         text = text.upper()
         for spelling, plain in _SPELLINGS.items():
             text = text.replace(spelling, plain)
-        if self._layout.zone:
-            text = text.replace(self._layout.zone, "")
+        text = text.replace(" " if self._layout.zone is None else self._layout.zone, "")
+        thousands = self._layout.thousands
         if self._layout.delimiter != ",":
-            return text.replace(",", ".").replace('"', "")
+            return text.replace(thousands, "").replace(",", ".").replace('"', "")
         if '"' not in text:
             return text
         parts = text.split('"')
-        parts[1::2] = "\0".join(parts[1::2]).replace(",", ".").split("\0")
+        parts[1::2] = "\0".join(parts[1::2]).replace(thousands, "").replace(",", ".").split("\0")
         return "".join(parts)
 
     def _samples_only(self, text: str, lines: list[str]) -> list[str]:
@@ -108,11 +109,18 @@ class _Table:
             for line, original in zip(lines, text.split("\n"), strict=True)
         ]
 
+    def _rows(self, lines: list[str]) -> NDArray[Any] | None:
+        """Levels are read as whole numbers where they can be, which is twice as fast."""
+        whole = [("levels", "u1", (len(self.wires),)), *self._fields[1:]]
+        rows = self._parse(lines, self._columns, whole)
+        return self._parse(lines, self._columns, self._fields) if rows is None else rows
+
     def _parse(self, lines: list[str], columns: list[int], fields: list[Any]) -> NDArray[Any] | None:
         if not any(lines):
             return np.empty(0, fields)
         try:
             with warnings.catch_warnings(action="ignore"):  # about time zones, which numpy does apply
+                warnings.simplefilter("error", DeprecationWarning)  # or an older numpy reads 0.5 as 0
                 return np.loadtxt(lines, fields, None, self._layout.delimiter, usecols=columns, ndmin=1)
         except (ValueError, OverflowError):
             return None
@@ -141,4 +149,7 @@ class _Table:
         with np.errstate(all="ignore"):
             times_ns: NDArray[Any] = np.rint(times * self._layout.unit_ns)
             self.blur_ns = max(self.blur_ns, 2 * float(np.spacing(np.abs(times_ns).max())))
+        if self._layout.digits is not None and 0 < (largest := np.abs(times).max()) < np.inf:
+            place = 10 ** (math.floor(math.log10(largest)) - self._layout.digits)
+            self.blur_ns = max(self.blur_ns, round(place * self._layout.unit_ns, 3))
         return times_ns

@@ -1,0 +1,141 @@
+"""A VCD file's value changes. They are nearly all of it, so each block is taken apart as arrays."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._capture import MAX_NS, CaptureError, Wire, shown
+from ._time import Grid
+
+_UNKNOWN, _FLOATING, _INVALID = 2, 3, 4
+_LEVELS = np.full(256, _INVALID, np.uint8)
+for _level, _digits in enumerate((b"0lL", b"1hH", b"xXuUwW-", b"zZ")):
+    _LEVELS[list(_digits)] = _level
+_HAS_OWN_CODE = np.isin(np.arange(256), list(b"bBrRsS"))
+_COMMENT = re.compile(r"\$comment\b.*?(\$end\b|\Z)", re.S)
+_MAX_DIGITS = 18
+_MAX_CODE = 32
+
+_Array = NDArray[Any]
+
+
+@dataclass
+class Variable:
+    """Its bits in the order of a value's digits, or none if it is not read."""
+
+    wires: list[Wire]
+    pulled_up: bool = False
+
+
+class _Tokens:
+    """The words of some text, as their places in its bytes."""
+
+    def __init__(self, text: str, number: int = 0) -> None:
+        self._number = number
+        self.data = np.frombuffer(f" {text} ".encode(), np.uint8)
+        bounds = np.flatnonzero(np.diff(self.data > ord(" "))) + 1
+        self.starts, self.ends = bounds[::2], bounds[1::2]
+
+    def text(self, index: int) -> str:
+        return self.data[self.starts[index] : self.ends[index]].tobytes().decode()
+
+    def refuse(self, indexes: _Array, cause: str) -> None:
+        for index in indexes[:1]:
+            line = self._number + np.count_nonzero(self.data[: self.starts[index]] == ord("\n"))
+            raise CaptureError(f"line {line}: {shown(self.text(index))} {cause}")
+
+    def columns(self, starts: _Array, ends: _Array, most: int, fill: int) -> _Array:
+        """The last bytes of each span, a row for each place, aligned to the right."""
+        places = ends - np.arange(min((ends - starts).max(initial=0), most), 0, -1)[:, None]
+        return np.where(places < starts, np.uint8(fill), self.data.take(places, mode="clip"))
+
+    def keys(self, starts: _Array, ends: _Array) -> _Array:
+        """A number for each identifier code."""
+        keys = np.zeros(len(starts), np.uint64)
+        for place in self.columns(starts, ends, _MAX_CODE, 0):
+            keys = keys * np.uint64(257) + place
+        return keys
+
+
+class Body:
+    def __init__(self, variables: dict[str, Variable], tick_ns: float) -> None:
+        self.grid = Grid()
+        self.pending = ""
+        """A vector's value or a $comment, whose code or $end is still to come."""
+        self._tick_ns = Fraction(tick_ns).limit_denominator(10**6)
+        codes = _Tokens(" ".join(re.sub(r"[\0- ]", "?", code) for code in variables))
+        keys = codes.keys(codes.starts, codes.ends)
+        self._keys = np.sort(keys)
+        declared = list(variables.values())
+        self._variables = [declared[n] for n in np.argsort(keys)]
+
+    def read(self, number: int, text: str) -> None:
+        text, self.pending = f"{self.pending} {text}", ""
+        tokens = _Tokens(_COMMENT.sub(self._blank, text), number)
+        firsts, index = tokens.data[tokens.starts], np.arange(len(tokens.starts))
+        # A code may begin with any character, so only every other token in a run like "b1 b b0 b" is a value.
+        is_vector = _HAS_OWN_CODE[firsts]
+        is_vector &= (index - np.maximum.accumulate(np.where(is_vector, -1, index))) & 1 == 1
+        is_word = np.append(True, ~is_vector)[:-1] & (firsts != ord("$"))
+        if is_vector[-1:].any():
+            self.pending, is_word[-1] = tokens.text(-1), False
+        is_time = is_word & (firsts == ord("#"))
+        changes = np.flatnonzero(is_word & ~is_time)
+        vector = is_vector[changes]
+        tokens.refuse(changes[~vector & (_LEVELS[firsts[changes]] == _INVALID)], "is not a time or a value")
+
+        stamps = np.cumsum(is_time)[changes]
+        if not self.grid and len(changes) and not stamps[0]:
+            self.grid.add(np.zeros(1, np.int64))  # Values before the first time are those at 0.
+        times_ns = np.append(self.grid.end_ns, self._times_ns(tokens, np.flatnonzero(is_time)))
+        self.grid.add(times_ns[1:])
+
+        keys = tokens.keys(tokens.starts[changes + vector] + ~vector, tokens.ends[changes + vector])
+        which = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        tokens.refuse(changes[self._keys[which] != keys], "changes a signal that is not declared")
+        order = np.argsort(which.astype(np.int16), kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(which[order])) + 1):
+            if len(own) and (variable := self._variables[which[own[0]]]).wires:
+                _change(variable, tokens, changes[own], vector[own], times_ns[stamps[own]])
+
+    def _blank(self, comment: re.Match[str]) -> str:
+        if not comment[1]:
+            self.pending = "$comment"
+        return " " + "\n" * comment[0].count("\n")
+
+    def _times_ns(self, tokens: _Tokens, at: _Array) -> _Array:
+        negative = tokens.data[tokens.starts[at] + 1] == ord("-")
+        starts, ends = tokens.starts[at] + 1 + negative, tokens.ends[at]
+        digits = tokens.columns(starts, ends, _MAX_DIGITS, ord("0")) - np.uint8(ord("0"))
+        tokens.refuse(at[(digits > 9).any(axis=0) | (ends == starts)], "is not a time")
+        ticks = np.zeros(len(at), np.int64)
+        for place in digits:
+            ticks = ticks * 10 + place
+        too_large = (ends - starts > _MAX_DIGITS) | (ticks * float(self._tick_ns) >= MAX_NS)
+        tokens.refuse(at[too_large], "is too large a time")
+        over, under = self._tick_ns.as_integer_ratio()
+        whole, part = np.divmod(np.where(negative, -ticks, ticks), under)
+        times_ns: _Array = whole * over + (part * over + under // 2) // under
+        before_ns = self.grid.end_ns if self.grid else -MAX_NS
+        tokens.refuse(at[np.diff(times_ns, prepend=before_ns) < 0], "goes back in time")
+        return times_ns
+
+
+def _change(variable: Variable, tokens: _Tokens, at: _Array, vector: _Array, times_ns: _Array) -> None:
+    starts = tokens.starts[at] + vector
+    ends = np.where(vector, tokens.ends[at], starts + 1)
+    tokens.refuse(at[(ends == starts) | (ends - starts > len(variable.wires))], "does not fit its signal")
+    leftmost = _LEVELS[tokens.data[starts]]
+    padding = np.where(leftmost == 1, 0, leftmost)
+    for place, wire in enumerate(reversed(variable.wires), 1):
+        places = ends - place
+        levels = np.where(places < starts, padding, _LEVELS[tokens.data.take(places, mode="clip")])
+        tokens.refuse(at[levels == _INVALID], "is not a value")
+        if variable.pulled_up:
+            levels[levels == _FLOATING] = 1
+        known = levels < _UNKNOWN
+        wire.extend(times_ns[known], levels[known])
