@@ -1,6 +1,5 @@
 PYTHON ?= python3
 PORT ?= auto
-BOARD ?= board.json
 
 BIN := .venv/bin
 BASE := .venv/.base
@@ -17,8 +16,8 @@ help: ## list the targets
 demo: $(BASE) ## drive all five families on the fake Pico, and draw build/demo.png
 	@$(BIN)/aatled demo
 
-flash: $(BASE) ## install the firmware and BOARD=board.json on a Pico; PORT=/dev/ttyACM0 picks one
-	$(BIN)/aatled flash --board "$(BOARD)" --port "$(PORT)"
+flash: $(BASE) ## install the firmware and any BOARD=board.json on a Pico; PORT=/dev/ttyACM0 picks one
+	$(BIN)/aatled flash $(if $(BOARD),--board "$(BOARD)") --port "$(PORT)"
 
 repl: $(BASE) ## open the Pico's REPL; also takes PORT=
 	$(BIN)/aatled repl --port "$(PORT)"
@@ -33,8 +32,11 @@ lint: $(DEV) $(STUBS) ## run ruff, mypy and mpy-cross
 	$(BIN)/mypy --config-file firmware/mypy.ini
 	$(BIN)/python -m aatbench.firmware check
 
-bench: $(DEV) ## measure speed and heap on the emulated Pico
+bench: $(DEV) ## measure the firmware on the emulated Pico, and the host's dimming and capture checks
 	$(BIN)/python bench/firmware.py
+	$(BIN)/python bench/stream.py
+	$(BIN)/python bench/dimming.py
+	$(BIN)/python bench/captures.py
 
 image: $(BASE) ## download MicroPython, for a Pico and for the emulated tests
 	$(BIN)/python -m aatbench.image
@@ -52,7 +54,7 @@ $(BASE): pyproject.toml
 	@touch $@
 
 $(DEV): $(BASE)
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,bench]'
 	@touch $@
 
 # MicroPython's stubs replace the standard library's, so they stay out of site-packages.

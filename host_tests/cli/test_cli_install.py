@@ -78,6 +78,17 @@ def test_a_blank_pico_gets_everything_and_ends_with_the_board_live():
     assert install(files).copied == []
 
 
+def test_with_no_board_file_the_pico_keeps_its_own_and_it_is_still_not_the_users():
+    files = {}
+    install(files, None)
+    assert "board.json" not in files
+    assert PACKAGE.items() <= files.items()
+    install(files)
+    install(files, None)
+    assert files["board.json"] == BOARD
+    assert install(files, OTHER_BOARD).kept == {}
+
+
 def test_stale_files_go_from_the_package_alone():
     files = dict.fromkeys(["lib/aatled/gone.py", "lib/aatled/old/gone.mpy", "lib/other.py", "notes"], b"")
     install(files)

@@ -21,9 +21,6 @@ _PACKAGE = "lib/aatled"
 _STAGED = ".aatled"
 _RECORD = _PACKAGE + "/installed.txt"  # The hashes of the top folder's files that are not the user's own.
 _TOP = ("board.json", "boot.py", "main.py")  # In the order of need.
-_UNRECORDED_BOOT = (
-    "520ad18a3601a3a7dc7610bb7da6344dbf40cb32516030a41b1401238b387482"  # From before the record.
-)
 
 # Runs on the Pico, which may have no aatled yet.
 _HELPERS = """
@@ -63,9 +60,14 @@ class Installed:
     """The new name of each of the user's files that was in the way."""
 
 
-def install(link: Link, board: bytes, progress: Callable[[list[str]], Iterable[str]] = iter) -> Installed:
-    """Ends with a soft reset and `main.py`. `progress` wraps the paths that have to be copied."""
-    files = build() | root_files() | {"board.json": board}
+def install(
+    link: Link, board: bytes | None, progress: Callable[[list[str]], Iterable[str]] = iter
+) -> Installed:
+    """Ends with a soft reset and `main.py`. With no `board`, the Pico keeps any that it has.
+
+    `progress` wraps the paths that have to be copied.
+    """
+    files = build() | root_files() | ({} if board is None else {"board.json": board})
     result = Installed(_check_micropython(link))
     # Darken what the old board file names, and stop its effects. Another's boot.py might never return.
     if _ask(link, "'_aatled_guard' in globals()"):
@@ -82,13 +84,13 @@ def install(link: Link, board: bytes, progress: Callable[[list[str]], Iterable[s
 
     replaced = [name for name in _TOP if name in result.copied and name in found]
     recorded = _ask(link, f"open('/{_RECORD}').read()").split() if _RECORD in found else []
-    ours = {found[name] for name in replaced} & {*recorded, _UNRECORDED_BOOT}
+    ours = {found[name] for name in _TOP if name in found} & set(recorded)
     for name in replaced:
         if found[name] not in ours:
             names = (f"{name}.bak{number}" for number in itertools.count(1))
             result.kept[name] = next(backup for backup in names if backup not in top)
     moves = list(result.copied)
-    if not (new := {_hash(files[name]) for name in _TOP}) <= set(recorded):
+    if not (new := {_hash(files[name]) for name in _TOP if name in files}) <= set(recorded):
         files[_RECORD] = "\n".join(sorted(ours | new)).encode()
         moves.append(_RECORD)
 
@@ -96,7 +98,7 @@ def install(link: Link, board: bytes, progress: Callable[[list[str]], Iterable[s
         _copy(link, path + _STAGED, files[path])
 
     # A .py left in the package would be imported in place of its .mpy.
-    stale = set(found) - {*files, _RECORD} - {path + _STAGED for path in moves}
+    stale = set(found) - {*files, *_TOP, _RECORD} - {path + _STAGED for path in moves}
     link.exec(_swap(moves, sorted(stale), result.kept), timeout=LONG_TIMEOUT_S)
     link.soft_reset()
     link.exec(files["main.py"].decode(), timeout=LONG_TIMEOUT_S)

@@ -29,7 +29,8 @@ def flash(
     """Install the firmware and a board file on a Pico.
 
     Hold BOOTSEL while you plug in a new Pico, and MicroPython is installed first. A boot.py, main.py or
-    board.json of your own is kept as a .bak file. After an interruption, run it again.
+    board.json of your own is kept as a .bak file. After an interruption, run it again. With no board file
+    here, only the firmware is installed.
 
     \b
     Examples:
@@ -45,12 +46,15 @@ def flash(
     say = functools.partial(typer.echo, err=True)
     port = None if port == "auto" else port
     with one_line_errors():
-        data = read_board(board or DEFAULT_BOARD).data
+        data = read_board(board or DEFAULT_BOARD).data if board or DEFAULT_BOARD.exists() else None
         drive = drive or (None if port else find_drive())
         with install_micropython(drive, port, say) if drive else SerialLink(port) as link:
             done = install(link, data, _progress)
-            live = remote_board(link)
-            names, errors = sorted(live.chips | live.panels), live.errors
+            names: list[str] = []
+            errors: dict[str, str] = {}
+            if link.eval("'board.json' in __import__('os').listdir('/')"):
+                live = remote_board(link)
+                names, errors = sorted(live.chips | live.panels), live.errors
         lines = [f"Kept the Pico's {name} as {backup}" for name, backup in done.kept.items()]
         lines.append(
             f"MicroPython {done.micropython}: {len(done.copied)} files copied and verified, "
