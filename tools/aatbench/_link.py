@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 TIMEOUT_S = 10.0
 LONG_TIMEOUT_S = 60.0  # For a reset, or for making a board's drivers.
+_STEP_S = 0.001
+_FINISH_S = 0.5  # What started code gets to end in, on the fake Pico.
 
 _REMOTE = "__import__('aatled._remote', None, None, ('answer',))"
 _ANSWER = re.compile("\x1e(.*)\n")  # The mark sets it apart from what callbacks print.
@@ -36,7 +38,13 @@ def pico_error(kind: str, text: str) -> Exception:
 
 
 class Link(ABC):
-    """An exception on the Pico is raised here. Trouble with the link itself is a `ConnectionError`."""
+    """An exception on the Pico is raised here. Trouble with the link itself is a `ConnectionError`.
+
+    To stream bytes: `start` code that reads `sys.stdin.buffer`, then `write` and `receive`, then `finish`.
+    """
+
+    patience = 1
+    """What time-outs are multiplied by."""
 
     @abstractmethod
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
@@ -44,6 +52,29 @@ class Link(ABC):
 
         `timeout` is the longest silence in seconds.
         """
+
+    @abstractmethod
+    def start(self, code: str) -> None:
+        """Send source, and return as it begins to run."""
+
+    @abstractmethod
+    def write(self, data: bytes) -> None:
+        """Bytes for the started code. Byte 3 is Ctrl-C unless it has called `micropython.kbd_intr(-1)`."""
+
+    @abstractmethod
+    def receive(self, seconds: float) -> bytes:
+        """The next byte that the started code wrote to `sys.stdout.buffer`, or none after `seconds`."""
+
+    @abstractmethod
+    def finish(self) -> object:
+        """Wait for the started code to end, and raise what it raised."""
+
+    def now(self) -> float:
+        """Seconds, on the clock by which the Pico lives."""
+        return time.perf_counter()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
 
     @abstractmethod
     def soft_reset(self) -> None:
@@ -89,6 +120,7 @@ class SimLink(Link):
         self.bench = bench
         self._idle_since = time.monotonic() if real_time else None
         self._closed = False
+        self._received = bytearray()
 
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
         if self._closed:
@@ -101,6 +133,36 @@ class SimLink(Link):
             raise pico_error(type(error).__name__, str(error)) from None
         finally:
             self._idle_since = self._idle_since and time.monotonic()
+
+    def start(self, code: str) -> None:
+        self.exec("")
+        self._received.clear()
+        self.bench.pico.read()
+        self.bench.pico.start(code)
+
+    def write(self, data: bytes) -> None:
+        self.bench.pico.write(data)
+
+    def receive(self, seconds: float) -> bytes:
+        end = self.now() + seconds
+        self._received += self.bench.pico.read()
+        while not self._received and self.now() < end:
+            self.sleep(_STEP_S)
+            self._received += self.bench.pico.read()
+        byte, self._received[:1] = bytes(self._received[:1]), b""
+        return byte
+
+    def finish(self) -> None:
+        self.sleep(_FINISH_S)
+
+    def now(self) -> float:
+        return self.bench.now_ms / 1000
+
+    def sleep(self, seconds: float) -> None:
+        try:
+            self.bench.advance(seconds * 1000)
+        except OSError as error:
+            raise pico_error(type(error).__name__, str(error)) from None
 
     def soft_reset(self) -> None:
         self.bench.pico.soft_reset()

@@ -4,6 +4,7 @@ import io
 import os
 import re
 import struct
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from types import SimpleNamespace
@@ -17,6 +18,7 @@ from ._link import LONG_TIMEOUT_S, TIMEOUT_S, Link, pico_error
 
 _MICROPYTHON_ON_A_PICO = (0x2E8A, 0x0005)  # USB vendor and product.
 _GREETING_S = 5.0
+_POLL_S = 0.0005
 _URL_PATIENCE = 3  # Behind a URL is a network, or an emulator far slower than a Pico.
 _LAST_LINE = re.compile(r"^(\w+):(?: (.*))?\Z", re.MULTILINE | re.DOTALL)
 
@@ -61,10 +63,7 @@ def _why_shut(device: str) -> str:
 
 
 class SerialLink(Link):
-    """`port` is anything that `mpremote connect` takes. Running a first command interrupts a running script.
-
-    To stream bytes: `start` code that reads `sys.stdin.buffer`, then `write` and `read`, then `finish`.
-    """
+    """`port` is anything that `mpremote connect` takes. The first command interrupts a running script."""
 
     def __init__(self, port: str | None = None) -> None:
         self.device = _device(port)
@@ -73,8 +72,8 @@ class SerialLink(Link):
         except TransportError:
             raise ConnectionError(f"cannot open {self.device}: {_why_shut(self.device)}") from None
         self._serial = self._transport.serial
-        self._patience = _URL_PATIENCE if "://" in self.device else 1
-        self._serial.timeout = self._serial.write_timeout = TIMEOUT_S * self._patience
+        self.patience = _URL_PATIENCE if "://" in self.device else 1
+        self._serial.timeout = self._serial.write_timeout = TIMEOUT_S * self.patience
         self._at_prompt = False
 
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
@@ -82,7 +81,6 @@ class SerialLink(Link):
         return self.finish(timeout=timeout)
 
     def start(self, code: str) -> None:
-        """Send source, and return as it begins to run."""
         if not self._at_prompt:
             self._enter_raw_repl()
         self._at_prompt = False
@@ -90,7 +88,6 @@ class SerialLink(Link):
             self._transport.exec_raw_no_follow(code)
 
     def write(self, data: bytes) -> None:
-        """Bytes for the started code. Byte 3 is Ctrl-C unless it has called `micropython.kbd_intr(-1)`."""
         with self._watched():
             self._serial.write(data)
 
@@ -102,10 +99,19 @@ class SerialLink(Link):
                 raise TransportError
         return data
 
+    def receive(self, seconds: float) -> bytes:
+        end = self.now() + seconds
+        with self._watched():
+            while not self._serial.in_waiting:
+                if self.now() >= end:
+                    return b""
+                time.sleep(_POLL_S)
+        return self.read(1)
+
     def finish(self, *, timeout: float | None = TIMEOUT_S) -> str:
         """Wait for the started code to end. Returns what it printed that was not read."""
         with self._watched():
-            parts = self._transport.follow(timeout and timeout * self._patience)
+            parts = self._transport.follow(timeout and timeout * self.patience)
         self._at_prompt = True
         printed, traceback = (str(part.decode(errors="replace")).replace("\r\n", "\n") for part in parts)
         if traceback:
@@ -121,7 +127,7 @@ class SerialLink(Link):
         with self._watched():
             self._serial.write(b"\x04")
             for text in (b"soft reboot\r\n", b"raw REPL; CTRL-B to exit\r\n"):
-                if not self._transport.read_until(1, text, LONG_TIMEOUT_S * self._patience).endswith(text):
+                if not self._transport.read_until(1, text, LONG_TIMEOUT_S * self.patience).endswith(text):
                     raise TransportError
 
     def terminal(self) -> None:

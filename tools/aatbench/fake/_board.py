@@ -12,6 +12,7 @@ from ._pio import PIOBlock
 from ._pwm import Slice
 from ._spi import SPIBlock
 from ._timer import Timer
+from ._usb import SerialPort
 
 _P = TypeVar("_P", bound=Peripheral)
 _Registers = tuple[Callable[[int], int], Callable[[int, int], None]]
@@ -45,6 +46,7 @@ class Board:
         self.spi = [SPIBlock(n, clock, pads, circuit) for n in range(2)]
         self.pwm = [Slice(n, clock, pads) for n in range(8)]
         self.timers: set[Timer] = set()
+        self.serial = SerialPort(clock)
         self._classes: dict[type, type] = {}
         blocks: dict[int, Any] = {
             0x4003_C000: self.spi[0],
@@ -89,6 +91,7 @@ class Board:
             timer._stop()
         self.clock.callbacks.clear()
         self.clock.masked = False
+        self.serial = SerialPort(self.clock)
 
     def read(self, address: int) -> int:
         read, _ = self._registers(address)

@@ -150,7 +150,7 @@ def _micropython(board: Board) -> Names:
         if not board.clock.schedule(callback, argument):
             raise RuntimeError("schedule queue full")
 
-    return _named(const, schedule) | dict.fromkeys(("alloc_emergency_exception_buf", "kbd_intr"), _nothing)
+    return _named(const, schedule, board.serial.kbd_intr) | {"alloc_emergency_exception_buf": _nothing}
 
 
 def _gc(board: Board) -> Names:

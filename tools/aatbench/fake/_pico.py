@@ -97,6 +97,26 @@ class FakePico(Pico):
         self._script.resume(ns)
         return self._script.ended
 
+    def start(self, code: str) -> None:
+        """Begin code that waits for `write`, and goes on in `advance`.
+
+        It runs several times faster than a script, but a loop that calls no hardware cannot be paused.
+        """
+        self._check_power()
+        self._interrupt()
+        self._script = Script(self._board.clock, lambda: self._runtime.run(code, "<stdin>"), None)
+        self._script.resume(0)
+
+    def write(self, data: bytes) -> None:
+        """Queue bytes for `sys.stdin.buffer`."""
+        self._board.serial.arrive(data)
+
+    def read(self) -> bytes:
+        """Take the bytes that were written to `sys.stdout.buffer`."""
+        sent = self._board.serial.sent
+        data, sent[:] = bytes(sent), b""
+        return data
+
     def advance(self, ms: float) -> None:
         self._check_power()
         end_ns = self.now_ns + _ns(ms)

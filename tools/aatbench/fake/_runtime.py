@@ -69,7 +69,8 @@ class Runtime:
         self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: Casts(board)}))
         self._add_builtin("sys", self._sys())
         uname = _Uname("rp2", "rp2", "1.25.0", "v1.25.0", _MACHINE)
-        self._add_builtin("os", pick(filesystem, "listdir remove rename stat") | {"uname": lambda: uname})
+        os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm}
+        self._add_builtin("os", pick(filesystem, "listdir remove rename stat") | os)
         self._main = self._add_builtin("__main__", {"__builtins__": self._builtins})
 
     def run(self, source: str | bytes, filename: str) -> None:
@@ -162,7 +163,8 @@ class Runtime:
         print(*values, sep=sep, end=end, file=file or self._console)
 
     def _sys(self) -> Names:
-        console = self._console
+        console, stdin = self._console, io.StringIO()
+        vars(console)["buffer"] = vars(stdin)["buffer"] = self._board.serial
         return {
             "byteorder": "little",
             "exit": sys.exit,
@@ -173,7 +175,7 @@ class Runtime:
             "platform": "rp2",
             "print_exception": lambda error, file=console: print_exception(error, file),
             "stderr": console,
-            "stdin": io.StringIO(),
+            "stdin": stdin,
             "stdout": console,
             "version": "3.4.0; MicroPython v1.25.0",
         }

@@ -14,8 +14,8 @@ _LINES_PER_MS = 1000
 class Script:
     """It pauses inside a soft callback, so the caller may do whatever a callback may."""
 
-    def __init__(self, clock: Clock, body: Callable[[], None], is_own: Callable[[str], bool]) -> None:
-        """`is_own` tells the script's files by their names."""
+    def __init__(self, clock: Clock, body: Callable[[], None], is_own: Callable[[str], bool] | None) -> None:
+        """`is_own` tells the script's files by their names. Without it, only hardware calls can pause."""
         self.ended = False
         self._clock, self._is_own = clock, is_own
         self._go, self._back = Semaphore(0), Semaphore(0)
@@ -36,7 +36,8 @@ class Script:
 
     def _main(self, body: Callable[[], None]) -> None:
         self._go.acquire()
-        sys.settrace(lambda frame, *_: self._count if self._is_own(frame.f_code.co_filename) else None)
+        if is_own := self._is_own:
+            sys.settrace(lambda frame, *_: self._count if is_own(frame.f_code.co_filename) else None)
         try:
             body()
         except SystemExit:

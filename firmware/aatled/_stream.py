@@ -1,0 +1,139 @@
+"""Shows the checked binary frames that arrive on stdin. docs/play.md has the format."""
+
+import os
+import sys
+from binascii import crc32
+from io import BytesIO
+from time import ticks_add, ticks_diff, ticks_ms
+
+import micropython
+from machine import Timer
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ._panel import Panel
+    from ._viper import ptr16
+
+_TIMEOUT_MS = const(1000)
+_QUIET_MS = const(250)
+_TICK_MS = const(50)
+
+_KIND = const(4)
+_NUMBER = const(5)
+_GRAYS = const(6)
+_OVERHEAD = const(11)
+_SHOW = const(0)
+_STOP = const(1)
+# No header holds this byte before its kind, so the next frame's start cannot complete a frame that is cut.
+_LAST = const(0xE7)
+_RESIDUE = const(0x2144DF1C)  # the CRC-32 of any bytes with their own CRC. A small int, so not allocated.
+
+_SHOWN = const(0x80)
+_SCALED = const(0x40)
+_ENDED = b"\x18"
+
+_stdin: "Any" = sys.stdin
+_stdout: "Any" = sys.stdout
+
+
+class _Deadline:
+    """Ends a read of stdin that has not finished in time.
+
+    Stdin has no time-out, polling before each byte is too slow for 120 Hz, and a callback cannot raise
+    into the code that it interrupts. But a waiting read also takes bytes from the `dupterm` stream, so
+    a timer puts filler there. What was read is worthless once `passed` is set.
+    """
+
+    def __init__(self, longest_read: int) -> None:
+        self.passed = False
+        self._filler: Any = BytesIO(bytes(longest_read + 1))  # an answer can overwrite one byte
+        self._terminal: Any = None
+        self.set(_TIMEOUT_MS)
+        self._timer = Timer(-1, period=_TICK_MS, callback=self._check)
+
+    def set(self, ms: int) -> None:
+        self._at = ticks_add(ticks_ms(), ms)
+        if self.passed:
+            os.dupterm(self._terminal)
+            self.passed = False
+
+    def close(self) -> None:
+        self._timer.deinit()
+        self.set(_TIMEOUT_MS)  # for a tick that is already queued
+
+    def _check(self, _: object) -> None:
+        if ticks_diff(ticks_ms(), self._at) >= 0:
+            self._filler.seek(0)
+            terminal = os.dupterm(self._filler)
+            if not self.passed:
+                self._terminal, self.passed = terminal, True
+
+
+def serve(panel: "Panel") -> None:
+    """Show frames until the host stops or goes quiet. However it ends, the panel is then dark."""
+    cols, rows = panel.size
+    frame = bytearray(2 * cols * rows + _OVERHEAD)
+    deadline = _Deadline(len(frame))
+    try:
+        micropython.kbd_intr(-1)
+        _stdout.buffer.write(f"aatled stream 1 {cols} {rows} {panel._bus._vsync.counts}\n".encode())
+        _show_frames(panel, frame, deadline)
+    finally:
+        try:
+            deadline.set(_TIMEOUT_MS)
+            panel.off()
+        finally:
+            _leave(deadline)
+
+
+def _show_frames(panel: "Panel", frame: bytearray, deadline: _Deadline) -> None:
+    """All frames have one size, so reading on from a false start never passes the end of a true frame."""
+    size, gray = len(frame), panel.gray
+    zones = (size - _OVERHEAD) // 2
+    header = b"\xa5\x5a" + (2 * zones).to_bytes(2, "little")
+    view = missing = memoryview(frame)
+    checked, answer = view[:-1], bytearray(1)
+    read, write = _stdin.buffer.readinto, _stdout.buffer.write
+    while True:
+        read(missing)
+        if deadline.passed:
+            return
+        if frame.startswith(header) and frame[-1] == _LAST and crc32(checked) == _RESIDUE:
+            missing = view
+            if frame[_KIND] == _STOP:
+                return
+            if frame[_KIND] == _SHOW:
+                _copy(gray, frame, zones)
+                answer[0] = _SHOWN | panel.show() * _SCALED | frame[_NUMBER] & 0x3F
+                deadline.set(_TIMEOUT_MS)
+                write(answer)
+        else:
+            start = frame.find(header, 1)
+            kept = frame[start if start > 0 else 1 - len(header) :]
+            view[: len(kept)] = kept
+            missing = view[len(kept) :]
+
+
+@micropython.viper
+def _copy(gray: ptr16, frame: ptr16, zones: int) -> int:  # viper takes no `None` here
+    for zone in range(zones):
+        gray[zone] = frame[zone + _GRAYS // 2]
+    return zones
+
+
+def _leave(deadline: _Deadline) -> None:
+    """Tell the host, and keep what it had already sent from Ctrl-C and the REPL."""
+    try:
+        _stdout.buffer.write(_ENDED)
+        byte = bytearray(1)
+        while True:
+            deadline.set(_QUIET_MS)
+            _stdin.buffer.readinto(byte)
+            if deadline.passed:
+                return
+    finally:
+        micropython.kbd_intr(3)
+        deadline.close()

@@ -1,0 +1,116 @@
+"""`aatled play`: streams a source to a panel."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ._errors import one_line_errors
+from ._options import BoardFile, Json, Port, Sim, open_link, report
+
+if TYPE_CHECKING:
+    from ..bench import Bench
+    from ..play import Summary
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(play)
+
+
+def play(
+    source: Annotated[
+        str, typer.Argument(help="A picture, folder, GIF or video, or walk, ramp or checkerboard.")
+    ],
+    panel: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the only panel.")] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="optimal (a picture's default), max (the others') or average."),
+    ] = None,
+    fps: Annotated[float | None, typer.Option(help="Frames a second. Default: the source's own.")] = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.")] = False,
+    frames: Annotated[int | None, typer.Option(help="Stop after so many frames.")] = None,
+    seconds: Annotated[float | None, typer.Option(help="Stop after so long.")] = None,
+    smooth: Annotated[bool, typer.Option(help="Filter moving sources against flicker.")] = True,
+    port: Port = None,
+    sim: Sim = False,
+    board: BoardFile = None,
+    as_json: Json = False,
+) -> None:
+    """Show a picture, a video or a test pattern on a panel.
+
+    A picture or a pattern stays until Ctrl-C. With --sim and no limit, any source plays once.
+    The panel is dark afterwards. A video needs ffmpeg.
+
+    \b
+    Examples:
+      aatled play photo.jpg
+      aatled play film.mp4 --loop
+      aatled play ramp --sim --board examples/panel.json
+    """
+    from .._link import SimLink
+    from .._remote import remote_board
+    from ..play import _Player
+
+    with one_line_errors():
+        player = _Player(source, method, fps, loop, frames, seconds, smooth)
+        with open_link(port, sim, board) as link:
+            meter = _Meter(link.bench) if isinstance(link, SimLink) else None
+            try:
+                player.run(remote_board(link), panel, meter.read if meter else lambda: None)
+            except KeyboardInterrupt:
+                if player.stream is None:
+                    raise
+            summary = player.summary()
+            data, lines = asdict(summary), [_text(summary)]
+            if meter:
+                data["measured"] = measured = meter.result(summary.panel)
+                lines += _measured_text(measured)
+    report(as_json, data, "\n".join(lines))
+    if meter and measured["broken_rules"]:
+        raise typer.Exit(1)
+
+
+class _Meter:
+    """The currents in the chip models, as each frame ends."""
+
+    def __init__(self, bench: "Bench") -> None:
+        self._bench = bench
+        self._last: dict[str, list[float]] = {}
+        self._peak_ma = 0.0
+
+    def read(self) -> None:
+        self._last = self._currents()
+        self._peak_ma = max(self._peak_ma, sum(map(sum, self._last.values())))
+
+    def result(self, panel: str) -> dict[str, Any]:
+        chips = [chip._name for chip in self._bench.board.panels[panel]._chips]
+        return {
+            "last_frame_ma": {chip: [round(ma, 3) for ma in self._last.get(chip, [])] for chip in chips},
+            "peak_total_ma": round(self._peak_ma, 3),
+            "final_total_ma": round(sum(map(sum, self._currents().values())), 3),
+            "broken_rules": self._bench.broken_rules(),
+        }
+
+    def _currents(self) -> dict[str, list[float]]:
+        models = self._bench.pico.circuit.models.items()
+        return {name: [model.ma(output) for output in model.outputs] for name, model in models}
+
+
+def _text(summary: "Summary") -> str:
+    cols, rows = summary.zones
+    method = f" by {summary.method}" if summary.method else ""
+    return (
+        f"{summary.panel}, {cols}x{rows} zones{method}: {summary.frames} shown in {summary.seconds:.2f} s, "
+        f"{summary.dropped} dropped, {summary.lost} lost, {summary.scaled} scaled by the budget"
+    )
+
+
+def _measured_text(measured: dict[str, Any]) -> list[str]:
+    last = measured["last_frame_ma"]
+    width = max(map(len, last))
+    return [
+        "The last frame on the fake Pico's chip models, in mA from CS1 to CS16:",
+        *(f"  {chip:{width}}" + "".join(f"{ma:6.1f}" for ma in row) for chip, row in last.items()),
+        f"The brightest frame: {measured['peak_total_ma']:.1f} mA. Now: {measured['final_total_ma']:g} mA.",
+        *(f"BROKEN RULE {line}" for line in measured["broken_rules"]),
+    ]

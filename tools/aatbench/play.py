@@ -1,0 +1,180 @@
+"""Plays a picture, a folder, an animation, a video or a test pattern on a panel."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ._link import Link, SimLink
+from ._remote import RemoteBoard
+from .dimming import METHODS, duties
+from .dimming._sources import Frames, open_source
+from .dimming.temporal import TemporalFilter
+from .stream import Stream, _Ended
+
+__all__ = ["Summary", "play"]
+
+_LONGEST_GAP_S = 0.25  # Where even decoding falls behind, a late frame is shown this often.
+_KEEP_LIT_S = 0.1
+_LONGEST_SIM_S = 60
+_MOST_FPS = 1000
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Of the source's frames, `frames` were shown, `dropped` were late and `lost` were damaged on the way.
+
+    The budget dimmed `scaled` of those shown. `method` is None for a pattern.
+    """
+
+    panel: str
+    zones: tuple[int, int]
+    method: str | None
+    frames: int
+    dropped: int
+    lost: int
+    scaled: int
+    seconds: float
+
+
+def play(
+    board: RemoteBoard,
+    source: str | os.PathLike[str],
+    *,
+    panel: str | None = None,
+    method: str | None = None,
+    fps: float | None = None,
+    loop: bool = False,
+    frames: int | None = None,
+    seconds: float | None = None,
+    smooth: bool = True,
+) -> Summary:
+    """`aatled play`, on a board from `aatbench.connect`. However it ends, the panel is then dark."""
+    player = _Player(source, method, fps, loop, frames, seconds, smooth)
+    player.run(board, panel)
+    return player.summary()
+
+
+class _Player:
+    """Checks the options and opens the source before any Pico is touched."""
+
+    def __init__(
+        self,
+        source: str | os.PathLike[str],
+        method: str | None,
+        fps: float | None,
+        loop: bool,
+        frames: int | None,
+        seconds: float | None,
+        smooth: bool,
+    ) -> None:
+        if method not in (None, *METHODS):
+            raise ValueError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
+        if fps is not None and not 1 / _MOST_FPS <= fps <= _MOST_FPS:
+            raise ValueError(f"fps must be from {1 / _MOST_FPS} to {_MOST_FPS}, not {fps}")
+        if frames is not None and not (frames >= 1 and frames % 1 == 0):
+            raise ValueError(f"frames must be a whole number from 1 up, not {frames}")
+        if seconds is not None and not 0 < seconds < math.inf:
+            raise ValueError(f"seconds must be above 0 and finite, not {seconds}")
+        self._source = open_source(source)
+        moving = self._source.kind == "moving"
+        self._method = None if self._source.kind == "pattern" else method or ("max" if moving else "optimal")
+        self._filter = TemporalFilter() if smooth and moving else None
+        self._loop = loop or not moving
+        self._fps, self._frames, self._seconds = fps, frames or math.inf, seconds or math.inf
+        self._still: Any = None
+        self._dropped, self._played_s = 0, 0.0
+        self.stream: Stream | None = None
+
+    def run(self, board: RemoteBoard, panel: str | None, watch: Callable[[], None] = lambda: None) -> None:
+        """`watch` is called at the end of each frame that was sent."""
+        link = board._session.link
+        if isinstance(link, SimLink) and self._frames == self._seconds == math.inf:
+            self._loop, self._seconds = False, _LONGEST_SIM_S  # Virtual time would run away.
+        self.stream = stream = Stream(board, panel)
+        with closing(self._passes(stream.size)) as frames, stream, _kept_lit(stream, link):
+            self._pace(frames, stream, link, watch)
+
+    def summary(self) -> Summary:
+        stream = self.stream
+        assert stream is not None
+        counts = stream.shown, self._dropped, stream.lost, stream.scaled
+        return Summary(stream.panel, stream.size, self._method, *counts, round(self._played_s, 3))
+
+    def _passes(self, zones: tuple[int, int]) -> Frames:
+        yield from self._source.frames(zones)
+        while self._loop:
+            yield from self._source.frames(zones)
+
+    def _pace(self, frames: Frames, stream: Stream, link: Link, watch: Callable[[], None]) -> None:
+        """Times count from `start`, when the first frame is sent. The next is prepared while one shows."""
+        start = None
+        due = sent_until = sent_at = 0.0
+
+        def clock() -> float:
+            return 0.0 if start is None else link.now() - start
+
+        def end_frame(at: float) -> None:
+            if start is not None:
+                stream.hold(at - clock())
+                watch()
+
+        try:
+            for count, (seconds, load) in enumerate(frames, 1):
+                end = due + (1 / self._fps if self._fps else seconds)
+                if end <= clock() < sent_at + _LONGEST_GAP_S:
+                    self._dropped += 1
+                else:
+                    duty = self._duty(load, stream.size, end - sent_until)
+                    end_frame(due)
+                    start = link.now() if start is None else start
+                    stream.show(duty)
+                    sent_until, sent_at = end, clock()
+                due = end
+                if count >= self._frames or max(due, clock()) > self._seconds - 1e-6:
+                    break
+            end_frame(min(due, self._seconds))
+        finally:
+            self._played_s = clock()
+
+    def _duty(self, load: Callable[[], Any], zones: tuple[int, int], seconds: float) -> Any:
+        if self._method is None:
+            return load()
+        if self._still is not None:
+            return self._still
+        duty = duties(load(), zones, self._method)
+        if self._source.kind == "picture":
+            self._still = duty
+        return self._filter.step(duty, seconds) if self._filter else duty
+
+
+@contextmanager
+def _kept_lit(stream: Stream, link: Link) -> Iterator[None]:
+    """Repeats the frame while the next takes long to make. The fake Pico's time stands still for that."""
+    if isinstance(link, SimLink):
+        yield
+        return
+    done = threading.Event()
+    errors: list[Exception] = []
+
+    def repeat() -> None:
+        try:
+            while not done.wait(_KEEP_LIT_S):
+                stream.hold()
+        except Exception as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    except ConnectionError as error:  # It may say only that the stream has ended, where the thread knows why.
+        errors.append(error)
+    finally:
+        done.set()
+        thread.join()
+    if errors:
+        raise next((each for each in errors if not isinstance(each, _Ended)), errors[0])

@@ -1,0 +1,193 @@
+"""Sends frames to a panel as a checked binary stream. docs/play.md has the format."""
+
+import re
+import struct
+import threading
+import zlib
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._link import TIMEOUT_S
+from ._remote import RemoteBoard
+
+__all__ = ["Stream"]
+
+_SHOW, _STOP = 0, 1
+_SHOWN, _SCALED, _NUMBER = 0x80, 0x40, 0x3F
+_ENDED = b"\x18"
+_GREETING = re.compile(rb"aatled stream 1 (\d+) (\d+) (\d+)\n")
+
+# The Pico waits 1 s for a good frame, so these leave room to lose three in a row.
+_REPEAT_S = 0.2
+_ANSWER_S = 0.2
+
+# The `finally` marks the end also where the stream could not start.
+_START = """\
+try:
+    __import__('aatled._stream', None, None, ('serve',)).serve(
+        __import__('aatled._remote', None, None, ('board',)).board().panels[{name!a}])
+finally:
+    __import__('sys').stdout.buffer.write({ended!r})
+"""
+
+
+class _Ended(ConnectionError):
+    """A call after the end, whose cause an earlier call has raised."""
+
+
+def _pack(grays: ArrayLike, number: int = 0, kind: int = _SHOW) -> bytes:
+    data = np.asarray(grays, "<u2").tobytes()
+    body = b"\xa5\x5a" + struct.pack("<HBB", len(data), kind, number) + data
+    return body + struct.pack("<IB", zlib.crc32(body), 0xE7)
+
+
+def _panel_name(board: RemoteBoard, name: str | None) -> str:
+    names: list[str] = sorted(board.panels)
+    errors = board.errors
+    if name in names or (name is None and len(names) == 1):
+        return name or names[0]
+    if name in errors or (errors and not names):
+        raise ValueError(errors.get(name) or f"the board has no working panel: {min(errors.values())}")
+    if not names:
+        raise ValueError('the board has no panel: add one under "panels" in the board file')
+    problem = "the board has several panels" if name is None else f"the board has no panel {name!r}"
+    raise ValueError(f"{problem}: choose from {', '.join(names)}")
+
+
+class Stream:
+    """Frames for a panel of a board from `aatbench.connect`, which takes no other call until `close`.
+
+    `size` is the panel's (cols, rows). Of the frames given to `show`, `shown` counts those that the Pico
+    has confirmed, `scaled` those of them that the budget dimmed, and `lost` those that it never confirmed.
+    After 1 s without a `show` or a `hold`, the Pico darkens the panel and ends the stream.
+    """
+
+    def __init__(self, board: RemoteBoard, panel: str | None = None) -> None:
+        self.panel = _panel_name(board, panel)
+        self.shown = self.scaled = self.lost = 0
+        self._link = board._session.link
+        self._lock = threading.RLock()
+        self._unanswered: dict[int, bool] = {}  # By number, oldest first: whether it is not a repeat.
+        self._number = 0
+        self._open = True
+        self._link.start(_START.format(name=self.panel, ended=_ENDED))
+        cols, rows, self._counts = self._greeting()
+        self.size = cols, rows
+        self._grays = np.zeros((rows, cols), np.uint16)
+        self._sent_at = self._asked_at = self._link.now()
+
+    def show(self, duty: ArrayLike) -> None:
+        """Send rows of duties from 0 to 1, once the Pico has shown the frame before."""
+        values = np.asarray(duty, float)
+        if values.shape != self._grays.shape:
+            raise ValueError(f"{self.panel} takes {self.size[1]} rows of {self.size[0]}, not {values.shape}")
+        if not 0 <= values.min() <= values.max() <= 1:
+            raise ValueError("each duty must be from 0 to 1")
+        with self._lock:
+            self._settle()
+            self._grays = np.minimum(np.rint(values * self._counts), 0xFFFF).astype(np.uint16)
+            self._send(new=True)
+
+    def hold(self, seconds: float = 0) -> None:
+        """Wait until the last frame is shown and `seconds` have passed, and keep it lit."""
+        link = self._link
+        end = link.now() + seconds
+        while True:
+            with self._lock:
+                self._settle()
+                if link.now() >= self._sent_at + _REPEAT_S:
+                    self._send(new=False)
+            if (left := end - link.now()) < 1e-6:
+                return
+            link.sleep(min(left, _REPEAT_S / 4))
+
+    def close(self) -> None:
+        """Darken the panel and give the REPL back. Harmless twice."""
+        with self._lock:
+            if not self._open:
+                return
+            try:
+                ended = not self._listen(_ANSWER_S * self._link.patience)
+                if not ended:
+                    self._link.write(_pack(np.zeros_like(self._grays), kind=_STOP))
+                    while (byte := self._next_byte()) != _ENDED:
+                        self._take(byte)
+            finally:
+                self._open = False
+            self._finish()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        try:
+            self.close()
+        except ConnectionError:
+            if not isinstance(error, Exception):  # Otherwise the first error says more.
+                raise
+
+    def _greeting(self) -> tuple[int, ...]:
+        text = b""
+        while not (found := _GREETING.search(text)):
+            text += self._next_byte()
+            if text.endswith(_ENDED):
+                self._finish()
+                raise ConnectionError("the Pico did not start the stream: run `aatled flash`")
+        return tuple(map(int, found.groups()))
+
+    def _send(self, *, new: bool) -> None:
+        self._number = self._number + 1 & _NUMBER
+        self._sent_at = self._link.now()
+        if not self._unanswered:
+            self._asked_at = self._sent_at
+        self._unanswered[self._number] = new
+        self._link.write(_pack(self._grays, self._number))
+
+    def _settle(self) -> None:
+        """Comes before each frame, since one that is sent after the end would be typed into the REPL."""
+        if not self._open:
+            raise _Ended("the stream has ended")
+        link = self._link
+        if not self._listen(self._sent_at + _ANSWER_S * link.patience - link.now()):
+            self._finish()
+            raise TimeoutError(f"the Pico got no good frame for 1 s, so it darkened {self.panel}")
+        if self._unanswered and link.now() - self._asked_at > TIMEOUT_S * link.patience:
+            self._open = False
+            raise ConnectionError("the Pico does not answer frames: plug it in again")
+
+    def _listen(self, seconds: float) -> bool:
+        """Take all that has come, and wait so long for answers that are due. False if the Pico has ended."""
+        end = self._link.now() + seconds
+        while byte := self._link.receive(end - self._link.now() if self._unanswered else 0):
+            if byte == _ENDED:
+                return False
+            self._take(byte)
+        return True
+
+    def _take(self, byte: bytes) -> None:
+        """Anything but an answer is text that a callback printed."""
+        number = byte[0] & _NUMBER
+        if byte[0] & _SHOWN and number in self._unanswered:
+            self._asked_at = self._link.now()
+            while (oldest := next(iter(self._unanswered))) != number:
+                self.lost += self._unanswered.pop(oldest)
+            if self._unanswered.pop(number):
+                self.shown += 1
+                self.scaled += bool(byte[0] & _SCALED)
+
+    def _next_byte(self) -> bytes:
+        if byte := self._link.receive(TIMEOUT_S * self._link.patience):
+            return byte
+        raise ConnectionError("the Pico does not answer: plug it in again")
+
+    def _finish(self) -> None:
+        self._open = False
+        self.lost += sum(self._unanswered.values())
+        try:
+            self._link.finish()
+        except ImportError as error:
+            raise ConnectionError(
+                f"the Pico's firmware is out of date ({error}): run `aatled flash`"
+            ) from None
