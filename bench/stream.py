@@ -18,7 +18,7 @@ _STEP_MS = 0.02
 _SETUP = f"""
 from machine import SPI, Pin
 from aatled import AAT2400, AAT2400Bus, Panel
-from aatled._stream import serve
+from aatled.stream import serve
 spi = SPI(0, 12_000_000, sck=Pin(18), mosi=Pin(19), miso=Pin(16))
 bus = AAT2400Bus(spi, Pin(17), vsync_out=Pin(20))
 chips = [AAT2400(bus, 10_200, peak_ma=60, address=n) for n in range({_PAIRS})]

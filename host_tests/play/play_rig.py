@@ -7,7 +7,7 @@ import zlib
 import rig
 
 ENDED = b"\x18"
-SERVE = "from aatled._stream import serve\nserve(panel)"
+SERVE = "from aatled.stream import serve\nserve(panel)"
 
 
 def frame(grays, number=0, kind=0):

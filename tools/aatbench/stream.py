@@ -26,7 +26,7 @@ _ANSWER_S = 0.2
 # The `finally` marks the end also where the stream could not start.
 _START = """\
 try:
-    __import__('aatled._stream', None, None, ('serve',)).serve(
+    __import__('aatled.stream', None, None, ('serve',)).serve(
         __import__('aatled._remote', None, None, ('board',)).board().panels[{name!a}])
 finally:
     __import__('sys').stdout.buffer.write({ended!r})
