@@ -51,6 +51,7 @@ WIRE, I2C, SPI = {"en_set": 0}, {"scl": 1, "sda": 1}, {"sclk": 0, "sdi": 0, "csb
 CASES: dict[str, tuple[str, dict[str, int], Callable[[Random], Steps]]] = {
     "wire-random": ("aat2803", WIRE, lambda random: bursts(random, 21)),
     "wire-every-edge-changes": ("aat3131", WIRE, lambda random: bursts(random, 1)),
+    "wire-every-pulse-shuts-down": ("aat3131", WIRE, lambda random: bursts(random, 1, 600_000)),
     "wire-every-edge-breaks": ("aat3104-2", WIRE, lambda random: bursts(random, 9, 100, 20, 100_000)),
     "i2c-random": ("aat2860-2", I2C, lambda random: i2c(random, 2000)),
     "i2c-every-edge-breaks": ("aat2860-2", I2C, lambda random: i2c(random, 200)),

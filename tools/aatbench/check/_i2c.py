@@ -23,22 +23,27 @@ class I2C:
         edges, clocks = self._sda.edges_ns, rises(self._scl)
         self._rising = rising = np.zeros(len(edges), bool)
         rising[self._sda.first :: 2] = True
-        before, after = high_at(self._scl, edges, "left"), high_at(self._scl, edges)
-        self._framing = framing = before & after  # a start or a stop
-        # On a free bus, SDA falling in the same sample as an edge of SCL can only be a start.
-        framing[1:] |= (framing & rising)[:-1] & (before | after)[1:]
-        times, stops = edges[framing], rising[framing]
+        self._framing = framing = self._starts_and_stops()
+        stops = rising[framing]
         self._stopped = np.append(stops[1:], False)[: len(stops)][~stops]  # for each transfer
         self._repeated = np.append(False, ~stops[:-1])[: len(stops)][~stops]
-        self._stops = times[stops]
-        times = np.append(times, log.end_ns)
-        spans = Spans(times[:-1][~stops], times[1:][~stops])
-        del times
+        ending = framing.copy()
+        ending[framing] = np.append(False, ~stops)[:-1]
+        still_open = len(stops) > 0 and not stops[-1]
+        ends = np.append(edges[ending], log.end_ns) if still_open else edges[ending]
+        spans = Spans(edges[framing & ~rising], ends)
         self._firsts, lasts = count(clocks, spans.starts), count(clocks, spans.ends)
         bits, sizes = high_at(self._sda, clocks), (lasts - self._firsts + 1) // 9
         self.transfers, at = pack(log, spans, bits, self._firsts, sizes, 9)
         ninth = np.minimum(at + 8, np.repeat(lasts, sizes) - 1)
         self.answers, self.byte_ns = np.where(ninth == at + 8, bits[ninth], CUT_OFF), clocks[ninth]
+
+    def _starts_and_stops(self) -> Mask:
+        before, after = (high_at(self._scl, self._sda.edges_ns, side) for side in ("left", "right"))
+        framing = before & after
+        # On a free bus, SDA falling in the same sample as an edge of SCL can only be a start.
+        framing[1:] |= (framing & self._rising)[:-1] & (before | after)[1:]
+        return framing
 
     def judge(self, which: Mask) -> None:
         """The timing of the chosen transfers, which are writes."""
@@ -61,4 +66,4 @@ class I2C:
         log.until_next(_START_HOLD, spans.starts, down, spans)
         log.since_last(_START_SETUP, spans.starts[repeated], up)
         log.since_last(_STOP_SETUP, spans.ends[stopped], up)
-        log.since_last(_FREE, spans.starts[~repeated], self._stops)
+        log.since_last(_FREE, spans.starts[~repeated], self._sda.edges_ns[self._framing & self._rising])
