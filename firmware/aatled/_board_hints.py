@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
     from typing import Any
 
+_MOST_GUESSES = const(6)  # the variants of the AAT2860
 _MARKS = "{}[]:,"
 _SPACES = " \t\r\n"
 
@@ -24,9 +25,9 @@ def explain(problem: "str | None", word: "Any" = None, choices: "Sequence[str] |
     typed = str(word).lower()[:40]
     distances = [_distance(typed, choice.lower()) for choice in choices]
     least = min(distances)
-    if least > max(2, len(typed) // 2):
-        return f"{problem}; use one of {', '.join(choices)}"
     nearest = [choice for choice, distance in zip(choices, distances) if distance == least]
+    if least > max(2, len(typed) // 2) or len(nearest) > _MOST_GUESSES:
+        return f"{problem}; use one of {', '.join(choices)}"
     return f"{problem}; did you mean {' or '.join(nearest)}?"
 
 

@@ -6,7 +6,9 @@ import shlex
 from importlib.metadata import version
 
 import pytest
+from typer.testing import CliRunner
 
+from aatbench._cli import make_app
 from aatbench._cli.drive import _level
 from aatbench._link import SimLink
 from aatbench.bench import Bench
@@ -62,7 +64,10 @@ def test_bad_input_is_one_line_and_drives_nothing(aatled, bench):
         "set camera.ldo_a 2": "takes volts",
         "set keypad 12": "not a light",
         "set phone.flash on": "not a light",
+        "set spi off": "not a light",
+        "off i2c": "i2c is a bus",
         "set keypad.mian 12": "main",
+        "set strip.cs0 12": "use one of cs1, cs2",
         "set " + shlex.quote("lcd'];lcd.main.on()#") + " 12": "the board has no",
         "fire keypad.main 20": "not a flash",
         "fire phone 101": "above its limit",
@@ -74,6 +79,26 @@ def test_bad_input_is_one_line_and_drives_nothing(aatled, bench):
         assert aatled(line, fails=reason) == ""
     bench.advance(5)
     assert not any(model.changes for model in bench.pico.circuit.models.values())
+
+
+@pytest.mark.parametrize(
+    ("line", "reason", "command"),
+    [
+        ("--sim status", "--sim", "aatled"),
+        ("sett", "'sett'", "aatled"),
+        ("set lcd.main 12 mA", "(mA)", "aatled set"),
+        ("design rset", "Missing argument", "aatled design rset"),
+    ],
+)
+def test_a_line_that_cannot_be_parsed_is_one_line(line, reason, command):
+    result = CliRunner().invoke(make_app(), line, prog_name="aatled")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert re.fullmatch(rf"aatled: .*{re.escape(reason)}.* See `{command} --help`\.\n", result.stderr)
+
+
+@pytest.mark.parametrize("line", ["", "design"])
+def test_no_arguments_give_the_help(line):
+    assert "\nCommands:\n" in CliRunner().invoke(make_app(), line).output
 
 
 def test_status_reports_a_fault_and_fails(aatled, bench):

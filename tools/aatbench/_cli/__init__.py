@@ -9,6 +9,8 @@ from typing import Annotated
 
 import typer
 
+from ._errors import OneLineGroup
+
 _EXAMPLES = """\b
 Examples:
   aatled demo
@@ -20,6 +22,7 @@ Examples:
 
 def make_app() -> typer.Typer:
     app = typer.Typer(
+        cls=OneLineGroup,
         help="Drive AnalogicTech/Skyworks LED chips from a Raspberry Pi Pico.",
         epilog=_EXAMPLES,
         no_args_is_help=True,

@@ -55,7 +55,7 @@ def set_level(
         with _live(port, sim, board, as_json) as live:
             target = live[name]
             reading = next((each for each in ("ma", "volts") if hasattr(target, each)), None)
-            if verb != "off" and not (reading and hasattr(target, verb)):
+            if not (hasattr(target, verb) and (reading or verb == "off")):
                 takes = {"ma": "a current, a percentage, on or off", "volts": "volts, such as 1.8V, or off"}
                 if reading is None:
                     raise ValueError(f"{name} is not a light or a regulator: `aatled status` lists them")
@@ -117,7 +117,10 @@ def off(
       aatled off lcd
     """
     with one_line_errors(), _live(port, sim, board, False) as live:
-        (live if name is None else live[name]).off()
+        target = live if name is None else live[name]
+        if not hasattr(target, "off"):
+            raise ValueError(f"{name} is a bus: name one of its chips")
+        target.off()
 
 
 @contextmanager
