@@ -63,6 +63,9 @@ class AAT2400Bus(Device):
         super().__init__("AAT2400Bus")
         fields = _check_spi(self._name, spi)
         gpio(self._name, "csb", csb)
+        for pin in (csb, vsync_out, vsync_in, gsclk_out, en, fault):
+            if describe(pin)[1].get("id", "")[4:] in (fields.get("sck"), fields.get("mosi")):
+                raise ValueError(f"{self._name}: {pin} is in use by SPI; use another pin")
         flag(self._name, "sdo", sdo)
         if burst_step is not None:
             whole(self._name, "burst_step", burst_step, 1, 2)

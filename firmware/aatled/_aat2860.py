@@ -71,7 +71,7 @@ class AAT2860(Chip):
         flag(self._name, "split", split)
         flag(self._name, "always_on", always_on)
         flag(self._name, "flash_guard", flash_guard)
-        self._target = I2CTarget(self._name, i2c, address)
+        self._target = I2CTarget(self._name, i2c, address, (led_sel, ldo_sel, fl_lvl))
         self._led_sel, self._ldo_sel = led_sel, ldo_sel
         self._held: list[int | None] = [None] * 6
         self._main = Light(self, "main", _MAIN, _BACKLIGHT_UA)

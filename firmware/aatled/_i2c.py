@@ -23,12 +23,15 @@ _IC_SDA_HOLD = const(0x7C)
 class I2CTarget:
     """A bus that is not one of `machine`'s, such as a multiplexer's port, is taken as it is."""
 
-    def __init__(self, who: str, i2c: I2C, address: int) -> None:
+    def __init__(self, who: str, i2c: I2C, address: int, pins: "tuple[object, ...]") -> None:
         kind, fields = describe(i2c)
         if not hasattr(i2c, "writeto"):
             raise TypeError(f"{who}: i2c must be a machine.I2C, not {i2c!r}")
         if kind == "SoftI2C":
             raise ValueError(f"{who}: SoftI2C cannot hold SDA for 500 ns; use machine.I2C")
+        for pin in pins:
+            if describe(pin)[1].get("id", "")[4:] in (fields.get("sda"), fields.get("scl")):
+                raise ValueError(f"{who}: {pin} is in use by I2C; use another pin")
         self._i2c = i2c
         self._base = _I2C0_BASE + int(fields["id"]) * _I2C_STRIDE if kind == "I2C" else 0
         self.address = address

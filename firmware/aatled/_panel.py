@@ -94,11 +94,11 @@ class Panel:
         self._run(self._off)
 
     def __getitem__(self, place: "tuple[int, int]") -> int:
-        return self._gray[self._zone_at(*place)]
+        return self._gray[self._zone_at(place)]
 
     def __setitem__(self, place: "tuple[int, int]", gray: int) -> None:
         whole(self._name, "gray", gray, 0, 0xFFFF)
-        self._gray[self._zone_at(*place)] = gray
+        self._gray[self._zone_at(place)] = gray
 
     def light(self, x: int, y: int) -> "Channel":
         """The `Light` of a zone."""
@@ -125,7 +125,10 @@ class Panel:
     def __repr__(self) -> str:
         return f"<{self._name}: {self._cols} x {self._rows} zones on {len(self._chips)} AAT2400>"
 
-    def _zone_at(self, x: int, y: int) -> int:
+    def _zone_at(self, place: "tuple[int, int]") -> int:
+        if not isinstance(place, (tuple, list)) or len(place) != 2:
+            raise TypeError(f"{self._name}: a zone is [x, y], not [{place!r}]")
+        x, y = place
         whole(self._name, "x", x, 0, self._cols - 1)
         whole(self._name, "y", y, 0, self._rows - 1)
         return y * self._cols + x

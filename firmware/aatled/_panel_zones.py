@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def light(panel: "Panel", x: int, y: int) -> "Channel":
-    zone = panel._zone_at(x, y)
+    zone = panel._zone_at((x, y))
     for index, chip in enumerate(panel._chips):
         for channel in range(16):
             if panel._frame.zone(index, channel) == zone:

@@ -76,6 +76,8 @@ CASES = [
     ("2860", f"AAT2860(I2C(0), 1, {TIED}, address=0xC0)", V, r"address .*8 to 119, not 192"),
     ("2860", f"AAT2860(I2C(0), 1, {TIED})", V, r"address 0x60 of I2C\(0\) is in use by AAT2860-1"),
     ("2860", f"AAT2860(I2C(0), 1, {TIED}, split='yes')", T, r"split .*True or False, not 'yes'"),
+    ("2860", "AAT2860(I2C(0), 1, led_sel=Pin(8), ldo_sel=None)", V, r"GPIO8.* is in use by I2C"),
+    ("2400", f"AAT2400Bus({SPI(1_000_000)}, Pin(10), vsync_external=True)", V, r"GPIO10.* is in use by SPI"),
     ("2860", f"AAT2860(0, 1, {TIED})", T, r"machine\.I2C, not 0"),
     ("2860", f"AAT2860({I2C(1_000_000)}, 1, {TIED})", V, r"1000000 Hz is too fast.*freq=400000"),
     ("2860", f"AAT2860({I2C(402_000)}, 1, {TIED})", V, r"40\d{4} Hz is too fast.*freq=400000"),

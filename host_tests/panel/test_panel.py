@@ -96,6 +96,7 @@ def test_a_channel_outside_the_panel_keeps_its_level_and_its_effect(fake):
         ("Panel([chip], 2, 1, wiring=[0, 1])", TypeError, "zone 0"),
         ("Panel([chip], 2, 1, budget_ma=-1)", ValueError, "budget_ma"),
         ("panel[2, 0] = 1", ValueError, "x must"),
+        ("panel[0] = 1", TypeError, "a zone is"),
         ("panel[0, 0] = -1", ValueError, "gray"),
         ("panel.fill(0.5)", TypeError, "gray"),
         ("panel.light(1, 0)", ValueError, "no channel"),

@@ -98,7 +98,10 @@ class Link(ABC):
 
         On the Pico, `aatled._remote.board()` gives the board.
         """
-        request = json.dumps([module, function, arguments], allow_nan=False, default=_listed).encode()
+        try:
+            request = json.dumps([module, function, arguments], allow_nan=False, default=_listed).encode()
+        except ValueError:
+            raise ValueError("nan and inf are out of range; use a finite number") from None
         try:
             return self.eval(f"{_REMOTE}.answer({request!r})", timeout=timeout)
         except ImportError as error:
