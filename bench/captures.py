@@ -34,12 +34,14 @@ def i2c(random: Random, half: int) -> Steps:
 
 
 def spi(random: Random, half: int, registers: tuple[int, ...], size: int) -> Steps:
+    data = 0xC0, 0xFF, 0xFF  # every sink on, so that each later byte changes a current
     while True:
         yield 4 * half, 2, 0
-        for byte in 0xA0, random.choice(registers), *random.randbytes(size):
+        for byte in 0xA0, *data:
             for bit in f"{byte:08b}":
                 yield from ((0, 1, int(bit)), (half, 0, 1), (half, 0, 0))
         yield half, 2, 1
+        data = random.choice(registers), *random.randbytes(size)
 
 
 def toggles(wire: int) -> Steps:

@@ -12,7 +12,7 @@ from ..picture import Trace, draw
 from ._bus import Transfers
 from ._report import Report
 
-_MOST_EDGES = 4000
+_MOST_EDGES = 20_000
 _LONGEST_NAME = 80
 
 
@@ -53,11 +53,8 @@ def plot(capture: Capture, report: Report, path: Path, from_ns: int | None, to_n
                 commands.append(Command(first, last, text))
 
     violations = list(takewhile(lambda each: each.t_ns <= end, report.violations))
-    assumed = "Rests on assumptions: see the report's notes." * any(
-        "Assumed" in note for note in report.notes
-    )
-    title = ". ".join(
-        filter(None, [report.part, report.foreign and "Not this chip's traffic", cut or assumed])
-    )
+    title = report.part + ": not this chip's traffic" * bool(report.foreign)
+    title += " (see the report for what is assumed)" * any("Assumed" in note for note in report.notes)
+    title += f". {cut}" if cut else ""
     draw([Trace(title, edges, commands, changes, violations, (), start, end)], path)
     return cut
