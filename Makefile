@@ -23,7 +23,7 @@ repl: $(BASE) ## open the Pico's REPL; also takes PORT=
 	$(BIN)/aatled repl --port "$(PORT)"
 
 test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
-	$(BIN)/python -m pytest -n auto $(ARGS)
+	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
 
 lint: $(DEV) $(STUBS) ## run ruff, mypy and mpy-cross
 	$(BIN)/ruff check .

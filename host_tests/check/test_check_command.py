@@ -8,7 +8,8 @@ from check_waves import I2C, SPI, US, Wire
 from typer.testing import CliRunner
 
 from aatbench._cli import make_app
-from aatbench.check import _plot
+from aatbench.capture import read_capture
+from aatbench.check import _plot, check_capture
 
 
 @pytest.fixture
@@ -97,3 +98,22 @@ def test_the_plot_keeps_names_as_text_and_states_its_cut(run, tmp_path, monkeypa
     drawn = " ".join(texts(svg))
     for words in name.replace("\x01", "?"), "unknown", "data 3", "15.9", "low_too_long", "The plot stops at":
         assert words in drawn
+
+
+@pytest.mark.parametrize(
+    ("lows", "sample_rate", "broken"),
+    [
+        ([2000, 200, 2000], None, ["low_too_short"]),
+        ([2000, 200, 2000], 5e6, []),  # 200 ns may then have been 399
+        ([2000, 200, 2200], None, []),  # pulses one period apart betray a sampler
+    ],
+)
+def test_round_times_are_exact_unless_they_look_sampled(tmp_path, lows, sample_rate, broken):
+    rows, t_ns = ["Time [ns],en_set", "0,0", "1000000,1"], 1_002_000
+    for low in lows:
+        rows += [f"{t_ns},0", f"{t_ns + low},1"]
+        t_ns += low + 2000
+    path = tmp_path / "wire.csv"
+    path.write_text("\n".join([*rows, f"{t_ns + 1_000_000},1"]))
+    report = check_capture(read_capture(path, sample_rate=sample_rate), "aat3104-2")
+    assert list(report.broken) == broken

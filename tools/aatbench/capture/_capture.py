@@ -32,12 +32,16 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """The channels in file order. `resolution_ns` is the sample period, as stated or as the times prove."""
+    """The channels in file order. `resolution_ns` is the sample period, as stated or as the times prove.
+
+    `exact` says that the times look computed and not sampled, as a simulator's do.
+    """
 
     channels: dict[str, Channel]
     start_ns: int
     end_ns: int
     resolution_ns: float
+    exact: bool = False
 
 
 class Wire:
@@ -70,8 +74,15 @@ def check_size(wires: Sequence[Wire]) -> None:
         raise CaptureError(f"more than {MAX_EDGES:,} edges, which is the limit: export a shorter stretch")
 
 
-def finish(names: Sequence[str], wires: Sequence[Wire], start_ns: int, end_ns: int, period: float) -> Capture:
-    """A name that is taken already gets a number, as in "D0 (2)"."""
+def finish(
+    names: Sequence[str],
+    wires: Sequence[Wire],
+    start_ns: int,
+    end_ns: int,
+    period: float,
+    guessed: bool = False,
+) -> Capture:
+    """A name that is taken gets a number, as in "D0 (2)". A `guessed` period is from the times alone."""
     channels: dict[str, Channel] = {}
     for name, wire in zip(names, wires, strict=True):
         edges = np.frombuffer(wire.edges, np.int64)
@@ -81,7 +92,14 @@ def finish(names: Sequence[str], wires: Sequence[Wire], start_ns: int, end_ns: i
             count += 1
             unique = f"{name} ({count})"
         channels[unique] = Channel(max(wire.level, 0) ^ len(edges) & 1, edges)
-    return Capture(channels, start_ns, end_ns, max(float(period), 1.0))
+    exact = guessed and not any(_dithers(channel, period) for channel in channels.values())
+    return Capture(channels, start_ns, end_ns, max(float(period), 1.0), exact)
+
+
+def _dithers(channel: Channel, period: float) -> bool:
+    """Sampling makes like pulses differ by one period. Round times that never do were not sampled."""
+    widths = np.diff(channel.edges_ns[:100_000])
+    return any((np.diff(np.unique(widths[level::2])) < 1.5 * period).any() for level in (0, 1))
 
 
 def shown(value: str) -> str:

@@ -28,7 +28,14 @@ def read_csv(blocks: Iterator[Block], hz: float | None, unit_ns: float | None) -
     grid = table.grid
     period = max(1e9 / layout.hz if layout.hz else grid.period_ns(), table.blur_ns)
     end_ns = round(table.count * period) if layout.time_column is None else grid.end_ns
-    return finish(layout.names, table.wires, grid.start_ns, end_ns, period)
+    return finish(
+        layout.names,
+        table.wires,
+        grid.start_ns,
+        end_ns,
+        period,
+        not layout.hz and period > table.blur_ns and layout.time_column is not None,
+    )
 
 
 class _Table:

@@ -76,7 +76,7 @@ def read_vcd(blocks: Iterator[Block], hz: float | None, unit_ns: float | None) -
     names = [name if uses[name] == 1 else path for (name, _), path in channels.items()]
     hz, grid = hz or header.hz, body.grid
     period = max(1e9 / hz if hz else grid.period_ns(), tick_ns)
-    return finish(names, wires, grid.start_ns, grid.end_ns, period)
+    return finish(names, wires, grid.start_ns, grid.end_ns, period, not hz and period > tick_ns)
 
 
 def _header(text: str) -> _Header:

@@ -47,13 +47,15 @@ class Log:
         self.wires = {signal: capture.channels[name] for signal, name in report.signals.items()}
         self.start_ns, self.end_ns = int(capture.start_ns), int(capture.end_ns)
         self.sample_ns = capture.resolution_ns
-        self.error_ns = math.ceil(self.sample_ns) if self.sample_ns > 1 else 0
+        self.error_ns = math.ceil(self.sample_ns) if self.sample_ns > 1 and not capture.exact else 0
         """A true time differs from the measured one by less than this."""
         self.progress = progress or (lambda done: None)
         self._row: Row | None = None
         self._listed: Counter[str] = Counter()
         self._measured: Counter[str] = Counter()
         self._close: Counter[str] = Counter()
+        if capture.exact and self.sample_ns > 1:
+            self.note("The file states no sample rate, and its times were taken as exact. See --sample-rate.")
 
     def note(self, text: str) -> None:
         if text not in self.report.notes:
