@@ -117,3 +117,9 @@ def test_round_times_are_exact_unless_they_look_sampled(tmp_path, lows, sample_r
     path.write_text("\n".join([*rows, f"{t_ns + 1_000_000},1"]))
     report = check_capture(read_capture(path, sample_rate=sample_rate), "aat3104-2")
     assert list(report.broken) == broken
+    assert any("sample period of 200 ns" in note for note in report.notes) == (sample_rate is None)
+
+
+def test_the_listing_does_not_repeat_an_unknown_state(run):
+    lines = run(I2C().write(5, 3).write(2, 0x6C), "--part", "aat2860").stdout.splitlines()
+    assert [line.split()[0] for line in lines if "main unknown" in line] == ["start"]

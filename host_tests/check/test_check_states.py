@@ -170,6 +170,14 @@ def test_a_falling_led_sel_settles_the_leds_and_the_flash_is_timed():
     assert (report.initial_ma, currents(report, "flash")) == ((None, None, None, 0), [0, 400, 0])
 
 
+@pytest.mark.parametrize(
+    ("reg4", "torch_and_flash"), [(0xF3, (0, 0)), (0xC3, (0, None)), (0xF2, (None, 0)), (0xE1, (None, None))]
+)
+def test_what_reg4_has_off_is_dark_whatever_fl_lvl_does(reg4, torch_and_flash):
+    report = I2C().write(4, reg4).check("aat2860-2")
+    assert (report.initial_ma[2:], report.final_ma[2:]) == ((None, None), torch_and_flash)
+
+
 @pytest.mark.parametrize("nack", [0, 1, 2])
 def test_a_refused_write_changes_nothing(nack):
     report = I2C().write(2, 0x6C).write(2, 0x60, nack=nack).check("aat2860")

@@ -34,7 +34,7 @@ class Channel:
 class Capture:
     """The channels in file order. `resolution_ns` is the sample period, as stated or as the times prove.
 
-    `exact` says that the times look computed and not sampled, as a simulator's do.
+    `guessed` says that none was stated, and `exact` that the times also look computed, as a simulator's do.
     """
 
     channels: dict[str, Channel]
@@ -42,6 +42,7 @@ class Capture:
     end_ns: int
     resolution_ns: float
     exact: bool = False
+    guessed: bool = False
 
 
 class Wire:
@@ -93,7 +94,7 @@ def finish(
             unique = f"{name} ({count})"
         channels[unique] = Channel(max(wire.level, 0) ^ len(edges) & 1, edges)
     exact = guessed and not any(_dithers(channel, period) for channel in channels.values())
-    return Capture(channels, start_ns, end_ns, max(float(period), 1.0), exact)
+    return Capture(channels, start_ns, end_ns, max(float(period), 1.0), exact, guessed)
 
 
 def _dithers(channel: Channel, period: float) -> bool:

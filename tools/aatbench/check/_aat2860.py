@@ -14,6 +14,7 @@ from ._report import Row
 _ADDRESS = 0x60
 _PINS = "led_sel", "ldo_sel", "fl_lvl"
 _NO_FLASH = 1  # a variant that has only what all of them have
+_OFF_CODES = 0x03, 0xF0  # of the torch and of the flash, in REG4
 _KEPT = I2CTiming(100_000, 5000, 5000, 2500)  # the true timing is judged bit by bit
 
 
@@ -69,7 +70,7 @@ def _state_assumptions(log: Log, model: AAT2860, variant: int | None, address: i
         log.note(f"Assumed {' and '.join(missing)} to stay high: a reset by an uncaptured pin cannot show.")
     if "flash" in model.outputs and "fl_lvl" not in log.wires:
         log.note(
-            "The capture has no fl_lvl, which chooses between the flash and the torch, so both are unknown."
+            "The capture has no fl_lvl, so the flash and the torch are unknown unless REG4 has them off."
         )
 
 
@@ -140,7 +141,8 @@ class _Chip(AAT2860):
             self._pulse_known = True
             return main, sub, 0.0, 0.0
         if "fl_lvl" not in log.wires:
-            return main, sub, None, None
+            value = self._registers[4] if 4 in self._known else 0
+            return main, sub, *(0.0 if value & off == off else None for off in _OFF_CODES)
         if self._pins["fl_lvl"]:  # the timer's state is known only if the pulse began under a known REG4
             self._pulse_known &= 4 in self._known
             return main, sub, 0.0, self._ma["flash"] if self._pulse_known else None

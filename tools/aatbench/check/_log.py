@@ -54,8 +54,11 @@ class Log:
         self._listed: Counter[str] = Counter()
         self._measured: Counter[str] = Counter()
         self._close: Counter[str] = Counter()
-        if capture.exact and self.sample_ns > 1:
-            self.note("The file states no sample rate, and its times were taken as exact. See --sample-rate.")
+        if capture.guessed and self.sample_ns > 1:
+            self.note(
+                f"The file states no sample rate. Assumed a sample period of {self.sample_ns:g} ns from its"
+                f" times{', with no sampling error' * capture.exact}. Give --sample-rate if it was finer."
+            )
 
     def note(self, text: str) -> None:
         if text not in self.report.notes:

@@ -89,7 +89,8 @@ def _timeline(report: Report) -> Iterator[tuple[int, str]]:
     def changes() -> Iterator[tuple[int, str]]:
         before = report.initial_ma
         for t_ns, row in report.changes:
-            yield t_ns, f"  {_currents(report, row, before if len(row) > 4 and row != before else None)}"
+            if row != before:
+                yield t_ns, f"  {_currents(report, row, before if len(row) > 4 else None)}"
             before = row
 
     streams: list[Iterable[tuple[int, str]]] = [
