@@ -1,13 +1,14 @@
 """`aatled dim`."""
 
 import json
+import os
 
 import numpy as np
 import pytest
 from PIL import Image
 from typer.testing import CliRunner
 
-from aatbench._cli import make_app
+from aatbench._cli import main, make_app
 
 
 @pytest.fixture
@@ -70,7 +71,7 @@ def test_preview(dim):
         ("white.png --blur -1", "blur must be"),
         ("white.png --floor nan", "floor must be"),
         ("white.png --preview white.png", "overwrite"),
-        ("white.png --preview out", ".png or .jpg"),
+        ("absent.png --preview out", ".png or .jpg"),
     ],
 )
 def test_refusals_take_one_line(dim, line, message):
@@ -85,3 +86,12 @@ def test_a_damaged_tiff_takes_one_line_too(dim, tmp_path, capfd):
     path.write_bytes(path.read_bytes()[:20] + b"\xff" * 200 + path.read_bytes()[220:])
     assert "damaged" in dim("bad.tif").stderr
     assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize(("given", "threads"), [({}, "1"), ({"OPENBLAS_NUM_THREADS": "4"}, "4")])
+def test_the_command_takes_one_blas_thread_unless_told(monkeypatch, given, threads):
+    monkeypatch.setattr(os, "environ", dict(given))
+    monkeypatch.setattr("sys.argv", ["aatled", "dim", "--help"])
+    with pytest.raises(SystemExit):
+        main()
+    assert os.environ["OPENBLAS_NUM_THREADS"] == threads

@@ -4,6 +4,7 @@ Those modules import heavy libraries inside their commands, so that the others s
 """
 
 import importlib
+import os
 import pkgutil
 from typing import Annotated
 
@@ -54,4 +55,6 @@ def _root(
 
 
 def main() -> None:
+    # Read when NumPy loads. Threads gain nothing on small matrices, and one busy core stalls them all.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     make_app()(prog_name="aatled")

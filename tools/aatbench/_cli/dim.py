@@ -54,6 +54,8 @@ def dim(
             raise ValueError(f"--zones takes columns x rows, such as 16x9, not {zones!r}")
         if knob is not None and method != "optimal":
             raise ValueError("--knob is for --method optimal")
+        if preview and preview.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+            raise ValueError(f"--preview takes a .png or .jpg file, not {preview}")
         cols, rows = int(grid[1]), int(grid[2])
         display = dimming.Display(gamma, blur, floor)
         with _quiet_decoders():
@@ -64,8 +66,6 @@ def dim(
         duty = dimming.duties(pixels, (cols, rows), method, knob=knob, display=display)
         result = display.measure(pixels, duty)
         if preview:
-            if preview.suffix.lower() not in (".png", ".jpg", ".jpeg"):
-                raise ValueError(f"--preview takes a .png or .jpg file, not {preview}")
             preview.parent.mkdir(parents=True, exist_ok=True)
             draw(pixels, duty, display).save(preview)
         exact = math.isinf(result.psnr)
