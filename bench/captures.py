@@ -34,7 +34,7 @@ def i2c(random: Random, half: int) -> Steps:
 
 
 def spi(random: Random, half: int, registers: tuple[int, ...], size: int) -> Steps:
-    data = 0xC0, 0xFF, 0xFF  # every sink on, so that each later byte changes a current
+    data: tuple[int, ...] = 0xC0, 0xFF, 0xFF  # every sink on, so that each later byte changes a current
     while True:
         yield 4 * half, 2, 0
         for byte in 0xA0, *data:
