@@ -3,7 +3,7 @@
 from array import array
 from time import sleep_ms
 
-from machine import SPI, Pin
+from machine import SPI, Pin, mem32
 from micropython import const
 
 from ._aat2400_registers import ENABLED, STATE_SIZE
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ._aat2400 import AAT2400
 
 _MOST_HZ = const(15_600_000)  # SCLK is high and low for at least 32 ns each
+CLK_PERI_CTRL = const(0x40008048)
+_AUXSRC = const(0xE0)  # 0 is the CPU's clock
 _WAKE_MS = const(5)  # from EN to the first transfer. The datasheet gives no figure; soft start takes 1 ms.
 
 
@@ -27,6 +29,10 @@ def _check_spi(who: str, spi: SPI) -> "dict[str, str]":
         raise TypeError(f"{who}: spi must be a machine.SPI, not {spi!r}")
     fields = describe(spi)[1]
     hz = int(fields.get("baudrate", 0))
+    if not mem32[CLK_PERI_CTRL] & _AUXSRC:
+        from ._spi_clock import true_hz
+
+        hz = true_hz(spi) or hz
     if hz > _MOST_HZ:
         raise ValueError(f"{who}: SPI at {hz} Hz is above 15.6 MHz; use SPI(..., baudrate=12_000_000)")
     for key, value in (("polarity", "0"), ("phase", "0"), ("bits", "8")):
@@ -156,7 +162,7 @@ class AAT2400Bus(Device):
         """Other code may have changed the SPI block or the CPU's clock since the last call."""
         self._check_open()
         settings = repr(self._spi)
-        if settings != self._checked:
+        if settings != self._checked or not mem32[CLK_PERI_CTRL] & _AUXSRC:
             _check_spi(self._name, self._spi)
             self._checked = settings
         self._vsync.follow_cpu_clock()

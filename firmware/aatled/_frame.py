@@ -6,6 +6,7 @@ import micropython
 from machine import SPI
 from micropython import const
 
+from ._aat2400_bus import CLK_PERI_CTRL
 from ._aat2400_registers import DOT, ENABLED, GRAY, STATE_SIZE, WRITE
 from ._check import describe, gpio
 
@@ -37,6 +38,7 @@ _DUMMY = const(4)  # whether a burst has a dummy byte between registers
 _SETTINGS = const(5)  # of the SPI block
 _SIZE = const(6)  # of the grid
 _PORTABLE = const(7)  # whether the plan has a second half, which takes the grays at the places of their zones
+_CLOCK = const(8)  # the address of the register that chooses the block's clock
 
 # RP2040 registers, in words.
 _SPI0_BASE = const(0x4003C000)
@@ -68,9 +70,11 @@ def _sweep(at: int, gray: int, plan: ptr16, states: ptr16, grid: object, job: pt
     scaled = FULL_SCALE - scale
     lowest, dummy = job[_LOWEST], job[_DUMMY]
     spi, sio = ptr32(job[_SPI]), ptr32(_SIO_BASE)
-    if direct and job[_SETTINGS] != spi[_CR0] << 8 | spi[_CPSR]:
-        job[_SETTINGS] = spi[_CR0] << 8 | spi[_CPSR]
-        return -1
+    if direct:
+        gray = ptr32(job[_CLOCK])[0] << 19 | spi[_CR0] << 8 | spi[_CPSR]
+        if gray != job[_SETTINGS]:
+            job[_SETTINGS] = gray
+            return -1
     total = at = 0
     while at < job[_END]:
         if direct:
@@ -148,7 +152,9 @@ class Frame:
             head = [WRITE + 2 * chip._address, chip._address * STATE_SIZE + GRAY]
             self._plan.extend(array("H", head + [KEEP] * 16 + [0] * 16))
         csb = 1 << gpio(bus._name, "csb", bus._csb)
-        self._job = array("i", (len(self._plan), bus._vsync.lowest, 0, csb, 0, 0, len(source), 0))
+        self._job = array(
+            "i", (len(self._plan), bus._vsync.lowest, 0, csb, 0, 0, len(source), 0, CLK_PERI_CTRL)
+        )
         self._epoch = -1
         self._unit_ua = max(max(chip._strings.full_ua) for chip in chips) // _MOST_WEIGHT + 1
         self._states = bus._states

@@ -10,7 +10,7 @@ from ._i2c import I2CBlock
 from ._peripheral import Peripheral, unmodelled_register
 from ._pio import PIOBlock
 from ._pwm import Slice
-from ._spi import SPIBlock
+from ._spi import USB_HZ, SPIBlock
 from ._timer import Timer
 from ._usb import SerialPort
 
@@ -35,6 +35,21 @@ class _Watchdog:
         self._scratch[offset] = value
 
 
+class _Clocks:
+    """Only CLK_PERI_CTRL, to be read: enabled, and fed by the USB PLL or the system clock."""
+
+    def __init__(self, spi: SPIBlock) -> None:
+        self._spi = spi
+
+    def read(self, offset: int) -> int:
+        if offset != 0x48:
+            raise unmodelled_register("CLOCKS", offset)
+        return 0x800 | (2 if self._spi.source_hz == USB_HZ else 0) << 5
+
+    def write(self, offset: int, value: int) -> None:
+        raise unmodelled_register("CLOCKS", offset)
+
+
 class Board:
     def __init__(self, circuit: Circuit, report: Callable[[BaseException], None]) -> None:
         self.circuit = circuit
@@ -49,6 +64,7 @@ class Board:
         self.serial = SerialPort(clock)
         self._classes: dict[type, type] = {}
         blocks: dict[int, Any] = {
+            0x4000_8000: _Clocks(self.spi[0]),
             0x4003_C000: self.spi[0],
             0x4004_0000: self.spi[1],
             0x4004_4000: self.i2c[0],
