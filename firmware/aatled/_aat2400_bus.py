@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_HZ = const(15_600_000)  # SCLK is high and low for at least 32 ns each
 CLK_PERI_CTRL = const(0x40008048)
-_AUXSRC = const(0xE0)  # 0 is the CPU's clock
+_FROM_USB_PLL = const(0x40)  # in AUXSRC. Otherwise SPI runs from the CPU's clock or its PLL.
 _WAKE_MS = const(5)  # from EN to the first transfer. The datasheet gives no figure; soft start takes 1 ms.
 
 
@@ -29,7 +29,7 @@ def _check_spi(who: str, spi: SPI) -> "dict[str, str]":
         raise TypeError(f"{who}: spi must be a machine.SPI, not {spi!r}")
     fields = describe(spi)[1]
     hz = int(fields.get("baudrate", 0))
-    if not mem32[CLK_PERI_CTRL] & _AUXSRC:
+    if not mem32[CLK_PERI_CTRL] & _FROM_USB_PLL:
         from ._spi_clock import true_hz
 
         hz = true_hz(spi) or hz
@@ -162,7 +162,7 @@ class AAT2400Bus(Device):
         """Other code may have changed the SPI block or the CPU's clock since the last call."""
         self._check_open()
         settings = repr(self._spi)
-        if settings != self._checked or not mem32[CLK_PERI_CTRL] & _AUXSRC:
+        if settings != self._checked or not mem32[CLK_PERI_CTRL] & _FROM_USB_PLL:
             _check_spi(self._name, self._spi)
             self._checked = settings
         self._vsync.follow_cpu_clock()

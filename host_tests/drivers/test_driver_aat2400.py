@@ -189,14 +189,14 @@ def test_a_bus_that_other_code_has_changed_is_refused_until_it_is_put_back(fake,
     assert held(model, 0)["gray"] == 200
 
 
-@pytest.mark.parametrize("call", ["chip[0].set_ma(5)", "panel.show()"])
-def test_a_faster_peripheral_clock_never_overclocks_the_chip(fake, call):
-    rig.aat2400(fake)
-    fake.exec("import aatled, machine; panel = aatled.Panel([chip], 4, 4); panel.show(); panel.show()")
-    fake.exec("machine.freq(125_000_000, 125_000_000)")  # 12 MHz becomes 31.25
-    with pytest.raises(ValueError, match="SPI at 31250000 Hz"):
-        fake.exec(call)
-    fake.exec(f"SPI(0).init(baudrate=12_000_000); {call}")
+def test_a_faster_peripheral_clock_never_overclocks_the_chip(both):
+    rig.aat2400(both)
+    both.exec("import aatled, machine; panel = aatled.Panel([chip], 4, 4); panel.show(); panel.show()")
+    both.exec("machine.freq(125_000_000, 125_000_000)")  # 12 MHz becomes 31.25
+    for call in ("panel.show()", "chip.sync()"):
+        with pytest.raises(ValueError, match="SPI at 31250000 Hz"):
+            both.exec(call)
+    both.exec("SPI(0).init(baudrate=12_000_000); panel.show()")
 
 
 def test_en_darkens_the_chips_at_deinit_when_the_bus_has_become_too_fast(fake):

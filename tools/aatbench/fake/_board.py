@@ -36,7 +36,7 @@ class _Watchdog:
 
 
 class _Clocks:
-    """Only CLK_PERI_CTRL, to be read: enabled, and fed by the USB PLL or the system clock."""
+    """Only CLK_PERI_CTRL, to be read: enabled, and fed by the USB PLL or the system PLL."""
 
     def __init__(self, spi: SPIBlock) -> None:
         self._spi = spi
@@ -44,7 +44,7 @@ class _Clocks:
     def read(self, offset: int) -> int:
         if offset != 0x48:
             raise unmodelled_register("CLOCKS", offset)
-        return 0x800 | (2 if self._spi.source_hz == USB_HZ else 0) << 5
+        return 0x800 | (2 if self._spi.source_hz == USB_HZ else 1) << 5
 
     def write(self, offset: int, value: int) -> None:
         raise unmodelled_register("CLOCKS", offset)
