@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from aatbench import _bootsel, _cli
+from aatbench import _cli
+from aatbench._link import bootsel as _bootsel
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

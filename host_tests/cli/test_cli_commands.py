@@ -18,7 +18,7 @@ from aatbench.bench import Bench
 def bench(aatled, monkeypatch):
     """One fake Pico that stands in for the real one, from command to command."""
     bench = Bench("board.json")
-    monkeypatch.setattr("aatbench._serial.SerialLink", lambda port: SimLink(bench))
+    monkeypatch.setattr("aatbench._link.serial.SerialLink", lambda port: SimLink(bench))
     return bench
 
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from aatbench._serial import SerialLink
+from aatbench._link.serial import SerialLink
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.firmware import build
@@ -39,7 +39,7 @@ def shown_by_the_repl(port, name):
 def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_path, monkeypatch):
     # Each file costs the emulator seconds, so this package has only what the one chip needs.
     package = {path: data for path, data in build().items() if not UNUSED.search(path)}
-    monkeypatch.setattr("aatbench._install.build", lambda: package)
+    monkeypatch.setattr("aatbench._link.install.build", lambda: package)
     (tmp_path / "board.json").write_text(BOARD)
     files = {path: data for path, data in package.items() if "aat2803_flash" not in path}
     circuit = read_board("board.json").circuit()

@@ -10,7 +10,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from aatbench import _bootsel, _serial
+from aatbench._link import bootsel as _bootsel
+from aatbench._link import serial as _serial
 from aatbench.image import download_image
 
 IMAGE = "RPI_PICO-20250415-v1.25.0.uf2"

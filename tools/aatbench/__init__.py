@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._link import ChipError
-    from ._remote import connect
+    from ._link.remote import connect
 
 __all__ = ["ChipError", "connect"]
 
@@ -12,6 +12,6 @@ __all__ = ["ChipError", "connect"]
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from . import _link, _remote
+    from ._link import ChipError, remote
 
-    return _link.ChipError if name == "ChipError" else _remote.connect
+    return ChipError if name == "ChipError" else remote.connect

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._link import Link, SimLink
-from ._remote import RemoteBoard
+from ._link.remote import RemoteBoard
 from .dimming import METHODS, duties
 from .dimming._sources import Frames, open_source
 from .dimming.temporal import TemporalFilter

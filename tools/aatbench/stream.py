@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._link import TIMEOUT_S
-from ._remote import RemoteBoard
+from ._link.remote import RemoteBoard
 
 __all__ = ["Stream"]
 

@@ -40,7 +40,7 @@ def open_link(port: str | None, sim: bool, board: Path | None) -> "Link":
         return SimLink(Bench(board or DEFAULT_BOARD))
     if board is not None:
         raise ValueError("--board needs --sim: a Pico uses the board file that `aatled flash` gave it")
-    from .._serial import SerialLink
+    from .._link.serial import SerialLink
 
     return SerialLink(port)
 

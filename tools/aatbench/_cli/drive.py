@@ -127,14 +127,14 @@ def off(
 def _live(port: str | None, sim: bool, board: Path | None, quiet: bool, ms: float = 0) -> Iterator[Any]:
     """The board. A fake one then runs for `ms` more, and its models say what they saw."""
     from .._link import SimLink
-    from .._remote import remote_board
+    from .._link.remote import remote_board
 
     with open_link(port, sim, board) as link:
         live = remote_board(link)
         if not (sim and isinstance(link, SimLink)):
             yield live
             return
-        from .._watch import Watch
+        from ._watch import Watch
 
         watch = Watch(link.bench.pico)
         yield live

@@ -37,10 +37,10 @@ def flash(
       aatled flash --board board.json
       aatled flash --board examples/panel.json --port /dev/ttyACM0
     """
-    from .._bootsel import find_drive, install_micropython
-    from .._install import install
-    from .._remote import remote_board
-    from .._serial import SerialLink
+    from .._link.bootsel import find_drive, install_micropython
+    from .._link.install import install
+    from .._link.remote import remote_board
+    from .._link.serial import SerialLink
     from ..board import read_board
 
     say = functools.partial(typer.echo, err=True)

@@ -48,7 +48,7 @@ def play(
       aatled play ramp --sim --board examples/panel.json
     """
     from .._link import SimLink
-    from .._remote import remote_board
+    from .._link.remote import remote_board
     from ..play import _Player
 
     with one_line_errors():

@@ -23,7 +23,7 @@ def repl(port: Port = None, sim: Sim = False, board: BoardFile = None) -> None:
       aatled repl --sim --board board.json
     """
     from .._link import SimLink
-    from .._serial import SerialLink
+    from .._link.serial import SerialLink
 
     with one_line_errors():
         if not (sim or sys.stdin.isatty()):
@@ -33,8 +33,8 @@ def repl(port: Port = None, sim: Sim = False, board: BoardFile = None) -> None:
                 typer.echo(f"Connected to {link.device}. Ctrl-] leaves, and Ctrl-D resets the Pico.")
                 link.terminal()
             elif isinstance(link, SimLink):
-                from .._sim_repl import SimRepl
                 from ..firmware import root_files
+                from ._sim_repl import SimRepl
 
                 greeting = link.exec(root_files()["main.py"].decode())
                 SimRepl(link.bench.pico).run(f"{greeting}This is a fake Pico. Ctrl-D leaves.")

@@ -22,7 +22,7 @@ def status(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json
       aatled status
       aatled status --json
     """
-    from .._remote import remote_board
+    from .._link.remote import remote_board
 
     with one_line_errors():
         with open_link(port, sim, board) as link:

@@ -20,8 +20,8 @@ def wiring(board: BoardFile = None, as_json: Json = False) -> None:
       aatled wiring
       aatled wiring --board examples/panel.json --json
     """
-    from .._wiring import pin_out, table, wires
     from ..board import read_board
+    from ._wiring import pin_out, table, wires
 
     with one_line_errors():
         checked = read_board(board or DEFAULT_BOARD)

@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from .chips.model import I2CTiming, SPIFormat
-from .circuit import Circuit, I2CEvent
+from ..chips.model import I2CTiming, SPIFormat
+from ..circuit import Circuit, I2CEvent
 
 Wave = NDArray[np.float64]
 """Rows of (t_ns, level). Of several rows with one time, the last counts."""

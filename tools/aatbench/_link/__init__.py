@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
-    from .bench import Bench
+    from ..bench import Bench
 
 TIMEOUT_S = 10.0
 LONG_TIMEOUT_S = 60.0  # For a reset, or for making a board's drivers.

@@ -1,7 +1,7 @@
 """Tells what the chip models on a Pico have done since the last look."""
 
-from .chips import AAT2860
-from .pico import Pico
+from ..chips import AAT2860
+from ..pico import Pico
 
 _SETTLED_NS = 100_000  # On its way to a level, a chip can pass through others for 40 µs.
 _REGULATORS = ("ldo_a", "ldo_b", "ldo_c")

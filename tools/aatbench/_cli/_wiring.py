@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .board import BoardFile
+from ..board import BoardFile
 
 # The Pico's pins from 1 to 40: down the left side from the USB socket, and up the right.
 _LEFT = "GP0 GP1 GND GP2 GP3 GP4 GP5 GND GP6 GP7 GP8 GP9 GND GP10 GP11 GP12 GP13 GND GP14 GP15"

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from . import _serial
-from .image import download_image, find_image, read_image
+from ..image import download_image, find_image, read_image
+from . import serial
 
 _MOUNTS = Path("/proc/mounts")
 _VOLUMES = Path("/Volumes")
@@ -30,7 +30,7 @@ def find_drive() -> Path | None:
     return drives[0] if drives else None
 
 
-def install_micropython(drive: Path, port: str | None, say: Callable[[str], object]) -> _serial.SerialLink:
+def install_micropython(drive: Path, port: str | None, say: Callable[[str], object]) -> serial.SerialLink:
     """Returns the link to the Pico once it has restarted, on `port` or else on the port that is new."""
     if not _is_pico(drive):
         raise ValueError(f"{drive} is not the drive of an RP2040 in BOOTSEL mode")
@@ -39,7 +39,7 @@ def install_micropython(drive: Path, port: str | None, say: Callable[[str], obje
         say("Downloading MicroPython")
         image = download_image()
     data = read_image(image)
-    before = set() if port else set(_serial.pico_ports())
+    before = set() if port else set(serial.pico_ports())
     say(f"Copying {image.name} to {drive}")
     try:
         with (drive / "micropython.uf2").open("wb") as file:
@@ -52,9 +52,9 @@ def install_micropython(drive: Path, port: str | None, say: Callable[[str], obje
             raise
     for _ in range(_POLLS):
         time.sleep(_POLL_S)
-        for device in [port] if port else set(_serial.pico_ports()) - before:
+        for device in [port] if port else set(serial.pico_ports()) - before:
             with suppress(ConnectionError):  # A new port takes a moment to get its permissions.
-                return _serial.SerialLink(device)
+                return serial.SerialLink(device)
     raise ConnectionError("the Pico did not come back with MicroPython: plug it in again, and rerun")
 
 

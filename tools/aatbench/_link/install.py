@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._link import LONG_TIMEOUT_S, Link
-from .firmware import FirmwareError, build, root_files
+from ..firmware import FirmwareError, build, root_files
+from . import LONG_TIMEOUT_S, Link
 
 _OLDEST = (1, 25)
 _MPY_ABI = 0x306  # .mpy version 6.3, which native code must match.

@@ -8,8 +8,8 @@ import time
 from contextlib import suppress
 from types import ModuleType
 
+from ..fake import FakePico
 from ._watch import Watch
-from .fake import FakePico
 
 _TICK_MS = 20
 _QUIET_MS = 1000

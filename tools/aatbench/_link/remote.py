@@ -5,10 +5,10 @@ import weakref
 from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from ._link import LONG_TIMEOUT_S, TIMEOUT_S, Link, SimLink, pico_error
+from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, SimLink, pico_error
 
 if TYPE_CHECKING:
-    from .bench import Bench
+    from ..bench import Bench
 
 _POLL_S = 0.02
 
@@ -27,13 +27,13 @@ def connect(port: str | None = None, *, sim: "str | os.PathLike[str] | Bench | N
     """
     link: Link
     if sim is None:
-        from ._serial import SerialLink
+        from .serial import SerialLink
 
         link = SerialLink(port)
     elif port is not None:
         raise ValueError("give a port or sim=, not both")
     else:
-        from .bench import Bench
+        from ..bench import Bench
 
         if not isinstance(sim, str | os.PathLike | Bench):
             raise TypeError(f"sim must be the path of a board file or a Bench, not {sim!r}")

@@ -14,7 +14,7 @@ from mpremote.transport_serial import SerialTransport
 from serial import SerialTimeoutException
 from serial.tools import list_ports
 
-from ._link import LONG_TIMEOUT_S, TIMEOUT_S, Link, pico_error
+from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, pico_error
 
 _MICROPYTHON_ON_A_PICO = (0x2E8A, 0x0005)  # USB vendor and product.
 _GREETING_S = 5.0
