@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from .board import read_board
-from .chips import AAT2860, Model, Violation
+from .chips import Model, Violation
+from .chips._parts import PARTS, one_of
 from .fake import FakePico
 from .firmware import root_files
 
@@ -77,8 +78,9 @@ class Bench:
         """The voltage of a regulator such as "camera.ldo_a", or 0 while it is off."""
         chip, _, output = regulator.partition(".")
         model = self.model(chip)
-        if not isinstance(model, AAT2860):
-            raise ValueError(f"{chip} has no regulators; only an AAT2860 does")
+        if not model.REGULATORS:
+            others = one_of(part.name for part in PARTS if part.model.REGULATORS)
+            raise ValueError(f"{chip} has no regulators; only an {others} does")
         return model.volts(output)
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from . import chips
+from .chips._parts import part_of
 from .circuit import Circuit
 from .fake import FakePico
 
@@ -48,7 +48,7 @@ class BoardFile:
         chip = self.chips[name]
         bus = self.buses[chip["bus"]] if "bus" in chip else {}
         gpios = {_MODEL_SIGNALS.get(key, key): gpio for key, gpio in self._gpios(chip | bus).items()}
-        circuit.connect(name, _model(chip, bus), **gpios)
+        circuit.connect(name, part_of(chip).build(chip, bus), **gpios)
 
 
 def read_board(path: str | os.PathLike[str]) -> BoardFile:
@@ -65,30 +65,14 @@ def read_board(path: str | os.PathLike[str]) -> BoardFile:
     board = BoardFile(data, spec["chips"], spec["buses"], spec["panels"], tuple(checker.PINS.split()))
 
     circuit = Circuit()
-    for name in board.chips:
+    for name, chip in board.chips.items():
+        try:
+            part_of(chip)
+        except ValueError as error:
+            raise ValueError(f"{path}: {name}: {error}") from None
         with suppress(TypeError, ValueError):  # the driver refuses the same value, and names its key
             board._connect(circuit, name)
     errors = FakePico(circuit, files={"board.json": data}).import_module("aatled").Board().errors
     if errors:
         raise ValueError(f"{path}: {next(iter(errors.values()))}")
     return board
-
-
-def _model(chip: dict[str, Any], bus: dict[str, Any]) -> chips.Model:
-    match chip["part"].split("-"):
-        case ["AAT3104", variant]:
-            return chips.AAT3104(int(variant))
-        case ["AAT3131"]:
-            return chips.AAT3131()
-        case ["AAT2803"]:
-            return chips.AAT2803(**{key: chip[key] for key in chip.keys() & {"flash_load_ma"}})
-        case ["AAT2860", variant]:
-            return chips.AAT2860(int(variant), address=chip["address"])
-    rset = chip["rset_ohms"]
-    return chips.AAT2400(
-        tuple(rset) if isinstance(rset, list) else rset,
-        address=chip["address"],
-        burst_step=bus.get("burst_step", 2),
-        vsync_hz=None if "vsync_out" in bus else bus.get("vsync_hz", 120),
-        gsclk_hz=None if "gsclk_out" in bus else bus.get("gsclk_hz"),
-    )

@@ -150,7 +150,7 @@ def _measure(
         ma, ms = pulse[0].ma, (pulse[1].t_ns - pulse[0].t_ns) / 1e6
         agrees = returned in (None, ma) and math.isclose(ms, _FLASH_MS, rel_tol=0.01)
         return f"flash {ma:g} mA for {ms:.2f} ms", agrees
-    if isinstance(model, chips.AAT2860) and outputs[0].startswith("ldo"):
+    if outputs[0] in model.REGULATORS:
         values, unit = [model.volts(output) for output in outputs], "V"
     else:
         values, unit = [model.ma(output) for output in outputs], "mA"

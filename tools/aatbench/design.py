@@ -5,12 +5,13 @@ Input that makes no sense is a `ValueError`. A design that passes a rating is wo
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+
+from .chips._parts import PUMPS, Pump, find_part, one_of
+from .chips.aat2400 import SET_MV
 
 __all__ = ["Result", "boost", "e96", "ovp", "pump", "rset"]
 
 # The AAT2400.
-_MA_OHMS = 1024 * 0.6 * 1000  # the current set ratio times the voltage on RSET
 _SINK_ACCURACY = 0.025
 _SINK_V, _SINK_MOST_V = 0.8, 35
 _OVP_LEAST_V, _OVP_V, _OVP_MOST_V = 1.1, 1.2, 1.3
@@ -18,27 +19,6 @@ _LX_MOST_V = 45
 _SWITCH_LIMIT_A = 4.5  # the lowest that a part may have
 _DIODE_MOST_C = 110
 
-
-class _Pump(NamedTuple):
-    modes: tuple[float, ...]
-    idle_ma: tuple[float, ...]  # with no load, in each mode
-    headroom_v: float  # across an output, below which the next mode starts
-    leds: int
-    top_ma: float  # that every output can give at once
-    most_vf: float
-    most_w: float
-    derate_from_c: float
-    theta_ja: float
-
-
-_PUMPS = {
-    "AAT3104": _Pump((1, 2), (3.5, 6), 0.38, 4, 31, 4.7, 0.625, 40, 160),
-    # No threshold is given. It can drive 4.3 V LEDs from 1.5 x 3.0 V, which leaves this headroom.
-    "AAT3131": _Pump((1, 1.5), (1.8, 1.8), 0.2, 4, 20, 4.3, 0.625, 25, 160),
-    "AAT2803": _Pump((1, 1.5, 2), (0.3, 1, 2), 0.15, 6, 30, 4.7, 2, 25, 50),
-    "AAT2860": _Pump((1, 1.5, 2), (0.65, 5.5, 5.5), 0.18, 7, 31, math.inf, 2, 25, 50),
-}
-_FLASH = _PUMPS["AAT2860"]._replace(headroom_v=0.45, leds=2, top_ma=300)
 _PUMP_ACCURACY = 0.1
 
 
@@ -68,12 +48,12 @@ def rset(
     figures = {}
     if ma is not None and ohms is None:
         _within("the full-scale current", ma, 30, 100, "mA")
-        figures["exact_ohms"] = _MA_OHMS / ma
-        ohms = e96(_MA_OHMS / ma)
+        figures["exact_ohms"] = SET_MV / ma
+        ohms = e96(SET_MV / ma)
     elif ma is not None or ohms is None:
         raise ValueError("give either a current, such as 60mA, or a resistance, such as 10.2k")
     _within("RSET", ohms, 1000, 100_000, "ohms")
-    typical = _MA_OHMS / ohms
+    typical = SET_MV / ohms
     highest = typical * (1 + _SINK_ACCURACY) / (1 - tolerance)
     figures |= {
         "rset_ohms": ohms,
@@ -225,23 +205,16 @@ def pump(
 
     `flash` takes the AAT2860's two flash outputs in place of its backlight.
     """
-    family = "AAT" + part.strip().upper().removeprefix("AAT").partition("-")[0]
-    if family not in _PUMPS:
-        raise ValueError(f"{part!r} is not a charge pump; choose from {', '.join(_PUMPS)}")
-    if flash and family != "AAT2860":
-        raise ValueError("only the AAT2860 has flash outputs on its LED charge pump")
-    chip = _FLASH if flash else _PUMPS[family]
+    family, chip = _find_pump(part, flash)
     leds = chip.leds if leds is None else leds
     _within("the input voltage", vin, 1, 10, "V")
     _within("the LEDs' forward voltage", vf, 1, 10, "V")
     _within("the number of outputs", leds, 1, chip.leds, "")
-    top_ma = chip.top_ma
-    if leds == 1:  # the AAT3131's D4, and the single flash output of the AAT2860-2 and -3
-        top_ma = 600 if flash else max(top_ma, 30)
+    top_ma = max(chip.top_ma, chip.alone_ma) if leds == 1 else chip.top_ma
     _within("the current per output", ma, 0.05, top_ma, "mA")
     _within("the ambient temperature", ambient_c, -55, 150, "C")
 
-    needed_v = vf + (0.35 if family == "AAT3104" and ma <= 20 else chip.headroom_v)
+    needed_v = vf + (chip.light_headroom_v if ma <= chip.light_ma else chip.headroom_v)
     mode = next((mode for mode in chip.modes if mode * vin >= needed_v - 1e-9), None)
     if mode is None:
         raise ValueError(
@@ -268,6 +241,21 @@ def pump(
         f"that it can take for long at {ambient_c:g} C": worst_w > allowed_w,
     }
     return Result(figures, [text for text in problems if problems[text]])
+
+
+def _find_pump(part: str, flash: bool) -> tuple[str, Pump]:
+    """The family's name and its pump, which all of its variants share."""
+    try:
+        family = find_part(part.partition("-")[0])[0].name
+        chip = PUMPS[family]
+    except (ValueError, KeyError):
+        raise ValueError(f"{part!r} is not a charge pump; choose from {', '.join(PUMPS)}") from None
+    if not flash:
+        return family, chip
+    if chip.flash is None:
+        others = one_of(name for name, each in PUMPS.items() if each.flash)
+        raise ValueError(f"only the {others} has flash outputs on its LED charge pump")
+    return family, chip.flash
 
 
 def _e96_around(ohms: float) -> list[float]:

@@ -1,10 +1,8 @@
 """Tells what the chip models on a Pico have done since the last look."""
 
-from ..chips import AAT2860
 from ..pico import Pico
 
 _SETTLED_NS = 100_000  # On its way to a level, a chip can pass through others for 40 µs.
-_REGULATORS = ("ldo_a", "ldo_b", "ldo_c")
 
 
 class Watch:
@@ -25,8 +23,7 @@ class Watch:
                 if next_ns.get(change.output, float("inf")) - change.t_ns >= _SETTLED_NS:
                     levels.insert(0, (change.t_ns, change.output, change.ma, "mA"))
                 next_ns[change.output] = change.t_ns
-            if isinstance(model, AAT2860):
-                levels += [(self._pico.now_ns, output, model.volts(output), "V") for output in _REGULATORS]
+            levels += [(self._pico.now_ns, output, model.volts(output), "V") for output in model.REGULATORS]
             for t_ns, output, value, unit in levels:
                 label, level = f"{name}.{output}", f"{round(value, 3):g}"
                 if level != self._shown.get(label, "0"):

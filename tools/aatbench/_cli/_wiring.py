@@ -3,20 +3,13 @@
 from dataclasses import dataclass
 
 from ..board import BoardFile
+from ..chips._parts import PARTS, part_of
 
 # The Pico's pins from 1 to 40: down the left side from the USB socket, and up the right.
 _LEFT = "GP0 GP1 GND GP2 GP3 GP4 GP5 GND GP6 GP7 GP8 GP9 GND GP10 GP11 GP12 GP13 GND GP14 GP15"
 _RIGHT = "GP16 GP17 GND GP18 GP19 GP20 GP21 GND GP22 RUN GP26 GP27 AGND GP28 VREF 3V3 3V3_EN GND VSYS VBUS"
 _HEADER = _LEFT.split() + _RIGHT.split()
 _SIGNALS = {"en_set": "EN/SET", "vsync_out": "VSYNC", "vsync_in": "VSYNC", "gsclk_out": "GSCLK"}
-_PULL_UP = "4.7 kohm to 3V3, never to the chip's supply"
-_NOTES = {
-    "sda": _PULL_UP,
-    "scl": _PULL_UP,
-    "en_fl": "10 kohm to GND",
-    "csb": "10 kohm to VCCIO",
-    "vsync_in": "from an outside source",
-}
 
 
 @dataclass(frozen=True)
@@ -36,7 +29,9 @@ def wires(board: BoardFile) -> list[Wire]:
     for gpio, owner, key in board.pins():
         pin = _HEADER.index(f"GP{gpio}") + 1 if f"GP{gpio}" in _HEADER else None
         chips = [name for name, chip in board.chips.items() if owner in (name, chip.get("bus"))]
-        found.append(Wire(gpio, pin, owner, key, _SIGNALS.get(key, key.upper()), chips, _NOTES.get(key, "")))
+        parts = [part_of(board.chips[name]) for name in chips] or PARTS  # a bus may have no chip yet
+        note = next((part.wiring[key] for part in parts if key in part.wiring), "")
+        found.append(Wire(gpio, pin, owner, key, _SIGNALS.get(key, key.upper()), chips, note))
     return found
 
 
@@ -49,7 +44,7 @@ def table(board: BoardFile) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     for name, chip in board.chips.items():
-        tied = [key.upper() for key in ("led_sel", "ldo_sel") if chip.get(key, 0) is None]
+        tied = [key.upper() for key in part_of(chip).optional if chip.get(key, 0) is None]
         lines += [f"Tie {signal} of {name} high." for signal in tied]
     return "\n".join([*lines, "Join each chip's ground to the Pico's GND."])
 

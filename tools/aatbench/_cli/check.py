@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..chips._parts import CHOICES, find_part, option_help
 from ._errors import one_line_errors
 from ._options import Json
 
@@ -67,10 +68,7 @@ def _progress(label: str) -> Iterator[Callable[[float], None] | None]:
 
 def check(
     capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="A sigrok .sr, VCD or CSV file.")],
-    part: Annotated[
-        str,
-        _option("--part", "PART", "aat3104-1 or -2, aat3131, aat2803, aat2860-1 to -6, aat2400 or aat2401."),
-    ],
+    part: Annotated[str, _option("--part", "PART", f"{CHOICES}.")],
     signal: Annotated[
         list[str] | None, _option("--signal", "SIGNAL=CHANNEL", "Where a signal is. May be repeated.")
     ] = None,
@@ -91,23 +89,13 @@ def check(
     time_unit: Annotated[
         str | None, _option("--time-unit", "UNIT", "Of a CSV's times, if it does not say: s, ms, us or ns.")
     ] = None,
-    address: Annotated[
-        str | None, _option("--address", "N", "AAT2860: default 0x60. AAT2400: 0 to 15, default the busiest.")
-    ] = None,
-    rset: Annotated[str | None, _option("--rset", "OHMS", "AAT2400: default 10.2k.")] = None,
-    burst_step: Annotated[
-        int | None, _option("--burst-step", "1|2", "AAT2400: addresses per byte of a burst, default 2.")
-    ] = None,
-    gsclk_hz: Annotated[
-        str | None, _option("--gsclk-hz", "RATE", "AAT2400: a GSCLK that was not captured.")
-    ] = None,
-    additive: Annotated[bool, typer.Option("--additive", help="AAT3104: a burst adds to the level.")] = False,
-    rows_count: Annotated[
-        bool, typer.Option("--rows-count", help="AAT2803: the rows count in low-current mode.")
-    ] = False,
-    flash_load: Annotated[
-        float | None, _option("--flash-load", "MA", "AAT2803: what the flash draws, default 300.")
-    ] = None,
+    address: Annotated[str | None, _option("--address", "N", option_help("address"))] = None,
+    rset: Annotated[str | None, _option("--rset", "OHMS", option_help("rset"))] = None,
+    burst_step: Annotated[int | None, _option("--burst-step", "1|2", option_help("burst_step"))] = None,
+    gsclk_hz: Annotated[str | None, _option("--gsclk-hz", "RATE", option_help("gsclk_hz"))] = None,
+    additive: Annotated[bool, typer.Option("--additive", help=option_help("additive"))] = False,
+    rows_count: Annotated[bool, typer.Option("--rows-count", help=option_help("rows_count"))] = False,
+    flash_load: Annotated[float | None, _option("--flash-load", "MA", option_help("flash_load"))] = None,
 ) -> None:
     """Hold a logic-analyser capture to a chip's datasheet.
 
@@ -121,10 +109,10 @@ def check(
       aatled check tv.vcd --part aat2400 --rset 6.04k --plot tv.svg --from 20ms --to 21ms
     """
     from ..capture import read_capture
-    from ..check import _output, _parts, _plot, check_capture
+    from ..check import _output, _plot, check_capture
 
     with one_line_errors(2):
-        _parts.parse_part(part)  # what is mistyped is refused before a long read
+        find_part(part)  # what is mistyped is refused before a long read
         if plot and plot.suffix.lower() not in (".png", ".svg"):
             raise ValueError(f"--plot takes a name that ends in .png or .svg, not {plot.name!r}")
         from_ns, to_ns = _time("--from", start), _time("--to", end)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import design
+from ..chips._parts import PUMPS, one_of
 from ._errors import one_line_errors
 
 _POWERS = {"": 0, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "K": 3, "M": 6}
@@ -130,7 +131,7 @@ def boost(
 
 @_commands.command()
 def pump(
-    part: Annotated[str, typer.Argument(help="AAT3104, AAT3131, AAT2803 or AAT2860.")],
+    part: Annotated[str, typer.Argument(help=f"{one_of(PUMPS)}.")],
     vin: Annotated[str, _option("The supply voltage.")],
     vf: Annotated[str, _option("The highest forward voltage among the LEDs.")],
     current: Annotated[str, _option("Per output.")] = "20mA",

@@ -5,23 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..chips import AAT2400, SPIFormat
-from ..chips._aat2400_map import CTL, DLY, DOT, GS, REGISTERS
-from ..chips._aat2400_sinks import CHANNELS
-from ..chips._timebase import LOST_NS
-from ._bus import Event, play
+from ..chips.aat2400_map import CHANNELS, CTL, DLY, DOT, FIRST_BYTES, GS, REGISTERS
+from ._bus import Event, Player
 from ._edges import Ints, Spans, falls, pieces, rises
-from ._log import Log, Rule
+from ._log import Log
 from ._spi import read_spi
 
 _RSET = 10_200  # 60 mA
-_FIRST_BYTES = range(0xA0, 0xC0)
 _KEPT = SPIFormat(1_000_000)  # the true timing is judged bit by bit
-_CHANNEL = {f"cs{channel + 1}": channel for channel in CHANNELS}
-
-_VSYNC_RATE = Rule("vsync_rate", 55, "Hz"), Rule("vsync_rate", 250, "Hz", at_most=True)
-_VSYNC_MISSING = Rule("vsync_missing", LOST_NS / 1e6, "ms", at_most=True)
-_VSYNC_SETUP, _VSYNC_HOLD = Rule("vsync_setup", 24, "ns"), Rule("vsync_hold", 24, "ns")
-_GSCLK_RATE = Rule("gsclk_too_fast", 1_000_000, "Hz", at_most=True)
+_CLOCK_RULES = "vsync_missing", "vsync_rate", "gsclk_too_fast"  # and so are the clocks
+_COUNT_RULES = "gray_range", "delay_range"
 
 
 def check(
@@ -40,7 +33,7 @@ def check(
         firsts[0] = -1
         log.note("The first transfer began before the capture. Its bytes are listed, but may be out of step.")
     address = _find_address(log, firsts, address)
-    ours = firsts >> 1 == _FIRST_BYTES.start // 2 + address
+    ours = firsts >> 1 == FIRST_BYTES.start // 2 + address
     if rset is None:
         log.note(f"Assumed RSET = {_RSET / 1000:g} kΩ (60 mA full scale). Every current depends on --rset.")
     if burst_step is None and (np.diff(transfers.offsets)[ours] > 3).any():
@@ -54,7 +47,15 @@ def check(
         )
     if "vsync" not in log.wires:
         log.note("Assumed VSYNC to be running: it is not in the capture, so its rules are left out.")
-    model = _Chip(log, rset or _RSET, address, 2 if burst_step is None else burst_step, gsclk_hz, from_reset)
+    ohms, alone = rset or _RSET, log.part.name == "AAT2401"
+    model = AAT2400(
+        (None if alone else ohms, ohms),
+        address=address,
+        burst_step=2 if burst_step is None else burst_step,
+        vsync_hz=_vsync_hz(log),
+        gsclk_hz=gsclk_hz,
+    )
+    chip = _Chip(log, model, slice(8 * alone, None), from_reset)
 
     def events() -> Iterator[Event]:
         data, times = transfers.data.tobytes(), byte_ns.tolist()
@@ -62,10 +63,10 @@ def check(
             yield start, model.pin, ("csb", 0)
             for at in range(low, high):
                 yield times[at], model.spi_byte, (data[at], _KEPT)
-            yield end, model.pin if end < log.end_ns else model.cut_off, ("csb", 1)
+            yield end, model.pin if end < log.end_ns else chip.cut_off, ("csb", 1)
 
-    play(log, model, ["en"], events(), _gsclk_runs(log, model))
-    _judge_clocks(log, *(_spans(toggles, log.end_ns) for toggles in model.lit))
+    chip.play(["en"], events(), _gsclk_runs(log, chip))
+    _judge_clocks(log, *(_spans(toggles, log.end_ns) for toggles in chip.lit))
 
 
 def _spans(toggles: list[int], end_ns: int) -> Spans:
@@ -76,7 +77,7 @@ def _spans(toggles: list[int], end_ns: int) -> Spans:
 def _find_address(log: Log, firsts: Ints, given: int | None) -> int:
     """The one that is given, or else the one with the most transfers."""
     counts = np.bincount(firsts[firsts >= 0], minlength=256)
-    heard = counts[_FIRST_BYTES].reshape(-1, 2).sum(axis=1)
+    heard = counts[FIRST_BYTES].reshape(-1, 2).sum(axis=1)
     address = int(heard.argmax()) if given is None else given
     others = ", ".join(str(each) for each in np.flatnonzero(heard) if each != address)
     if not counts.any():
@@ -93,125 +94,113 @@ def _find_address(log: Log, firsts: Ints, given: int | None) -> int:
     return address
 
 
-def _gsclk_runs(log: Log, model: AAT2400) -> Iterator[Event]:
+def _vsync_hz(log: Log) -> float | None:
+    up = rises(log.wires["vsync"])[:1000] if "vsync" in log.wires else ()
+    return 1e9 / max(1, float(np.median(np.diff(up)))) if len(up) > 1 else None
+
+
+def _gsclk_runs(log: Log, chip: "_Chip") -> Iterator[Event]:
     """Each run of GSCLK at its mean rate, since single periods carry the sampling error."""
     if "gsclk" in log.wires and len(up := rises(log.wires["gsclk"])):
-        lasts = np.append(np.flatnonzero(np.diff(up) > LOST_NS), len(up) - 1)
+        lost_ns = log.limit_ns("vsync_missing")
+        lasts = np.append(np.flatnonzero(np.diff(up) > lost_ns), len(up) - 1)
         firsts = np.append(0, lasts[:-1] + 1)
         for first, last in zip(firsts[lasts > firsts], lasts[lasts > firsts], strict=True):
             start, end = int(up[first]), int(up[last])
-            yield start, model.clock, ("gsclk", float(1e9 * (last - first) / max(1, end - start)))
-            if end + LOST_NS < log.end_ns:
-                yield end + LOST_NS, model.clock, ("gsclk", 0)
+            yield start, chip.gsclk, (float(1e9 * (last - first) / max(1, end - start)),)
+            if end + lost_ns < log.end_ns:
+                yield end + lost_ns, chip.gsclk, (0,)
 
 
 def _judge_clocks(log: Log, surely_lit: Spans, maybe_lit: Spans) -> None:
     for signal in "vsync", "gsclk":
         if wire := log.wires.get(signal):
-            log.until_next(Rule(f"{signal}_high_too_short", 32, "ns"), rises(wire), falls(wire))
-            log.until_next(Rule(f"{signal}_low_too_short", 32, "ns"), falls(wire), rises(wire))
+            log.until_next(f"{signal}_high_too_short", rises(wire), falls(wire))
+            log.until_next(f"{signal}_low_too_short", falls(wire), rises(wire))
     vsync, gsclk = log.wires.get("vsync"), log.wires.get("gsclk")
     if gsclk:
-        log.between(_GSCLK_RATE, rises(gsclk)[:-1], rises(gsclk)[1:])
+        log.between("gsclk_too_fast", rises(gsclk)[:-1], rises(gsclk)[1:])
     if vsync and gsclk:
-        log.until_next(_VSYNC_SETUP, rises(vsync), rises(gsclk))
-        log.since_last(_VSYNC_HOLD, vsync.edges_ns, rises(gsclk))
+        log.until_next("vsync_setup", rises(vsync), rises(gsclk))
+        log.since_last("vsync_hold", vsync.edges_ns, rises(gsclk))
     if vsync:
-        up = rises(vsync)
+        up, lost_ns = rises(vsync), log.limit_ns("vsync_missing")
         for piece in pieces(len(up) - 1):
             earlier, later = up[:-1][piece], up[1:][piece]
-            running = later - earlier <= LOST_NS
-            for rule in _VSYNC_RATE:
-                log.between(rule, earlier[running], later[running], maybe_lit)
+            running = later - earlier <= lost_ns
+            log.between("vsync_rate", earlier[running], later[running], maybe_lit)
         marks = np.concatenate([up, *surely_lit])
         marks.sort()
         for piece in pieces(len(marks) - 1):
             earlier, later = marks[:-1][piece], marks[1:][piece]
             lit = surely_lit.hold(earlier, later)
-            log.judge(_VSYNC_MISSING, earlier[lit] + LOST_NS, (later - earlier)[lit])
+            log.judge("vsync_missing", earlier[lit] + lost_ns, (later - earlier)[lit])
 
 
-class _Chip(AAT2400):
-    """The model, with a record of which registers the capture has settled. Its clocks are judged apart."""
+class _Chip(Player):
+    """Keeps the value of each register that the capture has settled."""
 
-    _log: Log | None = None
+    _model: AAT2400
 
-    def __init__(
-        self, log: Log, rset: float, address: int, burst_step: int, gsclk_hz: float | None, from_reset: bool
-    ) -> None:
-        alone = log.report.part == "AAT2401"
-        up = rises(log.wires["vsync"])[:1000] if "vsync" in log.wires else ()
-        vsync_hz = 1e9 / max(1, float(np.median(np.diff(up)))) if len(up) > 1 else None
-        self._known: set[int] = set()
-        self._row: list[float | None] = [None for _ in CHANNELS]
-        self._shown = slice(8 * alone, None)
+    def __init__(self, log: Log, model: AAT2400, shown: slice, from_reset: bool) -> None:
+        super().__init__(log, model)
+        self._ignored.update(_CLOCK_RULES)
+        self._shown = shown
         self.lit: tuple[list[int], list[int]] = [], []
         """When a sink starts and stops being surely enabled, and possibly enabled."""
-        super().__init__(
-            (None if alone else rset, rset),
-            address=address,
-            burst_step=burst_step,
-            vsync_hz=vsync_hz,
-            gsclk_hz=gsclk_hz,
-        )
-        self._now_ns = log.start_ns
-        self._pins["en"] = log.wires["en"].first if "en" in log.wires else 1
-        self._known = {at for at in REGISTERS if from_reset or not self._pins["en"] or not self._holds(at)}
-        self._refresh()
-        log.begin(self.outputs[self._shown], tuple(self._row[self._shown]))
-        self._log = log
-        self._mark_lit()
+        enabled = log.wires["en"].first if "en" in log.wires else 1
+        model.pin(log.start_ns, "en", enabled)
+        unknown = model.registers if enabled and not from_reset else {}
+        self._known = {at: register.reset for at, register in REGISTERS.items() if at not in unknown}
+        if unknown:
+            model.forget()
+        model.on_write = self._written
+        self._row = [self._ma(channel) for channel in CHANNELS]
+        log.begin(model.outputs[shown], tuple(self._row[shown]))
+        self._mark_lit(log.start_ns)
 
-    def advance(self, t_ns: int) -> None:
-        self._now_ns = t_ns
+    def pin(self, t_ns: int, signal: str, level: int) -> None:
+        """EN."""
+        self._model.pin(t_ns, signal, level)
+        if not level:
+            self._known = {at: register.reset for at, register in REGISTERS.items()}
+            self._show(t_ns, CHANNELS)
+
+    def gsclk(self, t_ns: int, hz: float) -> None:
+        self._model.clock(t_ns, "gsclk", hz)
+        self._show(t_ns, CHANNELS)
 
     def cut_off(self, t_ns: int, signal: str, level: int) -> None:
         """The capture ends inside a transfer, which may yet mend a GS or DLY that it has half written."""
-        self._touched.clear()
-        self.pin(t_ns, signal, level)
+        self._ignored.update(_COUNT_RULES)
+        self._model.pin(t_ns, signal, level)
 
-    def _check_steady_clocks(self) -> None:
-        pass
+    def _written(self, t_ns: int, address: int, value: int) -> None:
+        self._known[address] = value
+        self._show(t_ns, REGISTERS[address].channels)
 
-    def _reset(self) -> None:
-        self._known = set(REGISTERS)
-        super()._reset()
+    def _show(self, t_ns: int, channels: range) -> None:
+        for channel in channels:
+            self._row[channel] = self._ma(channel)
+        self._log.change(t_ns, tuple(self._row[self._shown]))
+        if len(channels) > 1:
+            self._mark_lit(t_ns)
 
-    def _store(self, address: int, value: int) -> None:
-        self._known.add(address)
-        super()._store(address, value)
+    def _ma(self, channel: int) -> float | None:
+        ctl, dot = self._known.get(CTL + channel // 8 * 2), self._known.get(DOT + 2 * channel)
+        factors = ctl and ctl >> channel % 8 & 1, dot, self._word(GS, channel)
+        if 0 in factors:
+            return 0.0
+        if None in factors or not (self._model.on_pll or self._word(DLY, channel) is not None):
+            return None
+        return self._model.ma(self._model.outputs[channel])
 
-    def _knows(self, base: int, channel: int) -> bool:
-        return base + 4 * channel in self._known and base + 4 * channel + 2 in self._known
+    def _word(self, base: int, channel: int) -> int | None:
+        low, high = self._known.get(base + 4 * channel), self._known.get(base + 4 * channel + 2)
+        return None if low is None or high is None else high << 8 | low
 
-    def _keeps_within(
-        self, rule: str, measured: float | None, limits: tuple[int, int], unit: str, detail: str = ""
-    ) -> None:
-        known = measured is not None and self._knows(GS if rule == "gray_range" else DLY, _CHANNEL[detail])
-        super()._keeps_within(rule, measured if known else None, limits, unit, detail)
-
-    def _output(self, output: str, ma: float) -> None:
-        channel = _CHANNEL[output]
-        ctl, dot = CTL + channel // 8 * 2 in self._known, DOT + 2 * channel in self._known
-        gray = self._knows(GS, channel)
-        known = (
-            (ctl and dot and gray and (not self._timebase.gsclk.hz or self._knows(DLY, channel)))
-            or (ctl and not self._enabled(channel))
-            or (dot and not self._values[DOT + 2 * channel])
-            or (gray and not self._word(GS, channel))
-        )
-        self._row[channel] = float(ma) if known else None
-
-    def _refresh(self, channels: range = CHANNELS) -> None:
-        super()._refresh(channels)
-        if self._log:
-            self._log.change(self._now_ns, tuple(self._row[self._shown]))
-            if len(channels) > 1:
-                self._mark_lit()
-
-    def _mark_lit(self) -> None:
-        surely = self._on_since_ns is not None
-        maybe = surely or not self._known.issuperset((CTL, CTL + 2))
-        for times, lit in zip(self.lit, (surely, maybe), strict=True):
+    def _mark_lit(self, t_ns: int) -> None:
+        controls = self._known.get(CTL), self._known.get(CTL + 2)
+        for times, lit in zip(self.lit, (any(controls), any(controls) or None in controls), strict=True):
             if lit != len(times) % 2:
-                times.append(self._now_ns)
+                times.append(t_ns)

@@ -4,24 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..chips import AAT2860, I2CTiming
-from ..chips.aat2860 import _FADE_STEP_NS, _FADE_STEPS, _GROUPS, _MEQS, _RESETS, _SEL_OF
-from ._bus import Event, play
+from ..chips import AAT2860, Command, I2CTiming
+from ..chips.aat2860 import ADDRESS, FADE_NS, GROUPS, MEQS, RESETS, SEL_OF
+from ._bus import Event, Player
 from ._i2c import ACK, I2C, NACK
 from ._log import Log
 from ._report import Row
 
-_ADDRESS = 0x60
-_PINS = "led_sel", "ldo_sel", "fl_lvl"
+_UNWIRED = {"led_sel": 1, "ldo_sel": 1, "fl_lvl": 0}  # each pin's level if it was not captured
 _NO_FLASH = 1  # a variant that has only what all of them have
 _OFF_CODES = 0x03, 0xF0  # of the torch and of the flash, in REG4
 _KEPT = I2CTiming(100_000, 5000, 5000, 2500)  # the true timing is judged bit by bit
 
 
 def check(log: Log, from_reset: bool, variant: int | None = None, address: int | None = None) -> None:
-    model = _Chip(log, variant or _NO_FLASH, _ADDRESS if address is None else address, from_reset)
+    model = AAT2860(variant or _NO_FLASH, address=ADDRESS if address is None else address)
+    chip = _Chip(log, model, from_reset)
     _state_assumptions(log, model, variant, address)
-    address, bus = model._address, I2C(log)
+    address, bus = ADDRESS if address is None else address, I2C(log)
     transfers = bus.transfers
     firsts = transfers.first_bytes()
     ours, reads = firsts >> 1 == address, firsts == 2 * address + 1
@@ -47,26 +47,26 @@ def check(log: Log, from_reset: bool, variant: int | None = None, address: int |
     def events() -> Iterator[Event]:
         data, answers, times = transfers.data.tobytes(), bus.answers.tolist(), bus.byte_ns.tolist()
         for start, end, low, high in transfers.each(ours):
-            yield start, model.i2c_start, (_KEPT,)
+            yield start, chip.start, ()
             for at in range(low, low + 1 if data[low] & 1 else high):
                 if answers[at] == ACK or (at == low and data[at] & 1):
-                    yield times[at], model.i2c_byte, (data[at],)
+                    yield times[at], chip.byte, (data[at],)
                 else:
-                    yield times[at], model.lose, (data[low : at + 1], answers[at])
+                    yield times[at], chip.lose, (start, data[low : at + 1], answers[at])
                     break
-            yield end, model.i2c_stop, ()
+            yield end, chip.stop, ()
 
-    play(log, model, _PINS, events())
+    chip.play(_UNWIRED, events())
 
 
 def _state_assumptions(log: Log, model: AAT2860, variant: int | None, address: int | None) -> None:
     if address is None:
-        log.note(f"Assumed the address 0x{_ADDRESS:02X}. Give --address for another.")
+        log.note(f"Assumed the address 0x{ADDRESS:02X}. Give --address for another.")
     if variant is None:
         log.note(
             "No variant was given, so the flash and the torch are left out. Give one, as in --part aat2860-2."
         )
-    if missing := [pin for pin in _RESETS if pin not in log.wires]:
+    if missing := [pin for pin in RESETS if pin not in log.wires]:
         log.note(f"Assumed {' and '.join(missing)} to stay high: a reset by an uncaptured pin cannot show.")
     if "flash" in model.outputs and "fl_lvl" not in log.wires:
         log.note(
@@ -74,96 +74,116 @@ def _state_assumptions(log: Log, model: AAT2860, variant: int | None, address: i
         )
 
 
-class _Chip(AAT2860):
-    """The model, with a record of which registers the capture has settled."""
+class _Chip(Player):
+    """Keeps a record of which registers the capture has settled."""
 
-    _log: Log | None = None
+    _model: AAT2860
 
-    def __init__(self, log: Log, variant: int, address: int, from_reset: bool) -> None:
-        super().__init__(variant, address=address)
-        self._now_ns = log.start_ns
-        self._pins |= {pin: log.wires[pin].first for pin in _PINS if pin in log.wires}
-        self._known = {register for register, sel in _SEL_OF.items() if from_reset or not self._pins[sel]}
-        self._sure_ns: dict[str, int | None] = dict.fromkeys(_GROUPS)  # when an unseen fade must be over
+    def __init__(self, log: Log, model: AAT2860, from_reset: bool) -> None:
+        super().__init__(log, model)
+        self._pins = _UNWIRED | {pin: log.wires[pin].first for pin in _UNWIRED if pin in log.wires}
+        for pin, level in self._pins.items():
+            model.pin(log.start_ns, pin, level)
+        self._known = {register for register, sel in SEL_OF.items() if from_reset or not self._pins[sel]}
+        self._sure_ns: dict[str, int | None] = dict.fromkeys(GROUPS)  # when an unseen fade must be over
         self._pulse_known = from_reset
-        self._refresh()
-        log.begin(self.outputs, self._row(log))
-        self._log = log
+        self._bytes: list[int] = []
+        self._due_ns: int | None = None  # when a current may next change with nothing on the wires
+        log.begin(model.outputs, self._row(log.start_ns))
+
+    def advance(self, t_ns: int) -> None:
+        while (due_ns := self._due_ns) is not None and due_ns <= t_ns:
+            self._model.advance(due_ns)
+            self._show(due_ns)
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
         self.advance(t_ns)
+        self._model.pin(t_ns, signal, level)
+        self._pins[signal] = level
         if not level:
-            self._known.update(_RESETS.get(signal, ()))
-        super().pin(t_ns, signal, level)
+            self._known.update(RESETS.get(signal, ()))
+        self._show(t_ns)
 
-    def lose(self, t_ns: int, data: bytes, answer: int) -> None:
-        """The last of these bytes got no acknowledge, so it changes nothing."""
+    def start(self, t_ns: int) -> None:
         self.advance(t_ns)
-        self._hang_up(f"{'NACK' if answer == NACK else 'cut off'}: {data.hex(' ').upper()}")
-        if self._log and answer == NACK:
+        self._model.i2c_start(t_ns, _KEPT)
+        self._bytes = []
+
+    def byte(self, t_ns: int, byte: int) -> None:
+        self.advance(t_ns)
+        self._model.i2c_byte(t_ns, byte)
+        self._bytes.append(byte)
+        if len(self._bytes) < 3:
+            return
+        first = self._bytes[1]
+        register = first + len(self._bytes) - 3
+        if register not in SEL_OF:
+            return
+        listens = self._pins[SEL_OF[register]]  # if not, the register is known to be reset
+        if register == first:
+            self._known.add(register)
+        elif listens:  # Whether a burst moves on to the next register is an open point.
+            self._known -= {first, register}
+        if listens or register != first:
+            self._show(t_ns)
+
+    def stop(self, t_ns: int) -> None:
+        self.advance(t_ns)
+        self._model.i2c_stop(t_ns)
+        self._model.volt_changes.clear()
+
+    def lose(self, t_ns: int, start_ns: int, data: bytes, answer: int) -> None:
+        """The last of these bytes got no acknowledge, so it changes nothing."""
+        self.stop(t_ns)
+        label = f"{'NACK' if answer == NACK else 'cut off'}: {data.hex(' ').upper()}"
+        self._model.commands[:] = [Command(start_ns, t_ns, label)]
+        if answer == NACK:
             self._log.note("A byte that was not acknowledged (NACK) changes nothing.")
 
-    def _receive(self, byte: int, timing: I2CTiming) -> bool:
-        answer = super()._receive(byte, timing)
-        # Whether a burst moves on to the next register is an open point.
-        if len(self._bytes) > 3 and (register := self._bytes[1] + len(self._bytes) - 3) <= max(_SEL_OF):
-            self._known -= {self._bytes[1], register} if self._pins[_SEL_OF[register]] else set()
-            self._refresh()
-        return answer
+    def _show(self, t_ns: int) -> None:
+        self._log.change(t_ns, self._row(t_ns))
 
-    def _check_timing(self, timing: I2CTiming) -> None:
-        pass
-
-    def _write(self, register: int, value: int) -> None:
-        self._known.add(register)  # if its SEL pin is low, it is known to be reset
-        super()._write(register, value)
-
-    def _output(self, output: str, ma: float) -> None:
-        self._ma[output] = float(ma)
-
-    def _refresh_ldos(self) -> None:
-        pass
-
-    def _refresh(self) -> None:
-        super()._refresh()
-        if self._log:
-            self._log.change(self._now_ns, self._row(self._log))
-
-    def _row(self, log: Log) -> Row:
-        main = self._backlight(log, "main")
-        if 2 in self._known and self._registers[2] & _MEQS:
+    def _row(self, t_ns: int) -> Row:
+        self._due_ns, registers = self._model.due_ns, self._model.registers
+        main = self._backlight(t_ns, "main", registers)
+        if 2 in self._known and registers[2] & MEQS:
             self._sure_ns["sub"], sub = self._sure_ns["main"], main
         else:
-            sub = self._backlight(log, "sub")
-        if not self._flash_step_ma:
-            return main, sub
+            sub = self._backlight(t_ns, "sub", registers)
+        return (
+            (main, sub, *self._torch_and_flash(registers)) if "flash" in self._model.outputs else (main, sub)
+        )
+
+    def _torch_and_flash(self, registers: dict[int, int]) -> Row:
+        known = 4 in self._known
         if not self._pins["led_sel"]:
             self._pulse_known = True
-            return main, sub, 0.0, 0.0
-        if "fl_lvl" not in log.wires:
-            value = self._registers[4] if 4 in self._known else 0
-            return main, sub, *(0.0 if value & off == off else None for off in _OFF_CODES)
+            return 0.0, 0.0
+        if "fl_lvl" not in self._log.wires:
+            return tuple(0.0 if known and registers[4] & off == off else None for off in _OFF_CODES)
         if self._pins["fl_lvl"]:  # the timer's state is known only if the pulse began under a known REG4
-            self._pulse_known &= 4 in self._known
-            return main, sub, 0.0, self._ma["flash"] if self._pulse_known else None
+            self._pulse_known &= known
+            return 0.0, self._model.ma("flash") if self._pulse_known else None
         self._pulse_known = True
-        return main, sub, self._ma["torch"] if 4 in self._known else None, 0.0
+        return self._model.ma("torch") if known else None, 0.0
 
-    def _backlight(self, log: Log, group: str) -> float | None:
-        register, no_fade = _GROUPS[group]
+    def _backlight(self, t_ns: int, group: str, registers: dict[int, int]) -> float | None:
+        register, no_fade = GROUPS[group]
         if 2 not in self._known or register not in self._known:
             self._sure_ns[group] = None
             return None
         if 5 not in self._known:
-            log.note("Assumed no fade until REG5 is written. With one, these currents take 1 s to reach.")
+            self._log.note(
+                "Assumed no fade until REG5 is written. With one, these currents take 1 s to reach."
+            )
         sure_ns = self._sure_ns[group]
-        if self._registers[5] & no_fade:
-            sure_ns = self._now_ns
+        if registers[5] & no_fade:
+            sure_ns = t_ns
         elif sure_ns is None:
-            sure_ns = self._now_ns + _FADE_STEPS * _FADE_STEP_NS
+            sure_ns = t_ns + FADE_NS
         self._sure_ns[group] = sure_ns
-        if sure_ns > self._now_ns:
+        if sure_ns > t_ns:
             self._due_ns = sure_ns if self._due_ns is None else min(sure_ns, self._due_ns)
             return None
-        floor_matters = self._fades[group].due_ns is not None
-        return None if floor_matters and 3 not in self._known else self._ma[group]
+        floor_unknown = self._model.fading(group) and 3 not in self._known
+        return None if floor_unknown else self._model.ma(group)

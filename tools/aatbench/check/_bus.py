@@ -16,7 +16,7 @@ from ._log import Log
 from ._report import Transfer
 
 Event = tuple[int, Callable[..., object], tuple[Any, ...]]
-"""A time, and the method of a model to call with it and these arguments."""
+"""A time, and the method to call with it and these arguments."""
 
 
 @dataclass(frozen=True)
@@ -60,21 +60,37 @@ def pack(
     return transfers, at
 
 
-def play(log: Log, model: Model, pins: Iterable[str], *streams: Iterable[Event]) -> None:
-    """Gives the model the streams and the edges of the pins that were captured, and logs what it reports."""
+class Player:
+    """Plays a capture to a model, and logs what it reports. A subclass logs the currents that are settled."""
 
-    def edges(signal: str) -> Iterator[Event]:
-        if wire := log.control(signal):
+    def __init__(self, log: Log, model: Model) -> None:
+        self._log, self._model = log, model
+        self._ignored: set[str] = set()
+        """The rules on which the model is not asked."""
+
+    def pin(self, t_ns: int, signal: str, level: int) -> None:
+        self._model.pin(t_ns, signal, level)
+
+    def advance(self, t_ns: int) -> None:
+        self._model.advance(t_ns)
+
+    def play(self, pins: Iterable[str], *streams: Iterable[Event]) -> None:
+        """The streams, in order of time among the edges of those pins that were captured."""
+        log, model = self._log, self._model
+        end: list[Event] = [(log.end_ns, self.advance, ())]
+        events = heapq.merge(*map(self._edges, pins), *streams, end, key=itemgetter(0))
+        for n, (t_ns, method, arguments) in enumerate(events):
+            method(t_ns, *arguments)
+            while model.violations:
+                if (broken := model.violations.pop(0)).rule not in self._ignored:
+                    log.violation(broken)
+            while model.commands:
+                log.command(model.commands.pop(0))
+            model.changes.clear()
+            if not n % 8192:
+                log.progress(0.2 + 0.8 * (t_ns - log.start_ns) / max(1, log.end_ns - log.start_ns))
+
+    def _edges(self, signal: str) -> Iterator[Event]:
+        if wire := self._log.control(signal):
             for t_ns, level in zip(wire.edges_ns.tolist(), cycle([1 - wire.first, wire.first]), strict=False):
-                yield t_ns, model.pin, (signal, level)
-
-    end: list[Event] = [(log.end_ns, model.advance, ())]
-    events = heapq.merge(*map(edges, pins), *streams, end, key=itemgetter(0))
-    for n, (t_ns, method, arguments) in enumerate(events):
-        method(t_ns, *arguments)
-        while model.violations:
-            log.violation(model.violations.pop(0))
-        while model.commands:
-            log.command(model.commands.pop(0))
-        if not n % 8192:
-            log.progress(0.2 + 0.8 * (t_ns - log.start_ns) / max(1, log.end_ns - log.start_ns))
+                yield t_ns, self.pin, (signal, level)

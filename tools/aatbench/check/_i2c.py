@@ -1,16 +1,10 @@
-"""I²C, bit by bit: its transfers, and the AAT2860's limits on their timing."""
+"""I²C, bit by bit: its transfers, and their timing."""
 
 import numpy as np
 
 from ._bus import pack
 from ._edges import Mask, Spans, count, falls, high_at, pieces, rises
-from ._log import Log, Rule
-
-_PERIOD = Rule("scl_too_fast", 400, "kHz", at_most=True)
-_LOW, _HIGH = Rule("scl_low_too_short", 1.3, "µs"), Rule("scl_high_too_short", 0.6, "µs")
-_SETUP, _HOLD = Rule("sda_setup", 0.5, "µs"), Rule("sda_hold", 0.5, "µs")
-_START_SETUP, _START_HOLD = Rule("start_setup", 0.6, "µs"), Rule("start_hold", 0.6, "µs")
-_STOP_SETUP, _FREE = Rule("stop_setup", 0.6, "µs"), Rule("bus_free", 1.3, "µs")
+from ._log import Log
 
 ACK, NACK, CUT_OFF = 0, 1, 2
 
@@ -49,9 +43,9 @@ class I2C:
         """The timing of the chosen transfers, which are writes."""
         log, up, down = self._log, rises(self._scl), falls(self._scl)
         spans, firsts = self.transfers.spans.only(which), self._firsts[: len(which)][which]
-        log.between(_PERIOD, up[:-1], up[1:], spans)
-        log.until_next(_LOW, down, up, spans)
-        log.until_next(_HIGH, up, down, spans)
+        log.between("scl_too_fast", up[:-1], up[1:], spans)
+        log.until_next("scl_low_too_short", down, up, spans)
+        log.until_next("scl_high_too_short", up, down, spans)
         log.progress(0.1)
         for piece in pieces(len(self._rising)):
             edges, rising = self._sda.edges_ns[piece], self._rising[piece]
@@ -60,10 +54,10 @@ class I2C:
             bit = count(up, edges, "left") - firsts[count(spans.starts, edges) - 1]
             # The chip itself pulls SDA low for an acknowledge, and lets go after it.
             edges = edges[~np.where(rising, (bit % 9 == 0) & (bit > 0), bit % 9 == 8)]
-            log.until_next(_SETUP, edges, up, spans)
-            log.since_last(_HOLD, edges, down, spans)
+            log.until_next("sda_setup", edges, up, spans)
+            log.since_last("sda_hold", edges, down, spans)
         repeated, stopped = self._repeated[: len(which)][which], self._stopped[: len(which)][which]
-        log.until_next(_START_HOLD, spans.starts, down, spans)
-        log.since_last(_START_SETUP, spans.starts[repeated], up)
-        log.since_last(_STOP_SETUP, spans.ends[stopped], up)
-        log.since_last(_FREE, spans.starts[~repeated], self._sda.edges_ns[self._framing & self._rising])
+        log.until_next("start_hold", spans.starts, down, spans)
+        log.since_last("start_setup", spans.starts[repeated], up)
+        log.since_last("stop_setup", spans.ends[stopped], up)
+        log.since_last("bus_free", spans.starts[~repeated], self._sda.edges_ns[self._framing & self._rising])

@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from ..capture import Capture, Channel
 from ..chips import Command, Violation
+from ..chips._parts import Part
 from ._edges import Ints, Mask, Spans, count, pieces
 from ._report import Currents, Report, Row
 
@@ -20,30 +21,27 @@ _NS = {"ns": 1, "µs": 1e3, "ms": 1e6}
 _HZ = {"Hz": 1, "kHz": 1e3, "MHz": 1e6}
 
 
-class Rule(NamedTuple):
-    """A limit on a time, or on a rate, which is measured by its period."""
+def _to_ns(value: float, unit: str) -> float:
+    """A time, or the period of a rate."""
+    return value * _NS[unit] if unit in _NS else 1e9 / (value * _HZ[unit])
 
-    name: str
-    limit: float
-    unit: str
-    at_most: bool = False
 
-    def ns(self) -> float:
-        return self.limit * _NS[self.unit] if self.unit in _NS else 1e9 / (self.limit * _HZ[self.unit])
-
-    def value(self, ns: int) -> float:
-        return ns / _NS[self.unit] if self.unit in _NS else round(1e9 / max(ns, 1) / _HZ[self.unit], 3)
+def _from_ns(ns: int, unit: str) -> float:
+    return ns / _NS[unit] if unit in _NS else round(1e9 / max(ns, 1) / _HZ[unit], 3)
 
 
 class Log:
+    """A `rule` is a name in the `LIMITS` of the part's model."""
+
     def __init__(
         self,
+        part: Part,
         report: Report,
         capture: Capture,
         window: tuple[float, float],
         progress: Callable[[float], None] | None,
     ) -> None:
-        self.report, self.window = report, window
+        self.part, self.report, self.window = part, report, window
         self.wires = {signal: capture.channels[name] for signal, name in report.signals.items()}
         self.start_ns, self.end_ns = int(capture.start_ns), int(capture.end_ns)
         self.sample_ns = capture.resolution_ns
@@ -148,44 +146,54 @@ class Log:
             self._listed[name] += len(listed)
             self.report.violations += map(make, listed)
 
-    def judge(self, rule: Rule, times: Ints, lengths: Ints, detail: str = "") -> Mask:
+    def limit_ns(self, rule: str) -> int:
+        """The limit of a rule that bounds a time on one side."""
+        unit, least, most = self.part.model.LIMITS[rule]
+        return round(_to_ns(least or most or 0, unit))
+
+    def judge(self, rule: str, times: Ints, lengths: Ints, detail: str = "") -> Mask:
         """Which of the lengths, in ns, break the rule by more than the sampling error."""
-        limit_ns = round(rule.ns(), 3)
-        if limit_ns < self.sample_ns:
-            self.report.not_checked[rule.name] = f"finer than the sample period of {self.sample_ns:g} ns"
-            return np.zeros(len(times), bool)
-        excess = lengths - limit_ns if rule.at_most == (rule.unit in _NS) else limit_ns - lengths
-        broken: Mask = (excess > 0) & (excess >= self.error_ns)
-        self._measured[rule.name] += len(times)
-        self._close[rule.name] += int(np.count_nonzero(~broken & (excess > -self.error_ns)))
-        at, took = times[broken], lengths[broken]
-        self.violations(
-            rule.name,
-            at,
-            lambda n: Violation(
-                int(at[n]), rule.name, rule.value(int(took[n])), rule.limit, rule.unit, detail
-            ),
-        )
+        unit, least, most = self.part.model.LIMITS[rule]
+        broken = np.zeros(len(times), bool)
+        for bound, sign in (least, -1), (most, 1):
+            if bound is None:
+                continue
+            bound_ns = round(_to_ns(bound, unit), 3)
+            if bound_ns < self.sample_ns:
+                self.report.not_checked[rule] = f"finer than the sample period of {self.sample_ns:g} ns"
+                continue
+            excess = (lengths - bound_ns) * (sign if unit in _NS else -sign)  # a high rate is a short period
+            over = (excess > 0) & (excess >= self.error_ns)
+            self._measured[rule] += len(times)
+            self.too_close(rule, int(np.count_nonzero(~over & (excess > -self.error_ns))))
+            self._list_times(Violation(0, rule, None, bound, unit, detail), times[over], lengths[over])
+            broken |= over
         return broken
 
-    def too_close(self, rule: Rule, times: int) -> None:
-        self._close[rule.name] += times
+    def _list_times(self, like: Violation, times: Ints, lengths: Ints) -> None:
+        def make(n: int) -> Violation:
+            return replace(like, t_ns=int(times[n]), measured=_from_ns(int(lengths[n]), like.unit))
 
-    def until_next(self, rule: Rule, edges: Ints, others: Ints, spans: Spans | None = None) -> None:
+        self.violations(like.rule, times, make)
+
+    def too_close(self, rule: str, times: int) -> None:
+        self._close[rule] += times
+
+    def until_next(self, rule: str, edges: Ints, others: Ints, spans: Spans | None = None) -> None:
         """Judge the time from each edge to the first of `others` that is not before it, within a span."""
         for piece in pieces(len(edges)):
             index = count(others, edges[piece], "left")
             found = index < len(others)
             self.between(rule, edges[piece][found], others[index[found]], spans)
 
-    def since_last(self, rule: Rule, edges: Ints, others: Ints, spans: Spans | None = None) -> None:
+    def since_last(self, rule: str, edges: Ints, others: Ints, spans: Spans | None = None) -> None:
         """Judge the time to each edge from the last of `others` that is not after it, within a span."""
         for piece in pieces(len(edges)):
             index = count(others, edges[piece]) - 1
             found = index >= 0
             self.between(rule, others[index[found]], edges[piece][found], spans)
 
-    def between(self, rule: Rule, earlier: Ints, later: Ints, spans: Spans | None = None) -> None:
+    def between(self, rule: str, earlier: Ints, later: Ints, spans: Spans | None = None) -> None:
         for piece in pieces(len(earlier)):
             starts, ends = earlier[piece], later[piece]
             if spans is not None:

@@ -1,16 +1,11 @@
-"""SPI, bit by bit: its transfers, and the AAT2400's limits on their timing."""
+"""SPI, bit by bit: its transfers, and their timing."""
 
 import numpy as np
 
 from ..chips import Violation
 from ._bus import Transfers, pack
 from ._edges import Ints, count, falls, high_at, pulses, rises
-from ._log import Log, Rule
-
-_PERIOD = Rule("sclk_too_fast", 15.6, "MHz", at_most=True)
-_LOW, _HIGH = Rule("sclk_low_too_short", 32, "ns"), Rule("sclk_high_too_short", 32, "ns")
-_SETUP, _HOLD = Rule("sdi_setup", 24, "ns"), Rule("sdi_hold", 24, "ns")
-_CSB_SETUP = Rule("csb_setup", 24, "ns")
+from ._log import Log
 
 
 def read_spi(log: Log) -> tuple[Transfers, Ints]:
@@ -23,14 +18,14 @@ def read_spi(log: Log) -> tuple[Transfers, Ints]:
     begun[:1] &= bool(csb.first)
     ended = spans.ends <= (csb.edges_ns[-1] if len(csb.edges_ns) else log.start_ns)
 
-    log.between(_PERIOD, up[:-1], up[1:], spans)
-    log.until_next(_LOW, down, up, spans)
-    log.until_next(_HIGH, up, down, spans)
+    log.between("sclk_too_fast", up[:-1], up[1:], spans)
+    log.until_next("sclk_low_too_short", down, up, spans)
+    log.until_next("sclk_high_too_short", up, down, spans)
     log.progress(0.1)
-    log.until_next(_SETUP, sdi.edges_ns, up, spans)
-    log.since_last(_HOLD, sdi.edges_ns, up, spans)
+    log.until_next("sdi_setup", sdi.edges_ns, up, spans)
+    log.since_last("sdi_hold", sdi.edges_ns, up, spans)
     starts = spans.starts[begun]
-    log.until_next(_CSB_SETUP, starts, up)
+    log.until_next("csb_setup", starts, up)
     idle_high = starts[high_at(sclk, starts, "left") & high_at(sclk, starts)]
     log.violations(
         "spi_mode", idle_high, lambda n: Violation(int(idle_high[n]), "spi_mode", detail="SCLK idles high")

@@ -2,61 +2,36 @@
 
 from dataclasses import replace
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..capture import Channel
-from ..chips import AAT2803, AAT3104, AAT3131, Command, Violation
-from ..chips._single_wire import GAP_MAX_US, HIGH_MIN_US, LOW_MIN_US, PERIOD_MIN_US, TIMEOUT_NS
-from ._edges import Ints, Mask, falls, high_at, pieces, pulses, rises
-from ._log import MOST_ROWS, Log, Rule
-from ._wire_states import EDGE, NOTHING, SHUTDOWN, UNKNOWN, Addressed, Counter, Machine, Outcome
+from ..chips import Command, SingleWire, Violation
+from ..chips._parts import one_of
+from ._edges import Ints, Mask, falls, high_at, pieces, rises
+from ._log import MOST_ROWS, Log
+from ._wire_states import ASLEEP, EDGE, NOTHING, SHUTDOWN, UNKNOWN, Machine, Outcome
 
-_LOW = Rule("low_too_short", LOW_MIN_US, "µs"), Rule("low_too_long", GAP_MAX_US, "µs", at_most=True)
-_HIGH = Rule("high_too_short", HIGH_MIN_US, "µs"), Rule("high_too_long", GAP_MAX_US, "µs", at_most=True)
-_PERIOD = Rule("edges_too_fast", PERIOD_MIN_US, "µs")
-_FLASH = Rule("flash_too_long", 250, "ms", at_most=True)
-_FLASH_STEADY_MA, _FLASH_PULSED_MA = 120, 300
 _FATES = "unfinished at the end", "effect unknown", "cut short", "count unknown"
-_FOREIGN_EDGES = 64  # twice the longest burst that any of the three needs
+_FOREIGN_EDGES = 64  # twice round the AAT3131's counter
 
 
-def check_aat3104(log: Log, from_reset: bool, variant: int | None = None, additive: bool = False) -> None:
-    if variant is None:
+def check(log: Log, from_reset: bool, variant: int | None = None, **options: Any) -> None:
+    """For any chip that has only EN/SET. The options are keywords of its model."""
+    part = log.part
+    model = part.make(variant or max(part.variants, default=None), **options)
+    assert isinstance(model, SingleWire), f"the {part.name} needs a checker of its own"
+    if variant is None and len(part.variants) > 1:
+        *others, assumed = (f"{part.name}-{each}" for each in sorted(part.variants))
+        limit = f" and the limit of {model.most_edges} edges" if model.most_edges else ""
         log.note(
-            "Assumed the AAT3104-2: the currents and the limit of 32 edges are its own."
-            " Give --part aat3104-1 for the other."
+            f"Assumed the {assumed}: the currents{limit} are its own."
+            f" Give --part {one_of(others).lower()} for {'another' if others[1:] else 'the other'}."
         )
-    if not additive:
+    if "additive" in part.options and not model.counts_edges:
         log.note("Assumed that each burst sets the level afresh. Give --additive if bursts add up.")
-    _Wire(log, Counter(AAT3104(variant or 2, additive=additive)), from_reset).play()
-
-
-def check_aat3131(log: Log, from_reset: bool) -> None:
-    _Wire(log, Counter(AAT3131()), from_reset).play()
-
-
-def check_aat2803(
-    log: Log, from_reset: bool, rows_count: bool = False, flash_load: float | None = None
-) -> None:
-    wire = _Wire(log, Addressed(AAT2803(rows_count_in_low_mode=rows_count)), from_reset)
-    en_fl, load = log.control("en_fl"), float(flash_load or _FLASH_PULSED_MA)
-    if en_fl is None:
-        log.note("The capture has no en_fl, so the flash and its rules are left out.")
-    else:
-        starts, ends = pulses(en_fl, 1, log.start_ns, log.end_ns)
-        if flash_load is None and len(starts):
-            log.note(
-                f"Assumed that the flash draws {load:g} mA. Give --flash-load for the board's own figure."
-            )
-        if load > _FLASH_STEADY_MA:
-            log.judge(_FLASH, starts + int(_FLASH.ns()), ends - starts, f"at {load:g} mA")
-        for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
-            log.command(Command(start, end, "flash"))
-            if load > _FLASH_PULSED_MA:
-                log.violation(Violation(start, "flash_overload", load, _FLASH_PULSED_MA, "mA"))
-    wire.play(en_fl, load)
+    Wire(log, model, from_reset).play()
 
 
 class _Events(NamedTuple):
@@ -67,23 +42,22 @@ class _Events(NamedTuple):
     pulses: Ints
 
 
-class _Wire:
+class Wire:
     """EN/SET as high pulses, each with the low that follows it.
 
     A pulse that is high when the capture starts is the first, although it has no rising edge.
     """
 
-    def __init__(self, log: Log, machine: Machine, from_reset: bool) -> None:
-        self._log, self._machine = log, machine
+    def __init__(self, log: Log, model: SingleWire, from_reset: bool) -> None:
+        self._log, self._model, self._machine = log, model, Machine(model)
         self._wire = wire = log.wires["en_set"]
         self._count = count = len(rises(wire)) + wire.first
-        self._timeout_ns = TIMEOUT_NS - max(0, min(log.error_ns, TIMEOUT_NS // 10) - 1)
         self._latched, self._off, self._uneven, bad = (np.zeros(count, bool) for _ in range(4))
         for piece in pieces(count):
             self._judge(piece, bad)
             log.progress(0.2 * piece.stop / max(count, 1))
         lead_ns = (wire.edges_ns[0] if len(wire.edges_ns) else log.end_ns) - log.start_ns
-        self._known = from_reset or (not wire.first and lead_ns >= self._timeout_ns)
+        self._known = from_reset or (not wire.first and lead_ns >= self._measured(model.SHUTDOWN_NS))
 
         self._last = self._latched | self._off  # of its burst
         self._last[-1:] = True
@@ -94,14 +68,18 @@ class _Wire:
             sizes[0] -= 1
         self._too_long(firsts, sizes, spoilt)
         spoilt[:1] |= not self._known
-        if log.sample_ns > 1000 * GAP_MAX_US:
+        if log.sample_ns > log.limit_ns("low_too_long"):
             spoilt[:] = True
             log.note("The samples are too far apart to show a burst's edges, so no burst can be counted.")
-        elif log.sample_ns > 1000 * LOW_MIN_US and count:
+        elif log.sample_ns > log.limit_ns("low_too_short") and count:
             log.note("A pulse shorter than the sample period may be missing. The counts assume that none is.")
         # For each pulse, of its burst:
         lengths = np.diff(firsts, append=np.int32(count))
         self._first, self._size, self._spoilt = (np.repeat(each, lengths) for each in (firsts, sizes, spoilt))
+
+    def _measured(self, wait_ns: int) -> int:
+        """The least that a wait can measure, given the sampling error."""
+        return wait_ns - max(0, min(self._log.error_ns, wait_ns // 10) - 1)
 
     def _edge(self, pulses: Ints, later: int) -> Ints:
         """The rise (0), fall (1) or next rise (2) of each pulse, or the end of the capture that hides it."""
@@ -112,38 +90,38 @@ class _Wire:
 
     def _judge(self, piece: slice, bad: Mask) -> None:
         """Marks the pulses that latch or that a shutdown follows, and in `bad` those that break a rule."""
-        log, wire, model = self._log, self._wire, self._machine.model
+        log, wire, model = self._log, self._wire, self._model
         index = np.arange(piece.start, piece.stop)
         rise, fall, again = (self._edge(index, later) for later in range(3))
         high, low = fall - rise, again - fall
         rose, fell, more = index >= wire.first, index < len(falls(wire)), index < self._count - 1
         timed = "high_too_long" in model.RULES
         # Only a pulse that ends inside the capture gets the benefit of the sampling error.
-        latched = high >= np.where(fell, self._timeout_ns, TIMEOUT_NS) if timed else high >= model._LATCH_NS
-        off = low >= np.where(more, self._timeout_ns, TIMEOUT_NS)
+        latched = high >= np.where(fell & timed, self._measured(model.LATCH_NS), model.LATCH_NS)
+        off = low >= np.where(more, self._measured(model.SHUTDOWN_NS), model.SHUTDOWN_NS)
         self._latched[piece], self._off[piece] = latched, off
         highs, lows = rose & fell & ~latched, more & ~off
         self._uneven[piece][1:] = highs[1:] & highs[:-1] & (np.abs(np.diff(high)) > log.error_ns)
-        for rule in _HIGH[: 1 + timed]:
+        for rule in ("high_too_short", "high_too_long")[: 1 + timed]:
             bad[index[highs]] |= log.judge(rule, fall[highs], high[highs])
-        for rule in _LOW:  # the low belongs to the burst of the next pulse
+        for rule in "low_too_short", "low_too_long":  # the low belongs to the burst of the next pulse
             bad[index[lows] + 1] |= log.judge(rule, again[lows], low[lows])
         periods = lows & rose
-        bad[index[periods] + 1] |= log.judge(_PERIOD, again[periods], (again - rise)[periods])
-        for rule, ended, length in (
-            (_HIGH[1], timed & rose & fell & latched, high),
-            (_LOW[1], more & off, low),
+        bad[index[periods] + 1] |= log.judge("edges_too_fast", again[periods], (again - rise)[periods])
+        for rule, ended, spare_ns in (
+            ("high_too_long", timed & rose & fell & latched, high - model.LATCH_NS),
+            ("low_too_long", more & off, low - model.SHUTDOWN_NS),
         ):
-            log.too_close(rule, int(np.count_nonzero(ended & (length < TIMEOUT_NS + log.error_ns))))
+            log.too_close(rule, int(np.count_nonzero(ended & (spare_ns < log.error_ns))))
 
     def _too_long(self, firsts: Ints, sizes: Ints, spoilt: Mask) -> None:
         """A burst has too many edges whether or not it latches.
 
         The AAT3131 has no limit. But pulses of uneven width that go twice round its counter are not a count.
         """
-        log, most = self._log, self._machine.most or _FOREIGN_EDGES
+        log, most = self._log, self._model.most_edges or _FOREIGN_EDGES
         over, detail = sizes > most, ""
-        if not self._machine.most:
+        if not self._model.most_edges:
             over &= np.logical_or.reduceat(self._uneven, firsts)
             detail = "of uneven width"
         spoilt |= over
@@ -165,13 +143,13 @@ class _Wire:
         index = np.arange(piece.start, piece.stop)
         rise, fall, again = (self._edge(index, later) for later in range(3))
         spoilt, size, latched = self._spoilt[piece], self._size[piece], self._latched[piece]
-        ending = np.minimum(rise + self._machine.model._LATCH_NS, fall)
-        times = np.stack([rise, ending, np.minimum(fall + TIMEOUT_NS, again)], axis=1)
+        ending = np.minimum(rise + self._model.LATCH_NS, fall)
+        times = np.stack([rise, ending, np.minimum(fall + self._model.SHUTDOWN_NS, again)], axis=1)
         kinds = np.empty(times.shape, np.int32)
         kinds[:, 0] = np.where(spoilt, UNKNOWN, EDGE)
         kinds[:, 1] = np.where(latched & ~spoilt, size, NOTHING)
         kinds[:, 2] = SHUTDOWN
-        acts = np.where(spoilt, self._first[piece] == index, self._machine.counts)
+        acts = np.where(spoilt, self._first[piece] == index, self._model.counts_edges)
         happens = np.stack([acts, self._last[piece] & (size > 0), self._off[piece]], axis=1)
         owners = np.stack([np.full(len(index), -1), index, index], axis=1)
         return _Events(times[happens], kinds[happens], owners[happens])
@@ -181,8 +159,8 @@ class _Wire:
         flashes: list[tuple[float, ...]] = [(0.0,), (flash_ma,)] if en_fl else [(), ()]
         toggles = en_fl.edges_ns if en_fl else np.empty(0, np.int64)
         lit = en_fl.first if en_fl else 0
-        outcome = machine.step((None,), SHUTDOWN if self._known else UNKNOWN)
-        log.begin(machine.outputs + ("flash",) * bool(en_fl), machine.rows[outcome.row] + flashes[lit])
+        outcome = machine.step(ASLEEP, SHUTDOWN if self._known else UNKNOWN)
+        log.begin(self._model.groups + ("flash",) * bool(en_fl), machine.rows[outcome.row] + flashes[lit])
         state, step, before = outcome.state, machine.step, 2 * outcome.row + lit if self._known else -1
         for piece in pieces(self._count):
             events = self._events(piece)

@@ -1,10 +1,10 @@
 """What lies behind the AAT2400's bus: registers, sixteen sinks, their faults and two thermometers."""
 
-from ._aat2400_map import CTL, DLY, DOT, FAULT, GS, MASK, OTMP, OTMP_CONFIG, REGISTERS, TEST
+from collections.abc import Callable
+
 from ._pluggable import PlugFaults, Pluggable
 from ._timebase import Timebase
-
-CHANNELS = range(16)
+from .aat2400_map import CHANNELS, CTL, DLY, DOT, FAULT, GS, MASK, OTMP, OTMP_CONFIG, REGISTERS, TEST
 
 _OPEN, _SHORT, _UNDEFINED_FAULT = 0b01, 0b10, 0b11  # Table 11. The same bit masks each in Table 17.
 _COOL, _HOT, _UNDEFINED_HEAT, _OVERHEATED = 0b00, 0b01, 0b10, 0b11  # Table 15
@@ -78,6 +78,8 @@ class Sinks(Pluggable):
     def __init__(self, full_scale_ma: dict[int, float], timebase: Timebase) -> None:
         super().__init__(f"cs{channel + 1}" for channel in CHANNELS)
         self.inject = _Faults(self)
+        self.on_write: Callable[[int, int, int], None] | None = None
+        """Is called with the time, the address and the new value, after the bus has written a register."""
         self._full_scale_ma = full_scale_ma  # of each fitted die
         self._timebase = timebase
         self._heat = [_COOL, _COOL]
@@ -92,7 +94,16 @@ class Sinks(Pluggable):
     @property
     def registers(self) -> dict[int, int]:
         """A copy of the fitted chips' registers, by address, with unused bits as 0."""
-        return {address: self._load(address) for address in REGISTERS if self._holds(address)}
+        return {address: self._read(address) for address in REGISTERS if self._holds(address)}
+
+    @property
+    def on_pll(self) -> bool:
+        """GSCLK is still, so GS and DLY count ticks of the PLL."""
+        return not self._timebase.gsclk.hz
+
+    def forget(self) -> None:
+        """Join a chip that is already running: a GS or DLY is judged once both of its bytes are written."""
+        self._unseen = set(REGISTERS)
 
     def sink_ma(self, channel: int) -> float:
         """The current that a sink is set to draw in its on-time, 0 while its CTL bit is clear."""
@@ -106,6 +117,7 @@ class Sinks(Pluggable):
 
     def _reset(self) -> None:
         self._values = {address: register.reset for address, register in REGISTERS.items()}
+        self._unseen: set[int] = set()
         self._refresh()
 
     def _holds(self, address: int) -> bool:
@@ -116,9 +128,12 @@ class Sinks(Pluggable):
         if address == CTL + 2 * register.die and self._heat[register.die] == _OVERHEATED:
             return
         self._values[address] = value & register.writable
+        self._unseen.discard(address)
         self._refresh(register.channels)
+        if self.on_write:
+            self.on_write(self._now_ns, address, self._values[address])
 
-    def _load(self, address: int) -> int:
+    def _read(self, address: int) -> int:
         register = REGISTERS[address]
         if FAULT <= address < OTMP:
             return sum(self._fault_code(channel) << 2 * n for n, channel in enumerate(register.channels))
@@ -131,6 +146,10 @@ class Sinks(Pluggable):
 
     def _word(self, base: int, channel: int) -> int:
         return self._values[base + 4 * channel] | self._values[base + 4 * channel + 2] << 8
+
+    def _seen_word(self, base: int, channel: int) -> int | None:
+        lsb = base + 4 * channel
+        return self._word(base, channel) if self._unseen.isdisjoint((lsb, lsb + 2)) else None
 
     def _refresh(self, channels: range = CHANNELS) -> None:
         boost = self._heat[0] != _OVERHEATED  # the AAT2400's converter feeds the AAT2401's strings too

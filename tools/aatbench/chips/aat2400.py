@@ -1,18 +1,14 @@
 """AAT2400 and AAT2401: sixteen PWM current sinks on SPI."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
-from ._aat2400_map import DLY, GS, REGISTERS, TEST
 from ._aat2400_sinks import Sinks
 from ._timebase import LOST_NS, Timebase
-from .model import Command, SPIFormat, Violation
+from .aat2400_map import DLY, FIRST_BYTES, GS, REGISTERS, TEST
+from .model import Command, Limit, SPIFormat
 
-_SET_MV = 1024 * 600  # full scale is 1024 × 0.6 V / RSET
-_SCLK_MAX_MHZ = 15.6  # 32 ns high and 32 ns low
-_WAKE_MS = 2.0
-_VSYNC_HZ = 55, 250
-_GSCLK_HZ = 0, 1_000_000
-_PLL_COUNTS = 4, 4091
+SET_MV = 1024 * 600  # full scale is 1024 × 0.6 V / RSET
 
 
 @dataclass
@@ -54,6 +50,23 @@ class AAT2400(Sinks):
         | {"odd_register", "unknown_register", "read_only_register", "test_register"}
         | {"gray_range", "delay_range", "vsync_rate", "vsync_missing", "gsclk_too_fast"}
     )
+    LIMITS: ClassVar = {
+        "sclk_too_fast": Limit("MHz", most=15.6),  # 32 ns high and 32 ns low
+        **{
+            f"{clock}_{level}_too_short": Limit("ns", least=32)
+            for clock in ("sclk", "vsync", "gsclk")
+            for level in ("low", "high")
+        },
+        **dict.fromkeys(("sdi_setup", "sdi_hold", "csb_setup"), Limit("ns", least=24)),
+        **dict.fromkeys(("vsync_setup", "vsync_hold"), Limit("ns", least=24)),
+        **dict.fromkeys(("gray_range", "delay_range"), Limit("counts", 4, 4091)),
+        "spi_mode": Limit("", most=0),
+        "spi_word_size": Limit("bits", 8, 8),
+        "too_soon_after_en": Limit("ms", least=2.0),
+        "vsync_rate": Limit("Hz", 55, 250),
+        "vsync_missing": Limit("ms", most=LOST_NS / 1e6),
+        "gsclk_too_fast": Limit("Hz", most=1_000_000),
+    }
 
     def __init__(
         self,
@@ -73,14 +86,14 @@ class AAT2400(Sinks):
             raise ValueError(f"address must be 0 to 15, not {address!r}")
         if burst_step not in (1, 2):
             raise ValueError(f"burst_step must be 1 or 2, not {burst_step!r}")
-        self._first_byte = 0xA0 + 2 * address
+        self._first_byte = FIRST_BYTES[2 * address]
         self._burst_step = burst_step
         self._unused_bits = unused_bits
         self._pins = {"csb": 1, "en": 1, "vsync": 0, "gsclk": 0}
         self._en_rose_ns: int | None = None
         self._transfer: _Transfer | None = None
         self._standing: set[tuple[str, str]] = set()
-        super().__init__({die: _SET_MV / ohms for die, ohms in fitted.items()}, Timebase(vsync_hz, gsclk_hz))
+        super().__init__({die: SET_MV / ohms for die, ohms in fitted.items()}, Timebase(vsync_hz, gsclk_hz))
         self._clocks = {"vsync": self._timebase.vsync, "gsclk": self._timebase.gsclk}
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
@@ -150,17 +163,16 @@ class AAT2400(Sinks):
     def _select(self, transfer: _Transfer, byte: int, form: SPIFormat) -> None:
         if not self._plugged:
             return
-        self._at_most("sclk_too_fast", form.hz / 1e6, _SCLK_MAX_MHZ, "MHz")
-        self._at_most("spi_mode", 2 * form.polarity + form.phase, 0, "")
-        self._at_least("spi_word_size", form.bits, 8, "bits")
-        self._at_most("spi_word_size", form.bits, 8, "bits")
+        self._judge("sclk_too_fast", form.hz / 1e6)
+        self._judge("spi_mode", 2 * form.polarity + form.phase)
+        self._judge("spi_word_size", form.bits)
         if byte & 0xFE != self._first_byte:
             return
         if not self._pins["en"]:
             self._report("en_low")
             return
         if self._en_rose_ns is not None:
-            self._at_least("too_soon_after_en", (self._now_ns - self._en_rose_ns) / 1e6, _WAKE_MS, "ms")
+            self._judge("too_soon_after_en", (self._now_ns - self._en_rose_ns) / 1e6)
         transfer.ours, transfer.reading = True, bool(byte & 1)
 
     def _access(self, transfer: _Transfer, address: int, byte: int) -> int | None:
@@ -173,7 +185,7 @@ class AAT2400(Sinks):
             self._report_once(transfer, "unknown_register", address)
         elif transfer.reading:
             if self._holds(address):
-                return self._load(address) | REGISTERS[address].unused & self._unused_bits
+                return self._read(address) | REGISTERS[address].unused & self._unused_bits
         elif not REGISTERS[address].writable:
             self._report_once(transfer, "read_only_register", address)
         elif self._holds(address):
@@ -201,21 +213,20 @@ class AAT2400(Sinks):
     # Rules about states. Each is reported when it starts to be broken.
 
     def _check_counts(self) -> None:
-        on_pll = not self._timebase.gsclk.hz
         touched, self._touched = self._touched, set()
         for channel in sorted(touched):
-            judged, output = on_pll and self._enabled(channel), self.outputs[channel]
-            gray, delay = self._word(GS, channel), self._word(DLY, channel)
-            self._keeps_within("gray_range", gray if judged and gray else None, _PLL_COUNTS, "counts", output)
-            self._keeps_within("delay_range", delay if judged else None, _PLL_COUNTS, "counts", output)
+            judged, output = self.on_pll and self._enabled(channel), self.outputs[channel]
+            gray, delay = self._seen_word(GS, channel), self._seen_word(DLY, channel)
+            self._keeps_within("gray_range", gray if judged and gray else None, output)
+            self._keeps_within("delay_range", delay if judged else None, output)
 
     def _check_steady_clocks(self) -> None:
         vsync, gsclk = self._timebase.vsync, self._timebase.gsclk
         if self._on_since_ns is None:
-            self._keeps_within("vsync_rate", None, _VSYNC_HZ, "Hz")
+            self._keeps_within("vsync_rate", None)
         elif vsync.steady:
-            self._keeps_within("vsync_rate", vsync.hz, _VSYNC_HZ, "Hz")
-        self._keeps_within("gsclk_too_fast", gsclk.hz, _GSCLK_HZ, "Hz")
+            self._keeps_within("vsync_rate", vsync.hz)
+        self._keeps_within("gsclk_too_fast", gsclk.hz)
 
     def _clock_edge(self, signal: str) -> None:
         clock = self._clocks[signal]
@@ -224,18 +235,14 @@ class AAT2400(Sinks):
         if clock.hz != was_hz:
             self._refresh()
         if signal == "gsclk":
-            self._keeps_within("gsclk_too_fast", clock.hz, _GSCLK_HZ, "Hz")
+            self._keeps_within("gsclk_too_fast", clock.hz)
         elif clock.hz and self._on_since_ns is not None and self._on_since_ns <= (previous_ns or 0):
-            self._keeps_within("vsync_rate", clock.hz, _VSYNC_HZ, "Hz")  # a whole period with a sink on
+            self._keeps_within("vsync_rate", clock.hz)  # a whole period with a sink on
 
-    def _keeps_within(
-        self, rule: str, measured: float | None, limits: tuple[int, int], unit: str, detail: str = ""
-    ) -> None:
+    def _keeps_within(self, rule: str, measured: float | None, detail: str = "") -> None:
         """`measured` is None while the rule does not apply."""
-        low, high = limits
-        if measured is None or low <= measured <= high or not self._plugged:
+        if measured is None or self.LIMITS[rule].passed_by(measured) is None or not self._plugged:
             self._standing.discard((rule, detail))
         elif (rule, detail) not in self._standing:
             self._standing.add((rule, detail))
-            limit = low if measured < low else high
-            self.violations.append(Violation(self._now_ns, rule, measured, limit, unit, detail))
+            self._judge(rule, measured, detail)

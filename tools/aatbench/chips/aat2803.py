@@ -1,7 +1,9 @@
 """AAT2803: two backlight groups behind five addresses, and a supply for a flash."""
 
+from typing import ClassVar
+
 from ._single_wire import SingleWire
-from .model import Command
+from .model import Command, Limit
 
 # Table 1, keyed by the data at address 4 (Table 3).
 _SCALE_MA = {
@@ -16,10 +18,14 @@ _LOW_ENABLE = {"main": 0b1000, "sub": 0b0100}
 # Table 2: the registers that each address writes.
 _ADDRESSES = {1: ("main", "sub"), 2: ("main",), 3: ("sub",), 4: ("scale",), 5: ("low",)}
 _DATA_MAX = 16
+_MOST_EDGES = _DATA_MAX + len(_ADDRESSES)
+_DATA = range(1, _DATA_MAX + 1)
+_VALUES = {"address": range(1, 6), "main": _DATA, "sub": _DATA, "scale": _DATA[:_LOW_MODE], "low": _DATA}
 
-_FLASH_STEADY_MA = 120
-_FLASH_PULSED_MA = 300
-_FLASH_PULSE_NS = 250_000_000
+FLASH_STEADY_MA = 120
+"""Up to this load the flash may stay on for ever."""
+FLASH_PULSED_MA = 300
+_FLASH_PULSE_MS = 250
 
 
 class AAT2803(SingleWire):
@@ -30,12 +36,17 @@ class AAT2803(SingleWire):
     """
 
     RULES = SingleWire.RULES | {"too_many_edges", "undefined_data", "flash_too_long", "flash_overload"}
+    LIMITS: ClassVar = SingleWire.LIMITS | {
+        "flash_too_long": Limit("ms", most=_FLASH_PULSE_MS),
+        "flash_overload": Limit("mA", most=FLASH_PULSED_MA),
+    }
+    SPOILS: ClassVar = {"undefined_data": ("scale",)}
 
     def __init__(self, *, rows_count_in_low_mode: bool = False, flash_load_ma: float = 300) -> None:
         self._rows_count = rows_count_in_low_mode
         self._flash_load_ma = flash_load_ma
         self._flash_ns: int | None = None  # when EN_FL rose
-        super().__init__("main", "sub", "flash")
+        super().__init__(("main", "sub"), _VALUES, most_edges=_MOST_EDGES, other_outputs=("flash",))
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
         super().pin(t_ns, signal, level)
@@ -43,7 +54,7 @@ class AAT2803(SingleWire):
             return
         if level and self._flash_ns is None:
             self._flash_ns = t_ns
-            self._at_most("flash_overload", self._flash_load_ma, _FLASH_PULSED_MA, "mA")
+            self._judge("flash_overload", self._flash_load_ma)
         elif not level and self._flash_ns is not None:
             self.commands.append(Command(self._flash_ns, t_ns, "flash"))
             self._flash_ns = None
@@ -51,38 +62,28 @@ class AAT2803(SingleWire):
 
     def advance(self, t_ns: int) -> None:
         super().advance(t_ns)
-        if self._flash_ns is not None and self._flash_load_ma > _FLASH_STEADY_MA:
-            self._lasts_at_most("flash_too_long", self._flash_ns, _FLASH_PULSE_NS)
+        if self._flash_ns is not None and self._flash_load_ma > FLASH_STEADY_MA:
+            self._lasts_at_most("flash_too_long", self._flash_ns, _FLASH_PULSE_MS * 1_000_000)
 
-    def _clear(self) -> None:
-        self._address = 1
-        self._registers = {"main": 1, "sub": 1, "scale": 1, "low": 1}
-        self._output("main", 0)
-        self._output("sub", 0)
-
-    def _latch(self, edges: int) -> str:
-        text = self._take(edges)
-        self._output("main", self._group_ma("main"))
-        self._output("sub", self._group_ma("sub"))
-        return text
-
-    def _take(self, edges: int) -> str:
+    def latch(self, edges: int) -> str:
         if edges - _DATA_MAX in _ADDRESSES:
-            self._address = edges - _DATA_MAX
-            return f"address {self._address}"
+            self.registers["address"] = address = edges - _DATA_MAX
+            return f"address {address}"
         if edges > _DATA_MAX:
-            self._at_most("too_many_edges", edges, _DATA_MAX + len(_ADDRESSES), "edges")
+            self._at_most("too_many_edges", edges, _MOST_EDGES, "edges")
             return f"{edges} edges"
-        if self._address == 4 and edges > _LOW_MODE:
-            self._at_most("undefined_data", edges, _LOW_MODE, "edges")
-        else:
-            self._registers.update(dict.fromkeys(_ADDRESSES[self._address], edges))
+        for register in _ADDRESSES[self.registers["address"]]:
+            if edges in _VALUES[register]:
+                self.registers[register] = edges
+            else:
+                self._at_most("undefined_data", edges, _VALUES[register][-1], "edges")
         return f"data {edges}"
 
-    def _group_ma(self, group: str) -> float:
-        row, scale, low = self._registers[group] - 1, self._registers["scale"], self._registers["low"] - 1
+    def group_ma(self, group: str) -> float:
+        row, scale = self.registers[group] - 1, self.registers["scale"]
         if scale != _LOW_MODE:
             return _SCALE_MA[scale][row]
         if self._rows_count and _SCALE_MA[1][row]:
             return _SCALE_MA[1][row]
+        low = self.registers["low"] - 1
         return _LOW_MA[low & 0b11] if low & _LOW_ENABLE[group] else 0

@@ -1,16 +1,19 @@
 """AAT2860-1 to -6: backlight, flash and three regulators behind six write-only I²C registers."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from ._pluggable import PlugFaults, Pluggable
-from .model import Command, I2CTiming
+from .model import Command, I2CTiming, Limit
+
+ADDRESS = 0x60
 
 # Table 1: the registers that each SEL pin guards, with their reset values.
-_RESETS = {"ldo_sel": {0: 0x00, 1: 0x00}, "led_sel": {2: 0x40, 3: 0x00, 4: 0xC3, 5: 0x03}}
-_SEL_OF = {register: sel for sel, resets in _RESETS.items() for register in resets}
-_MEQS = 0x40
+RESETS = {"ldo_sel": {0: 0x00, 1: 0x00}, "led_sel": {2: 0x40, 3: 0x00, 4: 0xC3, 5: 0x03}}
+SEL_OF = {register: sel for sel, resets in RESETS.items() for register in resets}
+MEQS = 0x40
 _ON = 0x20
-_GROUPS = {"main": (2, 0b10), "sub": (3, 0b01)}  # register, NOFADE bit in REG5
+GROUPS = {"main": (2, 0b10), "sub": (3, 0b01)}  # register, NOFADE bit in REG5
 _LDOS = {"ldo_a": (0, 4, 0b0010), "ldo_b": (0, 0, 0b0100), "ldo_c": (1, 4, 0b1000)}  # register, shift, enable
 
 _BACKLIGHT_MA = (*range(31, 0, -1), 0.5)  # Table 4
@@ -18,9 +21,9 @@ _FLOOR_MA = (0.48, 0.97, 1.94, 2.90)  # Table 5
 _FLASH_STEP_MA = {2: 40, 3: 40, 4: 20}  # Tables 8 and 10, per output, by variant
 _TIMER_NS = (2_000_000_000, 1_000_000_000, 500_000_000, None)  # Table 9
 
+FADE_NS = 1_000_000_000
 _FADE_STEPS = 50
-_FADE_STEP_NS = 1_000_000_000 // _FADE_STEPS
-_WAKE_MS = 1.0
+_FADE_STEP_NS = FADE_NS // _FADE_STEPS
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,25 +95,39 @@ class AAT2860(Pluggable):
         {"scl_too_fast", "scl_low_too_short", "scl_high_too_short", "sda_hold", "sda_setup"}
         | {"read_request", "unknown_register", "burst_write", "sel_low", "too_soon_after_sel"}
     )
+    LIMITS: ClassVar = {
+        "scl_too_fast": Limit("kHz", most=400),
+        "scl_low_too_short": Limit("µs", least=1.3),
+        "scl_high_too_short": Limit("µs", least=0.6),
+        "sda_setup": Limit("µs", least=0.5),
+        "sda_hold": Limit("µs", least=0.5),
+        "start_setup": Limit("µs", least=0.6),
+        "start_hold": Limit("µs", least=0.6),
+        "stop_setup": Limit("µs", least=0.6),
+        "bus_free": Limit("µs", least=1.3),
+        "too_soon_after_sel": Limit("ms", least=1.0),
+    }
+    REGULATORS = tuple(_LDOS)
+
     inject: _Faults
     _timing: I2CTiming | None  # of the transaction that the chip listens to
     _bytes: list[int]
     _due_ns: int | None
 
-    def __init__(self, variant: int, *, address: int = 0x60) -> None:
+    def __init__(self, variant: int, *, address: int = ADDRESS) -> None:
         if variant not in range(1, 7):
             raise ValueError(f"AAT2860 variant must be 1 to 6, not {variant!r}")
         if address not in range(0x80):
             raise ValueError(f"an I²C address is 0 to 0x7F, not {address!r}")
         self._flash_step_ma = _FLASH_STEP_MA.get(variant, 0)
-        super().__init__((*_GROUPS, "torch", "flash") if self._flash_step_ma else _GROUPS)
+        super().__init__((*GROUPS, "torch", "flash") if self._flash_step_ma else GROUPS)
         self.inject = _Faults(self)
         self.volt_changes: list[VoltChange] = []
         self._address = address
         self._pins = {"led_sel": 1, "ldo_sel": 1, "fl_lvl": 0}
         self._rose_ns: dict[str, int] = {}
         self._volts = dict.fromkeys(_LDOS, 0.0)
-        self._fades = {group: _Fade() for group in _GROUPS}
+        self._fades = {group: _Fade() for group in GROUPS}
         self._upset: _Upset | None = None
         self._start_ns = 0
         self._reset()
@@ -120,11 +137,17 @@ class AAT2860(Pluggable):
         """A copy of REG0 to REG5, by address."""
         return dict(self._registers)
 
+    @property
+    def due_ns(self) -> int | None:
+        """When a fade or the safety timer will next change an output."""
+        return self._due_ns
+
+    def fading(self, group: str) -> bool:
+        """Whether `main` or `sub` is on its way between the floor and its level."""
+        return self._fades[group].due_ns is not None
+
     def volts(self, output: str) -> float:
-        """The voltage of `ldo_a`, `ldo_b` or `ldo_c` now, 0 when it is off."""
-        if output not in self._volts:
-            raise ValueError(f"no regulator {output!r}: this chip has {', '.join(self._volts)}")
-        return self._volts[output]
+        return self._volts[output] if output in self._volts else super().volts(output)
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
         self.advance(t_ns)
@@ -134,7 +157,7 @@ class AAT2860(Pluggable):
         if level:
             self._rose_ns[signal] = t_ns
         else:
-            self._registers.update(_RESETS.get(signal, {}))
+            self._registers.update(RESETS.get(signal, {}))
         self._refresh()
 
     def advance(self, t_ns: int) -> None:
@@ -193,36 +216,35 @@ class AAT2860(Pluggable):
                 return False
             case [_, register]:  # not at the address, so that a scan of the bus breaks no rule
                 self._check_timing(timing)
-                if register not in _SEL_OF:
+                if register not in SEL_OF:
                     self._report("unknown_register", f"{register:02X}h")
-            case [_, register, value] if register in _SEL_OF:
+            case [_, register, value] if register in SEL_OF:
                 self._write(register, value)
             case [_, _, _, _]:
                 self._report("burst_write")
         return bool(self._pins["led_sel"] or self._pins["ldo_sel"])  # both low is shutdown
 
     def _check_timing(self, timing: I2CTiming) -> None:
-        self._at_most("scl_too_fast", timing.hz / 1000, 400, "kHz")
-        self._at_least("scl_low_too_short", timing.low_ns / 1000, 1.3, "µs")
-        self._at_least("scl_high_too_short", timing.high_ns / 1000, 0.6, "µs")
-        self._at_least("sda_hold", timing.sda_hold_ns / 1000, 0.5, "µs")
-        self._at_least("sda_setup", (timing.low_ns - timing.sda_hold_ns) / 1000, 0.5, "µs")
+        self._judge("scl_too_fast", timing.hz / 1000)
+        self._judge("scl_low_too_short", timing.low_ns / 1000)
+        self._judge("scl_high_too_short", timing.high_ns / 1000)
+        self._judge("sda_hold", timing.sda_hold_ns / 1000)
+        self._judge("sda_setup", (timing.low_ns - timing.sda_hold_ns) / 1000)
 
     def _write(self, register: int, value: int) -> None:
-        sel = _SEL_OF[register]
+        sel = SEL_OF[register]
         if not self._pins[sel]:
             self._report("sel_low", sel)
             return
         if sel in self._rose_ns:
-            awake_ms = (self._start_ns - self._rose_ns[sel]) / 1e6
-            self._at_least("too_soon_after_sel", awake_ms, _WAKE_MS, "ms", sel)
+            self._judge("too_soon_after_sel", (self._start_ns - self._rose_ns[sel]) / 1e6, sel)
         self._registers[register] = value
         self._refresh()
 
     # The outputs.
 
     def _reset(self) -> None:
-        self._registers = _RESETS["ldo_sel"] | _RESETS["led_sel"]
+        self._registers = RESETS["ldo_sel"] | RESETS["led_sel"]
         self._timing = None
         self._bytes = []
         self._flash_ns: int | None = None  # when the pulse began
@@ -247,8 +269,8 @@ class AAT2860(Pluggable):
                 self.volt_changes.append(VoltChange(self._now_ns, ldo, volts))
 
     def _refresh_backlight(self) -> None:
-        for group, (register, no_fade) in _GROUPS.items():
-            if group == "sub" and self._registers[2] & _MEQS:
+        for group, (register, no_fade) in GROUPS.items():
+            if group == "sub" and self._registers[2] & MEQS:
                 self._fades["sub"] = replace(self._fades["main"])
                 self._output("sub", self._ma["main"])
                 continue

@@ -3,7 +3,7 @@
 from ._single_wire import SingleWire
 
 # Tables 1 and 2, from one edge on.
-_MA = {1: (*range(30, 0, -2), 0.5), 2: (*range(31, 0, -1), 0.5)}
+_MA: dict[int, tuple[float, ...]] = {1: (*range(30, 0, -2), 0.5), 2: (*range(31, 0, -1), 0.5)}
 
 
 class AAT3104(SingleWire):
@@ -19,21 +19,17 @@ class AAT3104(SingleWire):
         if variant not in _MA:
             raise ValueError(f"AAT3104 variant must be 1 or 2, not {variant!r}")
         self._table = _MA[variant]
-        self._additive = additive
-        super().__init__("main")
+        steps = len(self._table)
+        super().__init__(("main",), {"data": range(steps + 1)}, most_edges=steps, counts_edges=additive)
 
-    def _clear(self) -> None:
-        self._data = 0
-        self._output("main", 0)
+    def edge(self) -> None:
+        self.registers["data"] += 1
 
-    def _edge(self) -> None:
-        if self._additive:
-            self._data += 1
-            self._output("main", self._table[(self._data - 1) % len(self._table)])
-
-    def _latch(self, edges: int) -> str:
-        count = self._data if self._additive else edges
+    def latch(self, edges: int) -> str:
+        count = self.registers["data"] if self.counts_edges else edges
         self._at_most("too_many_edges", count, len(self._table), "edges")
-        self._data = (count - 1) % len(self._table) + 1
-        self._output("main", self._table[self._data - 1])
+        self.registers["data"] = (count - 1) % len(self._table) + 1
         return f"data {count}"
+
+    def group_ma(self, group: str) -> float:
+        return self._table[(self.registers["data"] - 1) % len(self._table)]

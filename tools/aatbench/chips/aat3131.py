@@ -12,21 +12,17 @@ class AAT3131(SingleWire):
 
     RULES = SingleWire.RULES - {"high_too_long"}
 
-    _LATCH_NS = 75_000  # there is no latch and no longest high time: this only groups edges into commands
+    LATCH_NS = 75_000  # there is no latch and no longest high time: this only groups edges into commands
 
     def __init__(self) -> None:
-        super().__init__("main", "sub")
+        super().__init__(("main", "sub"), {"address": range(33)}, most_edges=None, counts_edges=True)
 
-    def _clear(self) -> None:
-        self._address = 0
-        self._output("main", 0)
-        self._output("sub", 0)
+    def edge(self) -> None:
+        self.registers["address"] = self.registers["address"] % 32 + 1
 
-    def _edge(self) -> None:
-        self._address = self._address % 32 + 1
-        sub, main = divmod(self._address - 1, len(_MAIN_MA))
-        self._output("main", _MAIN_MA[main])
-        self._output("sub", _SUB_MA[sub])
+    def latch(self, edges: int) -> str:
+        return f"+{edges} = address {self.registers['address']}"
 
-    def _latch(self, edges: int) -> str:
-        return f"+{edges} = address {self._address}"
+    def group_ma(self, group: str) -> float:
+        sub, main = divmod(max(self.registers["address"] - 1, 0), len(_MAIN_MA))
+        return _MAIN_MA[main] if group == "main" else _SUB_MA[sub]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 _M = TypeVar("_M", bound="Model", covariant=True)
 
@@ -26,6 +26,20 @@ class Violation:
     limit: float | None = None
     unit: str = ""
     detail: str = ""
+
+
+class Limit(NamedTuple):
+    """The values, in `unit`, that keep a datasheet rule. None is no bound."""
+
+    unit: str
+    least: float | None = None
+    most: float | None = None
+
+    def passed_by(self, value: float) -> float | None:
+        """The bound that `value` lies beyond, if any."""
+        if self.least is not None and value < self.least:
+            return self.least
+        return self.most if self.most is not None and value > self.most else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +87,9 @@ class Model:
 
     RULES: ClassVar[frozenset[str]] = frozenset()
     """The name of every rule that the model can report."""
+    LIMITS: ClassVar[dict[str, Limit]] = {}
+    """The datasheet's figures, by rule. Some are for times within a byte, which only a capture shows."""
+    REGULATORS: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, outputs: Iterable[str] = ()) -> None:
         self.outputs = tuple(outputs)
@@ -99,6 +116,10 @@ class Model:
                     return peak if reached_ns == since_ns else max(peak, change.ma)
                 peak, reached_ns = max(peak, change.ma), change.t_ns
         return peak
+
+    def volts(self, output: str) -> float:
+        """The voltage of one of `REGULATORS` now, 0 when it is off."""
+        raise ValueError(f"no regulator {output!r}: this chip has {', '.join(self.REGULATORS) or 'none'}")
 
     # The Pico's side.
 
@@ -143,13 +164,15 @@ class Model:
     def _report(self, rule: str, detail: str = "") -> None:
         self.violations.append(Violation(self._now_ns, rule, detail=detail))
 
-    def _at_least(self, rule: str, measured: float, limit: float, unit: str, detail: str = "") -> None:
-        if measured < limit:
-            self.violations.append(Violation(self._now_ns, rule, measured, limit, unit, detail))
+    def _judge(self, rule: str, measured: float, detail: str = "") -> None:
+        limit = self.LIMITS[rule]
+        if (bound := limit.passed_by(measured)) is not None:
+            self.violations.append(Violation(self._now_ns, rule, measured, bound, limit.unit, detail))
 
-    def _at_most(self, rule: str, measured: float, limit: float, unit: str, detail: str = "") -> None:
+    def _at_most(self, rule: str, measured: float, limit: float, unit: str) -> None:
+        """For a limit that depends on the variant or the state."""
         if measured > limit:
-            self.violations.append(Violation(self._now_ns, rule, measured, limit, unit, detail))
+            self.violations.append(Violation(self._now_ns, rule, measured, limit, unit))
 
     def _lasts_at_most(self, rule: str, since_ns: int, limit_ns: int) -> None:
         """Judge a state that may never end: one violation, whose `measured` grows while it lasts."""

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+FIRST_BYTES = range(0xA0, 0xC0)
+"""Of a transfer: a write and then a read, for each address from 0 to 15."""
+CHANNELS = range(16)
+
 DOT, GS, DLY, CTL, FAULT, OTMP, MASK, TEST = 0x00, 0x40, 0x80, 0xC0, 0xE0, 0xE8, 0xF0, 0xFE
 OTMP_CONFIG = 0b100
 
@@ -22,7 +26,7 @@ class Register:
 
 def _registers() -> dict[int, Register]:
     table = {TEST: Register("TEST", range(0))}
-    for n in range(16):
+    for n in CHANNELS:
         channel = range(n, n + 1)
         table[DOT + 2 * n] = Register(f"DOT{n + 1}", channel, reset=0x7F)
         for base, name, reset in (GS, "GS", 0x04), (DLY, "DLY", 0x00):
