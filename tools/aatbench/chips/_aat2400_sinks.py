@@ -88,6 +88,7 @@ class Sinks(Pluggable):
         self._pwm = [(False, 0, 0) for _ in CHANNELS]  # conducts, GS, DLY
         self._pwm_since_ns = [0 for _ in CHANNELS]
         self._touched: set[int] = set()  # the channels whose GS and DLY are yet to be judged
+        self._unseen: set[int] = set()  # the registers not written since `forget`
         self._on_since_ns: int | None = None  # since when some sink has been enabled
         self._reset()
 
@@ -117,7 +118,7 @@ class Sinks(Pluggable):
 
     def _reset(self) -> None:
         self._values = {address: register.reset for address, register in REGISTERS.items()}
-        self._unseen: set[int] = set()
+        self._unseen.clear()
         self._refresh()
 
     def _holds(self, address: int) -> bool:
