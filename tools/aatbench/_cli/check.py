@@ -12,11 +12,9 @@ import typer
 from ..chips._parts import CHOICES, find_part, option_help
 from ._errors import one_line_errors
 from ._options import Json
+from ._quantities import HZ, MA, OHMS, SECONDS, Quantity
 
-_PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-_RATE = {prefix + unit: size for prefix, size in _PREFIXES.items() for unit in ("", "Hz", "hz", "S/s")}
-_OHMS = {prefix + unit: size for prefix, size in _PREFIXES.items() for unit in ("", "Ω", "ohm")}
-_TIME = {"": 1e3, "ns": 1, "us": 1e3, "µs": 1e3, "ms": 1e6, "s": 1e9}
+_NS = SECONDS._replace(power=-9, bare=-6)
 
 
 def register(app: typer.Typer) -> None:
@@ -27,17 +25,16 @@ def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
-def _amount(flag: str, text: str | None, units: dict[str, float], example: str) -> float | None:
+def _amount(flag: str, text: str | None, unit: Quantity, example: str) -> float | None:
     if text is None:
         return None
-    match = re.fullmatch(r"(-?(?:\d{1,15}\.?\d*|\.\d+)(?:e[+-]?\d\d?)?) *(\S*)", text.strip())
-    if not match or match[2] not in units:
+    if (value := unit.read(text)) is None:
         raise ValueError(f"{flag} takes a value such as {example}, not {text!r}")
-    return float(match[1]) * units[match[2]]
+    return value
 
 
 def _time(flag: str, text: str | None) -> int | None:
-    ns = _amount(flag, text, _TIME, "1.5ms")
+    ns = _amount(flag, text, _NS, "1.5ms")
     return None if ns is None else round(ns)
 
 
@@ -95,7 +92,9 @@ def check(
     gsclk_hz: Annotated[str | None, _option("--gsclk-hz", "RATE", option_help("gsclk_hz"))] = None,
     additive: Annotated[bool, typer.Option("--additive", help=option_help("additive"))] = False,
     rows_count: Annotated[bool, typer.Option("--rows-count", help=option_help("rows_count"))] = False,
-    flash_load: Annotated[float | None, _option("--flash-load", "MA", option_help("flash_load"))] = None,
+    flash_load: Annotated[
+        float | None, MA.option("--flash-load", metavar="MA", help=option_help("flash_load"))
+    ] = None,
 ) -> None:
     """Hold a logic-analyser capture to a chip's datasheet.
 
@@ -116,14 +115,14 @@ def check(
         if plot and plot.suffix.lower() not in (".png", ".svg"):
             raise ValueError(f"--plot takes a name that ends in .png or .svg, not {plot.name!r}")
         from_ns, to_ns = _time("--from", start), _time("--to", end)
-        rate = _amount("--sample-rate", sample_rate, _RATE, "24MHz")
+        rate = _amount("--sample-rate", sample_rate, HZ, "24MHz")
         options: dict[str, Any] = {
             "signals": _signals(signal or []),
             "from_reset": from_reset,
             "address": _address(address),
-            "rset": _amount("--rset", rset, _OHMS, "10.2k"),
+            "rset": _amount("--rset", rset, OHMS, "10.2k"),
             "burst_step": burst_step,
-            "gsclk_hz": _amount("--gsclk-hz", gsclk_hz, _RATE, "500kHz"),
+            "gsclk_hz": _amount("--gsclk-hz", gsclk_hz, HZ, "500kHz"),
             "additive": additive,
             "rows_count": rows_count,
             "flash_load": flash_load,

@@ -11,21 +11,9 @@ import typer
 from .. import design
 from ..chips._parts import PUMPS, one_of
 from ._errors import one_line_errors
+from ._quantities import AMPS, C_PER_W, CELSIUS, FRACTION, HENRIES, HZ, MA, OHMS, VOLTS, Quantity
 
-_POWERS = {"": 0, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "K": 3, "M": 6}
-# For each unit: how it is spelt, its power of ten, whether a bare number is in that unit, and an example.
-_UNITS = {
-    "V": ("v", 0, True, "3.6V"),
-    "mA": ("a", -3, True, "60mA"),
-    "A": ("a", 0, False, "1.6A"),
-    "ohms": ("r|ω|ohms?", 0, True, "10.2k"),
-    "DCR": ("r|ω|ohms?", 0, False, "26mohm"),
-    "H": ("h", 0, False, "10uH"),
-    "Hz": ("hz", 0, True, "600kHz"),
-    "C": ("°?c", 0, True, "25C"),
-    "C/W": ("°?[ck]/w", 0, True, "80C/W"),
-    "%": ("%", 2, False, "1%"),
-}
+_DCR = OHMS._replace(example="26mohm", bare=None)
 _SHOWN = {"ma": "mA", "a": "A", "v": "V", "w": "W", "c": "C", "percent": "%"}
 
 _commands = typer.Typer(
@@ -62,8 +50,8 @@ def rset(
     aatled design rset 60mA
     aatled design rset 6.04k --led-rating 60mA
     """
-    given = {"ohms": (value, "ohms")} if _is_resistance(value) else {"ma": (value, "mA")}
-    _report(design.rset, as_json, **given, tolerance=(tolerance, "%"), led_ma=(led_rating, "mA"))
+    given = {"ohms": (value, OHMS)} if _is_resistance(value) else {"ma": (value, MA)}
+    _report(design.rset, as_json, **given, tolerance=(tolerance, FRACTION), led_ma=(led_rating, MA))
 
 
 @_commands.command()
@@ -81,15 +69,15 @@ def ovp(
     aatled design ovp 40V --vout 33V
     aatled design ovp 442k --bottom 12.1k
     """
-    given = {"top_ohms": (value, "ohms")} if _is_resistance(value) else {"volts": (value, "V")}
+    given = {"top_ohms": (value, OHMS)} if _is_resistance(value) else {"volts": (value, VOLTS)}
     _report(
         design.ovp,
         as_json,
         **given,
-        bottom_ohms=(bottom, "ohms"),
-        tolerance=(tolerance, "%"),
-        vout=(vout, "V"),
-        diode_vf=(diode_vf, "V"),
+        bottom_ohms=(bottom, OHMS),
+        tolerance=(tolerance, FRACTION),
+        vout=(vout, VOLTS),
+        diode_vf=(diode_vf, VOLTS),
     )
 
 
@@ -116,16 +104,16 @@ def boost(
     _report(
         design.boost,
         as_json,
-        vin=(vin, "V"),
-        vout=(vout, "V"),
-        amps=(iout, "A"),
-        diode_vf=(diode_vf, "V"),
-        theta_ja=(theta_ja, "C/W"),
-        ambient_c=(ambient, "C"),
-        henries=(inductance, "H"),
-        dcr_ohms=(dcr, "DCR"),
-        saturation_a=(saturation, "A"),
-        hz=(frequency, "Hz"),
+        vin=(vin, VOLTS),
+        vout=(vout, VOLTS),
+        amps=(iout, AMPS),
+        diode_vf=(diode_vf, VOLTS),
+        theta_ja=(theta_ja, C_PER_W),
+        ambient_c=(ambient, CELSIUS),
+        henries=(inductance, HENRIES),
+        dcr_ohms=(dcr, _DCR),
+        saturation_a=(saturation, AMPS),
+        hz=(frequency, HZ),
     )
 
 
@@ -149,10 +137,10 @@ def pump(
     _report(
         lambda **values: design.pump(part, leds=leds, flash=flash, **values),
         as_json,
-        vin=(vin, "V"),
-        vf=(vf, "V"),
-        ma=(current, "mA"),
-        ambient_c=(ambient, "C"),
+        vin=(vin, VOLTS),
+        vf=(vf, VOLTS),
+        ma=(current, MA),
+        ambient_c=(ambient, CELSIUS),
     )
 
 
@@ -161,23 +149,9 @@ def _is_resistance(text: str) -> bool:
     return bool(re.search(r"[kKMRrΩΩ]\d*\s*$|(?i:ohm)|^\s*(\d{4,}(\.\d*)?|[\d.]+[eE]\+?[3-9])\s*$", text))
 
 
-def _parse(text: str, unit: str) -> float:
-    spelling, power, bare, example = _UNITS[unit]
-    plain = re.sub(r"^(\d+)([nuµμkKMRVv])(\d+)", r"\1.\3\2", text.strip())  # 4k7 and 3V3
-    found = re.fullmatch(
-        rf"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d\d?))?\s*([nuµμmkKM]??)((?i:{spelling}))?", plain
-    )
-    if not found or not (bare or found[3] or found[4]):
-        raise ValueError(f"cannot read {text!r}; write it like {example}")
-    shift = _POWERS[found[3]] - power if found[3] or found[4] else 0
-    return float(f"{found[1]}e{int(found[2] or 0) + shift}")
-
-
-def _report(work: Callable[..., design.Result], as_json: bool, **typed: tuple[str | None, str]) -> None:
+def _report(work: Callable[..., design.Result], as_json: bool, **typed: tuple[str | None, Quantity]) -> None:
     with one_line_errors():
-        result = work(
-            **{name: _parse(text, unit) for name, (text, unit) in typed.items() if text is not None}
-        )
+        result = work(**{name: unit.parse(text) for name, (text, unit) in typed.items() if text is not None})
     if as_json:
         typer.echo(json.dumps(asdict(result), indent=2))
         return

@@ -12,6 +12,7 @@ import typer
 
 from ._errors import one_line_errors
 from ._options import Json, report
+from ._quantities import DECIBELS
 
 
 def register(app: typer.Typer) -> None:
@@ -24,7 +25,7 @@ def dim(
     method: Annotated[str, typer.Option(metavar="NAME", help="optimal, max or average.")] = "optimal",
     knob: Annotated[
         float | None,
-        typer.Option(
+        DECIBELS.option(
             metavar="DB", help="The PSNR that optimal aims at, above max's. Less saves more. Default: 0.25."
         ),
     ] = None,

@@ -1,6 +1,5 @@
 """`set`, `fire` and `off`."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,17 +9,11 @@ import typer
 
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
+from ._quantities import FRACTION, MA, SECONDS, VOLTS, Quantity
 
-_AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*(\S*)\s*", re.ASCII)
-# Each unit's call, and what to divide by. Case folding turns the micro sign into a Greek mu.
-_LEVELS = {
-    "": ("set_ma", 1),
-    "ma": ("set_ma", 1),
-    "ua": ("set_ma", 1000),
-    "\u03bca": ("set_ma", 1000),
-    "%": ("set", 100),
-    "v": ("set_volts", 1),
-}
+_MA = MA._replace(needs_prefix=True)
+_MS = SECONDS._replace(power=-3, bare=-3, needs_prefix=True)
+_LEVELS = {"set_ma": _MA, "set": FRACTION, "set_volts": VOLTS}  # the first that reads a value takes it
 _SETTLE_MS = 20
 
 
@@ -87,8 +80,8 @@ def fire(
       aatled fire camera 50 --ma 400
     """
     with one_line_errors():
-        length = _amount(ms, "ms")
-        options = {} if ma is None else {"ma": _amount(ma, "mA")}
+        length = _amount(ms, _MS, "ms")
+        options = {} if ma is None else {"ma": _amount(ma, _MA, "mA")}
         name = name if "." in name else f"{name}.flash"
         with _live(port, sim, board, as_json, length) as live:
             flash = live[name]
@@ -147,20 +140,18 @@ def _level(text: str) -> tuple[str, list[float]]:
     """The method that `text` asks for, and its arguments."""
     if (word := text.strip().lower()) in ("on", "off"):
         return word, []
-    found = _AMOUNT.fullmatch(text)
-    if found is None or found[2].casefold() not in _LEVELS:
-        raise ValueError(f"cannot read {text!r} as a level: write it like 12mA, 500uA, 40%, 1.8V, on or off")
-    verb, divisor = _LEVELS[found[2].casefold()]
-    if verb == "set" and not 0 <= float(found[1]) <= 100:
-        raise ValueError(f"a brightness must be from 0% to 100%, not {text}")
-    return verb, [_tidy(float(found[1]) / divisor)]
+    for verb, quantity in _LEVELS.items():
+        if (value := quantity.read(text)) is not None:
+            if verb == "set" and not 0 <= value <= 1:
+                raise ValueError(f"a brightness must be from 0% to 100%, not {text}")
+            return verb, [_tidy(value)]
+    raise ValueError(f"cannot read {text!r} as a level: write it like 12mA, 500uA, 40%, 1.8V, on or off")
 
 
-def _amount(text: str, unit: str) -> float:
-    found = _AMOUNT.fullmatch(text)
-    if found is None or found[2].lower() not in ("", unit.lower()):
+def _amount(text: str, quantity: Quantity, unit: str) -> float:
+    if (value := quantity.read(text)) is None:
         raise ValueError(f"cannot read {text!r} as {unit}: write it like 20 or 20{unit}")
-    return _tidy(float(found[1]))
+    return _tidy(value)
 
 
 def _tidy(number: float) -> float:

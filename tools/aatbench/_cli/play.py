@@ -7,6 +7,7 @@ import typer
 
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
+from ._quantities import HZ, SECONDS
 
 if TYPE_CHECKING:
     from ..bench import Bench
@@ -26,10 +27,15 @@ def play(
         str | None,
         typer.Option(metavar="NAME", help="optimal (a picture's default), max (the others') or average."),
     ] = None,
-    fps: Annotated[float | None, typer.Option(help="Frames a second. Default: the source's own.")] = None,
+    fps: Annotated[
+        float | None,
+        HZ._replace(example="30Hz").option(
+            metavar="RATE", help="Frames a second. Default: the source's own."
+        ),
+    ] = None,
     loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.")] = False,
     frames: Annotated[int | None, typer.Option(help="Stop after so many frames.")] = None,
-    seconds: Annotated[float | None, typer.Option(help="Stop after so long.")] = None,
+    seconds: Annotated[float | None, SECONDS.option(metavar="TIME", help="Stop after so long.")] = None,
     smooth: Annotated[bool, typer.Option(help="Filter moving sources against flicker.")] = True,
     port: Port = None,
     sim: Sim = False,
