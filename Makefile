@@ -8,10 +8,10 @@ STUBS := .venv/.stubs
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help bench demo flash repl test lint image pio manifest
+.PHONY: help bench demo flash repl test test-slow lint image pio manifest
 
 help: ## list the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
 
 demo: $(BASE) ## drive all five families on the fake Pico, and draw build/demo.png
 	@$(BIN)/aatled demo
@@ -23,17 +23,22 @@ repl: $(BASE) ## open the Pico's REPL; also takes PORT=
 	$(BIN)/aatled repl --port "$(PORT)"
 
 test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
-	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow" $(ARGS)
 
-lint: $(DEV) $(STUBS) ## run ruff, mypy and mpy-cross
+test-slow: $(DEV) ## run the slow tests: exhaustive sweeps, and long runs on the emulated Pico
+	$(BIN)/python -m pytest -n auto --dist worksteal -m slow $(ARGS)
+
+lint: $(DEV) $(STUBS) ## run ruff, mypy, the check of the layers and mpy-cross
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy tools pio bench --exclude bench/plain.py
 	$(BIN)/mypy --config-file firmware/mypy.ini
+	$(BIN)/lint-imports --cache-dir .mypy_cache/imports
 	$(BIN)/python -m aatbench.firmware check
 
 bench: $(DEV) ## measure the firmware on the emulated Pico, and the host's dimming and capture checks
 	$(BIN)/python bench/firmware.py
+	$(BIN)/python bench/verbs.py
 	$(BIN)/python bench/stream.py
 	$(BIN)/python bench/dimming.py
 	$(BIN)/python bench/captures.py

@@ -10,7 +10,10 @@ from pathlib import Path
 from statistics import median
 
 from aatbench import chips
+from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
+from aatbench.fake import FakePico
+from aatbench.firmware import root_files
 
 _PLAIN = {"plain.py": (Path(__file__).parent / "plain.py").read_bytes()}
 _SPI_US_PER_BYTE = 8 / 12
@@ -59,7 +62,7 @@ class _Row:
 
     def __str__(self) -> str:
         def cell(value: float | None) -> str:
-            return "" if value is None else f"{value:,.{0 if self.unit == 'µs' else 1}f} {self.unit}"
+            return "" if value is None else f"{value:,.{0 if self.unit in ('µs', 'ms') else 1}f} {self.unit}"
 
         allocated = "" if self.allocated is None else f"{self.allocated} B"
         figures = (cell(self.plain), cell(self.limit), cell(self.target), cell(self.measured), allocated)
@@ -129,25 +132,22 @@ def _frames(pico: EmulatedPico, pairs: int) -> Iterator[_Row]:
 
 def _panel_rows() -> Iterator[_Row]:
     pico = _boot(16)
-    connect = pico.circuit.connect
-    connect("keypad", chips.AAT3104(2), en_set=2)
-    connect("lcd", chips.AAT3131(), en_set=3)
-    connect("phone", chips.AAT2803(), en_set=4, en_fl=5)
-    connect("camera", chips.AAT2860(2), sda=8, scl=9, led_sel=6, ldo_sel=7, fl_lvl=10)
-    pico.exec("empty = heap()")
-    pico.exec("from aatled import AAT3104\nkeypad = AAT3104(Pin(2), 2)\nkeypad.main.set_ma(5)")
-    yield _Row("heap, one AAT3104", "KB", pico.eval("heap() - empty") / 1024, 16)
-    pico.exec(
-        "from aatled import AAT3131, AAT2803, AAT2860, Panel\n"
-        "lcd, phone = AAT3131(Pin(3)), AAT2803(Pin(4), en_fl=Pin(5))\n"
-        "i2c = I2C(0, sda=Pin(8), scl=Pin(9))\n"
-        "camera = AAT2860(i2c, 2, led_sel=Pin(6), ldo_sel=Pin(7), fl_lvl=Pin(10))\n"
-        "lcd.main.on(), phone.main.on(), camera.main.on()"
-    )
-    pico.exec(_BUS.format(count=16) + "panel = Panel(chips, 16, 16)\npanel.show()")
-    yield _Row("heap, five families and 256 zones", "KB", pico.eval("heap() - empty") / 1024, 64)
+    pico.exec(_BUS.format(count=16) + "from aatled import Panel")
     for pairs in (1, 4, 16):
         yield from _frames(pico, pairs)
+
+
+def _board_rows() -> Iterator[_Row]:
+    """As main.py leaves it, and after a status and an effect on each kind of chip, which make objects."""
+    board = read_board(Path(__file__).parents[1] / "examples" / "board.json")
+    files = FakePico(files={"boot.py": root_files()["boot.py"], "board.json": board.data}).files
+    pico = EmulatedPico(board.circuit(), files=files)
+    use = "board.status(); lcd.main.fade(1, 1); strip[0].fade(1, 1)"
+    start_ns = pico.now_ns
+    pico.exec(root_files()["main.py"].decode() + use, limit_ms=5000)
+    yield _Row("examples/board.json, start-up", "ms", (pico.now_ns - start_ns) / 1e6, 1200)
+    pico.exec("import gc; gc.collect()")
+    yield _Row("the same, heap", "KB", pico.eval("gc.mem_alloc()") / 1024, 118)
 
 
 def _wire_rows() -> Iterator[_Row]:
@@ -164,7 +164,7 @@ def _wire_rows() -> Iterator[_Row]:
     pico.exec("from aatled import AAT3104\nlight = AAT3104(pin, 2).main")
     returned, latched = measure("light.set_ma(0.5)", "light.set_ma(31)")
     limit = 32 + _LATCH_US
-    yield _Row("AAT3104-2 set_ma, until it returns", "µs", returned, plain_return / 4, None, plain_return)
+    yield _Row("AAT3104-2 set_ma, until it returns", "µs", returned, 504, None, plain_return)
     yield _Row("the same, from call to latch, 32 edges", "µs", latched, 2 * limit, limit, plain_latch)
 
 
@@ -204,7 +204,7 @@ def main() -> int:
     print(_line("Job", "Plain", "Limit", "Target", "aatled", "Allocated", "Met"))
     print(_line("---", *["---:"] * 6))
     met = True
-    for rows in (_panel_rows, _wire_rows, _fade_rows):
+    for rows in (_board_rows, _panel_rows, _wire_rows, _fade_rows):
         for row in rows():
             print(row, flush=True)
             met &= row.met

@@ -19,10 +19,10 @@ def test_package_json_lists_the_firmware():
 @pytest.mark.emulated
 def test_mip_installs_sources_that_run(emulator_image, tmp_path):
     """Two files, since copying and compiling are slow on the emulated Pico. The rest is there already."""
-    needed = {"__init__", "_aat3104"}
-    rest = {path: data for path, data in build().items() if Path(path).stem not in needed}
+    needed = {"aatled/__init__", "aatled/_chips/aat3104"}
+    rest = {path: data for path, data in build().items() if path[4:-4] not in needed}
     package = json.loads((ROOT / "package.json").read_text("utf-8"))
-    package["urls"] = [entry for entry in package["urls"] if Path(entry[0]).stem in needed]
+    package["urls"] = [entry for entry in package["urls"] if entry[0][:-3] in needed]
     (tmp_path / "package.json").write_text(json.dumps(package))
     (tmp_path / "firmware").symlink_to(ROOT / "firmware")
     with EmulatedPico(image=emulator_image, files=rest, firmware=False) as pico:

@@ -18,7 +18,7 @@ from aatbench.fake import FakePico
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "examples" / "board.json"
 FIVE = json.loads(EXAMPLE.read_text())
-MAKE = "from aatled import Board; from aatled._selftest import run; board = Board()"
+MAKE = "from aatled import Board; from aatled._board.selftest import run; board = Board()"
 RUN = "run(board)"
 WIRE_CHECKS = ["edge count", "low time", "high time", "edge period", "latch", "shutdown"]
 
@@ -34,7 +34,7 @@ def wired(tmp_path):
         path.write_text(json.dumps({"version": 1, "buses": buses, "chips": chips}))
         pico = FakePico(read_board(path).circuit(), files=rig.BOOT | {"board.json": path.read_text()})
         if wire:
-            pico.import_module("aatled._pio_words").WIRE = wire
+            pico.import_module("aatled._rp2040.programs").WIRE = wire
         pico.exec(MAKE)
         return pico
 
@@ -116,7 +116,7 @@ def test_five_families_pass_on_the_emulated_pico(emulator_image):
         # Reading a board file would add several seconds of emulation.
         pico.exec("class board: errors = {}; chips = {}")
         pico.exec(f"for name in {list(FIVE['chips'])}: board.chips[name] = globals()[name]")
-        pico.exec("from aatled._selftest import run")
+        pico.exec("from aatled._board.selftest import run")
         assert_passes_gently(pico)
 
 
@@ -192,7 +192,7 @@ def test_a_held_pin_fails(wired, level, word):
 
 def test_a_stopped_state_machine_fails(wired):
     pico = wired("lcd")
-    pico.exec("board['lcd']._wire.sm.active(0)")
+    pico.exec("import rp2; rp2.StateMachine(board['lcd'].status()['sm']).active(0)")
     assert "other code stopped state machine" in failures(pico)["goes dark"]
 
 
@@ -200,7 +200,7 @@ def test_a_stopped_state_machine_fails(wired):
 def test_a_meter_that_disagrees_with_the_timer_judges_nothing(wired, rate):
     pico = wired("lcd")
     ticks_us = pico.import_module("time").ticks_us
-    pico.import_module("aatled._selftest_meter").ticks_us = lambda: int(ticks_us() * rate)
+    pico.import_module("aatled._rp2040.meter").ticks_us = lambda: int(ticks_us() * rate)
     checks = pico.eval(RUN)
     assert (list(having("failed", checks)), list(having("not checked", checks))) == (["clock"], ["waveform"])
 
@@ -302,7 +302,7 @@ def test_ctrl_c_leaves_the_board_dark_and_working(wired, name, monkeypatch):
 
     light = name + (".cs1" if name == "strip" else ".main")
     pico = wired(name)
-    pico.import_module("aatled._selftest")._clock = lambda _: ()  # its loop would take most of the points
+    pico.import_module("aatled._board.selftest")._clock = lambda: ()  # its loop would take most of the points
     held = pico.running_state_machines, pico.program_words
     pico.exec(RUN)
     for point in intrude.points(pico, RUN, 12):

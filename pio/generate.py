@@ -6,9 +6,9 @@ from pathlib import Path
 import adafruit_pioasm
 
 _HERE = Path(__file__).parent
-TARGET = _HERE.parent / "firmware" / "aatled" / "_pio_words.py"
+TARGET = _HERE.parent / "firmware" / "aatled" / "_rp2040" / "programs.py"
 # The self-test's programs have their own module, so that they take no heap until it runs.
-MODULES = {"*.pio": TARGET, "selftest/*.pio": TARGET.with_name("_selftest_words.py")}
+MODULES = {"*.pio": TARGET, "selftest/*.pio": TARGET.with_name("meter_programs.py")}
 
 
 def module_text(pattern: str = "*.pio") -> str:

@@ -1,4 +1,4 @@
-"""MicroPython drivers for AnalogicTech/Skyworks LED chips. A name's module is loaded on first use."""
+"""MicroPython drivers for AnalogicTech/Skyworks LED chips. A family is loaded when it is first named."""
 
 __version__ = "0.1.0"
 
@@ -6,22 +6,32 @@ from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ._aat2400 import AAT2400 as AAT2400
-    from ._aat2400_bus import AAT2400Bus as AAT2400Bus
-    from ._aat2803 import AAT2803 as AAT2803
-    from ._aat2860 import AAT2860 as AAT2860
-    from ._aat3104 import AAT3104 as AAT3104
-    from ._aat3131 import AAT3131 as AAT3131
     from ._board import Board as Board
-    from ._chip import ChipError as ChipError
-    from ._light import Light as Light
+    from ._chips.aat2400 import AAT2400 as AAT2400
+    from ._chips.aat2400 import AAT2400Bus as AAT2400Bus
+    from ._chips.aat2803 import AAT2803 as AAT2803
+    from ._chips.aat2860 import AAT2860 as AAT2860
+    from ._chips.aat3104 import AAT3104 as AAT3104
+    from ._chips.aat3131 import AAT3131 as AAT3131
+    from ._core.device import ChipError as ChipError
+    from ._core.light import Light as Light
     from ._panel import Panel as Panel
 
-_NAMES = "AAT2400 AAT2400Bus AAT2803 AAT2860 AAT3104 AAT3131 Board ChipError Light Panel"
+_MODULES = {
+    "AAT2400": "_chips.aat2400",
+    "AAT2400Bus": "_chips.aat2400",
+    "AAT2803": "_chips.aat2803",
+    "AAT2860": "_chips.aat2860",
+    "AAT3104": "_chips.aat3104",
+    "AAT3131": "_chips.aat3131",
+    "Board": "_board",
+    "ChipError": "_core.device",
+    "Light": "_core.light",
+    "Panel": "_panel",
+}
 
 
 def __getattr__(name: str) -> object:
-    if name not in _NAMES.split():
-        raise AttributeError(f"aatled has no {name}, only {_NAMES}")
-    module = name.lower().replace("bus", "_bus").replace("error", "")
-    return getattr(__import__("aatled._" + module, None, None, (name,)), name)
+    if name not in _MODULES:
+        raise AttributeError(f"aatled has no {name}, only {' '.join(sorted(_MODULES))}")
+    return getattr(__import__("aatled." + _MODULES[name], None, None, (name,)), name)

@@ -1,14 +1,15 @@
 """What main.py does: it leaves the board in the REPL, and says what is there."""
 
-import os
+import uos as os
+
+from ._board import Board
+from ._core.chip import paths
 
 
 def start(names: "dict[str, object]") -> None:
     if "board.json" not in os.listdir():
         print("aatled: no board.json, so make your own drivers: from aatled import AAT3104")
         return
-    from ._board import Board
-
     try:
         board = Board()
     except ValueError as error:
@@ -23,6 +24,6 @@ def start(names: "dict[str, object]") -> None:
         print(board.errors[name])
     if board.chips:
         name = min(board.chips)
-        chip = board.chips[name]
-        light = f"{name}[{chip._strings.leaders()[0]}]" if chip._part == "AAT2400" else name + ".main"
+        path = paths(board.chips[name])[0][1]
+        light = f"{name}.{path}" if isinstance(path, str) else f"{name}[{path}]"
         print(f"Try {light}.set(0.2), {light}.fade(0, 1000), board.status() or board.off(). Tab completes.")

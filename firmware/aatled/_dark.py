@@ -1,13 +1,18 @@
-"""Darkens every LED after a reset. boot.py loads this alone, since the drivers take too long to load.
+"""The plan that darkens every LED after a reset: a file with the last good wiring of each board file.
 
-It works from a plan of the last good wiring, kept in a file. The part for AAT2400s is terse Python, which
-boot.py runs after a soft reset even before it loads this module, since they have just lost their VSYNC.
-The first line is a comment with [the board file's path, its CRC, pins to lower, AAT2860s with no LED_SEL].
+The plan is Python, so that boot.py can run it, with `P` and `S` as Pin and SPI, before it calls `boot`:
+
+    #the CRC of all below this line, in ten places
+    #[each board file's path]
+    #[a path, that file's CRC, pins to lower, I²C chips to write to, the pins of the buses]
+    terse lines that darken the chips on SPI, which have just lost their VSYNC
+
+The last two are repeated for each board file. Finding a module takes up to 10 ms, so `boot` loads only the
+few that it needs, and by their paths, which skips their packages.
 """
 
 import sys
 
-# Under their plain names, each of these would first be searched for in the file system, for 4 ms.
 import ujson as json
 import uos as os
 from micropython import const
@@ -18,127 +23,181 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from ._chips import Row
+
+    Plan = dict[str, Any]  # by path: an entry, which is its heading and then its lines, or None if lost
+
+# Repeated from _rp2040/i2c.py, since loading that would take a new board file past its 100 ms.
+_I2C0_BASE = const(0x40044000)
+_I2C_STRIDE = const(0x4000)
+_IC_ENABLE = const(0x6C)
+_IC_SDA_HOLD = const(0x7C)
+
 _PLAN = const("/.aatled-dark")
-
-# Clears CTL of each AAT2400 and AAT2401, one at a time, since a burst's step is not known.
-_CLEAR_SINKS = const("""c=P({},1,value=1);w=S({},{},sck={},mosi={},miso={}).write
-for m in {!r}.split():c(0);w(m);c(1)
-""")
-
-# Watchdog scratch registers 2 and 3, as in _flash.py. Only a power-on or the RUN pin clears them.
-_PINS = const(0x40058014)
-_PINS_CHECK = const(0x40058018)
-_SEAL = const(0x0AA71ED0)
+_SPI_LINES = const("""c=P({},1,value=1);w=S({},{},sck={},mosi={},miso={}).write
+for m in {!r}.split():c(0);w(m);c(1)""")
 
 
 def boot() -> None:
-    sys.modules.pop(__name__, None)  # gives its heap back
-    warm = mem32[_PINS] ^ mem32[_PINS_CHECK] == _SEAL
-    mem32[_PINS], mem32[_PINS_CHECK] = 0, _SEAL
-    plan = _stored()
     try:
-        path, crc, lows, aat2860s = _heading(plan)
-    except (ValueError, TypeError):
-        path, crc, lows, aat2860s, plan = "board.json", None, (), (), ""
-    if warm:  # the plan was in force until just now, and boot.py has run its lines
-        _lower(lows)
-        _clear_aat2860s(aat2860s)
-    # After a power-on the wiring may be new, so the plan is not trusted before the board file is seen.
-    try:
-        with open(path, "rb") as file:
-            data = file.read()
-    except OSError:
-        if plan:
-            os.remove(_PLAN)
-            boot()
-        return
-    if crc != crc32(data):
+        _follow(_read())
+        _load("_rp2040/guard").clear()
+    finally:
+        for name in [name for name in sys.modules if name.startswith("/")]:
+            del sys.modules[name]  # gives their heap back
+
+
+def remember(path: str, data: bytes, board: "dict[str, Any]", families: "dict[str, Row]") -> None:
+    _store(_with_entry(_read(), _entry(path, data, board, families), board))
+
+
+def _follow(stored: "Plan") -> None:
+    done = []
+    if stored and _load("_rp2040/guard").survived():  # the plan was in force until just now
+        done = [_darken(entry) for entry in stored.values() if entry]
+    # After a power-on the wiring may be new, so an entry is not trusted before its board file is seen.
+    files = _existing(stored) or _existing(["board.json"])
+    plan = {path: stored.get(path) for path in files}
+    for path, data in files.items():
+        old = plan.get(path)
+        if old and old[1] == crc32(data):
+            continue
         try:
-            checker = __import__("/lib/aatled/_board_file")  # by its path, which skips __init__
-            del sys.modules[checker.__name__]
-            fresh = _plan(path, data, checker.check(data))
-            _darken(fresh)
-            checker.check_syntax(data)
-            return _store(fresh)
+            table, rules = _load("_chips"), _load("_board_file/rules")
+            board = rules.Checker(table.FAMILIES, table.BUSES, table.PINS).check(rules.decode(data))
+            done.append(_darken(_entry(path, data, board, table.FAMILIES)))
+            if not _load("_board_file/syntax").flaw(rules.decode(data)):  # slow, so it comes second
+                plan = _with_entry(plan, done[-1], board)
         except Exception:  # main.py says what is wrong
             pass
-    if plan and not warm:
-        _darken(plan)
+    for entry in plan.values():
+        if entry and entry not in done:
+            _darken(entry)
+    _store(plan)
 
 
-def remember(path: str, data: bytes, board: "dict[str, Any]") -> None:
-    plan = _plan(path, data, board)
-    if plan != _stored():
-        _store(plan)
+def _darken(entry: "Any") -> "Any":
+    """What fails, such as an absent chip, must not leave the next one lit."""
+    _, _, lows, i2c_chips, _, lines = entry
+    for gpio in lows:
+        _attempt(lambda gpio: Pin(gpio, Pin.OUT, value=0), gpio)
+    for chip in i2c_chips:
+        _attempt(lambda chip: _write_i2c(*chip), chip)
+    _attempt(lambda lines: exec(lines, {"P": Pin, "S": SPI}), lines)
+    return entry
 
 
-def _plan(path: str, data: bytes, board: "dict[str, Any]") -> str:
-    lows, sinks, aat2860s = [], "", []
-    chips, buses = board["chips"].values(), board["buses"]
-    for key in ("en_fl", "fl_lvl", "en_set", "led_sel"):
-        lows += sorted([chip[key] for chip in chips if chip.get(key) is not None])
-    for name in sorted(buses):
-        bus = buses[name]
-        addresses = sorted([c["address"] for c in chips if c.get("bus") == name and c.get("led_sel") is None])
-        if "en" in bus:
-            sinks += f"P({bus['en']},1,value=0)\n"
-        elif bus["type"] == "spi":
-            sclk = bus["sclk"]
-            writes = b" ".join([bytes((0xA0 + 2 * at, ctl, 0)) for at in addresses for ctl in (0xC0, 0xC2)])
-            sinks += _CLEAR_SINKS.format(
-                bus["csb"], sclk >> 3 & 1, bus["baudrate"], sclk, bus["sdi"], bus.get("sdo"), writes
-            )
+def _write_i2c(hz: int, sda: int, scl: int, address: int, family: str = "AAT2860") -> None:
+    """The plans of release 0.1 name no family."""
+    block, table = sda >> 1 & 1, _load("_chips")
+    i2c = I2C(block, sda=sda, scl=scl, freq=hz, timeout=5000)  # type: ignore[call-overload]
+    base = _I2C0_BASE + block * _I2C_STRIDE
+    mem32[base + _IC_ENABLE] = 0
+    mem32[base + _IC_SDA_HOLD] = freq() // 1000 * table.SDA_HOLD_NS // 1_000_000
+    mem32[base + _IC_ENABLE] = 1
+    for message in table.FAMILIES[family].dark_writes(address):
+        i2c.writeto(address, message)
+
+
+def _attempt(function: "Any", argument: object) -> None:
+    try:
+        function(argument)
+    except Exception:
+        pass
+
+
+def _load(module: str) -> "Any":
+    return __import__("/lib/aatled/" + module)
+
+
+# Making the plan.
+
+
+def _entry(path: str, data: bytes, board: "dict[str, Any]", families: "dict[str, Row]") -> "list[Any]":
+    flashes, enables, i2c_chips, bus_pins, lines = [], [], [], [], []
+    on_bus: dict[str, list[Any]] = {name: [] for name in board["buses"]}
+    for chip in board["chips"].values():
+        row = families[chip["part"].partition("-")[0]]
+        if row.flash in chip:
+            flashes.append(chip[row.flash])
+        if chip.get(row.enable) is None:
+            on_bus[chip["bus"]].append([chip["address"], row.name])
         else:
-            aat2860s += [
-                (min(bus["freq"], 100_000), bus["sda"], bus["scl"], address) for address in addresses
-            ]
-    return f"#{json.dumps([path, crc32(data), lows, aat2860s])}\n{sinks}"
+            enables.append(chip[row.enable])
+    for name in sorted(on_bus):  # all is sorted, since MicroPython's dicts keep no order
+        bus, chips = board["buses"][name], sorted(on_bus[name])
+        if "en" in bus:
+            enables.append(bus["en"])
+            lines.append(f"P({bus['en']},1,value=0)")
+        elif bus["type"] == "spi":
+            csb, sclk, sdi, sdo = bus["csb"], bus["sclk"], bus["sdi"], bus.get("sdo")
+            writes = b" ".join([b" ".join(families[family].dark_writes(at)) for at, family in chips])
+            lines.append(_SPI_LINES.format(csb, sclk >> 3 & 1, bus["baudrate"], sclk, sdi, sdo, writes))
+            bus_pins += [csb, sclk, sdi]
+        elif chips:
+            i2c_chips += [[min(bus["freq"], 100_000), bus["sda"], bus["scl"]] + chip for chip in chips]
+            bus_pins += [bus["sda"], bus["scl"]]
+    return [path, crc32(data), sorted(flashes) + sorted(enables), i2c_chips, bus_pins, "\n".join(lines)]
 
 
-def _heading(plan: str) -> "Any":
-    return json.loads(plan[1 : plan.index("\n")])
+def _with_entry(plan: "Plan", new: "list[Any]", board: "dict[str, Any]") -> "Plan":
+    """Drops the entry of any other file that would drive one of this board's pins for something else."""
+    kept = {new[0]: new}
+    for path, old in plan.items():
+        if old and path not in kept:
+            driven = set(old[2]) - set(new[2]) | set(old[4]) - set(new[4])
+            if not driven & board["gpios"]:
+                kept[path] = old
+    return kept
 
 
-def _stored() -> str:
+# Its file.
+
+
+def _read() -> "Plan":
+    plan: Plan = {}
     try:
-        with open(_PLAN) as file:
-            return file.read()
-    except (OSError, UnicodeError):
-        return ""
+        first, _, body = _existing([_PLAN]).get(_PLAN, b"").decode().partition("\n")
+        head = json.loads(first[1:])
+        if isinstance(head, list):  # release 0.1 wrote one entry, with no CRC. So it counts as stale.
+            path, _, lows, i2c_chips = head
+            return {str(path): [path, None, list(lows), list(i2c_chips), [], body]}
+        sections = body[1:].split("\n#")
+        plan = {str(path): None for path in json.loads(sections[0].partition("\n")[0])}
+        for section in sections[1:] if head == crc32(body.encode()) else ():
+            heading, _, lines = section.partition("\n")
+            entry = json.loads(heading)
+            plan[entry[0]] = entry + [lines.strip()]
+    except (ValueError, TypeError):  # a UnicodeError is a ValueError
+        pass
+    return plan
 
 
-def _store(plan: str) -> None:
+def _store(plan: "Plan") -> None:
+    """By a rename, and only if it has changed."""
+    paths = sorted([path for path in plan if plan[path]])
+    sections = [f"#{json.dumps(plan[path][:-1])}\n{plan[path][-1]}\n" for path in paths]
+    body = f"#{json.dumps(paths)}\n{''.join(sections)}"
+    text = f"#{crc32(body.encode()):10d}\n{body}"
+    if _existing([_PLAN]).get(_PLAN) == (text.encode() if paths else None):
+        return
     try:
+        if not paths:
+            return os.remove(_PLAN)
         with open(_PLAN + ".new", "w") as file:
-            file.write(plan)
+            file.write(text)
         os.rename(_PLAN + ".new", _PLAN)
     except OSError as error:
         print("aatled: cannot save the wiring, so a reset may leave LEDs lit:", error)
 
 
-def _darken(plan: str) -> None:
-    _, _, lows, aat2860s = _heading(plan)
-    _lower(lows)
-    exec(plan, {"P": Pin, "S": SPI})
-    _clear_aat2860s(aat2860s)
-
-
-def _lower(gpios: "list[int]") -> None:
-    for gpio in gpios:
-        Pin(gpio, Pin.OUT, value=0)
-
-
-def _clear_aat2860s(chips: "Any") -> None:
-    """No fade, then flash and torch, sub and main. REG0 and REG1, the regulators', are left alone."""
-    for hz, sda, scl, address in chips:
-        block = sda >> 1 & 1
-        i2c = I2C(block, sda=sda, scl=scl, freq=hz, timeout=5000)  # type: ignore[call-overload]
-        base = 0x40044000 + 0x4000 * block  # SDA is held for 750 ns, as in _i2c.py
-        mem32[base + 0x6C] = 0
-        mem32[base + 0x7C] = mem32[base + 0x7C] & 0xFF0000 | freq() // 1000 * 750 // 1_000_000
-        mem32[base + 0x6C] = 1
+def _existing(paths: "Any") -> "dict[str, bytes]":
+    """The contents of those files that exist."""
+    found = {}
+    for path in paths:
         try:
-            for message in (b"\x05\x03", b"\x04\xfb", b"\x03\x1f", b"\x02\x5f"):
-                i2c.writeto(address, message)
-        except OSError:  # a chip that is absent must not leave the next one lit
+            with open(path, "rb") as file:
+                found[path] = file.read()
+        except OSError:
             pass
+    return found

@@ -1,20 +1,22 @@
 """Shows the checked binary frames that arrive on stdin. docs/play.md has the format."""
 
-import os
 import sys
-from binascii import crc32
-from io import BytesIO
-from time import ticks_add, ticks_diff, ticks_ms
 
 import micropython
-from machine import Timer
+import uos as os
 from micropython import const
+from ubinascii import crc32
+from uio import BytesIO
+from umachine import Timer
+from utime import ticks_add, ticks_diff, ticks_ms
+
+from ._core.device import inner
+from ._panel import Panel
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ._panel import Panel
     from ._viper import ptr16
 
 _TIMEOUT_MS = const(1000)
@@ -72,14 +74,14 @@ class _Deadline:
                 self._terminal, self.passed = terminal, True
 
 
-def serve(panel: "Panel") -> None:
+def serve(panel: Panel) -> None:
     """Show frames until the host stops or goes quiet. However it ends, the panel is then dark."""
     cols, rows = panel.size
     frame = bytearray(2 * cols * rows + _OVERHEAD)
     deadline = _Deadline(len(frame))
     try:
         micropython.kbd_intr(-1)
-        _stdout.buffer.write(f"aatled stream 1 {cols} {rows} {panel._bus._vsync.counts}\n".encode())
+        _stdout.buffer.write(f"aatled stream 1 {cols} {rows} {inner(panel).bus.vsync.counts}\n".encode())
         _show_frames(panel, frame, deadline)
     finally:
         try:
@@ -89,7 +91,7 @@ def serve(panel: "Panel") -> None:
             _leave(deadline)
 
 
-def _show_frames(panel: "Panel", frame: bytearray, deadline: _Deadline) -> None:
+def _show_frames(panel: Panel, frame: bytearray, deadline: _Deadline) -> None:
     """All frames have one size, so reading on from a false start never passes the end of a true frame."""
     size, gray = len(frame), panel.gray
     zones = (size - _OVERHEAD) // 2
@@ -120,7 +122,7 @@ def _show_frames(panel: "Panel", frame: bytearray, deadline: _Deadline) -> None:
 @micropython.viper
 def _copy(gray: ptr16, frame: ptr16, zones: int) -> int:  # viper takes no `None` here
     for zone in range(zones):
-        gray[zone] = frame[zone + _GRAYS // 2]
+        gray[zone + 0] = frame[zone + _GRAYS // 2]
     return zones
 
 

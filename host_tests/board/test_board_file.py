@@ -44,11 +44,12 @@ def test_a_version_1_file_still_means_the_same():
 
 def test_every_option_of_a_constructor_is_a_key_and_every_key_is_documented():
     pico = FakePico()
-    aatled, keys = pico.import_module("aatled"), pico.import_module("aatled._board_file")._KEYS
-    kinds = {kind: kind for kind in keys if kind.startswith("AAT")} | {"spi": "AAT2400Bus", "panel": "Panel"}
-    for kind, name in kinds.items():
+    aatled, table = pico.import_module("aatled"), pico.import_module("aatled._chips")
+    keys = {row.name: (row.needs, row.takes) for row in [*table.FAMILIES.values(), *table.BUSES.values()]}
+    keys["Panel"] = pico.import_module("aatled._board_file.rules").PANEL_KEYS
+    for name in filter(None, keys):
         options = set(inspect.signature(getattr(aatled, name)).parameters) - {"variant", "i2c", "spi"}
-        assert options <= set(" ".join(keys[kind]).split()), kind
+        assert options <= set(" ".join(keys[name]).split()), name
     documented = set(re.findall(r"`(\w+)`", (EXAMPLES.parent / "docs/board.md").read_text("utf-8")))
     assert {key for pair in keys.values() for key in " ".join(pair).split()} <= documented
 

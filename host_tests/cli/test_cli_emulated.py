@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 
@@ -14,7 +13,6 @@ from aatbench.emulated import EmulatedPico
 from aatbench.firmware import build
 
 BOARD = '{"version": 1, "chips": {"phone": {"part": "AAT2803", "en_set": 4, "en_fl": 5}}}'
-UNUSED = re.compile("aat2400|aat2860|aat31|panel|frame|vsync|effects|players|segment|fade|i2c|hints")
 ECHO = """import micropython, sys
 micropython.kbd_intr(-1)
 print(end="!")
@@ -35,19 +33,17 @@ def shown_by_the_repl(port, name):
     return shown.decode()
 
 
+@pytest.mark.slow
 @pytest.mark.emulated
-def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_path, monkeypatch):
-    # Each file costs the emulator seconds, so this package has only what the one chip needs.
-    package = {path: data for path, data in build().items() if not UNUSED.search(path)}
-    monkeypatch.setattr("aatbench._link.install.build", lambda: package)
+def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_path):
     (tmp_path / "board.json").write_text(BOARD)
-    files = {path: data for path, data in package.items() if "aat2803_flash" not in path}
+    files = {path: data for path, data in build().items() if "aat2803" not in path}
     circuit = read_board("board.json").circuit()
     phone = circuit.models["phone"]
     with EmulatedPico(circuit, files=files | {"main.py": ""}, image=emulator_image, firmware=False) as pico:
         with pico.serve() as port:
             done = json.loads(aatled(f"flash --json --port {port}"))
-            assert done["copied"] == ["lib/aatled/_aat2803_flash.mpy", "boot.py", "main.py", "board.json"]
+            assert done["copied"] == ["lib/aatled/_chips/aat2803.mpy", "boot.py", "main.py", "board.json"]
             assert (done["kept"], done["ready"]) == ({"main.py": "main.py.bak1"}, ["phone"])
 
             assert aatled(f"set phone.main 30mA --port {port}") == "phone.main: 30 mA\n"

@@ -189,14 +189,15 @@ def test_a_bus_that_other_code_has_changed_is_refused_until_it_is_put_back(fake,
     assert held(model, 0)["gray"] == 200
 
 
-def test_a_faster_peripheral_clock_never_overclocks_the_chip(both):
-    rig.aat2400(both)
-    both.exec("import aatled, machine; panel = aatled.Panel([chip], 4, 4); panel.show(); panel.show()")
-    both.exec("machine.freq(125_000_000, 125_000_000)")  # 12 MHz becomes 31.25
-    for call in ("panel.show()", "chip.sync()"):
-        with pytest.raises(ValueError, match="SPI at 31250000 Hz"):
-            both.exec(call)
-    both.exec("SPI(0).init(baudrate=12_000_000); panel.show()")
+@pytest.mark.parametrize("move", ["freq(125_000_000, 125_000_000)", "lightsleep(1)"])  # 12 MHz becomes 31.25
+def test_a_bus_whose_clock_has_moved_is_set_back_to_its_rate(both, move):
+    model = rig.aat2400(both)
+    both.exec("import aatled, machine; panel = aatled.Panel([chip], 1, 1); panel.show(); panel.show()")
+    for gray, call in enumerate(["panel.fill({}); panel.show()", "chip[0].set_gray({})"], 100):
+        both.exec(f"machine.{move}; {call.format(gray)}")
+        assert (held(model, 0)["gray"], model.violations) == (gray, [])
+        both.exec("machine.freq(125_000_000); chip.sync()")
+        assert "baudrate=12000000" in both.eval("repr(SPI(0))")
 
 
 def test_en_darkens_the_chips_at_deinit_when_the_bus_has_become_too_fast(fake):

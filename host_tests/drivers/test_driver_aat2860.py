@@ -1,5 +1,3 @@
-from contextlib import suppress
-
 import driver_tables as tables
 import pytest
 from driver_helpers import driver, groups
@@ -74,6 +72,8 @@ def test_a_plain_i2c_write_breaks_the_sda_hold(fake):
         "I2C(0, freq=100_000)",
         "I2C(0).scan()",
         "freq(48_000_000)",
+        "freq(200_000_000)",
+        f"{rig.I2C}; freq(200_000_000)",
         f"freq(48_000_000); {rig.I2C}",
         f"freq(250_000_000); {rig.I2C}",
         "I2C(0, freq=100_000); chip.main.set_ma(9); freq(250_000_000)",
@@ -86,15 +86,11 @@ def test_the_sda_hold_is_met_after_other_code_changes_the_bus(fake, meddling):
     assert model.violations == []
 
 
-TOO_FAST = ["I2C(0, freq=1_000_000)", "import machine; machine.freq(200_000_000)"]
-
-
-@pytest.mark.parametrize("meddling", TOO_FAST)
-def test_a_bus_that_has_become_too_fast_is_refused_until_it_is_slowed(fake, meddling):
+def test_a_bus_that_was_set_too_fast_is_refused_until_it_is_slowed(fake):
     model = rig.aat2860(fake)
     main = driver(fake).main
     main.set_ma(5)
-    fake.exec(meddling)
+    fake.exec("I2C(0, freq=1_000_000)")
     with pytest.raises(ValueError, match=r"I2C at \d+ Hz is too fast.*freq=400000"):
         main.set_ma(10)
     assert main.ma == model.ma("main") == 5
@@ -105,9 +101,8 @@ def test_a_bus_that_has_become_too_fast_is_refused_until_it_is_slowed(fake, medd
 @pytest.mark.parametrize("verb", ["off", "deinit"])
 def test_led_sel_darkens_the_chip_when_the_bus_has_become_too_fast(fake, verb):
     model = rig.aat2860(fake)
-    fake.exec(f"chip.main.set_ma(31); {TOO_FAST[1]}")
-    with suppress(ValueError):
-        getattr(driver(fake), verb)()
+    fake.exec("chip.main.set_ma(31); I2C(0, freq=1_000_000)")
+    getattr(driver(fake), verb)()
     assert model.ma("main") == 0
 
 

@@ -329,3 +329,16 @@ def test_all_effects_share_one_timer(keypad):
     assert pico.live_timers == 0
     with pytest.raises(ValueError, match="after deinit"):
         pico.exec("light.fade(1, 9)")
+
+
+@pytest.mark.emulated
+def test_a_callback_during_the_first_fade_keeps_its_call(emulated):
+    model = rig.aat2803(emulated)
+    printed = emulated.exec("""
+import machine, time
+chip.set_ma(main=4.1, sub=20)
+machine.Timer(-1, mode=machine.Timer.ONE_SHOT, period=1, callback=lambda _: chip.sub.fade(0, 5))
+chip.main.fade_ma(20, 5)
+time.sleep_ms(40)
+""")
+    assert (printed, model.ma("main"), model.ma("sub")) == ("", 20, 0)

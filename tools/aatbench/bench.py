@@ -22,23 +22,15 @@ class Bench:
     """
 
     def __init__(self, board_path: _Path = "board.json") -> None:
-        file = read_board(board_path)
+        self.board_file = file = read_board(board_path)
         self._folder = Path(board_path).absolute().parent
         files = {"boot.py": root_files()["boot.py"], "board.json": file.data}
         self.pico = FakePico(file.circuit(), files=dict(files))
 
     @property
     def board(self) -> Any:
-        """The firmware's `Board`: one that your code keeps in a global, or else one that is made now."""
-        kind = self.pico.import_module("aatled").Board
-        main = self.pico.import_module("__main__")
-        for module in (main, *self.pico.import_module("sys").modules.values()):
-            for value in vars(module).values():
-                if isinstance(value, kind):
-                    return value
-        board = kind()
-        setattr(main, "_board" if hasattr(main, "board") else "board", board)
-        return board
+        """The firmware's `Board`: the one that your code has made, or else one that is made now."""
+        return self.pico.import_module("aatled._board.link").board()
 
     def load(self, path: _Path) -> Any:
         """Import a module from the host, and return it. Call its functions as you would on the Pico."""
@@ -81,7 +73,9 @@ class Bench:
         if not model.REGULATORS:
             others = one_of(part.name for part in PARTS if part.model.REGULATORS)
             raise ValueError(f"{chip} has no regulators; only an {others} does")
-        return model.volts(output)
+        if output not in model.REGULATORS:
+            raise ValueError(f"no regulator {output!r}: this chip has {', '.join(model.REGULATORS)}")
+        return model.regulators()[output]
 
     @property
     def now_ms(self) -> float:

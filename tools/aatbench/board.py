@@ -62,7 +62,7 @@ def read_board(path: str | os.PathLike[str]) -> BoardFile:
         spec = checker.parse(data, str(path))
     except ValueError as error:
         raise ValueError(str(error)) from None
-    board = BoardFile(data, spec["chips"], spec["buses"], spec["panels"], tuple(checker.PINS.split()))
+    board = BoardFile(data, spec["chips"], spec["buses"], spec["panels"], checker.PINS)
 
     circuit = Circuit()
     for name, chip in board.chips.items():

@@ -151,7 +151,7 @@ def _measure(
         agrees = returned in (None, ma) and math.isclose(ms, _FLASH_MS, rel_tol=0.01)
         return f"flash {ma:g} mA for {ms:.2f} ms", agrees
     if outputs[0] in model.REGULATORS:
-        values, unit = [model.volts(output) for output in outputs], "V"
+        values, unit = [model.regulators()[output] for output in outputs], "V"
     else:
         values, unit = [model.ma(output) for output in outputs], "mA"
     claimed = returned if isinstance(returned, tuple) else [returned or 0] * len(outputs)

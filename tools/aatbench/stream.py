@@ -27,7 +27,7 @@ _ANSWER_S = 0.2
 _START = """\
 try:
     __import__('aatled.stream', None, None, ('serve',)).serve(
-        __import__('aatled._remote', None, None, ('board',)).board().panels[{name!a}])
+        __import__('aatled._board.link', None, None, ('board',)).board().panels[{name!a}])
 finally:
     __import__('sys').stdout.buffer.write({ended!r})
 """

@@ -23,7 +23,9 @@ class Watch:
                 if next_ns.get(change.output, float("inf")) - change.t_ns >= _SETTLED_NS:
                     levels.insert(0, (change.t_ns, change.output, change.ma, "mA"))
                 next_ns[change.output] = change.t_ns
-            levels += [(self._pico.now_ns, output, model.volts(output), "V") for output in model.REGULATORS]
+            levels += [
+                (self._pico.now_ns, output, volts, "V") for output, volts in model.regulators().items()
+            ]
             for t_ns, output, value, unit in levels:
                 label, level = f"{name}.{output}", f"{round(value, 3):g}"
                 if level != self._shown.get(label, "0"):

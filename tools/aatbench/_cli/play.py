@@ -89,7 +89,7 @@ class _Meter:
         self._peak_ma = max(self._peak_ma, sum(map(sum, self._last.values())))
 
     def result(self, panel: str) -> dict[str, Any]:
-        chips = [chip._name for chip in self._bench.board.panels[panel]._chips]
+        chips = self._bench.board_file.panels[panel]["chips"]
         return {
             "last_frame_ma": {chip: [round(ma, 3) for ma in self._last.get(chip, [])] for chip in chips},
             "peak_total_ma": round(self._peak_ma, 3),

@@ -28,7 +28,7 @@ def selftest(port: Port = None, sim: Sim = False, board: BoardFile = None, as_js
     from .._link import LONG_TIMEOUT_S
 
     with one_line_errors(), open_link(port, sim, board) as link:
-        found = link.call("_selftest", "remote", timeout=LONG_TIMEOUT_S)
+        found = link.call("_board.selftest", "remote", timeout=LONG_TIMEOUT_S)
     checks = [{key: each[key] for key in ("chip", "check", "result", "proves", "detail")} for each in found]
     results = [check["result"] for check in checks]
     report(as_json, {"ok": "failed" not in results, "checks": checks}, _text(checks, results, sim))

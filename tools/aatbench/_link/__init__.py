@@ -17,7 +17,7 @@ LONG_TIMEOUT_S = 60.0  # For a reset, or for making a board's drivers.
 _STEP_S = 0.001
 _FINISH_S = 0.5  # What started code gets to end in, on the fake Pico.
 
-_REMOTE = "__import__('aatled._remote', None, None, ('answer',))"
+_REMOTE = "__import__('aatled._board.link', None, None, ('answer',))"
 _ANSWER = re.compile("\x1e(.*)\n")  # The mark sets it apart from what callbacks print.
 _ERRNO = re.compile(r"\[Errno (\d+)\] (.*)")
 
@@ -96,7 +96,7 @@ class Link(ABC):
     def call(self, module: str, function: str, *arguments: object, timeout: float | None = TIMEOUT_S) -> Any:
         """Call a function in the firmware's `aatled.<module>`. Arguments go as JSON; it returns a literal.
 
-        On the Pico, `aatled._remote.board()` gives the board.
+        On the Pico, `aatled._board.link.board()` gives the board.
         """
         try:
             request = json.dumps([module, function, arguments], allow_nan=False, default=_listed).encode()

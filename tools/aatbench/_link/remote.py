@@ -48,7 +48,7 @@ def connect(port: str | None = None, *, sim: "str | os.PathLike[str] | Bench | N
 def remote_board(link: Link) -> "RemoteBoard":
     """Objects from an earlier call on the same Pico stop working."""
     try:
-        handle = link.call("_remote", "begin", timeout=LONG_TIMEOUT_S)["handle"]
+        handle = link.call("_board.link", "begin", timeout=LONG_TIMEOUT_S)["handle"]
     except ValueError as error:
         raise ValueError(f"on the Pico, {error}; `aatled flash` installs a board file") from None
     return RemoteBoard(_Session(link), handle, "Board")
@@ -66,7 +66,7 @@ class _Session:
         dropped = self.held - set(self.live)
         timeout = None if verb == "wait" else TIMEOUT_S  # An effect can last a day.
         request = sorted(dropped), handle, verb, arguments, keywords
-        reply = self.link.call("_remote", "use", *request, timeout=timeout)
+        reply = self.link.call("_board.link", "use", *request, timeout=timeout)
         self.held -= dropped
         return self._value(reply)
 

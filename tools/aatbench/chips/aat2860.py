@@ -147,7 +147,13 @@ class AAT2860(Pluggable):
         return self._fades[group].due_ns is not None
 
     def volts(self, output: str) -> float:
-        return self._volts[output] if output in self._volts else super().volts(output)
+        """The voltage of `ldo_a`, `ldo_b` or `ldo_c` now, 0 when it is off."""
+        if output not in self._volts:
+            raise ValueError(f"no regulator {output!r}: this chip has {', '.join(self._volts)}")
+        return self._volts[output]
+
+    def regulators(self) -> dict[str, float]:
+        return dict(self._volts)
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
         self.advance(t_ns)

@@ -117,9 +117,9 @@ class Model:
                 peak, reached_ns = max(peak, change.ma), change.t_ns
         return peak
 
-    def volts(self, output: str) -> float:
-        """The voltage of one of `REGULATORS` now, 0 when it is off."""
-        raise ValueError(f"no regulator {output!r}: this chip has {', '.join(self.REGULATORS) or 'none'}")
+    def regulators(self) -> dict[str, float]:
+        """The voltage of each of `REGULATORS` now, 0 where it is off."""
+        return {}
 
     # The Pico's side.
 

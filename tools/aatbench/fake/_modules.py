@@ -86,6 +86,8 @@ def _machine(board: Board) -> Names:
         board.set_hz(_CRYSTAL_HZ)
         clock.busy(duration)
         board.set_hz(hz)
+        for block in board.spi:  # waking sets the clocks up anew, with the peripherals on the CPU's
+            block.source_hz = hz
 
     def disable_irq() -> int:
         state, clock.masked = clock.masked, True

@@ -155,4 +155,5 @@ class FakePico(Pico):
             pass
         except Exception as error:
             print_exception(error, self._console)
+        self._board.serial.kbd_intr(3)  # as MicroPython does before it runs anything else
         self._board.clock.sleep(0)

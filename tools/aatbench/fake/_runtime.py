@@ -107,7 +107,9 @@ class Runtime:
 
     def _builtin(self, name: str) -> ModuleType | None:
         if name not in self._builtin_modules and (names := builtin_module(name, self._board)):
-            self._add_builtin(name, names)
+            module = self._add_builtin(name, names)
+            if name == "asyncio":  # frozen into a Pico, where only true built-ins are left out of sys.modules
+                self._modules[name] = module
         return self._builtin_modules.get(name)
 
     def _add_builtin(self, name: str, names: Names) -> ModuleType:

@@ -1,0 +1,80 @@
+"""`aatled selftest`: runs each family's own check on every chip of a board."""
+
+from micropython import const
+
+from .._chips import FAMILIES
+from .._core.device import inner
+from .._rp2040.meter import CLOCK_PERCENT, NoRoom, clock_error_percent
+from . import Board
+from .link import board
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    Finding = tuple[str, bool | None, str]  # the check, whether it passed or None if not made, and the detail
+
+_RESULTS = {True: "passed", False: "failed", None: "not checked"}
+
+# Each has the check's NAME, whether it PROVES the "chip" or only the "pico", `darken` and `check`.
+_CHECKS: "dict[str, Any]" = {
+    name: __import__("aatled._chips." + row.selftest, None, None, ("check",))
+    for name, row in FAMILIES.items()
+}
+
+
+def remote() -> "list[dict[str, str]]":
+    return run(board())
+
+
+def run(board: Board) -> "list[dict[str, str]]":
+    """Check every chip. However it ends, each is left as `off()` leaves it."""
+    report = []
+
+    def attempt(name: str, what: str, proves: str, work: "Callable[..., Any]", *arguments: object) -> bool:
+        try:
+            findings = work(*arguments) or ()
+        except NoRoom as error:
+            findings = [(what, None, str(error))]
+        except (OSError, ValueError) as error:
+            findings = [(what, False, _without(name, error))]
+        for what, passed, detail in findings:
+            report.append(
+                {"chip": name, "check": what, "result": _RESULTS[passed], "proves": proves, "detail": detail}
+            )
+        return all(finding[1] for finding in findings)
+
+    for name, error in sorted(board.errors.items()):
+        attempt(name, "start-up", "chip", list, [("start-up", False, _without(name, error))])
+    drivers = [(name, inner(board.chips[name])) for name in sorted(board.chips)]
+    try:
+        tests = [(name, driver, _CHECKS[driver.part.partition("-")[0]]) for name, driver in drivers]
+        dark = [(n, d, test) for n, d, test in tests if attempt(n, "goes dark", "chip", test.darken, d)]
+        timed = any(test.PROVES == "pico" for _, _, test in dark) and attempt("Pico", "clock", "pico", _clock)
+        for name, driver, test in dark:
+            if test.PROVES == "pico" and not timed:
+                attempt(name, test.NAME, "pico", list, [(test.NAME, None, "needs the meter's clock")])
+            else:
+                attempt(name, test.NAME, test.PROVES, driver.ask, test.check, driver)
+            attempt(name, "goes dark", "chip", _darken, driver)
+    except BaseException:
+        for name, driver in drivers:
+            attempt(name, "goes dark", "chip", _darken, driver)
+        raise
+    return report
+
+
+def _darken(driver: "Any") -> None:
+    driver.off()
+    driver.wait()
+
+
+def _without(name: str, error: object) -> str:
+    text = str(error)
+    return text[len(name) + 2 :] if text.startswith(name + ": ") else text
+
+
+def _clock() -> "list[Finding]":
+    error, most = clock_error_percent(), CLOCK_PERCENT
+    return [("clock", abs(error) <= most, f"the meter is {error:+.1f} % from ticks_us (limit {most} %)")]

@@ -1,0 +1,35 @@
+"""Reads a board file, for the Pico and the host alike. It touches no hardware."""
+
+from micropython import const
+
+from .._chips import BUSES, FAMILIES, PINS
+from .hints import explain
+from .rules import Checker, Refusal, decode
+from .syntax import flaw
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def parse(data: bytes, source: str) -> "dict[str, Any]":
+    """What `Checker.check` gives, with each refusal as a ValueError of one line."""
+    text = decode(data)
+    problem = flaw(text)
+    try:
+        if not problem:
+            return _numbers(Checker(FAMILIES, BUSES, PINS).check(text))
+    except Refusal as refusal:
+        problem = explain(*refusal.args)
+    raise ValueError(f"{source}: {problem}")
+
+
+def _numbers(value: "Any") -> "Any":
+    """Takes "12.5" and 16.0 as the numbers that they spell, throughout."""
+    if isinstance(value, dict):
+        return {key: _numbers(value[key]) for key in value}
+    if isinstance(value, list):
+        return [_numbers(item) for item in value]
+    if isinstance(value, str) and value and value[0].isdigit() and value.strip("0123456789") in ("", "."):
+        value = float(value)
+    return int(value) if isinstance(value, float) and value % 1 == 0 else value

@@ -1,0 +1,219 @@
+"""The rules of board.json. It judges the structure and the wiring, and the constructors judge the rest.
+
+It can run before the LEDs are dark. So it imports no other module of the package, and since each new string
+costs 0.1 ms, a good file makes few.
+"""
+
+import ujson as json
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from .._chips import Row
+
+    Spec = dict[str, Any]
+
+_VERSION = const(1)
+_STATE_MACHINES = const(8)
+PANEL_KEYS = "chips cols rows", "wiring budget_ma vsync"  # those that it needs, and the others that it takes
+_RESERVED = (
+    "board help print False None True and as assert async await break class continue def del elif else except"
+    " finally for from global if import in is lambda nonlocal not or pass raise return try while with yield"
+)
+_NAME_CHARACTERS = "abcdefghijklmnopqrstuvwxyz0123456789_ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+
+
+class Refusal(Exception):
+    """Takes the problem, and perhaps a word and what it could have been. Finding the nearest is slow."""
+
+
+def decode(data: bytes) -> str:
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):  # UTF-16, as from PowerShell's `>`
+        high = data[0] & 1
+        return "".join(chr(data[at + high] << 8 | data[at + 1 - high]) for at in range(2, len(data) - 1, 2))
+    try:
+        return (data[3:] if data[:3] == b"\xef\xbb\xbf" else data).decode()
+    except UnicodeError:  # a Windows code page, which can matter only in a note
+        return "".join(chr(byte) for byte in data)
+
+
+def _among(word: str, words: str) -> bool:
+    """Like `word in words.split()`, without making a string."""
+    at = words.find(word)
+    while at >= 0 and word and " " not in word:
+        end = at + len(word)
+        if (not at or words.startswith(" ", at - 1)) and (end == len(words) or words.startswith(" ", end)):
+            return True
+        at = words.find(word, end)
+    return False
+
+
+class Checker:
+    """Checks one file against the table of parts."""
+
+    def __init__(self, families: "dict[str, Row]", buses: "dict[str, Row]", pins: "Sequence[str]") -> None:
+        self._families, self._buses, self._pins = families, buses, pins
+        self._used: dict[tuple[object, ...], tuple[str, ...]] = {}  # who has each name and pin
+        self._timed: list[tuple[str, str]] = []  # the pins that take a state machine
+
+    def check(self, text: str) -> "Spec":
+        """The file's "buses", "chips" and "panels", with pins and addresses as numbers and no null options.
+
+        "gpios" has every pin in use.
+        """
+        board = json.loads(text)
+        if not isinstance(board, dict):
+            raise Refusal('it must hold one object, as in {"version": 1, "chips": {...}}')
+        if "version" in board and self._whole("the file", board, "version", 1, 9999) > _VERSION:
+            raise Refusal(f"version {board['version']} is newer than {_VERSION}; update aatled")
+        self._keys("the file", board, "version chips", "buses panels")
+        for section, check in (("buses", self._bus), ("chips", self._chip), ("panels", self._panel)):
+            specs = board.setdefault(section, {})
+            if not isinstance(specs, dict):
+                raise Refusal(f'{section} must be an object, as in {{"name": {{...}}}}')
+            for name in sorted(specs):  # MicroPython's dicts keep no order
+                if (
+                    not name
+                    or not name[0].isalpha()
+                    or name.strip(_NAME_CHARACTERS)
+                    or _among(name, _RESERVED)
+                ):
+                    raise Refusal(
+                        f"{section}: {json.dumps(name)} cannot be a name in the REPL; use a letter and then"
+                        " letters, digits or _, and no Python keyword, board, help or print"
+                    )
+                self._claim(("the name ", name), section)
+                if not isinstance(specs[name], dict):
+                    raise Refusal(f"{name} must be an object, not {json.dumps(specs[name])}")
+                check(name, specs[name], board)
+        if len(self._timed) > _STATE_MACHINES:
+            pins = ", ".join(map(".".join, sorted(self._timed)))
+            raise Refusal(f"{pins} need {len(self._timed)} state machines, and the Pico has 8")
+        board["gpios"] = {what[1] for what in self._used if what[0] == "GP"}
+        return board
+
+    def _bus(self, name: str, spec: "Spec", _: "Spec") -> None:
+        kind = spec["type"] = self._choice(name, spec, "type", sorted(self._buses))
+        self._wiring(name, spec, self._buses[kind], "type")
+        # A GPIO's number says which block it can serve, and in which role.
+        if kind == "i2c":
+            self._whole(name, spec, "freq", 10_000, 400_000, 400_000)
+            block, mask, roles = 2, 0b0011, [("sda", 0), ("scl", 1)]
+        else:
+            self._whole(name, spec, "baudrate", 100_000, 15_600_000, 12_000_000)
+            block, mask, roles = 8, 0b1011, [("sclk", 2), ("sdi", 3), ("sdo", 0)]
+        first = roles[0][0]
+        base = spec[first] & block
+        for key, role in roles:
+            if key in spec and spec[key] & mask != base | role:
+                fits = [n for n in range(29) if n & mask == (n & block if key == first else base) | role]
+                beside = "" if key == first else f" with {first} on GP{spec[first]}"
+                raise Refusal(
+                    f"{name}: {key} cannot be GP{spec[key]}{beside}; use GP{', GP'.join(map(str, fits))}"
+                )
+        self._claim((kind.upper(), base // block), name, first)
+
+    def _chip(self, name: str, spec: "Spec", board: "Spec") -> None:
+        row = self._row(spec.get("part"))
+        if row is None:
+            rows = self._families.values()
+            parts = [f"{row.name}-{n + 1}" for row in rows for n in range(row.variants)]
+            parts += [row.name for row in rows if not row.variants]
+            spec["part"] = self._choice(name, spec, "part", sorted(parts))
+            return self._chip(name, spec, board)
+        self._wiring(name, spec, row, "part", "limit_ma")
+        if not isinstance(spec.get("limit_ma", {}), dict):
+            raise Refusal(f'{name}: limit_ma must name each light, as in {{"main": 20}} or {{"cs1": 20}}')
+        self._timed += [(name, key) for key in (row.flash, row.bus or row.enable) if key in spec]
+        if row.bus:
+            buses = board["buses"]
+            fitting = [bus for bus in buses if buses[bus]["type"] == row.bus]
+            if spec["bus"] not in fitting:
+                raise Refusal(f"{name}: bus: no {row.bus} bus is named", spec["bus"], sorted(fitting))
+            low, high, default = row.addresses
+            address = self._whole(name, spec, "address", low, high, default)
+            self._claim(("address ", address, " of ", spec["bus"]), name, "address")
+
+    def _panel(self, name: str, spec: "Spec", board: "Spec") -> None:
+        self._keys(name, spec, *PANEL_KEYS)
+        chips = board["chips"]
+        fitting = [chip for chip in chips if self._row(chips[chip]["part"]).tiles]  # type: ignore[union-attr]
+        if not (isinstance(spec["chips"], list) and spec["chips"]):
+            raise Refusal(f'{name}: chips must be a list of names, as in ["left", "right"]')
+        for chip in spec["chips"]:
+            if chip not in fitting:
+                parts = " or ".join(row.name for row in self._families.values() if row.tiles)
+                raise Refusal(f"{name}: chips: no {parts} is named", chip, sorted(fitting))
+
+    def _row(self, part: object) -> "Row | None":
+        """Of a part that is spelled exactly."""
+        family, dash, variant = part.partition("-") if isinstance(part, str) else ("", "", "")
+        row = self._families.get(family)
+        if row and row.variants:
+            return row if len(variant) == 1 and "1" <= variant <= str(row.variants) else None
+        return None if dash else row
+
+    def _keys(self, name: str, spec: "Spec", needs: str, takes: str, *common: str) -> None:
+        needed = needs.split()
+        spec.pop("note", None)
+        for key in [key for key in spec if key not in needed]:
+            if not (key in common or _among(key, takes)):
+                known = needed + list(common) + takes.split() + ["note"]
+                raise Refusal(f"{name}: unknown key", min(key for key in spec if key not in known), known)
+            if spec[key] is None:
+                del spec[key]
+        for key in needed:
+            if spec.get(key) is None:
+                if not key.endswith("_sel"):
+                    raise Refusal(f"{name}: {key} is missing")
+                if key not in spec:
+                    raise Refusal(f"{name}: {key} is missing; give its pin, or null if it is tied high")
+
+    def _wiring(self, name: str, spec: "Spec", row: "Row", *common: str) -> None:
+        self._keys(name, spec, row.needs, row.takes, *common)
+        for key in sorted([key for key in spec if key in self._pins]):
+            if spec[key] is not None:
+                self._claim(("GP", self._whole(name, spec, key, 0, 29)), name, key)
+        for key in ("sm", "flash_sm"):
+            if key in spec:
+                self._claim(("state machine ", self._whole(name, spec, key, 0, 7)), name, key)
+
+    def _choice(self, name: str, spec: "Spec", key: str, choices: "Sequence[str]") -> str:
+        if key not in spec:
+            raise Refusal(f"{name}: {key} is missing; it is one of {', '.join(choices)}")
+        if spec[key] in choices:
+            return spec[key]
+        typed = str(spec[key]).strip().lower()
+        for choice in choices:
+            if choice.lower() == typed:
+                return choice
+        raise Refusal(f"{name}: unknown {key}", spec[key], choices)
+
+    def _whole(
+        self, name: str, spec: "Spec", key: str, low: int, high: int, default: "int | None" = None
+    ) -> int:
+        """Also takes 2.0, "2", "0x60" and, for a pin, "GP2" and "GPIO2"."""
+        value = typed = spec.get(key, default)
+        if value.__class__ is float and low <= value <= high and value == int(value):
+            value = int(value)
+        elif value.__class__ is str:
+            text = value.strip().lower()
+            if text.startswith("gp") and key in self._pins:
+                text = text[4 if text.startswith("gpio") else 2 :]
+            base, digits = (16, text[2:]) if text.startswith("0x") else (10, text)
+            if digits and not digits.strip("0123456789abcdef"[:base]):
+                value = int(digits, base)
+        if value.__class__ is not int or not low <= value <= high:
+            what = "a GPIO number" if key in self._pins else "a whole number"
+            raise Refusal(f"{name}: {key} must be {what} from {low} to {high}, not {json.dumps(typed)}")
+        spec[key] = value
+        return value
+
+    def _claim(self, what: "tuple[object, ...]", *who: str) -> None:
+        if what in self._used:
+            first = ".".join(self._used[what])
+            raise Refusal(f"{''.join(map(str, what))} is used by both {first} and {'.'.join(who)}")
+        self._used[what] = who

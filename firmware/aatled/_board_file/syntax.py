@@ -1,0 +1,97 @@
+"""Strict JSON. MicroPython's parser takes commas and colons for spaces, and drops a repeated key."""
+
+import ujson as json
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+_MARKS = "{}[]:,"
+_SPACES = " \t\r\n"
+
+
+def flaw(text: str) -> "str | None":
+    """Where and how the text goes wrong, if it does.
+
+    Finding the line is slow, so first its punctuation is compared with that of what was read from it.
+    """
+    try:
+        if _punctuation(text) == _punctuation(json.dumps(json.loads(text))):
+            return None
+    except (ValueError, RuntimeError):  # the second for nesting that is too deep
+        pass
+    return _find_flaw(text)
+
+
+def _punctuation(text: str) -> "list[int]":
+    pieces = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')
+    bare = b"".join(b'"'.join([pieces[at] for at in range(0, len(pieces), 2)]).split())
+    return [bare.count(mark) for mark in (b",", b":", b'":', b"}", b",}", b",]", b",,")]
+
+
+def _tokens(text: str) -> "Iterator[tuple[int, str]]":
+    """Each with its line. The last is empty."""
+    number = 0
+    for number, line in enumerate(text.rstrip().split("\n"), 1):
+        token, escaped = "", False
+        for letter in line:
+            if token[:1] == '"':
+                token += letter
+                if letter == '"' and not escaped:
+                    yield number, token
+                    token = ""
+                escaped = letter == "\\" and not escaped
+            elif letter in _MARKS or letter in _SPACES:
+                if token:
+                    yield number, token
+                if letter in _MARKS:
+                    yield number, letter
+                token = ""
+            else:
+                token += letter
+        if token:
+            yield number, token
+    yield number, ""
+
+
+def _is_scalar(token: str) -> bool:
+    try:
+        json.loads(token)
+    except ValueError:
+        return False
+    return True
+
+
+def _find_flaw(text: str) -> str:
+    inside: list[Any] = []  # for each open object its keys so far, and for each open list None
+    wanted, last = "a value", ""
+    for line, token in _tokens(text):
+        closer = "" if not inside else "]" if inside[-1] is None else "}"
+        if token == closer and last == ",":
+            return f"line {line}: JSON allows no comma before {token or 'the end'}"
+        if token and token == closer and (wanted[0] == "," or last in ("{", "[")):
+            inside.pop()
+            wanted = ""
+        elif token in (",", ":") and token == wanted[0]:
+            wanted = "a key in double quotes" if token == "," and closer == "}" else "a value"
+        elif wanted == "a value" and token in ("{", "["):
+            inside.append([] if token == "{" else None)
+            wanted = "a key in double quotes" if token == "{" else wanted
+        elif wanted == "a value" and _is_scalar(token):
+            wanted = ""
+        elif wanted.startswith("a key") and token[:1] == '"' and _is_scalar(token):
+            if token in inside[-1]:
+                owner = inside[-2][-1].strip('"') + ": " if len(inside) > 1 and inside[-2] else ""
+                return f"line {line}: {owner}{token} is given twice"
+            inside[-1].append(token)
+            wanted = ":"
+        elif token or wanted != "the end":
+            found = repr(token[:30]) if token else "the end"
+            hint = '; JSON has no comments, so use a "note" key' if token[:1] in ("/", "#") else ""
+            return f"line {line}: expected {wanted}, not {found}{hint}"
+        if not wanted:
+            wanted = "the end" if not inside else ", or ]" if inside[-1] is None else ", or }"
+        last = token
+    return "it is not valid JSON"

@@ -1,0 +1,190 @@
+"""The inner half of the wires that up to 16 AAT2400/AAT2401 pairs share."""
+
+from micropython import const
+from uarray import array
+from umachine import SPI, Pin, Timer
+from utime import sleep_ms
+
+from ..._core.check import gpio
+from ..._core.device import Owner, each
+from ..._rp2040 import describe
+from ..._rp2040.spi import Port
+from .registers import DIES, ENABLED, SIZE, Fault, Registers
+from .vsync import Vsync
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+_MOST_HZ = const(15_600_000)  # SCLK is high and low for at least 32 ns each
+_WAKE_MS = const(5)  # from EN to the first transfer. The datasheet gives no figure; soft start takes 1 ms.
+
+_POLL_MS = const(500)
+
+
+def _darken(pair: "Any") -> None:
+    pair.go_dark()
+
+
+def _suspend(pair: "Any") -> None:
+    pair.suspend()
+
+
+class Bus(Owner):
+    vsync: Vsync
+
+    def __init__(self, spi: SPI, csb: Pin, en: "Pin | None", sdo: bool, burst_step: "int | None") -> None:
+        super().__init__("AAT2400Bus")
+        if not hasattr(spi, "write_readinto"):
+            raise TypeError(f"{self}: spi must be a machine.SPI, not {spi!r}")
+        self.port = Port(spi, csb, gpio(self, "csb", csb))
+        self._accept_settings()
+        self.en, self.sdo, self._burst_step = en, sdo and self.port.can_read, burst_step
+        self.pairs: list[Any] = []
+        self.states = array("H", bytes(2 * 16 * SIZE))  # by address, in one array for the frame kernel
+        self.asleep = en is not None
+        self.epoch = 0  # counts changes to the pairs, so that a frame can tell that its plan still holds
+        # For 1, 2, 16 and 32 registers, at either burst step.
+        self._messages = {length: bytearray(length) for length in (3, 4, 5, 18, 33, 34, 65)}
+        self.bound_standby = self._standby  # once, since binding allocates
+
+    def start(self, vsync: Vsync) -> None:
+        self.vsync = vsync
+        self.undo += (self._stop,)
+        self.port.seize()
+        self._lower_en()
+        vsync.start()
+
+    def registers(self, address: int) -> Registers:
+        return Registers(self.port, self._messages, address, self._burst_step)
+
+    def prepare(self) -> None:
+        """Other code may have changed the SPI block or the CPU's clock since the last call."""
+        if self.port.changed():
+            self._accept_settings()
+            self.vsync.follow_cpu_clock()
+
+    def seize(self) -> None:
+        self.port.seize()
+        self.vsync.follow_cpu_clock()
+
+    def prepare_read(self, what: str) -> None:
+        self.check_open()
+        if not self.sdo:
+            raise ValueError(f"{self}: {what} needs SDO, which is not wired")
+        self.prepare()
+        self.raise_en()
+
+    def raise_en(self) -> None:
+        if self.asleep and self.en is not None:
+            self.en(1)
+            sleep_ms(_WAKE_MS)
+            for pair in self.pairs:  # EN low is taken to lose every register
+                pair.registers.write_settings(None, pair.state, self.vsync.lowest)
+            self.asleep = False
+
+    def sleep_if_dark(self, darkened: object) -> None:
+        """Lower EN unless a pair other than `darkened` may be lit."""
+        for pair in self.pairs:
+            if pair is not darkened and (pair.state[ENABLED] or not pair.known):
+                return
+        self._lower_en()
+
+    def wake(self, _: object) -> None:
+        self.check_open()
+        self.prepare()
+        self.raise_en()
+        for pair in self.pairs:
+            pair.resume()
+
+    def scan(self, _: object) -> "dict[int, tuple[str, ...]]":
+        self.prepare_read("scan()")
+        found = {}
+        for address in range(16):
+            registers = self.registers(address)
+            dies = tuple(DIES[die] for die in (0, 1) if registers.answers(die))
+            if dies:
+                found[address] = dies
+        return found
+
+    def go_dark(self, _: object = None) -> None:
+        each(self.pairs, _darken)
+
+    def _standby(self, _: object) -> None:
+        self.check_open()
+        try:
+            each(self.pairs, _suspend)
+        except Exception:  # EN darkens the chips, whatever the trouble with SPI
+            self._lower_en()
+            raise
+        self._lower_en()
+
+    def _accept_settings(self) -> None:
+        """Refuse a wrong choice of other code. A rate that has only moved with the clock is set back."""
+        fields = describe(self.port.spi)[1]
+        hz = int(fields.get("baudrate", 0))
+        if hz > _MOST_HZ:
+            raise ValueError(f"{self}: SPI at {hz} Hz is above 15.6 MHz; use SPI(..., baudrate=12_000_000)")
+        for key, value in (("polarity", "0"), ("phase", "0"), ("bits", "8")):
+            if fields.get(key, value) != value:
+                raise ValueError(f"{self}: SPI has {key}={fields[key]}; use polarity=0, phase=0, bits=8")
+        self.port.accept(hz)
+
+    def _lower_en(self) -> None:
+        if self.en is not None:
+            self.asleep = True
+            self.en.init(Pin.OUT, value=0)
+
+    def _stop(self) -> None:
+        while self.pairs:
+            self.pairs[-1].release()
+        self._lower_en()
+        self.vsync.stop()
+
+
+class FaultPin:
+    """While the pin stays low a further fault makes no edge, so the pairs are then polled."""
+
+    def __init__(self, bus: Bus, pin: Pin) -> None:
+        self.callback: Callable[[Any, list[Fault]], object] | None = None
+        self._bus, self._pin = bus, pin
+        self._timer = Timer(-1)
+        self._reported: dict[int, list[Fault]] = {}  # by address
+        bus.undo += (self._stop,)
+        pin.init(Pin.IN, Pin.PULL_UP)
+        pin.irq(lambda _: bus.gate.run(self._report), Pin.IRQ_FALLING | Pin.IRQ_RISING)
+
+    def _poll(self, _: object) -> None:
+        self._report(polled=True)
+
+    def _report(self, _: object = None, polled: bool = False) -> None:
+        bus, callback = self._bus, self.callback or (lambda chip, faults: None)
+        if bus.closed or bus.asleep:
+            return
+        if not bus.sdo:
+            if not self._pin():
+                for pair in bus.pairs:  # the cause may be overheating, which clears the registers
+                    pair.forget()
+                callback(None, [])
+            return
+        news = []
+        for pair in bus.pairs:
+            try:
+                faults = pair.faults()
+            except OSError:  # a missing chip must not hide the others
+                faults = [Fault("unknown", None, DIES[pair.strings.dies[0]])]
+            if faults and not (polled and faults == self._reported.get(pair.address)):
+                news.append((pair.chip, faults))
+            self._reported[pair.address] = faults
+        if not self._pin():
+            self._timer.deinit()
+            self._timer.init(
+                mode=Timer.ONE_SHOT, period=_POLL_MS, callback=lambda _: bus.gate.run(self._poll)
+            )
+        for chip, faults in news:
+            callback(chip, faults)
+
+    def _stop(self) -> None:
+        self._pin.irq(None)
+        self._timer.deinit()

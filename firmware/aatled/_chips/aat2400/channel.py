@@ -1,0 +1,266 @@
+"""One string of LEDs on an AAT2400. Its current is the average over a PWM period, set through GS."""
+
+from micropython import const
+
+from ..._core.check import flag, whole
+from ..._core.light import NO_LIMIT_UA, Light, Output
+from .frame import FramePlayer
+from .pair import Pair
+from .registers import CAP, DELAY, DERATED, DOT, ENABLED, GRAY, REPORT, SENT_DOT
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def _average_ua(gray: int, sink_ua: int, counts: int) -> int:
+    """Rounded, but above 0 if there is any light. In two parts, since the whole product can be a long int."""
+    if not (gray and sink_ua):
+        return 0
+    return gray * (sink_ua // counts) + (gray * (sink_ua % counts) + counts // 2) // counts or 1
+
+
+class Ramp:
+    """The current at each of a range of grays, as a sequence that is worked out and not stored."""
+
+    def __init__(self, grays: range, sink_ua: int, counts: int, in_ma: bool = False) -> None:
+        self.grays = grays if sink_ua else range(grays.start, 0)
+        self.sink_ua, self._counts, self._in_ma = sink_ua, counts, in_ma
+
+    def __len__(self) -> int:
+        return len(self.grays)
+
+    def __getitem__(self, index: "Any") -> "Any":
+        gray = self.grays[index]
+        if gray.__class__ is not int:
+            return Ramp(gray, self.sink_ua, self._counts, self._in_ma)
+        return self.ua(gray) / 1000 if self._in_ma else self.ua(gray)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} steps from {self[0]:g} to {self[-1]:g} mA>" if self else "<no steps>"
+
+    def ua(self, gray: int) -> int:
+        return _average_ua(gray, self.sink_ua, self._counts)
+
+    def gray(self, ua: int) -> int:
+        """The highest gray at or below `ua`, or 0."""
+        grays = self.grays
+        if not (ua and grays):
+            return 0
+        if ua < self.sink_ua:
+            gray = ((ua + 1) * self._counts - self._counts // 2 - 1) // self.sink_ua
+            if gray < grays.stop:
+                return 0 if gray < grays.start else gray
+        return grays.stop - 1
+
+    def floor(self, ua: int) -> int:
+        return _average_ua(self.gray(ua), self.sink_ua, self._counts)
+
+    def in_ma(self, most_ua: int) -> "Ramp":
+        return Ramp(range(self.grays.start, self.gray(most_ua) + 1), self.sink_ua, self._counts, True)
+
+
+class Sink(Output):
+    """`members` are the channels that feed the string. Each gets every value, and their currents add up."""
+
+    driver: Pair
+    floor = staticmethod(Ramp.floor)  # type: ignore[assignment]
+
+    def __init__(self, pair: Pair, members: "tuple[int, ...]") -> None:
+        super().__init__(pair, f"cs{members[0] + 1}", members[0], ())
+        self.members = members
+        self._ramp: tuple[int, Any] = -1, None
+
+    def steps(self) -> "Any":
+        """Members on one die have the same DOT, so the first and the last tell whether any has changed."""
+        state = self.driver.state
+        dots = state[DOT + self.slot] << 8 | state[DOT + self.members[-1]]
+        if dots != self._ramp[0]:
+            self._ramp = dots, self.ramp(state)  # in one store, since a callback may come between two
+        return self._ramp[1]
+
+    def ramp(self, state: "Any") -> Ramp:
+        vsync = self.driver.bus.vsync
+        return Ramp(range(vsync.lowest, vsync.highest + 1), self._sink_ua(state, DOT), vsync.counts)
+
+    def top_ua(self) -> int:
+        return self.steps().floor(self.limit_ua)
+
+    def wanted_ua(self) -> int:
+        return self._ua(DOT)
+
+    def flowing_ua(self) -> int:
+        return self._ua(SENT_DOT if self.driver.state[DERATED] else DOT)
+
+    # Changing the string, inside the gate.
+
+    def drive(self, ua: int) -> None:
+        self.drive_level(self.steps().gray(ua))
+
+    def drive_level(self, level: int) -> None:
+        pair, members = self.driver, self.members
+        if members[-1] != self.slot or not pair.move_gray(self.slot, level):
+            pair.set_grays(members, level)
+        if pair.frame:
+            pair.frame.follow(pair, members)
+
+    def go_dark(self, _: object = None) -> None:
+        self.driver.darken_channels(self.members)
+
+    def put_gray(self, gray: int) -> None:
+        if not gray:
+            return self.go_dark()
+        self.end_effect()
+        self.drive_level(gray)
+
+    def put_dot(self, dot: int) -> None:
+        self.end_effect()
+        draft = self.driver.edit()
+        for channel in self.members:
+            draft[DOT + channel] = dot
+        self.cap(draft)
+        self.driver.derate(draft)
+        self.driver.commit()
+
+    def put_enabled(self, enabled: bool) -> None:
+        pair, bits = self.driver, sum(1 << channel for channel in self.members)
+        self.end_effect()
+        pair.suspended &= ~bits
+        pair.change({ENABLED: pair.state[ENABLED] | bits if enabled else pair.state[ENABLED] & ~bits})
+        pair.tell_frame(self.members)
+
+    def put_report(self, bits: int) -> None:
+        draft = self.driver.edit()
+        for channel in self.members:
+            slot, shift = REPORT + (channel >> 3), 2 * (channel & 7)
+            draft[slot] = draft[slot] & ~(0b11 << shift) | bits << shift
+        self.driver.commit()
+
+    def put_limit(self, limit_ua: int) -> None:
+        try:
+            super().put_limit(limit_ua)
+        except BaseException:  # the old limit is back, also if Ctrl-C came just after the commit
+            self.cap(self.driver.state)
+            raise
+
+    def obey_limit(self) -> None:
+        self.cap(self.driver.edit())
+        self.driver.commit()
+
+    def cap(self, state: "Any") -> None:
+        """Hold a state to this string's limit. Due whenever the limit or a DOT changes."""
+        unlimited = self.limit_ua == NO_LIMIT_UA
+        cap = self.driver.bus.vsync.highest if unlimited else self.ramp(state).gray(self.limit_ua)
+        for channel in self.members:
+            state[CAP + channel], state[GRAY + channel] = cap, min(cap, state[GRAY + channel])
+
+    def read_back(self, _: object) -> "dict[str, int]":
+        self.driver.bus.prepare_read("read_back()")
+        self.driver.check_answers(self.slot >> 3)
+        return self.driver.registers.channel(self.slot)
+
+    # In effects, a level is a gray.
+
+    def new_player(self) -> FramePlayer:
+        return FramePlayer(self.driver)
+
+    def level_of(self, ua: int) -> int:
+        return self.steps().gray(ua)
+
+    def level(self) -> int:
+        return self.driver.gray(self.slot)
+
+    def path(self, first: int, last: int) -> "tuple[int, tuple[()]]":
+        return self.driver.bus.vsync.lowest, ()
+
+    def why_dark(self, report: "dict[str, Any]") -> "str | None":
+        pair = self.driver
+        if any(
+            fault.kind == "open" and fault.channel in self.members for fault in report.get("faults") or ()
+        ):
+            return "its string is open; check the LEDs and their wiring"
+        if self.flowing_ua():
+            return None
+        if pair.state[GRAY + self.slot] and not self.level():
+            return "the bus is in standby" if pair.suspended >> self.slot & 1 else "its sink is not enabled"
+        return super().why_dark(report) if pair.state[SENT_DOT + self.slot] else "its dot is 0"
+
+    def _sink_ua(self, state: "Any", bank: int) -> int:
+        ua = 0
+        for channel in self.members:
+            ua += self.driver.strings.sink_ua(channel, state[bank + channel])
+        return ua
+
+    def _ua(self, bank: int) -> int:
+        pair = self.driver
+        gray = pair.gray(self.slot)
+        return gray and _average_ua(gray, self._sink_ua(pair.state, bank), pair.bus.vsync.counts)
+
+
+def report_bits(who: object, report_open: bool, report_short: bool) -> int:
+    """Table 17: a set bit hides a fault."""
+    flag(who, "open", report_open)
+    flag(who, "short", report_short)
+    return (0 if report_open else 1) | (0 if report_short else 2)
+
+
+class Channel(Light):
+    """With channels in parallel, `ma` is their sum, and a register value goes to each."""
+
+    _output: Sink
+
+    @property
+    def steps(self) -> "Any":
+        return self._output.steps().in_ma(self._output.limit_ua)
+
+    def set_gray(self, gray: int) -> float:
+        """Set GS, the on-time in counts. Returns the mA."""
+        sink = self._output
+        vsync = sink.driver.bus.vsync
+        if gray != 0 or gray is False:
+            whole(sink, "gray, if not 0,", gray, vsync.lowest, vsync.highest)
+        self._check_limit("gray", gray, sink.steps().ua(gray))
+        self._run(sink.put_gray, int(gray))
+        return sink.flowing_ua() / 1000
+
+    def set_dot(self, dot: int) -> float:
+        """Set DOT, the current during the on-time, in 255ths of full scale. Returns the mA."""
+        sink = self._output
+        whole(sink, "dot", dot, 0, 255)
+        most = min(sink.driver.strings.most_dot[channel] for channel in sink.members)
+        if dot > most:
+            raise ValueError(f"{sink}: dot {dot} is above peak_ma, which allows 0 to {most}")
+        self._check_limit("dot", dot, sink.ramp([dot] * (DOT + 16)).ua(sink.level()))
+        self._run(sink.put_dot, dot)
+        return sink.flowing_ua() / 1000
+
+    def set_delay(self, delay: int) -> None:
+        """Set DLY, the counts from VSYNC to the start of the on-time."""
+        sink = self._output
+        vsync = sink.driver.bus.vsync
+        lowest, highest = (0, 4095) if vsync.lowest == 1 else (vsync.lowest, vsync.highest)
+        whole(sink, "delay", delay, lowest, highest)
+        self._run(lambda _: sink.driver.change({DELAY + channel: delay for channel in sink.members}))
+
+    def set_enabled(self, enabled: bool) -> None:
+        """Switch the sink in CTL, keeping its gray. Any set above 0 also enables it."""
+        flag(self._output, "enabled", enabled)
+        self._run(self._output.put_enabled, enabled)
+
+    def set_report(self, *, open: bool = True, short: bool = False) -> None:
+        """Choose the faults that this channel reports."""
+        self._run(self._output.put_report, report_bits(self._output, open, short))
+
+    def read_back(self) -> "dict[str, int]":
+        """The gray, dot, delay and enabled that the chip itself holds."""
+        return self._output.driver.ask(self._output.read_back)
+
+    def _put(self, ua: int) -> float:
+        sink = self._output
+        self._run(sink.bound_put, ua)
+        return (sink.flowing_ua() if sink.driver.state[DERATED] else ua) / 1000
+
+    def _check_limit(self, what: str, value: int, ua: int) -> None:
+        sink = self._output
+        if ua > sink.limit_ua:
+            raise ValueError(sink.refusal(f"{what} {value} gives {ua / 1000:g} mA", sink.steps()))

@@ -1,0 +1,138 @@
+"""The grays of whole pairs, sent in one go. Panels and effects both come through here."""
+
+import micropython
+from micropython import const
+from uarray import array
+from umachine import freq
+
+from ..._core.effects import Player
+from ..._core.segment import level_at
+from ..._rp2040.spi import FULL_SCALE, KEEP, Plan, sweep
+from .pair import Pair
+from .registers import DOT, ENABLED, GRAY, REG_GS, SIZE
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+_MOST_WEIGHT = const(1023)  # keeps a frame's total a small int
+
+
+class Frame:
+    """Sends `grid[zone]` to each channel that has been assigned a zone. Runs inside the bus's gate.
+
+    This is the pairs' fast path. `prepare` commits each pair that has changed, and from then on the kernel
+    writes only GS, to the chip and to the wanted state in one step that nothing can interrupt.
+    """
+
+    def __init__(self, pairs: "Sequence[Pair]", grid: "array[int]") -> None:
+        self.pairs, self.grid = pairs, grid
+        self.bus = bus = pairs[0].bus
+        heads = [(pair.registers.first_byte, pair.address * SIZE + GRAY) for pair in pairs]
+        self._size = len(grid)
+        self._plan = Plan(heads, REG_GS, bus.vsync.lowest, self._size)
+        self._arguments = self._plan.rows, bus.states, self._plan.job
+        self._epoch = self._cpu_hz = -1
+        self._unit_ua = max(max(pair.strings.full_ua) for pair in pairs) // _MOST_WEIGHT + 1
+        self._budget = 0  # the least total that is too much, or 0 for no budget
+        self.scale = FULL_SCALE  # what the budget allowed the last frame
+
+    def assign(self, index: int, channel: int, zone: int) -> None:
+        self._epoch = -1
+        self._plan.assign(index, channel, zone)
+
+    def zone(self, index: int, channel: int) -> int:
+        return self._plan.zone(index, channel)
+
+    def set_budget(self, ua: "int | None") -> None:
+        self._budget = 0 if ua is None else min(ua * self.bus.vsync.counts // self._unit_ua + 1, 0x3FFFFFFF)
+        self.scale = FULL_SCALE
+
+    def prepare(self) -> None:
+        """Bring the plan up to date, with each pair in a known state and the zones' sinks enabled."""
+        bus = self.bus
+        bus.check_open()
+        bus.prepare()
+        if len(self.grid) != self._size:
+            raise ValueError(f"Panel: gray has {len(self.grid)} values; it must keep {self._size}")
+        for index, pair in enumerate(self.pairs):
+            if pair.epoch > self._epoch:
+                self.prepare_pair(index, pair)
+        steps = {pair.registers.step for pair in self.pairs}
+        self._direct = bus.port.block is not None and steps in ({1}, {2})
+        if self._direct:
+            self._plan.aim(bus.port, steps == {1})
+        self._epoch, self._cpu_hz = bus.epoch, freq()
+
+    def prepare_pair(self, index: int, pair: Pair) -> None:
+        draft = pair.edit()
+        for channel in range(16):
+            if self._plan.zone(index, channel) != KEEP:
+                ua = pair.strings.sink_ua(channel, draft[DOT + channel])  # not derated, which can end unseen
+                self._plan.weigh(index, channel, -(-ua // self._unit_ua))
+                if not draft[ENABLED] >> channel & 1:
+                    draft[GRAY + channel] = 0
+                    draft[ENABLED] |= 1 << channel
+        if not pair.known or draft[ENABLED] != pair.state[ENABLED]:
+            pair.commit()
+
+    @micropython.native
+    def send(self, _: object = None) -> None:
+        if self._epoch != self.bus.epoch or self._cpu_hz != freq():
+            self.prepare()
+        rows, states, job = self._arguments
+        if self._budget:
+            total = sweep(0, FULL_SCALE, rows, states, self.grid, job)
+            self.scale = FULL_SCALE if total < self._budget else self._budget // ((total >> 12) + 1)
+        if sweep(self._direct, self.scale, rows, states, self.grid, job) < 0:
+            self._epoch = -1  # `prepare` refuses the change, if it is a wrong one
+            self.send()
+        elif not self._direct:
+            self._send_results()
+
+    def _send_results(self) -> None:
+        """The portable path."""
+        self.bus.prepare()
+        for index, pair in enumerate(self.pairs):
+            pair.show_grays(self._plan.results(index))
+        self._epoch = self.bus.epoch
+
+
+class FramePlayer(Player):
+    """Plays the effects of one pair, all in one transfer. A level is a gray, and a light's slot its zone."""
+
+    def __init__(self, pair: Pair) -> None:
+        super().__init__(pair.gate)
+        self._pair = pair
+        self._frame = Frame((pair,), array("H", bytes(32)))
+
+    def add(self, effect: "Any") -> None:
+        self._frame.grid[effect.slot] = effect.shown
+        super().add(effect)
+        for channel in effect.output.members:
+            self._frame.assign(0, channel, effect.slot)
+
+    def drop(self, effect: "Any") -> None:
+        for channel in effect.output.members:
+            self._frame.assign(0, channel, KEEP)
+        super().drop(effect)
+
+    def show(self, now: int) -> None:
+        grays, pair, ended = self._frame.grid, self._pair, False
+        follower = pair.frame
+        try:
+            for effect in self.effects:
+                gray, slot = level_at(effect.segment, now), effect.slot
+                if gray < 0:
+                    gray, ended = effect.advance(now), True
+                if follower:
+                    follower.follow_effect(pair, slot, grays[slot], gray)
+                grays[slot] = gray
+            self._frame.send()
+        except Exception as error:
+            for effect in self.effects:
+                effect.finish(error)
+        for effect in self.effects if ended else ():
+            if effect.over:
+                effect.finish()

@@ -1,0 +1,210 @@
+"""The AAT2400's register map, the driver's image of it, and the transfers between the two."""
+
+import micropython
+from micropython import const
+from ucollections import namedtuple
+
+from ..._core.device import ChipError
+from ..._rp2040.spi import Port
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..._viper import ptr8, ptr16
+
+# Registers are at even addresses. Each constant is channel 0's or die 0's: the AAT2400's.
+REG_DOT = const(0x00)
+REG_GS = const(0x40)
+REG_DLY = const(0x80)
+REG_CTL = const(0xC0)
+_REG_FAULT = const(0xE0)
+_REG_OTMP = const(0xE8)
+_REG_REPORT = const(0xF0)
+LAST_REGISTER = const(0xF6)  # beyond it lies only the test register
+_WRITE = const(0xA0)  # Table 9: the first byte, for address 0
+_HIDE_WARNING = const(0b100)  # in OTMP
+
+DIES = ("AAT2400", "AAT2401")
+_STRAPS = ("to VCC", "open", "to SDI", "to GND")  # Table 8
+_CHANNEL_KINDS = (None, "open", "short", "unknown")  # Table 11
+_DIE_KINDS = (None, "hot", "unknown", "overheated")  # Table 15
+# For each die: a delay, two DOTs, CTL, OTMP and a mask. They are hardly ever all zeros or all ones.
+_SAMPLES = (b"\x80\x00\x0e\xc0\xe8\xf0", b"\xa0\x10\x1e\xc2\xea\xf4")
+
+# `channel` is None for a fault of a whole die. `die` is "AAT2400" or "AAT2401".
+Fault = namedtuple("Fault", ("kind", "channel", "die"))
+
+# A pair's state is an array('H'). First come banks, with a slot for each channel.
+GRAY = const(0)
+CAP = const(16)  # the highest gray within the channel's limit. The frame kernel looks for it here.
+DOT = const(32)
+SENT_DOT = const(48)  # DOT after derating
+DELAY = const(64)
+REPORT = const(80)  # for each die, two bits a channel
+REPORT_HOT = const(82)
+ENABLED = const(83)  # a bit for each channel
+DERATED = const(84)  # a bit for each die
+SIZE = const(85)
+_ALL = const(0xFFFF)
+
+
+@micropython.viper
+def _changes(old: ptr16, new: ptr16, first: int, rises: int) -> int:
+    """A bit for each of the sixteen slots from `first` that falls, or else for each that rises."""
+    bits = 0
+    for n in range(16):
+        if new[first + n] > old[first + n] if rises else new[first + n] < old[first + n]:
+            bits |= 1 << n
+    return bits
+
+
+@micropython.viper
+def _pack(message: ptr8, words: ptr16, first: int, wide: int, stride: int) -> int:
+    """Sixteen words as the data of a burst, a byte every `stride`: the low byte, and if `wide` the high."""
+    at = 2
+    for n in range(16):
+        message[at] = words[first + n]
+        at += stride
+        if wide:
+            message[at] = words[first + n] >> 8
+            at += stride
+    return at
+
+
+class Registers:
+    """Those at one address. `step` is by how much a burst advances the address, or None to use no bursts.
+
+    `messages` are the bus's buffers, by length. So only reading faults and raising errors allocate.
+    """
+
+    def __init__(
+        self, port: Port, messages: "dict[int, bytearray]", address: int, step: "int | None"
+    ) -> None:
+        self._port, self._messages, self._address, self.step = port, messages, address, step
+        self._detects_step = step is None
+        self.first_byte = _WRITE + 2 * address
+
+    def read(self, register: int) -> int:
+        return self._exchange(3, True, register, 0)[2]
+
+    def write(self, register: int, value: int) -> None:
+        self._exchange(3, False, register, value)
+
+    def read_word(self, register: int) -> int:
+        """Two consecutive registers, the first as the low byte."""
+        if not self.step:
+            return self.read(register) | self.read(register + 2) << 8
+        reply = self._exchange(6 - self.step, True, register, 0)
+        return reply[2] | reply[-1] << 8
+
+    def write_word(self, register: int, word: int) -> None:
+        if self.step:
+            self._exchange(6 - self.step, False, register, word)
+        else:
+            self.write(register, word & 0xFF)
+            self.write(register + 2, word >> 8)
+
+    def write_count(self, register: int, old: int, new: int, safe: int) -> None:
+        """Change a GS or DLY, whose lowest legal value is `safe`."""
+        if self.step:
+            return self.write_word(register, new)
+        # Between two transfers the value is torn. This order keeps it legal, and never higher.
+        if new >> 8 != old >> 8:
+            self.write_word(register, new & 0xF00 | safe)
+        self.write(register, new & 0xFF)
+
+    def write_counts(self, old: "Any", new: "Any", bank: int, safe: int) -> None:
+        """Write the bank GRAY or DELAY, or what differs from `old`."""
+        register = REG_GS if bank == GRAY else REG_DLY
+        changed = _ALL if old is None else _changes(old, new, bank, 0) | _changes(old, new, bank, 1)
+        if self.step and changed & changed - 1:  # several
+            return self._write_burst(register, new, bank)
+        while changed:
+            if old is None:
+                self.write_word(register, new[bank])
+            elif changed & 1:
+                self.write_count(register, old[bank], new[bank], safe)
+            changed, bank, register = changed >> 1, bank + 1, register + 4
+
+    def write_settings(self, old: "Any", new: "Any", lowest: int) -> None:
+        """Write all but CTL, or what differs from `old`. DOT falls before GS moves, and rises after."""
+        self._write_dots(new, _ALL if old is None else _changes(old, new, SENT_DOT, 0))
+        self.write_counts(old, new, GRAY, 0)
+        self.write_counts(old, new, DELAY, lowest)
+        if old is not None:
+            self._write_dots(new, _changes(old, new, SENT_DOT, 1))
+        for die in (0, 1):
+            if old is None or old[REPORT + die] != new[REPORT + die]:
+                self.write_word(_REG_REPORT + 4 * die, new[REPORT + die])
+        if old is None or old[REPORT_HOT] != new[REPORT_HOT]:
+            self.write_word(_REG_OTMP, 0 if new[REPORT_HOT] else _HIDE_WARNING * 0x101)
+
+    def heat(self, die: int) -> "str | None":
+        return _DIE_KINDS[self.read(_REG_OTMP + 2 * die) & 0b11]
+
+    def runs(self, die: int, enabled: int) -> bool:
+        """Whether the die has just these sinks on. Overheating and a power cut both clear CTL."""
+        return self.read(REG_CTL + 2 * die) == enabled >> 8 * die & 0xFF
+
+    def channel_faults(self, die: int) -> "list[Fault]":
+        codes = self.read_word(_REG_FAULT + 4 * die)
+        kinds = [_CHANNEL_KINDS[codes >> 2 * n & 0b11] for n in range(8)] if codes else ()
+        return [Fault(kind, 8 * die + n, DIES[die]) for n, kind in enumerate(kinds) if kind]
+
+    def channel(self, channel: int) -> "dict[str, int]":
+        return {
+            "gray": self.read_word(REG_GS + 4 * channel) & 0xFFF,
+            "dot": self.read(REG_DOT + 2 * channel),
+            "delay": self.read_word(REG_DLY + 4 * channel) & 0xFFF,
+            "enabled": bool(self.read(REG_CTL + 2 * (channel >> 3)) >> (channel & 7) & 1),
+        }
+
+    def answers(self, die: int) -> bool:
+        """An SDO that nothing drives reads as all zeros or all ones."""
+        first = self.read(_SAMPLES[die][0])
+        for at in range(1, 6):  # noqa: SIM110  (a generator would allocate)
+            if 0 < first < 0xFF or self.read(_SAMPLES[die][at]) != first:
+                return True
+        return False
+
+    def probe(self, who: object, die: int) -> None:
+        """Raise unless the die keeps what it is sent, and find the burst step. Overwrites two delays."""
+        register = REG_DLY + 32 * die
+        self.write(register, 0xA5)
+        self.write(register + 2, 0x03)
+        self.write(register + 4, 0x5A)
+        if self.read(register) != 0xA5 or self.read(register + 4) != 0x5A:
+            raise self.missing(who, die)
+        if self._detects_step:
+            third = self._exchange(5, True, register, 0)[4] & 0x0F
+            self.step = 2 if third == 0x0A else 1 if third == 0x03 else None
+
+    def missing(self, who: object, die: int) -> ChipError:
+        address = self._address
+        return ChipError(
+            f"{who}: no {DIES[die]} answers at address {address} (ADDR1 {_STRAPS[address >> 2]}, "
+            f"ADDR0 {_STRAPS[address & 3]}); check the straps, VIN, EN, CSB and SDO, or try bus.scan()"
+        )
+
+    def _exchange(self, length: int, read: bool, register: int, word: int) -> bytearray:
+        """One or two data bytes, with any dummy byte between them."""
+        message = self._messages[length]
+        message[-2], message[-1] = 0, word >> 8
+        message[0], message[1], message[2] = self.first_byte + read, register, word & 0xFF
+        self._port.transfer(message, read)
+        return message
+
+    def _write_dots(self, state: "Any", channels: int) -> None:
+        if channels == _ALL and self.step:
+            return self._write_burst(REG_DOT, state, SENT_DOT)
+        for channel in range(16 if channels else 0):
+            if channels >> channel & 1:
+                self.write(REG_DOT + 2 * channel, state[SENT_DOT + channel])
+
+    def _write_burst(self, register: int, state: "Any", bank: int) -> None:
+        stride = 2 if self.step == 1 else 1
+        message = self._messages[3 + (15 if bank == SENT_DOT else 31) * stride]
+        message[0], message[1] = self.first_byte, register
+        _pack(message, state, bank, bank != SENT_DOT, stride)
+        self._port.transfer(message, False)

@@ -1,0 +1,295 @@
+"""AAT2803: D1-D4 and D5-D6 each take a row of one shared scale. Also a supply for a flash."""
+
+from micropython import const
+from uarray import array
+from umachine import Pin
+
+from .._core.check import flag, number
+from .._core.flash import Flash, Pulser
+from .._core.light import Light, Output
+from .._core.segment import UA_PER_LEVEL, floor
+from .wire import BURST_BITS, WireChip, WireDriver
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+# Table 2. Address n is a burst of 16 + n edges, and holds until the next.
+_BOTH_ROWS = const(1)
+_MAIN_ROW = const(2)
+_SUB_ROW = const(3)
+_MAX_CURRENT = const(4)
+_LOW_CURRENT = const(5)
+_DARK_ROW = const(16)
+
+# Table 3: the data for each scale at address 4.
+_SCALES: "dict[int | str, int]" = {20: 1, 30: 2, 15: 3, "low": 4}
+_LOW = const(4)
+_PREFERRED = {scale: (scale, _LOW, 3, 1, 2) for scale in _SCALES.values()}  # itself, then from the lowest up
+
+# Table 1 in µA by that data, from row 15 to row 1. Then the levels of Table 4.
+# fmt: off
+_STEPS_UA = {
+    1: (4100, 4400, 5100, 5700, 6300, 7000, 7900, 8900, 10200, 11100, 12700, 14300, 15900, 17800, 20000),
+    2: (6200, 6700, 7600, 8600, 9500, 10500, 11900, 13300, 15200, 16700, 19000, 21400, 23800, 26700, 30000),
+    3: (3100, 3300, 3800, 4300, 4800, 5200, 6000, 6700, 7600, 8300, 9500, 10700, 11900, 13300, 15000),
+    _LOW: (50, 500, 1000, 2000),
+}
+# fmt: on
+_HOLDERS = {  # for each step, a bit for each scale that has it
+    ua: sum(1 << scale for scale in _STEPS_UA if ua in _STEPS_UA[scale])
+    for steps in _STEPS_UA.values()
+    for ua in steps
+}
+_EVERY_STEP_UA = tuple(sorted(_HOLDERS))
+
+_SCALE = const(2)  # the state is main, sub and this
+
+# Electrical Characteristics, I_OUT.
+_STEADY_MA = const(120)
+_PULSED_MA = const(300)
+_PULSED_MS = const(250)
+_DEFAULT_LIMIT_MS = const(150)
+
+
+class _Driver(WireDriver):
+    test_burst = _DARK_ROW, 0
+
+    def __init__(self) -> None:
+        super().__init__("AAT2803", [0, 0, _SCALES[20]])
+        self.pinned = 0
+        self._held = bytearray(6)  # the data at each address
+        self._address = self._bursts = self._shift = 0
+
+    def pin_scale(self, scale: int) -> None:
+        if scale and scale != self.state[_SCALE] and (self.state[0] or self.state[1]):
+            raise ValueError(f"{self}: lit on another scale; call off() before set_scale()")
+        self.pinned = scale
+        for output in self.outputs:
+            output.table = _STEPS_UA[scale] if scale else _EVERY_STEP_UA
+
+    def scales(self) -> "tuple[int, ...]":
+        """Those that may be chosen, the best first."""
+        return (self.pinned,) if self.pinned else _PREFERRED[self.state[_SCALE]]
+
+    def fit(self, main_ua: int, sub_ua: int) -> "dict[int, int]":
+        """On the scale whose worse group gets the largest share of what was asked."""
+        best, best_share = {0: 0, 1: 0}, 0.0
+        for scale in self.scales() if main_ua or sub_ua else ():
+            main, sub = floor(_STEPS_UA[scale], main_ua), floor(_STEPS_UA[scale], sub_ua)
+            if scale == _LOW and main and sub:  # Table 4 has one level for both groups
+                main = sub = min(main, sub)
+            share = min(main / main_ua if main_ua else 1, sub / sub_ua if sub_ua else 1)
+            if share > best_share:
+                best, best_share = {0: main, 1: sub, _SCALE: scale}, share
+        return best
+
+    def inspect(self, report: "dict[str, Any]") -> "str | None":
+        report["scale"] = next(name for name in _SCALES if _SCALES[name] == self.scales()[0])
+        report["scale_pinned"] = bool(self.pinned)
+        return super().inspect(report)
+
+    def write(self, old: "array[int] | None", new: "array[int]") -> None:
+        if old == new:
+            return
+        main, sub, scale, held = new[0], new[1], new[_SCALE], self._held
+        awake = old and (old[0] or old[1])
+        if old is None or (awake and not (main or sub)):
+            self.send(True)
+        if not (main or sub):
+            return
+
+        self._bursts = self._shift = 0
+        if not awake:
+            # Shutdown leaves 20 mA on every sink, at address 1, so the first burst must be dark data.
+            self._burst(_DARK_ROW)
+            self._address = _BOTH_ROWS
+            held[_MAIN_ROW] = held[_SUB_ROW] = _DARK_ROW
+            held[_MAX_CURRENT] = held[_LOW_CURRENT] = 1
+
+        # A scale change keeps the rows, so each order below is the one that never overshoots.
+        steps = _STEPS_UA[scale]
+        if scale == _LOW:
+            self._store(_LOW_CURRENT, (8 if main else 0) + (4 if sub else 0) + 1 + steps.index(main or sub))
+            self._store_rows(_DARK_ROW, _DARK_ROW)  # parked, which makes leaving the mode safe
+        else:
+            if held[_MAX_CURRENT] == _LOW or steps[-1] < _STEPS_UA[held[_MAX_CURRENT]][-1]:
+                self._store(_MAX_CURRENT, scale)
+            self._store_rows(
+                15 - steps.index(main) if main else _DARK_ROW, 15 - steps.index(sub) if sub else _DARK_ROW
+            )
+        self._store(_MAX_CURRENT, scale)
+        if self._bursts:
+            self.send(False, self._bursts)
+
+    def _store_rows(self, main: int, sub: int) -> None:
+        held = self._held
+        if main == sub and main != held[_MAIN_ROW] and main != held[_SUB_ROW]:
+            held[_BOTH_ROWS] = 0
+            self._store(_BOTH_ROWS, main)
+            held[_MAIN_ROW] = held[_SUB_ROW] = main
+        self._store(_MAIN_ROW, main)
+        self._store(_SUB_ROW, sub)
+
+    def _store(self, address: int, data: int) -> None:
+        if self._held[address] != data:
+            if address != self._address:
+                self._burst(16 + address)
+            self._burst(data)
+            self._address, self._held[address] = address, data
+
+    def _burst(self, edges: int) -> None:
+        """Add it to the word that is being filled."""
+        if self._shift == 4 * BURST_BITS:
+            self.send(False, self._bursts)
+            self._bursts = self._shift = 0
+        self._bursts |= edges << self._shift
+        self._shift += BURST_BITS
+
+
+class _Group(Output):
+    """While its sibling is lit, it keeps to their scale. Alone, it moves to a scale that has its step."""
+
+    driver: _Driver
+
+    def __init__(self, driver: _Driver, name: str, slot: int) -> None:
+        super().__init__(driver, name, slot, _EVERY_STEP_UA)
+
+    def steps(self) -> "Sequence[int]":
+        state = self.driver.state
+        sibling_ua = state[1 - self.slot]
+        if not sibling_ua:
+            return self.table
+        return (sibling_ua,) if state[_SCALE] == _LOW else _STEPS_UA[state[_SCALE]]
+
+    def drive(self, ua: int) -> None:
+        draft = self.driver.edit()
+        draft[self.slot] = ua = floor(self.steps(), ua)
+        if ua and not draft[1 - self.slot]:
+            draft[_SCALE] = self._scale_with(ua, ua)
+        self.driver.commit()
+
+    def path(self, first: int, last: int) -> "tuple[int, Sequence[int]]":
+        """One scale if one holds both ends, or else the lower end's and then the upper end's."""
+        if self.steps() is not _EVERY_STEP_UA or not (first or last):
+            return super().path(first, last)
+        low, high = (first or last) * UA_PER_LEVEL, (last or first) * UA_PER_LEVEL
+        if low > high:
+            low, high = high, low
+        steps = _STEPS_UA[self._scale_with(low, high) or self._scale_with(low, low)]
+        if high not in steps:
+            turn, upper = floor(steps, high), _STEPS_UA[self._scale_with(high, high)]
+            skipped = upper.index(floor(upper, turn)) + 1 if upper[0] <= turn else 0
+            steps = steps[: steps.index(turn) + 1] + upper[skipped:]
+        return steps[0] // UA_PER_LEVEL, steps
+
+    def refusal(self, problem: str, steps: "Sequence[int]") -> str:
+        driver, text = self.driver, super().refusal(problem, steps)
+        if steps is self.table and (driver.pinned or not driver.state[1 - self.slot]):
+            return text + " on the pinned scale" if driver.pinned else text
+        other = driver.outputs[1 - self.slot].name
+        return f"{text} while {other} is lit on the scale they share; use chip.set_ma(main=, sub=)"
+
+    def _scale_with(self, one_ua: int, other_ua: int) -> int:
+        """The best scale that has both steps, or 0."""
+        holders = _HOLDERS[one_ua] & _HOLDERS[other_ua]
+        for scale in self.driver.scales():
+            if holders >> scale & 1:
+                return scale
+        return 0
+
+
+class SupplyFlash(Flash):
+    """`load_ma` is what the LED and its resistor draw. `guard` requires aatled's boot.py."""
+
+    def __init__(self, driver: _Driver, load_ma: "float | None", guard: bool) -> None:
+        driver.flash = Pulser(driver, _PULSED_MS, _DEFAULT_LIMIT_MS, guard)
+        super().__init__(driver.flash)
+        self._load_ma = load_ma
+
+    def fire(self, ms: float, *, ma: None = None) -> None:
+        """Start a pulse of `ms`, and return at once."""
+        self._refuse_ma(ma)
+        self._run(self._fire, ms)
+
+    def on(self) -> None:
+        """Light steadily until `off`. Needs a stated load of 120 mA or less."""
+        if self._load_ma is None or self._load_ma > _STEADY_MA:
+            raise ValueError(
+                f"{self._pulser}: steady use needs flash_load_ma=120 or less, not {self._load_ma}"
+            )
+        self._run(self._hold)
+
+    def set_limit(self, *, ms: "float | None" = None, ma: None = None) -> None:
+        """Cap the length of a pulse, at most 250 ms. A longer one under way ends at once."""
+        self._refuse_ma(ma)
+        number(self._pulser, "the limit in ms", ms, 1, _PULSED_MS)
+        self._run(self._pulser.put_limit_ms, ms)
+
+    def _refuse_ma(self, ma: object) -> None:
+        if ma is not None:
+            raise ValueError(f"{self._pulser}: cannot set {ma} mA, since a resistor does that; give ms only")
+
+    def _fire(self, ms: float) -> None:
+        pulser = self._pulser
+        pulser.check_ms(ms)
+        pulser.check_ready()
+        pulser.check_guard()
+        pulser.fire(ms)
+
+    def _hold(self, _: object) -> None:
+        if self.state != "on":
+            self._pulser.check_ready()
+            self._pulser.hold()
+
+
+class AAT2803(WireChip):
+    """`scale` pins the scale to 15, 20, 30 or "low". The flash options are those of `SupplyFlash`."""
+
+    def __init__(
+        self,
+        en_set: Pin,
+        *,
+        en_fl: "Pin | None" = None,
+        scale: "int | str | None" = None,
+        flash_load_ma: "float | None" = None,
+        flash_guard: bool = True,
+        sm: "int | None" = None,
+        flash_sm: "int | None" = None,
+    ) -> None:
+        driver = _Driver()
+        super().__init__(driver)
+        self._add_light(_Group(driver, "main", 0))
+        self._add_light(_Group(driver, "sub", 1))
+        self.set_scale(scale)
+        if flash_load_ma is not None:
+            number(driver, "flash_load_ma", flash_load_ma, 1, _PULSED_MA)
+        flag(driver, "flash_guard", flash_guard)
+        if en_fl is not None:
+            self._named["flash"] = SupplyFlash(driver, flash_load_ma, flash_guard)
+        driver.open(lambda: driver.start(en_set, sm, en_fl, flash_sm))
+
+    @property
+    def sub(self) -> Light:
+        return self._named["sub"]
+
+    @property
+    def flash(self) -> SupplyFlash:
+        if "flash" not in self._named:
+            raise AttributeError(f"{self._driver}: no flash without its pin; pass en_fl=")
+        return self._named["flash"]
+
+    def set_ma(
+        self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
+    ) -> "tuple[float, float]":
+        """Set both groups on the scale with the smallest worst shortfall, and return both currents."""
+        return self._set_pair(main, sub, exact)
+
+    def set_scale(self, scale: "int | str | None") -> None:
+        """Pin the scale to 15, 20, 30 or "low". None lets each set choose."""
+        driver = self._driver
+        driver.check_open()
+        if scale not in (None, 15, 20, 30, "low"):
+            raise ValueError(f"{driver}: scale must be 15, 20, 30, 'low' or None, not {scale!r}")
+        driver.gate.run(driver.pin_scale, _SCALES[scale] if scale else 0)

@@ -1,0 +1,301 @@
+"""The AAT2860's state, and how it reaches the registers and the two SEL pins."""
+
+import micropython
+from micropython import const
+from uarray import array
+from uerrno import ETIMEDOUT
+from umachine import I2C, Pin
+from utime import sleep_us
+
+from ..._core.device import ChipError, address_claim
+from ..._core.driver import Driver
+from ..._core.segment import floor
+from ..._rp2040 import describe, gpio_of
+from ..._rp2040.i2c import Timing
+from .. import SDA_HOLD_NS
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_MOST_HZ = const(400_000)
+
+# Table 1.
+_REG_LDO_AB = const(0)
+_REG_LDO_C = const(1)
+_REG_MAIN = const(2)
+_REG_SUB = const(3)
+_REG_FLASH = const(4)
+REG_FADE = const(5)
+_MEQS = const(0x40)
+_ON = const(0x20)
+_CODE = const(0x1F)
+NO_FADE = const(0b11)
+
+BACKLIGHT_UA = (500,) + tuple(range(1000, 31001, 1000))  # Table 4: the code is 31 less the whole mA
+FLOORS_UA = (480, 970, 1940, 2900)  # Table 5
+_FLASH_STEP_UA = {2: 40_000, 3: 40_000, 4: 20_000}  # Tables 8 and 10, by variant, per output
+SHORTEST_TIMER = const(2)  # Table 9
+LDO_STEP_MV = const(100)  # Table 2
+_LDO_LOWEST_MV = const(1500)
+_WAKE_US = const(1500)  # after a SEL pin rises. The datasheet gives no figure; 1 ms is taken to be enough.
+
+# The state. Currents are in µA.
+MAIN = const(0)
+SUB = const(1)
+TORCH = const(2)
+FLASH = const(3)
+TIMER = const(4)  # F_TIME
+FADES = const(5)  # bit 1 for main, bit 0 for sub
+FLOOR = const(6)
+_SHUT_DOWN = const(7)
+LDOS = const(8)  # the mV of each of the three, or 0 for off. All are UNKNOWN until one is set.
+UNKNOWN = const(-1)
+_AT_RESET = (0, 0, 0, 0, SHORTEST_TIMER, 0, FLOORS_UA[0], 0, UNKNOWN, UNKNOWN, UNKNOWN)
+
+
+class Target:
+    """A bus that is not one of `machine`'s, such as a multiplexer's port, is taken as it is."""
+
+    def __init__(self, who: object, i2c: I2C, address: int, pins: "tuple[object, ...]") -> None:
+        kind, fields = describe(i2c)
+        if not hasattr(i2c, "writeto"):
+            raise TypeError(f"{who}: i2c must be a machine.I2C, not {i2c!r}")
+        if kind == "SoftI2C":
+            raise ValueError(f"{who}: SoftI2C cannot hold SDA for 500 ns; use machine.I2C")
+        gpios = [int(fields[key]) for key in ("sda", "scl")] if kind == "I2C" else []
+        for pin in pins:
+            if gpio_of(pin) in gpios:
+                raise ValueError(f"{who}: {pin} is in use by I2C; use another pin")
+        self._who, self._i2c, self.address = who, i2c, address
+        self._pins = [Pin(gpio) for gpio in gpios]
+        self._timing = Timing(int(fields["id"]), _MOST_HZ, SDA_HOLD_NS) if gpios else None
+        self._message = bytearray(2)
+        self.claim = address_claim(address, fields["id"] if gpios else id(i2c))
+        self._check_rate()
+
+    def prepare(self) -> None:
+        """Refuse a wrong choice of other code. A rate that has only moved with the clock is set back."""
+        if self._timing and self._timing.changed():
+            self._check_rate()
+            self._timing.restore()
+
+    def seize(self) -> None:
+        if self._timing and self._timing.changed():
+            self._timing.restore()
+        for pin in self._pins:
+            pin.init(Pin.ALT, Pin.PULL_UP, alt=Pin.ALT_I2C)
+
+    def write(self, register: int, value: int) -> None:
+        """One register in each transaction, since auto-increment is not documented."""
+        self._message[0], self._message[1] = register, value
+        if self._send() != 2:  # a NACK after the address is a short count, not an exception
+            raise ChipError(f"{self._who}: no ACK for REG{register}; check the SEL pins and the pull-ups")
+
+    def _check_rate(self) -> None:
+        hz = int(describe(self._i2c)[1]["freq"]) if self._timing and self._timing.set_too_fast() else 0
+        if hz > _MOST_HZ:
+            raise ValueError(
+                f"{self._who}: I2C at {hz} Hz is too fast; use I2C(..., freq={_MOST_HZ}) or less"
+            )
+
+    @micropython.native
+    def _send(self) -> int:
+        try:
+            return self._i2c.writeto(self.address, self._message)
+        except OSError as error:
+            raise self._explain(error)
+
+    def _explain(self, error: OSError) -> ChipError:
+        if error.errno == ETIMEDOUT:
+            return ChipError(
+                f"{self._who}: I2C timed out; check SCL and SDA for shorts, and pull-ups to 3.3 V"
+            )
+        others = ", ".join(f"0x{found:02X}" for found in self._i2c.scan()) or "none"
+        return ChipError(
+            f"{self._who}: no ACK at 0x{self.address:02X} (addresses that answer: {others}); "
+            "check address=, the supply, SDA, SCL and the SEL pins"
+        )
+
+
+def _ldo_code(mv: int) -> int:
+    return mv and (mv - _LDO_LOWEST_MV) // LDO_STEP_MV
+
+
+def _ldo_enables(state: "array[int]") -> int:
+    return (state[LDOS] > 0) << 1 | (state[LDOS + 1] > 0) << 2 | (state[LDOS + 2] > 0) << 3
+
+
+class RegisterDriver(Driver):
+    """A SEL pin that is None is tied high."""
+
+    def __init__(self, variant: int, split: bool, led_sel: "Pin | None", ldo_sel: "Pin | None") -> None:
+        super().__init__(f"AAT2860-{variant}", array("i", _AT_RESET), array("i", _AT_RESET))
+        self.flash_step_ua = _FLASH_STEP_UA.get(variant, 0)
+        self.split, self.led_sel, self._ldo_sel = split, led_sel, ldo_sel
+        self._held = [UNKNOWN] * 6  # what each register was last sent
+        self._reset_due = False  # `off` resets the LEDs even if they seem to be shut down
+
+    def start(self, i2c: I2C, address: int, fl_lvl: "Pin | None", flash_sm: "int | None") -> None:
+        self.target = Target(self, i2c, address, (self.led_sel, self._ldo_sel, fl_lvl))
+        self.claim_pins(led_sel=self.led_sel, ldo_sel=self._ldo_sel, fl_lvl=fl_lvl)
+        self.claim(self.target.claim)
+        if fl_lvl is not None:
+            self.flash.claim(fl_lvl, flash_sm)
+            self.restart(self.flash.sequencer)
+        if self.led_sel is not None:  # its fall also ends a hardware fade that is under way
+            self.led_sel.init(Pin.OUT, value=0)
+        self.sync()
+
+    def prepare(self) -> None:
+        draft = self.draft
+        if draft[MAIN] or draft[SUB] or draft[TORCH] or draft[FLASH]:
+            draft[_SHUT_DOWN] = 0
+        if not draft[_SHUT_DOWN] or self._needs_bus():
+            self.target.prepare()
+
+    def seize(self) -> None:
+        if not self.draft[_SHUT_DOWN] or self._needs_bus():
+            self.target.seize()
+
+    def darken(self, draft: "array[int]") -> None:
+        for slot in range(FADES):
+            draft[slot] = _AT_RESET[slot]
+        draft[_SHUT_DOWN] = 1
+
+    def go_dark(self, _: object = None) -> None:
+        self._reset_due = True
+        super().go_dark()
+
+    def arm(self, ua: int, timer: int) -> None:
+        """REG4 is always written, since a power cut resets it to 120 mA and 2 s."""
+        draft = self.edit()
+        draft[FLASH], draft[TIMER], self._held[_REG_FLASH] = ua, timer, UNKNOWN
+        if draft[_SHUT_DOWN] or not self.known:
+            return self.commit()
+        self.target.prepare()  # The fast path: nothing else changes.
+        self.known = False
+        self._write_flash(draft)
+        self.state[FLASH], self.state[TIMER], self.known = ua, timer, True
+
+    def fade_limit_ua(self, fades: int) -> int:
+        """The highest floor that the limits of the fading groups allow."""
+        limit_ua = FLOORS_UA[-1]
+        for slot in range(2 if self.split else 1):
+            if fades & 2 >> slot and self.outputs[slot].limit_ua < limit_ua:
+                limit_ua = self.outputs[slot].limit_ua
+        return limit_ua
+
+    def volts(self, slot: int) -> "float | None":
+        mv = self.state[slot]
+        return mv / 1000 if self.known and mv != UNKNOWN else None
+
+    def inspect(self, report: "dict[str, Any]") -> None:
+        report["address"] = self.target.address
+        report["hardware_fade"] = {"main": bool(self.state[FADES] & 2), "sub": bool(self.state[FADES] & 1)}
+        try:
+            if (
+                self.known and not self.state[_SHUT_DOWN]
+            ):  # rewrite one register: an ACK is all that can be read
+                self._held[REG_FADE] = UNKNOWN
+                self.change({})
+        finally:
+            report["volts"] = {"ldo_" + letter: self.volts(LDOS + n) for n, letter in enumerate("abc")}
+
+    def write_raw(self, register: int, value: int) -> None:
+        self.target.prepare()
+        self.forget()
+        self.end_effects()
+        self.select(self._ldo_sel if register < _REG_MAIN else self.led_sel)
+        self.target.write(register, value)
+
+    def select(self, sel: "Pin | None") -> None:
+        if sel is not None:
+            sel.init(Pin.OUT, value=1)
+            sleep_us(_WAKE_US)
+
+    def write(self, old: "array[int] | None", new: "array[int]") -> None:
+        if old is None:
+            self._forget_registers(_REG_LDO_AB, 6)
+        if not new[_SHUT_DOWN]:
+            if old is None or old[_SHUT_DOWN]:
+                self.select(self.led_sel)
+            self._write_leds(new)
+        elif old is None or self._reset_due:
+            self._forget_registers(_REG_MAIN, 4)
+            if self.led_sel is None:
+                self._write_leds(_AT_RESET)
+            else:
+                self.led_sel.init(Pin.OUT, value=0)
+            self._reset_due = False
+        if new[LDOS] != UNKNOWN and not (old and self._same_ldos(old, new)):
+            self._write_ldos(old, new)
+
+    def _write_leds(self, state: "Any") -> None:
+        """The fade bits go first, to govern the rest, and MEQS last, so that it finds REG3 right."""
+        self._put(REG_FADE, self._fade_bits(state[FADES]) if state[FADES] else NO_FADE)
+        self._write_flash(state)
+        bits = self._backlight_bits(SUB, state[SUB]) if self.split else _CODE
+        self._put(_REG_SUB, bits | self._floor_code(state) << 6 if state[FLOOR] > FLOORS_UA[0] else bits)
+        bits = self._backlight_bits(MAIN, state[MAIN])
+        self._put(_REG_MAIN, bits if self.split else bits | _MEQS)
+
+    def _write_flash(self, state: "Any") -> None:
+        step = self.flash_step_ua or 1
+        self._put(_REG_FLASH, 15 - state[FLASH] // step << 4 | state[TIMER] << 2 | 3 - state[TORCH] // step)
+
+    def _fade_bits(self, fades: int) -> int:
+        for bit in (1, 2):  # under a limit that is below the lowest step, no part of a ramp is allowed
+            if self.fade_limit_ua(bit) < BACKLIGHT_UA[0]:
+                fades &= ~bit
+        return fades ^ NO_FADE
+
+    def _floor_code(self, state: "Any") -> int:
+        floor_ua = floor(FLOORS_UA, min(state[FLOOR], self.fade_limit_ua(state[FADES])))
+        return floor_ua and FLOORS_UA.index(floor_ua)
+
+    def _backlight_bits(self, slot: int, ua: int) -> int:
+        if ua:
+            return _ON | _CODE - ua // 1000
+        # Going off keeps the code, which a hardware fade starts from, as far as the limit allows.
+        held, top = self._held[_REG_MAIN + slot] & _CODE, _CODE - self.outputs[slot].limit_ua // 1000
+        return held if held > top else top
+
+    def _write_ldos(self, old: "array[int] | None", new: "array[int]") -> None:
+        """Switch off, set the voltages, switch on.
+
+        From an unknown state the first step is left out: it could interrupt a supply that is to stay on.
+        """
+        sel, enables = self._ldo_sel, _ldo_enables(new)
+        had = _ldo_enables(old) if old and old[LDOS] != UNKNOWN else UNKNOWN
+        if sel is not None:
+            if not enables:
+                sel.init(Pin.OUT, value=0)
+                return self._forget_registers(_REG_LDO_AB, 2)
+            if had <= 0:
+                if not sel.value():  # then the registers are at reset
+                    had = 0
+                self.select(sel)
+        code_c = _ldo_code(new[LDOS + 2]) << 4
+        if had != UNKNOWN:
+            self._put(_REG_LDO_C, code_c | enables & had)
+        self._put(_REG_LDO_AB, _ldo_code(new[LDOS]) << 4 | _ldo_code(new[LDOS + 1]))
+        self._put(_REG_LDO_C, code_c | enables)
+
+    def _needs_bus(self) -> bool:
+        """For a draft with the LEDs shut down, which a wired LED_SEL sees to."""
+        if self.led_sel is None or not self._same_ldos(self.state, self.draft):
+            return True
+        return not self.known and self.draft[LDOS] != UNKNOWN
+
+    def _same_ldos(self, old: "array[int]", new: "array[int]") -> bool:
+        return old[LDOS] == new[LDOS] and old[LDOS + 1] == new[LDOS + 1] and old[LDOS + 2] == new[LDOS + 2]
+
+    def _put(self, register: int, value: int) -> None:
+        if self._held[register] != value:
+            self.target.write(register, value)
+            self._held[register] = value
+
+    def _forget_registers(self, first: int, count: int) -> None:
+        for register in range(first, first + count):
+            self._held[register] = UNKNOWN

@@ -1,0 +1,133 @@
+"""The AAT2860's flash: REG4 sets the current and a safety timer, and FL_LVL lights it."""
+
+from micropython import const
+
+from ..._core.check import number
+from ..._core.flash import Flash, Pulser
+from ..._core.light import MOST_MA
+from .driver import FLASH, SHORTEST_TIMER, TIMER, RegisterDriver
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_TIMERS_MS = (2000, 1000, 500)  # Table 9, by F_TIME
+_NO_TIMER = const(3)
+_LONGEST_UNTIMED_MS = const(60_000)
+_STEPS = const(15)  # Table 8
+_TORCH_STEPS = const(3)  # Table 10
+
+
+def _timer_for(ms: float) -> int:
+    """The shortest safety timer that covers `ms`."""
+    return 2 if ms <= _TIMERS_MS[2] else 1 if ms <= _TIMERS_MS[1] else 0 if ms <= _TIMERS_MS[0] else _NO_TIMER
+
+
+class _CurrentPulser(Pulser):
+    driver: RegisterDriver
+
+    def __init__(self, driver: RegisterDriver, always_on: bool, guard: bool) -> None:
+        super().__init__(driver, _LONGEST_UNTIMED_MS if always_on else _TIMERS_MS[0], _TIMERS_MS[0], guard)
+        self.step_ua = driver.flash_step_ua
+        self.limit_ua = _STEPS * self.step_ua
+
+    def step_for(self, ms: float, ma: "float | None") -> int:
+        self.check_ms(ms)
+        if not self.sequencer and self._armed_ms(ms) > self.limit_ms:
+            raise ValueError(
+                f"{self}: only the chip's {self._armed_ms(ms)} ms timer can end an armed flash, "
+                f"and the limit is {self.limit_ms:g} ms"
+            )
+        step = self.step_ua
+        top = self.limit_ua if self.limit_ua < _STEPS * step else _STEPS * step
+        if top < step:
+            raise ValueError(f"{self}: its limit of {top / 1000:g} mA is below its lowest step")
+        if ma is None:
+            return min(_TORCH_STEPS, top // step) * step
+        number(self, "ma", ma, step // 1000, top // 1000)
+        return round(ma * 1000) // step * step
+
+    def request(self, pulse: "tuple[float, int]") -> None:
+        """Set the current and the timer, and fire if the Pico drives the pin."""
+        ms, ua = pulse
+        if ua > self.limit_ua or ms > self.limit_ms or not self.sequencer:
+            self.step_for(ms, ua / 1000)  # again, since a callback may have lowered a limit
+        timer = _timer_for(ms)
+        self.check_ready()
+        if self.sequencer:
+            if timer == _NO_TIMER:
+                self.check_guard()
+            self.driver.arm(ua, timer)
+            self.fire(ms)
+        else:
+            self.last_ms = max(self._armed_ms(ms), self.last_ms)  # the longer, until the write is through
+            self.driver.arm(ua, timer)
+            self.last_ms = self._armed_ms(ms)
+
+    def put_limits(self, ms: "float | None", ma: "float | None") -> None:
+        limit_ms = self.limit_ms if ms is None else ms
+        limit_ua = self.limit_ua if ma is None else round(ma * 1000)
+        if self.driver.state[FLASH] > limit_ua or (not self.sequencer and self.last_ms > limit_ms):
+            self.go_dark()
+        elif not self.driver.known:  # a call that failed may have armed it
+            self.driver.change({})
+        self.put_limit_ms(limit_ms)
+        self.limit_ua = limit_ua
+
+    def go_dark(self, _: object = None) -> None:
+        super().go_dark()
+        draft = self.driver.edit()
+        draft[FLASH], draft[TIMER] = 0, SHORTEST_TIMER
+        self.driver.commit(dark=True)
+
+    def status(self) -> "dict[str, Any]":
+        return dict(super().status(), ma=self.driver.state[FLASH] / 1000, limit_ma=self.limit_ua / 1000)
+
+    def _armed_ms(self, ms: float) -> float:
+        """The longest that the flash can stay lit once it is armed for `ms`."""
+        timer = _timer_for(ms)
+        return ms if timer == _NO_TIMER else _TIMERS_MS[timer]
+
+
+class CurrentFlash(Flash):
+    """`always_on` allows a limit above 2 s, where the chip's timer is off and so `guard` applies."""
+
+    def __init__(self, driver: RegisterDriver, always_on: bool, guard: bool) -> None:
+        driver.flash = _CurrentPulser(driver, always_on, guard)
+        super().__init__(driver.flash)
+
+    @property
+    def steps(self) -> "tuple[float, ...]":
+        """The currents within the limit, in mA per output, ascending."""
+        step, limit_ua = self._pulser.step_ua, self._pulser.limit_ua
+        return tuple(n * step / 1000 for n in range(1, _STEPS + 1) if n * step <= limit_ua)
+
+    def fire(self, ms: float, *, ma: "float | None" = None) -> float:
+        """Start a pulse of `ms` at the highest step at or below `ma`. Returns that step at once.
+
+        Without `ma` it is the top torch current, which is safe for any length, or the limit if lower.
+        """
+        if not self._pulser.sequencer:
+            raise ValueError(f"{self._pulser}: fire() needs fl_lvl=; if a camera drives that pin, use arm()")
+        return self._request(ms, ma)
+
+    def arm(self, ms: float, *, ma: "float | None" = None) -> float:
+        """Set the current and the timer for pulses of up to `ms` that something else puts on FL_LVL."""
+        if self._pulser.sequencer:
+            raise ValueError(f"{self._pulser}: the Pico drives FL_LVL, so use fire(), not arm()")
+        return self._request(ms, ma)
+
+    def set_limit(self, *, ms: "float | None" = None, ma: "float | None" = None) -> None:
+        """Cap the length of a pulse, its current or both. A pulse or an arming beyond them ends at once."""
+        pulser = self._pulser
+        if ms is not None or ma is None:
+            number(pulser, "the limit in ms", ms, 1, pulser.longest_ms)
+        if ma is not None:
+            number(pulser, "the limit in mA", ma, 0, MOST_MA)
+        self._run(lambda _: pulser.put_limits(ms, ma))
+
+    def _request(self, ms: float, ma: "float | None") -> float:
+        pulser = self._pulser
+        ua = pulser.step_for(ms, ma)
+        self._run(pulser.request, (ms, ua))
+        return ua / 1000

@@ -1,0 +1,44 @@
+"""AAT3104: four LEDs at one current. A burst of n edges, then a latch, selects row n."""
+
+from uarray import array
+from umachine import Pin
+
+from .._core.check import flag, whole
+from .._core.light import Output
+from .wire import WireChip, WireDriver
+
+
+class _Driver(WireDriver):
+    def __init__(self, variant: int, shutdown_first: bool) -> None:
+        super().__init__(f"AAT3104-{variant}", [0])
+        # Table 1 or 2 in µA, from the last row to row 1, which is the maximum.
+        step = 2000 // variant
+        self.steps_ua = (500,) + tuple(range(step, 32_000, step))
+        self._rows = len(self.steps_ua)
+        self._shutdown_first = shutdown_first
+        self.test_burst = self._rows, self.steps_ua[0]
+
+    def write(self, old: "array[int] | None", new: "array[int]") -> None:
+        if old == new:
+            return
+        if new[0]:
+            self.send(old is None or self._shutdown_first, self._rows - self.steps_ua.index(new[0]))
+        else:
+            self.send(True)
+
+
+class AAT3104(WireChip):
+    """`variant` is 1 (16 steps) or 2 (32 steps).
+
+    `shutdown_first` starts every change from shutdown, for a part that adds a burst to its level.
+    """
+
+    def __init__(
+        self, en_set: Pin, variant: int, *, shutdown_first: bool = False, sm: "int | None" = None
+    ) -> None:
+        whole("AAT3104", "variant", variant, 1, 2)
+        flag("AAT3104", "shutdown_first", shutdown_first)
+        driver = _Driver(variant, bool(shutdown_first))
+        super().__init__(driver)
+        self._add_light(Output(driver, "main", 0, driver.steps_ua))
+        driver.open(lambda: driver.start(en_set, sm))

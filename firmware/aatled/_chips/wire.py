@@ -1,0 +1,118 @@
+"""The base of the chips on S²Cwire or AS²Cwire. pio/wire.pio gives the timing and the word format."""
+
+from micropython import const
+from uarray import array
+from umachine import Pin
+
+from .._core.check import flag, gpio, whole
+from .._core.chip import Chip
+from .._core.device import ChipError
+from .._core.driver import Driver
+from .._core.light import Light
+from .._rp2040.pio import BUSY, IDLE
+from .._rp2040.programs import WIRE
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+BURST_BITS = const(6)
+
+
+class WireDriver(Driver):
+    """A family provides `write`, which calls `send`, and tells the self-test what it may send."""
+
+    test_burst: "tuple[int, int]"  # from shutdown: the edges that give the least light, and its µA
+    latches = True  # False for a chip on which each edge acts at once
+
+    def __init__(self, part: str, state: "list[int]") -> None:
+        super().__init__(part, array("i", state), array("i", state))
+
+    def start(
+        self, en_set: Pin, sm: "int | None", flash_pin: "Any" = None, flash_sm: "int | None" = None
+    ) -> None:
+        """Take everything first, so that a refusal leaves the chip as it was."""
+        gpio(self, "en_set", en_set)
+        self.claim_pins(en_set=en_set, en_fl=flash_pin)
+        if sm is not None:  # a given state machine is taken before any is searched for
+            self.wire = self.claim_sequencer(en_set, WIRE, sm)
+        if self.flash:
+            self.flash.claim(flash_pin, flash_sm)
+        if sm is None:
+            self.wire = self.claim_sequencer(en_set, WIRE, sm)
+        if self.flash:
+            self.restart(self.flash.sequencer)
+        self.restart(self.wire)
+        self.sync()
+        self.wait()
+
+    def send(self, shutdown: bool, bursts: int = 0) -> None:
+        """`bursts` is a count of edges, or up to four of BURST_BITS each, with the first lowest."""
+        self.wire.put(bursts << 1 | shutdown)
+
+    def prepare(self) -> None:
+        if self.wire.inspect() > BUSY:
+            self.known = False
+            self.restart(self.wire)
+
+    def seize(self) -> None:
+        """Only an idle state machine shows its whole program, so this waits for any queued bursts."""
+        if self.wire.settle() != IDLE:
+            self.known = False
+            self.wire.start()  # even if that fails, it lowers the pin, which darkens the chip
+            for output in self.outputs:
+                if self.draft[output.slot]:
+                    self.prepare()
+
+    def go_dark(self, _: object = None) -> None:
+        self.forget()  # so that the shutdown is sent even to a chip that seems dark
+        super().go_dark()
+
+    def sync(self, _: object = None) -> None:
+        self.forget()
+        self.wire.settle()
+        super().sync()
+
+    def wait(self) -> None:
+        self.check_open()
+        if self.wire.inspect() <= BUSY:
+            self.wire.put(0)  # an empty word leaves the FIFO only once all before it is done
+            if self.wire.drain():
+                return
+        raise ChipError(self.inspect({}))
+
+    def shut_down(self) -> None:
+        self.go_dark()
+        self.wire.settle()
+
+    def inspect(self, report: "dict[str, Any]") -> "str | None":
+        report["sm"] = self.wire.number
+        trouble = self.meddling(self.wire, self.wire.settle(), "EN/SET")
+        if trouble:
+            self.known = False
+        return trouble
+
+    def send_raw(self, shutdown: bool, bursts: "tuple[int, ...]") -> None:
+        self.forget()
+        self.end_effects()
+        self.prepare()
+        self.send(shutdown)
+        for edges in bursts:
+            self.send(False, edges)
+
+
+class WireChip(Chip):
+    @property
+    def main(self) -> Light:
+        return self._named["main"]
+
+    def send_edges(self, *bursts: int, shutdown: bool = False) -> None:
+        """For bring-up: send raw bursts, each with its latch, after a shutdown if asked.
+
+        No limit applies. The state is unknown afterwards, so the next set rewrites the chip.
+        """
+        driver = self._driver
+        for edges in bursts:
+            whole(driver, "a burst's edges", edges, 1, 63)
+        flag(driver, "shutdown", shutdown)
+        driver.gate.run(lambda _: driver.send_raw(shutdown, bursts))

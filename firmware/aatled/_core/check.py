@@ -1,0 +1,48 @@
+"""Argument checks. Each error names who refused, the value and what is allowed.
+
+`who` is anything whose `str` is that name, so that no label is built until there is an error.
+"""
+
+from micropython import const
+
+from .._rp2040 import gpio_of
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+NUMBERS = (int, float)
+
+
+def is_number(value: object) -> bool:
+    kind = value.__class__  # ten times faster than `isinstance`, which is left for subclasses
+    return kind in NUMBERS or (kind is not bool and isinstance(value, NUMBERS))
+
+
+def number(who: object, what: str, value: "Any", low: float, high: float) -> None:
+    if not (is_number(value) and low <= value <= high):  # NaN fails both comparisons
+        raise _refusal(who, what, value, low, high)
+
+
+def _refusal(who: object, what: str, value: object, low: float, high: float) -> Exception:
+    error = ValueError if is_number(value) else TypeError
+    return error(f"{who}: {what} must be a number from {low} to {high}, not {value!r}")
+
+
+def whole(who: object, what: str, value: "Any", low: int, high: int) -> None:
+    is_whole = value.__class__ is int or (is_number(value) and isinstance(value, int))
+    if not (is_whole and low <= value <= high):
+        error = ValueError if is_whole else TypeError
+        raise error(f"{who}: {what} must be a whole number from {low} to {high}, not {value!r}")
+
+
+def flag(who: object, what: str, value: object) -> None:
+    if value not in (False, True):
+        raise TypeError(f"{who}: {what} must be True or False, not {value!r}")
+
+
+def gpio(who: object, what: str, pin: object) -> int:
+    found = gpio_of(pin)
+    if found < 0:
+        raise TypeError(f"{who}: {what} must be a GPIO, such as machine.Pin(2), not {pin!r}")
+    return found

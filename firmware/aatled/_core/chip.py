@@ -1,0 +1,91 @@
+"""What every chip offers its users."""
+
+from micropython import const
+
+from .device import Device
+from .driver import Driver
+from .light import Light, Output
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Chip(Device):
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self._named: dict[str, Any] = {}  # its lights, flash and regulators
+
+    def off(self) -> None:
+        """Darken every LED, and shut the chip down if it can be."""
+        self._driver.off()
+
+    def wait(self) -> None:
+        """Return once the chip has taken all that was sent."""
+        self._driver.wait()
+
+    def sync(self) -> None:
+        """Rewrite the whole chip from the driver's state."""
+        self._driver.gate.run(self._driver.sync)
+
+    def status(self) -> "dict[str, Any]":
+        """What the driver knows, with the reason for each dark light."""
+        return self._driver.status()
+
+    def __repr__(self) -> str:
+        driver = self._driver
+        name = driver.name if driver.name.startswith(driver.part) else f"{driver.name} ({driver.part})"
+        if driver.closed:
+            return f"<{name}: after deinit()>"
+        levels = ", ".join(f"{output.name} {output.shown()}" for output in self._listed())
+        return f"<{name}: {levels or ('off' if driver.known else 'unknown')}>"
+
+    def _listed(self) -> "list[Output]":
+        """The outputs that the repr shows."""
+        return self._driver.outputs
+
+    def _paths(self) -> "list[tuple[str, str | int]]":
+        lights = [output.name for output in self._driver.outputs]
+        return [(name, name) for name in lights + sorted(set(self._named) - set(lights))]
+
+    def _add_light(self, output: Output) -> None:
+        self._driver.outputs += (output,)
+        self._named[output.name] = Light(output)
+
+    def _change(self, changes: "dict[int, int]") -> None:
+        self._driver.gate.run(lambda _: self._driver.change(changes))  # never replaced in the gate's queue
+
+    def _set_pair(self, main: "float | None", sub: "float | None", exact: bool) -> "tuple[float, float]":
+        """`set_ma(main=, sub=)`, for a chip with two groups."""
+        driver = self._driver
+        first, second = driver.outputs[:2]
+        if main is None or sub is None:
+            if main is sub:
+                raise TypeError(f"{driver}: set_ma needs main=, sub= or both, in mA")
+            self._named["sub" if main is None else "main"].set_ma(sub if main is None else main, exact=exact)
+            return first.wanted_ua() / 1000, second.wanted_ua() / 1000
+
+        first.step_for(main, exact, first.table)
+        second.step_for(sub, exact, second.table)
+        main_ua, sub_ua = round(main * 1000), round(sub * 1000)
+        fitted = driver.fit(main_ua, sub_ua)
+        got = fitted[0] / 1000, fitted[1] / 1000
+        if exact and (fitted[0], fitted[1]) != (main_ua, sub_ua):
+            raise ValueError(f"{driver}: no scale has both {main} and {sub} mA; the nearest is {got}")
+
+        def within_limit(output: Output, ua: int) -> int:
+            return output.allowed(output.table, ua) and min(ua, output.limit_ua)
+
+        def put(_: object) -> None:
+            first.end_effect()
+            second.end_effect()
+            # Fitted again, since a callback may have changed the state or a limit in the meantime.
+            driver.change(driver.fit(within_limit(first, main_ua), within_limit(second, sub_ua)))
+
+        driver.gate.run(put)
+        return got
+
+
+def paths(chip: Chip) -> "list[tuple[str, str | int]]":
+    """The names that can follow a chip's, as in board["lcd.main"], each with its attribute or its index."""
+    return chip._paths()

@@ -1,0 +1,213 @@
+"""What a chip and a bus share: a name, a gate, and pins that are held until `deinit`."""
+
+import sys
+
+import micropython
+from micropython import const
+
+from .._rp2040.pio import OVERWRITTEN, TAKEN, Sequencer
+from .check import gpio, whole
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
+    from typing import Any, Self
+
+    from machine import Pin
+
+owners: "dict[str, Owner]" = {}  # of each pin and address
+
+
+class Gate:
+    """Runs one operation at a time on a chip, or on the chips of one bus.
+
+    A callback cannot wait for the code that it interrupted, so its operation is queued,
+    and runs as soon as that code is done.
+    """
+
+    def __init__(self) -> None:
+        self.busy = False
+        self._waiting: list[Any] = []  # operations, each in a tuple with its argument if it has one
+
+    @micropython.native
+    def run(self, operation: "Callable[[Any], Any] | None", argument: object = None) -> "Any":
+        if self.busy:
+            return self._queue(operation, argument)
+        try:
+            self.busy = True
+            while self._waiting:
+                self._run_oldest()
+            result = operation and operation(argument)
+            self.busy = False  # also here, since Ctrl-C can land on the first line of `finally`
+        finally:
+            self.busy = False
+            if self._waiting:
+                self.run(None)
+        return result
+
+    def _queue(self, operation: "Any", argument: object) -> "Any":
+        """Of two runs of one operation, the later counts. Going dark has no argument, so needs no heap."""
+        for call in self._waiting:
+            if operation == (call[0] if isinstance(call, tuple) else call):
+                self._waiting.remove(call)
+                break
+        self._waiting.append(operation if argument is None else (operation, argument))
+
+    def _run_oldest(self) -> None:
+        call = self._waiting.pop(0)
+        try:
+            call[0](call[1]) if isinstance(call, tuple) else call(None)
+        except Exception as error:  # its caller has returned: print it, like any error in a callback
+            sys.print_exception(error)
+
+
+class ChipError(OSError):
+    """Trouble with the hardware. The message names the chip and what to check."""
+
+
+def each(things: "Iterable[Any]", verb: "Callable[[Any], object]") -> None:
+    """Call `verb` on every thing, whatever fails. Then raise a Ctrl-C that came, or else the first error."""
+    failure = None
+    for thing in things:
+        try:
+            verb(thing)
+        except Exception as error:
+            failure = failure or error
+        except KeyboardInterrupt as interrupt:
+            failure = interrupt  # type: ignore[assignment]
+    if failure:
+        raise failure
+
+
+def pin_claim(gpio: int) -> str:
+    return f"GP{gpio}"
+
+
+def address_claim(address: int, i2c: object) -> str:
+    return f"address 0x{address:02X} of I2C({i2c})"
+
+
+class Owner:
+    """The inner half of a device."""
+
+    def __init__(self, part: str, gate: "Gate | None" = None) -> None:
+        self.part = self.name = part
+        self.gate = gate or Gate()
+        self.closed = False
+        self.undo: tuple[Any, ...] = ()  # calls that give the hardware back. Each is harmless twice.
+        self._claims: tuple[str, ...] = ()
+        self._bound_off, self._bound_deinit = self.go_dark, self._deinit  # once, since binding allocates
+
+    def __str__(self) -> str:
+        return self.name
+
+    def off(self) -> None:
+        self.gate.run(self._bound_off)
+
+    def deinit(self) -> None:
+        self.gate.run(self._bound_deinit)
+
+    def ask(self, operation: "Callable[[Any], Any]", argument: object = None) -> "Any":
+        """Run an operation whose result cannot wait."""
+        self.check_open()
+        if self.gate.busy:
+            raise ChipError(f"{self}: busy with the call that this callback interrupted; try again")
+        return self.gate.run(operation, argument)
+
+    def check_open(self) -> None:
+        if self.closed:
+            raise ValueError(f"{self}: used after deinit(); make a new {self.part}")
+
+    def open(self, start: "Callable[[], None]") -> None:
+        """Run the part of a constructor that takes resources, and give them back if it fails."""
+        try:
+            start()
+        except BaseException:
+            self.release()
+            raise
+
+    def claim(self, resource: str) -> None:
+        if resource in owners:
+            user = owners[resource]
+            raise ValueError(f"{self}: {resource} is in use by {user}; deinit() it or use another pin")
+        self._claims += (resource,)
+        owners[resource] = self
+
+    def claim_pins(self, **pins: object) -> None:
+        for what in pins:
+            if pins[what] is not None:
+                self.claim(pin_claim(gpio(self, what, pins[what])))
+
+    def claim_sequencer(self, pin: "Pin", code: "Any", wanted: "int | None") -> Sequencer:
+        """On state machine `wanted`, or else the highest free one: other code tends to take 0 unasked."""
+        sequencer = Sequencer(pin, code)
+        self.undo += (sequencer.release,)
+        if wanted is not None:
+            whole(self, "the state machine", wanted, 0, 7)
+            if not sequencer.take(wanted):
+                raise ValueError(f"{self}: state machine {wanted} is in use, or its PIO block is full")
+        elif not any(sequencer.take(number) for number in range(7, -1, -1)):
+            raise ChipError(f"{self}: no state machine left of the 8 has room; deinit() another chip")
+        return sequencer
+
+    def restart(self, sequencer: Sequencer) -> None:
+        if not sequencer.start():
+            raise ChipError(
+                f"{self}: other code overwrote its PIO program, and left no room to load it again"
+            )
+
+    def meddling(self, sequencer: Sequencer, found: int, pin: str) -> "str | None":
+        """What other code has done to a state machine, in words."""
+        machine = sequencer.number
+        if found == TAKEN:
+            return f"{self}: other code stopped state machine {machine} or took the {pin} pin; call sync()"
+        if found == OVERWRITTEN:
+            return f"{self}: other code overwrote the PIO program of state machine {machine}; call sync()"
+        return None
+
+    def go_dark(self, _: object = None) -> None:
+        """Darken every LED. It allocates nothing, refuses nothing, and raises only once all is done."""
+        raise NotImplementedError
+
+    def shut_down(self) -> None:
+        """Go dark, and return once the pins may be given back."""
+        self.go_dark()
+
+    def release(self) -> None:
+        self.closed = True
+        for undo in self.undo:
+            undo()
+        self.undo = ()
+        for resource in self._claims:
+            if owners.get(resource) is self:
+                del owners[resource]
+
+    def _deinit(self, _: object) -> None:
+        try:
+            if not self.closed:
+                self.shut_down()
+        except Exception:  # a chip that no longer answers must not keep its pins for ever
+            self.release()
+            raise
+        self.release()
+
+
+class Device:
+    """A chip or a bus, as users have it."""
+
+    _driver: "Any"
+
+    def deinit(self) -> None:
+        """Darken the LEDs and give back pins and state machines. Harmless twice."""
+        self._driver.deinit()
+
+    def __enter__(self) -> "Self":
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        self.deinit()
+
+
+def inner(device: "Any") -> "Any":
+    """The one door from a chip, bus or panel to its inner half, for the layers above it."""
+    return device._driver

@@ -1,0 +1,141 @@
+"""The one owner of a chip's wanted state, and the two roads by which that changes."""
+
+import micropython
+from micropython import const
+
+from .device import Gate, Owner
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .._viper import ptr8
+
+
+@micropython.viper
+def _copy(to: ptr8, source: ptr8, size: int) -> int:  # viper takes no `None` here
+    """Unlike a slice, it allocates nothing."""
+    for at in range(size):
+        to[at] = source[at]
+    return size
+
+
+class Driver(Owner):
+    """`state` is an array of what the user last asked for with success: first each output's level.
+
+    `known` says that the chip holds it. To change it, an operation inside the gate takes a draft from `edit`,
+    alters that, and calls `commit`. A family provides `write`.
+    """
+
+    def __init__(self, part: str, state: "Any", draft: "Any", gate: "Gate | None" = None) -> None:
+        super().__init__(part, gate)
+        self.state, self.draft = state, draft
+        self._size = len(bytes(draft))
+        self.known = False
+        self.outputs: tuple[Any, ...] = ()
+        self.flash: Any = None  # a Pulser
+        self.player: Any = None  # made for the first effect
+
+    def edit(self) -> "Any":
+        if self.closed:
+            self.check_open()
+        _copy(self.draft, self.state, self._size)
+        return self.draft
+
+    def commit(self, dark: bool = False) -> None:
+        """Write the draft. The ordinary road may refuse it. The road to dark puts the bus right instead."""
+        if dark:
+            self.seize()
+        else:
+            self.prepare()
+        old = self.state if self.known else None
+        self.known = False  # until the write is through, whatever cuts it short
+        self.write(old, self.draft)
+        _copy(self.state, self.draft, self._size)
+        self.known = True
+
+    def adopt(self) -> None:
+        """Want the draft, without writing it."""
+        _copy(self.state, self.draft, self._size)
+
+    def change(self, changes: "dict[int, int]") -> None:
+        """Commit new values for some slots of the state."""
+        draft = self.edit()
+        for slot in changes:
+            draft[slot] = changes[slot]
+        self.commit()
+
+    def go_dark(self, _: object = None) -> None:
+        self.check_open()
+        if self.flash:
+            self.flash.end()
+        self.end_effects()
+        self.darken(self.edit())
+        self.commit(dark=True)
+
+    def sync(self, _: object = None) -> None:
+        self.forget()
+        if self.flash:
+            self.flash.repair()
+        self.edit()
+        self.commit()
+
+    def forget(self) -> None:
+        """Admit that the chip may hold anything, so that the next commit rewrites all of it."""
+        self.check_open()
+        self.known = False
+
+    def end_effects(self) -> None:
+        for output in self.outputs:
+            output.end_effect()
+
+    def status(self) -> "dict[str, Any]":
+        report: dict[str, Any] = {"part": self.part}
+        try:
+            if self.closed or self.gate.busy:
+                trouble = "deinit() was called" if self.closed else "busy with the call that was interrupted"
+            else:
+                trouble = self.gate.run(self._inspect_all, report)
+        except OSError as error:
+            trouble = str(error)
+        if not (trouble or self.known):
+            trouble = "a call failed or raw access was used, so the chip's state is unknown; call sync()"
+        report["known"] = self.known
+        report["trouble"] = trouble
+        report["lights"] = {output.name: output.status(trouble, report) for output in self.outputs}
+        return report
+
+    def _inspect_all(self, report: "dict[str, Any]") -> "str | None":
+        if self.flash:
+            report["flash"] = self.flash.status()
+        return self.inspect(report) or (self.flash and self.flash.trouble())
+
+    # What a family provides.
+
+    def write(self, old: "Any", new: "Any") -> None:
+        """Take the chip from state `old`, or from any state if that is None, to `new`. Allocates nothing."""
+        raise NotImplementedError
+
+    def prepare(self) -> None:
+        """Raise if the draft cannot be sent, before anything has changed."""
+
+    def seize(self) -> None:
+        """Make the bus fit to use, whatever other code has done to it."""
+
+    def darken(self, draft: "Any") -> None:
+        """Switch off every LED in the draft."""
+        for output in self.outputs:
+            draft[output.slot] = 0
+
+    def fit(self, main_ua: int, sub_ua: int) -> "dict[int, int]":
+        """The changes to the state that come nearest to these currents on the first two outputs."""
+        main, sub = self.outputs[:2]
+        return {0: main.floor(main.table, main_ua), 1: sub.floor(sub.table, sub_ua)}
+
+    def wait(self) -> None:
+        """Return once the chip has taken all that was sent."""
+        self.check_open()
+
+    def inspect(self, report: "dict[str, Any]") -> "str | None":
+        """Add the family's entries to a status. Returns the trouble that darkens the whole chip, if any."""
+        raise NotImplementedError

@@ -1,0 +1,252 @@
+"""Fades, blinks, pulses and patterns. Each is a list of points, played in the background by one timer."""
+
+import sys
+
+from micropython import const
+from umachine import Timer
+from utime import sleep_ms, ticks_add, ticks_diff, ticks_ms
+
+from .device import Gate
+from .segment import FIRST, INTERVAL, MS, START, UA_PER_LEVEL, floor, level_at, segment
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_LONGEST_WAIT_MS = const(60_000)
+
+_players: "list[Player]" = []  # those with effects. One joins or leaves only inside its chip's gate.
+_timer = Timer(-1)
+_period_ms = 0
+
+_POLL_MS = const(5)
+_PATIENCE_MS = const(200)
+
+
+def _set_period(ms: int) -> None:
+    """The timer is periodic, so that a callback lost to a full queue only delays the effects."""
+    global _period_ms
+    try:
+        _timer.deinit()
+        _period_ms = 0
+        if _players:
+            _timer.deinit()  # again, since a callback can come at the branch, and `init` ends no alarm
+            _timer.init(mode=Timer.PERIODIC, period=ms, callback=_tick)
+            _period_ms = ms
+    except KeyboardInterrupt:  # it must not freeze the effects that go on
+        _set_period(ms)
+        raise
+
+
+def _tick(_: object) -> None:
+    now, wait, index = ticks_ms(), _LONGEST_WAIT_MS, len(_players)
+    while index:  # backwards, since a player may leave
+        index -= 1
+        player = _players[index]
+        if ticks_diff(player.due, now) <= 0 and not player.gate.busy:
+            player.gate.run(player.bound_play, now)
+            index = min(index, len(_players))
+        wait = min(wait, max(1, ticks_diff(player.due, now)))
+    if wait != _period_ms:
+        _set_period(wait)
+
+
+class Player:
+    """Runs inside the chip's gate. Playing and dropping an effect allocate nothing."""
+
+    def __init__(self, gate: Gate) -> None:
+        self.gate = gate
+        self.effects: list[Any] = []  # Playbacks
+        self.bound_play = self._play  # once, since binding allocates
+        self.due = self._end = ticks_ms()
+        self._interval = 0
+        self.untidy = False  # an effect is done, and `tidy` is not through
+
+    def add(self, effect: "Any") -> None:
+        if self not in _players:
+            _players.append(self)
+        self.effects.append(effect)
+        self._reschedule()
+        self.due = ticks_ms()
+        _set_period(1)
+
+    def drop(self, effect: "Any") -> None:
+        self.effects.remove(effect)
+
+    def tidy(self) -> None:
+        """Drop the effects that are done."""
+        if not self.untidy:
+            return
+        for index in range(len(self.effects) - 1, -1, -1):
+            if self.effects[index].done:
+                self.drop(self.effects[index])
+        self._reschedule()
+        if not self.effects:
+            if self in _players:
+                _players.remove(self)
+            _set_period(1)
+        self.untidy = False
+
+    def show(self, now: int) -> None:
+        for effect in self.effects:
+            try:
+                effect.show(now)
+                if effect.over:
+                    effect.finish()
+            except Exception as error:
+                effect.finish(error)
+
+    def _play(self, now: int) -> None:
+        if self.untidy:  # Ctrl-C cut it short
+            self.tidy()
+        if self.effects:
+            self.show(now)
+        if self.untidy:
+            self.tidy()
+        if ticks_diff(self._end, now) <= 0:
+            self._reschedule()
+        wait = min(self._interval, ticks_diff(self._end, now))
+        # However fast the effects, the foreground gets about as long as this took.
+        self.due = ticks_add(now, max(wait, 2 * ticks_diff(ticks_ms(), now)))
+
+    def _reschedule(self) -> None:
+        """An effect has begun or ended a segment."""
+        now, wait, interval = ticks_ms(), _LONGEST_WAIT_MS, _LONGEST_WAIT_MS
+        for effect in self.effects:
+            stretch = effect.segment
+            interval = min(interval, stretch[INTERVAL])
+            wait = min(wait, stretch[MS] - ticks_diff(now, stretch[START]))
+        self._interval, self._end = interval, ticks_add(now, wait)
+
+
+class Playback:
+    """Goes to each point's µA in that point's ms, `laps` times over, or for ever if that is None."""
+
+    def __init__(self, output: "Any", name: str, points: "list[tuple[int, int]]", laps: "int | None") -> None:
+        self.output, self.name, self.points, self._laps = output, name, points, laps
+        self.slot = output.slot
+        self.over = False  # the last point is due
+        self.done = False
+        self.error: Exception | None = None
+
+    def begin(self, squared: bool) -> None:
+        output, driver = self.output, self.output.driver
+        try:
+            driver.player = driver.player or output.new_player()
+            points = [(output.level_of(ua), ms) for ua, ms in self.points]
+            self._last = points[-1][0]
+            lap = self._next_lap = self._segments(output.level(), points, squared)
+            if self._laps != 1:
+                self._next_lap = self._segments(self._last, points, squared)
+            output.end_effect()
+            self.shown = self._enter(lap, 0, 0) if lap else self._last
+            if lap and not self.shown:  # a fade from dark gives light at once
+                self.shown = level_at(self.segment, 0)
+            output.drive_level(self.shown)
+            output.effect = self
+            if lap:
+                self.segment[START] = ticks_ms()
+                driver.player.add(self)
+            else:
+                self.done = True
+        except BaseException as error:  # kept, since a call that a callback queued has no caller left
+            self.stop(error if isinstance(error, Exception) else None)
+            raise
+
+    def show(self, now: int) -> None:
+        """Drive the output to the step that is due."""
+        level = level_at(self.segment, now)
+        level = self.advance(now) if level < 0 else floor(self._path, level * UA_PER_LEVEL) // UA_PER_LEVEL
+        if level != self.shown:
+            self.output.drive_level(level)
+            self.shown = level
+
+    def advance(self, now: int) -> int:
+        """Move on to the segment that holds `now`. Returns its first level, so that no point is missed."""
+        while not self.over:
+            lap, index = self._lap, self._index + 1
+            if index == len(lap):
+                if self._laps == 1:
+                    self.over = True
+                    break
+                lap, index, self._laps = self._next_lap, 0, self._laps and self._laps - 1
+            level = self._enter(lap, index, ticks_add(self.segment[START], self.segment[MS]))
+            if level_at(self.segment, now) >= 0:
+                return level
+        return self._last
+
+    def finish(self, error: "Exception | None" = None) -> None:
+        """Mark it as done, for its player to drop."""
+        if not self.done:
+            self.output.driver.player.untidy, self.error, self.done = True, error, True
+
+    def stop(self, error: "Exception | None" = None) -> None:
+        player = self.output.driver.player
+        if player:
+            self.finish(error)
+            player.tidy()
+
+    def _segments(self, level: int, points: "list[tuple[int, int]]", squared: bool) -> "list[Any]":
+        segments = []
+        for target, ms in points:
+            if ms:
+                lowest, path = self.output.path(level, target)
+                segments.append((segment(level, target, ms, squared, lowest, path), path))
+            level = target
+        return segments
+
+    def _enter(self, lap: "list[Any]", index: int, start: int) -> int:
+        stretch, path = lap[index]
+        self._lap, self._index, self._path, self.segment, stretch[START] = lap, index, path, stretch, start
+        return stretch[FIRST]
+
+
+class Effect:
+    """What starting an effect returns. It can also be awaited."""
+
+    def __init__(self, playback: Playback) -> None:
+        self._playback = playback
+
+    @property
+    def done(self) -> bool:
+        """True once it has landed, was cancelled or has failed."""
+        return self._playback.done
+
+    @property
+    def error(self) -> "Exception | None":
+        return self._playback.error
+
+    def cancel(self) -> None:
+        """Stop, and leave the light where it is."""
+        self._playback.output.driver.gate.run(self._playback.stop)
+
+    def wait(self) -> None:
+        """Return once it is done and the chip has the last level. Raises what stopped it, if anything."""
+        playback, overdue_ms = self._playback, 0
+        driver = playback.output.driver
+        while not playback.done:
+            due = driver.player and driver.player.due
+            sleep_ms(1)
+            stuck = due is None or (due == driver.player.due and ticks_diff(ticks_ms(), due) > 0)
+            overdue_ms = overdue_ms + 1 if stuck else 0
+            if overdue_ms > _PATIENCE_MS:
+                raise RuntimeError(f"{playback.output}: cannot wait for an effect inside a callback")
+        if playback.error:
+            raise playback.error
+        if not driver.closed:
+            driver.wait()
+
+    def __await__(self) -> "Any":
+        coroutine = self._finish()
+        return coroutine.__await__() if hasattr(coroutine, "__await__") else coroutine
+
+    __iter__ = __await__  # what MicroPython's `await` calls
+
+    def __repr__(self) -> str:
+        state = f"failed: {self.error}" if self.error else "done" if self.done else "running"
+        return f"<{self._playback.name} on {self._playback.output}: {state}>"
+
+    async def _finish(self) -> None:
+        while not self.done:
+            await sys.modules["asyncio"].sleep_ms(_POLL_MS)  # whoever awaits has imported it
+        self.wait()

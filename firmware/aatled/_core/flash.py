@@ -1,0 +1,175 @@
+"""Flash pulses, timed by PIO so that they end whatever Python is doing. See pio/pulse.pio."""
+
+from micropython import const
+from uarray import array
+
+from .._rp2040 import guard
+from .._rp2040.pio import BUSY, IDLE
+from .._rp2040.programs import PULSE
+from .check import number
+from .device import ChipError
+from .driver import Driver
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from machine import Pin
+
+_CYCLES_PER_MS = PULSE[0] // 1000
+_FIXED_CYCLES = const(36)
+_HOLD_HIGH = const(1)
+_LEAVE_HIGH = const(1 << 29)
+
+_REST_PER_PULSE = const(9)  # a duty of 10 %
+_LONGEST_REST_MS = const(600_000)
+
+
+def _word(ms: float) -> int:
+    cycles = round(ms * _CYCLES_PER_MS) - _FIXED_CYCLES
+    return cycles << 1 if cycles > 0 else 0
+
+
+class Pulser:
+    """The inner half of a flash. `guarded` requires aatled's boot.py for a pulse that only the Pico can end.
+
+    A pulse is three words: the pulse, the rest and a marker. So the FIFO's level tells which of them runs.
+    """
+
+    def __init__(self, driver: Driver, longest_ms: int, limit_ms: float, guarded: bool) -> None:
+        self.driver, self.longest_ms, self.limit_ms, self._guarded = driver, longest_ms, limit_ms, guarded
+        self.rest_ms: float | None = None
+        self.last_ms: float = 0
+        self.sequencer: Any = None  # stays None where the Pico does not drive the pin
+        self._steady = False
+        self._pulse, self._rest = array("I", (0, 0, 0)), array("I", (0, 0))
+        self.bound_off = self.go_dark  # once, since binding allocates
+
+    def __str__(self) -> str:
+        return f"{self.driver}.flash"
+
+    def claim(self, pin: "Pin", sm: "int | None") -> None:
+        self.sequencer = self.driver.claim_sequencer(pin, PULSE, sm)
+        self.driver.undo += (lambda: guard.note(self.sequencer.gpio, False),)
+
+    def state(self) -> str:
+        if self.driver.closed or not self.sequencer:
+            return "ready"
+        queued = self.sequencer.sm.tx_fifo()
+        return "on" if self._steady else "firing" if queued > 1 else "resting" if queued else "ready"
+
+    def check_ms(self, ms: float) -> None:
+        number(self, "ms", ms, 1, self.longest_ms)
+        if ms > self.limit_ms:
+            raise ValueError(
+                f"{self}: {ms} ms is above its limit of {self.limit_ms:g} ms; see set_limit(ms=)"
+            )
+
+    def check_ready(self) -> None:
+        """Raise unless a pulse can start now, and will end."""
+        if self.driver.closed:
+            self.driver.check_open()
+        state = self.state()
+        if state != "ready":
+            cure = "off()" if state == "on" else "wait(rest=True)"
+            raise ChipError(self.trouble() or f"{self}: still {state}; call {cure} first")
+        if self.sequencer and self.sequencer.settle() != IDLE:
+            self.driver.restart(self.sequencer)
+
+    def check_guard(self) -> None:
+        if self._guarded and not guard.installed():
+            raise ChipError(
+                f"{self}: no guard against a soft reset, which would leave the flash on. "
+                "Put aatled's boot.py on the Pico and reset it, or pass flash_guard=False"
+            )
+
+    def fire(self, ms: float) -> None:
+        self.last_ms = ms
+        self._pulse[0] = _HOLD_HIGH | _word(ms)
+        self._pulse[1] = self._rest[0] = _word(ms * _REST_PER_PULSE if self.rest_ms is None else self.rest_ms)
+        guard.note(self.sequencer.gpio, True)
+        self.sequencer.put(self._pulse)  # one call, so that nothing comes between the words
+
+    def hold(self) -> None:
+        """Light steadily."""
+        try:
+            self._steady, self.last_ms, self._rest[0] = True, 0, 0
+            guard.note(self.sequencer.gpio, True)
+            self.sequencer.put(_HOLD_HIGH | _LEAVE_HIGH)
+        except BaseException:
+            self._cut()
+            raise
+
+    def go_dark(self, _: object = None) -> None:
+        self.driver.check_open()
+        self.end()
+
+    def end(self) -> None:
+        """Lower the pin, unless it is low and sure to stay so."""
+        sequencer = self.sequencer
+        if sequencer and (self.state() in ("on", "firing") or sequencer.pin() or sequencer.inspect() > BUSY):
+            if self.state() == "ready":  # no rest is owed
+                self._rest[0] = 0
+            try:
+                self._cut()
+            except BaseException:  # Ctrl-C must not cost the rest
+                self._cut()
+                raise
+
+    def repair(self) -> None:
+        if self.trouble():
+            self.end()
+            if self.trouble():
+                self.driver.restart(self.sequencer)
+
+    def put_limit_ms(self, ms: float) -> None:
+        self.driver.check_open()
+        if self.last_ms > ms:
+            self.end()
+        self.limit_ms = ms
+
+    def trouble(self) -> "str | None":
+        return self.sequencer and self.driver.meddling(self.sequencer, self.sequencer.inspect(), "flash")
+
+    def status(self) -> "dict[str, Any]":
+        return {"state": self.state(), "limit_ms": self.limit_ms, "rest_ms": self.rest_ms}
+
+    def _cut(self) -> None:
+        """A pulse that is cut short still gets its rest."""
+        if self.sequencer.start() and self._rest[0]:
+            self.sequencer.put(self._rest)
+        self._steady = False
+
+
+class Flash:
+    """What both flashes offer their users."""
+
+    def __init__(self, pulser: Pulser) -> None:
+        self._pulser: Any = pulser
+        self._run = pulser.driver.gate.run
+
+    @property
+    def state(self) -> str:
+        """One of "ready", "firing", "resting" and "on"."""
+        return self._pulser.state()
+
+    def off(self) -> None:
+        """End the light at once. The rest after a pulse still applies."""
+        self._run(self._pulser.bound_off)
+
+    def wait(self, *, rest: bool = False) -> None:
+        """Return once the pulse has ended, or with `rest` once the next may be fired."""
+        pulser = self._pulser
+        pulser.driver.check_open()
+        if pulser.sequencer and not pulser.sequencer.drain(0 if rest else 1):
+            raise ChipError(pulser.trouble())
+
+    def set_rest(self, ms: "float | None") -> None:
+        """The least time from the end of one pulse to the next. None is nine times the pulse."""
+        self._pulser.driver.check_open()
+        if ms is not None:
+            number(self._pulser, "the rest in ms", ms, 0, _LONGEST_REST_MS)
+        self._pulser.rest_ms = ms
+
+    def __repr__(self) -> str:
+        return f"<{self._pulser}: {self.state}; fires 1 to {self._pulser.limit_ms:g} ms>"

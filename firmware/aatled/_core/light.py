@@ -1,0 +1,303 @@
+"""A group of LEDs, set in mA or by brightness. Inside, currents are whole µA, which floats cannot hold."""
+
+from micropython import const
+
+from .check import NUMBERS, is_number, number, whole
+from .driver import Driver
+from .effects import Effect, Playback, Player
+from .segment import UA_PER_LEVEL, floor
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+MOST_MA = const(10_000)
+NO_LIMIT_UA = const(10_000_000)
+
+_LONGEST_MS = const(86_400_000)
+_FIRST_PULSE = 0.5  # the brightness of a pulse on a light that has never been lit
+_LISTS = (list, tuple)
+
+
+class Output:
+    """LED outputs that the chip sets together, in `slot` of its state. `table` is their steps, ascending."""
+
+    floor = staticmethod(floor)
+
+    def __init__(self, driver: Driver, name: str, slot: int, table: "Sequence[int]") -> None:
+        self.driver, self.name, self.slot, self.table = driver, name, slot, table
+        self.limit_ua = NO_LIMIT_UA
+        self.last_ua = 0  # the last lit level
+        self.effect: Any = None  # a Playback
+        self.bound_put, self.bound_off = self.put, self.go_dark  # once, since binding allocates
+
+    def __str__(self) -> str:
+        return f"{self.driver}.{self.name}"
+
+    # Choosing a step. None of this changes anything.
+
+    def steps(self) -> "Sequence[int]":
+        """The steps that can be reached without changing another output."""
+        return self.table
+
+    def wanted_ua(self) -> int:
+        return self.driver.state[self.slot]
+
+    flowing_ua = wanted_ua
+
+    def allowed(self, steps: "Sequence[int]", ua: int) -> int:
+        """The step at or below both `ua` and the limit, or 0."""
+        return self.floor(steps, ua if ua < self.limit_ua else self.limit_ua)
+
+    def top_ua(self) -> int:
+        return self.floor(self.table, self.limit_ua)
+
+    def step_for(self, ma: "Any", exact: bool, steps: "Sequence[int]") -> int:
+        ua = round(ma * 1000) if (ma.__class__ in NUMBERS or is_number(ma)) and 0 < ma < MOST_MA else 0
+        step = self.floor(steps, ua)
+        if step and ua <= self.limit_ua and (step == ua or (not exact and ua <= steps[-1])):
+            return step
+        return self._zero(ma, steps)
+
+    def _zero(self, ma: "Any", steps: "Sequence[int]") -> int:
+        """Of the currents that give no step, only 0 is allowed. For any other, raise with the reason."""
+        if not is_number(ma):
+            raise TypeError(self.refusal(f"{ma!r} is not a number", steps))
+        if ma == 0:
+            return 0
+        ua = round(ma * 1000) if 0 < ma < MOST_MA else 0
+        step = self.floor(steps, ua)
+        if not step or ua > self.limit_ua or ua > steps[-1]:
+            raise ValueError(self.refusal(f"{ma} mA is out of range", steps))
+        raise ValueError(self.refusal(f"{ma} mA is between steps, above {step / 1000:g}", steps))
+
+    def step_at(self, brightness: float) -> int:
+        number(self, "brightness", brightness, 0, 1)
+        return self.lit_step(round(self.top_ua() * brightness**2)) if brightness else 0
+
+    def lit_step(self, ua: int) -> int:
+        """The step at or below `ua`, or failing that the lowest."""
+        steps = self.steps()
+        step = steps and self.allowed(steps, ua if ua > steps[0] else steps[0])
+        if not step:
+            raise ValueError(self.refusal("no step gives light", steps))
+        return step
+
+    # Changing the output, inside the gate.
+
+    def put(self, ua: int) -> None:
+        if ua > self.limit_ua:  # a callback lowered the limit after the step was chosen
+            ua = self.allowed(self.steps(), ua)
+        if not ua:
+            return self.go_dark()
+        if self.effect:
+            self.end_effect()
+        self.drive(ua)
+
+    def put_last(self, _: object) -> None:
+        self.put(self.lit_step(self.wanted_ua() or self.last_ua))
+
+    def put_limit(self, limit_ua: int) -> None:
+        before = self.limit_ua
+        try:
+            self.limit_ua, self.last_ua = limit_ua, self.wanted_ua() or self.last_ua
+            self.obey_limit()
+        except BaseException:
+            self.limit_ua = before
+            raise
+
+    def obey_limit(self) -> None:
+        self.drive(self.allowed(self.steps(), self.wanted_ua()))
+
+    def drive(self, ua: int) -> None:
+        """Go to a step, and leave any effect running."""
+        self.driver.edit()[self.slot] = ua
+        self.driver.commit()
+
+    def go_dark(self, _: object = None) -> None:
+        self.end_effect()
+        self.driver.edit()[self.slot] = 0
+        self.driver.commit(dark=True)
+
+    def end_effect(self) -> None:
+        """The output is about to be set: end its effect, and note its level for `on`."""
+        if self.effect:
+            self.effect.stop()
+            self.effect = None
+        self.last_ua = self.wanted_ua() or self.last_ua
+
+    # Effects work in levels, which are below 2**14. Here a level is ten µA.
+
+    def new_player(self) -> Player:
+        return Player(self.driver.gate)
+
+    def level_of(self, ua: int) -> int:
+        return ua // UA_PER_LEVEL
+
+    def level(self) -> int:
+        return self.wanted_ua() // UA_PER_LEVEL
+
+    def path(self, first: int, last: int) -> "tuple[int, Sequence[int]]":
+        """The lowest lit level of a fade between two levels, and the steps that it may stop at."""
+        steps = self.steps()
+        return steps[0] // UA_PER_LEVEL, steps
+
+    def drive_level(self, level: int) -> None:
+        """Through `lit_step`, since a limit or a sibling may have changed since the effect began."""
+        self.drive(level and self.lit_step(level * UA_PER_LEVEL))
+
+    # Words.
+
+    def refusal(self, problem: str, steps: "Sequence[int]") -> str:
+        return f"{self}: {problem}; it takes {self.span(steps)}"
+
+    def span(self, steps: "Sequence[int]") -> str:
+        """The currents among `steps` that the limit allows."""
+        top = self.floor(steps, self.limit_ua)
+        if not top:
+            text = "only 0 mA"
+        elif top == steps[0]:
+            text = f"0 or {top / 1000:g} mA"
+        else:
+            text = f"0 or {steps[0] / 1000:g} to {top / 1000:g} mA"
+        if steps and top < steps[-1]:
+            text += f" (its limit is {self.limit_ua / 1000:g} mA)"
+        return text
+
+    def ma(self) -> "float | None":
+        return self.flowing_ua() / 1000 if self.driver.known else None
+
+    def limit_ma(self) -> "float | None":
+        return None if self.limit_ua == NO_LIMIT_UA else self.limit_ua / 1000
+
+    def shown(self) -> str:
+        ma = self.ma()
+        return "unknown" if ma is None else f"{ma:g} mA" if ma else "off"
+
+    def status(self, trouble: "str | None", report: "dict[str, Any]") -> "dict[str, Any]":
+        effect = self.effect
+        return {
+            "ma": self.ma(),
+            "limit_ma": self.limit_ma(),
+            "why_dark": trouble or self.why_dark(report),
+            "effect": effect.name if effect and not effect.done else None,
+            "effect_error": str(effect.error) if effect and effect.error else None,
+        }
+
+    def why_dark(self, report: "dict[str, Any]") -> "str | None":
+        if self.flowing_ua():
+            return None
+        return "it is set to 0" if self.top_ua() else "its limit is below its lowest step"
+
+
+class Light:
+    """LED outputs that the chip sets together. Currents are per output."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self._run = output.driver.gate.run
+
+    @property
+    def ma(self) -> "float | None":
+        """The present current, or None while the driver cannot know."""
+        return self._output.ma()
+
+    @property
+    def brightness(self) -> "float | None":
+        """The present current on the curve of `set`, or None while the driver cannot know."""
+        output = self._output
+        return (output.flowing_ua() / (output.top_ua() or 1)) ** 0.5 if output.driver.known else None
+
+    @property
+    def steps(self) -> "Sequence[float]":
+        """The currents above 0 that `set_ma` can reach now, in mA, ascending."""
+        return tuple(ua / 1000 for ua in self._output.steps() if ua <= self._output.limit_ua)
+
+    @property
+    def limit_ma(self) -> "float | None":
+        return self._output.limit_ma()
+
+    def set_ma(self, ma: float, *, exact: bool = False) -> float:
+        """Take the highest step at or below `ma`, and return it. 0 is off."""
+        ua = self._output.step_for(ma, exact, self._output.steps())
+        return self._put(ua)
+
+    def set(self, brightness: float) -> float:
+        """Set the limit's current times `brightness` squared. Above 0 always gives light. Returns the mA."""
+        return self._put(self._output.step_at(brightness))
+
+    def on(self) -> float:
+        """Go back to the last lit level, at first the lowest step. Returns the mA."""
+        output = self._output
+        self._run(output.put_last)
+        return (output.flowing_ua() or output.last_ua) / 1000
+
+    def off(self) -> None:
+        self._run(self._output.bound_off)
+
+    def set_limit_ma(self, ma: "float | None") -> None:
+        """Cap the current, and lower the light if it is above that. None lifts the cap."""
+        if ma is not None:
+            number(self._output, "the limit in mA", ma, 0, MOST_MA)
+        self._run(self._output.put_limit, NO_LIMIT_UA if ma is None else round(ma * 1000))
+
+    def fade(self, to: float, ms: float) -> Effect:
+        """Go to brightness `to`, evenly on the perceptual curve. Like every effect, it returns at once."""
+        return self._play("fade", [(self._output.step_at(to), self._ms("ms", ms, 0))], 1)
+
+    def fade_ma(self, ma: float, ms: float) -> Effect:
+        """Go to the step that `set_ma` would take, evenly in mA."""
+        ua = self._output.step_for(ma, False, self._output.steps())
+        return self._play("fade_ma", [(ua, self._ms("ms", ms, 0))], 1, squared=False)
+
+    def blink(self, on_ms: float, off_ms: float, n: "int | None" = None) -> Effect:
+        """Switch between the level of `on` and dark, `n` times or for ever."""
+        ua = self._output.lit_step(self._peak_ua())
+        lit, dark = self._ms("on_ms", on_ms, 1), self._ms("off_ms", off_ms, 1)
+        return self._play("blink", [(ua, 0), (ua, lit), (0, 0), (0, dark)], n)
+
+    def pulse(self, period_ms: float, n: "int | None" = None) -> Effect:
+        """Fade up to the last lit level, at first brightness 0.5, and down to dark."""
+        ua, ms = self._peak_ua(), self._ms("period_ms", period_ms, 2)
+        peak = self._output.lit_step(ua) if ua else self._output.step_at(_FIRST_PULSE)
+        return self._play("pulse", [(peak, ms // 2), (0, ms - ms // 2)], n)
+
+    def pattern(self, points: "Sequence[tuple[float, float]]", n: "int | None" = 1) -> Effect:
+        """Fade to each (brightness, ms) in turn. 0 ms is a jump, and a repeated brightness a hold."""
+        output, listed = self._output, isinstance(points, _LISTS) and points
+        if not (listed and all(isinstance(point, _LISTS) and len(point) == 2 for point in points)):
+            raise TypeError(f"{output}: a pattern is a list of (brightness, ms), not {points!r}")
+        steps = [(output.step_at(brightness), self._ms("ms", ms, 0)) for brightness, ms in points]
+        if n != 1 and not any(ms for _, ms in steps):
+            raise ValueError(f"{output}: a pattern that repeats must last at least 1 ms")
+        return self._play("pattern", steps, n)
+
+    def __repr__(self) -> str:
+        output = self._output
+        return f"<{output}: {output.shown()}; takes {output.span(output.steps())}>"
+
+    def _put(self, ua: int) -> float:
+        self._run(self._output.bound_put, ua)
+        return ua / 1000
+
+    def _ms(self, what: str, ms: float, least: int) -> int:
+        number(self._output, what, ms, least, _LONGEST_MS)
+        return round(ms)
+
+    def _peak_ua(self) -> int:
+        """The level to blink or pulse at. A pulse that replaces another keeps its peak."""
+        output, effect = self._output, self._output.effect
+        if effect and effect.name == "pulse" and not effect.done:
+            return effect.points[0][0]
+        return output.wanted_ua() or output.last_ua
+
+    def _play(
+        self, name: str, points: "list[tuple[int, int]]", n: "int | None", squared: bool = True
+    ) -> Effect:
+        if n is not None:
+            whole(self._output, "n", n, 1, 1_000_000_000)
+        self._output.driver.check_open()
+        playback = Playback(self._output, name, points, n)
+        self._run(playback.begin, squared)
+        return Effect(playback)

@@ -1,0 +1,102 @@
+"""The inner half of a panel: a frame that keeps its grid and the zones' own lights in step."""
+
+from micropython import const
+from uarray import array
+
+from .._chips.aat2400.frame import Frame
+from .._chips.aat2400.pair import CHANNELS, Pair
+from .._chips.aat2400.registers import DOT, ENABLED, GRAY
+from .._core.device import each
+from .._rp2040.spi import KEEP
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+
+class Zones(Frame):
+    def __init__(self, pairs: "Sequence[Pair]", count: int) -> None:
+        super().__init__(pairs, array("H", bytes(2 * count)))
+        self.name = "Panel"
+        self.budget_ma: float | None = None
+        self.bound_off, self._bound_darken = self.go_dark, self._darken  # once, since binding allocates
+
+    def __str__(self) -> str:
+        return self.name
+
+    def start(self) -> None:
+        """The zones are wired: take their present levels as the next frame."""
+        self._channels = {
+            pair.address: tuple(channel for channel in CHANNELS if self.zone(index, channel) != KEEP)
+            for index, pair in enumerate(self.pairs)
+        }
+        for pair in self.pairs:
+            pair.frame = self
+            self.follow(pair, CHANNELS)
+
+    def send_at_vsync(self, _: object = None) -> None:
+        self.prepare()
+        self.bus.vsync.wait()
+        self.send()
+
+    def prepare_pair(self, index: int, pair: Pair) -> None:
+        """A frame sets every zone, so it ends their effects."""
+        pair.check_open()
+        pair.frame = self
+        for output in pair.outputs:
+            if self.zone(index, output.slot) != KEEP:
+                output.end_effect()
+        super().prepare_pair(index, pair)
+
+    def follow(self, pair: Pair, channels: "Sequence[int]") -> None:
+        """These channels were changed through their lights: keep that for the next frame."""
+        for channel in channels:
+            self._follow(pair, channel, self.zone(self.pairs.index(pair), channel))
+
+    def follow_effect(self, pair: Pair, channel: int, was: int, gray: int) -> None:
+        """Likewise for an effect, unless the user has already put the next frame's value there."""
+        zone = self.zone(self.pairs.index(pair), channel)
+        if zone != KEEP and self.grid[zone] == was:
+            self.grid[zone] = gray
+
+    def find(self, zone: int) -> "tuple[int, int] | None":
+        """The index of the pair, and the channel, that light a zone."""
+        for index in range(len(self.pairs)):
+            for channel in range(16):
+                if self.zone(index, channel) == zone:
+                    return index, channel
+        return None
+
+    def calibrate(self, factors: "Sequence[float]") -> None:
+        for index, pair in enumerate(self.pairs):
+            draft = pair.edit()
+            for channel in range(16):
+                zone = self.zone(index, channel)
+                if zone == KEEP:
+                    continue
+                dot = round(pair.strings.most_dot[channel] * factors[zone])
+                if self.budget_ma is not None and dot > draft[DOT + channel]:
+                    # Only a frame is weighed against the budget, so no current rises before the next.
+                    gray = draft[GRAY + channel] * draft[DOT + channel] // dot
+                    draft[GRAY + channel] = gray if gray >= self.bus.vsync.lowest else 0
+                draft[DOT + channel] = dot
+            for sink in pair.outputs:
+                sink.cap(draft)
+            pair.derate(draft)
+            pair.commit()
+
+    def go_dark(self, _: object = None) -> None:
+        try:
+            each(self.pairs, self._bound_darken)
+        finally:
+            for zone in range(len(self.grid)):
+                self.grid[zone] = 0
+
+    def _darken(self, pair: Pair) -> None:
+        pair.darken_channels(self._channels[pair.address])
+
+    def _follow(self, pair: Pair, channel: int, zone: int) -> None:
+        if zone != KEEP and (pair.state[ENABLED] | pair.suspended) >> channel & 1:  # or `wake` will enable it
+            self.grid[zone] = pair.state[GRAY + channel]
+        elif zone != KEEP:
+            self.grid[zone] = 0

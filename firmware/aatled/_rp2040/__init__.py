@@ -1,0 +1,22 @@
+"""All that knows the processor. Each register's address is named once, in the module that uses it."""
+
+from umachine import Pin
+
+
+def describe(thing: object) -> "tuple[str, dict[str, str]]":
+    """Split "SPI(0, baudrate=8, ...)" into "SPI" and {"id": "0", "baudrate": "8", ...}.
+
+    MicroPython tells these only in a repr. That is slow, so ask at construction.
+    """
+    kind, _, inside = repr(thing).partition("(")
+    fields = {}
+    for field in inside.rstrip(")").split(", "):
+        key, _, value = field.rpartition("=")
+        fields[key or "id"] = value
+    return kind, fields
+
+
+def gpio_of(pin: object) -> int:
+    """The number of a GPIO, or -1 for anything else, such as the Pico W's LED."""
+    name = describe(pin)[1].get("id", "") if isinstance(pin, Pin) else ""
+    return int(name[4:]) if name.startswith("GPIO") else -1

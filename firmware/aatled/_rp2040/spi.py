@@ -1,0 +1,217 @@
+"""An SPI bus whose settings are watched, and the kernel that feeds its block with whole frames."""
+
+import micropython
+from micropython import const
+from uarray import array
+from umachine import SPI, Pin, freq
+
+from . import describe
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .._viper import ptr16, ptr32
+
+# RP2040 datasheet 4.4.4, 2.3.1.7 and 2.15.7. Offsets are in words.
+_SPI0_BASE = const(0x4003C000)
+_SPI_STRIDE = const(0x4000)
+_CR0 = const(0)
+_DR = const(2)
+_SR = const(3)
+_CPSR = const(4)
+_ICR = const(8)
+_TX_NOT_FULL = const(2)
+_RX_NOT_EMPTY = const(4)
+_BUSY = const(16)
+_SIO_BASE = const(-0x30000000)  # 0xD0000000, which as a positive number would be a long int
+_OUT_SET = const(5)
+_OUT_CLR = const(6)
+_CLK_PERI_CTRL = const(0x40008048)
+_AUXSRC = const(0xE0)
+_DIVIDERS = const(0xFF00FF)  # SCR and CPSR, in the word that `_settings` makes
+
+KEEP = const(0xFFFF)  # in place of a zone: the channel keeps its value
+FULL_SCALE = const(4096)
+
+# A plan has a row for each transfer: its first byte, the place of its state, and three banks of 16.
+_ZONES = const(2)
+_WEIGHT = const(16)  # from a channel's zone to what each count adds to the frame's total
+_RESULT = const(32)  # and to its value in the last frame that was only weighed
+_ROW = const(50)
+_CAP = const(16)  # in a state, from a channel's value to the highest that it may have
+
+# The job. A port's own has only the first two.
+_SPI = const(0)
+_CLOCK = const(1)
+_SETTINGS = const(2)
+_CSB = const(3)
+_DUMMY = const(4)  # whether a dummy byte goes between data bytes
+_REGISTER = const(5)  # each transfer's second byte
+_LOWEST = const(6)
+_SIZE = const(7)  # of the grid
+_END = const(8)  # of the rows
+
+
+@micropython.viper
+def _settings(job: ptr32) -> int:
+    """The block's clock source, rate and format in one word."""
+    spi = ptr32(job[_SPI])
+    return (ptr32(job[_CLOCK])[0] & _AUXSRC) << 19 | spi[_CR0] << 8 | spi[_CPSR]
+
+
+class Port:
+    """Anything with the methods of `machine.SPI`, and a chip select. Only hardware has a `block`."""
+
+    def __init__(self, spi: "Any", csb: Pin, csb_gpio: int) -> None:
+        kind, fields = describe(spi)
+        self.spi, self.csb_gpio, self._csb = spi, csb_gpio, csb
+        self.block = None
+        if kind == "SPI" and isinstance(spi, SPI):
+            self.block = array("I", (_SPI0_BASE + int(fields["id"]) * _SPI_STRIDE, _CLK_PERI_CTRL))
+        self.gpios = [int(fields[key]) for key in ("sck", "mosi") if key in fields]
+        self.can_read = fields.get("miso") != "None"
+        self._pins = [Pin(gpio) for gpio in self.gpios]
+        self.settings: Any = 0  # as last accepted
+        self._hz = self._cpu_hz = 0
+
+    def changed(self) -> bool:
+        """Whether the settings or a clock differ from those last accepted."""
+        settings = _settings(self.block) if self.block else repr(self.spi)
+        return settings != self.settings or freq() != self._cpu_hz
+
+    def accept(self, hz: int) -> None:
+        """Take the settings as they are, and undo any move of the clock under them. `hz` is from the repr."""
+        if self.block:
+            if (_settings(self.block) ^ self.settings) & _DIVIDERS:
+                self._hz = hz
+            self.spi.init(baudrate=self._hz)
+        self.settings = _settings(self.block) if self.block else repr(self.spi)
+        self._cpu_hz = freq()
+
+    def seize(self) -> None:
+        """Take back the pins, and go back to mode 0 at the rate last accepted. Allocates nothing."""
+        self._csb.init(Pin.OUT, value=1)
+        if self.block:
+            if self.changed():
+                self.spi.init(baudrate=self._hz, polarity=0, phase=0, bits=8)
+                self.settings, self._cpu_hz = _settings(self.block), freq()
+            for pin in self._pins:
+                pin.init(Pin.ALT, alt=Pin.ALT_SPI)
+
+    @micropython.native
+    def transfer(self, message: bytearray, read: bool) -> None:
+        """With `read`, the reply takes the message's place."""
+        csb = self._csb
+        try:
+            csb(0)
+            if read:
+                self.spi.write_readinto(message, message)
+            else:
+                self.spi.write(message)
+            csb(1)  # also here, since Ctrl-C can land on the first line of `finally`
+        finally:
+            csb(1)
+
+
+class Plan:
+    """What `sweep` needs to send a grid of `size` zones, as rows of sixteen values of at least `lowest`.
+
+    `heads` has each row's first byte, and where in the states its values are kept.
+    """
+
+    def __init__(self, heads: "list[tuple[int, int]]", register: int, lowest: int, size: int) -> None:
+        self.rows = array("H")
+        for head in heads:
+            self.rows.extend(array("H", head + (KEEP,) * 16 + (0,) * 32))
+        self.job = array("I", (0, 0, 0, 0, 0, register, lowest, size, len(self.rows)))
+
+    def zone(self, row: int, channel: int) -> int:
+        return self.rows[row * _ROW + _ZONES + channel]
+
+    def assign(self, row: int, channel: int, zone: int) -> None:
+        self.rows[row * _ROW + _ZONES + channel] = zone
+
+    def weigh(self, row: int, channel: int, weight: int) -> None:
+        self.rows[row * _ROW + _ZONES + _WEIGHT + channel] = weight
+
+    def results(self, row: int) -> memoryview:
+        first = row * _ROW + _ZONES + _RESULT
+        return memoryview(self.rows)[first : first + 16]
+
+    def aim(self, port: Port, dummy: bool) -> None:
+        """Send straight to the port's block from now on, for as long as it keeps its present settings."""
+        job = self.job
+        job[_SPI], job[_CLOCK] = port.block  # type: ignore[misc]
+        job[_SETTINGS], job[_CSB], job[_DUMMY] = port.settings, 1 << port.csb_gpio, dummy
+
+
+@micropython.viper
+def sweep(at: int, value: int, rows: ptr16, states: ptr16, grid: object, job: ptr32) -> int:
+    """Bring each zone into its legal range and under its cap, then scale it by `value` / FULL_SCALE.
+
+    If `at` is set, the values go to the SPI block and the states. Otherwise they go to the plan's results,
+    and the answer is their weighted total. It is -1, with nothing done, if the grid's size or the block's
+    settings have changed. `at` and `value` are then reused, since viper has registers for three locals only.
+    """
+    direct, scale, source = at, value, ptr16(grid)
+    if int(len(grid)) != job[_SIZE]:  # type: ignore[arg-type]  # noqa: RUF046
+        return -1
+    scaled = FULL_SCALE - scale
+    lowest, dummy = job[_LOWEST], job[_DUMMY]
+    spi, sio = ptr32(job[_SPI]), ptr32(_SIO_BASE)
+    if direct and job[_SETTINGS] != (ptr32(job[_CLOCK])[0] & _AUXSRC) << 19 | spi[_CR0] << 8 | spi[_CPSR]:
+        return -1
+    total = at = 0
+    while at < job[_END]:
+        if direct:
+            sio[_OUT_CLR] = job[_CSB]
+            spi[_DR] = rows[at + 0]
+            spi[_DR] = job[_REGISTER]
+        at += _ZONES
+        to_value = rows[at - 1] - at
+        to_cap, end = to_value + _CAP, at + 16
+        while at < end:
+            value = rows[at + 0]
+            if value ^ KEEP:
+                value = source[value + 0]
+                if value < lowest and value:
+                    value = lowest
+                if value > states[at + to_cap]:
+                    value = states[at + to_cap]
+                if scaled:
+                    value = value * scale >> 12
+                    if value < lowest:
+                        value = 0
+            else:
+                value = states[at + to_value]
+            if direct:
+                states[at + to_value] = value
+                while not spi[_SR] & _TX_NOT_FULL:
+                    pass
+                spi[_DR] = value  # the block takes the low byte
+                if dummy:
+                    while not spi[_SR] & _TX_NOT_FULL:
+                        pass
+                    spi[_DR] = 0
+                while not spi[_SR] & _TX_NOT_FULL:
+                    pass
+                spi[_DR] = value >> 8
+                if dummy and at + 1 < end:
+                    while not spi[_SR] & _TX_NOT_FULL:
+                        pass
+                    spi[_DR] = 0
+            else:
+                total += value * rows[at + _WEIGHT]
+                rows[at + _RESULT] = value
+            at += 1
+        at += _RESULT
+        if direct:
+            while spi[_SR] & _BUSY:
+                pass
+            sio[_OUT_SET] = job[_CSB]
+    if direct:  # leave the block as `SPI.write` does, with nothing received and no overrun
+        while spi[_SR] & _RX_NOT_EMPTY:
+            value = spi[_DR]
+        spi[_ICR] = 1
+    return total

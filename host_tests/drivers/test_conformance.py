@@ -1,0 +1,140 @@
+"""What every chip promises, for every part in the firmware's table. A new part is tested without an edit."""
+
+import json
+
+import pytest
+
+from aatbench.bench import Bench
+from aatbench.chips._parts import PARTS
+from aatbench.fake import FakePico
+
+FAMILIES = FakePico().import_module("aatled._chips").FAMILIES
+VALUES = {"en_set": 2, "led_sel": 6, "ldo_sel": 7, "rset_ohms": 10_200, "peak_ma": 61}
+BUSES = {
+    "i2c": {"type": "i2c", "sda": 8, "scl": 9},
+    "spi": {"type": "spi", "sclk": 18, "sdi": 19, "sdo": 16, "csb": 17, "vsync_out": 20},
+}
+UA = 0.001  # the drivers count in whole µA
+SETTLE_MS = 10
+
+
+def parts():
+    for row in FAMILIES.values():
+        yield from [f"{row.name}-{n + 1}" for n in range(row.variants)] or [row.name]
+
+
+class Subject:
+    """One chip with only the keys that it needs, beside its model."""
+
+    def __init__(self, bench):
+        self.bench, self.chip, self.model = bench, bench.board["chip"], bench.model("chip")
+        self.lights = {name: bench.board[f"chip.{name}"] for name in self.chip.status()["lights"]}
+
+    def levels(self):
+        """What the model shows, once the driver has agreed with it."""
+        self.bench.advance(SETTLE_MS)
+        shown = {name: self.model.ma(name) for name in self.lights}
+        assert {name: light.ma for name, light in self.lights.items()} == pytest.approx(shown, abs=UA)
+        return shown
+
+    def light_all(self):
+        for light in self.lights.values():
+            light.set(1)
+        assert all(self.levels().values())
+
+    def dark(self):
+        self.bench.advance(SETTLE_MS)
+        return not any(self.model.ma(output) for output in self.model.outputs)
+
+
+@pytest.fixture(params=list(parts()))
+def subject(request, tmp_path):
+    row = FAMILIES[request.param.partition("-")[0]]
+    chip = {"part": request.param} | {key: VALUES.get(key, row.bus) for key in row.needs.split()}
+    buses = {row.bus: BUSES[row.bus]} if row.bus else {}
+    (tmp_path / "board.json").write_text(json.dumps({"version": 1, "chips": {"chip": chip}, "buses": buses}))
+    with Bench(tmp_path / "board.json") as bench:
+        yield Subject(bench)
+        assert bench.broken_rules() == []
+
+
+def test_the_host_knows_every_family():
+    assert {part.name for part in PARTS} >= set(FAMILIES)
+
+
+def test_each_step_gives_its_current_and_a_request_rounds_down(subject):
+    assert subject.dark()
+    for name, light in subject.lights.items():
+        steps = list(light.steps)
+        for at in range(0, len(steps), 1 + len(steps) // 64):
+            assert light.set_ma(steps[at], exact=True) == steps[at]
+            assert subject.levels()[name] == pytest.approx(steps[at], abs=UA)
+        assert light.set_ma(steps[-1] - 2 * UA) == steps[-2]
+        light.off()
+
+
+def test_a_refused_call_changes_nothing(subject):
+    subject.light_all()
+    before, commands = subject.levels(), len(subject.model.commands)
+    for name, light in subject.lights.items():
+        for ma, error in (light.steps[-1] + 1, ValueError), (-1, ValueError), ("1", TypeError):
+            with pytest.raises(error, match=rf"^chip\.{name}: .*it takes 0 or"):
+                light.set_ma(ma)
+    assert (subject.levels(), len(subject.model.commands)) == (before, commands)
+
+
+def test_a_limit_binds_sets_and_effects(subject):
+    for name, light in subject.lights.items():
+        limit = light.steps[len(light.steps) // 2]
+        light.set(1)
+        light.set_limit_ma(limit)
+        assert subject.levels()[name] == pytest.approx(limit, abs=UA)
+        light.set(0.1)
+        light.fade(1, 20).wait()
+        assert subject.levels()[name] == pytest.approx(limit, abs=UA)
+        light.off()
+
+
+def test_one_light_goes_off_and_on_and_leaves_the_others(subject):
+    subject.light_all()
+    before = subject.levels()
+    for name, light in subject.lights.items():
+        light.off()
+        assert subject.levels() == before | {name: 0}
+        assert subject.chip.status()["lights"][name]["why_dark"] == "it is set to 0"
+        light.on()
+        assert subject.levels() == before
+
+
+def test_sync_restores_the_levels_after_a_power_cut(subject):
+    subject.light_all()
+    before = subject.levels()
+    subject.model.inject.power_cycle()
+    subject.chip.sync()
+    assert subject.levels() == before
+    assert subject.chip.status()["trouble"] is None
+
+
+@pytest.mark.parametrize("way", ["off", "deinit", "reset"])
+def test_it_goes_dark_with_effects_running(subject, way):
+    subject.light_all()
+    for light in subject.lights.values():
+        light.blink(30, 1)
+    subject.bench.soft_reset() if way == "reset" else getattr(subject.chip, way)()
+    assert subject.dark()
+    assert subject.bench.pico.live_timers == 0
+
+
+def test_deinit_gives_all_back_and_ends_its_use(subject):
+    subject.chip.deinit()
+    subject.chip.deinit()
+    assert (subject.bench.pico.running_state_machines, subject.bench.pico.program_words) == ([], [0, 0])
+    for light in subject.lights.values():
+        with pytest.raises(ValueError, match="after deinit"):
+            light.on()
+
+
+def test_it_passes_its_self_test(subject):
+    checks = subject.bench.pico.import_module("aatled._board.selftest").run(subject.bench.board)
+    assert {check["result"] for check in checks if check["chip"] == "chip"} == {"passed"}
+    assert subject.dark()

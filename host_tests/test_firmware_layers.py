@@ -1,0 +1,78 @@
+"""The rules of docs/architecture.md that `make lint` cannot see."""
+
+import ast
+from collections import defaultdict
+from pathlib import Path
+
+import rig
+
+FIRMWARE = Path(__file__).parents[1] / "firmware"
+TREES = {
+    path.relative_to(FIRMWARE).as_posix().removeprefix("aatled/"): ast.parse(path.read_text("utf-8"))
+    for path in FIRMWARE.rglob("*.py")
+}
+PERIPHERALS = range(0x4000_0000, 0x6000_0000)
+
+
+def numbers(tree):
+    return [
+        node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and type(node.value) is int
+    ]
+
+
+def constants(module):
+    found = {}
+    for node in TREES[module].body:
+        match node:
+            case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"), [ast.Constant(value)])) if value:
+                found[name] = value
+    return found
+
+
+def test_each_register_is_named_once_and_in_the_processors_layer():
+    places = defaultdict(list)
+    for module in TREES.keys() - {"boot.py", "_dark.py"}:
+        for address in numbers(TREES[module]):
+            if address in PERIPHERALS:
+                places[address].append(module)
+    assert places
+    assert all(len(modules) == 1 and modules[0].startswith("_rp2040/") for modules in places.values()), places
+
+
+def test_what_the_start_up_repeats_matches():
+    assert {n for n in numbers(TREES["boot.py"]) if n > 0xFFFF} == set(constants("_rp2040/guard.py").values())
+    repeated = {name: value for name, value in constants("_dark.py").items() if isinstance(value, int)}
+    assert repeated.items() <= constants("_rp2040/i2c.py").items()
+    assert [n for n in numbers(TREES["_dark.py"]) if n in PERIPHERALS] == [
+        constants("_dark.py")["_I2C0_BASE"]
+    ]
+
+
+def test_no_function_imports():
+    kinds = (ast.Import, ast.ImportFrom)
+    for module, tree in TREES.items():
+        for function in ast.walk(tree):
+            if isinstance(function, ast.FunctionDef | ast.AsyncFunctionDef):
+                assert not any(isinstance(node, kinds) for node in ast.walk(function)), module
+
+
+def test_the_lower_layers_name_no_part():
+    for module, tree in TREES.items():
+        assert not (module.startswith(("_core/", "_rp2040/")) and "AAT" in ast.unparse(tree)), module
+
+
+def test_nothing_is_loaded_once_the_constructors_have_returned(fake):
+    rig.aat2803(fake, name="phone")
+    rig.aat2860(fake, name="camera")
+    rig.aat2400(fake, name="tv", pins={"en": 21})
+    fake.exec("import sys; from aatled import Panel; panel = Panel([tv], 4, 4); loaded = set(sys.modules)")
+    fake.exec("""
+for chip in phone, camera:
+    chip.flash.fire(1); chip.main.fade(1, 2).wait(); chip.status(); repr(chip)
+phone.set_ma(main=20, sub=20); phone.send_edges(1); camera.ldo_a.set_volts(2)
+camera.set_hardware_fade(main=True)
+tv[0].pulse(4, 1).wait(); tv.test_shorts(); tv.status(); bus.scan()
+bus.standby(); bus.wake(); bus.wait_vsync()
+panel.calibrate([1] * 16); panel.light(0, 0); panel.show()
+""")
+    assert fake.eval("sorted(set(sys.modules) - loaded)") == []
