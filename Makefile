@@ -37,11 +37,8 @@ lint: $(DEV) $(STUBS) ## run ruff, mypy, the check of the layers and mpy-cross
 	$(BIN)/python -m aatbench.firmware check
 
 bench: $(DEV) ## measure the firmware on the emulated Pico, and the host's dimming and capture checks
-	$(BIN)/python bench/firmware.py
-	$(BIN)/python bench/verbs.py
-	$(BIN)/python bench/stream.py
-	$(BIN)/python bench/dimming.py
-	$(BIN)/python bench/captures.py
+	@missed=0; for name in firmware verbs reset stream dimming captures; do \
+		$(BIN)/python bench/$$name.py || missed=1; done; exit $$missed
 
 image: $(BASE) ## download MicroPython, for a Pico and for the emulated tests
 	$(BIN)/python -m aatbench.image

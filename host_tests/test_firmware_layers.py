@@ -56,6 +56,12 @@ def test_no_function_imports():
                 assert not any(isinstance(node, kinds) for node in ast.walk(function)), module
 
 
+def test_no_family_imports_another():
+    for module, tree in TREES.items():
+        imported = [node.module or "" for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+        assert not (module.startswith("_chips/") and any("aat" in name for name in imported)), module
+
+
 def test_the_lower_layers_name_no_part():
     for module, tree in TREES.items():
         assert not (module.startswith(("_core/", "_rp2040/")) and "AAT" in ast.unparse(tree)), module

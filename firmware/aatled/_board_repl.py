@@ -15,6 +15,9 @@ def start(names: "dict[str, object]") -> None:
     except ValueError as error:
         print(error)
         return
+    except MemoryError:
+        print("aatled: the Pico is short of memory, so there is no board")
+        return
     names["board"] = board
     for made in (board.chips, board.panels):
         names.update(made)

@@ -168,7 +168,7 @@ def _read() -> "Plan":
             heading, _, lines = section.partition("\n")
             entry = json.loads(heading)
             plan[entry[0]] = entry + [lines.strip()]
-    except (ValueError, TypeError):  # a UnicodeError is a ValueError
+    except Exception:  # however it is damaged
         pass
     return plan
 

@@ -96,7 +96,7 @@ def test_it_is_taken_as_people_type_it(read, content):
         ({"chips.lcd.en_set": True}, "lcd: en_set must be a GPIO number"),
         ({"chips.lcd.en_set": None}, "lcd: en_set is missing"),
         ({"chips.lcd.enset": 3}, 'lcd: unknown key "enset"; did you mean en_set?'),
-        ({"chips.lcd.part": "AAT3113"}, 'lcd: unknown part "AAT3113"; did you mean AAT3131?'),
+        ({"chips.lcd.part": "AAT3132"}, 'lcd: unknown part "AAT3132"; did you mean AAT3131?'),
         ({"chips.lcd.part": "AAT3104"}, "did you mean AAT3104-1 or AAT3104-2"),
         ({"chips.camera.led_sel": ...}, "camera: led_sel is missing; give its pin, or null"),
         ({"chips.camera.bus": "spi"}, 'camera: bus: no i2c bus is named "spi"'),

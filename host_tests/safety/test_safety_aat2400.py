@@ -409,3 +409,11 @@ def test_stagger_spreads_the_delays_evenly(fake, channels):
     gaps = [later - earlier for earlier, later in pairwise([*delays, delays[0] + 4096])]
     assert gaps == pytest.approx([4096 / len(channels)] * len(channels), abs=1)
     assert [levels(model)[channel] for channel in channels] == near([30] * len(channels))
+
+
+def test_a_soft_reset_lowers_en_even_without_a_board_file(fake):
+    model = rig.aat2400(fake, pins=EN)
+    fake.exec(LIGHT_ALL)
+    fake.soft_reset()
+    fake.advance(50)
+    assert levels(model) == [0] * 16

@@ -57,7 +57,8 @@ class Board:
         self._bus_specs = board["buses"]
         self._chips: list[Any] = []  # their inner halves
         self._devices: list[Any] = []  # the same and then the buses'
-        self._wanted: list[str] = []  # the pins and addresses of what could not be made
+        self._held: list[str] = []  # a pin or address of each chip that another driver already had
+        self._unreached: list[str] = []  # the errors of the other chips that could not be made
         try:
             self._make_all(self.buses, board["buses"], self._bus)
             self._make_all(self.chips, board["chips"], self._chip)
@@ -93,7 +94,7 @@ class Board:
         try:
             each(self._chips, _off)
         finally:
-            each(self._wanted, _off_holder)
+            each(self._held, _off_holder)
 
     def status(self) -> "dict[str, Any]":
         """The `status()` of each of "chips" and "panels", and the "errors"."""
@@ -132,10 +133,19 @@ class Board:
                 if not (who == name or who.startswith("AAT") or who == "Panel"):  # which the name replaces
                     problem = str(error)
                 self.errors[name] = f"{name}: {problem or repr(error)}"
-                self._wanted += [pin_claim(gpio) for gpio in gpios.values()]
-                bus = self._bus_specs.get(specs[name].get("bus"), ())
-                if "sda" in bus:
-                    self._wanted.append(address_claim(specs[name]["address"], bus["sda"] >> 1 & 1))
+                if made is self.chips:
+                    self._note_left_out(name, specs[name])
+
+    def _note_left_out(self, name: str, spec: "Spec") -> None:
+        bus = self._bus_specs.get(spec.get("bus"), {})
+        if "sda" in bus:
+            claim = address_claim(spec["address"], bus["sda"] >> 1 & 1)
+        else:
+            claim = pin_claim(bus["csb"] if bus else spec[FAMILIES[spec["part"].partition("-")[0]].enable])
+        if claim in owners and owners[claim] not in self._devices:
+            self._held.append(claim)
+        else:
+            self._unreached.append(self.errors[name])
 
     def _bus(self, name: str, spec: "Spec") -> "Any":
         kind, gpios = spec.pop("type"), self._bus_specs[name]
@@ -167,6 +177,11 @@ class Board:
 
     def _panel(self, name: str, spec: "Spec") -> "Any":
         return _make(name, "Panel", [[_needed(self.chips, chip) for chip in spec.pop("chips")]], spec)
+
+
+def unreached(board: Board) -> "list[str]":
+    """The error of each chip that no driver has, and that `off` therefore cannot darken."""
+    return board._unreached
 
 
 def _make(name: str, kind: str, arguments: "list[Any]", options: "Spec") -> "Any":

@@ -5,7 +5,8 @@ from micropython import const
 
 import __main__  # type: ignore[import-not-found]
 
-from . import Board, live
+from .._core.device import each, owners
+from . import Board, live, unreached
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -31,6 +32,18 @@ def board() -> Board:
             if not hasattr(__main__, name):
                 setattr(__main__, name, names[name])
     return made
+
+
+def off() -> "list[str]":
+    """Darken every chip that has a driver, on a board or not. Returns the errors of those that have none."""
+    each(set(owners.values()), lambda driver: driver.off())
+    try:
+        boards = live or [board()]  # making it darkens its chips
+    except ValueError:
+        if not owners:
+            raise
+        return []  # no board file, only drivers that were made by hand
+    return [error for found in boards for error in unreached(found)]
 
 
 def begin() -> "Any":

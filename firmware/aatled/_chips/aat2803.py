@@ -93,13 +93,14 @@ class _Driver(WireDriver):
     def write(self, old: "array[int] | None", new: "array[int]") -> None:
         if old == new:
             return
-        main, sub, scale, held = new[0], new[1], new[_SCALE], self._held
+        main, sub, scale = new[0], new[1], new[_SCALE]
         awake = old and (old[0] or old[1])
         if old is None or (awake and not (main or sub)):
             self.send(True)
         if not (main or sub):
             return
 
+        held = self._held
         self._bursts = self._shift = 0
         if not awake:
             # Shutdown leaves 20 mA on every sink, at address 1, so the first burst must be dark data.

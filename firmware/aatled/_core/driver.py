@@ -54,6 +54,10 @@ class Driver(Owner):
         _copy(self.state, self.draft, self._size)
         self.known = True
 
+    def commit_dark(self) -> None:
+        """For a draft that only darkens. A family adds what it can still do when the write fails."""
+        self.commit(dark=True)
+
     def adopt(self) -> None:
         """Want the draft, without writing it."""
         _copy(self.state, self.draft, self._size)
@@ -71,7 +75,7 @@ class Driver(Owner):
             self.flash.end()
         self.end_effects()
         self.darken(self.edit())
-        self.commit(dark=True)
+        self.commit_dark()
 
     def sync(self, _: object = None) -> None:
         self.forget()

@@ -197,7 +197,9 @@ class Playback:
 
     def _enter(self, lap: "list[Any]", index: int, start: int) -> int:
         stretch, path = lap[index]
-        self._lap, self._index, self._path, self.segment, stretch[START] = lap, index, path, stretch, start
+        stretch[START] = start
+        self._lap, self._index = lap, index
+        self._path, self.segment = path, stretch
         return stretch[FIRST]
 
 

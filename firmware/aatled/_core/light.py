@@ -112,13 +112,15 @@ class Output:
 
     def drive(self, ua: int) -> None:
         """Go to a step, and leave any effect running."""
-        self.driver.edit()[self.slot] = ua
+        draft = self.driver.edit()
+        draft[self.slot] = ua
         self.driver.commit()
 
     def go_dark(self, _: object = None) -> None:
         self.end_effect()
-        self.driver.edit()[self.slot] = 0
-        self.driver.commit(dark=True)
+        draft = self.driver.edit()
+        draft[self.slot] = 0
+        self.driver.commit_dark()
 
     def end_effect(self) -> None:
         """The output is about to be set: end its effect, and note its level for `on`."""

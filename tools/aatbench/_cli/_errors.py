@@ -18,10 +18,10 @@ def one_line_errors(status: int = 1) -> Iterator[None]:
         yield
     except BrokenPipeError:
         raise  # typer ends quietly on this
-    except (ValueError, TypeError, AttributeError, OSError) as error:
+    except (ValueError, TypeError, AttributeError, OSError, MemoryError) as error:
         named_file = isinstance(error, OSError) and error.filename and error.strerror
         text = f"{error.filename}: {error.strerror}" if named_file else str(error)  # type: ignore[union-attr]
-        typer.echo(f"aatled: {' '.join(text.split())}", err=True)
+        typer.echo(f"aatled: {' '.join(text.split()) or type(error).__name__}", err=True)
         raise typer.Exit(status) from None
 
 

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
 from ._quantities import FRACTION, MA, SECONDS, VOLTS, Quantity
+
+if TYPE_CHECKING:
+    from .._link import Link
 
 _MA = MA._replace(needs_prefix=True)
 _MS = SECONDS._replace(power=-3, bare=-3, needs_prefix=True)
@@ -102,35 +105,62 @@ def off(
 ) -> None:
     """Darken every LED, or one part of the board.
 
-    Regulators stay on unless one is named.
+    Regulators stay on unless one is named. The exit status is 0 only if every chip took it.
 
     \b
     Examples:
       aatled off
       aatled off lcd
     """
-    with one_line_errors(), _live(port, sim, board, False) as live:
-        target = live if name is None else live[name]
+    with one_line_errors(), _watched_link(port, sim, board, False) as link:
+        if name is None:
+            return _darken_all(link)
+        from .._link.remote import remote_board
+
+        target = remote_board(link)[name]
         if not hasattr(target, "off"):
             raise ValueError(f"{name} is a bus: name one of its chips")
         target.off()
 
 
+def _darken_all(link: "Link") -> None:
+    from .._link import LONG_TIMEOUT_S, PicoMemoryError
+
+    try:
+        unreached = link.call("_board.link", "off", timeout=LONG_TIMEOUT_S)
+    except PicoMemoryError:
+        link.soft_reset()
+        unreached = link.call("_board.link", "off", timeout=LONG_TIMEOUT_S)
+        typer.echo("aatled: the Pico was short of memory, so it was reset to darken it", err=True)
+    if unreached:
+        raise OSError(f"{'; '.join(unreached)}. Every other chip is dark")
+
+
 @contextmanager
 def _live(port: str | None, sim: bool, board: Path | None, quiet: bool, ms: float = 0) -> Iterator[Any]:
-    """The board. A fake one then runs for `ms` more, and its models say what they saw."""
-    from .._link import SimLink
+    """The board."""
     from .._link.remote import remote_board
 
+    with _watched_link(port, sim, board, quiet, ms) as link:
+        yield remote_board(link)
+
+
+@contextmanager
+def _watched_link(
+    port: str | None, sim: bool, board: Path | None, quiet: bool, ms: float = 0
+) -> Iterator["Link"]:
+    """A fake Pico then runs for `ms` more, and its models say what they saw."""
+    from .._link import SimLink
+
     with open_link(port, sim, board) as link:
-        live = remote_board(link)
         if not (sim and isinstance(link, SimLink)):
-            yield live
+            yield link
             return
         from ._watch import Watch
 
+        link.bench.board  # noqa: B018  (made first, so that only the command's own changes are told)
         watch = Watch(link.bench.pico)
-        yield live
+        yield link
         link.bench.pico.advance(ms + _SETTLE_MS)
         for line in watch.news():
             typer.echo(line, err=quiet)

@@ -28,11 +28,17 @@ class ChipError(OSError):
     __module__ = "aatbench"
 
 
+class PicoMemoryError(MemoryError):
+    """The Pico's heap is full, and not the host's."""
+
+
 def pico_error(kind: str, text: str) -> Exception:
     """The host's counterpart of an exception on the Pico, from its class's name and its message."""
     found = ChipError if kind == "ChipError" else getattr(builtins, kind, None)
     if not (isinstance(found, type) and issubclass(found, Exception)):
         return RuntimeError(f"{kind}: {text}")
+    if found is MemoryError:
+        return PicoMemoryError("the Pico is short of memory: free some, or reset it with Ctrl-D in the REPL")
     numbered = found is OSError and _ERRNO.fullmatch(text)
     return OSError(int(numbered[1]), numbered[2]) if numbered else found(text)
 
@@ -132,7 +138,7 @@ class SimLink(Link):
             self.bench.pico.advance((time.monotonic() - self._idle_since) * 1000)
         try:
             return self.bench.pico.exec(code)
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             raise pico_error(type(error).__name__, str(error)) from None
         finally:
             self._idle_since = self._idle_since and time.monotonic()

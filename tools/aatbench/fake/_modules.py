@@ -152,7 +152,9 @@ def _micropython(board: Board) -> Names:
         if not board.clock.schedule(callback, argument):
             raise RuntimeError("schedule queue full")
 
-    return _named(const, schedule, board.serial.kbd_intr) | {"alloc_emergency_exception_buf": _nothing}
+    return _named(const, schedule, board.serial.kbd_intr) | dict.fromkeys(
+        ("alloc_emergency_exception_buf", "heap_lock", "heap_unlock"), _nothing
+    )
 
 
 def _gc(board: Board) -> Names:

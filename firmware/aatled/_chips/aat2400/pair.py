@@ -153,7 +153,7 @@ class Pair(Driver):
     def seize(self) -> None:
         self.bus.seize()
 
-    def _commit_dark(self) -> None:
+    def commit_dark(self) -> None:
         try:
             self.commit(dark=True)
         except Exception:
@@ -164,7 +164,7 @@ class Pair(Driver):
         self.end_effects()
         self._darken(self.edit())
         try:
-            self._commit_dark()
+            self.commit_dark()
             for die in self.strings.dies if self.bus.sdo and not self.bus.asleep else ():
                 self.check_answers(die)
                 if not self.registers.runs(die, 0):
@@ -185,15 +185,16 @@ class Pair(Driver):
         for channel in channels:
             draft[GRAY + channel] = 0
         try:
-            self._commit_dark()
+            self.commit_dark()
         finally:
             self.tell_frame(channels)
 
     def suspend(self) -> None:
         self.end_effects()
         self.suspended |= self.state[ENABLED]
-        self.edit()[ENABLED] = 0
-        self._commit_dark()
+        draft = self.edit()
+        draft[ENABLED] = 0
+        self.commit_dark()
 
     def _darken(self, state: "Any") -> None:
         for channel in CHANNELS:

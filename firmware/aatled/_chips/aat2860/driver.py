@@ -158,6 +158,14 @@ class RegisterDriver(Driver):
         if not self.draft[_SHUT_DOWN] or self._needs_bus():
             self.target.seize()
 
+    def commit_dark(self) -> None:
+        try:
+            self.commit(dark=True)
+        except Exception:
+            if self.led_sel is not None:  # it needs no bus, though it darkens the other LEDs too
+                self.led_sel.init(Pin.OUT, value=0)
+            raise
+
     def darken(self, draft: "array[int]") -> None:
         for slot in range(FADES):
             draft[slot] = _AT_RESET[slot]

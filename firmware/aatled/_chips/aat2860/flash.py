@@ -78,7 +78,7 @@ class _CurrentPulser(Pulser):
         super().go_dark()
         draft = self.driver.edit()
         draft[FLASH], draft[TIMER] = 0, SHORTEST_TIMER
-        self.driver.commit(dark=True)
+        self.driver.commit_dark()
 
     def status(self) -> "dict[str, Any]":
         return dict(super().status(), ma=self.driver.state[FLASH] / 1000, limit_ma=self.limit_ua / 1000)
