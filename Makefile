@@ -5,6 +5,9 @@ BIN := .venv/bin
 BASE := .venv/.base
 DEV := .venv/.dev
 STUBS := .venv/.stubs
+COMPILERS := .venv/.compilers
+MPY_CROSS := 1.25.0.post2 1.26.0.post2 1.26.1.post2 1.27.0.post2 1.28.0.post2 1.29.0.post2
+PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
@@ -16,17 +19,19 @@ help: ## list the targets
 demo: $(BASE) ## drive all five families on the fake Pico, and draw build/demo.png
 	@$(BIN)/aatled demo
 
-flash: $(BASE) ## install the firmware and any BOARD=board.json on a Pico; PORT=/dev/ttyACM0 picks one
-	$(BIN)/aatled flash $(if $(BOARD),--board "$(BOARD)") --port "$(PORT)"
+flash: $(BASE) ## install the firmware, any BOARD=board.json and any APP=folder; PORT=/dev/ttyACM0 picks a Pico
+	$(BIN)/aatled flash $(if $(BOARD),--board "$(BOARD)") $(if $(APP),--app "$(APP)") --port "$(PORT)"
 
 repl: $(BASE) ## open the Pico's REPL; also takes PORT=
 	$(BIN)/aatled repl --port "$(PORT)"
 
 test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
-	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: $(DEV) ## run the slow tests: exhaustive sweeps, and long runs on the emulated Pico
-	$(BIN)/python -m pytest -n auto --dist worksteal -m slow $(ARGS)
+test-slow: $(DEV) $(COMPILERS) ## run the long emulated tests, and the others on the newest tested MicroPython
+	$(PYTEST) -m slow $(ARGS)
+	$(PYTEST) -m "emulated and not slow" --micropython newest $(ARGS)
+	$(PYTEST) -m "emulated and not slow" --micropython newest --sources $(ARGS)
 
 lint: $(DEV) $(STUBS) ## run ruff, mypy, the check of the layers and mpy-cross
 	$(BIN)/ruff check .
@@ -40,8 +45,8 @@ bench: $(DEV) ## measure the firmware on the emulated Pico, and the host's dimmi
 	@missed=0; for name in firmware verbs reset stream dimming captures; do \
 		$(BIN)/python bench/$$name.py || missed=1; done; exit $$missed
 
-image: $(BASE) ## download MicroPython, for a Pico and for the emulated tests
-	$(BIN)/python -m aatbench.image
+image: $(BASE) ## download MicroPython, for a Pico and for the emulated tests; ARGS="--release 1.25.0" picks one
+	$(BIN)/python -m aatbench.image $(ARGS)
 
 pio: $(DEV) ## assemble pio/*.pio into the firmware
 	$(BIN)/python pio/generate.py
@@ -63,4 +68,9 @@ $(DEV): $(BASE)
 $(STUBS): Makefile | $(DEV)
 	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target .venv/stubs \
 		micropython-rp2-rpi_pico-stubs==1.25.0.post3 micropython-stdlib-stubs==1.25.0
+	@touch $@
+
+$(COMPILERS): Makefile | $(DEV)
+	for release in $(MPY_CROSS); do $(BIN)/python -m pip install --quiet --upgrade --no-deps \
+		--target .venv/compilers/$$release mpy-cross==$$release || exit; done
 	@touch $@

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+from _image import image
+
 from aatbench import chips
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
@@ -74,7 +76,7 @@ def _line(job: str, *cells: str) -> str:
 
 
 def _boot(pairs: int = 0) -> EmulatedPico:
-    pico = EmulatedPico(files=_PLAIN)
+    pico = EmulatedPico(files=_PLAIN, image=image())
     for address in range(pairs):
         model = chips.AAT2400(10_200, address=address)
         pico.circuit.connect(f"pair{address}", model, sclk=18, sdi=19, sdo=16, csb=17, vsync=20)
@@ -141,7 +143,7 @@ def _board_rows() -> Iterator[_Row]:
     """As main.py leaves it, and after a status and an effect on each kind of chip, which make objects."""
     board = read_board(Path(__file__).parents[1] / "examples" / "board.json")
     files = FakePico(files={"boot.py": root_files()["boot.py"], "board.json": board.data}).files
-    pico = EmulatedPico(board.circuit(), files=files)
+    pico = EmulatedPico(board.circuit(), files=files, image=image())
     use = "board.status(); lcd.main.fade(1, 1); strip[0].fade(1, 1)"
     start_ns = pico.now_ns
     pico.exec(root_files()["main.py"].decode() + use, limit_ms=5000)

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from _image import image
+
 from aatbench.board import BoardFile, read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.fake import FakePico
@@ -33,7 +35,7 @@ def _times(board: BoardFile) -> dict[str, float]:
         "a broken file": planned | {"board.json": "{"},
         "a plan": planned,
     }.items():
-        pico = EmulatedPico(board.circuit(), files=files)
+        pico = EmulatedPico(board.circuit(), files=files, image=image())
         times[f"Power-on with {case}: all dark"] = _last_write_ms(pico, board, 0)
     pico.exec(_GUARDED)
     start_ns = pico.now_ns

@@ -6,6 +6,7 @@ Every time is emulated time at 125 MHz. The exit status is 1 if the target is mi
 import sys
 
 import numpy as np
+from _image import image
 
 from aatbench import chips
 from aatbench.emulated import EmulatedPico
@@ -53,7 +54,7 @@ def _time(pico: EmulatedPico, models: list[chips.AAT2400], number: int, cut: int
 
 
 def main() -> int:
-    pico = EmulatedPico()
+    pico = EmulatedPico(image=image())
     models = [chips.AAT2400(10_200, address=address) for address in range(_PAIRS)]
     for model in models:
         pico.circuit.connect(f"pair{models.index(model)}", model, sclk=18, sdi=19, sdo=16, csb=17, vsync=20)

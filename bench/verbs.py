@@ -12,6 +12,8 @@ from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+from _image import image
+
 from aatbench.board import BoardFile, read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.fake import FakePico
@@ -208,7 +210,7 @@ def main(chosen: list[str]) -> int:
     board = _board()
     if unlisted := _unlisted(board):
         sys.exit(f"no row for {', '.join(sorted(unlisted))}")
-    pico = EmulatedPico(board.circuit(), files=_files(board))
+    pico = EmulatedPico(board.circuit(), files=_files(board), image=image())
     pico.exec(f"import aatled; board = aatled.Board(){_NAMES}{_PLAIN}", limit_ms=5000)
     (empty,), _ = _time(pico, "pass", "", 1, None)
 

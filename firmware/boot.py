@@ -1,19 +1,17 @@
 # aatled: each line here delays the flash guard.
-from micropython import kbd_intr
-from ubinascii import crc32
 from umachine import SPI, Pin, mem32
 
-kbd_intr(-1)
-_aatled_guard = mem32[0x40058014]
-if _aatled_guard ^ mem32[0x40058018] == 0x0AA71ED0:
-    for _ in range(30):
-        if _aatled_guard >> _ & 1:
-            Pin(_, 1, value=0)
-    try:
-        _ = open("/.aatled-dark", "rb")
-        if int(_.read(12)[1:]) == crc32(_ := _.read()):
-            exec(_, {"P": Pin, "S": SPI})
-    except Exception:
-        pass
+__import__("micropython").kbd_intr(-1)
+if "RP2040" in __import__("usys").implementation._machine:
+    _aatled_guard = mem32[0x40058014]
+    if _aatled_guard ^ mem32[0x40058018] == 0x0AA71ED0:
+        for _ in range(30):
+            if _aatled_guard >> _ & 1:
+                Pin(_, 1, value=0)
+        try:
+            _ = open("/.aatled-dark", "rb")
+            if int(_.read(11)) == __import__("ubinascii").crc32(_ := _.read()):
+                exec(_, {"P": Pin, "S": SPI})
+        except Exception:
+            pass
 __import__("/lib/aatled/_dark").boot()
-kbd_intr(3)

@@ -4,7 +4,8 @@ from hypothesis import HealthCheck, settings
 import rig
 from aatbench.emulated import EmulatedPico
 from aatbench.fake import FakePico
-from aatbench.image import find_image
+from aatbench.firmware import sources
+from aatbench.image import NEWEST, TESTED, find_image
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -12,10 +13,24 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--micropython", choices=["oldest", "newest"], default="oldest", help="tested release")
+    parser.addoption("--sources", action="store_true", help="the emulated Pico compiles the firmware itself")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Only the tests that take their Pico from a fixture here can be given sources."""
+    if config.getoption("--sources"):
+        items[:] = [item for item in items if {"emulated", "both"} & set(item.fixturenames)]
+
+
 @pytest.fixture(scope="session")
-def emulator_image():
+def emulator_image(pytestconfig):
     """The MicroPython image for the emulated Pico. Without one, the test is skipped."""
-    image = find_image()
+    if pytestconfig.getoption("--micropython") == "newest":
+        image = find_image(release=NEWEST)
+    else:
+        image = find_image(release=min(TESTED)) or find_image()
     if image is None:
         pytest.skip("no MicroPython image: run `make image`, or set MICROPYTHON_UF2")
     return image
@@ -35,8 +50,9 @@ def fake():
 
 
 @pytest.fixture
-def emulated(emulator_image):
-    yield from judged(EmulatedPico(files=rig.BOOT, image=emulator_image))
+def emulated(emulator_image, pytestconfig):
+    files = sources() if pytestconfig.getoption("--sources") else {}
+    yield from judged(EmulatedPico(files=files | rig.BOOT, image=emulator_image, firmware=not files))
 
 
 @pytest.fixture(params=["fake", pytest.param("emulated", marks=pytest.mark.emulated)])

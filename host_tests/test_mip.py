@@ -1,13 +1,14 @@
 import json
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import rig
 from aatbench.emulated import EmulatedPico
-from aatbench.firmware import build, manifest
+from aatbench.firmware import build, manifest, version
 
 ROOT = Path(__file__).parents[1]
 
@@ -33,3 +34,7 @@ def test_mip_installs_sources_that_run(emulator_image, tmp_path):
         pico.exec("chip.main.set_ma(12); chip.wait()")
         assert pico.eval("__import__('aatled').__file__") == "/lib/aatled/__init__.py"
         assert model.ma("main") == 12
+
+
+def test_the_host_and_the_firmware_have_one_version():
+    assert tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"] == version()

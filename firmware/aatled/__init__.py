@@ -1,6 +1,6 @@
 """MicroPython drivers for AnalogicTech/Skyworks LED chips. A family is loaded when it is first named."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 from micropython import const
 

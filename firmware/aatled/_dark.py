@@ -2,9 +2,9 @@
 
 The plan is Python, so that boot.py can run it, with `P` and `S` as Pin and SPI, before it calls `boot`:
 
-    #the CRC of all below this line, in ten places
+    the CRC of all below this line, in ten places
     #[each board file's path]
-    #[a path, that file's CRC, pins to lower, I²C chips to write to, the pins of the buses]
+    #[a path, that file's CRC, pins to lower, I²C chips to write to, the buses' pins, chip selects]
     terse lines that darken the chips on SPI, which have just lost their VSYNC
 
 The last two are repeated for each board file. Finding a module takes up to 10 ms, so `boot` loads only the
@@ -15,7 +15,7 @@ import sys
 
 import ujson as json
 import uos as os
-from micropython import const
+from micropython import const, kbd_intr
 from ubinascii import crc32
 from umachine import I2C, SPI, Pin, freq, mem32
 
@@ -34,21 +34,25 @@ _IC_ENABLE = const(0x6C)
 _IC_SDA_HOLD = const(0x7C)
 
 _PLAN = const("/.aatled-dark")
-_SPI_LINES = const("""c=P({},1,value=1);w=S({},{},sck={},mosi={},miso={}).write
+_SPI_LINES = const("""c=P({});w=S({},{},sck={},mosi={},miso={}).write
 for m in {!r}.split():c(0);w(m);c(1)""")
 
 
 def boot() -> None:
+    """Ends by allowing Ctrl-C again, which boot.py has held off."""
     try:
+        if "RP2040" not in sys.implementation._machine:
+            return print("aatled runs only on an RP2040, and this is a", sys.implementation._machine)
         _follow(_read())
         _load("_rp2040/guard").clear()
     finally:
+        kbd_intr(3)
         for name in [name for name in sys.modules if name.startswith("/")]:
             del sys.modules[name]  # gives their heap back
 
 
-def remember(path: str, data: bytes, board: "dict[str, Any]", families: "dict[str, Row]") -> None:
-    _store(_with_entry(_read(), _entry(path, data, board, families), board))
+def remember(path: str, crc: int, board: "dict[str, Any]", families: "dict[str, Row]") -> None:
+    _store(_with_entry(_read(), _entry(path, crc, board, families), board))
 
 
 def _follow(stored: "Plan") -> None:
@@ -58,15 +62,16 @@ def _follow(stored: "Plan") -> None:
     # After a power-on the wiring may be new, so an entry is not trusted before its board file is seen.
     files = _existing(stored) or _existing(["board.json"])
     plan = {path: stored.get(path) for path in files}
-    for path, data in files.items():
-        old = plan.get(path)
-        if old and old[1] == crc32(data):
+    for path in list(files):
+        old, crc = plan.get(path), crc32(files[path])
+        if old and old[1] == crc:
             continue
         try:
             table, rules = _load("_chips"), _load("_board_file/rules")
-            board = rules.Checker(table.FAMILIES, table.BUSES, table.PINS).check(rules.decode(data))
-            done.append(_darken(_entry(path, data, board, table.FAMILIES)))
-            if not _load("_board_file/syntax").flaw(rules.decode(data)):  # slow, so it comes second
+            text = rules.decode(files.pop(path))
+            board = rules.Checker(table.FAMILIES, table.BUSES, table.PINS).check(text)
+            done.append(_darken(_entry(path, crc, board, table.FAMILIES)))
+            if not _load("_board_file/syntax").flaw(text):  # slow, so it comes second
                 plan = _with_entry(plan, done[-1], board)
         except Exception:  # main.py says what is wrong
             pass
@@ -78,9 +83,11 @@ def _follow(stored: "Plan") -> None:
 
 def _darken(entry: "Any") -> "Any":
     """What fails, such as an absent chip, must not leave the next one lit."""
-    _, _, lows, i2c_chips, _, lines = entry
+    _, _, lows, i2c_chips, _, selects, lines = entry
     for gpio in lows:
         _attempt(lambda gpio: Pin(gpio, Pin.OUT, value=0), gpio)
+    for gpio in selects:  # the lines leave this out, since after a soft reset they are high and time is short
+        Pin(gpio, Pin.OUT, value=1)
     for chip in i2c_chips:
         _attempt(lambda chip: _write_i2c(*chip), chip)
     _attempt(lambda lines: exec(lines, {"P": Pin, "S": SPI}), lines)
@@ -113,8 +120,8 @@ def _load(module: str) -> "Any":
 # Making the plan.
 
 
-def _entry(path: str, data: bytes, board: "dict[str, Any]", families: "dict[str, Row]") -> "list[Any]":
-    flashes, enables, i2c_chips, bus_pins, lines = [], [], [], [], []
+def _entry(path: str, crc: int, board: "dict[str, Any]", families: "dict[str, Row]") -> "list[Any]":
+    flashes, enables, i2c_chips, bus_pins, selects, lines = [], [], [], [], [], []
     on_bus: dict[str, list[Any]] = {name: [] for name in board["buses"]}
     for chip in board["chips"].values():
         row = families[chip["part"].partition("-")[0]]
@@ -134,10 +141,11 @@ def _entry(path: str, data: bytes, board: "dict[str, Any]", families: "dict[str,
             writes = b" ".join([b" ".join(families[family].dark_writes(at)) for at, family in chips])
             lines.append(_SPI_LINES.format(csb, sclk >> 3 & 1, bus["baudrate"], sclk, sdi, sdo, writes))
             bus_pins += [csb, sclk, sdi]
+            selects.append(csb)
         elif chips:
             i2c_chips += [[min(bus["freq"], 100_000), bus["sda"], bus["scl"]] + chip for chip in chips]
             bus_pins += [bus["sda"], bus["scl"]]
-    return [path, crc32(data), sorted(flashes) + sorted(enables), i2c_chips, bus_pins, "\n".join(lines)]
+    return [path, crc, sorted(flashes) + sorted(enables), i2c_chips, bus_pins, selects, "\n".join(lines)]
 
 
 def _with_entry(plan: "Plan", new: "list[Any]", board: "dict[str, Any]") -> "Plan":
@@ -158,10 +166,10 @@ def _read() -> "Plan":
     plan: Plan = {}
     try:
         first, _, body = _existing([_PLAN]).get(_PLAN, b"").decode().partition("\n")
-        head = json.loads(first[1:])
+        head = json.loads(first.lstrip("#"))
         if isinstance(head, list):  # release 0.1 wrote one entry, with no CRC. So it counts as stale.
             path, _, lows, i2c_chips = head
-            return {str(path): [path, None, list(lows), list(i2c_chips), [], body]}
+            return {str(path): [path, None, list(lows), list(i2c_chips), [], [], body]}
         sections = body[1:].split("\n#")
         plan = {str(path): None for path in json.loads(sections[0].partition("\n")[0])}
         for section in sections[1:] if head == crc32(body.encode()) else ():
@@ -178,7 +186,7 @@ def _store(plan: "Plan") -> None:
     paths = sorted([path for path in plan if plan[path]])
     sections = [f"#{json.dumps(plan[path][:-1])}\n{plan[path][-1]}\n" for path in paths]
     body = f"#{json.dumps(paths)}\n{''.join(sections)}"
-    text = f"#{crc32(body.encode()):10d}\n{body}"
+    text = f"{crc32(body.encode()):<10d}\n{body}"
     if _existing([_PLAN]).get(_PLAN) == (text.encode() if paths else None):
         return
     try:
@@ -198,6 +206,6 @@ def _existing(paths: "Any") -> "dict[str, bytes]":
         try:
             with open(path, "rb") as file:
                 found[path] = file.read()
-        except OSError:
+        except (OSError, MemoryError):
             pass
     return found

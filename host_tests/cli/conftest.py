@@ -20,7 +20,7 @@ def ports(monkeypatch, tmp_path):
     monkeypatch.setattr(_bootsel, "_VOLUMES", tmp_path / "Volumes")
     monkeypatch.setattr(_bootsel, "_UNMOUNTED", tmp_path / "by-label")
     monkeypatch.setattr(_bootsel, "_LETTERS", "")
-    monkeypatch.setattr(_bootsel, "download_image", lambda: pytest.fail("a download was started"))
+    monkeypatch.setattr(_bootsel, "download_image", lambda pico: pytest.fail("a download was started"))
     return listed
 
 

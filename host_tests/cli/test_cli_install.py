@@ -103,13 +103,14 @@ def test_the_users_files_are_kept_and_no_earlier_copy_is_overwritten():
     assert files["boot.py.bak1"] == b"older"
 
 
-def test_our_earlier_versions_are_replaced_unless_they_were_edited(monkeypatch):
+def test_our_earlier_versions_are_replaced_and_lines_below_them_stay(monkeypatch):
     files = {}
     with monkeypatch.context() as patch:
         patch.setattr(_install, "root_files", lambda: {"boot.py": b"old = 1\n", "main.py": b"old = 2\n"})
         install(files)
     files["main.py"] += b"mine = 3\n"
-    assert install(files, OTHER_BOARD).kept == {"main.py": "main.py.bak1"}
+    assert install(files, OTHER_BOARD).kept == {}
+    assert files["main.py"] == root_files()["main.py"] + b"mine = 3\n"
     assert (files["boot.py"], files["board.json"]) == (root_files()["boot.py"], OTHER_BOARD)
 
 

@@ -9,12 +9,14 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 from types import SimpleNamespace
 
 import pytest
+from typer.testing import CliRunner
 
+from aatbench._cli import make_app
 from aatbench._link import bootsel as _bootsel
 from aatbench._link import serial as _serial
-from aatbench.image import download_image
+from aatbench.image import ImageError, download_image
 
-IMAGE = "RPI_PICO-20250415-v1.25.0.uf2"
+IMAGE = "RPI_PICO-20251209-v1.27.0.uf2"
 UF2 = struct.pack("<8I476xI", 0x0A324655, 0x9E5D5157, 0x2000, 0, 256, 0, 1, 0xE48BFF56, 0x0AB16F30)
 
 
@@ -95,7 +97,7 @@ def test_micropython_is_downloaded_once_and_the_new_port_is_used(drive, ports, t
     with HTTPServer(("127.0.0.1", 0), functools.partial(SimpleHTTPRequestHandler, directory=tmp_path)) as web:
         threading.Thread(target=web.handle_request, daemon=True).start()
         url = f"http://127.0.0.1:{web.server_port}/{IMAGE}"
-        monkeypatch.setattr(_bootsel, "download_image", lambda: download_image(url))
+        monkeypatch.setattr(_bootsel, "download_image", lambda pico: download_image(url))
         assert _bootsel.install_micropython(drive, None, say) == "new1"
     assert (drive / "micropython.uf2").read_bytes() == UF2
     assert _bootsel.install_micropython(drive, None, say) == "new2"
@@ -114,3 +116,61 @@ def test_flash_checks_its_inputs_before_it_writes_to_the_drive(aatled, drive, tm
     (tmp_path / IMAGE).write_bytes(UF2)
     aatled("flash", fails="did not come back")
     assert (drive / "micropython.uf2").read_bytes() == UF2
+
+
+@pytest.fixture
+def images(drive, tmp_path):
+    """The cache holds each board's image, of a tested release and of a later one."""
+    (tmp_path / "aatled").mkdir()
+    for board in "RPI_PICO", "RPI_PICO_W":
+        for release in "20251209-v1.27.0", "20270101-v1.31.0":
+            (tmp_path / "aatled" / f"{board}-{release}.uf2").write_bytes(UF2)
+    (tmp_path / "w.json").write_text('{"version": 1, "pico": "Pico-W", "chips": {}}')
+
+
+def stderr_of(line, typed=None):
+    return CliRunner().invoke(make_app(), line.split(), input=typed).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("flash --board w.json", "Copying RPI_PICO_W-20251209-v1.27.0.uf2 to {}\n"),
+        ("flash --pico pico-w", "Copying RPI_PICO_W-20251209-v1.27.0.uf2 to {}\n"),
+        ("flash --pico pico", "Copying RPI_PICO-20251209-v1.27.0.uf2 to {}\n"),
+        ("flash", "Copying RPI_PICO-20251209-v1.27.0.uf2 to {}, assuming a plain Pico"),
+    ],
+)
+def test_the_image_is_the_boards_own_and_of_the_newest_tested_release(aatled, drive, images, line, said):
+    assert stderr_of(line).startswith(said.format(drive))
+
+
+@pytest.mark.parametrize(("answer", "board"), [("y\n", "RPI_PICO_W-"), ("\nn\n", "RPI_PICO-")])
+def test_a_terminal_is_asked_which_board_it_is(aatled, images, monkeypatch, answer, board):
+    terminal = SimpleNamespace(isatty=lambda: True)
+    monkeypatch.setattr("aatbench._cli.flash.sys", SimpleNamespace(stdin=terminal))
+    said = stderr_of("flash", answer)
+    assert f"Copying {board}" in said
+    assert "assuming" not in said
+
+
+def test_an_image_that_could_cost_the_files_is_not_written(aatled, drive, images, tmp_path, monkeypatch):
+    aatled("flash --board w.json --pico pico", fails='w.json says "pico-w"')
+    aatled("flash --pico other", fails="name its own in MICROPYTHON_UF2")
+    monkeypatch.setenv("MICROPYTHON_UF2", str(tmp_path / "aatled" / IMAGE))
+    aatled("flash --board w.json", fails="would cost a pico-w its files")
+    (drive / "INFO_UF2.TXT").write_text("Model: Raspberry Pi RP2350\nBoard-ID: RP2350\n")
+    for line in "flash", f"flash --drive '{drive}'":
+        aatled(line, fails="runs only on an RP2040")
+    assert [path.name for path in drive.iterdir()] == ["INFO_UF2.TXT"]
+
+
+def test_with_no_network_an_older_image_in_the_cache_serves(aatled, drive, tmp_path, monkeypatch):
+    def offline(pico):
+        raise ImageError("cannot download")
+
+    monkeypatch.setattr(_bootsel, "download_image", offline)
+    assert "cannot download" in stderr_of("flash")
+    (tmp_path / "aatled").mkdir()
+    (tmp_path / "aatled" / "RPI_PICO-20250415-v1.25.0.uf2").write_bytes(UF2)
+    assert "Copying RPI_PICO-20250415" in stderr_of("flash")

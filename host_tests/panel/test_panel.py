@@ -359,3 +359,9 @@ asyncio.run(main())
     falling = [change.ma for change in models[1].changes if change.output == "cs3"]
     assert (pico.eval("ticks, panel[2, 0]"), falling[-1]) == ((0, 0), 0)
     assert len({ma for ma in falling[-8:] if ma < 10}) >= 4
+
+
+def test_off_leaves_a_lights_own_level_for_on_and_the_scale_at_1(fake):
+    build(fake, "4, 4, budget_ma=100")
+    fake.exec("chip[0].set_gray(68); panel.fill(4000); panel.show(); panel.off()")
+    assert fake.eval("panel.scale, chip[0].on()") == (1, 1)

@@ -411,9 +411,11 @@ def test_stagger_spreads_the_delays_evenly(fake, channels):
     assert [levels(model)[channel] for channel in channels] == near([30] * len(channels))
 
 
-def test_a_soft_reset_lowers_en_even_without_a_board_file(fake):
-    model = rig.aat2400(fake, pins=EN)
-    fake.exec(LIGHT_ALL)
-    fake.soft_reset()
-    fake.advance(50)
-    assert levels(model) == [0] * 16
+@pytest.mark.parametrize("channel", [0, 9])
+@pytest.mark.parametrize("die", [0, 1])
+def test_a_set_never_claims_a_current_that_heat_has_ended(fake, die, channel):
+    model = rig.aat2400(fake)
+    fake.exec(f"chip[{channel}].set_ma(10)")
+    model.inject.temperature(150, die)
+    fake.exec(f"try:\n    chip[{channel}].set_ma(20)\nexcept OSError:\n    pass")
+    assert (fake.eval(f"chip[{channel}].ma") or 0) == near(levels(model)[channel])

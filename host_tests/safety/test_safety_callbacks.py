@@ -138,3 +138,14 @@ chip.test_shorts()
 """)
     assert printed == ""
     assert model.ma("cs1") == pytest.approx(1, abs=0.02)
+
+
+def test_a_queued_off_replaces_a_queued_set(fake):
+    model = rig.aat2400(fake, pins={"en": 21})
+    fake.exec("""
+from machine import Timer
+chip.off()
+Timer(mode=Timer.ONE_SHOT, period=1, callback=lambda _: (chip[1].set_ma(50), chip[1].off()))
+chip[0].set_ma(2)
+""")
+    assert model.peak_ma("cs2") == 0

@@ -8,6 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import aatbench
+import rig
 from aatbench._cli import make_app
 from aatbench._link import SimLink
 from aatbench.bench import Bench
@@ -91,7 +92,7 @@ TROUBLES = {
     "lightsleep": on_pico("machine.lightsleep(1)"),
     "a faster clock": on_pico("machine.freq(200_000_000, 200_000_000)"),
     "wrong bus settings": on_pico("machine.SPI(0, 24_000_000, phase=1); machine.I2C(0, freq=1_000_000)"),
-    "pins taken": on_pico("for n in 2, 3, 4, 5, 8, 9, 10, 18, 19: machine.Pin(n, 1, value=1)"),
+    "pins taken": on_pico("for n in 2, 3, 4, 5, 8, 9, 10, 16, 18, 19: machine.Pin(n, 1, value=1)"),
     "state machines stopped": on_pico("for n in range(8): rp2.StateMachine(n).active(0)"),
     "programs overwritten in part": on_pico(OVERWRITE.format(pairs=2)),
     "programs overwritten, no room left": on_pico(OVERWRITE.format(pairs=16)),
@@ -191,6 +192,21 @@ def test_sync_does_not_light_again_what_was_darkened_while_overheated(start):
     bench.inject("a_spi_neighbour").temperature(25)
     bench.pico.exec("board()['a_spi_neighbour'].sync()")
     assert lit(bench.pico.circuit, ["a_spi_neighbour"]) == set()
+
+
+@pytest.mark.parametrize("way", ["panel.off()", "strip.cs1.off()"])
+def test_a_dark_frame_that_was_lost_is_not_trusted(start, way):
+    bench = start()
+    bench.pico.exec("wall = board()['wall']; machine.Pin(19, 1); wall.fill(0); wall.show()")
+    assert lit(bench.pico.circuit, ["strip.cs1"])
+    WAYS[way][0](bench)
+    assert lit(bench.pico.circuit, ["strip.cs1"]) == set()
+
+
+def test_both_groups_go_to_0_on_a_bus_that_was_set_too_fast(fake):
+    model = rig.aat2860(fake, options="split=True")
+    fake.exec("chip.set_ma(main=9, sub=9); I2C(0, freq=1_000_000); chip.set_ma(main=0, sub=0)")
+    assert (model.ma("main"), model.ma("sub")) == (0, 0)
 
 
 def test_led_sel_darkens_a_light_whose_write_fails(start):

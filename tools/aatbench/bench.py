@@ -8,7 +8,7 @@ from .board import read_board
 from .chips import Model, Violation
 from .chips._parts import PARTS, one_of
 from .fake import FakePico
-from .firmware import root_files
+from .firmware import program_files, root_files
 
 _Path = str | os.PathLike[str]
 
@@ -117,18 +117,8 @@ class Bench:
         file = self._folder / path
         if file.suffix != ".py" or not file.is_file():
             raise FileNotFoundError(f"{file} is not a Python file")
-        for folder, subfolders, names in os.walk(file.parent):
-            subfolders[:] = [name for name in subfolders if _holds_modules(Path(folder, name))]
-            for source in (Path(folder, name) for name in names if name.endswith(".py")):
-                name = source.relative_to(file.parent).as_posix()
-                if name != "boot.py":
-                    self.pico.files[name] = source.read_bytes()
+        self.pico.files.update(program_files(file.parent))
         return file
-
-
-def _holds_modules(folder: Path) -> bool:
-    """Not a virtual environment, nor a copy of aatled, nor what `import` cannot name."""
-    return folder.name.isidentifier() and folder.name != "aatled" and not (folder / "pyvenv.cfg").exists()
 
 
 def _describe(chip: str, broken: Violation) -> str:

@@ -1,6 +1,7 @@
 """A board file on the host: judged by the firmware's own checker, and wired up as chip models."""
 
 import os
+import sys
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,6 +29,8 @@ class BoardFile:
     buses: _Specs
     panels: _Specs
     _pin_keys: tuple[str, ...] = field(repr=False)
+    pico: str | None = None
+    """The board that the file names: "pico", "pico-w" or "other"."""
 
     def pins(self) -> list[tuple[int, str, str]]:
         """Each GPIO in use, ascending, with the chip or bus that has it and its key in the file."""
@@ -62,7 +65,7 @@ def read_board(path: str | os.PathLike[str]) -> BoardFile:
         spec = checker.parse(data, str(path))
     except ValueError as error:
         raise ValueError(str(error)) from None
-    board = BoardFile(data, spec["chips"], spec["buses"], spec["panels"], checker.PINS)
+    board = BoardFile(data, spec["chips"], spec["buses"], spec["panels"], checker.PINS, spec.get("pico"))
 
     circuit = Circuit()
     for name, chip in board.chips.items():
@@ -75,4 +78,11 @@ def read_board(path: str | os.PathLike[str]) -> BoardFile:
     errors = FakePico(circuit, files={"board.json": data}).import_module("aatled").Board().errors
     if errors:
         raise ValueError(f"{path}: {next(iter(errors.values()))}")
+    for gpio, name, key in board.pins() if board.pico is None else ():
+        if gpio in checker.rules.OWN_PINS:
+            problem = f"GP{gpio} is not on a Pico's header, and belongs to a Pico W's radio"
+            print(
+                f'{path}: warning: {name}.{key}: {problem}; on another board, add "pico": "other"',
+                file=sys.stderr,
+            )
     return board

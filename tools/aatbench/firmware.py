@@ -4,10 +4,11 @@ import argparse
 import functools
 import importlib.util
 import json
+import os
+import re
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 
 import mpy_cross
@@ -20,17 +21,41 @@ class FirmwareError(OSError):
     """The firmware did not compile or did not reach the Pico."""
 
 
-def build() -> dict[str, bytes]:
-    """The precompiled package by its paths on the Pico, such as `lib/aatled/__init__.mpy`."""
-    spec = importlib.util.find_spec("aatled")  # Importing it would take MicroPython's own modules.
-    if spec is None or spec.origin is None:
-        raise FirmwareError("the aatled package is not installed")
-    package = Path(spec.origin).parent
+def sources() -> dict[str, bytes]:
+    """The package by its paths on the Pico, such as `lib/aatled/__init__.py`."""
+    package = _package()
+    paths = sorted(package.rglob("*.py"))
+    return {f"lib/aatled/{path.relative_to(package).as_posix()}": path.read_bytes() for path in paths}
+
+
+def build(compiler: Path | None = None) -> dict[str, bytes]:
+    """The same, precompiled: `lib/aatled/__init__.mpy`. `compiler` is another release's `mpy-cross`."""
+    return {
+        f"{path.removesuffix('.py')}.mpy": _compile(path.removeprefix("lib/"), source, compiler)
+        for path, source in sources().items()
+    }
+
+
+def version() -> str:
+    (found,) = re.findall(r'^__version__ = "(.+)"', (_package() / "__init__.py").read_text("utf-8"), re.M)
+    return str(found)
+
+
+def program_files(folder: Path) -> dict[str, bytes]:
+    """The Python files of a user's program, by their paths on the Pico. aatled's `boot.py` stays."""
     files = {}
-    for source in sorted(package.rglob("*.py")):
-        name = f"aatled/{source.relative_to(package).as_posix()}"
-        files[f"lib/{name.removesuffix('.py')}.mpy"] = _compile(name, source.read_bytes())
+    for parent, subfolders, names in os.walk(folder):
+        subfolders[:] = sorted(name for name in subfolders if _holds_modules(Path(parent, name)))
+        for source in (Path(parent, name) for name in sorted(names) if name.endswith(".py")):
+            files[source.relative_to(folder).as_posix()] = source.read_bytes()
+    files.pop("boot.py", None)
     return files
+
+
+def check_compiles(files: dict[str, bytes]) -> None:
+    """Raise unless MicroPython can compile each."""
+    for name, source in files.items():
+        _compile(name, source, None)
 
 
 def root_files() -> dict[str, bytes]:
@@ -44,22 +69,31 @@ def manifest() -> str:
     folder = _CHECKOUT / "firmware"
     names = sorted(path.relative_to(folder).as_posix() for path in (folder / "aatled").rglob("*.py"))
     urls = ",\n".join("    " + json.dumps([name, f"firmware/{name}"]) for name in names)
-    version = tomllib.loads((_CHECKOUT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
-    return f'{{\n  "version": "{version}",\n  "urls": [\n{urls}\n  ]\n}}\n'
+    return f'{{\n  "version": "{version()}",\n  "urls": [\n{urls}\n  ]\n}}\n'
+
+
+def _package() -> Path:
+    spec = importlib.util.find_spec("aatled")  # Importing it would take MicroPython's own modules.
+    if spec is None or spec.origin is None:
+        raise FirmwareError("the aatled package is not installed")
+    return Path(spec.origin).parent
+
+
+def _holds_modules(folder: Path) -> bool:
+    """Not a virtual environment, nor a copy of aatled, nor what `import` cannot name."""
+    return folder.name.isidentifier() and folder.name != "aatled" and not (folder / "pyvenv.cfg").exists()
 
 
 @functools.cache
-def _compile(name: str, source: bytes) -> bytes:
+def _compile(name: str, source: bytes, compiler: Path | None) -> bytes:
     """`name` is what tracebacks on the Pico will call the file."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, name).parent.mkdir(parents=True)
+        Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
         Path(folder, name).write_bytes(source)
-        process = mpy_cross.run(
-            "-march=armv6m", "-o", "out.mpy", name, cwd=folder, stderr=subprocess.PIPE, text=True
-        )
-        _, errors = process.communicate()
-        if process.returncode:
-            raise FirmwareError(f"mpy-cross cannot compile {name}:\n{errors.strip()}")
+        command = [compiler or mpy_cross.mpy_cross, "-march=armv6m", "-o", "out.mpy", "--", name]
+        done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace")
+        if done.returncode:
+            raise FirmwareError(f"mpy-cross cannot compile {name}:\n{done.stderr.strip()}")
         return Path(folder, "out.mpy").read_bytes()
 
 

@@ -13,9 +13,12 @@ from urllib.request import urlopen
 
 import platformdirs
 
-_URL = "https://micropython.org/resources/firmware/RPI_PICO-20250415-v1.25.0.uf2"
-# The hyphen keeps out RPI_PICO_W and RPI_PICO2, which are other boards.
-_NAME = re.compile(r"RPI_PICO(-.*)?\.uf2")
+TESTED = {"1.25.0": "20250415", "1.27.0": "20251209"}
+"""The releases that the tests have run on, the oldest first, with their dates."""
+NEWEST = list(TESTED)[-1]
+
+_SITE = "https://micropython.org/resources/firmware/"
+_BOARDS = {"pico": "RPI_PICO", "pico-w": "RPI_PICO_W"}
 _MAX_BYTES = 4 << 20  # The Pico's 2 MB of flash, at 256 bytes in each block of 512.
 
 # A UF2 block: two magic numbers, the block's number, the count of blocks, the family, a last magic number.
@@ -28,24 +31,35 @@ class ImageError(OSError):
     """The MicroPython image cannot be had. The message is one line for the user."""
 
 
-def find_image() -> Path | None:
-    """The file that MICROPYTHON_UF2 names, else the newest release in the cache folder, else None."""
+def find_image(pico: str = "pico", release: str | None = None) -> Path | None:
+    """The file that MICROPYTHON_UF2 names, else that release or the newest in the cache folder, else None."""
     if named := os.environ.get("MICROPYTHON_UF2"):
         path = Path(named).expanduser()
         if not path.is_file():
             raise ImageError(f"MICROPYTHON_UF2 names {named}, which is not a file")
         return path
-    images = [path for path in _cache().glob("*.uf2") if _NAME.fullmatch(path.name)]
+    images = [path for path in _cache().glob(f"*{release or ''}.uf2") if pico_of(path.name) == pico]
     # Names run board-date-version, so their numbers sort in the order of release.
     return max(images, key=lambda path: [int(n) for n in re.findall(r"\d+", path.stem)], default=None)
 
 
-def download_image(url: str = _URL) -> Path:
-    """Download an image into the cache folder. After a failure the folder is as it was."""
+def pico_of(name: str) -> str | None:
+    """The board that a file's name says it is for, as "pico" or "pico-w"."""
+    board = name.removesuffix(".uf2").partition("-")[0] if name.endswith(".uf2") else ""
+    return next((pico for pico in _BOARDS if _BOARDS[pico] == board), None)
+
+
+def image_url(pico: str = "pico", release: str = NEWEST) -> str:
+    return f"{_SITE}{_BOARDS[pico]}-{TESTED[release]}-v{release}.uf2"
+
+
+def download_image(url: str | None = None, pico: str = "pico") -> Path:
+    """By default the newest tested release, into the cache folder. A failure leaves that as it was."""
+    url = url or image_url(pico)
     try:
         name = PurePosixPath(urlsplit(url).path).name
-        if not _NAME.fullmatch(name):
-            raise ValueError("the Pico's images are named RPI_PICO-<date>-<version>.uf2")
+        if pico_of(name) != pico:
+            raise ValueError(f"the Pico's images are named {_BOARDS[pico]}-<date>-<version>.uf2")
         with urlopen(url, timeout=30) as response:
             data = response.read(_MAX_BYTES + 1)
         if not _is_whole(data):
@@ -86,9 +100,12 @@ def _main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m aatbench.image", description="Download MicroPython for the Pico and print its path."
     )
-    parser.add_argument("--url", default=_URL, help="default: %(default)s")
+    parser.add_argument("--pico", choices=list(_BOARDS), default="pico", help="default: %(default)s")
+    parser.add_argument("--release", choices=list(TESTED), default=NEWEST, help="default: %(default)s")
+    parser.add_argument("--url", help="where to get it, in place of micropython.org")
+    chosen = parser.parse_args()
     try:
-        print(download_image(parser.parse_args().url))
+        print(download_image(chosen.url or image_url(chosen.pico, chosen.release), chosen.pico))
     except ImageError as error:
         sys.exit(str(error))
 

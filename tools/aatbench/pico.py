@@ -30,7 +30,7 @@ class Pico(ABC):
 
     def eval(self, expression: str) -> Any:
         """The value of an expression whose `repr` is a Python literal."""
-        return ast.literal_eval(self.exec(f"print(repr(({expression})))").splitlines()[-1])
+        return ast.literal_eval(self.exec(f"print('%r' % (({expression}),))").splitlines()[-1])
 
     @abstractmethod
     def advance(self, ms: float) -> None:

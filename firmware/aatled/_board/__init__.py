@@ -3,7 +3,7 @@
 from micropython import const
 from umachine import I2C, SPI, Pin
 
-from .._board_file import parse
+from .._board_file import read
 from .._board_file.hints import explain
 from .._chips import BUSES, FAMILIES, PINS
 from .._core.chip import paths
@@ -43,13 +43,8 @@ class Board:
     """
 
     def __init__(self, path: str = "board.json") -> None:
-        try:
-            with open(path, "rb") as file:
-                data = file.read()
-        except OSError as error:
-            raise ValueError(f"{path}: cannot read it: {error}")
-        board = parse(data, path)
-        remember(path, data, board, FAMILIES)
+        crc, board = read(path)
+        remember(path, crc, board, FAMILIES)
         self.buses: dict[str, Any] = {}
         self.chips: dict[str, Any] = {}
         self.panels: dict[str, Any] = {}

@@ -1,6 +1,7 @@
 """Reads a board file, for the Pico and the host alike. It touches no hardware."""
 
 from micropython import const
+from ubinascii import crc32
 
 from .._chips import BUSES, FAMILIES, PINS
 from .hints import explain
@@ -12,11 +13,22 @@ if TYPE_CHECKING:
     from typing import Any
 
 
+def read(path: str) -> "tuple[int, dict[str, Any]]":
+    """The file's CRC, and what `parse` gives. Its bytes are dropped before the text is checked."""
+    try:
+        with open(path, "rb") as file:
+            data = [file.read()]
+    except (OSError, MemoryError) as error:
+        raise ValueError(f"{path}: cannot read it: {error}")
+    return crc32(data[0]), parse(data.pop(), path)
+
+
 def parse(data: bytes, source: str) -> "dict[str, Any]":
     """What `Checker.check` gives, with each refusal as a ValueError of one line."""
-    text = decode(data)
-    problem = flaw(text)
     try:
+        text = decode(data)
+        del data
+        problem = flaw(text)
         if not problem:
             return _numbers(Checker(FAMILIES, BUSES, PINS).check(text))
     except Refusal as refusal:

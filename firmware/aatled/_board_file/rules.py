@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _VERSION = const(1)
 _STATE_MACHINES = const(8)
+_MOST_BYTES = const(28 * 1024)  # of UTF-8. Checking a file takes four times its size of heap.
+OWN_PINS = (23, 24, 25, 29)  # not on a Pico's header, and on a Pico W the radio's
 PANEL_KEYS = "chips cols rows", "wiring budget_ma vsync"  # those that it needs, and the others that it takes
 _RESERVED = (
     "board help print False None True and as assert async await break class continue def del elif else except"
@@ -31,13 +33,20 @@ class Refusal(Exception):
 
 
 def decode(data: bytes) -> str:
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):  # UTF-16, as from PowerShell's `>`
-        high = data[0] & 1
-        return "".join(chr(data[at + high] << 8 | data[at + 1 - high]) for at in range(2, len(data) - 1, 2))
-    try:
-        return (data[3:] if data[:3] == b"\xef\xbb\xbf" else data).decode()
-    except UnicodeError:  # a Windows code page, which can matter only in a note
-        return "".join(chr(byte) for byte in data)
+    utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")  # as from PowerShell's `>`
+    if len(data) > _MOST_BYTES << utf16:
+        raise Refusal(f"it is too large for a Pico; shorten it to {_MOST_BYTES // 1024 << utf16} KB")
+    if not utf16:
+        try:
+            return (data[3:] if data[:3] == b"\xef\xbb\xbf" else data).decode()
+        except UnicodeError:  # a Windows code page
+            pass
+    # What is not ASCII can stand only in a note, which is ignored.
+    text, high = bytearray(len(data) // 2 - 1 if utf16 else len(data)), data[0] & 1
+    for at in range(len(text)):
+        code = data[2 * at + 2 + high] << 8 | data[2 * at + 3 - high] if utf16 else data[at]
+        text[at] = code if code < 0x80 else 0x3F  # "?"
+    return text.decode()
 
 
 def _among(word: str, words: str) -> bool:
@@ -69,7 +78,9 @@ class Checker:
             raise Refusal('it must hold one object, as in {"version": 1, "chips": {...}}')
         if "version" in board and self._whole("the file", board, "version", 1, 9999) > _VERSION:
             raise Refusal(f"version {board['version']} is newer than {_VERSION}; update aatled")
-        self._keys("the file", board, "version chips", "buses panels")
+        self._keys("the file", board, "version chips", "buses panels pico")
+        if "pico" in board:
+            board["pico"] = self._choice("the file", board, "pico", ("other", "pico", "pico-w"))
         for section, check in (("buses", self._bus), ("chips", self._chip), ("panels", self._panel)):
             specs = board.setdefault(section, {})
             if not isinstance(specs, dict):
@@ -89,11 +100,20 @@ class Checker:
                 if not isinstance(specs[name], dict):
                     raise Refusal(f"{name} must be an object, not {json.dumps(specs[name])}")
                 check(name, specs[name], board)
-        if len(self._timed) > _STATE_MACHINES:
-            pins = ", ".join(map(".".join, sorted(self._timed)))
-            raise Refusal(f"{pins} need {len(self._timed)} state machines, and the Pico has 8")
         board["gpios"] = {what[1] for what in self._used if what[0] == "GP"}
+        self._pico(board.get("pico"), board["gpios"])
         return board
+
+    def _pico(self, pico: "str | None", gpios: "set[object]") -> None:
+        radio = pico == "pico-w"
+        for gpio in OWN_PINS if radio or pico == "pico" else ():
+            if gpio in gpios:
+                why = "belongs to the Pico W's radio" if radio else "is not on the Pico's header"
+                raise Refusal(f"{'.'.join(self._used['GP', gpio])}: GP{gpio} {why}; use another pin")
+        if len(self._timed) > _STATE_MACHINES - radio:
+            pins = ", ".join(map(".".join, sorted(self._timed)))
+            has = "Pico W has 7 beside its radio's" if radio else "Pico has 8"
+            raise Refusal(f"{pins} need {len(self._timed)} state machines, and the {has}")
 
     def _bus(self, name: str, spec: "Spec", _: "Spec") -> None:
         kind = spec["type"] = self._choice(name, spec, "type", sorted(self._buses))
@@ -161,7 +181,7 @@ class Checker:
         spec.pop("note", None)
         for key in [key for key in spec if key not in needed]:
             if not (key in common or _among(key, takes)):
-                known = needed + list(common) + takes.split() + ["note"]
+                known = list(common[:1]) + needed + list(common[1:]) + takes.split() + ["note"]
                 raise Refusal(f"{name}: unknown key", min(key for key in spec if key not in known), known)
             if spec[key] is None:
                 del spec[key]

@@ -80,7 +80,8 @@ class Chip(Device):
             first.end_effect()
             second.end_effect()
             # Fitted again, since a callback may have changed the state or a limit in the meantime.
-            driver.change(driver.fit(within_limit(first, main_ua), within_limit(second, sub_ua)))
+            changes = driver.fit(within_limit(first, main_ua), within_limit(second, sub_ua))
+            driver.change(changes, dark=not (main_ua or sub_ua))
 
         driver.gate.run(put)
         return got

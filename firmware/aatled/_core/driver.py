@@ -62,12 +62,12 @@ class Driver(Owner):
         """Want the draft, without writing it."""
         _copy(self.state, self.draft, self._size)
 
-    def change(self, changes: "dict[int, int]") -> None:
+    def change(self, changes: "dict[int, int]", dark: bool = False) -> None:
         """Commit new values for some slots of the state."""
         draft = self.edit()
         for slot in changes:
             draft[slot] = changes[slot]
-        self.commit()
+        return self.commit_dark() if dark else self.commit()
 
     def go_dark(self, _: object = None) -> None:
         self.check_open()

@@ -30,7 +30,7 @@ class Output:
         self.limit_ua = NO_LIMIT_UA
         self.last_ua = 0  # the last lit level
         self.effect: Any = None  # a Playback
-        self.bound_put, self.bound_off = self.put, self.go_dark  # once, since binding allocates
+        self.bound_put = self.put  # once, since binding allocates
 
     def __str__(self) -> str:
         return f"{self.driver}.{self.name}"
@@ -86,8 +86,8 @@ class Output:
 
     # Changing the output, inside the gate.
 
-    def put(self, ua: int) -> None:
-        if ua > self.limit_ua:  # a callback lowered the limit after the step was chosen
+    def put(self, ua: "int | None") -> None:
+        if ua and ua > self.limit_ua:  # a callback lowered the limit after the step was chosen
             ua = self.allowed(self.steps(), ua)
         if not ua:
             return self.go_dark()
@@ -116,7 +116,7 @@ class Output:
         draft[self.slot] = ua
         self.driver.commit()
 
-    def go_dark(self, _: object = None) -> None:
+    def go_dark(self) -> None:
         self.end_effect()
         draft = self.driver.edit()
         draft[self.slot] = 0
@@ -236,7 +236,7 @@ class Light:
         return (output.flowing_ua() or output.last_ua) / 1000
 
     def off(self) -> None:
-        self._run(self._output.bound_off)
+        self._run(self._output.bound_put)  # with no step, so that it replaces a set that is queued
 
     def set_limit_ma(self, ma: "float | None") -> None:
         """Cap the current, and lower the light if it is above that. None lifts the cap."""

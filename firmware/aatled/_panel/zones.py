@@ -7,7 +7,7 @@ from .._chips.aat2400.frame import Frame
 from .._chips.aat2400.pair import CHANNELS, Pair
 from .._chips.aat2400.registers import DOT, ENABLED, GRAY
 from .._core.device import each
-from .._rp2040.spi import KEEP
+from .._rp2040.spi import FULL_SCALE, KEEP
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -40,12 +40,7 @@ class Zones(Frame):
         self.send()
 
     def prepare_pair(self, index: int, pair: Pair) -> None:
-        """A frame sets every zone, so it ends their effects."""
-        pair.check_open()
-        pair.frame = self
-        for output in pair.outputs:
-            if self.zone(index, output.slot) != KEEP:
-                output.end_effect()
+        self._take_over(pair)
         super().prepare_pair(index, pair)
 
     def follow(self, pair: Pair, channels: "Sequence[int]") -> None:
@@ -89,11 +84,22 @@ class Zones(Frame):
         try:
             each(self.pairs, self._bound_darken)
         finally:
+            self.scale = FULL_SCALE
             for zone in range(len(self.grid)):
                 self.grid[zone] = 0
 
     def _darken(self, pair: Pair) -> None:
+        if pair.epoch > self._epoch:
+            self._take_over(pair)
         pair.darken_channels(self._channels[pair.address])
+
+    def _take_over(self, pair: Pair) -> None:
+        """Something else has changed the pair. A frame sets every zone, so it ends their effects."""
+        pair.check_open()
+        pair.frame = self
+        for output in pair.outputs:
+            if output.slot in self._channels[pair.address]:
+                output.end_effect()
 
     def _follow(self, pair: Pair, channel: int, zone: int) -> None:
         if zone != KEEP and (pair.state[ENABLED] | pair.suspended) >> channel & 1:  # or `wake` will enable it

@@ -1,6 +1,12 @@
 """All that knows the processor. Each register's address is named once, in the module that uses it."""
 
+import sys
+
 from umachine import Pin
+
+MACHINE: str = sys.implementation._machine
+if "RP2040" not in MACHINE:  # on an RP2350 the registers are at other addresses
+    raise OSError(f"aatled runs only on an RP2040, and this is a {MACHINE}")
 
 
 def describe(thing: object) -> "tuple[str, dict[str, str]]":

@@ -1,4 +1,4 @@
-"""The flash guard: a note of the pins that must not stay high after a soft reset, for boot.py to lower.
+"""The flash guard: a note of the flash pins that outlives a soft reset, so that boot.py can lower them.
 
 It lives in watchdog scratch registers 2 and 3, which only a power-on or the RUN pin clears.
 """

@@ -10,7 +10,7 @@ from uarray import array
 from umachine import Pin, freq, mem32
 from utime import sleep_us
 
-from . import gpio_of
+from . import MACHINE, gpio_of
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -72,6 +72,11 @@ def free_machine(number: int) -> "Any":
     except ValueError:  # the Pico W's radio has it
         return None
     return None if _taken[number] or sm.active() else sm
+
+
+def last_is_the_radios() -> bool:
+    """A Pico W's radio needs a state machine that MicroPython has never handed out."""
+    return "Pico W" in MACHINE and _taken.count(None) == 1
 
 
 def load(number: int, program: "Any") -> bool:

@@ -63,15 +63,16 @@ def _settings(job: ptr32) -> int:
 class Port:
     """Anything with the methods of `machine.SPI`, and a chip select. Only hardware has a `block`."""
 
-    def __init__(self, spi: "Any", csb: Pin, csb_gpio: int) -> None:
+    def __init__(self, spi: "Any", csb: Pin, csb_gpio: int, reads: bool) -> None:
         kind, fields = describe(spi)
         self.spi, self.csb_gpio, self._csb = spi, csb_gpio, csb
         self.block = None
         if kind == "SPI" and isinstance(spi, SPI):
             self.block = array("I", (_SPI0_BASE + int(fields["id"]) * _SPI_STRIDE, _CLK_PERI_CTRL))
         self.gpios = [int(fields[key]) for key in ("sck", "mosi") if key in fields]
-        self.can_read = fields.get("miso") != "None"
-        self._pins = [Pin(gpio) for gpio in self.gpios]
+        self.reads = reads and fields.get("miso") != "None"
+        miso = [int(fields["miso"])] if self.reads and self.block else []
+        self._pins = [Pin(gpio) for gpio in self.gpios + miso]
         self.settings: Any = 0  # as last accepted
         self._hz = self._cpu_hz = 0
 

@@ -3,9 +3,12 @@
 Those modules import heavy libraries inside their commands, so that the others start quickly.
 """
 
+import codecs
 import importlib
+import io
 import os
 import pkgutil
+import sys
 from typing import Annotated
 
 import typer
@@ -19,6 +22,17 @@ Examples:
   aatled set keypad.main 12mA
   aatled set --help
 """
+_SPELLED = {
+    "Ω": "ohm",
+    "µ": "u",
+    "√": "sqrt",
+    "²": "2",
+    "°": "deg ",
+    "×": "x",
+    "–": "-",
+    "−": "-",
+    "…": "...",
+}
 
 
 def make_app() -> typer.Typer:
@@ -54,7 +68,17 @@ def _root(
     pass
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """For output that Windows redirects in a code page."""
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_SPELLED.get(sign, "?") for sign in error.object[error.start : error.end]), error.end
+
+
 def main() -> None:
+    codecs.register_error("aatled", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(errors="aatled")
     # Read when NumPy loads. Threads gain nothing on small matrices, and one busy core stalls them all.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     make_app()(prog_name="aatled")

@@ -1,16 +1,31 @@
 """`flash`."""
 
 import functools
+import itertools
+import os
+import re
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile, Json, Port, report
+
+if TYPE_CHECKING:
+    from .._link import Link
+
+_TESTS = re.compile(r"(^|/)(tests?/|test_[^/]*$|[^/]*_test\.py$|conftest\.py$)")
+
+
+class _Pico(StrEnum):
+    PICO = "pico"
+    PICO_W = "pico-w"
+    OTHER = "other"
 
 
 def register(app: typer.Typer) -> None:
@@ -25,8 +40,17 @@ def flash(
         typer.Option(metavar="FOLDER", help="The drive of a Pico in BOOTSEL mode, if it is not found."),
     ] = None,
     as_json: Json = False,
+    pico: Annotated[
+        _Pico | None,
+        typer.Option(
+            case_sensitive=False, help="The board that gets MicroPython. Default: the board file's."
+        ),
+    ] = None,
+    app: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Your own program: its main.py and modules.")
+    ] = None,
 ) -> None:
-    """Install the firmware and a board file on a Pico.
+    """Install the firmware, a board file and your own program on a Pico.
 
     Hold BOOTSEL while you plug in a new Pico, and MicroPython is installed first. A boot.py, main.py or
     board.json of your own is kept as a .bak file. After an interruption, run it again. With no board file
@@ -36,25 +60,32 @@ def flash(
     Examples:
       aatled flash --board board.json
       aatled flash --board examples/panel.json --port /dev/ttyACM0
+      aatled flash --app examples/nightlight --pico pico-w
     """
-    from .._link.bootsel import find_drive, install_micropython
-    from .._link.install import install
+    from .._link.install import UnfitMicroPython, install
     from .._link.remote import remote_board
-    from .._link.serial import SerialLink
     from ..board import read_board
 
-    say = functools.partial(typer.echo, err=True)
     port = None if port == "auto" else port
     with one_line_errors():
-        data = read_board(board or DEFAULT_BOARD).data if board or DEFAULT_BOARD.exists() else None
-        drive = drive or (None if port else find_drive())
-        with install_micropython(drive, port, say) if drive else SerialLink(port) as link:
-            done = install(link, data, _progress)
+        program = None if app is None else _program(app)
+        beside = (path for path in ([app / DEFAULT_BOARD] if app else []) + [DEFAULT_BOARD] if path.exists())
+        file = read_board(path) if (path := board or next(beside, None)) else None
+        named = file.pico if file else None
+        if pico and named and pico != named:
+            raise ValueError(f'--pico is {pico}, but {path} says "{named}"')
+        with _connect(port, drive, pico or named) as link:
+            try:
+                done = install(link, file.data if file else None, _progress, program)
+            except UnfitMicroPython as error:
+                raise OSError(f"{error}{_rescue(link)}") from None
             names: list[str] = []
             errors: dict[str, str] = {}
             if link.eval("'board.json' in __import__('os').listdir('/')"):
                 live = remote_board(link)
                 names, errors = sorted(live.chips | live.panels), live.errors
+            if program and not errors:
+                link.restart()
         lines = [f"Kept the Pico's {name} as {backup}" for name, backup in done.kept.items()]
         lines.append(
             f"MicroPython {done.micropython}: {len(done.copied)} files copied and verified, "
@@ -64,6 +95,44 @@ def flash(
         report(as_json, asdict(done) | {"ready": names, "errors": errors}, "\n".join(lines))
         if errors:
             raise OSError(f"the firmware is installed, but {'; '.join(errors.values())}")
+
+
+def _program(folder: Path) -> dict[str, bytes]:
+    """What the pytest bench puts on its Pico, less the tests."""
+    from ..firmware import check_compiles, program_files
+
+    files = {path: data for path, data in program_files(folder).items() if not _TESTS.search(path)}
+    if "main.py" not in files:
+        raise ValueError(f"{folder} has no main.py")
+    check_compiles(files)
+    if (folder / "boot.py").exists():
+        typer.echo(f"Left out {folder / 'boot.py'}: put its lines below aatled's on the Pico", err=True)
+    return files
+
+
+def _connect(port: str | None, drive: Path | None, pico: str | None) -> "Link":
+    """To a Pico that runs MicroPython, which one in BOOTSEL mode is given first."""
+    from .._link import bootsel
+    from .._link.serial import SerialLink
+
+    if not (drive or port) and not (drive := bootsel.find_drive()):
+        bootsel.refuse_rp2350()
+    if not drive:
+        return SerialLink(port)
+    bootsel.check_drive(drive)
+    if not (pico or os.environ.get("MICROPYTHON_UF2")) and sys.stdin.isatty():
+        question = "Is it a Pico W, with Wi-Fi? The wrong answer costs it its files"
+        pico = "pico-w" if typer.confirm(question, default=None, err=True) else "pico"
+    return bootsel.install_micropython(drive, port, functools.partial(typer.echo, err=True), pico)
+
+
+def _rescue(link: "Link") -> str:
+    """Save the Pico's files in a new folder here, and say where."""
+    from .._link.install import save_files
+
+    folders = (Path(f"pico-files-{number}") for number in itertools.count(1))
+    folder = next(folder for folder in folders if not folder.exists())
+    return f". Its files are saved in {folder}" if save_files(link, folder) else ""
 
 
 def _progress(paths: list[str]) -> Iterator[str]:

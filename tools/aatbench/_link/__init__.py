@@ -9,6 +9,8 @@ import time
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, Self
 
+from ..firmware import version
+
 if TYPE_CHECKING:
     from ..bench import Bench
 
@@ -51,6 +53,7 @@ class Link(ABC):
 
     patience = 1
     """What time-outs are multiplied by."""
+    _same_version = False
 
     @abstractmethod
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
@@ -92,7 +95,9 @@ class Link(ABC):
 
     def eval(self, expression: str, *, timeout: float | None = TIMEOUT_S) -> Any:
         """The value of an expression whose `repr` is a Python literal."""
-        printed = self.exec(f"print('\\x1e' + repr(({expression})))", timeout=timeout)
+        printed = self.exec(
+            f"print('\\x1e%r' % (({expression}),))", timeout=timeout
+        )  # a chip may be named repr
         answer = _ANSWER.search(printed)
         if answer is None:
             raise ConnectionError(f"the Pico gave no answer, and printed {printed[-200:]!r}")
@@ -109,11 +114,22 @@ class Link(ABC):
         except ValueError:
             raise ValueError("nan and inf are out of range; use a finite number") from None
         try:
+            self._check_version()
             return self.eval(f"{_REMOTE}.answer({request!r})", timeout=timeout)
         except ImportError as error:
             raise ConnectionError(
                 f"the Pico's aatled firmware is missing or out of date ({error}): run `aatled flash`"
             ) from None
+
+    def restart(self) -> None:  # noqa: B027
+        """Leave a real Pico running its `main.py`. Nothing more can be run through the link."""
+
+    def _check_version(self) -> None:
+        if not self._same_version:
+            theirs, ours = self.eval("__import__('aatled').__version__", timeout=LONG_TIMEOUT_S), version()
+            if theirs != ours:
+                raise ConnectionError(f"the Pico has aatled {theirs}, and this is {ours}: run `aatled flash`")
+            self._same_version = True
 
     def __enter__(self) -> Self:
         return self

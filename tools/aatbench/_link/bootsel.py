@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ..image import download_image, find_image, read_image
+from ..image import NEWEST, ImageError, download_image, find_image, pico_of, read_image
 from . import serial
 
 _MOUNTS = Path("/proc/mounts")
@@ -30,17 +30,32 @@ def find_drive() -> Path | None:
     return drives[0] if drives else None
 
 
-def install_micropython(drive: Path, port: str | None, say: Callable[[str], object]) -> serial.SerialLink:
-    """Returns the link to the Pico once it has restarted, on `port` or else on the port that is new."""
+def refuse_rp2350(drive: Path | None = None) -> None:
+    """Raise if that drive, or without one any drive, is an RP2350's."""
+    for folder in [drive] if drive else _mount_points():
+        if b"Board-ID: RP2350" in _info(folder):
+            raise ValueError(f"aatled runs only on an RP2040, and {folder} is an RP2350, as on a Pico 2")
+
+
+def check_drive(drive: Path) -> None:
+    refuse_rp2350(drive)
     if not _is_pico(drive):
         raise ValueError(f"{drive} is not the drive of an RP2040 in BOOTSEL mode")
-    image = find_image()
-    if image is None:
-        say("Downloading MicroPython")
-        image = download_image()
+
+
+def install_micropython(
+    drive: Path, port: str | None, say: Callable[[str], object], pico: str | None = None
+) -> serial.SerialLink:
+    """Returns the link to the Pico once it has restarted, on `port` or else on the port that is new.
+
+    Every RP2040 shows the same drive, so `pico` must say which board it is. None assumes a plain Pico.
+    """
+    check_drive(drive)
+    image = _image_for(pico, say)
     data = read_image(image)
     before = set() if port else set(serial.pico_ports())
-    say(f"Copying {image.name} to {drive}")
+    assumed = ", assuming a plain Pico: a Pico W needs --pico pico-w, or it loses its files"
+    say(f"Copying {image.name} to {drive}{assumed if pico is None and pico_of(image.name) == 'pico' else ''}")
     try:
         with (drive / "micropython.uf2").open("wb") as file:
             file.write(data)
@@ -55,21 +70,46 @@ def install_micropython(drive: Path, port: str | None, say: Callable[[str], obje
         for device in [port] if port else set(serial.pico_ports()) - before:
             with suppress(ConnectionError):  # A new port takes a moment to get its permissions.
                 return serial.SerialLink(device)
-    raise ConnectionError("the Pico did not come back with MicroPython: plug it in again, and rerun")
+    raise ConnectionError(
+        "the Pico did not come back with MicroPython: plug it in again, and rerun. "
+        "If it has a boot.py that never ends, erase its flash first"
+    )
+
+
+def _image_for(pico: str | None, say: Callable[[str], object]) -> Path:
+    """MICROPYTHON_UF2, else the newest tested release, else, where that cannot be had, any in the cache."""
+    wanted = pico or "pico"
+    if image := find_image(wanted, NEWEST):
+        if pico in ("pico", "pico-w") and pico_of(image.name) not in (pico, None):
+            raise ValueError(f"MICROPYTHON_UF2 names {image.name}, which would cost a {pico} its files")
+        return image
+    if wanted == "other":
+        raise ValueError("there is no image for that board: name its own in MICROPYTHON_UF2")
+    say("Downloading MicroPython")
+    try:
+        return download_image(pico=wanted)
+    except ImageError:
+        if image := find_image(wanted):
+            return image
+        raise
 
 
 def _mount_points() -> list[Path]:
     if sys.platform == "win32":
         return [Path(f"{letter}:/") for letter in _LETTERS]
     if not _MOUNTS.exists():
-        return sorted(_VOLUMES.glob("RPI-RP2*"))
+        return sorted(_VOLUMES.glob("RP*"))
     rows = [line.split() for line in os.fsdecode(_MOUNTS.read_bytes()).splitlines()]
     escaped = [row[1] for row in rows if row[2] in ("vfat", "msdos")]
     return [Path(re.sub(r"\\(\d{3})", lambda code: chr(int(code[1], 8)), path)) for path in escaped]
 
 
 def _is_pico(drive: Path) -> bool:
+    return b"Board-ID: RPI-RP2" in _info(drive)
+
+
+def _info(drive: Path) -> bytes:
     try:
-        return b"Board-ID: RPI-RP2" in (drive / "INFO_UF2.TXT").read_bytes()
+        return (drive / "INFO_UF2.TXT").read_bytes()
     except OSError:
-        return False
+        return b""

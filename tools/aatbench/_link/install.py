@@ -6,10 +6,10 @@ So an unplug leaves whole files, and a second run goes on from there.
 
 import base64
 import hashlib
-import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 from ..firmware import FirmwareError, build, root_files
 from . import LONG_TIMEOUT_S, Link
@@ -19,29 +19,46 @@ _MPY_ABI = 0x306  # .mpy version 6.3, which native code must match.
 _CHUNK = 3072
 _PACKAGE = "lib/aatled"
 _STAGED = ".aatled"
-_RECORD = _PACKAGE + "/installed.txt"  # The hashes of the top folder's files that are not the user's own.
+_RECORD = _PACKAGE + "/installed.txt"
 _TOP = ("board.json", "boot.py", "main.py")  # In the order of need.
 
-# Runs on the Pico, which may have no aatled yet.
-_HELPERS = """
+# The boot.py and main.py of release 0.1, which may have been copied by hand, and so be in no record.
+_RELEASED = {
+    "5ee7176b1f82d2dd9c9213bb35928e774f15931ac198691092c7df0aaa342f68",
+    "0bbe6d410105fd8b58250648e747a14d479e9ce9d366805cd28ad6738a6f1955",
+}
+
+# Runs on the Pico, which may have no aatled yet, and chips that are named like built-ins.
+_HELPERS = f"""
+from builtins import *
 import binascii, hashlib, os
-def _hash(path, size=1 << 29):
+def _mode(path):
+    try:
+        return os.stat("/" + path)[0]
+    except OSError:
+        return 0
+def _is_folder(path):
+    return _mode(path) == 0x4000
+def _hash(path):
     digest = hashlib.sha256()
     with open("/" + path, "rb") as file:
-        while size > 0:
-            data = file.read(min(size, 1024))
+        while data := file.read(1024):
             digest.update(data)
-            size = size - len(data) if data else 0
     return binascii.hexlify(digest.digest()).decode()
-def _is_folder(path):
-    try:
-        return os.stat("/" + path)[0] == 0x4000
-    except OSError:
-        return False
+def _hashes(paths):
+    paths += [path + "{_STAGED}" for path in paths if not path.startswith("{_PACKAGE}/")]
+    return dict((path, _hash(path)) for path in paths if _mode(path) == 0x8000)
 def _walk(folder):
     for name in os.listdir("/" + folder) if _is_folder(folder) else ():
         path = folder + "/" + name
-        yield from _walk(path) if "." not in name and _is_folder(path) else [path]
+        yield from _walk(path) if _is_folder(path) else [path]
+def _free_name(path, number=1):
+    name = path + ".bak" + str(number)
+    return _free_name(path, number + 1) if _mode(name) else name
+def _chunk(path, start, size):
+    with open("/" + path, "rb") as file:
+        file.seek(start)
+        return binascii.b2a_base64(file.read(size))
 def _write(path, mode, text):
     for end in range(len(path)):
         if path[end] == "/" and not _is_folder(path[:end]):
@@ -60,63 +77,123 @@ class Installed:
     """The new name of each of the user's files that was in the way."""
 
 
-def install(
-    link: Link, board: bytes | None, progress: Callable[[list[str]], Iterable[str]] = iter
-) -> Installed:
-    """Ends with a soft reset and `main.py`. With no `board`, the Pico keeps any that it has.
+class UnfitMicroPython(FirmwareError):
+    """The Pico needs another MicroPython, which can cost it its files."""
 
-    `progress` wraps the paths that have to be copied.
+
+def install(
+    link: Link,
+    board: bytes | None,
+    progress: Callable[[list[str]], Iterable[str]] = iter,
+    app: dict[str, bytes] | None = None,
+) -> Installed:
+    """Ends with a soft reset and aatled's `main.py`. With no `board` or `app`, the Pico keeps its own.
+
+    `progress` wraps the paths that have to be copied. `app` is the user's program, with its own `main.py`.
     """
-    files = build() | root_files() | ({} if board is None else {"board.json": board})
+    scripts = root_files()
+    files = build() | scripts | ({} if board is None else {"board.json": board}) | (app or {})
+    link.exec(_HELPERS)
     result = Installed(_check_micropython(link))
-    # Darken what the old board file names, and stop its effects. Another's boot.py might never return.
+    # Darken what the old board file names, and stop its effects.
     if _ask(link, "'_aatled_guard' in globals()"):
         link.soft_reset()
-    link.exec(_HELPERS)
-    top = _ask(link, "os.listdir('/')")
-    paths = [name for name in top if name.removesuffix(_STAGED) in _TOP]
-    found = _ask(link, f"{{path: _hash(path) for path in {paths!r} + list(_walk({_PACKAGE!r}))}}")
+        link.exec(_HELPERS)
+
+    record = _Record.read(link)
+    outside = sorted({*_TOP, *record.app, *(app or {})})
+    found = _ask(link, f"_hashes({outside!r} + list(_walk({_PACKAGE!r})))")
+    ours = {found[name] for name in _TOP if name in found} & record.ours
+    for name in scripts.keys() & found.keys() - (app or {}).keys():
+        known = record.ours | _RELEASED | {_hash(scripts[name])}
+        if split := _split(_read(link, name), known):
+            files[name] += split[1]
+            ours |= {split[0], found[name]}
+        elif name in record.app:  # the program of an earlier run stays
+            del files[name]
 
     for path, data in files.items():
-        may_be_added_to = path.endswith(".py") and path in found
-        begins = _ask(link, f"_hash({path!r}, {len(data)})") if may_be_added_to else found.get(path)
-        (result.unchanged if begins == _hash(data) else result.copied).append(path)
+        (result.unchanged if found.get(path) == _hash(data) else result.copied).append(path)
+    for path in sorted(set(result.copied) & set(outside) & found.keys(), key=_need):
+        if found[path] not in {*ours, *_RELEASED, record.app.get(path)}:
+            result.kept[path] = _ask(link, f"_free_name({path!r})")
 
-    replaced = [name for name in _TOP if name in result.copied and name in found]
-    recorded = _ask(link, f"open('/{_RECORD}').read()").split() if _RECORD in found else []
-    ours = {found[name] for name in _TOP if name in found} & set(recorded)
-    for name in replaced:
-        if found[name] not in ours:
-            names = (f"{name}.bak{number}" for number in itertools.count(1))
-            result.kept[name] = next(backup for backup in names if backup not in top)
     moves = list(result.copied)
-    if not (new := {_hash(files[name]) for name in _TOP if name in files}) <= set(recorded):
-        files[_RECORD] = "\n".join(sorted(ours | new)).encode()
+    heads = {_hash(data) for data in scripts.values()} | ({_hash(board)} if board else set())
+    new = _Record(ours & record.ours | heads, record.app if app is None else {p: _hash(app[p]) for p in app})
+    if not (heads <= record.ours and new.app == record.app):
+        files[_RECORD] = new.text().encode()
         moves.append(_RECORD)
-
     for path in progress([path for path in moves if found.get(path + _STAGED) != _hash(files[path])]):
         _copy(link, path + _STAGED, files[path])
 
     # A .py left in the package would be imported in place of its .mpy.
-    stale = set(found) - {*files, *_TOP, _RECORD} - {path + _STAGED for path in moves}
+    stale = set(found) - {*files, *outside, _RECORD} - {path + _STAGED for path in moves}
+    stale |= {path for path in record.app.keys() - new.app.keys() if found.get(path) == record.app[path]}
     link.exec(_swap(moves, sorted(stale), result.kept), timeout=LONG_TIMEOUT_S)
     link.soft_reset()
-    link.exec(files["main.py"].decode(), timeout=LONG_TIMEOUT_S)
+    link.exec(scripts["main.py"].decode(), timeout=LONG_TIMEOUT_S)
     return result
+
+
+def save_files(link: Link, folder: Path) -> int:
+    """Copy the Pico's files, but for aatled's package, into a new folder. Returns how many."""
+    link.exec(_HELPERS)
+    paths = [path.lstrip("/") for path in _ask(link, "list(_walk(''))")]
+    paths = [path for path in paths if not path.startswith(_PACKAGE + "/") and ".." not in Path(path).parts]
+    for path in paths:
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(_read(link, path))
+    return len(paths)
+
+
+@dataclass
+class _Record:
+    """What earlier runs put outside the package: the hashes of aatled's files, and the program's by path."""
+
+    ours: set[str]
+    app: dict[str, str]
+
+    @classmethod
+    def read(cls, link: Link) -> Self:
+        text = _read(link, _RECORD).decode(errors="replace") if _ask(link, f"_mode({_RECORD!r})") else ""
+        rows = [line.partition(" ") for line in text.splitlines()]
+        return cls({row[0] for row in rows if not row[2]}, {row[2]: row[0] for row in rows if row[2]})
+
+    def text(self) -> str:
+        return "\n".join(sorted(self.ours) + [f"{self.app[path]} {path}" for path in sorted(self.app)])
+
+
+def _split(script: bytes, known: set[str]) -> tuple[str, bytes] | None:
+    """The hash of the version of aatled's script that this begins with, and the user's lines below it."""
+    lines = script.splitlines(keepends=True)
+    for count in range(len(lines), 0, -1):
+        head = _hash(b"".join(lines[:count]).replace(b"\r\n", b"\n"))
+        if head in known:
+            return head, b"".join(lines[count:])
+    return None
 
 
 def _check_micropython(link: Link) -> str:
     fields = "[(i.version[:3], getattr(i, '_machine', ''), getattr(i, '_mpy', 0)) for i in [{}]][0]"
     version, machine, mpy = _ask(link, fields.format("__import__('sys').implementation"))
     name = ".".join(map(str, version))
-    cure = "hold BOOTSEL while you plug it in, and run `aatled flash` again"
-    if version < _OLDEST:
-        raise FirmwareError(f"the Pico has MicroPython {name}, and aatled needs 1.25 or later: {cure}")
-    if "RP2040" not in machine:
+    option = " --pico pico-w" if "Pico W" in machine else ""
+    cure = f"hold BOOTSEL while you plug it in, and run `aatled flash{option}` again"
+    if machine and "RP2040" not in machine:
         raise FirmwareError(f"aatled runs only on an RP2040, and this is a {machine}")
+    if version < _OLDEST:
+        raise UnfitMicroPython(f"the Pico has MicroPython {name}, and aatled needs 1.25 or later: {cure}")
     if mpy and mpy & 0x3FF != _MPY_ABI:
-        raise FirmwareError(f"MicroPython {name} cannot load .mpy files of version 6.3: {cure}")
+        raise UnfitMicroPython(f"MicroPython {name} cannot load .mpy files of version 6.3: {cure}")
     return name
+
+
+def _read(link: Link, path: str) -> bytes:
+    data = b""
+    while chunk := base64.b64decode(_ask(link, f"_chunk({path!r}, {len(data)}, {_CHUNK})")):
+        data += chunk
+    return data
 
 
 def _copy(link: Link, path: str, data: bytes) -> None:
@@ -138,11 +215,15 @@ def _swap(moves: list[str], stale: list[str], kept: dict[str, str]) -> str:
     A rename can be slow, so each prints a sign of life.
     """
     move = f"for _ in {{!r}}: os.rename('/' + _ + {_STAGED!r}, '/' + _); print()".format
-    lines = [f"os.rename('/{name}', '/{backup}')" for name, backup in reversed(kept.items())]
+    lines = [f"os.rename({'/' + name!r}, {'/' + backup!r})" for name, backup in reversed(kept.items())]
     lines.append(move([path for path in moves if path not in _TOP]))
     lines.append(f"for _ in {stale!r}: os.remove('/' + _)")
     lines.append(move([name for name in _TOP if name in moves]))
     return "\n".join(lines)
+
+
+def _need(path: str) -> tuple[int, str]:
+    return _TOP.index(path) if path in _TOP else -1, path
 
 
 def _ask(link: Link, expression: str) -> Any:

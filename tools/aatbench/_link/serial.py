@@ -18,6 +18,8 @@ from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, pico_error
 
 _MICROPYTHON_ON_A_PICO = (0x2E8A, 0x0005)  # USB vendor and product.
 _GREETING_S = 5.0
+_BOOT_S = 3.0  # What a boot.py gets before it is interrupted.
+_REBOOT, _RAW_REPL = b"soft reboot\r\n", b"raw REPL; CTRL-B to exit\r\n"
 _POLL_S = 0.0005
 _URL_PATIENCE = 3  # Behind a URL is a network, or an emulator far slower than a Pico.
 _LAST_LINE = re.compile(r"^(\w+):(?: (.*))?\Z", re.MULTILINE | re.DOTALL)
@@ -36,7 +38,8 @@ def _device(port: str | None) -> str:
         if not found:
             raise ConnectionError(
                 "no Pico with MicroPython found: check that its cable carries data, or name its port. "
-                "For a new Pico, hold BOOTSEL while you plug it in, and run `aatled flash`"
+                "For a new Pico, hold BOOTSEL while you plug it in, and run `aatled flash`. "
+                "A Pico whose boot.py never ends has no port"
             )
         if len(found) > 1:
             raise ConnectionError(f"several Picos found, so name the port of one: {', '.join(found)}")
@@ -122,13 +125,25 @@ class SerialLink(Link):
         return printed
 
     def soft_reset(self) -> None:
-        """mpremote's own gives `boot.py` only 10 s."""
+        """A `boot.py` that does not end is sent Ctrl-C, which aatled's own lines hold off."""
         self._enter_raw_repl()
         with self._watched():
             self._serial.write(b"\x04")
-            for text in (b"soft reboot\r\n", b"raw REPL; CTRL-B to exit\r\n"):
-                if not self._transport.read_until(1, text, LONG_TIMEOUT_S * self.patience).endswith(text):
-                    raise TransportError
+            if not self._transport.read_until(1, _REBOOT, TIMEOUT_S * self.patience).endswith(_REBOOT):
+                raise TransportError
+            seen, end = b"", self.now() + LONG_TIMEOUT_S * self.patience
+            while self.now() < end:
+                wait_s = _BOOT_S * self.patience
+                seen += self._transport.read_until(1, _RAW_REPL, wait_s, timeout_overall=wait_s)
+                if _RAW_REPL in seen:
+                    return
+                self._serial.write(b"\x03")
+        raise ConnectionError(f"the boot.py of the Pico on {self.device} does not end, even at Ctrl-C")
+
+    def restart(self) -> None:
+        with self._watched():
+            self._transport.exit_raw_repl()
+            self._serial.write(b"\x04")
 
     def terminal(self) -> None:
         """Join the user's terminal to the friendly REPL, until they leave it."""
@@ -173,8 +188,9 @@ class SerialLink(Link):
             yield
         except (TransportError, SerialTimeoutException, struct.error) as error:
             raise ConnectionError(
-                f"the Pico on {self.device} does not answer: check that it runs MicroPython "
-                "and that no other program has the port, or plug it in again"
+                f"the Pico on {self.device} does not answer: check that it runs MicroPython, that its "
+                "boot.py and main.py yield to Ctrl-C and that no other program has the port, "
+                "or plug it in again"
             ) from error
         except OSError as error:
             raise ConnectionError(f"lost the Pico on {self.device}: check its cable") from error

@@ -7,7 +7,7 @@ from utime import sleep_ms
 
 from ..._core.check import gpio
 from ..._core.device import Owner, each
-from ..._rp2040 import describe, gpio_of, guard
+from ..._rp2040 import describe
 from ..._rp2040.spi import Port
 from .registers import DIES, ENABLED, SIZE, Fault, Registers
 from .vsync import Vsync
@@ -38,10 +38,9 @@ class Bus(Owner):
         super().__init__("AAT2400Bus")
         if not hasattr(spi, "write_readinto"):
             raise TypeError(f"{self}: spi must be a machine.SPI, not {spi!r}")
-        self.port = Port(spi, csb, gpio(self, "csb", csb))
+        self.port = Port(spi, csb, gpio(self, "csb", csb), sdo)
         self._accept_settings()
-        self.en, self.sdo, self._burst_step = en, sdo and self.port.can_read, burst_step
-        self._en_gpio = gpio_of(en)
+        self.en, self.sdo, self._burst_step = en, self.port.reads, burst_step
         self.pairs: list[Any] = []
         self.states = array("H", bytes(2 * 16 * SIZE))  # by address, in one array for the frame kernel
         self.asleep = en is not None
@@ -55,8 +54,6 @@ class Bus(Owner):
         self.undo += (self._stop,)
         self.port.seize()
         self._lower_en()
-        if self._en_gpio >= 0 and vsync.source == "pico":  # a soft reset may stop VSYNC under lit sinks
-            guard.note(self._en_gpio, True)
         vsync.start()
 
     def registers(self, address: int) -> Registers:
@@ -143,8 +140,6 @@ class Bus(Owner):
         while self.pairs:
             self.pairs[-1].release()
         self._lower_en()
-        if self._en_gpio >= 0:
-            guard.note(self._en_gpio, False)
         self.vsync.stop()
 
 

@@ -104,7 +104,8 @@ class Sink(Output):
         if pair.frame:
             pair.frame.follow(pair, members)
 
-    def go_dark(self, _: object = None) -> None:
+    def go_dark(self) -> None:
+        self.end_effect()
         self.driver.darken_channels(self.members)
 
     def put_gray(self, gray: int) -> None:

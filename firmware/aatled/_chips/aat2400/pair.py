@@ -178,14 +178,13 @@ class Pair(Driver):
 
     def darken_channels(self, channels: "Sequence[int]") -> None:
         """Set their grays to 0, and leave their sinks enabled."""
-        for output in self.outputs:
-            if output.slot in channels:
-                output.end_effect()
         draft = self.edit()
         for channel in channels:
             draft[GRAY + channel] = 0
         try:
             self.commit_dark()
+            if not self.bus.asleep:  # also those that seem to be 0: a frame is not read back, and may be lost
+                self.registers.write_counts(None, self.state, GRAY, 0)
         finally:
             self.tell_frame(channels)
 
@@ -301,11 +300,12 @@ class Pair(Driver):
         return sorted(found, key=lambda fault: fault.channel)
 
     def _still_on(self) -> bool:
-        """All ones could also be an SDO that nothing drives."""
         enabled, fitted = self.state[ENABLED], self.strings.fitted
         if self.registers.read_word(REG_CTL) & fitted != enabled:
             return False
-        return enabled != fitted or self.registers.answers(self.strings.dies[0])
+        if fitted & 0xFF and not enabled & 0xFF:  # the AAT2400 has no sink on, but it boosts for both
+            return self.registers.heat(0) != "overheated"
+        return enabled != fitted or self.registers.answers(self.strings.dies[0])  # or SDO may be floating
 
     def _short_test(self) -> "tuple[Any, list[Fault]]":
         """Every string on all the time, with DOT lowered to its limit. Any that stays dark is unknown."""
