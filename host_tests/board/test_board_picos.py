@@ -70,10 +70,10 @@ def with_note(size, letter="n"):
     return edited({"note": "@"}).replace("@", letter * (size - len(edited({"note": ""}))))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_a_file_too_large_for_the_pico_is_refused_on_the_host(read, encoding):
+@pytest.mark.parametrize(("encoding", "size"), [("utf-8", 28 * 1024 + 1), ("utf-16", 16 * 1024)])
+def test_a_file_too_large_for_the_pico_is_refused_on_the_host(read, encoding, size):
     with pytest.raises(ValueError, match="too large for a Pico"):
-        read(with_note(28 * 1024 + 1).encode(encoding))
+        read(with_note(size).encode(encoding))
 
 
 def test_a_utf_16_note_may_hold_any_character(read):
@@ -84,7 +84,7 @@ def test_a_utf_16_note_may_hold_any_character(read):
 @pytest.mark.emulated
 @pytest.mark.parametrize(
     "content",
-    [with_note(28 * 1024).encode(), with_note(28 * 1024 - 9).replace("nn", "\U0001f4a1", 1).encode("utf-16")],
+    [with_note(28 * 1024).encode(), with_note(16 * 1024 - 1).replace("nn", "\U0001f4a1", 1).encode("utf-16")],
     ids=["UTF-8", "UTF-16"],
 )
 def test_the_largest_file_that_the_host_takes_works_on_the_pico(read, emulator_image, content):

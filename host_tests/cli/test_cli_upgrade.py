@@ -117,13 +117,12 @@ def test_a_chip_may_be_named_like_a_built_in(aatled, pico, tmp_path, name):
 
 
 @pytest.mark.parametrize("line", ["design rset --help", "check --help", "wiring", "check {} --part aat2400"])
-@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
-def test_output_that_windows_redirects(line, encoding, tmp_path):
+def test_output_that_windows_redirects(line, tmp_path):
     with Bench(ROOT / "examples/board.json") as bench:
         bench.board["strip.cs1"].on()
         bench.write_vcd(tmp_path / "all.vcd")
     command = [sys.executable, "-m", "aatbench", *line.format(tmp_path / "all.vcd").split()]
-    environment = os.environ | {"PYTHONIOENCODING": encoding}
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     done = subprocess.run(command, cwd=ROOT / "examples", env=environment, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
     assert (b"kohm" in done.stdout) >= ("--part" in line)

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 _VERSION = const(1)
 _STATE_MACHINES = const(8)
-_MOST_BYTES = const(28 * 1024)  # of UTF-8. Checking a file takes four times its size of heap.
+_MOST_KB = const(28)  # checking a file takes three blocks of heap, each the size of its text
+_MOST_UTF16_KB = const(32)
 OWN_PINS = (23, 24, 25, 29)  # not on a Pico's header, and on a Pico W the radio's
 PANEL_KEYS = "chips cols rows", "wiring budget_ma vsync"  # those that it needs, and the others that it takes
 _RESERVED = (
@@ -34,8 +35,9 @@ class Refusal(Exception):
 
 def decode(data: bytes) -> str:
     utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")  # as from PowerShell's `>`
-    if len(data) > _MOST_BYTES << utf16:
-        raise Refusal(f"it is too large for a Pico; shorten it to {_MOST_BYTES // 1024 << utf16} KB")
+    most_kb = _MOST_UTF16_KB if utf16 else _MOST_KB
+    if len(data) > most_kb * 1024:
+        raise Refusal(f"it is too large for a Pico; shorten it to {most_kb} KB")
     if not utf16:
         try:
             return (data[3:] if data[:3] == b"\xef\xbb\xbf" else data).decode()

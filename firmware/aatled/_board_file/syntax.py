@@ -18,11 +18,24 @@ def flaw(text: str) -> "str | None":
     Finding the line is slow, so first its punctuation is compared with that of what was read from it.
     """
     try:
-        if _punctuation(text) == _punctuation(json.dumps(json.loads(text))):
+        commas, keys, objects = _shape(json.loads(text))
+        if _punctuation(text) == [commas, keys, keys, objects, 0, 0, 0]:
             return None
     except (ValueError, RuntimeError):  # the second for nesting that is too deep
         pass
     return _find_flaw(text)
+
+
+def _shape(value: "Any") -> "tuple[int, int, int]":
+    """How many commas, keys and objects it takes to write it."""
+    if value.__class__ not in (dict, list):
+        return 0, 0, 0
+    is_object = int(value.__class__ is dict)
+    commas, keys, objects = max(0, len(value) - 1), len(value) * is_object, is_object
+    for item in value.values() if is_object else value:
+        inner = _shape(item)
+        commas, keys, objects = commas + inner[0], keys + inner[1], objects + inner[2]
+    return commas, keys, objects
 
 
 def _punctuation(text: str) -> "list[int]":
