@@ -30,8 +30,8 @@ test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
 
 test-slow: $(DEV) $(COMPILERS) ## run the long emulated tests, and the others on the newest tested MicroPython
 	$(PYTEST) -m slow $(ARGS)
-	$(PYTEST) -m "emulated and not slow" --micropython newest $(ARGS)
-	$(PYTEST) -m "emulated and not slow" --micropython newest --sources $(ARGS)
+	$(PYTEST) -m "emulated and not slow" --micropython=newest $(ARGS)
+	$(PYTEST) -m "emulated and not slow" --micropython=newest --sources $(ARGS)
 
 lint: $(DEV) $(STUBS) ## run ruff, mypy, the check of the layers and mpy-cross
 	$(BIN)/ruff check .
