@@ -36,6 +36,13 @@ def emulator_image(pytestconfig):
     return image
 
 
+class Compiling(EmulatedPico):
+    """An import of sources takes seconds."""
+
+    def exec(self, code, *, limit_ms=20_000):
+        return super().exec(code, limit_ms=limit_ms)
+
+
 def judged(pico):
     """Any datasheet rule that is broken by the end of a test fails it."""
     with pico:
@@ -51,8 +58,10 @@ def fake():
 
 @pytest.fixture
 def emulated(emulator_image, pytestconfig):
-    files = sources() if pytestconfig.getoption("--sources") else {}
-    yield from judged(EmulatedPico(files=files | rig.BOOT, image=emulator_image, firmware=not files))
+    if pytestconfig.getoption("--sources"):
+        yield from judged(Compiling(files=sources() | rig.BOOT, image=emulator_image, firmware=False))
+    else:
+        yield from judged(EmulatedPico(files=rig.BOOT, image=emulator_image))
 
 
 @pytest.fixture(params=["fake", pytest.param("emulated", marks=pytest.mark.emulated)])

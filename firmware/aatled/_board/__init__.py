@@ -171,7 +171,13 @@ class Board:
         return chip
 
     def _panel(self, name: str, spec: "Spec") -> "Any":
-        return _make(name, "Panel", [[_needed(self.chips, chip) for chip in spec.pop("chips")]], spec)
+        calibration, scan = spec.pop("calibration", None), spec.pop("scan", None)
+        panel = _make(name, "Panel", [[_needed(self.chips, chip) for chip in spec.pop("chips")]], spec)
+        if calibration is not None:
+            panel.calibrate(calibration)
+        if scan is not None:
+            panel.set_scan(scan)
+        return panel
 
 
 def unreached(board: Board) -> "list[str]":

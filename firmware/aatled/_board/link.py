@@ -87,8 +87,8 @@ def _plain(value: "Any") -> "Any":
     kind = type(value).__name__
     if isinstance(value, dict):
         return {key: _plain(value[key]) for key in value}
-    if kind == "Fault":
-        return {"@": "fault", "fields": [value.kind, value.channel, value.die]}
+    if kind in ("Fault", "ZoneFault"):
+        return {"@": "fault", "fields": list(value)}
     if isinstance(value, (list, tuple)):
         items = [_plain(item) for item in value]
         return items if isinstance(value, list) else tuple(items)

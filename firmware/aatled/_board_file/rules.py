@@ -21,7 +21,7 @@ _STATE_MACHINES = const(8)
 _MOST_KB = const(28)  # checking a file takes three blocks of heap, each the size of its text
 _MOST_UTF16_KB = const(32)
 OWN_PINS = (23, 24, 25, 29)  # not on a Pico's header, and on a Pico W the radio's
-PANEL_KEYS = "chips cols rows", "wiring budget_ma vsync"  # those that it needs, and the others that it takes
+PANEL_KEYS = "chips cols rows", "wiring budget_ma vsync skip calibration scan"  # needed, and taken
 _RESERVED = (
     "board help print False None True and as assert async await break class continue def del elif else except"
     " finally for from global if import in is lambda nonlocal not or pass raise return try while with yield"

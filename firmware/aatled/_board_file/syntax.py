@@ -28,9 +28,10 @@ def flaw(text: str) -> "str | None":
 
 def _shape(value: "Any") -> "tuple[int, int, int]":
     """How many commas, keys and objects it takes to write it."""
-    if value.__class__ not in (dict, list):
+    kind = value.__class__
+    if kind not in (dict, list):
         return 0, 0, 0
-    is_object = int(value.__class__ is dict)
+    is_object = int(kind is dict)
     commas, keys, objects = max(0, len(value) - 1), len(value) * is_object, is_object
     for item in value.values() if is_object else value:
         inner = _shape(item)

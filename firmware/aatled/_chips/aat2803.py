@@ -44,6 +44,8 @@ _HOLDERS = {  # for each step, a bit for each scale that has it
 }
 _EVERY_STEP_UA = tuple(sorted(_HOLDERS))
 
+_RANGES = "with both in 3.1 to 15, 4.1 to 20 or 6.2 to 30 mA, or both the same"
+
 _SCALE = const(2)  # the state is main, sub and this
 
 # Electrical Characteristics, I_OUT.
@@ -84,6 +86,25 @@ class _Driver(WireDriver):
             if share > best_share:
                 best, best_share = {0: main, 1: sub, _SCALE: scale}, share
         return best
+
+    def warn_of_shortfall(self, asked_ua: "tuple[int, int]", got_ma: "tuple[float, float]") -> None:
+        """Print a line if a group got under three quarters of what it would alone."""
+        alone = [floor(self.outputs[slot].table, asked_ua[slot]) for slot in (0, 1)]
+        if 4000 * got_ma[0] < 3 * alone[0] or 4000 * got_ma[1] < 3 * alone[1]:
+            pairs = [self._pair_with(slot, alone[slot], asked_ua[1 - slot]) for slot in (0, 1)]
+            nearest = " and ".join(f"({main / 1000:g}, {sub / 1000:g})" for main, sub in pairs)
+            got = f"({got_ma[0]:g}, {got_ma[1]:g})"
+            print(
+                f"{self}: main and sub share a scale, so they got {got} mA; the nearest pairs are {nearest}"
+            )
+
+    def _pair_with(self, slot: int, ua: int, other_ua: int) -> "tuple[int, int]":
+        """One group at its step `ua`, and the other as near to `other_ua` as that and its limit allow."""
+        scales = [scale for scale in self.scales() if _HOLDERS[ua] >> scale & 1]
+        steps = [step for scale in scales for step in ((ua,) if scale == _LOW else _STEPS_UA[scale])]
+        allowed = [step for step in steps if step <= self.outputs[1 - slot].limit_ua] or [0]
+        other = min(allowed, key=lambda step: abs(step - other_ua))
+        return (other, ua) if slot else (ua, other)
 
     def inspect(self, report: "dict[str, Any]") -> "str | None":
         report["scale"] = next(name for name in _SCALES if _SCALES[name] == self.scales()[0])
@@ -164,6 +185,17 @@ class _Group(Output):
             return self.table
         return (sibling_ua,) if state[_SCALE] == _LOW else _STEPS_UA[state[_SCALE]]
 
+    def step_toward(self, brightness: float) -> int:
+        """A change of scale is a dip. So it keeps a scale that reaches, or else takes one that goes far."""
+        ua, scale = self.ua_at(brightness), self.driver.state[_SCALE]
+        if not (ua / 2 < self.wanted_ua() < 2 * ua and self.steps() is _EVERY_STEP_UA):
+            return ua and self.lit_step(ua)  # a jump hides its dip
+        top = self.top_ua()
+        present, upper = _STEPS_UA[scale], _STEPS_UA[self._scale_with(top, top)]
+        if ua < top and ua >= present[0] and floor(upper, ua) <= present[-1] and scale != _LOW:
+            return floor(present, ua)
+        return floor(upper, ua) or floor(_STEPS_UA[_SCALES[15]], ua) or self.lit_step(ua)
+
     def drive(self, ua: int) -> None:
         draft = self.driver.edit()
         draft[self.slot] = ua = floor(self.steps(), ua)
@@ -190,7 +222,7 @@ class _Group(Output):
         if steps is self.table and (driver.pinned or not driver.state[1 - self.slot]):
             return text + " on the pinned scale" if driver.pinned else text
         other = driver.outputs[1 - self.slot].name
-        return f"{text} while {other} is lit on the scale they share; use chip.set_ma(main=, sub=)"
+        return f"{text} while {other} is lit on the scale they share; use chip.set_ma(main=, sub=) {_RANGES}"
 
     def _scale_with(self, one_ua: int, other_ua: int) -> int:
         """The best scale that has both steps, or 0."""
@@ -285,7 +317,10 @@ class AAT2803(WireChip):
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
     ) -> "tuple[float, float]":
         """Set both groups on the scale with the smallest worst shortfall, and return both currents."""
-        return self._set_pair(main, sub, exact)
+        got = self._set_pair(main, sub, exact)
+        if main and sub:
+            self._driver.warn_of_shortfall((round(main * 1000), round(sub * 1000)), got)
+        return got
 
     def set_scale(self, scale: "int | str | None") -> None:
         """Pin the scale to 15, 20, 30 or "low". None lets each set choose."""

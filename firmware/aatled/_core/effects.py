@@ -129,6 +129,10 @@ class Playback:
         self.done = False
         self.error: Exception | None = None
 
+    def repeats(self, name: str, points: "list[tuple[int, int]]") -> bool:
+        """Whether it is playing just that, for ever."""
+        return self._laps is None and not self.done and self.name == name and self.points == points
+
     def begin(self, squared: bool) -> None:
         output, driver = self.output, self.output.driver
         try:
@@ -144,11 +148,13 @@ class Playback:
                 self.shown = level_at(self.segment, 0)
             output.drive_level(self.shown)
             output.effect = self
+            if self.name.startswith("fade"):  # its target counts as chosen
+                output.last_ua = self.points[0][0] or output.last_ua
             if lap:
                 self.segment[START] = ticks_ms()
                 driver.player.add(self)
             else:
-                self.done = True
+                self.over = self.done = True
         except BaseException as error:  # kept, since a call that a callback queued has no caller left
             self.stop(error if isinstance(error, Exception) else None)
             raise

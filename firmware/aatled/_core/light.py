@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 MOST_MA = const(10_000)
 NO_LIMIT_UA = const(10_000_000)
 
+_MOST_STEPS = const(1_000_000)
 _LONGEST_MS = const(86_400_000)
 _FIRST_PULSE = 0.5  # the brightness of a pulse on a light that has never been lit
 _LISTS = (list, tuple)
@@ -72,9 +73,31 @@ class Output:
             raise ValueError(self.refusal(f"{ma} mA is out of range", steps))
         raise ValueError(self.refusal(f"{ma} mA is between steps, above {step / 1000:g}", steps))
 
-    def step_at(self, brightness: float) -> int:
+    def ua_at(self, brightness: float) -> int:
+        """At least 1 for any brightness above 0."""
         number(self, "brightness", brightness, 0, 1)
-        return self.lit_step(round(self.top_ua() * brightness**2)) if brightness else 0
+        return (round(self.top_ua() * brightness**2) or 1) if brightness else 0
+
+    def step_at(self, brightness: float) -> int:
+        ua = self.ua_at(brightness)
+        return ua and self.lit_step(ua)
+
+    step_toward = step_at  # the same, for a chip that should stay near its present setting
+
+    def step_by(self, n: int) -> int:
+        steps, ua = self.steps(), self.wanted_ua()
+        low, high = 0, len(steps)
+        while low < high:  # count the steps at or below the present one
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if steps[middle] <= ua else (low, middle)
+        count = min(low + n, len(steps))
+        return self.allowed(steps, steps[count - 1]) if count > 0 else 0
+
+    def chosen_ua(self) -> int:
+        """The last lit level that the user chose, and not one that an effect was passing through."""
+        if self.effect and not (self.effect.over and self.effect.done):
+            return self.last_ua
+        return self.wanted_ua() or self.last_ua
 
     def lit_step(self, ua: int) -> int:
         """The step at or below `ua`, or failing that the lowest."""
@@ -96,12 +119,12 @@ class Output:
         self.drive(ua)
 
     def put_last(self, _: object) -> None:
-        self.put(self.lit_step(self.wanted_ua() or self.last_ua))
+        self.put(self.lit_step(self.chosen_ua()))
 
     def put_limit(self, limit_ua: int) -> None:
         before = self.limit_ua
         try:
-            self.limit_ua, self.last_ua = limit_ua, self.wanted_ua() or self.last_ua
+            self.limit_ua, self.last_ua = limit_ua, self.chosen_ua()
             self.obey_limit()
         except BaseException:
             self.limit_ua = before
@@ -124,10 +147,10 @@ class Output:
 
     def end_effect(self) -> None:
         """The output is about to be set: end its effect, and note its level for `on`."""
+        self.last_ua = self.chosen_ua()
         if self.effect:
             self.effect.stop()
             self.effect = None
-        self.last_ua = self.wanted_ua() or self.last_ua
 
     # Effects work in levels, which are below 2**14. Here a level is ten µA.
 
@@ -227,10 +250,17 @@ class Light:
 
     def set(self, brightness: float) -> float:
         """Set the limit's current times `brightness` squared. Above 0 always gives light. Returns the mA."""
-        return self._put(self._output.step_at(brightness))
+        return self._put(self._output.step_toward(brightness))
+
+    def step(self, n: int = 1) -> float:
+        """Go `n` steps brighter, or dimmer if negative. Stops at the limit, and is dark below the lowest."""
+        output = self._output
+        whole(output, "n", n, -_MOST_STEPS, _MOST_STEPS)
+        self._run(lambda _: output.put(output.step_by(n)))  # never replaced in the gate's queue
+        return output.flowing_ua() / 1000
 
     def on(self) -> float:
-        """Go back to the last lit level, at first the lowest step. Returns the mA."""
+        """Go back to the last lit level that was chosen, at first the lowest step. Returns the mA."""
         output = self._output
         self._run(output.put_last)
         return (output.flowing_ua() or output.last_ua) / 1000
@@ -246,7 +276,7 @@ class Light:
 
     def fade(self, to: float, ms: float) -> Effect:
         """Go to brightness `to`, evenly on the perceptual curve. Like every effect, it returns at once."""
-        return self._play("fade", [(self._output.step_at(to), self._ms("ms", ms, 0))], 1)
+        return self._play("fade", [(self._output.step_toward(to), self._ms("ms", ms, 0))], 1)
 
     def fade_ma(self, ma: float, ms: float) -> Effect:
         """Go to the step that `set_ma` would take, evenly in mA."""
@@ -255,13 +285,13 @@ class Light:
 
     def blink(self, on_ms: float, off_ms: float, n: "int | None" = None) -> Effect:
         """Switch between the level of `on` and dark, `n` times or for ever."""
-        ua = self._output.lit_step(self._peak_ua())
+        ua = self._output.lit_step(self._output.chosen_ua())
         lit, dark = self._ms("on_ms", on_ms, 1), self._ms("off_ms", off_ms, 1)
         return self._play("blink", [(ua, 0), (ua, lit), (0, 0), (0, dark)], n)
 
     def pulse(self, period_ms: float, n: "int | None" = None) -> Effect:
         """Fade up to the last lit level, at first brightness 0.5, and down to dark."""
-        ua, ms = self._peak_ua(), self._ms("period_ms", period_ms, 2)
+        ua, ms = self._output.chosen_ua(), self._ms("period_ms", period_ms, 2)
         peak = self._output.lit_step(ua) if ua else self._output.step_at(_FIRST_PULSE)
         return self._play("pulse", [(peak, ms // 2), (0, ms - ms // 2)], n)
 
@@ -287,19 +317,15 @@ class Light:
         number(self._output, what, ms, least, _LONGEST_MS)
         return round(ms)
 
-    def _peak_ua(self) -> int:
-        """The level to blink or pulse at. A pulse that replaces another keeps its peak."""
-        output, effect = self._output, self._output.effect
-        if effect and effect.name == "pulse" and not effect.done:
-            return effect.points[0][0]
-        return output.wanted_ua() or output.last_ua
-
     def _play(
         self, name: str, points: "list[tuple[int, int]]", n: "int | None", squared: bool = True
     ) -> Effect:
         if n is not None:
             whole(self._output, "n", n, 1, 1_000_000_000)
-        self._output.driver.check_open()
-        playback = Playback(self._output, name, points, n)
+        output, running = self._output, self._output.effect
+        output.driver.check_open()
+        if n is None and running and running.repeats(name, points) and not output.driver.gate.busy:
+            return Effect(running)
+        playback = Playback(output, name, points, n)
         self._run(playback.begin, squared)
         return Effect(playback)

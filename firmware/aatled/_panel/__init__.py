@@ -2,13 +2,14 @@
 
 from micropython import const
 from uarray import array
+from ucollections import namedtuple
 
 from .._chips.aat2400 import AAT2400
 from .._chips.aat2400.channel import Channel
 from .._core.check import flag, number, whole
 from .._core.device import inner
-from .._rp2040.spi import FULL_SCALE
-from .wiring import wire
+from .._rp2040.spi import FULL_SCALE, KEEP
+from .wiring import flatten, wire
 from .zones import Zones
 
 TYPE_CHECKING = const(False)
@@ -16,12 +17,17 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
+# `zone` is an (x, y), or None for a channel that is in no zone.
+ZoneFault = namedtuple("ZoneFault", ("kind", "channel", "die", "zone"))
+
+_SCANS = ("down", "up", "left", "right", "spread", None)
 _MOST_ZONES = const(1024)  # of which at most 256 have LEDs
 
 
 class Panel:
     """`wiring` is how the channels run over the grid, chip by chip: "rows", "columns", "serpentine" or
-    "serpentine_columns". Or it lists, by rows, each zone's (index in `chips`, channel) or None.
+    "serpentine_columns". Or it lists, by rows, each zone's (chip, channel) or None. A chip is its index in
+    `chips`, or its name in the board file. `skip` lists the (x, y) that a named wiring passes over.
 
     `budget_ma` bounds the sum of the zones' currents. With `vsync`, `show` waits for the next VSYNC.
     """
@@ -35,6 +41,7 @@ class Panel:
         wiring: "str | Sequence[tuple[int, int] | None]" = "rows",
         budget_ma: "float | None" = None,
         vsync: bool = False,
+        skip: "Sequence[tuple[int, int]]" = (),
     ) -> None:
         if not (isinstance(chips, (list, tuple)) and chips and all(isinstance(c, AAT2400) for c in chips)):
             raise TypeError(f"Panel: chips must be a list of AAT2400, not {chips!r}")
@@ -49,8 +56,10 @@ class Panel:
         self._driver = zones = Zones(pairs, cols * rows)
         if vsync:
             zones.bus.vsync.watch()
-        wire(zones, cols, rows, wiring)
         self._cols, self._rows = cols, rows
+        if not isinstance(skip, (list, tuple)):
+            raise TypeError(f"Panel: skip must be a list of (x, y), not {skip!r}")
+        wire(zones, cols, rows, wiring, [self._zone_at(place) for place in skip])
         self._run, self._send = zones.bus.gate.run, zones.send_at_vsync if vsync else zones.send
         self.set_budget_ma(budget_ma)
         zones.start()
@@ -107,16 +116,45 @@ class Panel:
         self._driver.set_budget(None if ma is None else round(ma * 1000))
         self._driver.budget_ma = ma
 
-    def calibrate(self, factors: "Sequence[float]") -> None:
-        """Scale each zone's dot down from what `peak_ma` allows, by factors of 0 to 1, by rows."""
+    def calibrate(self, factors: "Sequence[Any]") -> None:
+        """Scale each zone's dot down from what `peak_ma` allows, by factors of 0 to 1, by rows.
+
+        The rows may be nested, and a zone with no LEDs may have None.
+        """
         zones = self._driver
         if not isinstance(factors, (list, tuple, array)):
             raise TypeError(f"{zones}: calibrate() takes a list of factors, not {factors!r}")
+        factors = flatten(factors, self._cols, self._rows, 1)
         if len(factors) != len(zones.grid):
             raise ValueError(f"{zones}: calibrate() needs {len(zones.grid)} factors, not {len(factors)}")
-        for factor in factors:
-            number(zones, "a calibration factor", factor, 0, 1)
+        for zone, factor in enumerate(factors):
+            if factor is not None or zones.find(zone):
+                number(zones, "a calibration factor", factor, 0, 1)
         self._run(zones.calibrate, factors)
+
+    def set_scan(self, direction: "str | None") -> None:
+        """Delay the zones so that rows, columns or with "spread" all light in turn. None is no delay."""
+        zones, (cols, rows) = self._driver, self.size
+        if direction not in _SCANS:
+            raise ValueError(f"{zones}: scan must be one of {_SCANS}, not {direction!r}")
+        wired = zones.wired()
+
+        def share_of(zone: int) -> float:
+            if direction == "spread":
+                return wired.index(zone) / len(wired)
+            line, lines = (zone // cols, rows) if direction in ("down", "up") else (zone % cols, cols)
+            return (lines - 1 - line if direction in ("up", "left") else line) / lines if direction else 0
+
+        self._run(zones.delay, share_of)
+
+    def test_strings(self) -> "list[ZoneFault]":
+        """Light every string within its limit and the budget, restore all, and return the faults."""
+        zones, cols = self._driver, self._cols
+        found = zones.bus.ask(zones.test_strings, zones.pairs)
+        return [
+            ZoneFault(kind, channel, die, None if zone == KEEP else (zone % cols, zone // cols))
+            for zone, (kind, channel, die) in found
+        ]
 
     def status(self) -> "dict[str, Any]":
         return {"size": self.size, "budget_ma": self._driver.budget_ma, "scale": self.scale}

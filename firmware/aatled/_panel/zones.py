@@ -5,13 +5,15 @@ from uarray import array
 
 from .._chips.aat2400.frame import Frame
 from .._chips.aat2400.pair import CHANNELS, Pair
-from .._chips.aat2400.registers import DOT, ENABLED, GRAY
+from .._chips.aat2400.registers import DELAY, DOT, ENABLED, GRAY, Fault
 from .._core.device import each
+from .._core.light import NO_LIMIT_UA
 from .._rp2040.spi import FULL_SCALE, KEEP
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
+    from typing import Any
 
 
 class Zones(Frame):
@@ -62,7 +64,7 @@ class Zones(Frame):
                     return index, channel
         return None
 
-    def calibrate(self, factors: "Sequence[float]") -> None:
+    def calibrate(self, factors: "Sequence[Any]") -> None:
         for index, pair in enumerate(self.pairs):
             draft = pair.edit()
             for channel in range(16):
@@ -79,6 +81,39 @@ class Zones(Frame):
                 sink.cap(draft)
             pair.derate(draft)
             pair.commit()
+
+    def delay(self, share_of: "Callable[[int], float]") -> None:
+        """Start each zone's on-time at that share of the period."""
+        vsync = self.bus.vsync
+        for index, pair in enumerate(self.pairs):
+            starts = {
+                channel: share_of(self.zone(index, channel)) for channel in self._channels[pair.address]
+            }
+            counts = min(vsync.counts, 4096)
+            pair.change(
+                {DELAY + n: min(vsync.lowest + int(starts[n] * counts), vsync.highest) for n in starts}
+            )
+
+    def wired(self) -> "list[int]":
+        """The zones that have LEDs."""
+        return sorted({self.zone(index, n) for index in range(len(self.pairs)) for n in CHANNELS} - {KEEP})
+
+    def test_strings(self, pairs: "Sequence[Pair]") -> "list[tuple[int, Fault]]":
+        """The faults of those pairs, each with its zone. One pair at a time has the whole budget."""
+        self.bus.prepare_read("test_strings()")
+        self.bus.vsync.check()
+        found, most_ua = [], NO_LIMIT_UA if self.budget_ma is None else round(self.budget_ma * 1000) // 16
+        try:
+            each(self.pairs, Pair.blank)
+            for pair in pairs:
+                index = self.pairs.index(pair)
+                found += [(self.zone(index, fault.channel), fault) for fault in pair.try_strings(most_ua)]
+                pair.blank()
+            each(self.pairs, Pair.sync)
+        except BaseException:
+            each(self.pairs, Pair.sync)
+            raise
+        return found
 
     def go_dark(self, _: object = None) -> None:
         try:

@@ -19,6 +19,13 @@ class Fault(NamedTuple):
     die: str
 
 
+class ZoneFault(NamedTuple):
+    kind: str
+    channel: int | None
+    die: str
+    zone: tuple[int, int] | None
+
+
 def connect(port: str | None = None, *, sim: "str | os.PathLike[str] | Bench | None" = None) -> "RemoteBoard":
     """The board on a Pico, as it is now: nothing is reset, and closing leaves the LEDs as they are.
 
@@ -75,7 +82,7 @@ class _Session:
             case {"@": "object", "handle": handle, "kind": kind}:
                 return self.live.get(handle) or _KINDS.get(kind, Remote)(self, handle, kind)
             case {"@": "fault", "fields": fields}:
-                return Fault(*fields)
+                return Fault(*fields) if len(fields) == len(Fault._fields) else ZoneFault(*fields)
             case {"@": "error", "kind": kind, "text": text}:
                 return pico_error(kind, text)
             case dict():

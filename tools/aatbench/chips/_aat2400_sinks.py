@@ -112,6 +112,15 @@ class Sinks(Pluggable):
             return 0.0
         return self._values[DOT + 2 * channel] / 255 * self._full_scale_ma[channel // 8]
 
+    def on_time(self, channel: int) -> tuple[float, float] | None:
+        """When a string starts and stops conducting, in periods after VSYNC. The end may lie beyond 1."""
+        conducts, gray, delay = self._pwm[_checked(channel)]
+        duty = self._timebase.duty(gray, delay)
+        if not (conducts and duty) or self._strings.get(channel) == _OPEN:
+            return None
+        start = self._timebase.duty(delay, 0)
+        return start, start + duty
+
     def peak_sink_ma(self, channel: int | None = None) -> float:
         """The highest `sink_ma` ever, of one channel or of all, whatever GS was."""
         return max(self._peak_sink_ma) if channel is None else self._peak_sink_ma[_checked(channel)]

@@ -174,7 +174,14 @@ class AAT2400(Chip):
 
     def test_shorts(self) -> "list[Fault]":
         """Light every channel within its limit for a few periods, restore all, and return the faults."""
-        return self._driver.ask(self._driver.find_shorts)
+        return self._driver.ask(self._driver.find_faults)
+
+    def test_strings(self) -> "list[Fault]":
+        """Like `test_shorts`, which also finds open strings, and within the budget of the chip's panel."""
+        pair = self._driver
+        if pair.frame is None:
+            return self.test_shorts()
+        return [fault for _, fault in pair.ask(pair.frame.test_strings, (pair,))]
 
     def read_register(self, register: int) -> int:
         self._check_register(register)

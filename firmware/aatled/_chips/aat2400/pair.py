@@ -280,24 +280,34 @@ class Pair(Driver):
         bus.vsync.check()
         return None
 
-    def find_shorts(self, _: object) -> "list[Fault]":
+    def find_faults(self, _: object) -> "list[Fault]":
         """The test's settings never become the wanted state, so that nothing can leave them in place."""
-        vsync = self.bus.vsync
         self.bus.prepare_read("test_shorts()")
-        vsync.check()
-        test, found = self._short_test()
+        self.bus.vsync.check()
         try:
-            self.write(None, test)
-            # A short reads only from 1 ms into an on-time until its end, so read through two whole periods.
-            for _ in range(2 * _SLOWEST_PERIOD_MS if vsync.source != "pico" else 2000 // vsync.hz + 2):
-                sleep_ms(1)
-                for die in self.strings.dies:
-                    found += [fault for fault in self.registers.channel_faults(die) if fault not in found]
+            found = self.try_strings(NO_LIMIT_UA)
             self.sync()
         except BaseException:
             self.sync()
             raise
+        return found
+
+    def try_strings(self, most_ua: int) -> "list[Fault]":
+        """Light every string, with no channel above `most_ua`, and leave the chip for `sync` to restore."""
+        vsync = self.bus.vsync
+        test, found = self._string_test(most_ua)
+        self.write(None, test)
+        # A short reads only from 1 ms into an on-time until its end, so read through two whole periods.
+        for _ in range(2 * _SLOWEST_PERIOD_MS if vsync.source != "pico" else 2000 // vsync.hz + 2):
+            sleep_ms(1)
+            for die in self.strings.dies:
+                found += [fault for fault in self.registers.channel_faults(die) if fault not in found]
         return sorted(found, key=lambda fault: fault.channel)
+
+    def blank(self) -> None:
+        """Switch the sinks off, and leave the wanted state for `sync` to restore."""
+        self.forget()
+        self.registers.write_word(REG_CTL, 0)
 
     def _still_on(self) -> bool:
         enabled, fitted = self.state[ENABLED], self.strings.fitted
@@ -307,7 +317,7 @@ class Pair(Driver):
             return self.registers.heat(0) != "overheated"
         return enabled != fitted or self.registers.answers(self.strings.dies[0])  # or SDO may be floating
 
-    def _short_test(self) -> "tuple[Any, list[Fault]]":
+    def _string_test(self, most_ua: int) -> "tuple[Any, list[Fault]]":
         """Every string on all the time, with DOT lowered to its limit. Any that stays dark is unknown."""
         vsync, strings = self.bus.vsync, self.strings
         limits = {output.slot: output.limit_ua for output in self.outputs}
@@ -317,7 +327,7 @@ class Pair(Driver):
         for leader in strings.leaders():
             members = strings.members(self, leader)
             for channel in members:
-                share = limits.get(leader, NO_LIMIT_UA) * 255 // len(members)
+                share = min(limits.get(leader, NO_LIMIT_UA) // len(members), most_ua) * 255
                 test[DOT + channel] = min(test[DOT + channel], share // (strings.sink_ua(channel, 255) + 1))
                 test[GRAY + channel], test[DELAY + channel] = vsync.highest, vsync.lowest
         self.derate(test)
