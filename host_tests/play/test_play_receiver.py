@@ -125,6 +125,7 @@ def test_a_terminal_such_as_webrepl_is_put_back(fake):
 @pytest.mark.emulated
 def test_a_session_on_the_real_runtime(emulated):
     model = one_chip_panel(emulated)
+    emulated.exec("import aatled.stream")
     emulated.start(SERVE)
     emulated.advance(100)
     assert emulated.read() == b"aatled stream 1 4 4 4096\n"
