@@ -41,9 +41,9 @@ _EFFECT = "plain.start_effect(500)"
 
 # fmt: off
 _VERBS = (
-    _Verb("cs1.set_ma(20)", "cs1.set_enabled(False)", "plain.set_channel(spi, csb, 0, 20); W(0xC0, 1)", 4000,
+    _Verb("cs1.set_ma(21)", "cs1.set_enabled(False)", "plain.set_channel(spi, csb, 0, 21); W(0xC0, 1)", 4000,
           note="from dark"),
-    _Verb("cs1.set_ma(20)", _STRIP_LIT, "plain.set_channel(spi, csb, 0, 20)", 900, note="lit"),
+    _Verb("cs1.set_ma(21)", _STRIP_LIT, "plain.set_channel(spi, csb, 0, 21)", 900, note="lit"),
     _Verb("strip.faults()", "", "R(0xE0, 6)", 2500),
     _Verb("backlight.set_ma(20)", _CAMERA_LIT, "plain.i2c_write(i2c, 2, 0x6B)", 800),
     _Verb("main.set_ma(20)", _PHONE_LIT, "plain.bursts(pin, 18, 1)", 1000),

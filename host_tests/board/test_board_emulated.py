@@ -1,8 +1,9 @@
 """The start-up on MicroPython itself. All times are emulated."""
 
 import pytest
-from board_samples import PLAN, TIED, files, lit, wired
+from board_samples import EXAMPLES, PLAN, TIED, files, lit, wired
 
+from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.fake import FakePico
 from aatbench.firmware import root_files
@@ -79,3 +80,12 @@ for text in {wrong}:
         verdicts = pico.exec(code)
         assert verdicts == FakePico().exec(code)
         assert verdicts.count("b: line 1") == 4
+
+
+@pytest.mark.slow
+def test_the_status_of_a_full_panel_fits_the_heap(emulator_image):
+    board = read_board(EXAMPLES / "panel.json")
+    with EmulatedPico(board.circuit(), files={"board.json": board.data}, image=emulator_image) as pico:
+        pico.exec("from aatled._board.link import begin, use; handle = begin()['handle']", limit_ms=9000)
+        printed = pico.exec("print([use([], handle, 'status', [], {})])", limit_ms=9000)
+        assert printed.count("why_dark") == 256

@@ -86,7 +86,8 @@ def _plain(value: "Any") -> "Any":
         return value
     kind = type(value).__name__
     if isinstance(value, dict):
-        return {key: _plain(value[key]) for key in value}
+        plain = {key: _plain(value[key]) for key in value}
+        return value if plain == value else plain  # the heap has no room for a full panel's status twice
     if kind in ("Fault", "ZoneFault"):
         return {"@": "fault", "fields": list(value)}
     if isinstance(value, (list, tuple)):

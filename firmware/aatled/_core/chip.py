@@ -30,7 +30,7 @@ class Chip(Device):
 
     def status(self) -> "dict[str, Any]":
         """What the driver knows, with the reason for each dark light."""
-        return self._driver.status()
+        return self._driver.status(self._driver.outputs)
 
     def __repr__(self) -> str:
         driver = self._driver

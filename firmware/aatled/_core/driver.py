@@ -7,6 +7,7 @@ from .device import Gate, Owner
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
     from .._viper import ptr8
@@ -93,7 +94,7 @@ class Driver(Owner):
         for output in self.outputs:
             output.end_effect()
 
-    def status(self) -> "dict[str, Any]":
+    def status(self, outputs: "Iterable[Any]") -> "dict[str, Any]":
         report: dict[str, Any] = {"part": self.part}
         try:
             if self.closed or self.gate.busy:
@@ -106,7 +107,7 @@ class Driver(Owner):
             trouble = "a call failed or raw access was used, so the chip's state is unknown; call sync()"
         report["known"] = self.known
         report["trouble"] = trouble
-        report["lights"] = {output.name: output.status(trouble, report) for output in self.outputs}
+        report["lights"] = {output.name: output.status(trouble, report) for output in outputs}
         return report
 
     def _inspect_all(self, report: "dict[str, Any]") -> "str | None":

@@ -95,14 +95,13 @@ class Link(ABC):
 
     def eval(self, expression: str, *, timeout: float | None = TIMEOUT_S) -> Any:
         """The value of an expression whose `repr` is a Python literal."""
-        printed = self.exec(
-            f"print('\\x1e%r' % (({expression}),))", timeout=timeout
-        )  # a chip may be named repr
+        # A list is printed piece by piece, which needs neither the heap nor `repr`, which may name a chip.
+        printed = self.exec(f"print('\\x1e', [({expression})], sep='')", timeout=timeout)
         answer = _ANSWER.search(printed)
         if answer is None:
             raise ConnectionError(f"the Pico gave no answer, and printed {printed[-200:]!r}")
         sys.stderr.write(_ANSWER.sub("", printed))
-        return ast.literal_eval(answer[1])
+        return ast.literal_eval(answer[1])[0]
 
     def call(self, module: str, function: str, *arguments: object, timeout: float | None = TIMEOUT_S) -> Any:
         """Call a function in the firmware's `aatled.<module>`. Arguments go as JSON; it returns a literal.

@@ -146,9 +146,7 @@ class AAT2400(Chip):
         return (self[channel] for channel in self._driver.strings.leaders())
 
     def status(self) -> "dict[str, Any]":
-        for _ in self:  # the status lists every light
-            pass
-        return super().status()
+        return self._driver.status(self._sinks())
 
     def stagger(self) -> None:
         """Spread the lights' delays evenly over the period, which flattens the supply current."""
@@ -201,9 +199,15 @@ class AAT2400(Chip):
                 f"{self._driver}: register 0x{register:02X} is odd; they are all at even addresses"
             )
 
+    def _sinks(self) -> "Iterator[Sink]":
+        """Every string's. One that has no light yet is made only for the moment, to spare the heap."""
+        pair = self._driver
+        for channel in pair.strings.leaders():
+            made = [sink for sink in pair.outputs if sink.slot == channel]
+            yield made[0] if made else Sink(pair, pair.strings.members(pair, channel))
+
     def _listed(self) -> "list[Any]":
-        lit = [channel for channel in self._driver.strings.leaders() if self._driver.gray(channel)]
-        return [self[channel]._output for channel in lit if self[channel].ma]
+        return [sink for sink in self._sinks() if sink.ma()] if any(map(self._driver.gray, range(16))) else []
 
     def _paths(self) -> "list[tuple[str, str | int]]":
         used = self._driver.strings.used

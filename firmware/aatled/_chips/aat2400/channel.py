@@ -26,11 +26,15 @@ class Ramp:
     def __init__(self, grays: range, sink_ua: int, counts: int, in_ma: bool = False) -> None:
         self.grays = grays if sink_ua else range(grays.start, 0)
         self.sink_ua, self._counts, self._in_ma = sink_ua, counts, in_ma
+        self._lowest, self._highest = self.grays.start, self.grays.stop - 1
+        self._last = self.ua(self._highest) if self.grays and not in_ma else 0  # which each set asks for
 
     def __len__(self) -> int:
         return len(self.grays)
 
     def __getitem__(self, index: "Any") -> "Any":
+        if index == -1 and self._last:
+            return self._last
         gray = self.grays[index]
         if gray.__class__ is not int:
             return Ramp(gray, self.sink_ua, self._counts, self._in_ma)
@@ -44,14 +48,12 @@ class Ramp:
 
     def gray(self, ua: int) -> int:
         """The highest gray at or below `ua`, or 0."""
-        grays = self.grays
-        if not (ua and grays):
-            return 0
+        gray = self._highest
         if ua < self.sink_ua:
             gray = ((ua + 1) * self._counts - self._counts // 2 - 1) // self.sink_ua
-            if gray < grays.stop:
-                return 0 if gray < grays.start else gray
-        return grays.stop - 1
+        if gray > self._highest:
+            gray = self._highest
+        return gray if ua and gray >= self._lowest else 0
 
     def floor(self, ua: int) -> int:
         return _average_ua(self.gray(ua), self.sink_ua, self._counts)

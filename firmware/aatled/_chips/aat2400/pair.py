@@ -112,7 +112,8 @@ class Pair(Driver):
         state, bus = self.state, self.bus
         if not (self.known and state[ENABLED] >> channel & 1 and gray <= state[CAP + channel]):
             return False
-        bus.prepare()
+        if bus.port.changed():
+            bus.prepare()
         self.forget()
         self.registers.write_count(REG_GS + 4 * channel, state[GRAY + channel], gray, 0)
         if not bus.sdo or self._still_on():

@@ -108,7 +108,8 @@ class Registers:
     def write_count(self, register: int, old: int, new: int, safe: int) -> None:
         """Change a GS or DLY, whose lowest legal value is `safe`."""
         if self.step:
-            return self.write_word(register, new)
+            self._exchange(6 - self.step, False, register, new)
+            return
         # Between two transfers the value is torn. This order keeps it legal, and never higher.
         if new >> 8 != old >> 8:
             self.write_word(register, new & 0xF00 | safe)
@@ -129,9 +130,14 @@ class Registers:
 
     def write_settings(self, old: "Any", new: "Any", lowest: int) -> None:
         """Write all but CTL, or what differs from `old`. DOT falls before GS moves, and rises after."""
-        self._write_dots(new, _ALL if old is None else _changes(old, new, SENT_DOT, 0))
-        self.write_counts(old, new, GRAY, 0)
-        self.write_counts(old, new, DELAY, lowest)
+        if old is None and self.step:
+            self._write_burst(REG_DOT, new, SENT_DOT)
+            self._write_burst(REG_GS, new, GRAY)
+            self._write_burst(REG_DLY, new, DELAY)
+        else:
+            self._write_dots(new, _ALL if old is None else _changes(old, new, SENT_DOT, 0))
+            self.write_counts(old, new, GRAY, 0)
+            self.write_counts(old, new, DELAY, lowest)
         if old is not None:
             self._write_dots(new, _changes(old, new, SENT_DOT, 1))
         for die in (0, 1):
