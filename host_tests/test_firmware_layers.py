@@ -40,7 +40,8 @@ def test_each_register_is_named_once_and_in_the_processors_layer():
 
 
 def test_what_the_start_up_repeats_matches():
-    assert {n for n in numbers(TREES["boot.py"]) if n > 0xFFFF} == set(constants("_rp2040/guard.py").values())
+    note = {value for name, value in constants("_rp2040/guard.py").items() if "DMA" not in name}
+    assert {n for n in numbers(TREES["boot.py"]) if n > 0xFFFF} == note
     repeated = {name: value for name, value in constants("_dark.py").items() if isinstance(value, int)}
     assert repeated.items() <= constants("_rp2040/i2c.py").items()
     assert [n for n in numbers(TREES["_dark.py"]) if n in PERIPHERALS] == [
@@ -74,7 +75,8 @@ def test_nothing_is_loaded_once_the_constructors_have_returned(fake):
     fake.exec("import sys; from aatled import Panel; panel = Panel([tv], 4, 4); loaded = set(sys.modules)")
     fake.exec("""
 for chip in phone, camera:
-    chip.flash.fire(1); chip.main.fade(1, 2).wait(); chip.status(); repr(chip)
+    chip.flash.fire_on(Pin(15), 1); chip.flash.off(); chip.flash.fire(1)
+    chip.main.fade(1, 2).wait(); chip.status(); repr(chip)
 phone.set_ma(main=20, sub=20); phone.send_edges(1); camera.ldo_a.set_volts(2)
 camera.set_hardware_fade(main=True)
 tv[0].pulse(4, 1).wait(); tv.test_shorts(); tv.status(); bus.scan()

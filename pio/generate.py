@@ -20,9 +20,12 @@ def module_text(pattern: str = "*.pio") -> str:
         source = path.read_text(encoding="utf-8")
         program = adafruit_pioasm.Program(source)
         (hz,) = re.findall(r"^; clock: ([\d_]+) Hz$", source, re.MULTILINE)
-        # Wrap and side-set are not in the words, so the firmware would silently lose them.
-        if {"wrap", "wrap_target", "sideset_pin_count"} & program.pio_kwargs.keys():
-            raise ValueError(f"{path.name}: .wrap, .wrap_target and .side_set do not reach the firmware")
+        # Only the words reach the firmware, and MicroPython takes a side-set in bare words to be optional.
+        options = program.pio_kwargs
+        if {"wrap", "wrap_target"} & options.keys() or (
+            "sideset_pin_count" in options and not options["sideset_enable"]
+        ):
+            raise ValueError(f"{path.name}: the firmware would lose a .wrap, or a .side_set without opt")
         words = [f"0x{word:04X}," for word in program.assembled]
         rows = ["    " + " ".join(words[at : at + 8]) for at in range(0, len(words), 8)]
         lines += [f"{path.stem.upper()} = {hz}, (", *rows, ")"]

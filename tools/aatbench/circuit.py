@@ -18,6 +18,8 @@ class Circuit:
         self.models: dict[str, Model] = {}
         self.edges: dict[int, list[tuple[int, int]]] = defaultdict(list)
         """For each GPIO, the (t_ns, level) of every change."""
+        self.sources: dict[int, int] = {}
+        """The level on each GPIO that an outside source holds. `Pico.drive` sets it."""
         self._nets: dict[int, list[tuple[Model, str]]] = defaultdict(list)
         self._now_ns = 0
         # What has no edges, kept for `write_vcd`.
@@ -50,7 +52,7 @@ class Circuit:
 
     def pin(self, t_ns: int, gpio: int, level: int) -> None:
         """The Pico put a level on a GPIO. A pin that it does not drive has the level of its pull."""
-        edges = self.edges[gpio]
+        edges, level = self.edges[gpio], self.sources.get(gpio, level)
         if level != (edges[-1][1] if edges else 0):
             edges.append((t_ns, level))
             for model, signal in self._nets[gpio]:
@@ -63,9 +65,15 @@ class Circuit:
             model.clock(t_ns, signal, hz)
 
     def sense(self, t_ns: int, gpio: int) -> int | None:
-        """The level that the chips put on a GPIO, or None if none does. Low wins."""
+        """The level that an outside source or else the chips put on a GPIO, if any. Low wins."""
+        if gpio in self.sources:
+            return self.sources[gpio]
         levels = (model.drives(t_ns, signal) for model, signal in self._nets[gpio])
         return min((level for level in levels if level is not None), default=None)
+
+    def may_drive(self, gpio: int) -> bool:
+        """Whether a chip with outputs is on a GPIO, so that `sense` can change unannounced."""
+        return any(type(model).drives is not Model.drives for model, _ in self._nets[gpio])
 
     def i2c_start(self, t_ns: int, sda: int, timing: I2CTiming) -> None:
         self._i2c[sda].append((t_ns, timing))

@@ -7,6 +7,11 @@ from typing import Any, Self
 from .circuit import Circuit
 
 
+def check_gpio(gpio: object) -> None:
+    if type(gpio) is not int or gpio not in range(30):
+        raise ValueError(f"a GPIO is a whole number from 0 to 29, not {gpio!r}")
+
+
 class Pico(ABC):
     """A Pico with aatled installed, wired to `circuit`.
 
@@ -35,6 +40,21 @@ class Pico(ABC):
     @abstractmethod
     def advance(self, ms: float) -> None:
         """Let time pass at an idle REPL, where timers and state machines keep running."""
+
+    def drive(self, gpio: int, level: int | None) -> None:
+        """Hold a GPIO at 0 or 1 from outside, or with None let go. It overpowers the Pico's own output."""
+        check_gpio(gpio)
+        if level not in (0, 1, None):
+            raise ValueError(f"a pin is driven with 0, 1 or None, not {level!r}")
+        if level is None:
+            self.circuit.sources.pop(gpio, None)
+        else:
+            self.circuit.sources[gpio] = int(level)
+        self._source_changed(gpio)
+
+    @abstractmethod
+    def _source_changed(self, gpio: int) -> None:
+        """Pass a new outside level on to the chips, the interrupts and PIO."""
 
     @abstractmethod
     def soft_reset(self) -> None:

@@ -246,6 +246,20 @@ class SupplyFlash(Flash):
         self._refuse_ma(ma)
         self._run(self._fire, ms)
 
+    def fire_on(
+        self,
+        pin: Pin,
+        ms: float,
+        *,
+        ma: None = None,
+        falling: bool = False,
+        delay_us: int = 0,
+        n: "int | None" = None,
+    ) -> None:
+        """Have PIO fire a pulse of `ms` for each edge of `pin`, `n` times or until `off`."""
+        self._refuse_ma(ma)
+        self._run(self._fire_on, (ms, self._pulser.check_edges(pin, falling, delay_us, n)))
+
     def on(self) -> None:
         """Light steadily until `off`. Needs a stated load of 120 mA or less."""
         if self._load_ma is None or self._load_ma > _STEADY_MA:
@@ -270,6 +284,13 @@ class SupplyFlash(Flash):
         pulser.check_ready()
         pulser.check_guard()
         pulser.fire(ms)
+
+    def _fire_on(self, request: "tuple[float, Any]") -> None:
+        pulser = self._pulser
+        pulser.check_ms(request[0])
+        pulser.check_ready()
+        pulser.check_guard()
+        pulser.fire_on(*request)
 
     def _hold(self, _: object) -> None:
         if self.state != "on":

@@ -6,34 +6,38 @@ from uarray import array
 from .._rp2040 import guard
 from .._rp2040.pio import BUSY, IDLE
 from .._rp2040.programs import PULSE
-from .check import number
+from .._rp2040.trigger import MOST_PULSES, Trigger
+from .check import flag, gpio, number, whole
 from .device import ChipError
 from .driver import Driver
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from machine import Pin
 
 _CYCLES_PER_MS = PULSE[0] // 1000
+_US_PER_CYCLE = 1000 // _CYCLES_PER_MS
 _FIXED_CYCLES = const(36)
 _HOLD_HIGH = const(1)
 _LEAVE_HIGH = const(1 << 29)
 
 _REST_PER_PULSE = const(9)  # a duty of 10 %
 _LONGEST_REST_MS = const(600_000)
+_LONGEST_DELAY_US = const(10_000_000)
 
 
-def _word(ms: float) -> int:
-    cycles = round(ms * _CYCLES_PER_MS) - _FIXED_CYCLES
-    return cycles << 1 if cycles > 0 else 0
+def _word(cycles: int) -> int:
+    return cycles - _FIXED_CYCLES << 1 if cycles > _FIXED_CYCLES else 0
 
 
 class Pulser:
     """The inner half of a flash. `guarded` requires aatled's boot.py for a pulse that only the Pico can end.
 
     A pulse is three words: the pulse, the rest and a marker. So the FIFO's level tells which of them runs.
+    While the flash is armed, a `Trigger` has the pin instead.
     """
 
     def __init__(self, driver: Driver, longest_ms: int, limit_ms: float, guarded: bool) -> None:
@@ -41,7 +45,8 @@ class Pulser:
         self.rest_ms: float | None = None
         self.last_ms: float = 0
         self.sequencer: Any = None  # stays None where the Pico does not drive the pin
-        self._steady = False
+        self.trigger: Any = None  # the latest, which keeps its count
+        self._steady = self._armed = False
         self._pulse, self._rest = array("I", (0, 0, 0)), array("I", (0, 0))
         self.bound_off = self.go_dark  # once, since binding allocates
 
@@ -55,6 +60,8 @@ class Pulser:
     def state(self) -> str:
         if self.driver.closed or not self.sequencer:
             return "ready"
+        if self._armed:
+            return self.trigger.phase() if self.trigger.spent() else "armed"
         queued = self.sequencer.sm.tx_fifo()
         return "on" if self._steady else "firing" if queued > 1 else "resting" if queued else "ready"
 
@@ -71,8 +78,10 @@ class Pulser:
             self.driver.check_open()
         state = self.state()
         if state != "ready":
-            cure = "off()" if state == "on" else "wait(rest=True)"
+            cure = "off()" if state in ("on", "armed") else "wait(rest=True)"
             raise ChipError(self.trouble() or f"{self}: still {state}; call {cure} first")
+        if self._armed:  # and spent
+            self._cut()
         if self.sequencer and self.sequencer.settle() != IDLE:
             self.driver.restart(self.sequencer)
 
@@ -85,10 +94,41 @@ class Pulser:
 
     def fire(self, ms: float) -> None:
         self.last_ms = ms
-        self._pulse[0] = _HOLD_HIGH | _word(ms)
-        self._pulse[1] = self._rest[0] = _word(ms * _REST_PER_PULSE if self.rest_ms is None else self.rest_ms)
+        rest_ms = ms * _REST_PER_PULSE if self.rest_ms is None else self.rest_ms
+        self._pulse[0] = _HOLD_HIGH | _word(round(ms * _CYCLES_PER_MS))
+        self._pulse[1] = self._rest[0] = _word(round(rest_ms * _CYCLES_PER_MS))
         guard.note(self.sequencer.gpio, True)
         self.sequencer.put(self._pulse)  # one call, so that nothing comes between the words
+
+    def check_edges(self, pin: "Pin", falling: bool, delay_us: int, n: "int | None") -> "Any":
+        """Returns them as `fire_on` takes them."""
+        if gpio(self, "pin", pin) == self.sequencer.gpio:
+            raise ValueError(f"{self}: GP{self.sequencer.gpio} is its own pin; give the input that triggers it")
+        flag(self, "falling", falling)
+        number(self, "delay_us", delay_us, 0, _LONGEST_DELAY_US)
+        if n is not None:
+            whole(self, "n", n, 1, MOST_PULSES)
+        return pin, bool(falling), round(delay_us), n or MOST_PULSES
+
+    def fire_on(self, ms: float, edges: "Any", prepare_chip: "Callable[[], None] | None" = None) -> None:
+        source, falling, delay_us, pulses = edges
+        us = delay_us, round(ms * 1000), self._rest_us(ms)
+        trigger, before = Trigger(self.sequencer.pin, source, falling, us, pulses), self.trigger
+        try:
+            self.trigger, self._armed, self.last_ms = trigger, True, ms
+            if not any(trigger.take(number) for number in range(7, -1, -1)):
+                raise ChipError(
+                    f"{self}: fire_on() needs a free DMA channel, and a free state machine with room for "
+                    "9 words of program; deinit() another chip"
+                )
+            if prepare_chip:
+                prepare_chip()
+            guard.note(self.sequencer.gpio, True)
+            self.driver.restart(trigger)
+        except BaseException:
+            self._cut()
+            self.trigger = before
+            raise
 
     def hold(self) -> None:
         """Light steadily."""
@@ -107,7 +147,9 @@ class Pulser:
     def end(self) -> None:
         """Lower the pin, unless it is low and sure to stay so."""
         sequencer = self.sequencer
-        if sequencer and (self.state() in ("on", "firing") or sequencer.pin() or sequencer.inspect() > BUSY):
+        if self._armed or (
+            sequencer and (self.state() in ("on", "firing") or sequencer.pin() or sequencer.inspect() > BUSY)
+        ):
             if self.state() == "ready":  # no rest is owed
                 self._rest[0] = 0
             try:
@@ -128,17 +170,41 @@ class Pulser:
             self.end()
         self.limit_ms = ms
 
+    def put_rest_ms(self, ms: "float | None") -> None:
+        self.rest_ms = ms
+        if self._armed and self._rest_us(self.last_ms) > self.trigger.rest_us:
+            self.end()
+
+    def wait(self, rest: bool) -> None:
+        self.driver.check_open()
+        if self._armed:  # for the pulse that is under way, not for an edge that may never come
+            trigger, phases = self.trigger, ("firing", "resting") if rest else ("firing",)
+            fired = trigger.fired()
+            while self._armed and trigger.phase() in phases and trigger.fired() == fired:
+                if self.trouble():
+                    raise ChipError(self.trouble())
+        if self.sequencer and not self.sequencer.drain(0 if rest else 1):
+            raise ChipError(self.trouble())
+
     def trouble(self) -> "str | None":
-        return self.sequencer and self.driver.meddling(self.sequencer, self.sequencer.inspect(), "flash")
+        if self._armed and self.trigger.clock_moved():
+            return f"{self.driver}: machine.freq() has changed the timing of the armed flash; call sync()"
+        machine = self.trigger if self._armed else self.sequencer
+        return machine and self.driver.meddling(machine, machine.inspect(), "flash")
 
     def status(self) -> "dict[str, Any]":
         return {"state": self.state(), "limit_ms": self.limit_ms, "rest_ms": self.rest_ms}
 
+    def _rest_us(self, ms: float) -> int:
+        return round(1000 * (ms * _REST_PER_PULSE if self.rest_ms is None else self.rest_ms))
+
     def _cut(self) -> None:
         """A pulse that is cut short still gets its rest."""
+        if self._armed:
+            self._rest[0] = _word(self.trigger.disarm() // _US_PER_CYCLE)
         if self.sequencer.start() and self._rest[0]:
             self.sequencer.put(self._rest)
-        self._steady = False
+        self._steady = self._armed = False
 
 
 class Flash:
@@ -150,26 +216,32 @@ class Flash:
 
     @property
     def state(self) -> str:
-        """One of "ready", "firing", "resting" and "on"."""
+        """One of "ready", "firing", "resting", "on" and "armed"."""
         return self._pulser.state()
 
+    @property
+    def fired(self) -> int:
+        """How many pulses have begun since the latest `fire_on`."""
+        trigger = self._pulser.trigger
+        return trigger.fired() if trigger else 0
+
     def off(self) -> None:
-        """End the light at once. The rest after a pulse still applies."""
+        """End the light at once, and disarm. The rest after a pulse still applies."""
         self._run(self._pulser.bound_off)
 
     def wait(self, *, rest: bool = False) -> None:
         """Return once the pulse has ended, or with `rest` once the next may be fired."""
-        pulser = self._pulser
-        pulser.driver.check_open()
-        if pulser.sequencer and not pulser.sequencer.drain(0 if rest else 1):
-            raise ChipError(pulser.trouble())
+        self._pulser.wait(rest)
 
     def set_rest(self, ms: "float | None") -> None:
-        """The least time from the end of one pulse to the next. None is nine times the pulse."""
+        """The least time from the end of one pulse to the next. None is nine times the pulse.
+
+        A flash that is armed with a shorter rest is disarmed.
+        """
         self._pulser.driver.check_open()
         if ms is not None:
             number(self._pulser, "the rest in ms", ms, 0, _LONGEST_REST_MS)
-        self._pulser.rest_ms = ms
+        self._run(lambda _: self._pulser.put_rest_ms(ms))
 
     def __repr__(self) -> str:
         return f"<{self._pulser}: {self.state}; fires 1 to {self._pulser.limit_ms:g} ms>"

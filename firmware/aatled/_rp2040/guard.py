@@ -13,6 +13,10 @@ _PINS = const(0x40058014)  # a bit for each GPIO
 _CHECK = const(0x40058018)  # the same bits, XOR the seal
 _SEAL = const(0x0AA71ED0)
 
+DMA_TAG = const(13)  # marks a trigger's channel: a ring size, which does nothing while no address moves
+_DMA_CH0_CTRL = const(0x50000010)
+_DMA_ABORT = const(0x50000444)
+
 
 def installed() -> bool:
     """Whether aatled's boot.py has run."""
@@ -30,5 +34,13 @@ def note(gpio: int, guarded: bool) -> None:
     mem32[_PINS], mem32[_CHECK] = pins, pins ^ _SEAL
 
 
+def stop_triggers() -> None:
+    """Before MicroPython 1.27 a soft reset leaves DMA running, and it would feed the FIFO's next user."""
+    for channel in range(12):
+        if mem32[_DMA_CH0_CTRL + 0x40 * channel] >> 4 & 0x3F == DMA_TAG << 2:
+            mem32[_DMA_ABORT] = 1 << channel
+
+
 def clear() -> None:
+    stop_triggers()
     mem32[_PINS], mem32[_CHECK] = 0, _SEAL

@@ -10,7 +10,7 @@ from uarray import array
 from umachine import Pin, freq, mem32
 from utime import sleep_us
 
-from . import MACHINE, gpio_of
+from . import MACHINE, gpio_of, guard
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -55,6 +55,8 @@ _SETTLE_POLLS = const(400)  # of 50 µs each. A FIFO full of bursts takes up to 
 _programs: "dict[tuple[int, ...], Any]" = {}
 _taken: "list[Any]" = [None] * 8  # the Sequencer on each state machine
 
+guard.stop_triggers()  # also here, for a Pico without aatled's boot.py
+
 
 def assemble(words: "tuple[int, ...]", **options: object) -> "Any":
     """Through `asm_pio`, since the layout of a program differs between MicroPython releases.
@@ -63,6 +65,13 @@ def assemble(words: "tuple[int, ...]", **options: object) -> "Any":
     """
     body = eval("lambda words: lambda: [word(w) for w in words]", {})(words)
     return rp2.asm_pio(**options)(body)  # type: ignore[arg-type]
+
+
+def program_of(words: "tuple[int, ...]", **options: object) -> "Any":
+    """The one program of these words, so that state machines can share it. The first call's options count."""
+    if words not in _programs:
+        _programs[words] = assemble(words, **options)
+    return _programs[words]
 
 
 def free_machine(number: int) -> "Any":
@@ -131,10 +140,8 @@ class Sequencer:
 
     def __init__(self, pin: Pin, code: "tuple[int, tuple[int, ...]]") -> None:
         self._hz, self._words = code
-        if self._words not in _programs:
-            low, right = rp2.PIO.OUT_LOW, rp2.PIO.SHIFT_RIGHT
-            _programs[self._words] = assemble(self._words, set_init=low, out_init=low, out_shiftdir=right)
-        self.program = _programs[self._words]
+        low, right = rp2.PIO.OUT_LOW, rp2.PIO.SHIFT_RIGHT
+        self.program = program_of(self._words, set_init=low, out_init=low, out_shiftdir=right)
         self.pin, self.gpio = pin, gpio_of(pin)
         self.number = 0
         self._cpu_hz = 0  # until started
@@ -182,6 +189,10 @@ class Sequencer:
                 return False
         return True
 
+    def position(self) -> int:
+        """Which word of its program it is at."""
+        return mem32[self._addr] - self._place[_ENTRY]
+
     def inspect(self) -> int:
         return _inspect(self._place, self._memory)
 
@@ -209,9 +220,12 @@ class Sequencer:
             unload(self.number, self.program)
         _taken[self.number] = None
 
+    def _init_machine(self) -> None:
+        self.sm.init(self.program, freq=self._hz, set_base=self.pin, out_base=self.pin)
+
     def _set_up(self) -> bool:
         """Leaves the state machine stopped at the start of its program. Returns whether that is intact."""
-        self.sm.init(self.program, freq=self._hz, set_base=self.pin, out_base=self.pin)
+        self._init_machine()
         self._place[_ENTRY] = at = mem32[self._addr]
         for word in self._words:
             self._memory[at] = word if word >= _FIRST_NON_JUMP else word + self._place[_ENTRY]

@@ -43,7 +43,7 @@ class Board:
         self._deadline = self.clock.create_alarm(self._pause)
 
         self._pios = [PIO(mcu, block) for block in mcu.pio]
-        self._pins = pins = Pins(mcu, circuit, self._pios)
+        self.pins = pins = Pins(mcu, circuit, self._pios)
         mcu.sio = SIO(mcu, pins)
         mcu.pwm = PWM(mcu, pins)
         mcu.spi = [SPI(mcu, index, pins) for index in range(2)]
@@ -68,7 +68,7 @@ class Board:
 
     @property
     def now_ns(self) -> int:
-        return self._pins.now_ns
+        return self.pins.now_ns
 
     def run(self, ms: float, until: Callable[[], object] = lambda: False) -> bool:
         """Run for `ms`, or until something on the serial port makes `until` true. Returns whether it did."""
@@ -78,7 +78,7 @@ class Board:
             self.stopped = False
             while not self.stopped:
                 execute_batch(self, 1)  # type: ignore[arg-type]
-        self._pins.circuit.advance(self.now_ns)
+        self.pins.circuit.advance(self.now_ns)
         return done
 
     def _pause(self) -> None:
@@ -86,7 +86,7 @@ class Board:
 
     def _reboot(self) -> None:
         self.rp2040.enter_reset(from_watchdog=True)
-        for block in (self._pins, *self._pios):
+        for block in (self.pins, *self._pios):
             block.reset()
         self.serial.disconnect()
         self.rp2040.leave_reset()

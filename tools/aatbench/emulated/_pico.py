@@ -130,6 +130,9 @@ class EmulatedPico(Pico):
     def close(self) -> None:
         self._refusal = "is closed"
 
+    def _source_changed(self, gpio: int) -> None:
+        self._usable().pins.refresh(gpio)
+
     def _usable(self) -> Board:
         if self._refusal:
             raise RuntimeError(f"the emulated Pico {self._refusal}")

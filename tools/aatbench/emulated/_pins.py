@@ -18,7 +18,7 @@ _HIGH = (GPIOPinState.HIGH, GPIOPinState.INPUT_PULL_UP)
 
 
 class Pins(RPIO):
-    """IO_BANK0. A pin reads its own drive, else what a chip puts on it, else its pull, else 0.
+    """IO_BANK0. A pin reads an outside source, else its own drive, else what a chip puts on it, else its pull, else 0.
 
     Chips are asked at each read by the processor, and every 10 µs for a pin that has an interrupt
     or is an input to PIO.
@@ -60,7 +60,7 @@ class Pins(RPIO):
         """Bring a pin's input up to date."""
         pin = self.pins[gpio]
         level = self.levels[gpio]
-        if pin.value not in _DRIVEN:
+        if pin.value not in _DRIVEN or gpio in self.circuit.sources:
             sensed = 0 if gpio in self.held_low else self.circuit.sense(self.now_ns, gpio)
             level = level if sensed is None else sensed
         if level != self._inputs[gpio]:
@@ -70,6 +70,11 @@ class Pins(RPIO):
             pin.set_input_value(bool(level))
             for pio in self._pios:
                 pio.schedule()
+
+    def refresh(self, gpio: int) -> None:
+        """An outside source has taken a pin, or let it go."""
+        self.circuit.pin(self.now_ns, gpio, self.levels[gpio])
+        self.sample(gpio)
 
     def sample_all(self, but: Iterable[int] = ()) -> None:
         for gpio in sorted({*self._functions, *self.circuit.edges}.difference(but)):

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 from ..circuit import Circuit
 from ._clock import Clock
+from ._dma import DMABlock
 from ._gpio import GPIOS, Pads
 from ._i2c import I2CBlock
 from ._peripheral import Peripheral, unmodelled_register
@@ -57,6 +58,7 @@ class Board:
         self.pads = pads = Pads(clock, circuit)
         self.pio = [PIOBlock(n, clock, pads) for n in range(2)]
         self.machines = [machine for block in self.pio for machine in block.machines]
+        self.dma = DMABlock()
         self.i2c = [I2CBlock(n) for n in range(2)]
         self.spi = [SPIBlock(n, clock, pads, circuit) for n in range(2)]
         self.pwm = [Slice(n, clock, pads) for n in range(8)]
@@ -70,6 +72,7 @@ class Board:
             0x4004_4000: self.i2c[0],
             0x4004_8000: self.i2c[1],
             0x4005_8000: _Watchdog(),
+            0x5000_0000: self.dma,
             0x5020_0000: self.pio[0],
             0x5030_0000: self.pio[1],
         }
@@ -97,12 +100,14 @@ class Board:
             machine.enable(False)
         for block in self.pio:
             block.free()
+        for channel in self.dma.channels:  # MicroPython 1.25 frees them and leaves them running
+            channel.claimed = False
         for pwm in self.pwm:
             pwm.has_freq = False
         for pwm in self.pwm[:4]:  # MicroPython misses the other four
             pwm.run(False)
         for gpio in GPIOS:
-            self.pads.watch(gpio, None)
+            self.pads.unwatch(gpio)
         for timer in list(self.timers):
             timer._stop()
         self.clock.callbacks.clear()

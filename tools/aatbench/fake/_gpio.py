@@ -42,7 +42,7 @@ class Pads:
         self._enables = [0] * 32
         self._pwm_hz = [0.0 for _ in GPIOS]
         self._wire_hz = [0.0 for _ in GPIOS]
-        self._watchers: dict[object, Callable[[], None]] = {}
+        self._watchers: dict[object, tuple[int, Callable[[], None]]] = {}
 
     def configure(self, gpio: int, function: int | None = None, *, pull: int | None = None) -> None:
         if function is not None:
@@ -75,7 +75,7 @@ class Pads:
         return self._levels[Function.SIO] >> gpio & 1, self._enables[Function.SIO] >> gpio & 1
 
     def read(self, gpio: int) -> int:
-        driven = self._enables[self.function[gpio]] >> gpio & 1
+        driven = self._enables[self.function[gpio]] >> gpio & 1 and gpio not in self._circuit.sources
         sensed = None if driven else self._circuit.sense(self._clock.now, gpio)
         return self._own_level(gpio) if sensed is None else sensed
 
@@ -83,24 +83,28 @@ class Pads:
     def watched(self) -> bool:
         return bool(self._watchers)
 
-    def watch(self, owner: object, check: Callable[[], None] | None) -> None:
-        """Call `check` whenever an input may have changed, or with None stop doing so."""
-        if check is None:
-            self._watchers.pop(owner, None)
-            return
-        if not self._watchers:
+    def watch(self, owner: object, gpio: int, check: Callable[[], None]) -> None:
+        """Call `check` whenever an input may have changed, in place of the owner's earlier one."""
+        if self._circuit.may_drive(gpio) and not self._polled():
             self._clock.set_alarm(self._poll, self._clock.now + _POLL_NS)
-        self._watchers[owner] = check
+        self._watchers[owner] = gpio, check
+
+    def unwatch(self, owner: object) -> None:
+        self._watchers.pop(owner, None)
+
+    def _polled(self) -> set[int]:
+        """Models do not announce the edges that they drive."""
+        return {gpio for gpio, _ in self._watchers.values() if self._circuit.may_drive(gpio)}
 
     def _poll(self) -> None:
-        # Models do not announce the edges that they drive.
-        if self._watchers:
+        for gpio in self._polled():
             self._clock.set_alarm(self._poll, self._clock.now + _POLL_NS)
-            self._notify()
+            self._notify(gpio)
 
-    def _notify(self) -> None:
-        for check in list(self._watchers.values()):
-            check()
+    def _notify(self, changed: int) -> None:
+        for gpio, check in list(self._watchers.values()):
+            if gpio == changed:
+                check()
 
     def _own_level(self, gpio: int) -> int:
         function = self.function[gpio]
@@ -115,7 +119,7 @@ class Pads:
             self._circuit.clock(self._clock.now, gpio, hz)
         self._circuit.pin(self._clock.now, gpio, self._own_level(gpio))
         if self._watchers:
-            self._notify()
+            self._notify(gpio)
 
     # IO_BANK0: only the function select of GPIOx_CTRL, without the overrides.
 
@@ -242,7 +246,10 @@ class Pin(Peripheral):
                 if trigger & (self.IRQ_RISING if last else self.IRQ_FALLING):
                     clock.schedule(handler, self)
 
-        pads.watch(self._id, None if handler is None else partial(check, handler))
+        if handler is None:
+            pads.unwatch(self._id)
+        else:
+            pads.watch(self._id, self._id, partial(check, handler))
 
     def _drive(self, level: bool | None = None, enable: bool | None = None) -> None:
         levels, enables = (None if bit is None else bit << self._id for bit in (level, enable))

@@ -11,6 +11,7 @@ from ._asm import PIOASMError, asm_pio, asm_pio_encode
 from ._asyncio import asyncio_names
 from ._board import Board
 from ._clock import MS, US, S
+from ._dma import DMA
 from ._errno import ERRNO
 from ._gpio import Pin
 from ._i2c import I2C, SoftI2C
@@ -107,7 +108,8 @@ def _machine(board: Board) -> Names:
 
 
 def _rp2(board: Board) -> Names:
-    return _named(board.bound(PIO), board.bound(StateMachine), PIOASMError, asm_pio, asm_pio_encode)
+    classes = (board.bound(cls) for cls in (PIO, StateMachine, DMA))
+    return _named(*classes, PIOASMError, asm_pio, asm_pio_encode)
 
 
 def _time(board: Board) -> Names:

@@ -136,6 +136,10 @@ class FakePico(Pico):
         with suppress(Exception):  # only so that its thread ends
             self._interrupt()
 
+    def _source_changed(self, gpio: int) -> None:
+        self._check_power()
+        self._board.pads.configure(gpio)
+
     def _interrupt(self) -> None:
         if self._script and not self._script.ended:
             self._script.resume(_INTERRUPT_NS, interrupt=True)

@@ -1,7 +1,7 @@
 """The PIO hardware: rp2040py executes the instructions, and the virtual clock says when."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rp2040py.peripherals import pio_registers as reg
 from rp2040py.peripherals.pio import RPPIO, WaitType
@@ -11,6 +11,9 @@ from ._clock import Clock
 from ._errno import os_error
 from ._gpio import GPIOS, Function, Pads
 from ._peripheral import unmodelled_register
+
+if TYPE_CHECKING:
+    from ._dma import Channel
 
 _WORDS = 32
 _JMP, _WAIT, _IN, _OUT, _PUSH_PULL, _MOV, _IRQ, _SET = range(8)
@@ -121,6 +124,7 @@ class Machine:
         self.core = block.core.machines[number]
         self.entry = 0
         self.reserved = False
+        self.feeder: Channel | None = None
         self._clock = clock
         self._pads = pads
 
@@ -135,6 +139,7 @@ class Machine:
         core.tx_fifo, core.rx_fifo = FIFO(tx_depth), FIFO(8 - tx_depth)
         core.pc = self.entry
         pio.fdebug &= ~(0x0101_0101 << core.index)
+        self.reschedule()
 
     def claim_pin(self, gpio: int, level: int, output: int) -> None:
         self.block.core.pin_values_changed(level, gpio, 1)
@@ -196,8 +201,12 @@ class Machine:
 
     def reschedule(self) -> None:
         core = self.core
-        on_pin = core.enabled and core.waiting and core.wait_type == WaitType.PIN
-        self._pads.watch(self, self._retry if on_pin else None)
+        while self.feeder and not core.tx_fifo.full:
+            self.feeder.transfer()
+        if core.enabled and core.waiting and core.wait_type == WaitType.PIN:
+            self._pads.watch(self, core.wait_index, self._retry)
+        else:
+            self._pads.unwatch(self)
         if core.enabled and not core.waiting:
             self._clock.set_alarm(self._run, self._clock.time_of(core.next_due_fp))
         else:

@@ -11,6 +11,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from machine import Pin
+
 _TIMERS_MS = (2000, 1000, 500)  # Table 9, by F_TIME
 _NO_TIMER = const(3)
 _LONGEST_UNTIMED_MS = const(60_000)
@@ -64,6 +66,15 @@ class _CurrentPulser(Pulser):
             self.driver.arm(ua, timer)
             self.last_ms = self._armed_ms(ms)
 
+    def request_on(self, request: "tuple[float, int, Any]") -> None:
+        ms, ua, edges = request
+        self.step_for(ms, ua / 1000)  # again, since a callback may have lowered a limit
+        timer = _timer_for(ms)
+        self.check_ready()
+        if timer == _NO_TIMER:
+            self.check_guard()
+        self.fire_on(ms, edges, lambda: self.driver.arm(ua, timer))
+
     def put_limits(self, ms: "float | None", ma: "float | None") -> None:
         limit_ms = self.limit_ms if ms is None else ms
         limit_ua = self.limit_ua if ma is None else round(ma * 1000)
@@ -110,6 +121,24 @@ class CurrentFlash(Flash):
         if not self._pulser.sequencer:
             raise ValueError(f"{self._pulser}: fire() needs fl_lvl=; if a camera drives that pin, use arm()")
         return self._request(ms, ma)
+
+    def fire_on(
+        self,
+        pin: "Pin",
+        ms: float,
+        *,
+        ma: "float | None" = None,
+        falling: bool = False,
+        delay_us: int = 0,
+        n: "int | None" = None,
+    ) -> float:
+        """Have PIO fire a pulse like `fire`'s for each edge of `pin`, `n` times or until `off`."""
+        pulser = self._pulser
+        if not pulser.sequencer:
+            raise ValueError(f"{pulser}: fire_on() needs fl_lvl=; if a camera drives that pin, use arm()")
+        ua = pulser.step_for(ms, ma)
+        self._run(pulser.request_on, (ms, ua, pulser.check_edges(pin, falling, delay_us, n)))
+        return ua / 1000
 
     def arm(self, ms: float, *, ma: "float | None" = None) -> float:
         """Set the current and the timer for pulses of up to `ms` that something else puts on FL_LVL."""

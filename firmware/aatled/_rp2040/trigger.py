@@ -1,0 +1,114 @@
+"""A borrowed state machine that pulses a pin at each edge of another, with no help from the CPU.
+
+See pio/trigger.pio. Its four registers are full, so it counts by taking one word for each pulse,
+and a DMA channel hands it as many as it may fire.
+"""
+
+import rp2
+from micropython import const
+from uarray import array
+from umachine import Pin, freq
+
+from .guard import DMA_TAG
+from .pio import Sequencer, last_is_the_radios, program_of
+from .programs import TRIGGER, TRIGGER_PEEK, TRIGGER_SETUP
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+MOST_PULSES = const(1_000_000_000)  # a small int, so that counting needs no heap
+
+_LIGHT = const(6)  # places in the program
+_REST = const(8)
+
+_WORDS = TRIGGER[1], TRIGGER[1][1:2] + TRIGGER[1][:1] + TRIGGER[1][2:]  # for rising and for falling edges
+for _words in _WORDS:  # now, since assembling takes some ms
+    program_of(_words, sideset_init=rp2.PIO.OUT_LOW)
+
+
+def _last_dma() -> "Any":
+    """The highest free channel, or None. SPI takes the lowest, and must not get one that a reset left busy."""
+    free = []
+    try:
+        while True:
+            free.append(rp2.DMA())
+    except OSError:
+        return free.pop() if free else None
+    finally:
+        for channel in free:
+            channel.close()
+
+
+class Trigger(Sequencer):
+    """For one arming: `take`, `start` and then `disarm`. `us` is the delay, the length and the rest."""
+
+    def __init__(self, pin: Pin, source: Pin, falling: bool, us: "tuple[int, int, int]", pulses: int) -> None:
+        super().__init__(pin, (TRIGGER[0], _WORDS[falling]))
+        self._source, self._pulses = source, pulses
+        self._delay_us, self.rest_us = us[0], us[2]
+        self._length = array("I", (us[1] - 1,))
+        self._dma: Any = None
+        self._feeding = False
+        self._fired = self._owed_us = 0  # as they were when it was disarmed
+
+    def take(self, number: int) -> bool:
+        self._dma = self._dma or _last_dma()
+        return bool(self._dma) and not last_is_the_radios() and super().take(number)
+
+    def start(self) -> bool:
+        if not super().start():
+            return False
+        request = self.number + (self.number & 4)  # DREQ_PIOn_TXm, RP2040 datasheet 2.5.3.1
+        ctrl = self._dma.pack_ctrl(inc_read=False, inc_write=False, treq_sel=request, ring_size=DMA_TAG)
+        self._dma.config(read=self._length, write=self.sm, count=self._pulses, ctrl=ctrl, trigger=True)
+        self._feeding = True
+        return True
+
+    def fired(self) -> int:
+        while self._feeding:
+            unsent, queued = self._dma.count, self.sm.tx_fifo()
+            if unsent == self._dma.count:
+                return self._pulses - unsent - queued
+        return self._fired
+
+    def phase(self) -> str:
+        """What it does at this instant: "firing", "resting" or else "ready"."""
+        at = self.position()
+        return "ready" if at < _LIGHT - 1 else "firing" if at <= _LIGHT else "resting"
+
+    def spent(self) -> bool:
+        return self.fired() == self._pulses
+
+    def clock_moved(self) -> bool:
+        return freq() != self._cpu_hz
+
+    def disarm(self) -> int:
+        """Lower the pin and give all back, with no heap. Returns the µs of rest still owed. Harmless twice."""
+        if self._feeding:
+            self.pin.init(Pin.OUT, value=0)
+            self.sm.active(0)
+            self._fired, self._owed_us = self.fired(), 0 if self.phase() == "ready" else self._rest_left_us()
+            self._feeding = False
+        if self._dma:
+            self._dma.active(False)
+            dma, self._dma = self._dma, None
+            dma.close()
+        self.release()
+        return self._owed_us
+
+    def _rest_left_us(self) -> int:
+        if self.position() != _REST:
+            return self.rest_us
+        self._execute(TRIGGER_PEEK[1])
+        return min(self.sm.get(), self.rest_us)
+
+    def _init_machine(self) -> None:
+        self.sm.init(self.program, freq=self._hz, in_base=self._source, sideset_base=self.pin)
+        self.sm.put(self._delay_us)
+        self.sm.put(self.rest_us)
+        self._execute(TRIGGER_SETUP[1])
+
+    def _execute(self, words: "tuple[int, ...]") -> None:
+        for word in words:
+            self.sm.exec(word)
