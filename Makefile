@@ -61,7 +61,7 @@ $(BASE): pyproject.toml
 	@touch $@
 
 $(DEV): $(BASE)
-	$(BIN)/python -m pip install --quiet --editable '.[dev,bench]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,bench,meter]'
 	@touch $@
 
 # MicroPython's stubs replace the standard library's, so they stay out of site-packages.
