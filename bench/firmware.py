@@ -170,6 +170,29 @@ def _wire_rows() -> Iterator[_Row]:
     yield _Row("the same, from call to latch, 32 edges", "µs", latched, 2 * limit, limit, plain_latch)
 
 
+def _trigger_rows() -> Iterator[_Row]:
+    """The worst of edges that fall on every part of the state machine's cycle."""
+    pico = _boot()
+    model = pico.circuit.connect("phone", chips.AAT2803(), en_set=4, en_fl=5)
+    pico.exec("from aatled import AAT2803\nflash = AAT2803(Pin(4), en_fl=Pin(5), flash_guard=False).flash")
+
+    def latency_us() -> float:
+        pico.drive(15, 0)
+        pico.advance(2.00013)
+        edge_ns = pico.now_ns
+        pico.drive(15, 1)
+        pico.advance(2)
+        lit, _ = model.changes[-2:]
+        assert lit.t_ns > edge_ns
+        return (lit.t_ns - edge_ns) / 1000
+
+    pico.exec("flash.set_rest(0)\nsync = Pin(15, Pin.IN)\nflash.fire_on(sync, 1)")
+    worst = max(latency_us() for _ in range(8))
+    pico.exec("flash.off()\nimport plain\npin = Pin(5, Pin.OUT)")
+    pico.exec("sync.irq(lambda _: plain.fire(pin, 1), Pin.IRQ_RISING)")
+    yield _Row("fire_on(), from the edge to light", "µs", worst, 20, None, latency_us())
+
+
 def _fade_rows() -> Iterator[_Row]:
     pico = _boot(1)
     pico.exec(
@@ -206,7 +229,7 @@ def main() -> int:
     print(_line("Job", "Plain", "Limit", "Target", "aatled", "Allocated", "Met"))
     print(_line("---", *["---:"] * 6))
     met = True
-    for rows in (_board_rows, _panel_rows, _wire_rows, _fade_rows):
+    for rows in (_board_rows, _panel_rows, _wire_rows, _trigger_rows, _fade_rows):
         for row in rows():
             print(row, flush=True)
             met &= row.met

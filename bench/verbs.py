@@ -76,10 +76,13 @@ _VERBS = (
     _Verb("phone.set_scale(None)"),
     _Verb("lamp.on()", "lamp.off(); " + _PHONE_READY, "pin.value(1)"),
     _Verb("lamp.off()", "lamp.on()", "pin.value(0)"),
+    _Verb("lamp.fire_on(sync, 1)", "lamp.off()"),
+    _Verb("strobe.fire_on(sync, 1, ma=200)", "strobe.off()"),
+    _Verb("lamp.off()", "lamp.off(); lamp.fire_on(sync, 1)", note="armed"),
     _Verb("lamp.wait()"),
     _Verb("lamp.set_rest(None)"),
     _Verb("lamp.set_limit(ms=100)"),
-    _Verb("strobe.set_limit(ms=100, ma=400)"),
+    _Verb("strobe.set_limit(ms=100, ma=400)", "strobe.off()"),
     _Verb("synced.flash.arm(500, ma=200)", "", "plain.i2c_write(i2c, 4, 0xAB)"),
     _Verb("synced.set_ma(main=20, sub=2)", "synced.set_ma(main=1, sub=1)",
           "plain.i2c_write(i2c, 3, 0x3D, 2, 0x2B)"),
@@ -140,6 +143,7 @@ import gc, plain
 from array import array
 from machine import SPI, Pin, Timer
 marker, pin, csb = Pin({_MARKER}, Pin.OUT, value=0), Pin(27, Pin.OUT, value=0), Pin(26, Pin.OUT, value=1)
+sync = Pin(15, Pin.IN)
 spi, i2c, grays = SPI(0), board["i2c"], [100] * 16
 W = lambda *data: plain.spi_write(spi, csb, *data)
 R = lambda *data: plain.spi_read(spi, csb, *data)

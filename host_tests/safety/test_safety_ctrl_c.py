@@ -155,3 +155,21 @@ def test_limit_disarms_after_an_interrupted_arm(limit):
         assert run.model.ma("flash") == 0
 
     sweep(flash_only("", camera_flash), "chip.flash.arm(2000, ma=600)", check, 20)
+
+
+ARM = "chip.flash.fire_on(Pin(15), 2)"
+
+
+@pytest.mark.parametrize("part", [rig.aat2803, rig.aat2860])
+@pytest.mark.parametrize(("first", "code"), [("", ARM), (ARM, "chip.flash.off()")])
+def test_a_flash_fires_on_an_edge_only_if_it_says_that_it_is_armed(part, first, code):
+    def check(run, point):
+        ctrl_c(run.pico, code, point)
+        armed = run.pico.eval("chip.flash.state") == "armed"
+        run.pico.drive(15, 1)
+        run.pico.advance(1)
+        assert bool(run.model.ma("flash")) == armed
+        run.pico.exec("chip.deinit()")
+        assert (run.model.ma("flash"), run.pico.running_state_machines) == (0, [])
+
+    sweep(flash_only(first, part, ""), code, check, 25)

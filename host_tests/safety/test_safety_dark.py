@@ -49,7 +49,8 @@ def main():
     board["wall"].fill(1000); board["wall"].show()
     for name in "keypad.main lcd.main lcd.sub phone.main phone.sub camera.main tied.main".split():
         board[name].set(1)
-    board["a_i2c_neighbour.main"].on(); board["phone.flash"].on(); board["camera.flash"].fire(400)
+    board["a_i2c_neighbour.main"].on(); board["phone.flash"].on(); board["camera.flash"].set_rest(0)
+    board["camera.flash"].fire(400)
     return lambda: board
 board = main()
 """
@@ -174,6 +175,36 @@ def test_it_ends_dark_and_stays_so(start, way, trouble):
         outputs = [name] if "." in name else [f"{name}.{out}" for out in bench.model(name).outputs]
         assert max(bench.peak_ma(output, since_ms) for output in outputs) == 0
     assert [line for line in bench.broken_rules() if "sclk" in line or "spi_" in line or "sda_" in line] == []
+
+
+FLASHES = ["phone.flash", "camera.flash"]
+ARM_BOTH = f"""
+for name in {FLASHES}:
+    flash = board()[name]
+    flash.off(); flash.wait(rest=True); flash.set_rest(0); flash.fire_on(machine.Pin(15), 100)
+"""
+
+
+@pytest.mark.parametrize("trouble", TROUBLES)
+@pytest.mark.parametrize(
+    "way", [way for way, (_, names) in WAYS.items() if {"phone", "camera", *FLASHES} & set(names)]
+)
+def test_it_disarms(start, way, trouble):
+    go_dark, names = WAYS[way]
+    flashes = [flash for flash in FLASHES if flash in names or flash.partition(".")[0] in names]
+    bench = start()
+    bench.pico.exec(ARM_BOTH)
+    bench.pico.drive(15, 1)
+    bench.advance(1)
+    assert lit(bench.pico.circuit, FLASHES) == set(FLASHES)
+    TROUBLES[trouble](bench)
+    with suppress(*[OSError] * ("neighbour" in trouble or "no room" in trouble)):
+        go_dark(bench)
+    since_ms = bench.now_ms + 1
+    for level in 0, 1:
+        bench.pico.drive(15, level)
+        bench.advance(1)
+    assert [bench.peak_ma(flash, since_ms) for flash in flashes] == [0] * len(flashes)
 
 
 @pytest.mark.parametrize("way", ["board.off()", "board.deinit()", "panel.off()", "bus.deinit()"])

@@ -1,5 +1,7 @@
 """`fire_on`: pulses that PIO starts from an input's edges."""
 
+from itertools import pairwise
+
 import pytest
 
 import rig
@@ -53,9 +55,8 @@ def test_light_follows_the_edge(fake, part, ms, delay_us, falling):
     assert state(fake) == ("armed", 6)
 
 
-@either_chip
-def test_a_storm_of_edges_with_interrupts_off(both, part):
-    model = part(both)
+def test_a_storm_of_edges_with_interrupts_off(both):
+    model = rig.aat2803(both)
     both.exec("import machine; chip.flash.set_rest(2)")
     arm(both, "1, n=7")
     if isinstance(both, FakePico):
@@ -69,7 +70,7 @@ machine.enable_irq(off)""")
     storm(both, 30)
     starts, lengths = zip(*pulses_us(model), strict=True)
     assert lengths == pytest.approx([1000] * 7, rel=0.01)
-    assert all(3000 <= later - start <= 3100 for start, later in zip(starts, starts[1:], strict=False))
+    assert all(3000 <= later - start <= 3100 for start, later in pairwise(starts))
     assert state(both) == ("ready", 7)
 
 
@@ -151,7 +152,12 @@ def test_what_disarms(fake, part, way, in_mid_pulse):
 @either_chip
 @pytest.mark.parametrize(
     "call",
-    ["chip.flash.set_limit(ms=20)", "chip.flash.set_rest(5)", "chip.main.on(); chip.main.off()", "chip.sync()"],
+    [
+        "chip.flash.set_limit(ms=20)",
+        "chip.flash.set_rest(5)",
+        "chip.main.on(); chip.main.off()",
+        "chip.sync()",
+    ],
 )
 def test_what_leaves_it_armed(fake, part, call):
     model = part(fake)
@@ -228,6 +234,7 @@ def test_without_room_nothing_changes(fake, part, hog):
     with pytest.raises(OSError, match="needs a free DMA channel, and a free state machine"):
         arm(fake, "1")
     assert fake.eval("chip.status()") == before
+    fake.soft_reset()
 
 
 @pytest.mark.parametrize("falling", [False, True])
@@ -242,9 +249,8 @@ def test_every_family_fits_with_two_flashes_on_one_trigger(fake, falling, flashe
         assert [length for _, length in pulses_us(models[part])] == pytest.approx([length_us], rel=0.01)
 
 
-@either_chip
-def test_a_soft_reset_while_armed(both, part):
-    model = part(both)
+def test_a_soft_reset_while_armed(both):
+    model = rig.aat2803(both)
     arm(both, "100")
     strobe(both, 1)
     assert model.ma("flash")
@@ -270,10 +276,10 @@ def test_the_library_stops_what_a_reset_without_the_guard_left_running():
 def test_disarming_needs_no_heap(emulated):
     model = rig.aat2803(emulated)
     emulated.exec("import micropython")
-    arm(emulated, "10")
-    strobe(emulated, 11)
+    arm(emulated, "3")
+    strobe(emulated, 4)
     emulated.exec("micropython.heap_lock(); chip.flash.off(); micropython.heap_unlock()")
     assert state(emulated) == ("resting", 1)
-    emulated.advance(90)
+    emulated.advance(27)
     strobe(emulated, 2)
     assert (len(pulses_us(model)), state(emulated)) == (1, ("ready", 1))

@@ -100,10 +100,10 @@ class Pulser:
         guard.note(self.sequencer.gpio, True)
         self.sequencer.put(self._pulse)  # one call, so that nothing comes between the words
 
-    def check_edges(self, pin: "Pin", falling: bool, delay_us: int, n: "int | None") -> "Any":
+    def check_edges(self, pin: "Pin", falling: bool, delay_us: float, n: "int | None") -> "Any":
         """Returns them as `fire_on` takes them."""
         if gpio(self, "pin", pin) == self.sequencer.gpio:
-            raise ValueError(f"{self}: GP{self.sequencer.gpio} is its own pin; give the input that triggers it")
+            raise ValueError(f"{self}: GP{self.sequencer.gpio} is its own pin; give the trigger's input")
         flag(self, "falling", falling)
         number(self, "delay_us", delay_us, 0, _LONGEST_DELAY_US)
         if n is not None:

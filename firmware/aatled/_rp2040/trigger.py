@@ -28,7 +28,7 @@ for _words in _WORDS:  # now, since assembling takes some ms
 
 
 def _last_dma() -> "Any":
-    """The highest free channel, or None. SPI takes the lowest, and must not get one that a reset left busy."""
+    """The highest free channel, or None. SPI takes the lowest, which a reset must not leave busy."""
     free = []
     try:
         while True:
@@ -84,7 +84,7 @@ class Trigger(Sequencer):
         return freq() != self._cpu_hz
 
     def disarm(self) -> int:
-        """Lower the pin and give all back, with no heap. Returns the µs of rest still owed. Harmless twice."""
+        """Lower the pin and give all back, with no heap. Returns the µs of rest owed. Harmless twice."""
         if self._feeding:
             self.pin.init(Pin.OUT, value=0)
             self.sm.active(0)

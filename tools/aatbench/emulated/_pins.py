@@ -18,7 +18,7 @@ _HIGH = (GPIOPinState.HIGH, GPIOPinState.INPUT_PULL_UP)
 
 
 class Pins(RPIO):
-    """IO_BANK0. A pin reads an outside source, else its own drive, else what a chip puts on it, else its pull, else 0.
+    """IO_BANK0. A pin reads the first there is of: an outside source, its own drive, a chip, its pull, 0.
 
     Chips are asked at each read by the processor, and every 10 µs for a pin that has an interrupt
     or is an input to PIO.
