@@ -42,7 +42,7 @@ lint: $(DEV) $(STUBS) ## run ruff, mypy, the check of the layers and mpy-cross
 	$(BIN)/python -m aatbench.firmware check
 
 bench: $(DEV) ## measure the firmware on the emulated Pico, and the host's dimming and capture checks
-	@missed=0; for name in firmware verbs reset stream dimming captures; do \
+	@missed=0; for name in firmware verbs reset stream fake dimming captures; do \
 		$(BIN)/python bench/$$name.py || missed=1; done; exit $$missed
 
 image: $(BASE) ## download MicroPython, for a Pico and for the emulated tests; ARGS="--release 1.25.0" picks one

@@ -21,6 +21,7 @@ class Circuit:
         self.sources: dict[int, int] = {}
         """The level on each GPIO that an outside source holds. `Pico.drive` sets it."""
         self._nets: dict[int, list[tuple[Model, str]]] = defaultdict(list)
+        self._on: dict[tuple[int | None, str], list[Model]] = defaultdict(list)  # by GPIO and signal
         self._now_ns = 0
         # What has no edges, kept for `write_vcd`.
         self._clocks: dict[int, list[tuple[int, float]]] = defaultdict(list)
@@ -34,6 +35,7 @@ class Circuit:
         model.advance(self._now_ns)
         for signal, gpio in gpios.items():
             self._nets[gpio].append((model, signal))
+            self._on[gpio, signal].append(model)
             model.pin(self._now_ns, signal, self.edges[gpio][-1][1] if self.edges[gpio] else 0)
         return model
 
@@ -77,30 +79,26 @@ class Circuit:
 
     def i2c_start(self, t_ns: int, sda: int, timing: I2CTiming) -> None:
         self._i2c[sda].append((t_ns, timing))
-        for model in self._on(sda, "sda"):
+        for model in self._on[sda, "sda"]:
             model.i2c_start(t_ns, timing)
 
     def i2c_byte(self, t_ns: int, sda: int, byte: int) -> bool:
         """True if any chip on the bus acknowledged the byte."""
-        acks = [model.i2c_byte(t_ns, byte) for model in self._on(sda, "sda")]
+        acks = [model.i2c_byte(t_ns, byte) for model in self._on[sda, "sda"]]
         self._i2c[sda].append((t_ns, (byte, any(acks))))
         return any(acks)
 
     def i2c_stop(self, t_ns: int, sda: int) -> None:
         self._i2c[sda].append((t_ns, None))
-        for model in self._on(sda, "sda"):
+        for model in self._on[sda, "sda"]:
             model.i2c_stop(t_ns)
 
     def spi_byte(self, t_ns: int, mosi: int, miso: int | None, byte: int, form: SPIFormat) -> int:
         """The byte that came back on `miso`. An idle line reads 0, through the pad's pull-down."""
         answer = 0
-        talkers = [] if miso is None else self._on(miso, "sdo")
-        for model in self._on(mosi, "sdi"):
-            sent = model.spi_byte(t_ns, byte, form)
-            if sent is not None and model in talkers:
+        for model in self._on[mosi, "sdi"]:
+            sent = model.spi_byte(t_ns, byte, form) if model.hears_spi else None
+            if sent is not None and model in self._on[miso, "sdo"]:
                 answer |= sent
         self._spi[mosi, miso, form].extend((t_ns, byte, answer))
         return answer
-
-    def _on(self, gpio: int, signal: str) -> list[Model]:
-        return [model for model, name in self._nets[gpio] if name == signal]

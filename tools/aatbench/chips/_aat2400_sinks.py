@@ -137,9 +137,11 @@ class Sinks(Pluggable):
         register = REGISTERS[address]
         if address == CTL + 2 * register.die and self._heat[register.die] == _OVERHEATED:
             return
-        self._values[address] = value & register.writable
         self._unseen.discard(address)
-        self._refresh(register.channels)
+        self._touched.update(register.channels)
+        if self._values[address] != value & register.writable:
+            self._values[address] = value & register.writable
+            self._refresh(register.channels)
         if self.on_write:
             self.on_write(self._now_ns, address, self._values[address])
 

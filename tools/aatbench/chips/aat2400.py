@@ -103,7 +103,7 @@ class AAT2400(Sinks):
         self._pins[signal] = level
         match signal, level:
             case "csb", 0:
-                self._transfer = _Transfer(t_ns)
+                self._transfer, self.hears_spi = _Transfer(t_ns), True
             case "csb", 1:
                 self._deselect()
             case "en", 0:
@@ -149,6 +149,7 @@ class AAT2400(Sinks):
         transfer.received += 1
         if transfer.received == 1:
             self._select(transfer, byte, form)
+            self.hears_spi = transfer.ours
         elif transfer.ours and transfer.received == 2:
             transfer.first = byte
             if byte & 1:

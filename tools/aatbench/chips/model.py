@@ -97,6 +97,8 @@ class Model:
         self.violations: list[Violation] = []
         self.commands: list[Command] = []
         self.inject: Faults[Model] = Faults(self)
+        self.hears_spi = True
+        """False while SPI bytes mean nothing to it, so that a busy bus need not bring them."""
         self._now_ns = 0
         self._ma = dict.fromkeys(self.outputs, 0.0)
         self._overruns: dict[str, tuple[int, Violation]] = {}

@@ -1,6 +1,7 @@
 """The RP2040 as a whole: everything that outlives a soft reset."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 from ..circuit import Circuit
@@ -117,6 +118,11 @@ class Board:
     def read(self, address: int) -> int:
         read, _ = self._registers(address)
         return read(address & 0xFFF)
+
+    def reader(self, address: int) -> Callable[[], int]:
+        """Like `read`, for a loop that polls."""
+        read, _ = self._registers(address)
+        return partial(read, address & 0xFFF)
 
     def write(self, address: int, value: int) -> None:
         read, write = self._registers(address)

@@ -32,6 +32,7 @@ class Clock:
         self._circuit = circuit
         self.report = report
         self._alarms: dict[Callable[[], None], int] = {}
+        self._quiet_until = 0  # no alarm is due before this
         self._in_callback = False
         self._epoch_ns = self._epoch_cycles = 0
 
@@ -49,6 +50,8 @@ class Clock:
     def set_alarm(self, action: Callable[[], None], t_ns: int) -> None:
         """Call `action` once, at `t_ns`, in place of any earlier request."""
         self._alarms[action] = t_ns
+        if t_ns < self._quiet_until:
+            self._quiet_until = t_ns
 
     def cancel_alarm(self, action: Callable[[], None]) -> None:
         self._alarms.pop(action, None)
@@ -60,11 +63,18 @@ class Clock:
             self.callbacks.append((callback, argument))
         return room
 
-    # The CPU's side. Each of these returns with the models up to date.
+    # The CPU's side. Each of these but `spin` returns with the models up to date.
+
+    def spin(self, ns: int) -> None:
+        """Spend an instant of a viper loop. A model that gets no signal meanwhile catches up later."""
+        if (end := self.now + ns) < self._quiet_until:
+            self.now = end
+        else:
+            self._run(end)
 
     def busy(self, ns: int) -> None:
         """Spend time in C or viper code, where callbacks have to wait."""
-        self._run(self.now + ns)
+        self.spin(ns)
         self._circuit.advance(self.now)
 
     def call(self) -> None:
@@ -98,6 +108,7 @@ class Clock:
         while alarms:
             action = min(alarms, key=alarms.__getitem__)
             if alarms[action] > deadline:
+                self._quiet_until = alarms[action]
                 break
             self.now = max(self.now, alarms.pop(action))
             self.horizon = min(deadline, *alarms.values()) if alarms else deadline

@@ -1,6 +1,7 @@
 """The SPI blocks, `machine.SPI` and `machine.SoftSPI`."""
 
 from collections import deque
+from functools import cache
 from operator import index
 from typing import Any, Self
 
@@ -16,6 +17,15 @@ _CR0, _DR, _SR, _CPSR, _ICR = 0x00, 0x08, 0x0C, 0x10, 0x20
 _FIFO_DEPTH = 8
 _MISO, _CS, _SCK, _MOSI = range(4)  # a GPIO's role is its number modulo 4
 _MSB = 1
+
+_format = cache(SPIFormat)
+
+
+@cache
+def _status(tx: int, rx: int) -> int:
+    """SSPSR, from the levels of the FIFOs."""
+    flags = (tx <= 1, tx <= _FIFO_DEPTH, rx > 0, rx == _FIFO_DEPTH, tx > 0)  # TFE TNF RNE RFF BSY
+    return sum(flag << bit for bit, flag in enumerate(flags))
 
 
 class SPIBlock:
@@ -53,17 +63,20 @@ class SPIBlock:
         selects = sum(1 << gpio for gpio in self._gpios[_CS::4] if self._selected(gpio))
         for byte in data:
             self._pads.drive(Function.SPI, selects, 0)
-            self._clock.busy(frame_ns)
+            self._clock.spin(frame_ns)
             self._rx.append(self._shift(byte, form))
             if not self.phase:
                 self._pads.drive(Function.SPI, selects, selects)
         self._pads.drive(Function.SPI, selects, selects)
+        self._clock.busy(0)
         received = bytes(self._rx.popleft() for _ in data)
         if not read:
             self._rx.clear()
         return received
 
     def read(self, offset: int) -> int:
+        if offset == _SR:
+            return _status(len(self._tx), len(self._rx))
         if offset == _DR:
             return self._rx.popleft() if self._rx else 0
         if offset == _CR0:
@@ -73,13 +86,9 @@ class SPIBlock:
                 | self.polarity << 6
                 | self.bits - 1
             )
-        if offset == _CPSR:
-            return self._prescale
-        if offset != _SR:
+        if offset != _CPSR:
             raise unmodelled_register("SPI", offset)
-        tx, rx = len(self._tx), len(self._rx)
-        flags = (tx <= 1, tx <= _FIFO_DEPTH, rx > 0, rx == _FIFO_DEPTH, tx > 0)  # TFE TNF RNE RFF BSY
-        return sum(flag << bit for bit, flag in enumerate(flags))
+        return self._prescale
 
     def write(self, offset: int, value: int) -> None:
         if offset == _ICR:  # the overrun flag that it clears is not modelled
@@ -99,7 +108,8 @@ class SPIBlock:
             self._clock.set_alarm(self._frame_done, self._clock.now + self._frame_ns())
 
     def _shift(self, byte: int, form: SPIFormat) -> int:
-        if not (self._selected(self.sck) and self._selected(self.mosi)):
+        function = self._pads.function
+        if not function[self.sck] == function[self.mosi] == Function.SPI:
             return 0
         miso = self.miso if self._selected(self.miso) else None
         return self._circuit.spi_byte(self._clock.now, self.mosi, miso, byte, form)
@@ -111,7 +121,7 @@ class SPIBlock:
         return sum(1 << gpio for gpio in self._gpios[role::4])
 
     def _format(self) -> SPIFormat:
-        return SPIFormat(self.source_hz / self._divisor, self.polarity, self.phase, self.bits)
+        return _format(self.source_hz / self._divisor, self.polarity, self.phase, self.bits)
 
     def _frame_ns(self) -> int:
         return -(-self.bits * self._divisor * S // self.source_hz)

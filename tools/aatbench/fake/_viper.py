@@ -1,5 +1,6 @@
 """Raw memory: `machine.mem32`, and the casts of viper code."""
 
+from collections.abc import Callable
 from operator import index
 from typing import Any
 
@@ -7,6 +8,7 @@ from ._board import Board
 from ._peripheral import signed
 
 _ACCESS_NS = 100  # one turn of a tight viper loop
+_SIGN = 1 << 31
 
 
 class Mem32:
@@ -34,7 +36,8 @@ class _BufferPointer:
         self._mask = 256**size - 1
 
     def __getitem__(self, i: int) -> int:
-        return signed(self._items[self._checked(i)])
+        value: int = self._items[self._checked(i)]
+        return value if value < _SIGN else signed(value)
 
     def __setitem__(self, i: int, value: int) -> None:
         self._items[self._checked(i)] = value & self._mask
@@ -49,20 +52,28 @@ class _RegisterPointer:
     def __init__(self, board: Board, target: int, size: int) -> None:
         self.target = target
         self._board, self._size, self._mask = board, size, 256**size - 1
+        self._spin = board.clock.spin
+        self._readers: dict[int, Callable[[], int]] = {}
 
     def __index__(self) -> int:
         return self.target
 
     def __getitem__(self, i: int) -> int:
-        self._board.clock.busy(_ACCESS_NS)
-        address = self.target + i * self._size
-        return signed(self._board.read(address & ~3) >> address % 4 * 8 & self._mask)
+        self._spin(_ACCESS_NS)
+        if i not in self._readers:
+            self._readers[i] = self._reader(self.target + i * self._size)
+        value = self._readers[i]()
+        return value if value < _SIGN else signed(value)
 
     def __setitem__(self, i: int, value: int) -> None:
-        self._board.clock.busy(_ACCESS_NS)
+        self._spin(_ACCESS_NS)
         # A narrow write to a register lands in every byte lane (RP2040 datasheet 2.1.4).
         lanes = 0xFFFF_FFFF // self._mask
         self._board.write(self.target + i * self._size & ~3, (value & self._mask) * lanes)
+
+    def _reader(self, address: int) -> Callable[[], int]:
+        word = self._board.reader(address & ~3)
+        return word if self._size == 4 else lambda: word() >> address % 4 * 8 & self._mask
 
 
 class Casts:
