@@ -28,7 +28,7 @@ repl: $(BASE) ## open the Pico's REPL; also takes PORT=
 test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: $(DEV) $(COMPILERS) ## run the long emulated tests, and the others on the newest tested MicroPython
+test-slow: $(DEV) $(STUBS) $(COMPILERS) ## run the long emulated tests, and the others on the newest tested MicroPython
 	$(PYTEST) -m slow $(ARGS)
 	$(PYTEST) -m "emulated and not slow" --micropython=newest $(ARGS)
 	$(PYTEST) -m "emulated and not slow" --micropython=newest --sources $(ARGS)

@@ -1,11 +1,7 @@
-from time import sleep_ms
+import asyncio
 
-import nightlight
+from nightlight import NightLight
 
 from aatled import Board
 
-board = Board()
-nightlight.switch_on(board)
-while True:
-    sleep_ms(250)
-    nightlight.check(board)
+asyncio.run(NightLight(Board()).run())

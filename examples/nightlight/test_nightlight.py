@@ -1,29 +1,48 @@
-"""Run `pytest` in this folder. The `bench` fixture is a fake Pico, wired from board.json."""
+"""Run `pytest` in this folder, and `pytest --aatled-pico=emulated` for real MicroPython.
+
+The `bench` fixture is a Pico that is wired from board.json.
+"""
 
 import pytest
 
+BUTTON, SENSOR = 14, 26
+DARK_V, TWILIGHT_V, BRIGHT_V = 0.2, 0.9, 3.0
+START_MS = 700  # real MicroPython takes most of this to compile the program and make the board
 
-def test_the_lamp_fades_in_without_overshoot(bench):
-    nightlight = bench.load("nightlight.py")
-    nightlight.switch_on(bench.board)
-    bench.advance(100)
-    assert 5 < bench.ma("lamp.cs1") < 10
+
+def lamp_ma(bench):
+    return pytest.approx([bench.ma("lamp.cs1"), bench.ma("lamp.cs2")], abs=0.05)
+
+
+def test_the_lamp_follows_the_daylight(bench):
+    light = bench.load("nightlight.py").NightLight(bench.board)
+    for volts, ma in (TWILIGHT_V, 0), (DARK_V, 15), (TWILIGHT_V, 15), (BRIGHT_V, 0):
+        bench.adc(SENSOR, volts)
+        light.look_outside()
+        bench.advance(120)
+        assert lamp_ma(bench) == [ma, ma]
+
+
+def test_a_press_dims_the_lamp_and_outlasts_a_power_cut(bench):
+    bench.adc(SENSOR, DARK_V)
+    bench.run("main.py", ms=START_MS)
+    assert lamp_ma(bench) == [15, 15]
+    for level in 0, None, 0, None:  # one press, with a bounce
+        bench.drive(BUTTON, level)
+        bench.advance(5)
     bench.advance(150)
-    assert bench.ma("lamp.cs1") == pytest.approx(15, abs=0.05)
-    assert bench.peak_ma("lamp.cs2") < 15.05
+    assert lamp_ma(bench) == [5, 5]
+    bench.power_cycle()
+    assert lamp_ma(bench) == [0, 0]
+    bench.run("main.py", ms=START_MS)
+    assert lamp_ma(bench) == [5, 5]
 
 
-def test_the_main_loop_makes_up_for_an_open_string(bench):
-    bench.run("main.py", ms=400)
+def test_one_string_makes_up_for_the_other(bench):
+    bench.adc(SENSOR, DARK_V)
+    bench.run("main.py", ms=START_MS)
     assert bench.ma("warning.main") == 0
     bench.inject("lamp").open(0)
     bench.advance(300)
-    assert bench.ma("lamp.cs2") == pytest.approx(30, abs=0.05)
+    assert lamp_ma(bench) == [0, 30]
     assert bench.ma("warning.main") == 10  # its limit in board.json
-
-
-def test_a_reset_darkens_the_lamp(bench):
-    bench.run("main.py", ms=300)
-    assert bench.ma("lamp.cs1") > 0
-    bench.soft_reset()
-    assert bench.ma("lamp.cs1") == 0

@@ -31,7 +31,9 @@ _MODULES = {
 }
 
 
-def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(f"aatled has no {name}, only {' '.join(sorted(_MODULES))}")
-    return getattr(__import__("aatled." + _MODULES[name], None, None, (name,)), name)
+if not TYPE_CHECKING:  # or a type checker would take any name
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"aatled has no {name}, only {' '.join(sorted(_MODULES))}")
+        return getattr(__import__("aatled." + _MODULES[name], None, None, (name,)), name)

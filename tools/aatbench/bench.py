@@ -1,4 +1,4 @@
-"""A fake Pico wired from a board file, for testing your own MicroPython code."""
+"""A Pico wired from a board file, for testing your own MicroPython code."""
 
 import os
 from pathlib import Path
@@ -7,6 +7,8 @@ from typing import Any, Self
 from .board import read_board
 from .chips import Model, Violation
 from .chips._parts import PARTS, one_of
+from .circuit import Circuit, check_level
+from .devices import I2CDevice, SerialLine, SPIDevice
 from .fake import FakePico
 from .firmware import program_files, root_files
 
@@ -21,11 +23,12 @@ class Bench:
     A relative path to a module or script starts from the board file's folder.
     """
 
+    pico: FakePico
+
     def __init__(self, board_path: _Path = "board.json") -> None:
         self.board_file = file = read_board(board_path)
         self._folder = Path(board_path).absolute().parent
-        files = {"boot.py": root_files()["boot.py"], "board.json": file.data}
-        self.pico = FakePico(file.circuit(), files=dict(files))
+        self._power_on(file.circuit(), {"boot.py": root_files()["boot.py"], "board.json": file.data})
 
     @property
     def board(self) -> Any:
@@ -56,6 +59,45 @@ class Bench:
         """Ctrl-C and Ctrl-D: a script ends, modules and `board` are forgotten, and `boot.py` runs."""
         self.pico.soft_reset()
 
+    def power_cycle(self) -> None:
+        """The Pico and its chips lose power. Files stay, and so does what `drive` and `adc` apply.
+
+        As after `soft_reset`, `boot.py` has run and no script has: call `run` again.
+        """
+        self.pico.power_cycle()
+
+    def drive(self, gpio: int | str, level: int | None) -> None:
+        """Hold a pin at 0 or 1 from outside, or with None let go.
+
+        A chip's input can be named, as in "camera.fl_lvl", also if it is not wired to the Pico.
+        """
+        if isinstance(gpio, str):
+            self._drive_input(gpio, level)
+        else:
+            self.pico.drive(gpio, level)
+
+    def adc(self, gpio: int, volts: float) -> None:
+        """Put 0 to 3.3 V on an analog input, GPIO 26 to 29."""
+        self.pico.adc(gpio, volts)
+
+    def level(self, gpio: int) -> int:
+        """The level on a pin, whoever drives it."""
+        return self.pico.level(gpio)
+
+    def uart(self, number: int) -> SerialLine:
+        """The far end of `machine.UART(number)`, with `write(data)` and `read()`."""
+        if number not in (0, 1):
+            raise ValueError(f"a Pico has UART 0 and 1, not {number!r}")
+        return self.pico.circuit.uarts[number]
+
+    def attach_i2c(self, device: I2CDevice, address: int, *, sda: int, scl: int) -> None:
+        """Put a device of your own on an I²C bus: an object with `write(data)` and `read()`."""
+        self.pico.circuit.attach_i2c(device, address, sda=sda, scl=scl)
+
+    def attach_spi(self, device: SPIDevice, *, cs: int, sck: int, mosi: int, miso: int) -> None:
+        """Put a device of your own on an SPI bus: an object with `transfer(received)`."""
+        self.pico.circuit.attach_spi(device, cs=cs, sck=sck, mosi=mosi, miso=miso)
+
     def ma(self, light: str) -> float:
         """The current in each LED of a light such as "lcd.main", as the chip's model has it now."""
         chip, _, output = light.partition(".")
@@ -79,7 +121,7 @@ class Bench:
 
     @property
     def now_ms(self) -> float:
-        """The time since power-on."""
+        """The time since the first power-on."""
         return self.pico.now_ns / 1e6
 
     def model(self, chip: str) -> Model:
@@ -111,6 +153,22 @@ class Bench:
 
     def __exit__(self, *exc: object) -> None:
         self.close()
+
+    def _power_on(self, circuit: Circuit, files: dict[str, str | bytes]) -> None:
+        self.pico = FakePico(circuit, files=files)
+
+    def _drive_input(self, name: str, level: int | None) -> None:
+        chip, _, signal = name.partition(".")
+        model, circuit = self.model(chip), self.pico.circuit
+        if signal not in model.INPUTS:
+            others = f"only {', '.join(model.INPUTS)}" if model.INPUTS else "so give a GPIO's number"
+            raise ValueError(f"{chip} has no input {signal!r} to drive by name, {others}")
+        if (gpio := circuit.gpio_of(model, signal)) is not None:
+            self.pico.drive(gpio, level)
+            return
+        check_level(level)
+        model.driven(self.pico.now_ns, signal, level is not None)
+        model.pin(self.pico.now_ns, signal, model.INPUTS[signal] if level is None else int(level))
 
     def _install(self, path: _Path) -> Path:
         """Put the Python files around `path` on the Pico, with its folder as the top one."""

@@ -2,13 +2,31 @@
 
 from array import array
 from collections import defaultdict
+from functools import reduce
+from operator import and_
 from typing import TypeVar
 
+from ._targets import I2CTarget, SPITarget
 from .chips.model import I2CTiming, Model, SPIFormat, Violation
+from .devices import I2CDevice, SerialLine, SPIDevice
 
 M = TypeVar("M", bound=Model)
 I2CEvent = I2CTiming | tuple[int, bool] | None
 """A start, a byte with its ACK, or a stop."""
+
+FULL_SCALE_V = 3.3
+ADC_GPIOS = range(26, 30)
+_ROOM_TEMPERATURE_V = 0.706  # RP2040 datasheet 4.9.5: its sensor at 27 °C
+
+
+def check_gpio(gpio: object) -> None:
+    if type(gpio) is not int or gpio not in range(30):
+        raise ValueError(f"a GPIO is a whole number from 0 to 29, not {gpio!r}")
+
+
+def check_level(level: object) -> None:
+    if level not in (0, 1, None):
+        raise ValueError(f"a pin is driven with 0, 1 or None, not {level!r}")
 
 
 class Circuit:
@@ -20,6 +38,9 @@ class Circuit:
         """For each GPIO, the (t_ns, level) of every change."""
         self.sources: dict[int, int] = {}
         """The level on each GPIO that an outside source holds. `Pico.drive` sets it."""
+        self.volts: dict[int, float] = {}
+        """The same for the analog inputs, from `Pico.adc`."""
+        self.uarts = SerialLine(), SerialLine()
         self._nets: dict[int, list[tuple[Model, str]]] = defaultdict(list)
         self._on: dict[tuple[int | None, str], list[Model]] = defaultdict(list)  # by GPIO and signal
         self._now_ns = 0
@@ -32,12 +53,24 @@ class Circuit:
     def connect(self, name: str, model: M, **gpios: int) -> M:
         """Wire a model's signals to GPIOs, as in `connect("lcd", AAT3131(), en_set=3)`."""
         self.models[name] = model
-        model.advance(self._now_ns)
-        for signal, gpio in gpios.items():
-            self._nets[gpio].append((model, signal))
-            self._on[gpio, signal].append(model)
-            model.pin(self._now_ns, signal, self.edges[gpio][-1][1] if self.edges[gpio] else 0)
+        self._wire(model, gpios)
         return model
+
+    def attach_i2c(self, device: I2CDevice, address: int, *, sda: int, scl: int) -> None:
+        """Put a device of your own on the I²C bus that has these GPIOs."""
+        for gpio in (sda, scl):
+            check_gpio(gpio)
+        self._wire(I2CTarget(device, address), {"sda": sda, "scl": scl})
+
+    def attach_spi(self, device: SPIDevice, *, cs: int, sck: int, mosi: int, miso: int) -> None:
+        """Put a device of your own on an SPI bus. It listens while `cs` is low."""
+        for gpio in (cs, sck, mosi, miso):
+            check_gpio(gpio)
+        self._wire(SPITarget(device), {"csb": cs, "sclk": sck, "sdi": mosi, "sdo": miso})
+
+    def gpio_of(self, model: Model, signal: str) -> int | None:
+        """Where a model's signal is wired to, if anywhere."""
+        return next((gpio for gpio, net in self._nets.items() if (model, signal) in net), None)
 
     @property
     def violations(self) -> list[tuple[str, Violation]]:
@@ -59,6 +92,22 @@ class Circuit:
             edges.append((t_ns, level))
             for model, signal in self._nets[gpio]:
                 model.pin(t_ns, signal, level)
+
+    def hold(self, t_ns: int, gpio: int, level: int | None) -> None:
+        """An outside source holds a GPIO, or with None lets go. The Pico then calls `pin`."""
+        for model, signal in self._nets[gpio]:
+            model.driven(t_ns, signal, level is not None)
+        self.sources.pop(gpio, None)
+        if level is not None:
+            self.sources[gpio] = level
+
+    def convert(self, channel: int) -> int:
+        """The 12 bits that an ideal ADC reads. Without a voltage, a pin has that of its level."""
+        if channel >= len(ADC_GPIOS):
+            volts = _ROOM_TEMPERATURE_V
+        else:
+            volts = self.volts.get(ADC_GPIOS[channel], FULL_SCALE_V * self._level(ADC_GPIOS[channel]))
+        return min(round(volts / FULL_SCALE_V * 4096), 4095)
 
     def clock(self, t_ns: int, gpio: int, hz: float) -> None:
         """The Pico started a square wave of 10 kHz or more on a GPIO, or stopped it with 0 Hz."""
@@ -88,6 +137,12 @@ class Circuit:
         self._i2c[sda].append((t_ns, (byte, any(acks))))
         return any(acks)
 
+    def i2c_read(self, t_ns: int, sda: int, last: bool) -> int:
+        """The byte that the devices put on the bus. The Pico acknowledges all but the `last`."""
+        byte = reduce(and_, (model.i2c_read(t_ns) for model in self._on[sda, "sda"]), 0xFF)
+        self._i2c[sda].append((t_ns, (byte, not last)))
+        return byte
+
     def i2c_stop(self, t_ns: int, sda: int) -> None:
         self._i2c[sda].append((t_ns, None))
         for model in self._on[sda, "sda"]:
@@ -102,3 +157,13 @@ class Circuit:
                 answer |= sent
         self._spi[mosi, miso, form].extend((t_ns, byte, answer))
         return answer
+
+    def _wire(self, model: Model, gpios: dict[str, int]) -> None:
+        model.advance(self._now_ns)
+        for signal, gpio in gpios.items():
+            self._nets[gpio].append((model, signal))
+            self._on[gpio, signal].append(model)
+            model.pin(self._now_ns, signal, self._level(gpio))
+
+    def _level(self, gpio: int) -> int:
+        return self.edges[gpio][-1][1] if self.edges[gpio] else 0

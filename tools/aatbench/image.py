@@ -16,6 +16,10 @@ import platformdirs
 TESTED = {"1.25.0": "20250415", "1.27.0": "20251209"}
 """The releases that the tests have run on, the oldest first, with their dates."""
 NEWEST = list(TESTED)[-1]
+NO_IMAGE = (
+    "there is no MicroPython image: run `python -m aatbench.image` (`make image` in a checkout), "
+    "or set MICROPYTHON_UF2"
+)
 
 _SITE = "https://micropython.org/resources/firmware/"
 _BOARDS = {"pico": "RPI_PICO", "pico-w": "RPI_PICO_W"}

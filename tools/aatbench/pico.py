@@ -2,14 +2,14 @@
 
 import ast
 from abc import ABC, abstractmethod
+from numbers import Real
 from typing import Any, Self
 
-from .circuit import Circuit
+from .circuit import ADC_GPIOS, FULL_SCALE_V, Circuit, check_gpio, check_level
 
 
-def check_gpio(gpio: object) -> None:
-    if type(gpio) is not int or gpio not in range(30):
-        raise ValueError(f"a GPIO is a whole number from 0 to 29, not {gpio!r}")
+class FakeOnlyError(NotImplementedError):
+    """The emulated Pico cannot do this. Under pytest, it skips the test."""
 
 
 class Pico(ABC):
@@ -24,7 +24,7 @@ class Pico(ABC):
     @property
     @abstractmethod
     def now_ns(self) -> int:
-        """The Pico's time since power-on."""
+        """The time since the first power-on."""
 
     @abstractmethod
     def exec(self, code: str) -> str:
@@ -44,13 +44,25 @@ class Pico(ABC):
     def drive(self, gpio: int, level: int | None) -> None:
         """Hold a GPIO at 0 or 1 from outside, or with None let go. It overpowers the Pico's own output."""
         check_gpio(gpio)
-        if level not in (0, 1, None):
-            raise ValueError(f"a pin is driven with 0, 1 or None, not {level!r}")
-        if level is None:
-            self.circuit.sources.pop(gpio, None)
-        else:
-            self.circuit.sources[gpio] = int(level)
+        check_level(level)
+        self.circuit.hold(self.now_ns, gpio, None if level is None else int(level))
         self._source_changed(gpio)
+
+    def adc(self, gpio: int, volts: float) -> None:
+        """Put a voltage on an analog input."""
+        if type(gpio) is not int or gpio not in ADC_GPIOS:
+            raise ValueError(f"the analog inputs are GPIO 26 to 29, not {gpio!r}")
+        if not (isinstance(volts, Real) and 0 <= float(volts) <= FULL_SCALE_V):
+            raise ValueError(f"an analog input takes 0 to {FULL_SCALE_V} V, not {volts!r}")
+        self.circuit.volts[gpio] = float(volts)
+
+    def level(self, gpio: int) -> int:
+        """The level on a GPIO, whoever drives it."""
+        check_gpio(gpio)
+        return self._level(gpio)
+
+    @abstractmethod
+    def _level(self, gpio: int) -> int: ...
 
     @abstractmethod
     def _source_changed(self, gpio: int) -> None:
@@ -59,6 +71,17 @@ class Pico(ABC):
     @abstractmethod
     def soft_reset(self) -> None:
         """Ctrl-D in the raw REPL: Python forgets everything, pins keep their level, `boot.py` runs."""
+
+    @abstractmethod
+    def power_cycle(self) -> None:
+        """The Pico and its chips lose power, and come back as far as the end of `boot.py`.
+
+        Files stay, and so does what `drive` and `adc` apply.
+        """
+
+    def _cycle_chips(self) -> None:
+        for model in self.circuit.models.values():
+            model.inject.power_cycle()
 
     @abstractmethod
     def close(self) -> None:

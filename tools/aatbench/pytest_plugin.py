@@ -16,21 +16,31 @@ _MOST_LINES = 20
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addini("aatled_board", "the board file of the `bench` fixture, relative to this file")
+    parser.addoption(
+        "--aatled-pico",
+        choices=["fake", "emulated"],
+        default="fake",
+        help="what the `bench` fixture runs on: CPython with fake modules, or real MicroPython, emulated",
+    )
 
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "aatled_board(path): the board file of the `bench` fixture, relative to the test's file"
     )
+    config.addinivalue_line("markers", "aatled_fake_only(reason): skip with --aatled-pico=emulated")
+    if config.getoption("--aatled-pico") == "emulated":
+        from .image import NO_IMAGE, find_image
+
+        if find_image() is None:
+            raise pytest.UsageError(f"--aatled-pico=emulated: {NO_IMAGE}")
 
 
 @pytest.fixture
 def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
-    """A fake Pico wired from your board file. A broken datasheet rule fails the test."""
-    from .bench import Bench
-
+    """A Pico wired from your board file. A broken datasheet rule fails the test."""
     try:
-        made = Bench(_board_path(request))
+        made = _kind(request)(_board_path(request))
     except ValueError as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
     with made:
@@ -51,6 +61,29 @@ def pytest_runtest_call(item: pytest.Item) -> None:
             "a datasheet rule was broken" if len(lines) == 1 else f"{len(lines)} datasheet rules were broken"
         )
         pytest.fail("\n  ".join([heading + ":", *lines[:_MOST_LINES]]), pytrace=False)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_makereport(call: pytest.CallInfo[None]) -> None:
+    """A test that asks of the emulated Pico what it cannot do is skipped."""
+    if call.excinfo and call.excinfo.errisinstance(NotImplementedError):
+        from .pico import FakeOnlyError
+
+        if call.excinfo.errisinstance(FakeOnlyError):
+            reason = str(call.excinfo.value)
+            call.excinfo = pytest.CallInfo.from_call(lambda: pytest.skip(reason), call.when).excinfo
+
+
+def _kind(request: pytest.FixtureRequest) -> type["Bench"]:
+    if request.config.getoption("--aatled-pico") == "fake":
+        from .bench import Bench
+
+        return Bench
+    if marker := request.node.get_closest_marker("aatled_fake_only"):
+        pytest.skip(marker.args[0] if marker.args else marker.kwargs.get("reason", "needs the fake Pico"))
+    from .emulated import EmulatedBench
+
+    return EmulatedBench
 
 
 def _board_path(request: pytest.FixtureRequest) -> Path:

@@ -14,9 +14,12 @@ from .._dark import remember
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any, Self
+    from typing import Any, Self, TypeVar
+
+    from .._panel import Panel
 
     Spec = dict[str, Any]
+    T = TypeVar("T")
 
 
 live: "list[Board]" = []  # those that hold hardware, the oldest first, wherever their makers keep them
@@ -47,7 +50,7 @@ class Board:
         remember(path, crc, board, FAMILIES)
         self.buses: dict[str, Any] = {}
         self.chips: dict[str, Any] = {}
-        self.panels: dict[str, Any] = {}
+        self.panels: dict[str, Panel] = {}
         self.errors: dict[str, str] = {}
         self._bus_specs = board["buses"]
         self._chips: list[Any] = []  # their inner halves
@@ -80,6 +83,13 @@ class Board:
             raise ValueError(f"{owner} is not a chip, so it has no {output}")
         names = list(self.chips) + list(self.panels) + list(self.buses) + list(self.errors)
         raise ValueError(explain("the board has no", owner, sorted(names)))
+
+    def get(self, name: str, kind: "type[T]") -> "T":
+        """`board[name]`, for type checkers and editors: `board.get("lcd.main", Light)`."""
+        found = self[name]
+        if not isinstance(found, kind):
+            raise TypeError(f"board: {name} is of type {type(found).__name__}, not {kind.__name__}")
+        return found
 
     def off(self) -> None:
         """Darken every LED, also of a chip that was left out because another driver has it.

@@ -11,6 +11,7 @@ from .segment import FIRST, INTERVAL, MS, START, UA_PER_LEVEL, floor, level_at, 
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Generator
     from typing import Any
 
 _LONGEST_WAIT_MS = const(60_000)
@@ -244,8 +245,8 @@ class Effect:
         if not driver.closed:
             driver.wait()
 
-    def __await__(self) -> "Any":
-        coroutine = self._finish()
+    def __await__(self) -> "Generator[Any, None, None]":
+        coroutine: Any = self._finish()
         return coroutine.__await__() if hasattr(coroutine, "__await__") else coroutine
 
     __iter__ = __await__  # what MicroPython's `await` calls

@@ -15,10 +15,16 @@ from .zones import Zones
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
+    from typing import Any, NamedTuple
 
-# `zone` is an (x, y), or None for a channel that is in no zone.
-ZoneFault = namedtuple("ZoneFault", ("kind", "channel", "die", "zone"))
+    class ZoneFault(NamedTuple):
+        kind: str
+        channel: int | None
+        die: str
+        zone: tuple[int, int] | None  # None for a channel that is in no zone
+
+else:
+    ZoneFault = namedtuple("ZoneFault", ("kind", "channel", "die", "zone"))
 
 _SCANS = ("down", "up", "left", "right", "spread", None)
 _MOST_ZONES = const(1024)  # of which at most 256 have LEDs
@@ -38,7 +44,7 @@ class Panel:
         cols: int,
         rows: int,
         *,
-        wiring: "str | Sequence[tuple[int, int] | None]" = "rows",
+        wiring: "str | Sequence[Any]" = "rows",
         budget_ma: "float | None" = None,
         vsync: bool = False,
         skip: "Sequence[tuple[int, int]]" = (),
@@ -116,7 +122,7 @@ class Panel:
         self._driver.set_budget(None if ma is None else round(ma * 1000))
         self._driver.budget_ma = ma
 
-    def calibrate(self, factors: "Sequence[Any]") -> None:
+    def calibrate(self, factors: "Sequence[Any] | array[float]") -> None:
         """Scale each zone's dot down from what `peak_ma` allows, by factors of 0 to 1, by rows.
 
         The rows may be nested, and a zone with no LEDs may have None.

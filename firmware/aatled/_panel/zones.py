@@ -107,7 +107,8 @@ class Zones(Frame):
             each(self.pairs, Pair.blank)
             for pair in pairs:
                 index = self.pairs.index(pair)
-                found += [(self.zone(index, fault.channel), fault) for fault in pair.try_strings(most_ua)]
+                faults: Any = pair.try_strings(most_ua)  # each has a channel
+                found += [(self.zone(index, fault.channel), fault) for fault in faults]
                 pair.blank()
             each(self.pairs, Pair.sync)
         except BaseException:

@@ -11,9 +11,14 @@ class Clock:
     """A clock input, either given as a steady rate or measured from its rising edges."""
 
     def __init__(self, outside_hz: float | None) -> None:
-        self.hz = outside_hz or 0.0
+        self.given_hz = outside_hz or 0.0
+        self.assume_source(True)
+
+    def assume_source(self, assumed: bool) -> None:
+        """Take the rate that was given, if any, or else go by the edges."""
+        self.hz = self.given_hz if assumed else 0.0
         """0 while the rate is not known."""
-        self.outside = bool(outside_hz)
+        self.outside = bool(self.hz)
         """The source is not the Pico, so the Pico's edges do not count."""
         self.steady = self.outside
         self.rise_ns = 0 if self.outside else None

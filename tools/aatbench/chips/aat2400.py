@@ -50,6 +50,7 @@ class AAT2400(Sinks):
         | {"odd_register", "unknown_register", "read_only_register", "test_register"}
         | {"gray_range", "delay_range", "vsync_rate", "vsync_missing", "gsclk_too_fast"}
     )
+    INPUTS: ClassVar = {"vsync": 0, "gsclk": 0, "en": 1}
     LIMITS: ClassVar = {
         "sclk_too_fast": Limit("MHz", most=15.6),  # 32 ns high and 32 ns low
         **{
@@ -89,7 +90,7 @@ class AAT2400(Sinks):
         self._first_byte = FIRST_BYTES[2 * address]
         self._burst_step = burst_step
         self._unused_bits = unused_bits
-        self._pins = {"csb": 1, "en": 1, "vsync": 0, "gsclk": 0}
+        self._pins = {"csb": 1, **self.INPUTS}
         self._en_rose_ns: int | None = None
         self._transfer: _Transfer | None = None
         self._standing: set[tuple[str, str]] = set()
@@ -119,6 +120,15 @@ class AAT2400(Sinks):
             self._clocks[signal].run(t_ns, hz)
             self._refresh()
             self._check_steady_clocks()
+
+    def driven(self, t_ns: int, signal: str, driven: bool) -> None:
+        self.advance(t_ns)
+        clock = self._clocks.get(signal)
+        if clock and clock.given_hz and clock.outside == driven:
+            clock.assume_source(not driven)
+            if self._on_since_ns is not None:  # the sinks have had their VSYNC until now
+                self._on_since_ns = t_ns
+            self._refresh()
 
     def advance(self, t_ns: int) -> None:
         self._now_ns = t_ns

@@ -91,6 +91,7 @@ class AAT2860(Pluggable):
     `flash`. The regulators' history is in `volt_changes`.
     """
 
+    INPUTS: ClassVar = {"led_sel": 1, "ldo_sel": 1, "fl_lvl": 0}
     RULES = frozenset(
         {"scl_too_fast", "scl_low_too_short", "scl_high_too_short", "sda_hold", "sda_setup"}
         | {"read_request", "unknown_register", "burst_write", "sel_low", "too_soon_after_sel"}
@@ -124,7 +125,7 @@ class AAT2860(Pluggable):
         self.inject = _Faults(self)
         self.volt_changes: list[VoltChange] = []
         self._address = address
-        self._pins = {"led_sel": 1, "ldo_sel": 1, "fl_lvl": 0}
+        self._pins = dict(self.INPUTS)
         self._rose_ns: dict[str, int] = {}
         self._volts = dict.fromkeys(_LDOS, 0.0)
         self._fades = {group: _Fade() for group in GROUPS}

@@ -90,6 +90,8 @@ class Model:
     LIMITS: ClassVar[dict[str, Limit]] = {}
     """The datasheet's figures, by rule. Some are for times within a byte, which only a capture shows."""
     REGULATORS: ClassVar[tuple[str, ...]] = ()
+    INPUTS: ClassVar[dict[str, int]] = {}
+    """The pins that a test may drive by name, each with the level that it is tied to if nothing does."""
 
     def __init__(self, outputs: Iterable[str] = ()) -> None:
         self.outputs = tuple(outputs)
@@ -135,6 +137,9 @@ class Model:
         """The level that the chip puts on one of its pins, or None where it leaves the pin alone."""
         return None
 
+    def driven(self, t_ns: int, signal: str, driven: bool) -> None:
+        """A test drives an input pin, or lets it go. Meanwhile a source that the model assumes is off."""
+
     def advance(self, t_ns: int) -> None:
         """Time passed with no pin changing."""
         self._now_ns = t_ns
@@ -145,6 +150,10 @@ class Model:
     def i2c_byte(self, t_ns: int, byte: int) -> bool:
         """The controller wrote a byte. True is an ACK."""
         return False
+
+    def i2c_read(self, t_ns: int) -> int:
+        """The controller reads a byte. 0xFF leaves SDA alone."""
+        return 0xFF
 
     def i2c_stop(self, t_ns: int) -> None:
         """A stop condition."""

@@ -1,6 +1,8 @@
 """The real MicroPython image on an emulated RP2040 (`rp2040py`), wired to the chip models."""
 
+from ..pico import FakeOnlyError
+from ._bench import EmulatedBench
 from ._errors import TimeLimitError
 from ._pico import EmulatedPico
 
-__all__ = ["EmulatedPico", "TimeLimitError"]
+__all__ = ["EmulatedBench", "EmulatedPico", "FakeOnlyError", "TimeLimitError"]

@@ -2,26 +2,25 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from pathlib import Path, PurePosixPath
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from littlefs import LittleFS, UserContext
 from rp2040py import RP2040, Peripheral
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
 from rp2040py.execute_batch import execute_batch
-from rp2040py.peripherals import reset
+from rp2040py.peripherals import reset, watchdog
 
 from ..circuit import Circuit
+from ._flash import Flash
 from ._i2c import I2C, BitBangedI2C
 from ._pins import SIO, Pins
 from ._pio import PIO
 from ._pwm import PWM
 from ._spi import SPI
+from ._uart import UART
 from ._usb import SerialPort
-
-# Where MicroPython keeps its file system in the Pico's flash.
-_FS_START, _FS_BLOCK, _FS_BLOCKS = 0xA0000, 4096, 352
 
 _log = logging.getLogger(__package__)
 
@@ -29,16 +28,19 @@ _log = logging.getLogger(__package__)
 class Board:
     """Also what rp2040py's loop takes for a simulator: it reads `rp2040`, `clock` and `stopped`."""
 
-    def __init__(self, circuit: Circuit, image: Path, files: Mapping[str, bytes]) -> None:
+    def __init__(self, circuit: Circuit, image: Path, files: Mapping[str, str | bytes]) -> None:
         mcu: Any = RP2040()  # Its blocks are replaced below by others of the same shape.
         mcu.simulator = self
         mcu.logger = _Logger()
         mcu.load_bootrom(BOOTROM_B1)
         load_uf2(image, mcu)
-        mcu.flash[_FS_START : _FS_START + _FS_BLOCK * _FS_BLOCKS] = _file_system(files)
+        self.flash = Flash(mcu.flash)
+        self.flash.change(files)
         self.rp2040: RP2040 = mcu
         self.clock = self.rp2040.clock
         self.stopped = False
+        self.lives = 1
+        """Counts the hard resets."""
         self.serial = SerialPort(mcu.usb_ctrl, self._pause)
         self._deadline = self.clock.create_alarm(self._pause)
 
@@ -48,12 +50,16 @@ class Board:
         mcu.pwm = PWM(mcu, pins)
         mcu.spi = [SPI(mcu, index, pins) for index in range(2)]
         mcu.i2c = [I2C(mcu, index, pins) for index in range(2)]
+        mcu.uart = [UART(mcu, index, line) for index, line in enumerate(circuit.uarts)]
+        mcu.adc.on_adc_read = lambda channel: mcu.adc.complete_adc_read(circuit.convert(channel), False)
         for index in range(2):
             BitBangedI2C(index, pins)
         mcu.resets = _Resets(mcu, "RESETS")
         mcu.peripherals |= {  # By the top 20 bits of their addresses.
             0x4000C: mcu.resets,
             0x40014: pins,
+            0x40034: mcu.uart[0],
+            0x40038: mcu.uart[1],
             0x4003C: mcu.spi[0],
             0x40040: mcu.spi[1],
             0x40044: mcu.i2c[0],
@@ -62,7 +68,7 @@ class Board:
             0x50200: self._pios[0],
             0x50300: self._pios[1],
         }
-        mcu.watchdog.on_watchdog_trigger = self._reboot
+        mcu.watchdog.on_watchdog_trigger = partial(self._reboot, from_watchdog=True)
         pins.reset()
         mcu.leave_reset()
 
@@ -81,15 +87,22 @@ class Board:
         self.pins.circuit.advance(self.now_ns)
         return done
 
+    def power_cycle(self) -> None:
+        self.rp2040.watchdog.reset()
+        self._reboot(from_watchdog=False)
+
     def _pause(self) -> None:
         self.stopped = True
 
-    def _reboot(self) -> None:
-        self.rp2040.enter_reset(from_watchdog=True)
+    def _reboot(self, from_watchdog: bool) -> None:
+        self.rp2040.enter_reset(from_watchdog=from_watchdog)
+        self.rp2040.watchdog.write_uint32(watchdog.CTRL, 0)
         for block in (self.pins, *self._pios):
             block.reset()
         self.serial.disconnect()
         self.rp2040.leave_reset()
+        self.lives += 1
+        self._pause()
 
 
 class _Resets(reset.RPReset):
@@ -98,8 +111,8 @@ class _Resets(reset.RPReset):
     def write_uint32(self, offset: int, value: int) -> None:
         super().write_uint32(offset, value)
         bits = (reset.RESET_SPI0, reset.RESET_SPI1, reset.RESET_I2C0, reset.RESET_I2C1)
-        blocks: list[Peripheral] = [*self.rp2040.spi, *self.rp2040.i2c]
-        for bit, block in zip(bits, blocks, strict=True):
+        blocks: list[Peripheral] = [*self.rp2040.spi, *self.rp2040.i2c, *self.rp2040.uart]
+        for bit, block in zip((*bits, reset.RESET_UART0, reset.RESET_UART1), blocks, strict=True):
             if offset == reset.RESET and value & bit:
                 block.reset()
 
@@ -117,15 +130,3 @@ class _Logger:
 
     def error(self, component: str, message: str) -> None:
         raise RuntimeError(f"emulated {component}: {message}")
-
-
-def _file_system(files: Mapping[str, bytes]) -> bytearray:
-    flash = UserContext(buffer=bytearray(b"\xff") * (_FS_BLOCK * _FS_BLOCKS))
-    fs = LittleFS(flash, block_size=_FS_BLOCK, block_count=_FS_BLOCKS, prog_size=256)
-    for name, data in files.items():
-        path = PurePosixPath("/", name)
-        fs.makedirs(str(path.parent), exist_ok=True)
-        with fs.open(str(path), "wb") as file:
-            file.write(data)
-    fs.unmount()
-    return flash.buffer

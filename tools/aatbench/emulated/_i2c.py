@@ -38,7 +38,7 @@ def _routed(pins: Pins, index: int, role: int) -> int | None:
 class I2C(BasePeripheral):
     """Polled transfers with 7-bit addresses in fast mode, which is what MicroPython makes at any rate.
 
-    The chips get each byte as its acknowledge bit ends. None of them can be read, so reads give 0xFF.
+    The chips get each byte as its acknowledge bit ends.
     """
 
     def __init__(self, mcu: RP2040, index: int, pins: Pins) -> None:
@@ -54,7 +54,7 @@ class I2C(BasePeripheral):
         self._commands: deque[int] = deque()
         self._transfer: Iterator[float] | None = None
         self._addressed = False  # Stays set between transfers that no stop parts.
-        self._unread = 0
+        self._unread: deque[int] = deque()
         self._events = 0
         self._abort_source = 0
         self._alarm.cancel()
@@ -69,14 +69,13 @@ class I2C(BasePeripheral):
                 return int(self._enabled)
             case reg.IC_STATUS:
                 busy = reg.ACTIVITY | reg.MST_ACTIVITY if self._transfer or self._addressed else 0
-                return busy | reg.TFNF | (0 if self._commands else reg.TFE) | (self._unread and reg.RFNE)
+                return busy | reg.TFNF | (0 if self._commands else reg.TFE) | reg.RFNE * bool(self._unread)
             case reg.IC_TXFLR:
                 return len(self._commands)
             case reg.IC_RXFLR:
-                return self._unread
+                return len(self._unread)
             case reg.IC_DATA_CMD:
-                self._unread = max(0, self._unread - 1)
-                return 0xFF
+                return self._unread.popleft() if self._unread else 0
             case _ if offset in _CLEARED_BY_READING:
                 cleared = self._events & _CLEARED_BY_READING[offset]
                 self._events ^= cleared
@@ -128,7 +127,7 @@ class I2C(BasePeripheral):
             if not refusal:
                 yield 9 * bit_ns
                 if reading:
-                    self._unread += 1
+                    self._unread.append(circuit.i2c_read(pins.now_ns, sda, bool(command & reg.STOP)))
                 elif not circuit.i2c_byte(pins.now_ns, sda, command & 0xFF):
                     refusal = reg.ABRT_TXDATA_NOACK
             self._commands.popleft()

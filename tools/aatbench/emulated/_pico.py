@@ -8,11 +8,12 @@ from pathlib import Path
 
 from ..circuit import Circuit
 from ..firmware import build
-from ..image import ImageError, find_image
+from ..image import NO_IMAGE, ImageError, find_image
 from ..pico import Pico
 from . import _server
 from ._board import Board
 from ._errors import TimeLimitError, exception_from
+from ._flash import Files
 
 _LIMIT_MS = 2000
 _BOOT_MS = 1000
@@ -22,6 +23,9 @@ _CTRL_A, _CTRL_C, _CTRL_D = b"\x01", b"\x03", b"\x04"
 _RAW_PROMPT = rb"raw REPL; CTRL-B to exit\r\n>"
 _REBOOTED = rb"MPY: soft reboot\r\n.*?" + _RAW_PROMPT
 _RESULT = rb"\A(.*)\x04([^\x04]*)\x04(?:>|" + _REBOOTED + rb")"  # SystemExit ends in a soft reset.
+
+# It binds no name.
+_MOUNT = "__import__('vfs').mount(__import__('vfs').VfsLfs2(__import__('_rp2').Flash(), progsize=256), '/')"
 
 
 class EmulatedPico(Pico):
@@ -42,20 +46,17 @@ class EmulatedPico(Pico):
         super().__init__(circuit)
         image = image or find_image()
         if image is None:
-            raise ImageError("there is no MicroPython image: run `make image`, or set MICROPYTHON_UF2")
-        contents = build() if firmware else {}
-        for path, data in (files or {}).items():
-            contents[path] = data.encode() if isinstance(data, str) else data
-        self._board = board = Board(self.circuit, Path(image), contents)
+            raise ImageError(NO_IMAGE)
+        self._image = Path(image)
+        self._board = Board(self.circuit, self._image, {**(build() if firmware else {}), **(files or {})})
+        self.files = Files(self._board.flash, self._change_files)
+        """What is in its flash. A change interrupts code that is running."""
         self._refusal = ""  # Why the board cannot be used now.
-        self._at_raw_prompt = False
-        self._started = False
-        if not board.run(_BOOT_MS, lambda: board.serial.connected):
-            raise TimeLimitError(
-                f"no USB port after {_BOOT_MS} ms: boot.py hangs, or {image} is not for a Pico"
-            )
-        # A main.py that does not end is left running.
-        board.run(_BOOT_MS, lambda: board.serial.received.endswith(b"\n>>> \r\n>>> "))
+        self._prompt_life = (
+            0  # In which of the board's lives it was last seen at the raw prompt, if it still is.
+        )
+        self._started_life = 0  # The same for started code.
+        self.await_repl()
 
     @property
     def now_ns(self) -> int:
@@ -75,17 +76,23 @@ class EmulatedPico(Pico):
             raise ValueError("the raw REPL takes the characters 1 to 4 as commands: write them as escapes")
         self._send(code.encode() + b"\n")
         self._expect(b"OK", _LIMIT_MS)
-        self._started = True
+        self._started_life = self._board.lives
 
     def finish(self, *, limit_ms: float = _LIMIT_MS) -> str:
         """Wait for the code that was started, and return what it printed or raise what it raised.
 
-        After `limit_ms` this raises `TimeLimitError` and leaves the code running.
+        After `limit_ms` this raises `TimeLimitError` and leaves the code running. A hard reset ends the code.
         """
-        if not self._started:
+        if not self._started_life:
             raise RuntimeError("there is nothing to finish: call start() first")
-        output, traceback = map(_text, self._expect(_RESULT, limit_ms).groups())
-        self._started, self._at_raw_prompt = False, True
+        if not self._await_end(limit_ms):
+            raise self._still_busy(limit_ms)
+        if self._board.lives != self._started_life:
+            self._started_life, output = 0, as_text(self.read())
+            self._await_usb()
+            return output
+        output, traceback = map(as_text, self._expect(_RESULT, 0).groups())
+        self._started_life, self._prompt_life = 0, self._board.lives
         if traceback:
             raise exception_from(traceback, self.eval)
         return output
@@ -96,6 +103,11 @@ class EmulatedPico(Pico):
             raise ValueError(f"cannot advance by {ms} ms")
         self._usable().run(ms)
 
+    def await_repl(self, limit_ms: float = _BOOT_MS) -> None:
+        """After power-on, run until `main.py` has ended. One that takes over `limit_ms` is left running."""
+        self._await_usb()
+        self._board.run(limit_ms, lambda: self._board.serial.received.endswith(b"\n>>> \r\n>>> "))
+
     def interrupt(self) -> None:
         """Send Ctrl-C, which arrives once time passes. MicroPython ignores it while it compiles."""
         self.write(_CTRL_C)
@@ -104,25 +116,37 @@ class EmulatedPico(Pico):
         """Ctrl-D in the raw REPL, after Ctrl-C if code is running."""
         self._send(b"")
         self._expect(_REBOOTED, _LIMIT_MS)
-        self._at_raw_prompt = True
+        self._prompt_life = self._board.lives
+
+    def power_cycle(self) -> None:
+        board = self._usable()
+        main = board.flash.read().get("main.py")
+        board.power_cycle()
+        self._cycle_chips()
+        self._started_life = 0
+        if main is not None:  # MicroPython would run it.
+            board.flash.change({"main.py": None})
+        self.await_repl()
+        if main is not None:
+            self.files["main.py"] = main
 
     def write(self, data: bytes) -> None:
         """Queue bytes for the USB serial port. After `exec` the REPL is raw; Ctrl-B makes it friendly."""
         self._usable().serial.write(data)
-        self._at_raw_prompt = False
+        self._prompt_life = 0
 
     def read(self) -> bytes:
         """Take the bytes that have come from the USB serial port."""
         return self._usable().serial.read()
 
     @contextmanager
-    def serve(self) -> Iterator[str]:
-        """Run freely in a thread, and yield a `socket://` address for `mpremote connect`."""
+    def serve(self, port: int = 0) -> Iterator[str]:
+        """Run freely in a thread, and yield a `socket://` address for `mpremote connect`. Port 0 is any."""
         board = self._usable()
-        self._at_raw_prompt = self._started = False
+        self._prompt_life = self._started_life = 0
         self._refusal = "is being served: reach it through its socket"
         try:
-            with _server.serve(board) as address:
+            with _server.serve(board, port) as address:
                 yield address
         finally:
             self._refusal = ""
@@ -133,6 +157,27 @@ class EmulatedPico(Pico):
     def _source_changed(self, gpio: int) -> None:
         self._usable().pins.refresh(gpio)
 
+    def _level(self, gpio: int) -> int:
+        return self._usable().pins.level(gpio)
+
+    def _change_files(self, files: Mapping[str, str | bytes | None]) -> None:
+        self.exec("__import__('vfs').umount('/')")
+        self._board.flash.change(files)
+        self.exec(_MOUNT)
+
+    def _await_usb(self) -> None:
+        if not self._board.run(_BOOT_MS, lambda: self._board.serial.connected):
+            raise TimeLimitError(
+                f"no USB port after {_BOOT_MS} ms: boot.py hangs, or {self._image} is not for a Pico"
+            )
+
+    def _await_end(self, limit_ms: float) -> bool:
+        """Run until the started code has ended, by itself or by a reset."""
+        board, result = self._usable(), re.compile(_RESULT, re.DOTALL)
+        return board.run(
+            limit_ms, lambda: board.lives != self._started_life or result.search(board.serial.received)
+        )
+
     def _usable(self) -> Board:
         if self._refusal:
             raise RuntimeError(f"the emulated Pico {self._refusal}")
@@ -140,14 +185,17 @@ class EmulatedPico(Pico):
 
     def _send(self, source: bytes) -> None:
         """Enter `source` at the raw prompt."""
-        self._started = False
-        if not self._at_raw_prompt:
+        self._started_life = 0
+        if self._prompt_life != self._board.lives:
             self._enter_raw_repl()
-        self.read()
+        self._discard_output()
         self.write(source + _CTRL_D)
 
-    def _enter_raw_repl(self) -> None:
+    def _discard_output(self) -> None:
         self.read()
+
+    def _enter_raw_repl(self) -> None:
+        self._discard_output()
         for _ in range(_LIMIT_MS // _INTERRUPT_MS):
             self.write(_CTRL_C + _CTRL_A)
             if self._await(_RAW_PROMPT, _INTERRUPT_MS):
@@ -162,14 +210,16 @@ class EmulatedPico(Pico):
 
     def _expect(self, pattern: bytes, limit_ms: float) -> re.Match[bytes]:
         """Run until the output matches, and take it up to the end of the match."""
-        received = self._board.serial.received
         found = self._await(pattern, limit_ms)
         if found is None:
-            last = _text(received[-200:])
-            raise TimeLimitError(f"the emulated Pico is still busy after {limit_ms} ms; it printed {last!r}")
-        del received[: found.end()]
+            raise self._still_busy(limit_ms)
+        del self._board.serial.received[: found.end()]
         return found
 
+    def _still_busy(self, limit_ms: float) -> TimeLimitError:
+        last = as_text(self._board.serial.received[-200:])
+        return TimeLimitError(f"the emulated Pico is still busy after {limit_ms} ms; it printed {last!r}")
 
-def _text(data: bytes | bytearray) -> str:
+
+def as_text(data: bytes | bytearray) -> str:
     return data.decode(errors="replace").replace("\r\n", "\n")

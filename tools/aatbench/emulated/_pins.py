@@ -51,6 +51,7 @@ class Pins(RPIO):
         for gpio, pin in enumerate(self.pins):
             pin.pad_value = _PAD_AT_RESET
             self._changed(gpio)
+            pin.set_input_value(bool(self._inputs[gpio]))
 
     def selected(self, function: int) -> list[int]:
         """The GPIOs that are given to a function, in the order in which they were."""
@@ -70,6 +71,10 @@ class Pins(RPIO):
             pin.set_input_value(bool(level))
             for pio in self._pios:
                 pio.schedule()
+
+    def level(self, gpio: int) -> int:
+        self.sample(gpio)
+        return self._inputs[gpio]
 
     def refresh(self, gpio: int) -> None:
         """An outside source has taken a pin, or let it go."""

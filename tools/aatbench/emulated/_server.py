@@ -13,10 +13,10 @@ _SLICE_MS = 1
 
 
 @contextmanager
-def serve(board: Board) -> Iterator[str]:
+def serve(board: Board, port: int) -> Iterator[str]:
     """Run the board in a thread, and yield the address at which one client at a time can reach it."""
     closing = threading.Event()
-    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as pool:
+    with socket.create_server(("127.0.0.1", port)) as listener, ThreadPoolExecutor(1) as pool:
         running = pool.submit(_accept, board, listener, closing)
         try:
             yield f"socket://127.0.0.1:{listener.getsockname()[1]}"

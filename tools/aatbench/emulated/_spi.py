@@ -11,6 +11,10 @@ _RX, _TX = 0, 3  # A pin's role is its number modulo 4.
 _PERI_FROM_USB_PLL = 2  # CLK_PERI_CTRL.AUXSRC, as MicroPython sets it.
 
 
+def peripheral_hz(mcu: RP2040) -> float:
+    return 48e6 if mcu.clocks.peri_ctrl >> 5 & 7 == _PERI_FROM_USB_PLL else 125e6
+
+
 class SPI(RPSPI):
     """The chips get each frame as its last bit ends. Frames follow each other with no gap."""
 
@@ -29,8 +33,7 @@ class SPI(RPSPI):
 
     def _begin(self, value: int) -> None:
         control = self.read_uint32(SSPCR0)
-        source_hz = 48e6 if self.rp2040.clocks.peri_ctrl >> 5 & 7 == _PERI_FROM_USB_PLL else 125e6
-        hz = source_hz / (max(2, self.read_uint32(SSPCPSR)) * ((control >> 8 & 0xFF) + 1))
+        hz = peripheral_hz(self.rp2040) / (max(2, self.read_uint32(SSPCPSR)) * ((control >> 8 & 0xFF) + 1))
         form = SPIFormat(hz, int(control & SPO > 0), int(control & SPH > 0), self.data_bits)
         self._frame = value, form
         self._alarm.schedule(form.bits * 1e9 / hz)

@@ -2,39 +2,27 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 from ..circuit import Circuit
-from ._clock import Clock
+from ._clock import Clock, PicoReset
 from ._dma import DMABlock
 from ._gpio import GPIOS, Pads
 from ._i2c import I2CBlock
-from ._peripheral import Peripheral, unmodelled_register
+from ._peripheral import Peripheral, lacking, unmodelled_register
 from ._pio import PIOBlock
 from ._pwm import Slice
 from ._spi import USB_HZ, SPIBlock
 from ._timer import Timer
+from ._uart import UARTBlock
 from ._usb import SerialPort
+from ._watchdog import Watchdog
 
 _P = TypeVar("_P", bound=Peripheral)
 _Registers = tuple[Callable[[int], int], Callable[[int, int], None]]
 
 _SIO = 0xD000_0000
 _ALIAS = 0x3000  # these address bits turn a write into an XOR, a set or a clear
-
-
-class _Watchdog:
-    def __init__(self) -> None:
-        self._scratch = dict.fromkeys(range(0x0C, 0x2C, 4), 0)
-
-    def read(self, offset: int) -> int:
-        if offset not in self._scratch:
-            raise unmodelled_register("WATCHDOG", offset)
-        return self._scratch[offset]
-
-    def write(self, offset: int, value: int) -> None:
-        self.read(offset)
-        self._scratch[offset] = value
 
 
 class _Clocks:
@@ -53,15 +41,20 @@ class _Clocks:
 
 
 class Board:
-    def __init__(self, circuit: Circuit, report: Callable[[BaseException], None]) -> None:
-        self.circuit = circuit
-        self.clock = clock = Clock(circuit, report)
+    """It lives until a hard reset. `on_reset` is then called in place of the code that was running."""
+
+    def __init__(
+        self, circuit: Circuit, clock: Clock, watchdog: Watchdog, on_reset: Callable[[], None]
+    ) -> None:
+        self.circuit, self.clock, self.watchdog, self._on_reset = circuit, clock, watchdog, on_reset
+        self.halted = False
         self.pads = pads = Pads(clock, circuit)
         self.pio = [PIOBlock(n, clock, pads) for n in range(2)]
         self.machines = [machine for block in self.pio for machine in block.machines]
         self.dma = DMABlock()
         self.i2c = [I2CBlock(n) for n in range(2)]
         self.spi = [SPIBlock(n, clock, pads, circuit) for n in range(2)]
+        self.uart = [UARTBlock(n, clock, line) for n, line in enumerate(circuit.uarts)]
         self.pwm = [Slice(n, clock, pads) for n in range(8)]
         self.timers: set[Timer] = set()
         self.serial = SerialPort(clock)
@@ -72,7 +65,7 @@ class Board:
             0x4004_0000: self.spi[1],
             0x4004_4000: self.i2c[0],
             0x4004_8000: self.i2c[1],
-            0x4005_8000: _Watchdog(),
+            0x4005_8000: watchdog,
             0x5000_0000: self.dma,
             0x5020_0000: self.pio[0],
             0x5030_0000: self.pio[1],
@@ -95,6 +88,23 @@ class Board:
         for pwm in self.pwm:
             pwm.update()
 
+    def halt(self) -> None:
+        """Let go of every pin, for good."""
+        self.halted = True
+        self.pads.release()
+        for uart in self.uart:
+            uart.unsent.clear()
+            uart.close()
+        self.circuit.advance(self.clock.now)
+        self.clock.stop()
+
+    def reset(self) -> NoReturn:
+        """What the watchdog does."""
+        self.watchdog.has_bitten = True
+        self.halt()
+        self._on_reset()
+        raise PicoReset("the Pico has reset itself")
+
     def soft_reset(self) -> None:
         """Stop what MicroPython stops. No pin changes its level or its function."""
         for machine in self.machines:
@@ -109,6 +119,8 @@ class Board:
             pwm.run(False)
         for gpio in GPIOS:
             self.pads.unwatch(gpio)
+        for uart in self.uart:
+            uart.close()
         for timer in list(self.timers):
             timer._stop()
         self.clock.callbacks.clear()
@@ -138,5 +150,5 @@ class Board:
             raise ValueError(f"address {address:08x} is not aligned to 4 bytes")
         base = address & ~0xFFF if address >= _SIO else address & ~0xFFF & ~_ALIAS
         if base not in self._map:
-            raise NotImplementedError(f"the fake Pico has no register at {address:#010x}")
+            raise NotImplementedError(lacking(f"register at {address:#010x}"))
         return self._map[base]

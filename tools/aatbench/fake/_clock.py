@@ -19,22 +19,28 @@ _QUEUE_DEPTH = 8
 _PATIENCE_S = 30
 
 
+class PicoReset(BaseException):
+    """The fake Pico was reset in the middle of a call, or since the object that was called was made."""
+
+
 class Clock:
     """Jumps from one alarm to the next. Hardware sets the alarms and the CPU asks for time to pass."""
 
-    def __init__(self, circuit: Circuit, report: Callable[[BaseException], None]) -> None:
-        self.now = 0
+    def __init__(self, circuit: Circuit, report: Callable[[BaseException], None], now: int = 0) -> None:
+        self.now = now
         self.hz = 125_000_000
         self.horizon = 0
         """While an alarm runs: how far it may move `now` before anything else is due."""
         self.masked = False
+        self.pausable = False
+        """Whether a script runs, which may wait for ever since its test gets control back."""
         self.callbacks: deque[tuple[Callable[[Any], object], object]] = deque()
         self._circuit = circuit
         self.report = report
         self._alarms: dict[Callable[[], None], int] = {}
         self._quiet_until = 0  # no alarm is due before this
         self._in_callback = False
-        self._epoch_ns = self._epoch_cycles = 0
+        self._epoch_ns, self._epoch_cycles = now, 0
 
     # The hardware's side.
 
@@ -55,6 +61,16 @@ class Clock:
 
     def cancel_alarm(self, action: Callable[[], None]) -> None:
         self._alarms.pop(action, None)
+
+    def stop(self) -> None:
+        """After a reset, the code that ran before can take no more time."""
+        self._alarms = {self._refuse: self.now}
+        self._quiet_until = 0
+        self.callbacks.clear()
+
+    def _refuse(self) -> None:
+        self.stop()
+        raise PicoReset("the Pico has been reset: load your code again")
 
     def schedule(self, callback: Callable[[Any], object], argument: object) -> bool:
         """Queue a soft callback. False if the queue was full, and the callback is lost."""
@@ -91,9 +107,9 @@ class Clock:
             self._run_callbacks()
         self._circuit.advance(self.now)
 
-    def doze(self, ns: int) -> None:
+    def doze(self, ns: int, until: Callable[[], bool] = lambda: False) -> None:
         """Sleep, but no longer than until a callback has run."""
-        self._run(self.now + ns, self._callback_ready)
+        self._run(self.now + ns, lambda: self._callback_ready() or until())
         self.call()
 
     def block(self, until: Callable[[], bool], what: str) -> None:
@@ -102,6 +118,12 @@ class Clock:
             self.sleep(_PATIENCE_S * S, until)
             if not until():
                 raise RuntimeError(f"the Pico hangs: {what} after {_PATIENCE_S} s")
+
+    def expect(self, until: Callable[[], bool], what: str) -> None:
+        """Wait for an input, which only a test that has paused a script can give."""
+        while self.pausable and not until():
+            self.sleep(_PATIENCE_S * S, until)
+        self.block(until, what)
 
     def _run(self, deadline: int, stop: Callable[[], bool] | None = None) -> None:
         alarms = self._alarms

@@ -36,6 +36,10 @@ class Filesystem:
     def __init__(self, files: Files) -> None:
         self._files = files
 
+    def unmount(self) -> None:
+        """Whatever is written from now on is lost."""
+        self._files = dict(self._files)
+
     def read(self, path: str) -> bytes | None:
         content = self._files.get(_key(path))
         return content.encode() if isinstance(content, str) else content

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
 from operator import index
 from typing import Any, Self
 
@@ -12,8 +11,8 @@ from ._peripheral import Peripheral, unmodelled_register
 
 GPIOS = range(30)
 PULL_UP, PULL_DOWN = 1, 2
+NO_FUNCTION = 31
 
-_NO_FUNCTION = 31
 _POLL_NS = 20 * US
 _ON_HEADER = (*range(23), 25, 26, 27, 28)
 _NAMES = {f"GPIO{n}": n for n in GPIOS} | {f"GP{n}": n for n in _ON_HEADER} | {"LED": 25}
@@ -33,7 +32,7 @@ class Pads:
     """Puts on each wire what the function selected for its GPIO drives, or else its pull."""
 
     def __init__(self, clock: Clock, circuit: Circuit) -> None:
-        self.function = [_NO_FUNCTION for _ in GPIOS]
+        self.function = [NO_FUNCTION for _ in GPIOS]
         self.pull = [PULL_DOWN for _ in GPIOS]
         self.open_drain: set[int] = set()
         self._clock = clock
@@ -50,6 +49,12 @@ class Pads:
         if pull is not None:
             self.pull[gpio] = pull
         self._update(gpio)
+
+    def release(self) -> None:
+        """A reset leaves each pin to its pull-down."""
+        self._watchers.clear()
+        for gpio in GPIOS:
+            self.configure(gpio, NO_FUNCTION, pull=PULL_DOWN)
 
     def drive(self, function: int, mask: int, levels: int | None = None, enables: int | None = None) -> None:
         """A peripheral sets its output levels, output enables or both for the GPIOs in `mask`."""
@@ -129,7 +134,7 @@ class Pads:
         return int(self.function[offset // 8])
 
     def write_ctrl(self, offset: int, value: int) -> None:
-        if offset % 8 != 4 or offset // 8 not in GPIOS or value > _NO_FUNCTION:
+        if offset % 8 != 4 or offset // 8 not in GPIOS or value > NO_FUNCTION:
             raise unmodelled_register("IO_BANK0", offset)
         self.configure(offset // 8, value)
 
@@ -228,29 +233,46 @@ class Pin(Peripheral):
         level, enable = self._board.pads.sio(self._id)
         self.value(enable if self._id in self._board.pads.open_drain else not level)
 
-    def irq(
-        self,
-        handler: Callable[["Pin"], object] | None = None,
-        trigger: int = IRQ_FALLING | IRQ_RISING,
-        hard: bool = False,
-    ) -> None:
-        """A hard handler is queued like a soft one."""
-        clock, pads = self._board.clock, self._board.pads
-        clock.call()
-        last = pads.read(self._id)
-
-        def check(handler: Callable[[Pin], object]) -> None:
-            nonlocal last
-            if pads.read(self._id) != last:
-                last ^= 1
-                if trigger & (self.IRQ_RISING if last else self.IRQ_FALLING):
-                    clock.schedule(handler, self)
-
-        if handler is None:
-            pads.unwatch(self._id)
-        else:
-            pads.watch(self._id, self._id, partial(check, handler))
+    def irq(self, *args: Any, **kwargs: Any) -> "_Interrupt":
+        """With no arguments it changes nothing."""
+        self._board.clock.call()
+        interrupt = self._board.bound(_Interrupt)._handle(self._id)
+        if args or kwargs:
+            interrupt._attach(self, *args, **kwargs)
+        return interrupt
 
     def _drive(self, level: bool | None = None, enable: bool | None = None) -> None:
         levels, enables = (None if bit is None else bit << self._id for bit in (level, enable))
         self._board.pads.drive(Function.SIO, 1 << self._id, levels, enables)
+
+
+class _Interrupt(Peripheral):
+    __slots__ = ("_flags",)
+
+    def flags(self) -> int:
+        """The edge that last called the handler."""
+        return getattr(self, "_flags", 0)
+
+    def _attach(
+        self,
+        pin: Pin,
+        handler: Callable[[Pin], object] | None = None,
+        trigger: int = Pin.IRQ_FALLING | Pin.IRQ_RISING,
+        hard: bool = False,
+    ) -> None:
+        """A hard handler is queued like a soft one."""
+        pads = self._board.pads
+        last, self._flags = pads.read(self._id), 0
+        if handler is None:
+            pads.unwatch(self._id)
+            return
+
+        def check() -> None:
+            nonlocal last
+            if pads.read(self._id) != last:
+                last ^= 1
+                if edge := trigger & (Pin.IRQ_RISING if last else Pin.IRQ_FALLING):
+                    self._flags = edge
+                    self._board.clock.schedule(handler, pin)
+
+        pads.watch(self._id, self._id, check)

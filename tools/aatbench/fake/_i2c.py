@@ -12,6 +12,7 @@ from ._peripheral import Peripheral, unmodelled_register
 
 _HCNT, _LCNT, _ENABLE, _SDA_HOLD, _ENABLE_STATUS = 0x1C, 0x20, 0x6C, 0x7C, 0x9C
 _TIMEOUT_US = 50_000
+_READ = 1  # in the address byte
 
 
 class I2CBlock:
@@ -54,27 +55,31 @@ def _bit_banged(half_period_us: int) -> I2CTiming:
 
 
 class _Controller(Peripheral):
-    """The methods of both kinds of bus. No model talks back, so a read gives the pull-ups' 0xFF."""
+    """The methods of both kinds of bus."""
 
     __slots__ = ()
 
-    def _transfer(self, header: int, data: bytes, stop: bool) -> int:
-        """Send the address byte and the data, and return how many data bytes were acknowledged."""
+    def _transfer(self, header: int, data: memoryview, stop: bool) -> int:
+        """Send the address byte, then send `data` or read into it. Returns how many bytes were taken."""
         raise NotImplementedError
 
-    def _send(self, sda: int, timing: I2CTiming, message: bytes, stop: bool, timeout_us: int) -> int:
+    def _send(
+        self, sda: int, timing: I2CTiming, header: int, data: memoryview, stop: bool, timeout_us: int
+    ) -> int:
         """As `_transfer`, but -1 if the address was not acknowledged."""
         clock, circuit = self._board.clock, self._board.circuit
         bit_ns = round(S / timing.hz)
         acked = 0
         try:
             circuit.i2c_start(clock.now, sda, timing)
-            for byte in message:
+            for byte in (header, *data):
                 clock.busy(9 * bit_ns)
-                if not circuit.i2c_byte(clock.now, sda, byte):
+                if acked and header & _READ:
+                    data[acked - 1] = circuit.i2c_read(clock.now, sda, last=acked == len(data))
+                elif not circuit.i2c_byte(clock.now, sda, byte):
                     break
                 acked += 1
-            if stop or acked < len(message):
+            if stop or acked <= len(data):
                 clock.busy(bit_ns)
                 circuit.i2c_stop(clock.now, sda)
         except TimeoutError:
@@ -85,7 +90,7 @@ class _Controller(Peripheral):
 
     def writeto(self, addr: int, buf: Any, stop: bool = True, /) -> int:
         self._board.clock.call()
-        return self._transfer(index(addr) << 1 & 0xFF, bytes(memoryview(buf)), stop)
+        return self._transfer(index(addr) << 1 & 0xFF, memoryview(buf).cast("B"), stop)
 
     def writevto(self, addr: int, vector: Iterable[Any], stop: bool = True, /) -> int:
         return self.writeto(addr, b"".join(vector), stop)
@@ -93,14 +98,21 @@ class _Controller(Peripheral):
     def writeto_mem(self, addr: int, memaddr: int, buf: Any, *, addrsize: int = 8) -> None:
         self.writevto(addr, (memaddr.to_bytes(addrsize // 8), buf))
 
-    def readfrom(self, addr: int, nbytes: int, stop: bool = True, /) -> bytes:
+    def readfrom_into(self, addr: int, buf: Any, stop: bool = True, /) -> None:
         self._board.clock.call()
-        self._transfer(index(addr) << 1 & 0xFF | 1, b"", stop)
-        return b"\xff" * nbytes
+        self._transfer(index(addr) << 1 & 0xFF | _READ, memoryview(buf).cast("B"), stop)
+
+    def readfrom(self, addr: int, nbytes: int, stop: bool = True, /) -> bytes:
+        self.readfrom_into(addr, buf := bytearray(nbytes), stop)
+        return bytes(buf)
+
+    def readfrom_mem_into(self, addr: int, memaddr: int, buf: Any, *, addrsize: int = 8) -> None:
+        self.writeto(addr, memaddr.to_bytes(addrsize // 8), False)
+        self.readfrom_into(addr, buf)
 
     def readfrom_mem(self, addr: int, memaddr: int, nbytes: int, *, addrsize: int = 8) -> bytes:
-        self.writeto(addr, memaddr.to_bytes(addrsize // 8), False)
-        return self.readfrom(addr, nbytes)
+        self.readfrom_mem_into(addr, memaddr, buf := bytearray(nbytes), addrsize=addrsize)
+        return bytes(buf)
 
     def scan(self) -> list[int]:
         return [addr for addr in range(0x08, 0x78) if self._answers(addr)]
@@ -144,16 +156,16 @@ class I2C(_Controller):
         for gpio in (block.scl, block.sda):
             board.pads.configure(gpio, Function.I2C, pull=PULL_UP)
 
-    def _transfer(self, header: int, data: bytes, stop: bool) -> int:
+    def _transfer(self, header: int, data: memoryview, stop: bool) -> int:
         board, block = self._board, self._board.i2c[self._id]
-        if not data and not header & 1:  # the block cannot send an address alone
+        if not data and not header & _READ:  # the block cannot send an address alone
             timing, refusal = _bit_banged(500_000 // block.freq + 1), "ENODEV"
         elif board.pads.function[block.scl] == board.pads.function[block.sda] == Function.I2C:
             block.write(_ENABLE, 1)
             timing, refusal = block.timing(board.clock.hz), "EIO"
         else:
             raise os_error("EIO")
-        acked = self._send(block.sda, timing, bytes([header]) + data, stop, block.timeout_us)
+        acked = self._send(block.sda, timing, header, data, stop, block.timeout_us)
         if acked < 0:
             raise os_error(refusal)
         return acked
@@ -174,9 +186,9 @@ class SoftI2C(_Controller):
     def __repr__(self) -> str:
         return f"SoftI2C(scl={self._scl}, sda={self._sda}, freq={500_000 // self._half_period_us})"
 
-    def _transfer(self, header: int, data: bytes, stop: bool) -> int:
+    def _transfer(self, header: int, data: memoryview, stop: bool) -> int:
         timing = _bit_banged(self._half_period_us)
-        acked = self._send(self._sda, timing, bytes([header]) + data, stop, self._timeout_us)
+        acked = self._send(self._sda, timing, header, data, stop, self._timeout_us)
         if acked < 0:
             raise os_error("ENODEV")
         return acked

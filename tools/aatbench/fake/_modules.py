@@ -7,6 +7,7 @@ from collections.abc import Callable
 from operator import index
 from typing import Any, Self
 
+from ._adc import ADC
 from ._asm import PIOASMError, asm_pio, asm_pio_encode
 from ._asyncio import asyncio_names
 from ._board import Board
@@ -19,13 +20,16 @@ from ._pwm import PWM
 from ._rp2 import PIO, StateMachine
 from ._spi import SPI, USB_HZ, SoftSPI
 from ._timer import Timer
+from ._uart import UART
 from ._viper import Mem32
+from ._watchdog import WDT
 
 Names = dict[str, Any]
 
 _TICKS_PERIOD = 1 << 30
 _CRYSTAL_HZ = 12_000_000
 _COLLECT_NS = 2 * MS
+_PWRON_RESET, _WDT_RESET = 1, 3
 
 # CPython's own, cut down to the names that MicroPython has.
 _BORROWED = {
@@ -41,6 +45,9 @@ _BORROWED = {
     "re": "compile match search sub",
     "struct": "calcsize pack pack_into unpack unpack_from",
 }
+
+UNFAKED = "_thread cmath cryptolib ctypes deflate dht ds18x20 framebuf neopixel onewire platform select vfs"
+"""The other modules of a Pico, without any u before their names."""
 
 
 def pick(source: object, names: str) -> Names:
@@ -101,10 +108,21 @@ def _machine(board: Board) -> Names:
     def unique_id() -> bytes:
         return b"FAKEPICO"
 
-    classes = (board.bound(cls) for cls in (Pin, I2C, SoftI2C, SPI, SoftSPI, PWM, Timer))
-    return _named(*classes, freq, idle, lightsleep, disable_irq, enable_irq, unique_id) | {
-        "mem32": Mem32(board)
-    }
+    def reset() -> None:
+        clock.call()
+        board.reset()
+
+    def deepsleep(ms: int, /) -> None:
+        lightsleep(ms)
+        reset()
+
+    def reset_cause() -> int:
+        return _WDT_RESET if board.watchdog.has_bitten else _PWRON_RESET
+
+    classes = (board.bound(cls) for cls in (Pin, ADC, I2C, SoftI2C, SPI, SoftSPI, UART, PWM, Timer, WDT))
+    functions = freq, idle, lightsleep, deepsleep, disable_irq, enable_irq, unique_id, reset, reset_cause
+    values = {"mem32": Mem32(board), "PWRON_RESET": _PWRON_RESET, "WDT_RESET": _WDT_RESET}
+    return _named(*classes, *functions) | values
 
 
 def _rp2(board: Board) -> Names:

@@ -6,13 +6,33 @@ if TYPE_CHECKING:
     from ._board import Board
 
 
-class Peripheral:
+def lacking(name: str) -> str:
+    """The message for something that the fake Pico does not have."""
+    return (
+        f"the fake Pico has no {name}. If a real one has, run this on the emulated Pico: "
+        "pytest --aatled-pico=emulated, or `aatled emulate`"
+    )
+
+
+class _Kind(type):
+    if not TYPE_CHECKING:  # which would take any name for a member
+
+        def __getattr__(cls, name: str) -> object:
+            raise AttributeError(lacking(f"{cls.__name__}.{name}"))
+
+
+class Peripheral(metaclass=_Kind):
     """A handle on a piece of hardware. Like a built-in type's instance, it takes no new attributes."""
 
     __slots__ = ("_id",)
     _id: int
     _board: ClassVar["Board"]
     _handles: ClassVar[dict[tuple[type, int], "Peripheral"]]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> object:
+            raise AttributeError(lacking(f"{type(self).__name__}.{name}"))
 
     @classmethod
     def _bound_to(cls, board: "Board") -> type[Self]:
@@ -29,7 +49,7 @@ class Peripheral:
 
 
 def unmodelled_register(block: str, offset: int) -> NotImplementedError:
-    return NotImplementedError(f"the fake Pico does not model this access to {block} + {offset:#x}")
+    return NotImplementedError(lacking(f"model of this access to {block} + {offset:#x}"))
 
 
 def signed(word: int) -> int:

@@ -8,12 +8,14 @@ from typing import Any
 from ..circuit import Circuit
 from ..pico import Pico
 from ._board import Board
-from ._clock import MS
+from ._clock import MS, Clock, PicoReset
 from ._files import Files, Filesystem
 from ._runtime import Runtime, print_exception
 from ._script import Script
+from ._watchdog import Watchdog
 
 _RESTART_NS = 10 * MS
+_REBOOT_NS = 40 * MS
 _INTERRUPT_NS = 2000 * MS
 
 
@@ -34,9 +36,10 @@ class FakePico(Pico):
         super().__init__(circuit)
         self.files: Files = {} if files is None else files
         self._console = io.StringIO()
-        self._board = Board(self.circuit, lambda error: print_exception(error, self._console))
         self._powered = True
         self._script: Script | None = None
+        self._past: list[Runtime] = []  # kept, or a collection would run the `finally` blocks of their tasks
+        self._board = self._new_board(0, Watchdog())
         self._boot()
 
     @property
@@ -67,14 +70,16 @@ class FakePico(Pico):
 
     def import_module(self, name: str) -> Any:
         """The module as code on the Pico gets it, to be called directly. Valid until the next reset."""
-        self._check_power()
+        self._make_ready()
         return self._runtime.import_module(name)
 
     def exec(self, code: str) -> str:
-        self._check_power()
+        self._make_ready()
         start = self._console.tell()
-        self._runtime.run(code, "<stdin>")
-        self._board.clock.sleep(0)
+        with suppress(PicoReset):
+            self._runtime.run(code, "<stdin>")
+            self._board.clock.sleep(0)
+        self._make_ready()
         self._console.seek(start)
         printed = self._console.read()
         self._console.seek(start)
@@ -86,23 +91,18 @@ class FakePico(Pico):
 
         One that has not is paused. `advance` lets it go on, and a reset or another script sends it Ctrl-C.
         """
-        self._check_power()
+        end_ns = self.now_ns + _ns(ms)
         self._interrupt()
-        ns, runtime = _ns(ms), self._runtime
-        self._script = Script(
-            self._board.clock,
-            lambda: runtime.run(source, filename),
-            lambda name: name == filename or name.lstrip("/") in self.files,
-        )
-        self._script.resume(ns)
-        return self._script.ended
+        self._start_script(source, filename)
+        while (self._running or self._board.halted) and self.now_ns < end_ns:
+            self._step(end_ns)
+        return not (self._running or self._board.halted)
 
     def start(self, code: str) -> None:
         """Begin code that waits for `write`, and goes on in `advance`.
 
         It runs several times faster than a script, but a loop that calls no hardware cannot be paused.
         """
-        self._check_power()
         self._interrupt()
         self._script = Script(self._board.clock, lambda: self._runtime.run(code, "<stdin>"), None)
         self._script.resume(0)
@@ -118,40 +118,99 @@ class FakePico(Pico):
         return data
 
     def advance(self, ms: float) -> None:
-        self._check_power()
         end_ns = self.now_ns + _ns(ms)
-        if self._script and not self._script.ended:
-            self._script.resume(end_ns - self.now_ns)
-        self._board.clock.sleep(max(0, end_ns - self.now_ns))
+        self._step(end_ns)
+        while self.now_ns < end_ns:
+            self._step(end_ns)
 
     def soft_reset(self) -> None:
-        self._check_power()
         self._interrupt()
         self._board.soft_reset()
-        self._board.clock.busy(_RESTART_NS)
-        self._boot()
+        with suppress(PicoReset):
+            self._board.clock.busy(_RESTART_NS)
+            self._boot()
+
+    def power_cycle(self) -> None:
+        self._check_power()
+        self._board.halt()
+        self._on_reset()
+        self._cycle_chips()
+        self._reboot(Watchdog())
 
     def close(self) -> None:
-        self._powered = False
         with suppress(Exception):  # only so that its thread ends
             self._interrupt()
+        self._powered = False
+
+    @property
+    def _running(self) -> bool:
+        return self._script is not None and not self._script.ended
 
     def _source_changed(self, gpio: int) -> None:
         self._check_power()
         self._board.pads.configure(gpio)
 
+    def _level(self, gpio: int) -> int:
+        return self._board.pads.read(gpio)
+
+    def _step(self, end_ns: int) -> None:
+        """Go on until `end_ns`, the end of a script or a reset."""
+        self._make_ready()
+        ns = max(0, end_ns - self.now_ns)
+        if self._script and self._running:
+            self._script.resume(ns)
+        else:
+            with suppress(PicoReset):
+                self._board.clock.sleep(ns)
+
+    def _start_script(self, source: str | bytes, filename: str) -> None:
+        runtime = self._runtime
+        self._script = Script(
+            self._board.clock,
+            lambda: runtime.run(source, filename),
+            lambda name: name == filename or name.lstrip("/") in self.files,
+        )
+        self._script.resume(0)
+
     def _interrupt(self) -> None:
-        if self._script and not self._script.ended:
+        self._check_power()
+        if self._script and self._running:
             self._script.resume(_INTERRUPT_NS, interrupt=True)
-            if not self._script.ended:
+            if self._running:
                 raise RuntimeError(f"the script ignored Ctrl-C for {_INTERRUPT_NS // MS} ms")
+        if self._board.halted:
+            self._reboot(self._board.watchdog)
+
+    def _make_ready(self) -> None:
+        """After a reset that the Pico has caused, start it as a real one starts."""
+        self._check_power()
+        if self._board.halted:
+            self._reboot(self._board.watchdog)
+            if "main.py" in self.files and not self._board.halted:
+                self._start_script(self.files["main.py"], "main.py")
+
+    def _on_reset(self) -> None:
+        self._filesystem.unmount()
+        self._past.append(self._runtime)
+        if self._script:
+            self._script.abandon()
+
+    def _reboot(self, watchdog: Watchdog) -> None:
+        self._board = self._new_board(self.now_ns, watchdog)
+        self._board.clock.busy(_REBOOT_NS)
+        with suppress(PicoReset):
+            self._boot()
+
+    def _new_board(self, now_ns: int, watchdog: Watchdog) -> Board:
+        clock = Clock(self.circuit, lambda error: print_exception(error, self._console), now_ns)
+        return Board(self.circuit, clock, watchdog, self._on_reset)
 
     def _check_power(self) -> None:
         if not self._powered:
             raise RuntimeError("the fake Pico is closed")
 
     def _boot(self) -> None:
-        filesystem = Filesystem(self.files)
+        self._filesystem = filesystem = Filesystem(self.files)
         self._runtime = Runtime(self._board, filesystem, self._console)
         try:
             self._runtime.run(filesystem.read("boot.py") or "", "boot.py")

@@ -5,7 +5,7 @@ import io
 import sys
 import traceback
 from collections import namedtuple
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
@@ -14,7 +14,9 @@ from typing import IO, Any
 from ._board import Board
 from ._compiler import VIPER, compile_source
 from ._files import Filesystem
-from ._modules import Names, builtin_module, pick
+from ._help import show_help
+from ._modules import UNFAKED, Names, builtin_module, pick
+from ._peripheral import lacking
 from ._viper import Casts
 
 _FIRMWARE = "aatled"
@@ -56,6 +58,15 @@ def _firmware_home() -> Path:
     return Path(spec.origin).parents[1]
 
 
+def _input(prompt: str = "") -> str:
+    raise NotImplementedError(lacking("input()"))
+
+
+class _Builtin(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(lacking(f"{self.__name__}.{name}"))
+
+
 class Runtime:
     def __init__(self, board: Board, filesystem: Filesystem, console: IO[str]) -> None:
         self._board = board
@@ -66,10 +77,11 @@ class Runtime:
         self._builtin_modules: dict[str, ModuleType] = {}
 
         own: Names = {"__import__": self._import, "print": self._print, "open": filesystem.open}
+        own |= {"help": partial(show_help, file=console), "input": _input}
         self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: Casts(board)}))
         self._add_builtin("sys", self._sys())
         uname = _Uname("rp2", "rp2", "1.25.0", "v1.25.0", _MACHINE)
-        os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm}
+        os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm, "sync": lambda: None}
         self._add_builtin("os", pick(filesystem, "listdir remove rename stat") | os)
         self._main = self._add_builtin("__main__", {"__builtins__": self._builtins})
 
@@ -82,7 +94,8 @@ class Runtime:
         if module is None and name.startswith("u"):
             module = self._builtin(name[1:])
         if module is None:
-            raise ImportError(f"no module named '{name}'")
+            hint = f": {lacking(name)}" if name.removeprefix("u") in UNFAKED.split() else ""
+            raise ImportError(f"no module named '{name}'{hint}")
         return module
 
     def _import(
@@ -98,6 +111,10 @@ class Runtime:
         module = self.import_module(name)
         if fromlist is None:
             return self.import_module(name.partition(".")[0])
+        if isinstance(module, _Builtin) and isinstance(fromlist, tuple):
+            for item in fromlist:
+                if item != "*" and item not in vars(module):
+                    raise ImportError(lacking(f"{name}.{item}"))
         # A package's `__getattr__` has the last word: MicroPython does not go on to look for a submodule.
         if isinstance(fromlist, tuple) and "__path__" in vars(module) and "__getattr__" not in vars(module):
             for item in fromlist:
@@ -113,7 +130,7 @@ class Runtime:
         return self._builtin_modules.get(name)
 
     def _add_builtin(self, name: str, names: Names) -> ModuleType:
-        module = self._builtin_modules[name] = ModuleType(name)
+        module = self._builtin_modules[name] = _Builtin(name)
         vars(module).update(names)
         return module
 

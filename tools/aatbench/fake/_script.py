@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from threading import Semaphore, Thread
+from threading import Event, Semaphore, Thread, current_thread
 from types import FrameType
 from typing import Any
 
@@ -22,17 +22,27 @@ class Script:
         self._error: BaseException | None = None
         self._interrupted = False
         self._lines = self._lines_ns = 0
-        Thread(target=self._main, args=(body,), daemon=True).start()
+        self._thread = Thread(target=self._main, args=(body,), daemon=True)
+        self._thread.start()
 
     def resume(self, ns: int, *, interrupt: bool = False) -> None:
         """Run until it ends or `ns` have passed, and raise what it raised."""
         self._interrupted = interrupt
         self._clock.set_alarm(self._time_is_up, self._clock.now + ns)
+        self._clock.pausable = self._is_own is not None
         self._go.release()
         self._back.acquire()
+        self._clock.pausable = False
         error, self._error = self._error, None
         if error and not (interrupt and isinstance(error, KeyboardInterrupt)):
             raise error
+
+    def abandon(self) -> None:
+        """End it as a hard reset does: its thread sleeps for ever, so that not even a `finally` runs."""
+        self.ended = True
+        if current_thread() is self._thread:
+            self._back.release()
+            Event().wait()
 
     def _main(self, body: Callable[[], None]) -> None:
         self._go.acquire()

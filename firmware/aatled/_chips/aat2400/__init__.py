@@ -1,7 +1,7 @@
 """AAT2400 and AAT2401: sixteen sinks at one address, each with a current (DOT) and a PWM duty (GS)."""
 
 from micropython import const
-from umachine import SPI, Pin
+from umachine import Pin
 
 from ..._core.check import flag, number, whole
 from ..._core.chip import Chip
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator, Sequence
     from typing import Any
 
+    from machine import SPI, SoftSPI
+
 
 class AAT2400Bus(Device):
     """VSYNC is made on `vsync_out`, watched on `vsync_in`, or `vsync_external`, at `vsync_hz`.
@@ -31,7 +33,7 @@ class AAT2400Bus(Device):
 
     def __init__(
         self,
-        spi: SPI,
+        spi: "SPI | SoftSPI",
         csb: Pin,
         *,
         vsync_out: "Pin | None" = None,
@@ -81,7 +83,7 @@ class AAT2400Bus(Device):
         self._driver.vsync.watch()
         self._driver.vsync.wait()
 
-    def on_fault(self, callback: "Callable[[AAT2400 | None, list[Any]], object] | None") -> None:
+    def on_fault(self, callback: "Callable[[AAT2400 | None, list[Fault]], object] | None") -> None:
         """Call `callback(chip, faults)` for each chip with faults when the FAULT pin changes.
 
         Without SDO the chips cannot be asked, and it gets `(None, [])` when the pin falls.

@@ -10,6 +10,7 @@ from .registers import CAP, DELAY, DERATED, DOT, ENABLED, GRAY, REPORT, SENT_DOT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
 
@@ -213,7 +214,7 @@ class Channel(Light):
     _output: Sink
 
     @property
-    def steps(self) -> "Any":
+    def steps(self) -> "Sequence[float]":
         return self._output.steps().in_ma(self._output.limit_ua)
 
     def set_gray(self, gray: int) -> float:

@@ -303,7 +303,7 @@ class Pair(Driver):
             sleep_ms(1)
             for die in self.strings.dies:
                 found += [fault for fault in self.registers.channel_faults(die) if fault not in found]
-        return sorted(found, key=lambda fault: fault.channel)
+        return sorted(found, key=lambda fault: fault.channel or 0)
 
     def blank(self) -> None:
         """Switch the sinks off, and leave the wanted state for `sync` to restore."""

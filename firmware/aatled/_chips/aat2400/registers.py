@@ -9,7 +9,7 @@ from ..._rp2040.spi import Port
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, NamedTuple
 
     from ..._viper import ptr8, ptr16
 
@@ -32,8 +32,15 @@ _DIE_KINDS = (None, "hot", "unknown", "overheated")  # Table 15
 # For each die: a delay, two DOTs, CTL, OTMP and a mask. They are hardly ever all zeros or all ones.
 _SAMPLES = (b"\x80\x00\x0e\xc0\xe8\xf0", b"\xa0\x10\x1e\xc2\xea\xf4")
 
-# `channel` is None for a fault of a whole die. `die` is "AAT2400" or "AAT2401".
-Fault = namedtuple("Fault", ("kind", "channel", "die"))
+if TYPE_CHECKING:
+
+    class Fault(NamedTuple):
+        kind: str
+        channel: int | None  # None for a fault of a whole die
+        die: str  # "AAT2400" or "AAT2401"
+
+else:
+    Fault = namedtuple("Fault", ("kind", "channel", "die"))
 
 # A pair's state is an array('H'). First come banks, with a slot for each channel.
 GRAY = const(0)

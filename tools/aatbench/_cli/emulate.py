@@ -1,0 +1,59 @@
+"""`emulate`."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._errors import one_line_errors
+from ._options import DEFAULT_BOARD, BoardFile
+
+_LOOK_S = 0.1
+_START_MS = 10_000
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(emulate)
+
+
+def emulate(
+    board: BoardFile = None,
+    listen: Annotated[
+        int,
+        typer.Option(metavar="N", min=0, max=65535, help="The TCP port on 127.0.0.1. Default: a free one."),
+    ] = 0,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Do not print the currents as they change.")] = False,
+) -> None:
+    """Serve an emulated Pico, with the firmware installed, to the other commands.
+
+    Real MicroPython runs on an emulated RP2040, wired to models of the board file's chips. It is tens of
+    times slower than a Pico. The first line is the --port to give. Ctrl-C ends it, and its files are lost.
+
+    \b
+    Examples:
+      aatled emulate --board board.json --listen 5000
+      aatled set keypad.main 12mA --port socket://127.0.0.1:5000
+    """
+    with one_line_errors(), suppress(KeyboardInterrupt):
+        _serve(board or DEFAULT_BOARD, listen, quiet)
+
+
+def _serve(board: Path, listen: int, quiet: bool) -> None:
+    from ..board import read_board
+    from ..emulated import EmulatedPico
+    from ..firmware import root_files
+    from ._watch import Watch
+
+    file = read_board(board)
+    with EmulatedPico(file.circuit(), files=root_files() | {"board.json": file.data}) as pico:
+        pico.await_repl(_START_MS)  # or the first command's Ctrl-C would cut main.py short
+        watch = Watch(pico)
+        with pico.serve(listen) as address:
+            typer.echo(f"--port {address}")
+            typer.echo(f"An emulated Pico. Try `aatled status --port {address}`. Ctrl-C ends it.", err=True)
+            while True:
+                time.sleep(_LOOK_S)
+                for line in () if quiet else watch.news():
+                    typer.echo(line)

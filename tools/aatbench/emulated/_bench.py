@@ -1,0 +1,31 @@
+"""The test bench on real MicroPython."""
+
+import os
+from pathlib import Path
+
+from ..bench import Bench
+from ..circuit import Circuit
+from ._scripts import ScriptedPico
+
+_Path = str | os.PathLike[str]
+
+
+class EmulatedBench(Bench):
+    """Python takes its real time here. What only the fake Pico can do raises `FakeOnlyError`."""
+
+    pico: ScriptedPico  # type: ignore[assignment]
+
+    def __init__(self, board_path: _Path = "board.json", *, image: _Path | None = None) -> None:
+        self._image = Path(image) if image else None
+        super().__init__(board_path)
+
+    def run(self, path: _Path, ms: float | None = None) -> None:
+        """The firmware is imported before `ms` begins, since that alone takes about half a second."""
+        self.pico.end_script()
+        names = {"Board", *(chip["part"].partition("-")[0] for chip in self.board_file.chips.values())}
+        names |= {"Panel"} if self.board_file.panels else set()
+        self.pico.exec("\n".join(f"__import__('aatled').{name}" for name in sorted(names)))
+        super().run(path, ms)
+
+    def _power_on(self, circuit: Circuit, files: dict[str, str | bytes]) -> None:
+        self.pico = ScriptedPico(circuit, files, self._image)

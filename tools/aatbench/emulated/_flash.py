@@ -1,0 +1,89 @@
+"""MicroPython's file system in the emulated flash, as the host reads and writes it."""
+
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from contextlib import contextmanager
+from pathlib import PurePosixPath
+from typing import Any
+
+from littlefs import LittleFS, UserContext
+
+_BLOCK, _BLOCKS = 4096, 352
+_PLACE = slice(0xA0000, 0xA0000 + _BLOCK * _BLOCKS)  # On a plain Pico.
+
+
+def _bytes(data: str | bytes) -> bytes:
+    return data.encode() if isinstance(data, str) else data
+
+
+class Flash:
+    """Reading is safe at any time. After a `change`, MicroPython must mount the file system anew."""
+
+    def __init__(self, memory: Any) -> None:
+        self._memory = memory
+        memory[_PLACE] = b"\xff" * (_BLOCK * _BLOCKS)
+
+    def read(self) -> dict[str, bytes]:
+        files = {}
+        with self._mounted() as fs:
+            for folder, _, names in fs.walk("/"):
+                for path in (PurePosixPath(folder, name) for name in names):
+                    with fs.open(str(path), "rb") as file:
+                        files[str(path).lstrip("/")] = file.read()
+        return files
+
+    def change(self, files: Mapping[str, str | bytes | None]) -> None:
+        """None removes a file."""
+        with self._mounted() as fs:
+            for name, data in files.items():
+                path = PurePosixPath("/", name)
+                if data is None:
+                    fs.remove(str(path))
+                    continue
+                fs.makedirs(str(path.parent), exist_ok=True)
+                with fs.open(str(path), "wb") as file:
+                    file.write(_bytes(data))
+        self._memory[_PLACE] = fs.context.buffer
+
+    @contextmanager
+    def _mounted(self) -> Iterator[LittleFS]:
+        """A copy of it."""
+        copy = UserContext(buffer=bytearray(self._memory[_PLACE]))
+        fs = LittleFS(copy, block_size=_BLOCK, block_count=_BLOCKS, prog_size=256)
+        yield fs
+        fs.unmount()
+
+
+class Files(MutableMapping[str, str | bytes]):
+    """Like `FakePico.files`: by path, text as `str` and the rest as `bytes`, and without the firmware."""
+
+    def __init__(self, flash: Flash, change: Callable[[Mapping[str, str | bytes | None]], None]) -> None:
+        self._flash, self._change = flash, change
+
+    def __getitem__(self, path: str) -> str | bytes:
+        data = self._flash.read()[path]
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            return data
+
+    def __setitem__(self, path: str, data: str | bytes) -> None:
+        self.update({path: data})
+
+    def __delitem__(self, path: str) -> None:
+        if path not in self:
+            raise KeyError(path)
+        self._change({path: None})
+
+    def __iter__(self) -> Iterator[str]:
+        return (path for path in self._flash.read() if not path.startswith("lib/aatled/"))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def update(self, other: Any = (), /, **more: str | bytes) -> None:
+        """In one go, and only those that differ."""
+        held = self._flash.read()
+        if new := {
+            path: data for path, data in dict(other, **more).items() if held.get(path) != _bytes(data)
+        }:
+            self._change(new)

@@ -1,0 +1,133 @@
+"""An emulated Pico that runs a user's program, through the methods that the fake Pico has for that."""
+
+import ast
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..circuit import Circuit
+from ..fake import FakePico
+from ..pico import FakeOnlyError
+from ._errors import exception_from
+from ._objects import Objects
+from ._pico import EmulatedPico, as_text
+
+_LONGEST_CALL_MS = 60_000
+_AT_THE_PROMPT = rb"MicroPython v[^\n]*\n[^\n]*\n>>> "
+_TRACEBACK = re.compile(r"^Traceback .*", re.DOTALL | re.MULTILINE)
+_INTERRUPTED = re.compile(r"\x04[^\x04]*\x04>")  # How the raw REPL ends a script after Ctrl-C.
+_REPL_TALK = re.compile(r'^(MicroPython v.*|Type "help.*|raw REPL.*|>+ ?)(\n|\Z)', re.MULTILINE)
+
+
+def _printed(received: bytes | bytearray) -> str:
+    """Without what the REPL itself says."""
+    return _REPL_TALK.sub("", _INTERRUPTED.sub("", as_text(received)))
+
+
+class ScriptedPico(EmulatedPico):
+    """A script keeps the REPL busy, so until it ends nothing can be called and no file changed."""
+
+    def __init__(self, circuit: Circuit, files: Mapping[str, str | bytes], image: Path | None) -> None:
+        self._console = ""
+        self._script = ""  # The name of the one that runs.
+        self._script_life = 1
+        self._objects = Objects(self._evaluate)
+        super().__init__(circuit, files=files, image=image)
+
+    @property
+    def output(self) -> str:
+        """All that was printed and that no `exec` returned."""
+        return self._console + _printed(self._board.serial.received)
+
+    def exec(self, code: str, *, limit_ms: float = _LONGEST_CALL_MS) -> str:
+        self._follow_reset()
+        if self._script:
+            raise FakeOnlyError(
+                f"the emulated Pico cannot be called or given files while {self._script} runs"
+            )
+        return super().exec(code, limit_ms=limit_ms)
+
+    def import_module(self, name: str) -> Any:
+        """A stand-in for the module. Valid until the next reset."""
+        self._follow_reset()
+        return self._objects.import_module(name)
+
+    def run_script(self, source: str | bytes, filename: str, ms: float) -> bool:
+        """Run a main program until it ends, or for `ms`. Returns whether it has ended."""
+        self.end_script()
+        self.files[filename] = source
+        self.start(f"execfile({filename!r})")
+        self._script = filename
+        return self._run_script_until(self.now_ns + round(ms * 1e6))
+
+    def end_script(self) -> None:
+        """Whatever comes next sends it Ctrl-C."""
+        self._script, self._script_life = "", self._board.lives
+
+    def advance(self, ms: float) -> None:
+        super().advance(min(ms, 0))  # Refuses what is not a time.
+        end_ns = self.now_ns + round(ms * 1e6)
+        self._run_script_until(end_ns)
+        super().advance(max(0, end_ns - self.now_ns) / 1e6)
+
+    def soft_reset(self) -> None:
+        self.end_script()
+        self._objects = Objects(self._evaluate)
+        super().soft_reset()
+
+    def power_cycle(self) -> None:
+        self._script, self._script_life = "", self._board.lives + 1
+        self._objects = Objects(self._evaluate)
+        super().power_cycle()
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if hasattr(FakePico, name) and not name.startswith("_"):
+                raise FakeOnlyError(f"only the fake Pico has {name}")
+            raise AttributeError(name)
+
+    def _evaluate(self, expression: str) -> Any:
+        """What the call prints goes to `output`."""
+        printed, _, answer = self.exec(f"print('\\x1e', [{expression}], sep='')").partition("\x1e")
+        if not answer:
+            raise ConnectionError("the Pico has reset itself: load your code again")
+        answer, _, later = answer.partition("\n")
+        self._console += printed + later
+        return ast.literal_eval(answer)[0]
+
+    def _discard_output(self) -> None:
+        self._console += _printed(self.read())
+
+    def _follow_reset(self) -> None:
+        if self._script_life != self._board.lives:
+            self._script_life, self._started_life = self._board.lives, 0
+            self._objects = Objects(self._evaluate)
+            self._script = "main.py" if "main.py" in self.files else ""
+            self._discard_output()
+
+    def _run_script_until(self, end_ns: int) -> bool:
+        self._follow_reset()
+        while self._script and self.now_ns < end_ns:
+            ms = (end_ns - self.now_ns) / 1e6
+            if self._started_life:
+                self._follow_started(ms)
+            else:
+                self._follow_main(ms)
+            self._follow_reset()
+        return not self._script
+
+    def _follow_started(self, ms: float) -> None:
+        if self._await_end(ms) and self._script_life == self._board.lives:
+            self._script = ""
+            self._console += _printed(self._board.serial.received.partition(b"\x04")[0])
+            self.finish()
+
+    def _follow_main(self, ms: float) -> None:
+        """One that MicroPython has started after a reset ends at the friendly prompt."""
+        if self._await(_AT_THE_PROMPT, ms):
+            self._script, printed = "", _printed(self.read())
+            self._console += _TRACEBACK.sub("", printed)
+            if traceback := _TRACEBACK.search(printed):
+                raise exception_from(traceback[0], self.eval)

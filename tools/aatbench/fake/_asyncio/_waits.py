@@ -1,0 +1,135 @@
+"""What tasks wait on. Each class works on the scheduler that its subclass names."""
+
+from typing import Any, ClassVar
+
+from .._peripheral import lacking
+from .._uart import UART
+from ._loop import CancelledError, Scheduler, Task
+
+
+class Scheduled:
+    _scheduler: ClassVar[Scheduler]
+
+
+class Event(Scheduled):
+    def __init__(self) -> None:
+        self._state = False
+        self._waiters: list[Task] = []
+
+    def is_set(self) -> bool:
+        return self._state
+
+    def set(self) -> None:
+        self._state = True
+        self._scheduler.wake(self._waiters)
+
+    def clear(self) -> None:
+        self._state = False
+
+    async def wait(self) -> bool:
+        if not self._state:
+            await self._scheduler.park(self._waiters)
+        return True
+
+
+class ThreadSafeFlag(Scheduled):
+    def __init__(self) -> None:
+        self._state = False
+
+    def set(self) -> None:
+        self._state = True
+
+    def clear(self) -> None:
+        self._state = False
+
+    async def wait(self) -> None:
+        if not self._state:
+            await self._scheduler.poll(lambda: self._state)
+        self._state = False
+
+
+class Lock(Scheduled):
+    """A release hands it to the task that has waited longest, so no other can slip in before that runs."""
+
+    def __init__(self) -> None:
+        self._held = False
+        self._heir: Task | None = None
+        self._waiters: list[Task] = []
+
+    def locked(self) -> bool:
+        return self._held
+
+    async def acquire(self) -> bool:
+        if self._held or self._heir:
+            try:
+                await self._scheduler.park(self._waiters)
+            except CancelledError:
+                if self._heir is self._scheduler.current:
+                    self._hand_on()
+                raise
+        self._held, self._heir = True, None
+        return True
+
+    def release(self) -> None:
+        if not self._held:
+            raise RuntimeError("Lock not acquired")
+        self._held = False
+        self._hand_on()
+
+    async def __aenter__(self) -> bool:
+        return await self.acquire()
+
+    async def __aexit__(self, *exc: object) -> None:
+        self.release()
+
+    def _hand_on(self) -> None:
+        self._heir = self._waiters.pop(0) if self._waiters else None
+        if self._heir:
+            self._scheduler.wake([self._heir])
+
+
+class Stream(Scheduled):
+    """`StreamReader` and `StreamWriter` are this one class."""
+
+    def __init__(self, s: UART, e: dict[str, Any] | None = None) -> None:
+        if not isinstance(s, UART):
+            raise NotImplementedError(lacking("asyncio stream but that of a UART"))
+        self.s = s
+        self._unsent = b""
+
+    async def read(self, n: int = -1) -> bytes:
+        """A UART has no end, so without `n` this never returns."""
+        while True:
+            await self._scheduler.poll(self.s._readable)
+            if (data := self.s.read(n)) is not None and n >= 0:
+                return data
+
+    async def readinto(self, buf: Any) -> int | None:
+        await self._scheduler.poll(self.s._readable)
+        return self.s.readinto(buf)
+
+    async def readexactly(self, n: int) -> bytes:
+        data = b""
+        while len(data) < n:
+            data += await self.read(n - len(data))
+        return data
+
+    async def readline(self) -> bytes:
+        line = b""
+        while not line.endswith(b"\n"):
+            await self._scheduler.poll(self.s._readable)
+            line += self.s.readline() or b""
+        return line
+
+    def write(self, buf: Any) -> None:
+        self._unsent += buf.encode() if isinstance(buf, str) else bytes(buf)
+        self._unsent = self._unsent[self.s.write(self._unsent) or 0 :]
+
+    async def drain(self) -> None:
+        await self._scheduler.sleep_ms(0)
+        while self._unsent:
+            self.write(b"")
+            await self._scheduler.sleep_ms(0)
+
+    def close(self) -> None:
+        """Does nothing, as in MicroPython."""
