@@ -7,7 +7,7 @@ import pytest
 
 BUTTON, SENSOR = 14, 26
 DARK_V, TWILIGHT_V, BRIGHT_V = 0.2, 0.9, 3.0
-START_MS = 700  # real MicroPython takes most of this to compile the program and make the board
+START_MS = 450  # real MicroPython takes about half of this to compile the program and make the board
 
 
 def lamp_ma(bench):

@@ -1,8 +1,8 @@
 """The `bench` fixture. pytest loads this in every run, so the bench itself is imported only on use."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -63,15 +63,17 @@ def pytest_runtest_call(item: pytest.Item) -> None:
         pytest.fail("\n  ".join([heading + ":", *lines[:_MOST_LINES]]), pytrace=False)
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_runtest_makereport(call: pytest.CallInfo[None]) -> None:
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
     """A test that asks of the emulated Pico what it cannot do is skipped."""
+    report = yield
     if call.excinfo and call.excinfo.errisinstance(NotImplementedError):
         from .pico import FakeOnlyError
 
         if call.excinfo.errisinstance(FakeOnlyError):
-            reason = str(call.excinfo.value)
-            call.excinfo = pytest.CallInfo.from_call(lambda: pytest.skip(reason), call.when).excinfo
+            report.outcome = "skipped"
+            report.longrepr = str(item.path), (item.location[1] or 0) + 1, f"Skipped: {call.excinfo.value}"
+    return report
 
 
 def _kind(request: pytest.FixtureRequest) -> type["Bench"]:

@@ -16,13 +16,18 @@ from ._pico import EmulatedPico, as_text
 _LONGEST_CALL_MS = 60_000
 _AT_THE_PROMPT = rb"MicroPython v[^\n]*\n[^\n]*\n>>> "
 _TRACEBACK = re.compile(r"^Traceback .*", re.DOTALL | re.MULTILINE)
-_INTERRUPTED = re.compile(r"\x04[^\x04]*\x04>")  # How the raw REPL ends a script after Ctrl-C.
-_REPL_TALK = re.compile(r'^(MicroPython v.*|Type "help.*|raw REPL.*|>+ ?)(\n|\Z)', re.MULTILINE)
+_REPL_TALK = re.compile(
+    r"""
+    MicroPython\ v.*\nType\ "help.*\n | \n?>>>\  | \n?raw\ REPL.*\n> | MPY:\ soft\ reboot\n
+    | \x04[^\x04]*\x04>  # the traceback of a script that got Ctrl-C
+    """,
+    re.VERBOSE,
+)
 
 
 def _printed(received: bytes | bytearray) -> str:
     """Without what the REPL itself says."""
-    return _REPL_TALK.sub("", _INTERRUPTED.sub("", as_text(received)))
+    return _REPL_TALK.sub("", as_text(received))
 
 
 class ScriptedPico(EmulatedPico):
