@@ -1,5 +1,6 @@
 """Whole programs on the bench, and the ways to get the emulated Pico."""
 
+import gc
 import json
 import os
 import re
@@ -95,6 +96,25 @@ finally:
         with pytest.raises(PicoReset, match="load your code again"):
             board["camera.main"].on()
         assert bench.board["camera.main"].set_ma(5) == 5
+
+
+@pytest.mark.parametrize("reset", [Bench.soft_reset, Bench.power_cycle])
+def test_a_task_from_before_a_reset_never_runs_again(project, reset):
+    main = """
+import asyncio
+async def main():
+    try:
+        await asyncio.sleep(9)
+    finally:
+        print("late")
+asyncio.run(main())
+"""
+    with Bench(project(main=main, idle="")) as bench:
+        bench.run("main.py", ms=10)
+        reset(bench)
+        bench.run("idle.py")
+        gc.collect()
+        assert bench.pico.output == ""
 
 
 def test_a_program_may_wait_an_hour_for_its_button(project):

@@ -38,7 +38,7 @@ class FakePico(Pico):
         self._console = io.StringIO()
         self._powered = True
         self._script: Script | None = None
-        self._past: list[Runtime] = []  # kept, or a collection would run the `finally` blocks of their tasks
+        self._lives: list[Runtime] = []  # kept, or a collection would run the `finally` blocks of old tasks
         self._board = self._new_board(0, Watchdog())
         self._boot()
 
@@ -191,7 +191,6 @@ class FakePico(Pico):
 
     def _on_reset(self) -> None:
         self._filesystem.unmount()
-        self._past.append(self._runtime)
         if self._script:
             self._script.abandon()
 
@@ -212,6 +211,7 @@ class FakePico(Pico):
     def _boot(self) -> None:
         self._filesystem = filesystem = Filesystem(self.files)
         self._runtime = Runtime(self._board, filesystem, self._console)
+        self._lives.append(self._runtime)
         try:
             self._runtime.run(filesystem.read("boot.py") or "", "boot.py")
         except SystemExit:
