@@ -1,0 +1,236 @@
+"""All that the page may do to a board. Nothing here sets a limit or reaches a raw register."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+from .._link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError
+from .._link.remote import RemoteBoard
+from . import shows, survey
+from .log import Log, call, variable
+from .survey import Data
+
+ARMED_S = 10.0
+
+# The firmware's verbs that a request can call as they are. The firmware judges their arguments.
+_VERBS = {
+    "light": ("set_ma", "fade_ma", "blink", "pulse", "off"),
+    "regulator": ("set_volts", "off"),
+    "flash": ("off",),
+    "chip": ("set_ma", "off", "sync"),
+    "panel": ("off",),
+}
+
+
+class _Target(NamedTuple):
+    kind: str
+    owner: Data  # its chip or panel, from the layout
+    code: str  # the Python for it
+
+
+class _Armed(NamedTuple):
+    ms: float
+    ma: float | None
+    until: float
+
+
+@dataclass
+class _Show:
+    """A picture, or a pattern with its frames."""
+
+    about: Data
+    frames: Iterator[tuple[float, list[int]]] | None = None
+    due: float = 0
+
+
+def darken(link: Link, log: Log) -> None:
+    """As `aatled off` does. It needs no `Controls`, so it can be the first call of a connection."""
+    try:
+        unreached = link.call("_board.link", "off", timeout=LONG_TIMEOUT_S)
+    except PicoMemoryError:
+        link.soft_reset()
+        raise ConnectionError("the Pico was short of memory, so it was reset to darken it") from None
+    log.add("board.off()")
+    if unreached:
+        raise ChipError(f"{'; '.join(unreached)}. Every other chip is dark")
+
+
+class Controls:
+    """For one connection. A request names a `verb` and a `target`, and may have `args` and `keywords`."""
+
+    def __init__(self, board: RemoteBoard, log: Log) -> None:
+        self._link, self._log = board._session.link, log
+        self._remote: Callable[[str], Any] = cache(board.__getitem__)
+        self.layout = survey.read_layout(self._link)
+        self._targets = dict(_targets(self.layout))
+        self._state: Data = {}
+        self._armed: dict[str, _Armed] = {}
+        self._shows: dict[str, _Show] = {}
+        self._tests: dict[str, list[Data]] = {}
+
+    def view(self) -> Data:
+        """Ask the Pico."""
+        self._state = survey.read_state(self._link, self.layout)
+        now = time.monotonic()
+        return {
+            "state": self._state,
+            "armed": {
+                name: {"ms": ms, "ma": ma} for name, (ms, ma, until) in self._armed.items() if until > now
+            },
+            "shows": {name: show.about for name, show in self._shows.items()},
+            "tests": dict(self._tests),
+        }
+
+    def do(self, request: Data) -> None:
+        name, verb = request.get("target"), request.get("verb")
+        if not isinstance(name, str) or name not in self._targets:
+            raise ValueError(f"the board has no {name!r}")
+        target, arguments, keywords = (
+            self._targets[name],
+            request.get("args", []),
+            request.get("keywords", {}),
+        )
+        gesture = (name, request["gesture"]) if "gesture" in request else None
+        self._log.declare(target.owner["name"])
+        match target.kind, verb, arguments:
+            case kind, str(verb), [*_] if verb in _VERBS[kind]:
+                self._call(name, verb, arguments, keywords, gesture)
+            case "flash", "arm", [int() | float() as ms, int() | float() | None as ma]:
+                self._armed[name] = _Armed(ms, ma, time.monotonic() + ARMED_S)
+            case "flash", "disarm", []:
+                self._armed.pop(name, None)
+            case "flash", "fire", []:
+                self._fire(name)
+            case "chip" | "panel", "test_strings", []:
+                self._tests[name] = survey.find_faults(self._link, self.layout, name)
+                self._log.add(f"print({call(target.code, verb)})")
+            case "panel", "paint", [list(zones), int() | float() as duty] if zones and 0 <= duty <= 1:
+                self._paint(target, zones, duty, gesture)
+            case "panel", "fill", [int() | float() as duty] if 0 <= duty <= 1:
+                (gray,) = shows.grays(target.owner, duty)
+                self._draw(target, [gray] * len(target.owner["zones"]), call(target.code, "fill", gray))
+            case "panel", "play", [pattern] if pattern in shows.PATTERNS:
+                self._play(target, pattern)
+            case _:
+                raise ValueError(f"{name}: the page cannot do {verb!r} with {arguments!r}")
+
+    def show_picture(self, name: str, picture: shows.Picture) -> None:
+        target = self._targets[name]
+        grays = shows.grays(target.owner, picture.duty)
+        self._log.declare(name)
+        self._draw(target, grays, f'{target.code}.gray[:] = array("H", {grays})')
+        self._shows[name] = _Show({"picture": picture.about})
+
+    def all_off(self) -> None:
+        self._armed.clear()
+        self._shows.clear()
+        darken(self._link, self._log)
+
+    # Patterns go frame by frame, and not as a stream, during which the Pico could be asked nothing.
+
+    def next_frame_at(self) -> float:
+        return min((show.due for show in self._shows.values() if show.frames), default=float("inf"))
+
+    def draw_due_frames(self) -> None:
+        """None is dropped, so that a walk visits every zone. A pattern that is refused ends, and says why."""
+        for name, show in list(self._shows.items()):
+            if show.frames and show.due <= time.monotonic():
+                seconds, grays = next(show.frames)
+                show.due = time.monotonic() + seconds
+                try:
+                    survey.ask(self._link, "draw", name, None, grays)
+                except (ChipError, ValueError) as error:
+                    with suppress(ChipError):
+                        self._call(name, "off", [], {}, None)
+                    self._shows[name] = _Show({"error": str(error)})
+
+    def loose_ends(self) -> list[str]:
+        """What must not go on unattended: every flash, and each panel with a pattern or a picture."""
+        return [name for name, target in self._targets.items() if target.kind == "flash"] + list(self._shows)
+
+    def switch_off(self, name: str) -> None:
+        """Without a line in the log."""
+        if name in self._targets:
+            self._remote(name).off()
+
+    def _call(self, name: str, verb: str, arguments: list[Any], keywords: Data, gesture: object) -> None:
+        target = self._targets[name]
+        if target.kind == "panel":
+            self._shows.pop(name, None)
+        elif verb != "sync":
+            self._take_over(target)
+        if verb == "off" and target.kind in ("chip", "flash"):
+            self._armed.pop(f"{target.owner['name']}.flash", None)
+        getattr(self._remote(name), verb)(*arguments, **keywords)
+        lights = target.owner.get("lights", ())
+        shares_steps = any("narrowed" in self._state.get(light["name"], ()) for light in lights)
+        self._log.add(
+            call(target.code, verb, *arguments, **keywords), gesture=gesture, path_matters=shares_steps
+        )
+
+    def _fire(self, name: str) -> None:
+        armed, target = self._armed.pop(name, None), self._targets[name]
+        if armed is None or armed.until <= time.monotonic():
+            raise ValueError(f"{name}: arm it first, and fire within {ARMED_S:g} s")
+        verb, keywords = target.owner["flash"]["verb"], {} if armed.ma is None else {"ma": armed.ma}
+        getattr(self._remote(name), verb)(armed.ms, **keywords)
+        self._log.add(
+            call(target.code, verb, armed.ms, **keywords), before=call(target.code, "wait", rest=True)
+        )
+
+    def _paint(self, target: _Target, zones: list[Any], duty: float, gesture: object) -> None:
+        """A stroke sends all its zones each time, so that its newest request is all that is needed."""
+        panel = target.owner
+        if not all(type(zone) is int and 0 <= zone < len(panel["zones"]) for zone in zones):
+            raise ValueError(f"{panel['name']}: its zones are 0 to {len(panel['zones']) - 1}, not {zones}")
+        (gray,) = shows.grays(panel, duty)
+        places = [(zone % panel["cols"], zone // panel["cols"]) for zone in zones]
+        code = f"for zone in {places}:\n    {target.code}[zone] = {gray}"
+        if len(places) == 1:
+            code = f"{target.code}{list(places[0])} = {gray}"
+        self._take_over(target)
+        self._draw(target, [gray] * len(zones), code, zones, gesture)
+
+    def _play(self, target: _Target, pattern: str) -> None:
+        panel = target.owner
+        self._shows[panel["name"]] = _Show({"pattern": pattern}, shows.pattern_frames(panel, pattern))
+        self._log.add(shows.pattern_code(panel, pattern, target.code))
+        self.draw_due_frames()
+
+    def _draw(
+        self,
+        target: _Target,
+        grays: list[int],
+        code: str,
+        zones: list[int] | None = None,
+        gesture: object = None,
+    ) -> None:
+        survey.ask(self._link, "draw", target.owner["name"], zones, grays)
+        self._shows.pop(target.owner["name"], None)
+        self._log.add(f"{code}\n{call(target.code, 'show')}", gesture=gesture)
+
+    def _take_over(self, target: _Target) -> None:
+        """Before a change to part of a panel: its pattern ends dark, and its picture stays as it is."""
+        for panel in self.layout["panels"]:
+            name = panel["name"]
+            if target.owner["name"] in (name, *panel["chips"]):
+                show = self._shows.pop(name, None)
+                if show and show.frames:
+                    self.switch_off(name)
+                    self._log.add(call(variable(name), "off"))
+
+
+def _targets(layout: Data) -> Iterator[tuple[str, _Target]]:
+    for panel in layout["panels"]:
+        yield panel["name"], _Target("panel", panel, variable(panel["name"]))
+    for chip in layout["chips"]:
+        code = variable(chip["name"])
+        yield chip["name"], _Target("chip", chip, code)
+        flashes = [chip["flash"]] if chip["flash"] else []
+        for kind, parts in (("light", chip["lights"]), ("regulator", chip["regulators"]), ("flash", flashes)):
+            for part in parts:
+                path = f"[{part['channels'][0]}]" if "channels" in part else f".{part['label']}"
+                yield part["name"], _Target(kind, chip, code + path)

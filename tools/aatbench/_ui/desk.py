@@ -1,0 +1,195 @@
+"""The one thread that talks to the Pico. It takes the requests of all tabs in turn, and keeps their view."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import nullcontext, suppress
+from queue import Empty, SimpleQueue
+from typing import NamedTuple, Self
+
+from .._link import ChipError
+from .._link.remote import RemoteBoard
+from .controls import Controls, darken
+from .log import Log
+from .sim import Sim
+from .survey import Data
+
+_POLL_S = 0.1
+_LONGEST_POLL_S = 0.5
+_SLOW_S = 2.5
+_NOT_CONNECTED = "the Pico is not connected"
+_OWED = f"{_NOT_CONNECTED}, so its LEDs may be lit. They will be darkened as soon as it is back"
+_DROPPED = "dropped, since All off or a lost connection came before its turn"
+
+
+class _Job(NamedTuple):
+    run: Callable[[Controls], None]
+    epoch: int
+    done: Future[None]
+
+
+class Desk:
+    """`connect` is called now, and again whenever the Pico is lost. `source` says where that is.
+
+    A request is never kept for later: All off and a lost Pico both drop those that wait.
+    """
+
+    def __init__(self, connect: Callable[[], RemoteBoard], source: str, sim: Sim | None = None) -> None:
+        self.log = Log()
+        self.epoch = 0
+        """Counts the moments at which waiting requests were dropped."""
+        self._connect, self._source, self._sim = connect, source, sim
+        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
+        self._view: Data = {}
+        self._busy_since: float | None = None
+        self._owes_all_off = False
+        self._loose_ends: list[str] = []  # of a connection that was lost
+        self._failures: list[str] = []
+        self._controls: Controls | None = None
+        self._open()
+        self._thread = threading.Thread(target=self._work, name="desk")
+        self._thread.start()
+
+    def view(self) -> Data:
+        """What every tab shows. A part is the same object until it changes."""
+        since = self._busy_since
+        return self._view | {"slow": since is not None and time.monotonic() - since > _SLOW_S}
+
+    def submit(self, run: Callable[[Controls], None], epoch: int | None = None) -> Future[None]:
+        """The future is done once the view shows the outcome. `epoch` is that in which the user asked."""
+        job = _Job(run, self.epoch if epoch is None else epoch, Future())
+        self._jobs.put(job)
+        return job.done
+
+    def all_off(self) -> Future[None]:
+        """If the Pico is lost, this is the first thing that it gets when it is back."""
+        self.epoch += 1
+        return self.submit(Controls.all_off)
+
+    def close(self) -> None:
+        """Disarm the flashes, and darken any pattern or picture. Raises if that may have failed."""
+        self.epoch += 1
+        self._jobs.put(None)
+        self._thread.join()
+        if self._failures:
+            raise OSError("; ".join(self._failures))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc: object) -> None:
+        self.close()
+
+    def _work(self) -> None:
+        poll_s = _POLL_S
+        try:
+            while True:
+                frame_in_s = self._controls.next_frame_at() - time.monotonic() if self._controls else poll_s
+                try:
+                    job = self._jobs.get(timeout=max(0, min(poll_s, frame_in_s)))
+                    if job is None:
+                        return
+                except Empty:
+                    job = None
+                self._busy_since = started = time.monotonic()
+                self._serve(job) if job else self._tick()
+                self._busy_since = None
+                poll_s = min(max(_POLL_S, 2 * (time.monotonic() - started)), _LONGEST_POLL_S)
+        finally:
+            self._leave()
+
+    def _serve(self, job: _Job) -> None:
+        darkens = job.run is Controls.all_off
+        if job.epoch != self.epoch and not darkens:
+            return job.done.set_exception(InterruptedError(_DROPPED))
+        try:
+            self._run(job.run)
+        except ConnectionError:
+            self._owes_all_off |= darkens
+            job.done.set_exception(ConnectionError(_OWED if darkens else _NOT_CONNECTED))
+        except Exception as refusal:
+            self._tick()
+            job.done.set_exception(refusal)
+        else:
+            self._tick()
+            job.done.set_result(None)
+
+    def _run(self, run: Callable[[Controls], None]) -> None:
+        if self._controls is None:
+            raise ConnectionError
+        try:
+            with self._sim.probing() if self._sim else nullcontext():
+                run(self._controls)
+        except ConnectionError as error:
+            self._lose(error)
+            raise
+
+    def _tick(self) -> None:
+        """Whatever keeps the Pico from reporting counts as a lost connection, and is shown as its cause."""
+        try:
+            if self._sim:
+                self._sim.catch_up()
+            if self._controls:
+                self._controls.draw_due_frames()
+                self._report(self._controls)
+            else:
+                self._open()
+        except Exception as error:
+            self._lose(error)
+
+    def _open(self) -> None:
+        self._board = self._connect()
+        try:
+            if self._owes_all_off:
+                with suppress(ChipError):  # Its card will tell.
+                    darken(self._board._session.link, self.log)
+                self._owes_all_off = False
+            controls = Controls(self._board, self.log)
+            self._switch_off(controls, self._loose_ends)
+            self._report(controls)
+        except BaseException:
+            self._board.close()
+            raise
+        self._controls, self._loose_ends = controls, []
+        self.epoch += 1
+
+    def _lose(self, error: Exception) -> None:
+        if self._controls:
+            self._loose_ends = self._controls.loose_ends()
+            self._controls = None
+            with suppress(OSError):
+                self._board.close()
+        self._publish(lost=str(error) or type(error).__name__, armed={}, shows={})
+
+    def _leave(self) -> None:
+        names = self._controls.loose_ends() if self._controls else self._loose_ends
+        try:
+            if self._controls is None:
+                raise ConnectionError(self._view["lost"])
+            self._failures = self._switch_off(self._controls, names)
+        except ConnectionError as error:
+            if names:
+                self._failures = [f"could not switch off {', '.join(names)}: {error}"]
+        finally:
+            self._board.close()
+
+    def _switch_off(self, controls: Controls, names: list[str]) -> list[str]:
+        """It goes on past a chip that fails, and returns the errors."""
+        errors = []
+        for name in names:
+            try:
+                controls.switch_off(name)
+            except ConnectionError:
+                raise
+            except (OSError, ValueError, MemoryError) as error:
+                errors.append(str(error))
+        return errors
+
+    def _report(self, controls: Controls) -> None:
+        view = controls.view() | (self._sim.view() if self._sim else {})
+        self._publish(source=self._source, layout=controls.layout, lost=None, log=self.log.recent(), **view)
+
+    def _publish(self, **parts: object) -> None:
+        old = self._view
+        self._view = old | {key: part for key, part in parts.items() if key not in old or old[key] != part}

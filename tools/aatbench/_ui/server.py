@@ -1,0 +1,192 @@
+"""Serves the page, and joins each tab to the desk.
+
+A tab's socket gets `{"view": parts}` with the parts that have changed. It sends requests, each with an `id`,
+and gets `{"id": id, "error": text or null}` after the view that shows the outcome.
+"""
+
+import asyncio
+import json
+import secrets
+import socket
+import tempfile
+from collections.abc import AsyncIterator
+from concurrent.futures import Future
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+from aiohttp import WSMsgType, web
+
+from ..dimming import METHODS
+from . import shows
+from .desk import Desk
+from .guard import HEADERS, HOST, guard
+from .survey import Data
+
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}  # Windows may guess wrongly.
+_REFRESH_S = 0.03
+_MOST_UPLOAD_MB = 512  # The largest picture that `aatled dim` takes, at 8 bytes a pixel.
+
+
+def listen(port: int = 0) -> socket.socket:
+    """On a free port, unless one is given."""
+    try:
+        return socket.create_server((HOST, port))
+    except OSError as error:
+        raise OSError(f"cannot listen on {HOST}:{port}: {error.strerror}".partition(" (while")[0]) from None
+
+
+@asynccontextmanager
+async def serving(desk: Desk, listener: socket.socket) -> AsyncIterator[str]:
+    """Yields the page's link."""
+    port, secret, site = listener.getsockname()[1], secrets.token_urlsafe(24), _Site(desk)
+    app = web.Application(middlewares=[guard(port, secret)])
+    app.add_routes(
+        [
+            web.get("/{secret}", site.add_slash),
+            web.get("/{secret}/socket", site.socket),
+            web.get("/{secret}/script.py", site.script),
+            web.post("/{secret}/picture", site.picture),
+            web.get("/{secret}/{file:.*}", site.file),
+        ]
+    )
+    app.on_shutdown.append(site.close_tabs)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener).start()
+        yield f"http://{HOST}:{port}/{secret}/"
+    finally:
+        await runner.cleanup()
+
+
+class _Site:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
+        self._sockets: set[web.WebSocketResponse] = set()
+        self._dimming = asyncio.Lock()  # A large picture takes half a gigabyte.
+
+    async def add_slash(self, request: web.Request) -> web.Response:
+        raise web.HTTPFound(f"{request.path}/")
+
+    async def file(self, request: web.Request) -> web.Response:
+        path = self._files.get(request.match_info["file"] or "index.html")
+        if path is None:
+            raise web.HTTPNotFound
+        return web.Response(text=path.read_text("utf-8"), content_type=_TYPES[path.suffix], headers=HEADERS)
+
+    async def script(self, request: web.Request) -> web.Response:
+        saved = {"Content-Disposition": 'attachment; filename="aatled_session.py"'}
+        return web.Response(
+            text=self._desk.log.script(), content_type="text/x-python", headers=HEADERS | saved
+        )
+
+    async def socket(self, request: web.Request) -> web.WebSocketResponse:
+        socket = web.WebSocketResponse(compress=False)
+        await socket.prepare(request)
+        self._sockets.add(socket)
+        try:
+            await _Tab(self._desk, socket).run()
+        finally:
+            self._sockets.discard(socket)
+        return socket
+
+    async def picture(self, request: web.Request) -> web.Response:
+        """The body is the file. All off while it is being dimmed keeps it from being shown."""
+        epoch, name = self._desk.epoch, request.query.get("name", "the picture")
+        panels = {panel["name"]: panel for panel in self._desk.view()["layout"]["panels"]}
+        try:
+            if (target := request.query.get("panel")) not in panels:
+                raise ValueError(f"the board has no panel {target!r}")
+            async with self._dimming, _saved(request, name) as path:
+                method = request.query.get("method", METHODS[0])
+                picture = await asyncio.to_thread(shows.dim, path, name, panels[target], method)
+            error = await _outcome(self._desk.submit(lambda c: c.show_picture(str(target), picture), epoch))
+        except ValueError as refusal:
+            error = str(refusal)
+        return web.json_response({"error": error}, status=422 if error else 200, headers=HEADERS)
+
+    async def close_tabs(self, _: web.Application) -> None:
+        await asyncio.gather(*(socket.close() for socket in self._sockets))
+
+
+class _Tab:
+    def __init__(self, desk: Desk, socket: web.WebSocketResponse) -> None:
+        self._desk, self._socket = desk, socket
+        self._sent: Data = {}
+
+    async def run(self) -> None:
+        """It reads on while requests are under way, so that All off can overtake them."""
+        await self._send({"view": {"choices": {"patterns": shows.PATTERNS, "methods": METHODS}}})
+        tasks = {asyncio.create_task(self._keep_fresh())}
+        try:
+            async for message in self._socket:
+                request = _parse(message.data) if message.type is WSMsgType.TEXT else {}
+                task = asyncio.create_task(self._answer(request.get("id"), self._submit(request)))
+                tasks.add(task)
+                task.add_done_callback(tasks.discard)
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def _submit(self, request: Data) -> Future[None]:
+        match request.get("verb"):
+            case "all_off":
+                return self._desk.all_off()
+            case "clear_log":
+                return self._desk.submit(lambda _: self._desk.log.clear())
+        return self._desk.submit(lambda controls: controls.do(request))
+
+    async def _answer(self, number: object, done: Future[None]) -> None:
+        error = await _outcome(done)
+        await self._refresh()
+        await self._send({"id": number, "error": error})
+
+    async def _keep_fresh(self) -> None:
+        while True:
+            await self._refresh()
+            await asyncio.sleep(_REFRESH_S)
+
+    async def _refresh(self) -> None:
+        sent, self._sent = self._sent, self._desk.view()
+        if news := {
+            key: part for key, part in self._sent.items() if key not in sent or sent[key] is not part
+        }:
+            await self._send({"view": news})
+
+    async def _send(self, message: Data) -> None:
+        with suppress(ConnectionError):  # The tab has been closed, and `run` is about to end.
+            await self._socket.send_json(message)
+
+
+def _parse(text: str) -> Data:
+    """Anything but a JSON object is an empty request, which is refused like any other bad one."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(request := json.loads(text), dict):
+            return request
+    return {}
+
+
+async def _outcome(done: Future[None]) -> str | None:
+    """The words of a refusal. A tab that is closed meanwhile does not take its request back."""
+    try:
+        await asyncio.shield(asyncio.wrap_future(done))
+    except Exception as error:
+        return str(error) or type(error).__name__
+    return None
+
+
+@asynccontextmanager
+async def _saved(request: web.Request, name: str) -> AsyncIterator[Path]:
+    too_large = ValueError(f"{name}: too large: the limit is {_MOST_UPLOAD_MB} MB")
+    if (request.content_length or 0) > _MOST_UPLOAD_MB * 10**6:
+        raise too_large
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "upload")
+        with path.open("wb") as file:
+            async for chunk in request.content.iter_any():
+                file.write(chunk)
+                if file.tell() > _MOST_UPLOAD_MB * 10**6:
+                    raise too_large
+        yield path

@@ -1,0 +1,87 @@
+"""What a panel can show: the test patterns of `aatled play`, and a picture dimmed as by `aatled dim`."""
+
+import base64
+import io
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..dimming import Display, duties, read_picture
+from ..dimming._preview import preview
+from ..dimming._sources import open_source
+from .survey import Data
+
+_PREVIEW_SIDE = 480
+
+# One pass of each, as code for the Pico.
+_PATTERNS = {
+    "walk": """\
+for zone in range({count}):
+    {panel}.fill(0)
+    {panel}.gray[zone] = {highest}
+    {panel}.show()
+    sleep_ms(100)""",
+    "ramp": """\
+for step in range(1, 65):
+    {panel}.fill(round({counts} * (step / 64) ** 2.2))
+    {panel}.show()
+    sleep_ms(33)""",
+    "checkerboard": """\
+for step in range(2):
+    for zone in range({count}):
+        {panel}.gray[zone] = {highest} * ((zone % {cols} + zone // {cols}) % 2 == step)
+    {panel}.show()
+    sleep_ms(1000)""",
+}
+PATTERNS = tuple(_PATTERNS)
+
+
+def grays(panel: Data, duty: ArrayLike) -> list[int]:
+    """For duties from 0 to 1, by rows."""
+    return [min(round(share * panel["counts"]), panel["highest"]) for share in np.ravel(duty).tolist()]
+
+
+def pattern_frames(panel: Data, pattern: str) -> Iterator[tuple[float, list[int]]]:
+    """The seconds and the grays of each frame, for ever."""
+    frames = open_source(pattern).frames((panel["cols"], panel["rows"]))
+    return cycle((seconds, grays(panel, load())) for seconds, load in frames)
+
+
+def pattern_code(panel: Data, pattern: str, variable: str) -> str:
+    return _PATTERNS[pattern].format(panel=variable, count=len(panel["zones"]), **panel)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`about` is for the page: the file's name, the display model's figures, and its preview."""
+
+    duty: Any
+    about: Data
+
+
+def dim(path: Path, name: str, panel: Data, method: str) -> Picture:
+    """`path` holds the file that the user knows as `name`. It can take seconds."""
+    try:
+        pixels = read_picture(path)
+    except ValueError as error:
+        raise ValueError(str(error).replace(str(path), name)) from None
+    display = Display()
+    duty = duties(pixels, (panel["cols"], panel["rows"]), method)
+    result = display.measure(pixels, duty)
+    stride, jpeg = math.ceil(max(pixels.shape) / _PREVIEW_SIDE), io.BytesIO()
+    preview(pixels[::stride, ::stride], duty, display).save(jpeg, "JPEG", quality=85)
+    about = {
+        "name": name,
+        "method": method,
+        "saving": result.saving,
+        "clipped": result.clipped,
+        "psnr": None if math.isinf(result.psnr) else result.psnr,
+        "preview": "data:image/jpeg;base64," + base64.b64encode(jpeg.getvalue()).decode(),
+    }
+    return Picture(duty, about)

@@ -1,0 +1,54 @@
+"""A fake Pico under the page: its clock, what its chip models measure, and the wires of the last action."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..bench import Bench
+from . import wires
+from .survey import Data
+
+_SETTLE_MS = 5  # for a few bursts with their latches
+_LONGEST_PULSE_MS = 255  # that is followed to its end
+_LONGEST_CATCH_UP_S = 0.6
+_RULES_SHOWN = 20
+
+
+class Sim:
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._caught_up_at = time.monotonic()
+        self._wires: Data | None = None
+
+    def catch_up(self) -> None:
+        """Let as much time pass as has on the host. A host that cannot keep up gets a slower Pico."""
+        now = time.monotonic()
+        self._bench.advance(1000 * min(now - self._caught_up_at, _LONGEST_CATCH_UP_S))
+        self._caught_up_at = now
+        wires.forget(self._bench.pico.circuit)
+
+    @contextmanager
+    def probing(self) -> Iterator[None]:
+        """Record the wires during an action. One that moves none leaves the last record."""
+        self.catch_up()
+        start_ns = self._bench.pico.now_ns
+        try:
+            yield
+        finally:
+            for _ in range(_LONGEST_PULSE_MS // _SETTLE_MS):
+                self._bench.advance(_SETTLE_MS)
+                if not any(ma for name, ma in self._measure().items() if name.endswith(".flash")):
+                    break
+            self._wires = wires.since(self._bench, start_ns) or self._wires
+
+    def view(self) -> Data:
+        broken = self._bench.broken_rules()[-_RULES_SHOWN:]
+        return {"measured": self._measure(), "broken": broken, "wires": self._wires}
+
+    def _measure(self) -> dict[str, float]:
+        """The mA of each output, and the volts of each regulator."""
+        measured: dict[str, float] = {}
+        for chip, model in self._bench.pico.circuit.models.items():
+            levels = {output: model.ma(output) for output in model.outputs} | model.regulators()
+            measured |= {f"{chip}.{output}": round(level, 3) for output, level in levels.items()}
+        return measured

@@ -1,0 +1,119 @@
+// A card for each chip, made from what the layout says it has.
+
+import { button, field, form, h, heading, numberInput, setText } from "./dom.js";
+import { flashRow } from "./flash.js";
+import { faultsOf, lightRow } from "./light.js";
+import { Sender, view } from "./link.js";
+import { regulatorRow } from "./regulator.js";
+
+const MANY_LIGHTS = 6;
+
+/** The card of a `panel`'s chip is folded, and is made when it is first opened. */
+export function chipCard(chip, panel) {
+  const wide = chip.lights.length > MANY_LIGHTS;
+  const attributes = { class: wide ? "card wide" : "card", role: "region", "aria-label": chip.name };
+  if (!panel) {
+    const body = chipBody(chip);
+    const title = h("div", { class: "title" }, heading(chip, body.actions));
+    return { element: h("section", attributes, title, body.elements), update: body.update };
+  }
+
+  let body;
+  const alarm = h("span", { class: "tag bad" });
+  const element = h("details", { ...attributes, ontoggle: update }, h("summary", { class: "title" }, heading(chip, alarm)));
+
+  function update() {
+    if (element.open && !body) {
+      body = chipBody(chip);
+      const unbound = panel.budget != null && `The budget of ${panel.name} does not bound these sliders.`;
+      element.append(h("div", { class: "title" }, h("p", { class: "why" }, unbound), body.actions), ...body.elements);
+    }
+    setText(alarm, view.state[chip.name].trouble ? "trouble" : faultsOf(chip.name)[0]?.kind);
+    if (element.open) body.update();
+  }
+
+  return { element, update };
+}
+
+export function absentCard(part) {
+  return h(
+    "section",
+    { class: "card absent", "aria-label": part.name },
+    h("div", { class: "title" }, heading(part, h("span", { class: "tag bad" }, "absent"))),
+    h("p", { class: "note" }, part.note),
+    h("p", { class: "trouble" }, part.error),
+    h("p", { class: "why" }, "To try it again, reset the Pico or plug it in again."),
+  );
+}
+
+/** In words. `place` names a light. */
+export function describeFaults(faults, place = (light) => light) {
+  return faults.map(({ kind, light, die }) => `${light ? place(light) : die}: ${kind}`).join(", ");
+}
+
+export function describeTest(faults, place) {
+  return faults && `The last string test found ${describeFaults(faults, place) || "no fault"}.`;
+}
+
+function chipBody(chip) {
+  const sender = new Sender(chip.name);
+  const trouble = h("p", { class: "trouble", role: "alert" });
+  const remarks = h("p", { class: "why" });
+  const quiet = (label, verb, title) => button(label, () => sender.do(verb), { class: "quiet", title });
+  const actions = h(
+    "div",
+    { class: "actions" },
+    chip.verbs.includes("test_strings") && quiet("Test strings", "test_strings", "Lights every string briefly"),
+    quiet("Sync", "sync", "Rewrites the chip, as after a power cut"),
+    quiet("Off", "off", "Darkens this chip"),
+  );
+  const lights = chip.lights.map((light) => lightRow(light, chip));
+  const rest = [
+    chip.verbs.includes("set_ma") && togetherRow(chip),
+    chip.flash && flashRow(chip.flash),
+    ...chip.regulators.map(regulatorRow),
+  ].filter(Boolean);
+
+  function update() {
+    const state = view.state[chip.name];
+    const unknown = !state.trouble && chip.regulators.some(({ name }) => view.state[name].volts == null);
+    setText(trouble, state.trouble ?? describeFaults(state.faults.filter((fault) => !fault.light)));
+    const sentences = [
+      state.standby && "Its bus is in standby until a light is set.",
+      state.derated && "Its currents are lowered while it is hot.",
+      unknown && "The regulators cannot be read, so setting one switches the others off.",
+      describeTest(view.tests[chip.name]),
+    ];
+    setText(remarks, sentences.filter(Boolean).join(" "));
+    for (const row of [...lights, ...rest]) row.update();
+  }
+
+  const elements = [
+    h("p", { class: "note" }, chip.note),
+    trouble,
+    sender.element,
+    h("div", { class: "lights" }, lights.map((row) => row.element)),
+    ...rest.map((row) => row.element),
+    remarks,
+  ];
+  return { actions, elements, update };
+}
+
+/** The way out, shown while one group leaves the other only some of its steps. */
+function togetherRow(chip) {
+  const sender = new Sender(chip.name);
+  const groups = chip.lights.slice(0, 2).map((light) => ({ ...light, input: numberInput() }));
+  const currents = () => Object.fromEntries(groups.map(({ label, input }) => [label, input.valueAsNumber]));
+  const element = h(
+    "div",
+    { class: "output", role: "group", "aria-label": `Both groups of ${chip.name}` },
+    form(
+      {},
+      () => sender.do("set_ma", [], { keywords: currents() }),
+      groups.map(({ label, input }, index) => field(label, input, index && "mA")),
+      h("button", {}, "Set both"),
+    ),
+    sender.element,
+  );
+  return { element, update: () => (element.hidden = !groups.some(({ name }) => view.state[name].narrowed)) };
+}

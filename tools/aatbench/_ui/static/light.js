@@ -1,0 +1,68 @@
+// One light: its reading, its slider, and a drawer for a typed current and the effects.
+
+import { button, field, form, h, level, numberInput, readout, setText } from "./dom.js";
+import { Sender, view } from "./link.js";
+import { slider } from "./slider.js";
+
+export function lightRow(light, chip) {
+  const sender = new Sender(light.name, update);
+  const control = slider(light, sender);
+  const reading = readout(light.name, "mA");
+  const effect = h("span", { class: "tag" });
+  const fault = h("span", { class: "tag bad" });
+  const why = h("p", { class: "why" });
+  const drawer = effectsDrawer(sender);
+  const toggle = button("", () => toggle.setAttribute("aria-expanded", !drawer.toggleAttribute("hidden")), {
+    class: "more",
+    "aria-expanded": "false",
+    "aria-label": `Effects of ${light.name}`,
+    title: "A typed current, and effects",
+  });
+
+  function update() {
+    const state = view.state[light.name];
+    control.update(state);
+    reading.update(view, level(state.ma, "mA"), state.ma);
+    setText(effect, state.effect?.replace("_ma", ""));
+    setText(fault, faultsOf(chip.name).find((each) => each.light === light.name)?.kind);
+    setText(why, state.why ?? state.narrowed?.why);
+  }
+
+  const element = h(
+    "div",
+    { class: "output light", role: "group", "aria-label": light.name },
+    h("div", { class: "line" }, h("h3", {}, light.label), effect, fault, reading.elements, toggle),
+    control.element,
+    why,
+    drawer,
+    sender.element,
+  );
+  return { element, update };
+}
+
+/** What a chip reports now, and then what the last string tests found in its lights. */
+export function faultsOf(chip) {
+  const tested = Object.values(view.tests).flat();
+  return [...view.state[chip].faults, ...tested.filter((fault) => fault.light?.startsWith(`${chip}.`))];
+}
+
+function effectsDrawer(sender) {
+  const ma = numberInput();
+  const ms = numberInput({ value: 1000 });
+  const setOrFade = (verb) =>
+    verb === "fade_ma" ? sender.do(verb, [ma.valueAsNumber, ms.valueAsNumber]) : sender.do("set_ma", [ma.valueAsNumber]);
+  const repeat = (verb) => sender.do(verb, verb === "blink" ? [ms.value / 2, ms.value / 2] : [ms.valueAsNumber]);
+  return h(
+    "div",
+    { class: "drawer", hidden: true },
+    form({}, setOrFade, field("Current", ma, "mA"), h("button", {}, "Set"), h("button", { value: "fade_ma" }, "Fade")),
+    form(
+      {},
+      repeat,
+      field("Time", ms, "ms"),
+      h("button", { value: "pulse" }, "Pulse"),
+      h("button", { value: "blink" }, "Blink"),
+      button("Off", () => sender.do("off")),
+    ),
+  );
+}

@@ -1,0 +1,72 @@
+// Builds the page from the board's layout, and keeps it up to date.
+
+import { absentCard, chipCard } from "./chip.js";
+import { h, setText } from "./dom.js";
+import { allOff, connect, send, view } from "./link.js";
+import { panelCard } from "./panel.js";
+import { drawWires } from "./wires.js";
+
+const byId = (id) => document.getElementById(id);
+let cards = [];
+
+function build(layout) {
+  const panelOf = (chip) => layout.panels.find((panel) => panel.chips.includes(chip.name));
+  const panels = layout.panels.map((panel) => panelCard(panel, layout));
+  const free = layout.chips.filter((chip) => !panelOf(chip)).map((chip) => chipCard(chip));
+  const tiled = layout.chips.filter(panelOf).map((chip) => chipCard(chip, panelOf(chip)));
+  const elements = (list) => list.map((card) => card.element);
+  byId("board").replaceChildren(
+    ...elements(panels),
+    h("div", { class: "cards" }, layout.absent.map(absentCard), elements(free)),
+    h("div", { class: "cards tiled" }, elements(tiled)),
+  );
+  cards = [...panels, ...free, ...tiled];
+  setText(byId("note"), layout.note);
+  byId("note").title = layout.note;
+}
+
+function showConnection() {
+  const [state, status, banner] = view.ended
+    ? ["lost", "Ended", "aatled ui has ended. Start it again, and open its new link."]
+    : view.lost
+      ? ["lost", "Not connected", `${view.lost}. What is shown is the last report, and LEDs may be lit.`]
+      : view.slow
+        ? ["slow", "Waiting for the Pico…"]
+        : ["live", view.source];
+  byId("status").dataset.state = state;
+  setText(byId("status"), status);
+  setText(byId("lost"), banner);
+  byId("board").disabled = state === "lost";
+}
+
+function showLog() {
+  const log = byId("log");
+  log.replaceChildren(...view.log.map((code) => h("li", {}, code)));
+  log.scrollTop = log.scrollHeight;
+}
+
+function update(parts) {
+  if (parts.layout) build(parts.layout);
+  if (parts.log) showLog();
+  if (parts.lost === null) setText(byId("refusal"), "");
+  if ("wires" in parts) {
+    byId("probe").hidden = false;
+    drawWires(byId("wires"), parts.wires);
+  }
+  if (parts.broken) setText(byId("broken"), parts.broken.map((line) => `Broken rule: ${line}`).join("\n"));
+  if (view.layout || view.ended) showConnection();
+  for (const card of cards) card.update();
+}
+
+async function darken() {
+  setText(byId("refusal"), "");
+  const error = await allOff();
+  setText(byId("refusal"), error && `All off: ${error}.`);
+}
+
+byId("all-off").addEventListener("click", darken);
+byId("clear-log").addEventListener("click", () => send({ verb: "clear_log" }));
+addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && darken(), { capture: true });
+// A file that misses a panel must not replace the page, and All off with it.
+for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
+connect(update);

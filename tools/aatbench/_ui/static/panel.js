@@ -1,0 +1,120 @@
+// A card for each panel: its zones, its total against the budget, and what it can show.
+
+import { describeFaults, describeTest } from "./chip.js";
+import { amount, button, h, heading, setText } from "./dom.js";
+import { Sender, view } from "./link.js";
+import { pictureTool } from "./picture.js";
+import { stepsOf } from "./slider.js";
+import { zoneGrid } from "./zones.js";
+
+const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
+const tenths = (ma) => `${ma.toFixed(1)} mA`;
+const tool = (title, ...children) => h("div", { class: "output", role: "group", "aria-label": title }, children);
+
+export function panelCard(panel, layout) {
+  const sender = new Sender(panel.name);
+  const lights = layout.chips.flatMap((chip) => chip.lights).filter(({ name }) => panel.zones.includes(name));
+  const tops = lights.map((light) => stepsOf(light).at(-1));
+  const brush = brushTool(sender);
+  const grid = zoneGrid(panel, sender, Math.max(...tops), brush.duty);
+  const meter = totalMeter(panel, lights, sum(tops));
+  const picture = pictureTool(panel, sender);
+  const trouble = h("p", { class: "trouble", role: "alert" });
+  const tested = h("p", { class: "why", role: "status" });
+  const playing = () => view.shows[panel.name]?.pattern;
+  const patterns = view.choices.patterns.map((value) =>
+    button(value, () => (playing() === value ? sender.do("off") : sender.do("play", [value])), { value }),
+  );
+  const off = button("Off", () => sender.do("off"), { class: "quiet", title: "Darkens this panel" });
+  const part = `${panel.cols} × ${panel.rows} zones`;
+
+  function ondrop(event) {
+    element.classList.remove("dropping");
+    picture.upload(event.dataTransfer.files[0]);
+  }
+
+  const element = h(
+    "section",
+    {
+      class: "card panel",
+      "aria-label": panel.name,
+      ondragover: () => element.classList.add("dropping"),
+      ondragleave: () => element.classList.remove("dropping"),
+      ondrop,
+    },
+    h("div", { class: "title" }, heading({ ...panel, part }, h("div", { class: "actions" }, off))),
+    h("p", { class: "note" }, panel.note),
+    h(
+      "div",
+      { class: "sides" },
+      grid.element,
+      h(
+        "div",
+        { class: "tools" },
+        trouble,
+        sender.element,
+        meter.element,
+        brush.element,
+        tool("Patterns", h("h3", {}, "Patterns"), h("div", { class: "row patterns" }, ...patterns)),
+        tool("Picture", h("h3", {}, "Picture"), ...picture.elements),
+        tool("Strings", h("div", { class: "row" }, button("Test strings", () => sender.do("test_strings"))), tested),
+      ),
+    ),
+  );
+
+  function update() {
+    for (const each of [grid, meter, picture]) each.update();
+    for (const each of patterns) each.setAttribute("aria-pressed", each.value === playing());
+    setText(trouble, [view.shows[panel.name]?.error, ...panel.chips.map(troubleOf)].filter(Boolean).join("\n"));
+    setText(tested, describeTest(view.tests[panel.name], grid.nameOf) ?? "It lights each chip's strings briefly.");
+  }
+
+  return { element, update };
+}
+
+function troubleOf(chip) {
+  const { trouble, faults } = view.state[chip];
+  const text = trouble ?? describeFaults(faults.filter((fault) => !fault.light));
+  return text && (text.startsWith(`${chip}:`) ? text : `${chip}: ${text}`);
+}
+
+function brushTool(sender) {
+  const shown = h("span", { class: "reading" });
+  const show = () => setText(shown, `${input.value} % on-time`);
+  const input = h("input", { type: "range", min: 1, value: 25, "aria-label": "Brush, in % on-time", oninput: show });
+  const duty = () => input.value / 100;
+  show();
+  const element = tool(
+    "Brush",
+    h("div", { class: "line" }, h("h3", {}, "Brush"), shown),
+    h("div", { class: "row" }, input, button("Fill", () => sender.do("fill", [duty()]))),
+    h("p", { class: "why" }, "Click or drag to light zones. Start on a lit one to darken."),
+  );
+  return { element, duty };
+}
+
+/** Against the budget, or where there is none against `fullMa`. */
+function totalMeter(panel, lights, fullMa) {
+  const model = h("span", { class: "model" });
+  const reading = h("span", { class: "reading" });
+  const most = panel.budget ?? fullMa;
+  const bar = h("div", { class: "track", role: "meter", "aria-label": "Total current", "aria-valuemax": most });
+  const remark = h("span", {});
+  const budget = h("span", { class: "limit" }, panel.budget == null ? "no budget" : `budget ${amount(most)} mA`);
+
+  function update() {
+    const currents = lights.map(({ name }) => view.state[name].ma);
+    const [total, { scale }] = [sum(currents), view.state[panel.name]];
+    const over = panel.budget != null && Math.floor(total) > panel.budget;
+    setText(reading, (currents.includes(null) ? "at least " : "") + tenths(total));
+    setText(model, view.measured && `model ${tenths(sum(lights.map(({ name }) => view.measured[name])))}`);
+    setText(remark, over ? "over the budget" : total > 0 && scale < 1 && `scaled to ${Math.floor(100 * scale)} % to fit`);
+    reading.classList.toggle("lit", total > 0);
+    bar.classList.toggle("over", over);
+    bar.ariaValueNow = total.toFixed(1);
+    bar.style.setProperty("--level", `${Math.min(100, (100 * total) / (most || 1))}%`);
+  }
+
+  const line = h("div", { class: "line" }, h("h3", {}, "Total"), model, reading);
+  return { element: tool("Total", line, bar, h("div", { class: "scale" }, remark, budget)), update };
+}

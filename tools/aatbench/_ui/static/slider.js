@@ -1,0 +1,90 @@
+// A slider over a light's real steps, evenly spaced, with dark at the far left.
+
+import { amount, h, level } from "./dom.js";
+
+const MOST_TICKS = 64;
+const ramps = new Map();
+
+/** 0 and then every current of the light, ascending. */
+export function stepsOf({ steps, ramp }) {
+  if (steps) return [0, ...steps];
+  const key = JSON.stringify(ramp);
+  if (!ramps.has(key)) {
+    const at = (_, n) => (Math.round((ramp.first + n) * ramp.pitch_ua) || Math.ceil(ramp.pitch_ua)) / 1000;
+    ramps.set(key, [...new Set([0, ...Array.from({ length: ramp.last - ramp.first + 1 }, at)])]);
+  }
+  return ramps.get(key);
+}
+
+/** The thumb follows the hand while `sender` is busy. The bar only ever shows what the Pico reports. */
+export function slider(light, sender) {
+  const steps = stepsOf(light);
+  const last = steps.length - 1;
+  const limit = light.limit ?? Infinity;
+  const indexOf = (ma) => steps.findLastIndex((step) => step <= ma);
+  const place = (index) => `${(100 * index) / (last || 1)}%`;
+  let reachable = () => true;
+  let shown = 0;
+  let holder = null; // "pointer" or "key"
+
+  const allowed = (index) => index === 0 || (steps[index] <= limit && reachable(steps[index]));
+
+  /** A key goes on to the next step that is allowed. Anything else rounds down. */
+  function snap(wanted) {
+    if (holder === "key" && wanted > shown) {
+      const above = steps.findIndex((_, index) => index >= wanted && allowed(index));
+      if (above >= 0) return above;
+    }
+    return steps.findLastIndex((_, index) => index <= wanted && allowed(index));
+  }
+
+  function move() {
+    const index = (input.value = snap(input.valueAsNumber));
+    if (index === shown) return;
+    shown = index;
+    sender.drag("set_ma", [steps[index]]);
+  }
+
+  function release() {
+    holder = null;
+    sender.release();
+  }
+
+  const input = h("input", {
+    type: "range",
+    max: last,
+    value: 0,
+    "aria-label": light.name,
+    oninput: move,
+    onpointerdown: () => (holder = "pointer"),
+    onkeydown: () => (holder ??= "key"),
+    onchange: () => holder || release(),
+    onkeyup: () => holder === "key" && release(),
+    onpointerup: release,
+    onpointercancel: release,
+    onblur: release,
+  });
+  const ticks = last > MOST_TICKS ? [] : steps.map((_, index) => h("i", { "--at": place(index) }));
+  const below = indexOf(limit);
+  const limitAt = below === last ? last : below + (limit - steps[below]) / (steps[below + 1] - steps[below]);
+  const limited = light.limit != null;
+  const track = h("div", { class: "track" }, ticks, limited && h("b", { "--at": place(limitAt) }));
+  const scale = h(
+    "div",
+    { class: "scale" },
+    h("span", {}, `${last} steps to ${amount(steps[last])} mA`),
+    limited && h("span", { class: "limit" }, `limit ${amount(limit)} mA`),
+  );
+
+  return {
+    element: h("div", { class: "slider" }, track, input, scale),
+    update({ ma, narrowed }) {
+      const reported = indexOf(ma ?? 0);
+      reachable = (step) => !narrowed || narrowed.steps.includes(step);
+      ticks.forEach((tick, index) => tick.classList.toggle("barred", !allowed(index)));
+      track.style.setProperty("--level", place(reported));
+      input.setAttribute("aria-valuetext", level(ma, "mA"));
+      if (!sender.busy) input.value = shown = reported;
+    },
+  };
+}

@@ -1,0 +1,123 @@
+// A panel's zones: a picture of the currents that the Pico reports, to paint on by pointer or keyboard.
+
+import { amount, h, level, setText } from "./dom.js";
+import { faultsOf } from "./light.js";
+import { view } from "./link.js";
+
+const GAMMA = 2.2;
+const FAINTEST = 0.12; // so that any current can be told from none
+const MARKS = { open: "○", short: "×" };
+const MOVES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+
+/** `fullMa` is drawn as the brightest, and `brush()` gives the duty to paint with. */
+export function zoneGrid(panel, sender, fullMa, brush) {
+  const { cols, rows, zones } = panel;
+  const clamp = (value, count) => Math.max(0, Math.min(count - 1, value));
+  const zoneAt = (x, y) => clamp(Math.floor(y), rows) * cols + clamp(Math.floor(x), cols);
+  const placeOf = (zone) => [zone % cols, Math.floor(zone / cols)];
+  const cells = zones.map((light, zone) =>
+    h("div", { id: `zone-${panel.name}-${zone}`, role: "gridcell", class: light ? "zone" : "zone hole" }),
+  );
+  const caption = h("p", { class: "caption" });
+  let cursor = 0;
+  let stroke = null;
+
+  function pointAt(event) {
+    const box = grid.getBoundingClientRect();
+    return [(cols * (event.clientX - box.left)) / box.width, (rows * (event.clientY - box.top)) / box.height];
+  }
+
+  /** One that starts on a lit zone darkens. */
+  function begin(point) {
+    if (grid.closest(":disabled")) return;
+    stroke = { duty: view.state[zones[zoneAt(...point)]]?.ma ? 0 : brush(), zones: new Set(), point };
+    extend(point);
+  }
+
+  /** Along the line from the last point, since a quick hand passes several zones between two events. */
+  function extend([x, y]) {
+    const [fromX, fromY] = stroke.point;
+    const before = stroke.zones.size;
+    const count = Math.ceil(2 * Math.hypot(x - fromX, y - fromY)) || 1;
+    for (let n = 1; n <= count; n++) {
+      const zone = zoneAt(fromX + ((x - fromX) * n) / count, fromY + ((y - fromY) * n) / count);
+      if (zones[zone]) stroke.zones.add(zone);
+    }
+    stroke.point = [x, y];
+    if (stroke.zones.size > before) sender.drag("paint", [[...stroke.zones], stroke.duty]);
+  }
+
+  function end() {
+    stroke = null;
+    sender.release();
+  }
+
+  function onpointerdown(event) {
+    if (event.button !== 0) return;
+    grid.setPointerCapture(event.pointerId);
+    moveCursor(zoneAt(...pointAt(event)));
+    begin(pointAt(event));
+  }
+
+  function onpointermove(event) {
+    moveCursor(zoneAt(...pointAt(event)));
+    if (stroke) extend(pointAt(event));
+  }
+
+  function onkeydown(event) {
+    const [x, y] = placeOf(cursor);
+    if (event.key in MOVES) {
+      moveCursor(zoneAt(x + MOVES[event.key][0], y + MOVES[event.key][1]));
+    } else if (event.key === " " || event.key === "Enter") {
+      if (!event.repeat) begin([x, y]);
+      end();
+    } else return;
+    event.preventDefault();
+  }
+
+  function moveCursor(zone) {
+    cells[cursor].classList.remove("cursor");
+    cursor = zone;
+    cells[cursor].classList.add("cursor");
+    grid.setAttribute("aria-activedescendant", cells[cursor].id);
+    const measured = view.measured?.[zones[cursor]];
+    setText(caption, cells[cursor].ariaLabel + (measured == null ? "" : ` · model ${amount(measured)} mA`));
+  }
+
+  const grid = h(
+    "div",
+    {
+      class: "zones",
+      role: "grid",
+      tabindex: 0,
+      "aria-label": `Zones of ${panel.name}. Arrows move, and Space lights or darkens.`,
+      onpointerdown,
+      onpointermove,
+      onlostpointercapture: end,
+      onkeydown,
+    },
+    Array.from({ length: rows }, (_, y) => h("div", { role: "row" }, cells.slice(y * cols, (y + 1) * cols))),
+  );
+
+  function update() {
+    const faults = new Map(panel.chips.flatMap(faultsOf).toReversed().map(({ light, kind }) => [light, kind]));
+    zones.forEach((light, zone) => {
+      const [cell, place] = [cells[zone], `(${placeOf(zone).join(", ")})`];
+      const [ma, fault] = light ? [view.state[light].ma, faults.get(light)] : [];
+      const label = [place, ...(light ? [light, level(ma, "mA"), fault] : ["no LEDs"])].filter(Boolean).join(" · ");
+      if (cell.ariaLabel === label) return;
+      cell.ariaLabel = label;
+      cell.style.setProperty("--glow", ma ? Math.max(FAINTEST, (ma / fullMa) ** (1 / GAMMA)) : 0);
+      cell.classList.toggle("unknown", ma === null);
+      cell.classList.toggle("fault", Boolean(fault));
+      setText(cell, fault && (MARKS[fault] ?? "?"));
+    });
+    moveCursor(cursor);
+  }
+
+  return {
+    element: h("div", { class: "screen", "--cols": cols, "--rows": rows }, grid, caption),
+    update,
+    nameOf: (light) => `(${placeOf(zones.indexOf(light)).join(", ")})`,
+  };
+}

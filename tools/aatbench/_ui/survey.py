@@ -1,0 +1,171 @@
+"""What the Pico reports, in the page's terms: a layout that holds for a connection, and a state.
+
+Lights, flashes and regulators go by their full names, such as "lcd.main". Currents are in mA.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from .._link import LONG_TIMEOUT_S, Link
+
+Data = dict[str, Any]
+
+_CHUNK = 2048  # A board file can be larger than the free heap.
+_READ_CHUNK = (
+    f"(lambda file: (file.seek({{}}), file.read({_CHUNK}), file.close())[1])(open('board.json', 'rb'))"
+)
+_NO_REASON = "it is set to 0"
+
+
+def ask(link: Link, function: str, *arguments: object) -> Any:
+    """Call a function of the firmware's half, `aatled._board.ui`."""
+    return link.call("_board.ui", function, *arguments)
+
+
+def read_layout(link: Link) -> Data:
+    """The chips, the panels and what is absent, each in the board file's order."""
+    chips, panels, errors = ask(link, "names")
+    file = _board_file(link)
+    specs = {name: spec for key in ("panels", "chips", "buses") for name, spec in file.get(key, {}).items()}
+    order = {name: place for place, name in enumerate(specs)}
+
+    def in_order(names: Sequence[str]) -> list[str]:
+        return sorted(names, key=lambda name: (order.get(name, len(order)), name))
+
+    def heading(name: str) -> Data:
+        spec = specs.get(name, {})
+        return {"name": name, "part": str(spec.get("part", "")).upper(), "note": _note(spec)}
+
+    described = {name: heading(name) | _chip(name, ask(link, "describe_chip", name)) for name in chips}
+    return {
+        "note": _note(file),
+        "chips": [described[name] for name in in_order(chips)],
+        "panels": [
+            heading(name) | _panel(ask(link, "describe_panel", name), described) for name in in_order(panels)
+        ],
+        "absent": [heading(name) | {"error": errors[name]} for name in in_order(errors)],
+    }
+
+
+def read_state(link: Link, layout: Data) -> Data:
+    """A dict for everything that the layout names. A current or voltage is None while it is unknown."""
+    reports, scales = ask(link, "read")
+    state: Data = {name: {"scale": round(scale, 3)} for name, scale in scales.items()}
+    for chip in layout["chips"]:
+        report = reports[chip["name"]]
+        state[chip["name"]] = {key: report.get(key) for key in ("trouble", "derated", "standby")}
+        state[chip["name"]]["faults"] = [_fault(chip, *fault) for fault in report["faults"]]
+        for light in chip["lights"]:
+            state[light["name"]] = _light_state(light, report)
+        for regulator in chip["regulators"]:
+            state[regulator["name"]] = {"volts": _tidy(report.get("volts", {}).get(regulator["label"]))}
+        if chip["flash"]:
+            state[chip["flash"]["name"]] = report.get("flash", {})
+    return state
+
+
+def find_faults(link: Link, layout: Data, name: str) -> list[Data]:
+    """Run the string test of a chip or a panel."""
+    found = link.call("_board.ui", "test_strings", name, timeout=LONG_TIMEOUT_S)
+    chips = {chip["name"]: chip for chip in layout["chips"]}
+    if name in chips:
+        return [_fault(chips[name], *fault) for fault in found]
+    (panel,) = (panel for panel in layout["panels"] if panel["name"] == name)
+    return [
+        {"kind": kind, "light": panel["zones"][zone[1] * panel["cols"] + zone[0]], "die": die}
+        if zone
+        else {"kind": kind, "light": None, "die": f"channel {channel} of an {die}, in no zone"}
+        for kind, channel, die, zone in found
+    ]
+
+
+def _board_file(link: Link) -> Data:
+    """For the notes and the order, which the firmware does not keep. Without it the page does as well."""
+    data = b""
+    try:
+        while len(data) % _CHUNK == 0 and (chunk := link.eval(_READ_CHUNK.format(len(data)))):
+            data += chunk
+        file = json.loads(data)
+        return file if all(isinstance(spec, dict) for spec in file["chips"].values()) else {}
+    except ConnectionError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return {}
+
+
+def _note(spec: Data) -> str:
+    note = spec.get("note") or ""
+    return note if isinstance(note, str) else json.dumps(note, ensure_ascii=False)
+
+
+def _chip(name: str, found: Data) -> Data:
+    def named(label: str) -> Data:
+        return {"name": f"{name}.{label}", "label": label}
+
+    lights = [
+        named(label) | {"limit": _tidy(limit), "steps": _thousandths(steps)}
+        for label, limit, steps in found["groups"]
+    ]
+    for label, limit, channels, full_ua in found["strings"]:
+        first, last, counts = found["grays"]
+        ramp = {"first": first, "last": last, "pitch_ua": full_ua / counts}  # Thousands of even steps.
+        lights.append(named(label) | {"limit": _tidy(limit), "ramp": ramp, "channels": channels})
+    flash = None
+    if found["flash"]:
+        wired, steps = found["flash"]
+        flash = named("flash") | {"verb": "fire" if wired else "arm", "steps": steps}
+    return {
+        "part": found["part"],
+        "verbs": found["verbs"],
+        "lights": lights,
+        "flash": flash,
+        "regulators": [named(label) | {"steps": _thousandths(mv)} for label, mv in found["regulators"]],
+    }
+
+
+def _panel(found: Data, chips: dict[str, Data]) -> Data:
+    """`zones` has the name of each zone's light, by rows, and None for a hole."""
+    (cols, rows), (_, highest, counts) = found["size"], found["grays"]
+    zones: list[str | None] = [None] * (cols * rows)
+    for chip, places in found["wiring"].items():
+        for light in chips[chip]["lights"]:
+            if (zone := places[light["channels"][0]]) is not None:
+                zones[zone] = light["name"]
+    return {
+        "cols": cols,
+        "rows": rows,
+        "zones": zones,
+        "chips": [name for name in chips if name in found["wiring"]],
+        "budget": _tidy(found["budget_ma"]),
+        "counts": counts,
+        "highest": highest,
+    }
+
+
+def _light_state(light: Data, report: Data) -> Data:
+    """Only `ma` is always there."""
+    ma, why_dark, effect, effect_error, narrowed = report["lights"].get(light["label"], [None] * 5)
+    if "channels" in report:
+        ma = sum(report["channels"][channel] for channel in light["channels"]) / 1000
+    notes = {
+        "effect": effect,
+        "why": effect_error or (why_dark != _NO_REASON and why_dark),
+        "narrowed": narrowed and {"steps": _thousandths(narrowed[0]), "why": narrowed[1]},
+    }
+    return {"ma": _tidy(ma)} | {key: note for key, note in notes.items() if note}
+
+
+def _fault(chip: Data, kind: str, channel: int | None, die: str) -> Data:
+    """`light` is None for the fault of a whole die."""
+    lights = (light["name"] for light in chip["lights"] if channel in light["channels"])
+    return {"kind": kind, "light": next(lights, None), "die": die}
+
+
+def _thousandths(values: Sequence[int]) -> list[float]:
+    return [value / 1000 for value in values]
+
+
+def _tidy(value: float | None) -> float | None:
+    """The Pico's floats are single: 8.3 can print as 8.300001."""
+    return value and round(value, 3)

@@ -1,0 +1,79 @@
+"""What went over a fake Pico's wires in a span of time, for the page to draw."""
+
+from collections import defaultdict
+
+from ..bench import Bench
+from ..circuit import Circuit
+from ..vcd._waves import waves
+from .survey import Data
+
+_MOST_EDGES = 2000
+_MOST_CHANGES = 4
+_KEPT_CHANGES = 10_000
+_FREE_RUNNING = ("vsync_out", "vsync_in", "gsclk_out", "fault")  # They move whatever is done.
+
+
+def since(bench: Bench, start_ns: int) -> Data | None:
+    """The wires that have moved, the commands that the chips took and the currents that changed.
+
+    Times are ns from `start_ns`. A wire's edges alternate from its `level`. Those after `end` are left out.
+    """
+    circuit = bench.pico.circuit
+    levels = waves(circuit, bench.pico.now_ns)
+    lanes: list[Data] = []
+    for gpio, owner, signal in bench.board_file.pins():
+        if gpio in levels and signal not in _FREE_RUNNING:
+            level, edges = _edges(levels[gpio].tolist(), start_ns)
+            if edges:
+                lanes.append({"name": f"{owner}.{signal}", "gpio": gpio, "level": level, "edges": edges})
+    times = sorted(t for lane in lanes for t in lane["edges"])
+    if not times:
+        return None
+    end = times[:_MOST_EDGES][-1]
+    models = circuit.models.items()
+    commands = [
+        {
+            "start": max(0, each.start_ns - start_ns),
+            "end": each.end_ns - start_ns,
+            "text": f"{chip}: {each.text}",
+        }
+        for chip, model in models
+        for each in model.commands
+        if each.end_ns >= start_ns and each.start_ns - start_ns <= end
+    ]
+    changes: dict[str, list[float]] = defaultdict(list)
+    for chip, model in models:
+        for change in model.changes:
+            if change.t_ns >= start_ns:
+                changes[f"{chip}.{change.output}"].append(change.ma)
+    return {
+        "lanes": [lane | {"edges": [t for t in lane["edges"] if t <= end]} for lane in lanes],
+        "commands": sorted(commands, key=lambda command: command["start"]),
+        "changes": list(changes.items())[:_MOST_CHANGES],
+        "more_changes": max(0, len(changes) - _MOST_CHANGES),
+        "more_edges": sum(t > end for t in times),
+    }
+
+
+def forget(circuit: Circuit) -> None:
+    """Drop the circuit's history, which would grow by megabytes a minute while a panel is watched."""
+    for edges in circuit.edges.values():
+        del edges[:-1]
+    for record in (circuit._clocks, circuit._i2c, circuit._spi):
+        record.clear()
+    for model in circuit.models.values():
+        model.commands.clear()
+        del model.changes[:-_KEPT_CHANGES]
+
+
+def _edges(points: list[list[float]], start_ns: int) -> tuple[int, list[int]]:
+    """The level at the start, and the time of each change. Of several points at one time, the last counts."""
+    first = level = 0
+    edges = []
+    for t_ns, now in {round(t_ns): int(level) for t_ns, level in points}.items():
+        if t_ns < start_ns:
+            first = now
+        elif now != level:
+            edges.append(t_ns - start_ns)
+        level = now
+    return first, edges
