@@ -27,6 +27,13 @@ def names() -> "tuple[list[str], list[str], dict[str, str]]":
     return list(found.chips), list(found.panels), found.errors
 
 
+def source(offset: int, size: int) -> bytes:
+    """A piece of the board file. All of it can be too much for the heap."""
+    with open("board.json", "rb") as file:
+        file.seek(offset)
+        return file.read(size)
+
+
 def describe_chip(name: str) -> "dict[str, Any]":
     """Currents are in µA. Those of a string are gray / counts of its full current, for a range of grays."""
     chip = board().chips[name]

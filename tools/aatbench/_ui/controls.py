@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from math import inf, isfinite
 from typing import Any, NamedTuple
 
 from .._link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError
@@ -98,7 +99,9 @@ class Controls:
         match target.kind, verb, arguments:
             case kind, str(verb), [*_] if verb in _VERBS[kind]:
                 self._call(name, verb, arguments, keywords, gesture)
-            case "flash", "arm", [int() | float() as ms, int() | float() | None as ma]:
+            case "flash", "arm", [int() | float() as ms, int() | float() | None as ma] if isfinite(
+                ms + (ma or 0)
+            ):
                 self._armed[name] = _Armed(ms, ma, time.monotonic() + ARMED_S)
             case "flash", "disarm", []:
                 self._armed.pop(name, None)
@@ -132,7 +135,7 @@ class Controls:
     # Patterns go frame by frame, and not as a stream, during which the Pico could be asked nothing.
 
     def next_frame_at(self) -> float:
-        return min((show.due for show in self._shows.values() if show.frames), default=float("inf"))
+        return min((show.due for show in self._shows.values() if show.frames), default=inf)
 
     def draw_due_frames(self) -> None:
         """None is dropped, so that a walk visits every zone. A pattern that is refused ends, and says why."""

@@ -147,19 +147,18 @@ class Desk:
                 self._owes_all_off = False
             controls = Controls(self._board, self.log)
             self._switch_off(controls, self._loose_ends)
+            self.epoch += 1
             self._report(controls)
         except BaseException:
-            self._board.close()
+            self._hang_up()
             raise
         self._controls, self._loose_ends = controls, []
-        self.epoch += 1
 
     def _lose(self, error: Exception) -> None:
         if self._controls:
             self._loose_ends = self._controls.loose_ends()
             self._controls = None
-            with suppress(OSError):
-                self._board.close()
+            self._hang_up()
         self._publish(lost=str(error) or type(error).__name__, armed={}, shows={})
 
     def _leave(self) -> None:
@@ -172,6 +171,10 @@ class Desk:
             if names:
                 self._failures = [f"could not switch off {', '.join(names)}: {error}"]
         finally:
+            self._hang_up()
+
+    def _hang_up(self) -> None:
+        with suppress(Exception):  # A port that is gone can raise more than OSError.
             self._board.close()
 
     def _switch_off(self, controls: Controls, names: list[str]) -> list[str]:

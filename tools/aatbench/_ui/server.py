@@ -6,6 +6,7 @@ and gets `{"id": id, "error": text or null}` after the view that shows the outco
 
 import asyncio
 import json
+import os
 import secrets
 import socket
 import tempfile
@@ -25,6 +26,7 @@ from .survey import Data
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}  # Windows may guess wrongly.
 _REFRESH_S = 0.03
+_CLOSING_S = 1.0  # A tab that does not answer must not hold up the disarming.
 _MOST_UPLOAD_MB = 512  # The largest picture that `aatled dim` takes, at 8 bytes a pixel.
 
 
@@ -33,7 +35,7 @@ def listen(port: int = 0) -> socket.socket:
     try:
         return socket.create_server((HOST, port))
     except OSError as error:
-        raise OSError(f"cannot listen on {HOST}:{port}: {error.strerror}".partition(" (while")[0]) from None
+        raise OSError(f"cannot listen on {HOST}:{port}: {os.strerror(error.errno or 0)}") from None
 
 
 @asynccontextmanager
@@ -51,7 +53,7 @@ async def serving(desk: Desk, listener: socket.socket) -> AsyncIterator[str]:
         ]
     )
     app.on_shutdown.append(site.close_tabs)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSING_S)
     await runner.setup()
     try:
         await web.SockSite(runner, listener).start()
@@ -83,7 +85,7 @@ class _Site:
         )
 
     async def socket(self, request: web.Request) -> web.WebSocketResponse:
-        socket = web.WebSocketResponse(compress=False)
+        socket = web.WebSocketResponse(compress=False, timeout=_CLOSING_S)
         await socket.prepare(request)
         self._sockets.add(socket)
         try:

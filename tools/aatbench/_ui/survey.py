@@ -11,10 +11,7 @@ from .._link import LONG_TIMEOUT_S, Link
 
 Data = dict[str, Any]
 
-_CHUNK = 2048  # A board file can be larger than the free heap.
-_READ_CHUNK = (
-    f"(lambda file: (file.seek({{}}), file.read({_CHUNK}), file.close())[1])(open('board.json', 'rb'))"
-)
+_CHUNK = 2048
 _NO_REASON = "it is set to 0"
 
 
@@ -26,8 +23,7 @@ def ask(link: Link, function: str, *arguments: object) -> Any:
 def read_layout(link: Link) -> Data:
     """The chips, the panels and what is absent, each in the board file's order."""
     chips, panels, errors = ask(link, "names")
-    file = _board_file(link)
-    specs = {name: spec for key in ("panels", "chips", "buses") for name, spec in file.get(key, {}).items()}
+    note, specs = _board_file(link)
     order = {name: place for place, name in enumerate(specs)}
 
     def in_order(names: Sequence[str]) -> list[str]:
@@ -39,7 +35,7 @@ def read_layout(link: Link) -> Data:
 
     described = {name: heading(name) | _chip(name, ask(link, "describe_chip", name)) for name in chips}
     return {
-        "note": _note(file),
+        "note": note,
         "chips": [described[name] for name in in_order(chips)],
         "panels": [
             heading(name) | _panel(ask(link, "describe_panel", name), described) for name in in_order(panels)
@@ -80,18 +76,22 @@ def find_faults(link: Link, layout: Data, name: str) -> list[Data]:
     ]
 
 
-def _board_file(link: Link) -> Data:
-    """For the notes and the order, which the firmware does not keep. Without it the page does as well."""
+def _board_file(link: Link) -> tuple[str, dict[str, Data]]:
+    """The file's note and its entries in order, which the firmware does not keep.
+
+    A program may have made its board from another file, so this one can be missing or hold anything.
+    """
     data = b""
     try:
-        while len(data) % _CHUNK == 0 and (chunk := link.eval(_READ_CHUNK.format(len(data)))):
+        while chunk := ask(link, "source", len(data), _CHUNK):
             data += chunk
         file = json.loads(data)
-        return file if all(isinstance(spec, dict) for spec in file["chips"].values()) else {}
+        sections = [file.get(key) or {} for key in ("buses", "chips", "panels")]
+        return _note(file), {name: dict(section[name]) for section in sections for name in section}
     except ConnectionError:
         raise
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
-        return {}
+    except (OSError, ValueError, TypeError, AttributeError):
+        return "", {}
 
 
 def _note(spec: Data) -> str:
@@ -109,7 +109,7 @@ def _chip(name: str, found: Data) -> Data:
     ]
     for label, limit, channels, full_ua in found["strings"]:
         first, last, counts = found["grays"]
-        ramp = {"first": first, "last": last, "pitch_ua": full_ua / counts}  # Thousands of even steps.
+        ramp = {"first": first, "last": last, "counts": counts, "full_ua": full_ua}  # Thousands of steps.
         lights.append(named(label) | {"limit": _tidy(limit), "ramp": ramp, "channels": channels})
     flash = None
     if found["flash"]:
@@ -146,12 +146,15 @@ def _panel(found: Data, chips: dict[str, Data]) -> Data:
 def _light_state(light: Data, report: Data) -> Data:
     """Only `ma` is always there."""
     ma, why_dark, effect, effect_error, narrowed = report["lights"].get(light["label"], [None] * 5)
-    if "channels" in report:
+    if ma is None and "channels" in report:
         ma = sum(report["channels"][channel] for channel in light["channels"]) / 1000
+    if narrowed:
+        why, _, way_out = narrowed[1].partition("; ")
+        narrowed = {"steps": _thousandths(narrowed[0]), "why": why, "way_out": way_out}
     notes = {
         "effect": effect,
         "why": effect_error or (why_dark != _NO_REASON and why_dark),
-        "narrowed": narrowed and {"steps": _thousandths(narrowed[0]), "why": narrowed[1]},
+        "narrowed": narrowed,
     }
     return {"ma": _tidy(ma)} | {key: note for key, note in notes.items() if note}
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from ..bench import Bench
 from ..circuit import Circuit
+from ..vcd import _changes
 from ..vcd._waves import waves
 from .survey import Data
 
@@ -23,8 +24,10 @@ def since(bench: Bench, start_ns: int) -> Data | None:
     lanes: list[Data] = []
     for gpio, owner, signal in bench.board_file.pins():
         if gpio in levels and signal not in _FREE_RUNNING:
-            level, edges = _edges(levels[gpio].tolist(), start_ns)
-            if edges:
+            changes = _changes(levels[gpio], 1)
+            first = max(1, int(changes[:, 0].searchsorted(start_ns)))
+            if edges := (changes[first:, 0] - start_ns).tolist():
+                level = int(changes[first - 1, 1])
                 lanes.append({"name": f"{owner}.{signal}", "gpio": gpio, "level": level, "edges": edges})
     times = sorted(t for lane in lanes for t in lane["edges"])
     if not times:
@@ -41,16 +44,16 @@ def since(bench: Bench, start_ns: int) -> Data | None:
         for each in model.commands
         if each.end_ns >= start_ns and each.start_ns - start_ns <= end
     ]
-    changes: dict[str, list[float]] = defaultdict(list)
+    currents: dict[str, list[float]] = defaultdict(list)
     for chip, model in models:
         for change in model.changes:
             if change.t_ns >= start_ns:
-                changes[f"{chip}.{change.output}"].append(change.ma)
+                currents[f"{chip}.{change.output}"].append(change.ma)
     return {
         "lanes": [lane | {"edges": [t for t in lane["edges"] if t <= end]} for lane in lanes],
         "commands": sorted(commands, key=lambda command: command["start"]),
-        "changes": list(changes.items())[:_MOST_CHANGES],
-        "more_changes": max(0, len(changes) - _MOST_CHANGES),
+        "changes": list(currents.items())[:_MOST_CHANGES],
+        "more_changes": max(0, len(currents) - _MOST_CHANGES),
         "more_edges": sum(t > end for t in times),
     }
 
@@ -64,16 +67,3 @@ def forget(circuit: Circuit) -> None:
     for model in circuit.models.values():
         model.commands.clear()
         del model.changes[:-_KEPT_CHANGES]
-
-
-def _edges(points: list[list[float]], start_ns: int) -> tuple[int, list[int]]:
-    """The level at the start, and the time of each change. Of several points at one time, the last counts."""
-    first = level = 0
-    edges = []
-    for t_ns, now in {round(t_ns): int(level) for t_ns, level in points}.items():
-        if t_ns < start_ns:
-            first = now
-        elif now != level:
-            edges.append(t_ns - start_ns)
-        level = now
-    return first, edges

@@ -1,8 +1,9 @@
 // A card for each chip, made from what the layout says it has.
 
 import { button, field, form, h, heading, numberInput, setText } from "./dom.js";
+import { describeTest, faultsOf, troubleOf } from "./faults.js";
 import { flashRow } from "./flash.js";
-import { faultsOf, lightRow } from "./light.js";
+import { lightRow } from "./light.js";
 import { Sender, view } from "./link.js";
 import { regulatorRow } from "./regulator.js";
 
@@ -20,13 +21,20 @@ export function chipCard(chip, panel) {
 
   let body;
   const alarm = h("span", { class: "tag bad" });
-  const element = h("details", { ...attributes, ontoggle: update }, h("summary", { class: "title" }, heading(chip, alarm)));
+  const element = h(
+    "details",
+    { ...attributes, ontoggle: update },
+    h("summary", { class: "title" }, heading(chip, alarm)),
+  );
 
   function update() {
     if (element.open && !body) {
       body = chipBody(chip);
       const unbound = panel.budget != null && `The budget of ${panel.name} does not bound these sliders.`;
-      element.append(h("div", { class: "title" }, h("p", { class: "why" }, unbound), body.actions), ...body.elements);
+      element.append(
+        h("div", { class: "title" }, h("p", { class: "why" }, unbound), body.actions),
+        ...body.elements,
+      );
     }
     setText(alarm, view.state[chip.name].trouble ? "trouble" : faultsOf(chip.name)[0]?.kind);
     if (element.open) body.update();
@@ -46,15 +54,6 @@ export function absentCard(part) {
   );
 }
 
-/** In words. `place` names a light. */
-export function describeFaults(faults, place = (light) => light) {
-  return faults.map(({ kind, light, die }) => `${light ? place(light) : die}: ${kind}`).join(", ");
-}
-
-export function describeTest(faults, place) {
-  return faults && `The last string test found ${describeFaults(faults, place) || "no fault"}.`;
-}
-
 function chipBody(chip) {
   const sender = new Sender(chip.name);
   const trouble = h("p", { class: "trouble", role: "alert" });
@@ -63,7 +62,8 @@ function chipBody(chip) {
   const actions = h(
     "div",
     { class: "actions" },
-    chip.verbs.includes("test_strings") && quiet("Test strings", "test_strings", "Lights every string briefly"),
+    chip.verbs.includes("test_strings") &&
+      quiet("Test strings", "test_strings", "Lights every string briefly"),
     quiet("Sync", "sync", "Rewrites the chip, as after a power cut"),
     quiet("Off", "off", "Darkens this chip"),
   );
@@ -77,12 +77,12 @@ function chipBody(chip) {
   function update() {
     const state = view.state[chip.name];
     const unknown = !state.trouble && chip.regulators.some(({ name }) => view.state[name].volts == null);
-    setText(trouble, state.trouble ?? describeFaults(state.faults.filter((fault) => !fault.light)));
+    setText(trouble, troubleOf(chip.name));
     const sentences = [
       state.standby && "Its bus is in standby until a light is set.",
       state.derated && "Its currents are lowered while it is hot.",
       unknown && "The regulators cannot be read, so setting one switches the others off.",
-      describeTest(view.tests[chip.name]),
+      describeTest(chip.name),
     ];
     setText(remarks, sentences.filter(Boolean).join(" "));
     for (const row of [...lights, ...rest]) row.update();
@@ -92,7 +92,11 @@ function chipBody(chip) {
     h("p", { class: "note" }, chip.note),
     trouble,
     sender.element,
-    h("div", { class: "lights" }, lights.map((row) => row.element)),
+    h(
+      "div",
+      { class: "lights" },
+      lights.map((row) => row.element),
+    ),
     ...rest.map((row) => row.element),
     remarks,
   ];
@@ -103,6 +107,7 @@ function chipBody(chip) {
 function togetherRow(chip) {
   const sender = new Sender(chip.name);
   const groups = chip.lights.slice(0, 2).map((light) => ({ ...light, input: numberInput() }));
+  const hint = h("p", { class: "why" });
   const currents = () => Object.fromEntries(groups.map(({ label, input }) => [label, input.valueAsNumber]));
   const element = h(
     "div",
@@ -113,7 +118,15 @@ function togetherRow(chip) {
       groups.map(({ label, input }, index) => field(label, input, index && "mA")),
       h("button", {}, "Set both"),
     ),
+    hint,
     sender.element,
   );
-  return { element, update: () => (element.hidden = !groups.some(({ name }) => view.state[name].narrowed)) };
+
+  function update() {
+    const narrowed = groups.map(({ name }) => view.state[name].narrowed).find(Boolean);
+    element.hidden = !narrowed;
+    setText(hint, narrowed?.way_out);
+  }
+
+  return { element, update };
 }

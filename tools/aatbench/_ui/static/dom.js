@@ -43,7 +43,11 @@ export function numberInput(attributes) {
 }
 
 export function select(values, describe, attributes = {}) {
-  return h("select", attributes, values.map((value) => h("option", { value }, describe(value))));
+  return h(
+    "select",
+    attributes,
+    values.map((value) => h("option", { value }, describe(value))),
+  );
 }
 
 export function field(label, input, unit) {
@@ -58,7 +62,8 @@ export function heading({ name, part }, ...more) {
 export const amount = (value) => String(Number(value.toFixed(3)));
 
 /** What the Pico reports of a current or a voltage. */
-export const level = (value, unit) => (value == null ? "unknown" : value ? `${amount(value)} ${unit}` : "off");
+export const level = (value, unit) =>
+  value == null ? "unknown" : value ? `${amount(value)} ${unit}` : "off";
 
 /** The Pico's report of something, and beside it what its model measures if the Pico is a fake one. */
 export function readout(name, unit) {

@@ -15,7 +15,8 @@ export function flashRow(flash) {
   const armed = () => view.armed[flash.name];
   const arm = h("button", { class: "arm" });
   const fire = button(flash.verb === "fire" ? "Fire" : "Allow", () => sender.do("fire"), { class: "fire" });
-  const submit = () => (armed() ? sender.do("disarm") : sender.do("arm", [ms.valueAsNumber, ma && Number(ma.value)]));
+  const submit = () =>
+    armed() ? sender.do("disarm") : sender.do("arm", [ms.valueAsNumber, ma && Number(ma.value)]);
 
   function update() {
     const state = view.state[flash.name];
@@ -26,7 +27,10 @@ export function flashRow(flash) {
     setText(why, explain(flash, state));
     ms.max = state.limit_ms ?? "";
     fire.disabled = !pulse;
-    for (const [input, value] of [[ms, pulse?.ms], [ma, pulse?.ma]]) {
+    for (const [input, value] of [
+      [ms, pulse?.ms],
+      [ma, pulse?.ma],
+    ]) {
       if (input) input.disabled = Boolean(pulse);
       if (input && pulse) input.value = value;
     }
@@ -40,7 +44,13 @@ export function flashRow(flash) {
       {},
       submit,
       h("div", { class: "row" }, field("Pulse", ms, "ms"), ma && field("at", ma, "mA")),
-      h("div", { class: "row" }, arm, fire, button("Off", () => sender.do("off"))),
+      h(
+        "div",
+        { class: "row" },
+        arm,
+        fire,
+        button("Off", () => sender.do("off")),
+      ),
     ),
     h("div", { class: "scale" }, limits),
     why,
@@ -55,7 +65,8 @@ function limitsOf({ limit_ms, limit_ma }) {
 }
 
 function explain(flash, { state, ma }) {
-  if (state === "armed") return "A program has armed it, and it fires at each edge of its trigger pin until Off.";
+  if (state === "armed")
+    return "A program has armed it, and it fires at each edge of its trigger pin until Off.";
   if (flash.verb === "fire") return "";
   const allowed = ma ? `It may fire at ${amount(ma)} mA until Off.` : "Allow lets that fire it.";
   return `The Pico does not drive its pin: something else does. ${allowed}`;

@@ -1,6 +1,7 @@
 // One light: its reading, its slider, and a drawer for a typed current and the effects.
 
 import { button, field, form, h, level, numberInput, readout, setText } from "./dom.js";
+import { faultsOf } from "./faults.js";
 import { Sender, view } from "./link.js";
 import { slider } from "./slider.js";
 
@@ -40,22 +41,25 @@ export function lightRow(light, chip) {
   return { element, update };
 }
 
-/** What a chip reports now, and then what the last string tests found in its lights. */
-export function faultsOf(chip) {
-  const tested = Object.values(view.tests).flat();
-  return [...view.state[chip].faults, ...tested.filter((fault) => fault.light?.startsWith(`${chip}.`))];
-}
-
 function effectsDrawer(sender) {
   const ma = numberInput();
   const ms = numberInput({ value: 1000 });
   const setOrFade = (verb) =>
-    verb === "fade_ma" ? sender.do(verb, [ma.valueAsNumber, ms.valueAsNumber]) : sender.do("set_ma", [ma.valueAsNumber]);
-  const repeat = (verb) => sender.do(verb, verb === "blink" ? [ms.value / 2, ms.value / 2] : [ms.valueAsNumber]);
+    verb === "fade_ma"
+      ? sender.do(verb, [ma.valueAsNumber, ms.valueAsNumber])
+      : sender.do("set_ma", [ma.valueAsNumber]);
+  const repeat = (verb) =>
+    sender.do(verb, verb === "blink" ? [ms.value / 2, ms.value / 2] : [ms.valueAsNumber]);
   return h(
     "div",
     { class: "drawer", hidden: true },
-    form({}, setOrFade, field("Current", ma, "mA"), h("button", {}, "Set"), h("button", { value: "fade_ma" }, "Fade")),
+    form(
+      {},
+      setOrFade,
+      field("Current", ma, "mA"),
+      h("button", {}, "Set"),
+      h("button", { value: "fade_ma" }, "Fade"),
+    ),
     form(
       {},
       repeat,

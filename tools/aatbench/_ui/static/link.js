@@ -10,13 +10,14 @@ export const view = {};
 
 let socket;
 let lastId = 0;
-let allOffs = 0;
+let epoch = 0; // counts the times that every drag was ended, by All off or by a lost connection
 const waiting = new Map();
 const refusals = new Set(); // the elements that show one
 
 /** `onview` is called with the parts of `view` that have changed. */
 export function connect(onview) {
   const update = (parts) => {
+    if (parts.lost || parts.ended) epoch += 1;
     Object.assign(view, parts);
     onview(parts);
   };
@@ -44,7 +45,7 @@ export function send(request) {
 
 /** Also drops what is waiting to be sent, and ends every drag. */
 export async function allOff() {
-  allOffs += 1;
+  epoch += 1;
   const error = await send({ verb: "all_off" });
   for (const element of refusals) setText(element, "");
   refusals.clear();
@@ -77,16 +78,16 @@ export class Sender {
 
   /** Whether the user is ahead of the Pico. */
   get busy() {
-    return this.#sending || this.#gesture?.allOffs === allOffs;
+    return this.#sending || this.#gesture?.epoch === epoch;
   }
 
   /** Part of a gesture, such as a drag. One request is under way at a time, and only the newest waits. */
   async drag(verb, args) {
-    this.#gesture ??= { id: Math.random(), allOffs };
+    this.#gesture ??= { id: Math.random(), epoch };
     this.#newest = { verb, args, gesture: this.#gesture };
     if (this.#sending) return;
     this.#sending = true;
-    while (this.#newest?.gesture.allOffs === allOffs) {
+    while (this.#newest?.gesture.epoch === epoch) {
       const next = this.#newest;
       this.#newest = null;
       await this.do(next.verb, next.args, { gesture: next.gesture.id });

@@ -27,7 +27,11 @@ function build(layout) {
 
 function showConnection() {
   const [state, status, banner] = view.ended
-    ? ["lost", "Ended", "aatled ui has ended. Start it again, and open its new link."]
+    ? [
+        "lost",
+        "Ended",
+        "aatled ui has ended. LEDs may be lit: `aatled off` darkens them. A new run has a new link.",
+      ]
     : view.lost
       ? ["lost", "Not connected", `${view.lost}. What is shown is the last report, and LEDs may be lit.`]
       : view.slow
@@ -66,7 +70,9 @@ async function darken() {
 
 byId("all-off").addEventListener("click", darken);
 byId("clear-log").addEventListener("click", () => send({ verb: "clear_log" }));
-addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && darken(), { capture: true });
+addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && darken(), {
+  capture: true,
+});
 // A file that misses a panel must not replace the page, and All off with it.
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
 connect(update);

@@ -1,7 +1,7 @@
 // A card for each panel: its zones, its total against the budget, and what it can show.
 
-import { describeFaults, describeTest } from "./chip.js";
 import { amount, button, h, heading, setText } from "./dom.js";
+import { describeFaults, describeTest, troubleOf } from "./faults.js";
 import { Sender, view } from "./link.js";
 import { pictureTool } from "./picture.js";
 import { stepsOf } from "./slider.js";
@@ -9,7 +9,8 @@ import { zoneGrid } from "./zones.js";
 
 const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
 const tenths = (ma) => `${ma.toFixed(1)} mA`;
-const tool = (title, ...children) => h("div", { class: "output", role: "group", "aria-label": title }, children);
+const tool = (title, ...children) =>
+  h("div", { class: "output", role: "group", "aria-label": title }, children);
 
 export function panelCard(panel, layout) {
   const sender = new Sender(panel.name);
@@ -51,13 +52,21 @@ export function panelCard(panel, layout) {
       h(
         "div",
         { class: "tools" },
+        meter.element,
         trouble,
         sender.element,
-        meter.element,
         brush.element,
         tool("Patterns", h("h3", {}, "Patterns"), h("div", { class: "row patterns" }, ...patterns)),
         tool("Picture", h("h3", {}, "Picture"), ...picture.elements),
-        tool("Strings", h("div", { class: "row" }, button("Test strings", () => sender.do("test_strings"))), tested),
+        tool(
+          "Strings",
+          h(
+            "div",
+            { class: "row" },
+            button("Test strings", () => sender.do("test_strings")),
+          ),
+          tested,
+        ),
       ),
     ),
   );
@@ -65,29 +74,45 @@ export function panelCard(panel, layout) {
   function update() {
     for (const each of [grid, meter, picture]) each.update();
     for (const each of patterns) each.setAttribute("aria-pressed", each.value === playing());
-    setText(trouble, [view.shows[panel.name]?.error, ...panel.chips.map(troubleOf)].filter(Boolean).join("\n"));
-    setText(tested, describeTest(view.tests[panel.name], grid.nameOf) ?? "It lights each chip's strings briefly.");
+    const faults = panel.chips.flatMap((chip) => view.state[chip].faults).filter(({ light }) => light);
+    const lines = [
+      view.shows[panel.name]?.error,
+      ...panel.chips.map(namedTrouble),
+      describeFaults(faults, grid.nameOf),
+    ];
+    setText(trouble, lines.filter(Boolean).join("\n"));
+    setText(tested, describeTest(panel.name, grid.nameOf) ?? "It lights each chip's strings briefly.");
   }
 
   return { element, update };
 }
 
-function troubleOf(chip) {
-  const { trouble, faults } = view.state[chip];
-  const text = trouble ?? describeFaults(faults.filter((fault) => !fault.light));
+function namedTrouble(chip) {
+  const text = troubleOf(chip);
   return text && (text.startsWith(`${chip}:`) ? text : `${chip}: ${text}`);
 }
 
 function brushTool(sender) {
   const shown = h("span", { class: "reading" });
   const show = () => setText(shown, `${input.value} % on-time`);
-  const input = h("input", { type: "range", min: 1, value: 25, "aria-label": "Brush, in % on-time", oninput: show });
+  const input = h("input", {
+    type: "range",
+    min: 1,
+    value: 25,
+    "aria-label": "Brush, in % on-time",
+    oninput: show,
+  });
   const duty = () => input.value / 100;
   show();
   const element = tool(
     "Brush",
     h("div", { class: "line" }, h("h3", {}, "Brush"), shown),
-    h("div", { class: "row" }, input, button("Fill", () => sender.do("fill", [duty()]))),
+    h(
+      "div",
+      { class: "row" },
+      input,
+      button("Fill", () => sender.do("fill", [duty()])),
+    ),
     h("p", { class: "why" }, "Click or drag to light zones. Start on a lit one to darken."),
   );
   return { element, duty };
@@ -98,9 +123,18 @@ function totalMeter(panel, lights, fullMa) {
   const model = h("span", { class: "model" });
   const reading = h("span", { class: "reading" });
   const most = panel.budget ?? fullMa;
-  const bar = h("div", { class: "track", role: "meter", "aria-label": "Total current", "aria-valuemax": most });
+  const bar = h("div", {
+    class: "track",
+    role: "meter",
+    "aria-label": "Total current",
+    "aria-valuemax": most,
+  });
   const remark = h("span", {});
-  const budget = h("span", { class: "limit" }, panel.budget == null ? "no budget" : `budget ${amount(most)} mA`);
+  const budget = h(
+    "span",
+    { class: "limit" },
+    panel.budget == null ? "no budget" : `budget ${amount(most)} mA`,
+  );
 
   function update() {
     const currents = lights.map(({ name }) => view.state[name].ma);
@@ -108,7 +142,10 @@ function totalMeter(panel, lights, fullMa) {
     const over = panel.budget != null && Math.floor(total) > panel.budget;
     setText(reading, (currents.includes(null) ? "at least " : "") + tenths(total));
     setText(model, view.measured && `model ${tenths(sum(lights.map(({ name }) => view.measured[name])))}`);
-    setText(remark, over ? "over the budget" : total > 0 && scale < 1 && `scaled to ${Math.floor(100 * scale)} % to fit`);
+    setText(
+      remark,
+      over ? "over the budget" : total > 0 && scale < 1 && `scaled to ${Math.floor(100 * scale)} % to fit`,
+    );
     reading.classList.toggle("lit", total > 0);
     bar.classList.toggle("over", over);
     bar.ariaValueNow = total.toFixed(1);

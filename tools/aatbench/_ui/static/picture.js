@@ -10,7 +10,11 @@ export function pictureTool(panel, sender) {
   const chooser = h("input", { type: "file", hidden: true, onchange: () => upload(chooser.files[0]) });
   const status = h("p", { class: "why", role: "status" });
   const image = h("img", { alt: "The picture, its backlight and the simulated display, side by side" });
-  const legend = h("figcaption", {}, ["Picture", "Backlight", "Simulated display"].map((text) => h("span", {}, text)));
+  const legend = h(
+    "figcaption",
+    {},
+    ["Picture", "Backlight", "Simulated display"].map((text) => h("span", {}, text)),
+  );
   const figure = h("figure", {}, image, legend);
   const picture = () => view.shows[panel.name]?.picture;
   let last;
@@ -40,7 +44,13 @@ export function pictureTool(panel, sender) {
     setText(status, uploads ? `Dimming ${last.name}…` : shown ? figures(shown) : "Or drop one on the zones.");
   }
 
-  const row = h("div", { class: "row" }, button("Choose…", () => chooser.click()), chooser, field("Method", method));
+  const row = h(
+    "div",
+    { class: "row" },
+    button("Choose…", () => chooser.click()),
+    chooser,
+    field("Method", method),
+  );
   return { elements: [row, status, figure], upload, update };
 }
 

@@ -7,6 +7,7 @@ export function regulatorRow(regulator) {
   const sender = new Sender(regulator.name);
   const reading = readout(regulator.name, "V");
   const volts = select(regulator.steps, (step) => `${step.toFixed(1)} V`, { "aria-label": "Voltage" });
+  let before;
   const element = h(
     "div",
     { class: "output regulator", role: "group", "aria-label": regulator.name },
@@ -23,8 +24,10 @@ export function regulatorRow(regulator) {
   );
 
   function update() {
-    const state = view.state[regulator.name];
-    reading.update(view, level(state.volts, "V"), state.volts);
+    const now = view.state[regulator.name].volts;
+    reading.update(view, level(now, "V"), now);
+    if (now && now !== before) volts.value = now;
+    before = now;
   }
 
   return { element, update };

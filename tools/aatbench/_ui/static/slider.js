@@ -10,8 +10,9 @@ export function stepsOf({ steps, ramp }) {
   if (steps) return [0, ...steps];
   const key = JSON.stringify(ramp);
   if (!ramps.has(key)) {
-    const at = (_, n) => (Math.round((ramp.first + n) * ramp.pitch_ua) || Math.ceil(ramp.pitch_ua)) / 1000;
-    ramps.set(key, [...new Set([0, ...Array.from({ length: ramp.last - ramp.first + 1 }, at)])]);
+    const { first, last, counts, full_ua } = ramp;
+    const at = (_, n) => (Math.round(((first + n) * full_ua) / counts) || Math.sign(full_ua)) / 1000;
+    ramps.set(key, [...new Set([0, ...Array.from({ length: last - first + 1 }, at)])]);
   }
   return ramps.get(key);
 }
@@ -45,6 +46,11 @@ export function slider(light, sender) {
     sender.drag("set_ma", [steps[index]]);
   }
 
+  function grab() {
+    release(); // in case the last drag ended while the slider was disabled
+    holder = "pointer";
+  }
+
   function release() {
     holder = null;
     sender.release();
@@ -56,7 +62,7 @@ export function slider(light, sender) {
     value: 0,
     "aria-label": light.name,
     oninput: move,
-    onpointerdown: () => (holder = "pointer"),
+    onpointerdown: grab,
     onkeydown: () => (holder ??= "key"),
     onchange: () => holder || release(),
     onkeyup: () => holder === "key" && release(),

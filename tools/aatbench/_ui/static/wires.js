@@ -20,7 +20,10 @@ function duration(ns) {
 export function drawWires(container, wires) {
   if (!wires) return container.replaceChildren(h("p", { class: "why" }, "Nothing has been sent yet."));
   const { lanes, commands } = wires;
-  const marks = [...lanes.flatMap((lane) => lane.edges), ...commands.flatMap(({ start, end }) => [start, end])];
+  const marks = [
+    ...lanes.flatMap((lane) => lane.edges),
+    ...commands.flatMap(({ start, end }) => [start, end]),
+  ];
   const times = [...new Set(marks)].sort((a, b) => a - b);
   const x = new Map();
   times.forEach((t, n) => x.set(t, n ? x.get(times[n - 1]) + widthOf(t - times[n - 1]) : MARGIN));
@@ -53,7 +56,12 @@ export function drawWires(container, wires) {
   const names = lanes.map(({ name, gpio }) => h("li", {}, name, h("span", {}, ` GP${gpio}`)));
   const picture = svg(
     "svg",
-    { width: Math.max(right, free), height: bottom + 14, role: "img", "aria-label": "The levels on the wires" },
+    {
+      width: Math.max(right, free),
+      height: bottom + 14,
+      role: "img",
+      "aria-label": "The levels on the wires",
+    },
     gaps,
     traces,
     labels,
@@ -65,11 +73,12 @@ export function drawWires(container, wires) {
 }
 
 function summary({ changes, more_changes, more_edges }) {
-  const path = (levels) => (levels.length > MOST_LEVELS ? "… " : "") + levels.slice(-MOST_LEVELS).map(amount).join(" → ");
+  const path = (levels) =>
+    (levels.length > MOST_LEVELS ? "… " : "") + levels.slice(-MOST_LEVELS).map(amount).join(" → ");
   return [
+    more_edges && `the last ${more_edges} edges are not drawn`,
     ...changes.map(([name, levels]) => `${name} → ${path(levels)} mA`),
-    more_changes && `${more_changes} more outputs changed`,
-    more_edges && `${more_edges} later edges are not drawn`,
+    more_changes && `${more_changes} more outputs`,
   ]
     .filter(Boolean)
     .join(" · ");

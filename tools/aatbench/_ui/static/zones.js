@@ -1,7 +1,7 @@
 // A panel's zones: a picture of the currents that the Pico reports, to paint on by pointer or keyboard.
 
 import { amount, h, level, setText } from "./dom.js";
-import { faultsOf } from "./light.js";
+import { faultsOf } from "./faults.js";
 import { view } from "./link.js";
 
 const GAMMA = 2.2;
@@ -100,11 +100,18 @@ export function zoneGrid(panel, sender, fullMa, brush) {
   );
 
   function update() {
-    const faults = new Map(panel.chips.flatMap(faultsOf).toReversed().map(({ light, kind }) => [light, kind]));
+    const faults = new Map(
+      panel.chips
+        .flatMap(faultsOf)
+        .toReversed()
+        .map(({ light, kind }) => [light, kind]),
+    );
     zones.forEach((light, zone) => {
       const [cell, place] = [cells[zone], `(${placeOf(zone).join(", ")})`];
       const [ma, fault] = light ? [view.state[light].ma, faults.get(light)] : [];
-      const label = [place, ...(light ? [light, level(ma, "mA"), fault] : ["no LEDs"])].filter(Boolean).join(" · ");
+      const label = [place, ...(light ? [light, level(ma, "mA"), fault] : ["no LEDs"])]
+        .filter(Boolean)
+        .join(" · ");
       if (cell.ariaLabel === label) return;
       cell.ariaLabel = label;
       cell.style.setProperty("--glow", ma ? Math.max(FAINTEST, (ma / fullMa) ** (1 / GAMMA)) : 0);
@@ -118,6 +125,6 @@ export function zoneGrid(panel, sender, fullMa, brush) {
   return {
     element: h("div", { class: "screen", "--cols": cols, "--rows": rows }, grid, caption),
     update,
-    nameOf: (light) => `(${placeOf(zones.indexOf(light)).join(", ")})`,
+    nameOf: (light) => (zones.includes(light) ? `(${placeOf(zones.indexOf(light)).join(", ")})` : light),
   };
 }

@@ -1,0 +1,158 @@
+"""A fake Pico on a cable that can be pulled or held up, under a desk and a server."""
+
+import asyncio
+import json
+import threading
+import time
+from contextlib import AsyncExitStack, contextmanager
+
+from aatbench._link import SimLink
+from aatbench._link.remote import remote_board
+from aatbench._ui import server
+from aatbench._ui.desk import Desk
+from aatbench._ui.sim import Sim
+from aatbench.bench import Bench
+
+PATIENCE_S = 60
+
+SPI = {"type": "spi", "sclk": 18, "sdi": 19, "sdo": 16, "csb": 17, "vsync_out": 20}
+PAIR = {"part": "AAT2400", "bus": "spi", "rset_ohms": 10240, "peak_ma": 60}  # 614.4 V / RSET is 60 mA
+FIVE = {
+    "version": 1,
+    "buses": {"i2c": {"type": "i2c", "sda": 8, "scl": 9}, "spi": SPI},
+    "chips": {
+        "keypad": {"part": "AAT3104-2", "en_set": 2, "limit_ma": {"main": 20}},
+        "lcd": {"part": "AAT3131", "en_set": 3},
+        "phone": {"part": "AAT2803", "en_set": 4, "en_fl": 5, "flash_limit_ms": 100},
+        "camera": {
+            "part": "AAT2860-2",
+            "bus": "i2c",
+            "led_sel": 6,
+            "ldo_sel": 7,
+            "fl_lvl": 10,
+            "limit_ma": {"flash": 400},
+        },
+        "strip": PAIR,
+    },
+}
+# The channels wind over six columns and three rows, past two holes:
+#    1  2  3  4  5  .
+#   11 10  9  8  7  6
+#    . 12 13 14 15 16
+WALL = {
+    "version": 1,
+    "buses": {"spi": SPI},
+    "chips": {"pair": PAIR},
+    "panels": {
+        "wall": {
+            "chips": ["pair"],
+            "cols": 6,
+            "rows": 3,
+            "wiring": "serpentine",
+            "skip": [[5, 0], [0, 2]],
+            "budget_ma": 480,
+        }
+    },
+}
+
+
+def changed(board, chip, **keys):
+    return board | {"chips": board["chips"] | {chip: board["chips"].get(chip, {}) | keys}}
+
+
+def until(condition):
+    """Its first true result."""
+    end = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < end, "it never came to pass"
+        time.sleep(0.005)
+    return result
+
+
+class Cable(SimLink):
+    def __init__(self, rig):
+        super().__init__(rig.bench)
+        self._rig = rig
+
+    def exec(self, code, **options):
+        rig = self._rig
+        if not rig.flowing.is_set():
+            rig.stuck.set()
+            assert rig.flowing.wait(PATIENCE_S)
+        if not rig.plugged:
+            raise ConnectionError("lost the Pico: check its cable")
+        return super().exec(code, **options)
+
+
+class Rig:
+    """`before(bench)` runs before the desk connects."""
+
+    def __init__(self, path, board, before=lambda bench: None):
+        path.write_text(json.dumps(board))
+        self.path, self.bench = path, Bench(path)
+        self.plugged, self.flowing, self.stuck = True, threading.Event(), threading.Event()
+        self.flowing.set()
+        before(self.bench)
+        self.desk = Desk(lambda: remote_board(Cable(self)), "fake Pico", Sim(self.bench))
+
+    def do(self, target, verb, *args, **more):
+        request = {"target": target, "verb": verb, "args": list(args), **more}
+        self.desk.submit(lambda controls: controls.do(request)).result(PATIENCE_S)
+
+    def meddle(self, change):
+        """Call `change(bench)` in the desk's thread, which alone may run the fake Pico."""
+        self.desk.submit(lambda _: change(self.bench)).result(PATIENCE_S)
+
+    def ma(self, light):
+        return round(self.bench.ma(light), 2)
+
+    def lit(self):
+        return lit(self.bench)
+
+    def view(self, part):
+        return self.desk.view()[part]
+
+    def pull(self):
+        self.plugged = False
+        until(lambda: self.view("lost"))
+
+    def plug(self):
+        self.plugged = True
+        until(lambda: not self.view("lost"))
+
+    @contextmanager
+    def held_up(self):
+        """The desk is stuck in a call to the Pico."""
+        self.stuck.clear()
+        self.flowing.clear()
+        try:
+            assert self.stuck.wait(PATIENCE_S)
+            yield
+        finally:
+            self.flowing.set()
+
+
+def lit(bench):
+    """The models' currents that are not 0."""
+    models = bench.pico.circuit.models.items()
+    currents = {f"{chip}.{output}": model.ma(output) for chip, model in models for output in model.outputs}
+    return {name: round(ma, 2) for name, ma in currents.items() if ma}
+
+
+@contextmanager
+def served(desk):
+    """Yields the link of a server that runs in a thread."""
+    loop, stack = asyncio.new_event_loop(), AsyncExitStack()
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+
+    def run(coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, loop).result(PATIENCE_S)
+
+    try:
+        yield run(stack.enter_async_context(server.serving(desk, server.listen())))
+    finally:
+        run(stack.aclose())
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
