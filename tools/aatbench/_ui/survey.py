@@ -33,10 +33,12 @@ def read_layout(link: Link) -> Data:
         spec = specs.get(name, {})
         return {"name": name, "part": str(spec.get("part", "")).upper(), "note": _note(spec)}
 
-    described = {name: heading(name) | _chip(name, ask(link, "describe_chip", name)) for name in chips}
+    described = {
+        name: heading(name) | _chip(name, ask(link, "describe_chip", name)) for name in in_order(chips)
+    }
     return {
         "note": note,
-        "chips": [described[name] for name in in_order(chips)],
+        "chips": list(described.values()),
         "panels": [
             heading(name) | _panel(ask(link, "describe_panel", name), described) for name in in_order(panels)
         ],

@@ -59,6 +59,7 @@ function effectsDrawer(sender) {
       field("Current", ma, "mA"),
       h("button", {}, "Set"),
       h("button", { value: "fade_ma" }, "Fade"),
+      button("Off", () => sender.do("off")),
     ),
     form(
       {},
@@ -66,7 +67,6 @@ function effectsDrawer(sender) {
       field("Time", ms, "ms"),
       h("button", { value: "pulse" }, "Pulse"),
       h("button", { value: "blink" }, "Blink"),
-      button("Off", () => sender.do("off")),
     ),
   );
 }

@@ -52,7 +52,7 @@ function showLog() {
 function update(parts) {
   if (parts.layout) build(parts.layout);
   if (parts.log) showLog();
-  if (parts.lost === null) setText(byId("refusal"), "");
+  if (parts.log || parts.lost === null) setText(byId("refusal"), "");
   if ("wires" in parts) {
     byId("probe").hidden = false;
     drawWires(byId("wires"), parts.wires);

@@ -140,12 +140,14 @@ function totalMeter(panel, lights, fullMa) {
     const currents = lights.map(({ name }) => view.state[name].ma);
     const [total, { scale }] = [sum(currents), view.state[panel.name]];
     const over = panel.budget != null && Math.floor(total) > panel.budget;
-    setText(reading, (currents.includes(null) ? "at least " : "") + tenths(total));
+    const remarks = [
+      over && "over the budget",
+      total > 0 && scale < 1 && `scaled to ${Math.floor(100 * scale)} % to fit`,
+      currents.includes(null) && "some zones are unknown",
+    ];
+    setText(reading, tenths(total));
     setText(model, view.measured && `model ${tenths(sum(lights.map(({ name }) => view.measured[name])))}`);
-    setText(
-      remark,
-      over ? "over the budget" : total > 0 && scale < 1 && `scaled to ${Math.floor(100 * scale)} % to fit`,
-    );
+    setText(remark, remarks.filter(Boolean).join(", "));
     reading.classList.toggle("lit", total > 0);
     bar.classList.toggle("over", over);
     bar.ariaValueNow = total.toFixed(1);

@@ -3,7 +3,7 @@
 import { button, field, h, select, setText } from "./dom.js";
 import { view } from "./link.js";
 
-const percent = (share) => `${(100 * share).toFixed(1)} %`;
+const percent = (share) => `${(100 * share).toFixed(1)}\u00a0%`;
 
 export function pictureTool(panel, sender) {
   const method = select(view.choices.methods, String, { onchange: () => picture() && last && upload(last) });
