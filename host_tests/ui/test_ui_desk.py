@@ -238,6 +238,14 @@ def test_an_end_without_the_pico_says_what_may_still_be_armed(rig_of):
         rig.desk.close()
 
 
+def test_an_end_without_the_pico_says_that_all_off_never_reached_it(rig_of):
+    rig = rig_of(WALL)
+    rig.pull()
+    rig.desk.all_off()
+    with pytest.raises(OSError, match="could not switch off the LEDs"):
+        rig.desk.close()
+
+
 def test_the_script_does_the_same_on_a_new_pico(rig_of):
     rig = rig_of(FIVE)
     rig.do("keypad.main", "set_ma", 12.5)

@@ -89,19 +89,13 @@ class Controls:
         name, verb = request.get("target"), request.get("verb")
         if not isinstance(name, str) or name not in self._targets:
             raise ValueError(f"the board has no {name!r}")
-        target, arguments, keywords = (
-            self._targets[name],
-            request.get("args", []),
-            request.get("keywords", {}),
-        )
+        target, arguments = self._targets[name], request.get("args", [])
         gesture = (name, request["gesture"]) if "gesture" in request else None
         self._log.declare(target.owner["name"])
         match target.kind, verb, arguments:
             case kind, str(verb), [*_] if verb in _VERBS[kind]:
-                self._call(name, verb, arguments, keywords, gesture)
-            case "flash", "arm", [int() | float() as ms, int() | float() | None as ma] if isfinite(
-                ms + (ma or 0)
-            ):
+                self._call(name, verb, arguments, request.get("keywords", {}), gesture)
+            case "flash", "arm", [ms, ma] if isfinite(ms) and isfinite(ma or 0):
                 self._armed[name] = _Armed(ms, ma, time.monotonic() + ARMED_S)
             case "flash", "disarm", []:
                 self._armed.pop(name, None)
@@ -170,9 +164,8 @@ class Controls:
         getattr(self._remote(name), verb)(*arguments, **keywords)
         lights = target.owner.get("lights", ())
         shares_steps = any("narrowed" in self._state.get(light["name"], ()) for light in lights)
-        self._log.add(
-            call(target.code, verb, *arguments, **keywords), gesture=gesture, path_matters=shares_steps
-        )
+        code = call(target.code, verb, *arguments, **keywords)
+        self._log.add(code, gesture=gesture, path_matters=shares_steps)
 
     def _fire(self, name: str) -> None:
         armed, target = self._armed.pop(name, None), self._targets[name]
@@ -180,9 +173,8 @@ class Controls:
             raise ValueError(f"{name}: arm it first, and fire within {ARMED_S:g} s")
         verb, keywords = target.owner["flash"]["verb"], {} if armed.ma is None else {"ma": armed.ma}
         getattr(self._remote(name), verb)(armed.ms, **keywords)
-        self._log.add(
-            call(target.code, verb, armed.ms, **keywords), before=call(target.code, "wait", rest=True)
-        )
+        code = call(target.code, verb, armed.ms, **keywords)
+        self._log.add(code, before=call(target.code, "wait", rest=True))
 
     def _paint(self, target: _Target, zones: list[Any], duty: float, gesture: object) -> None:
         """A stroke sends all its zones each time, so that its newest request is all that is needed."""

@@ -32,7 +32,7 @@ class _Job(NamedTuple):
 class Desk:
     """`connect` is called now, and again whenever the Pico is lost. `source` says where that is.
 
-    A request is never kept for later: All off and a lost Pico both drop those that wait.
+    All off and a lost Pico both drop the requests that wait. Only All off itself is kept for later.
     """
 
     def __init__(self, connect: Callable[[], RemoteBoard], source: str, sim: Sim | None = None) -> None:
@@ -93,7 +93,10 @@ class Desk:
                 except Empty:
                     job = None
                 self._busy_since = started = time.monotonic()
-                self._serve(job) if job else self._tick()
+                if job:
+                    self._serve(job)
+                else:
+                    self._tick()
                 self._busy_since = None
                 poll_s = min(max(_POLL_S, 2 * (time.monotonic() - started)), _LONGEST_POLL_S)
         finally:
@@ -168,8 +171,8 @@ class Desk:
                 raise ConnectionError(self._view["lost"])
             self._failures = self._switch_off(self._controls, names)
         except ConnectionError as error:
-            if names:
-                self._failures = [f"could not switch off {', '.join(names)}: {error}"]
+            if left := ["the LEDs"] if self._owes_all_off else names:
+                self._failures = [f"could not switch off {', '.join(left)}: {error}"]
         finally:
             self._hang_up()
 

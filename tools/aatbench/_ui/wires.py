@@ -17,7 +17,7 @@ _FREE_RUNNING = ("vsync_out", "vsync_in", "gsclk_out", "fault")  # They move wha
 def since(bench: Bench, start_ns: int) -> Data | None:
     """The wires that have moved, the commands that the chips took and the currents that changed.
 
-    Times are ns from `start_ns`. A wire's edges alternate from its `level`. Those after `end` are left out.
+    Times are ns from `start_ns`. A wire's edges alternate from its `level`.
     """
     circuit = bench.pico.circuit
     levels = waves(circuit, bench.pico.now_ns)
