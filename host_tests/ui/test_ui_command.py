@@ -75,8 +75,9 @@ def test_the_link_is_the_first_line_and_is_opened(tmp_path):
 
 @pytest.mark.slow
 def test_the_page_runs_from_an_installed_wheel(tab, tmp_path):
-    builder = pytest.importorskip("hatchling.builders.wheel")
-    (wheel,) = builder.WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    from hatchling.builders.wheel import WheelBuilder
+
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     site = str(tmp_path / "site")
     install = ["install", "--quiet", "--no-index", "--no-deps", "--no-compile", "--target", site, wheel]
     subprocess.run([sys.executable, "-m", "pip", "--disable-pip-version-check", *install], check=True)
