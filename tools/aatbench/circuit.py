@@ -77,6 +77,16 @@ class Circuit:
         """Every broken rule so far, with the name of the chip."""
         return [(name, broken) for name, model in self.models.items() for broken in model.violations]
 
+    def forget(self, kept_changes: int) -> None:
+        """Drop the history, which grows by megabytes a minute under a busy panel. Broken rules stay."""
+        for edges in self.edges.values():
+            del edges[:-1]
+        for record in (self._clocks, self._i2c, self._spi):
+            record.clear()
+        for model in self.models.values():
+            model.commands.clear()
+            del model.changes[: max(0, len(model.changes) - kept_changes)]
+
     # The Pico's side.
 
     def advance(self, t_ns: int) -> None:

@@ -12,6 +12,7 @@ _SETTLE_MS = 5  # for a few bursts with their latches
 _LONGEST_PULSE_MS = 255  # that is followed to its end
 _LONGEST_CATCH_UP_S = 0.6
 _RULES_SHOWN = 20
+_KEPT_CHANGES = 10_000
 
 
 class Sim:
@@ -25,7 +26,7 @@ class Sim:
         now = time.monotonic()
         self._bench.advance(1000 * min(now - self._caught_up_at, _LONGEST_CATCH_UP_S))
         self._caught_up_at = now
-        wires.forget(self._bench.pico.circuit)
+        self._bench.pico.circuit.forget(_KEPT_CHANGES)
 
     @contextmanager
     def probing(self) -> Iterator[None]:

@@ -3,14 +3,12 @@
 from collections import defaultdict
 
 from ..bench import Bench
-from ..circuit import Circuit
 from ..vcd import _changes
 from ..vcd._waves import waves
 from .survey import Data
 
 _MOST_EDGES = 2000
 _MOST_CHANGES = 4
-_KEPT_CHANGES = 10_000
 _FREE_RUNNING = ("vsync_out", "vsync_in", "gsclk_out", "fault")  # They move whatever is done.
 
 
@@ -56,14 +54,3 @@ def since(bench: Bench, start_ns: int) -> Data | None:
         "more_changes": max(0, len(currents) - _MOST_CHANGES),
         "more_edges": sum(t > end for t in times),
     }
-
-
-def forget(circuit: Circuit) -> None:
-    """Drop the circuit's history, which would grow by megabytes a minute while a panel is watched."""
-    for edges in circuit.edges.values():
-        del edges[:-1]
-    for record in (circuit._clocks, circuit._i2c, circuit._spi):
-        record.clear()
-    for model in circuit.models.values():
-        model.commands.clear()
-        del model.changes[:-_KEPT_CHANGES]
