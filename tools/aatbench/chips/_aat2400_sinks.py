@@ -75,13 +75,16 @@ class Sinks(Pluggable):
 
     inject: _Faults
 
-    def __init__(self, full_scale_ma: dict[int, float], timebase: Timebase) -> None:
+    def __init__(
+        self, full_scale_ma: dict[int, float], timebase: Timebase, dot_exponent: float, double_buffered: bool
+    ) -> None:
         super().__init__(f"cs{channel + 1}" for channel in CHANNELS)
         self.inject = _Faults(self)
         self.on_write: Callable[[int, int, int], None] | None = None
         """Is called with the time, the address and the new value, after the bus has written a register."""
         self._full_scale_ma = full_scale_ma  # of each fitted die
         self._timebase = timebase
+        self._dot_exponent, self._double_buffered = dot_exponent, double_buffered
         self._heat = [_COOL, _COOL]
         self._strings: dict[int, int] = {}  # the fault code of each damaged one
         self._peak_sink_ma = [0.0 for _ in CHANNELS]
@@ -110,7 +113,8 @@ class Sinks(Pluggable):
         """The current that a sink is set to draw in its on-time, 0 while its CTL bit is clear."""
         if not self._enabled(_checked(channel)):
             return 0.0
-        return self._values[DOT + 2 * channel] / 255 * self._full_scale_ma[channel // 8]
+        share: float = (self._values[DOT + 2 * channel] / 255) ** self._dot_exponent
+        return share * self._full_scale_ma[channel // 8]
 
     def on_time(self, channel: int) -> tuple[float, float] | None:
         """When a string starts and stops conducting, in periods after VSYNC. The end may lie beyond 1."""
@@ -139,7 +143,8 @@ class Sinks(Pluggable):
             return
         self._values[address] = value & register.writable
         self._unseen.discard(address)
-        self._refresh(register.channels)
+        if not (self._double_buffered and GS <= address < CTL):
+            self._refresh(register.channels)
         if self.on_write:
             self.on_write(self._now_ns, address, self._values[address])
 

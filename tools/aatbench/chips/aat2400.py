@@ -43,6 +43,10 @@ class AAT2400(Sinks):
     AAT2401's, with None for one that is not fitted. `burst_step` is how far a burst moves the register
     address with each byte. `vsync_hz` and `gsclk_hz` stand for sources other than the Pico. The datasheet
     does not say what unused bits and a burst's dummy bytes read as, so they read as `unused_bits`.
+
+    The last four options are other readings of open points. A sink draws (DOT/255) ** `dot_exponent` of full
+    scale. `double_buffered` GS and DLY wait for CSB to rise. VCC drops with EN if `vcc_follows_en`. For
+    `wake_ms` after EN rises, the chip ignores transfers.
     """
 
     RULES = frozenset(
@@ -77,6 +81,10 @@ class AAT2400(Sinks):
         vsync_hz: float | None = None,
         gsclk_hz: float | None = None,
         unused_bits: int = 0xFF,
+        dot_exponent: float = 1,
+        double_buffered: bool = False,
+        vcc_follows_en: bool = False,
+        wake_ms: float = 0,
     ) -> None:
         pair = (rset_ohms, rset_ohms) if isinstance(rset_ohms, int | float) else rset_ohms
         fitted = {die: ohms for die, ohms in enumerate(pair) if ohms is not None}
@@ -89,11 +97,14 @@ class AAT2400(Sinks):
         self._first_byte = FIRST_BYTES[2 * address]
         self._burst_step = burst_step
         self._unused_bits = unused_bits
+        self.vcc_follows_en = vcc_follows_en
+        self._wake_ms = wake_ms
         self._pins = {"csb": 1, "en": 1, "vsync": 0, "gsclk": 0}
         self._en_rose_ns: int | None = None
         self._transfer: _Transfer | None = None
         self._standing: set[tuple[str, str]] = set()
-        super().__init__({die: SET_MV / ohms for die, ohms in fitted.items()}, Timebase(vsync_hz, gsclk_hz))
+        full_scale_ma = {die: SET_MV / ohms for die, ohms in fitted.items()}
+        super().__init__(full_scale_ma, Timebase(vsync_hz, gsclk_hz), dot_exponent, double_buffered)
         self._clocks = {"vsync": self._timebase.vsync, "gsclk": self._timebase.gsclk}
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
@@ -172,7 +183,10 @@ class AAT2400(Sinks):
             self._report("en_low")
             return
         if self._en_rose_ns is not None:
-            self._judge("too_soon_after_en", (self._now_ns - self._en_rose_ns) / 1e6)
+            since_ms = (self._now_ns - self._en_rose_ns) / 1e6
+            self._judge("too_soon_after_en", since_ms)
+            if since_ms < self._wake_ms:
+                return
         transfer.ours, transfer.reading = True, bool(byte & 1)
 
     def _access(self, transfer: _Transfer, address: int, byte: int) -> int | None:
@@ -207,6 +221,8 @@ class AAT2400(Sinks):
         if transfer and transfer.ours:
             self.commands.append(Command(transfer.start_ns, self._now_ns, transfer.label()))
             if not transfer.reading:
+                if self._double_buffered:
+                    self._refresh()
                 self._check_counts()
                 self._check_steady_clocks()
 

@@ -32,7 +32,8 @@ class AAT2803(SingleWire):
     """Signals `en_set` and `en_fl`, outputs `main` (D1-D4), `sub` (D5-D6) and `flash`.
 
     `flash_load_ma` is what the board draws from the flash supply. With `rows_count_in_low_mode`, a group
-    whose row is not 16 stays on the 20 mA scale in low-current mode.
+    whose row is not 16 stays on the 20 mA scale in low-current mode. With `dark_row_mutes_low_mode`, a group
+    whose row is 16 stays dark there.
     """
 
     RULES = SingleWire.RULES | {"too_many_edges", "undefined_data", "flash_too_long", "flash_overload"}
@@ -42,8 +43,15 @@ class AAT2803(SingleWire):
     }
     SPOILS: ClassVar = {"undefined_data": ("scale",)}
 
-    def __init__(self, *, rows_count_in_low_mode: bool = False, flash_load_ma: float = 300) -> None:
+    def __init__(
+        self,
+        *,
+        rows_count_in_low_mode: bool = False,
+        dark_row_mutes_low_mode: bool = False,
+        flash_load_ma: float = 300,
+    ) -> None:
         self._rows_count = rows_count_in_low_mode
+        self._dark_row_mutes = dark_row_mutes_low_mode
         self._flash_load_ma = flash_load_ma
         self._flash_ns: int | None = None  # when EN_FL rose
         super().__init__(("main", "sub"), _VALUES, most_edges=_MOST_EDGES, other_outputs=("flash",))
@@ -85,5 +93,7 @@ class AAT2803(SingleWire):
             return _SCALE_MA[scale][row]
         if self._rows_count and _SCALE_MA[1][row]:
             return _SCALE_MA[1][row]
+        if self._dark_row_mutes and not _SCALE_MA[1][row]:
+            return 0
         low = self.registers["low"] - 1
         return _LOW_MA[low & 0b11] if low & _LOW_ENABLE[group] else 0

@@ -17,6 +17,7 @@ GROUPS = {"main": (2, 0b10), "sub": (3, 0b01)}  # register, NOFADE bit in REG5
 _LDOS = {"ldo_a": (0, 4, 0b0010), "ldo_b": (0, 0, 0b0100), "ldo_c": (1, 4, 0b1000)}  # register, shift, enable
 
 _BACKLIGHT_MA = (*range(31, 0, -1), 0.5)  # Table 4
+_ELECTRICAL_MA = {0x0C: 30, 0x1D: 3}  # where the Electrical Characteristics differ: 6Ch and 7Dh
 _FLOOR_MA = (0.48, 0.97, 1.94, 2.90)  # Table 5
 _FLASH_STEP_MA = {2: 40, 3: 40, 4: 20}  # Tables 8 and 10, per output, by variant
 _TIMER_NS = (2_000_000_000, 1_000_000_000, 500_000_000, None)  # Table 9
@@ -89,6 +90,9 @@ class AAT2860(Pluggable):
 
     Outputs `main` and `sub`, which follows `main` while MEQS is set, and on the -2, -3 and -4 `torch` and
     `flash`. The regulators' history is in `volt_changes`.
+
+    With `electrical_table`, 6Ch and 7Dh give 30 and 3 mA. For `wake_ms` after a SEL pin rises, the chip acts
+    as if it were still low.
     """
 
     RULES = frozenset(
@@ -114,7 +118,9 @@ class AAT2860(Pluggable):
     _bytes: list[int]
     _due_ns: int | None
 
-    def __init__(self, variant: int, *, address: int = ADDRESS) -> None:
+    def __init__(
+        self, variant: int, *, address: int = ADDRESS, electrical_table: bool = False, wake_ms: float = 0
+    ) -> None:
         if variant not in range(1, 7):
             raise ValueError(f"AAT2860 variant must be 1 to 6, not {variant!r}")
         if address not in range(0x80):
@@ -124,6 +130,9 @@ class AAT2860(Pluggable):
         self.inject = _Faults(self)
         self.volt_changes: list[VoltChange] = []
         self._address = address
+        overrides = _ELECTRICAL_MA if electrical_table else {}
+        self._backlight_ma = [overrides.get(code, ma) for code, ma in enumerate(_BACKLIGHT_MA)]
+        self._wake_ns = wake_ms * 1e6
         self._pins = {"led_sel": 1, "ldo_sel": 1, "fl_lvl": 0}
         self._rose_ns: dict[str, int] = {}
         self._volts = dict.fromkeys(_LDOS, 0.0)
@@ -228,7 +237,11 @@ class AAT2860(Pluggable):
                 self._write(register, value)
             case [_, _, _, _]:
                 self._report("burst_write")
-        return bool(self._pins["led_sel"] or self._pins["ldo_sel"])  # both low is shutdown
+        return self._awake("led_sel") or self._awake("ldo_sel")  # both low is shutdown
+
+    def _awake(self, sel: str) -> bool:
+        waking = sel in self._rose_ns and self._now_ns - self._rose_ns[sel] < self._wake_ns
+        return bool(self._pins[sel]) and not waking
 
     def _check_timing(self, timing: I2CTiming) -> None:
         self._judge("scl_too_fast", timing.hz / 1000)
@@ -244,8 +257,9 @@ class AAT2860(Pluggable):
             return
         if sel in self._rose_ns:
             self._judge("too_soon_after_sel", (self._start_ns - self._rose_ns[sel]) / 1e6, sel)
-        self._registers[register] = value
-        self._refresh()
+        if self._awake(sel):
+            self._registers[register] = value
+            self._refresh()
 
     # The outputs.
 
@@ -282,7 +296,8 @@ class AAT2860(Pluggable):
                 continue
             value, fade = self._registers[register], self._fades[group]
             fade.aim(self._now_ns, on=bool(value & _ON), gradual=not self._registers[5] & no_fade)
-            self._output(group, fade.ma(_FLOOR_MA[self._registers[3] >> 6], _BACKLIGHT_MA[value & 0x1F]))
+            floor, level = _FLOOR_MA[self._registers[3] >> 6], self._backlight_ma[value & 0x1F]
+            self._output(group, fade.ma(floor, level))
 
     def _refresh_flash(self) -> int | None:
         """Returns the time at which the safety timer will end the pulse."""
