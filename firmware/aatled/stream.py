@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _TIMEOUT_MS = const(1000)
 _QUIET_MS = const(250)
 _TICK_MS = const(50)
+_ASK_MS = const(40)  # from reading one pair's faults to the next pair's
 
 _KIND = const(4)
 _NUMBER = const(5)
@@ -74,15 +75,43 @@ class _Deadline:
                 self._terminal, self.passed = terminal, True
 
 
-def serve(panel: Panel) -> None:
-    """Show frames until the host stops or goes quiet. However it ends, the panel is then dark."""
+class _Watch:
+    """Tells the host of each fault once. It asks the pairs in turn, so that no frame waits for them all."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._pairs = inner(panel).pairs if inner(panel).bus.sdo else ()
+        self._told: set[str] = set()
+        self._turn, self._due = 0, ticks_ms()
+
+    def ask_next(self) -> None:
+        if self._pairs and ticks_diff(ticks_ms(), self._due) >= 0:
+            self._ask(self._pairs[self._turn])
+            self._turn, self._due = (self._turn + 1) % len(self._pairs), ticks_add(ticks_ms(), _ASK_MS)
+
+    def ask_all(self) -> None:
+        for pair in self._pairs:
+            self._ask(pair)
+
+    def _ask(self, pair: "Any") -> None:
+        for kind, channel, die in pair.chip.faults():
+            line = f"aatled fault {pair.name} {kind} {'-' if channel is None else channel} {die}\n"
+            if line not in self._told:
+                self._told.add(line)
+                _stdout.buffer.write(line.encode())
+
+
+def serve(panel: Panel, *, faults: bool = False) -> None:
+    """Show frames until the host stops or goes quiet. However it ends, the panel is then dark.
+
+    With `faults`, the chips are read between frames, and each new fault is sent as a line of text.
+    """
     cols, rows = panel.size
     frame = bytearray(2 * cols * rows + _OVERHEAD)
     deadline = _Deadline(len(frame))
     try:
         micropython.kbd_intr(-1)
         _stdout.buffer.write(f"aatled stream 1 {cols} {rows} {inner(panel).bus.vsync.counts}\n".encode())
-        _show_frames(panel, frame, deadline)
+        _show_frames(panel, frame, deadline, _Watch(panel) if faults else None)
     finally:
         try:
             deadline.set(_TIMEOUT_MS)
@@ -91,7 +120,7 @@ def serve(panel: Panel) -> None:
             _leave(deadline)
 
 
-def _show_frames(panel: Panel, frame: bytearray, deadline: _Deadline) -> None:
+def _show_frames(panel: Panel, frame: bytearray, deadline: _Deadline, watch: "_Watch | None") -> None:
     """All frames have one size, so reading on from a false start never passes the end of a true frame."""
     size, gray = len(frame), panel.gray
     zones = (size - _OVERHEAD) // 2
@@ -106,12 +135,16 @@ def _show_frames(panel: Panel, frame: bytearray, deadline: _Deadline) -> None:
         if frame.startswith(header) and frame[-1] == _LAST and crc32(checked) == _RESIDUE:
             missing = view
             if frame[_KIND] == _STOP:
+                if watch:
+                    watch.ask_all()
                 return
             if frame[_KIND] == _SHOW:
                 _copy(gray, frame, zones)
                 answer[0] = _SHOWN | panel.show() * _SCALED | frame[_NUMBER] & 0x3F
                 deadline.set(_TIMEOUT_MS)
                 write(answer)
+                if watch:
+                    watch.ask_next()
         else:
             start = frame.find(header, 1)
             kept = frame[start if start > 0 else 1 - len(header) :]

@@ -10,10 +10,10 @@ from typing import Any
 
 from ._link import Link, SimLink
 from ._link.remote import RemoteBoard
-from .dimming import METHODS, duties
+from .dimming import DEFAULT_KNOB, METHODS, Display, duties
 from .dimming._sources import Frames, open_source
 from .dimming.temporal import TemporalFilter
-from .stream import Stream, _Ended
+from .stream import Stream, StreamFault, _Ended
 
 __all__ = ["Summary", "play"]
 
@@ -28,6 +28,7 @@ class Summary:
     """Of the source's frames, `frames` were shown, `dropped` were late and `lost` were damaged on the way.
 
     The budget dimmed `scaled` of those shown. `method` is None for a pattern.
+    `faults` are those that the chips reported meanwhile.
     """
 
     panel: str
@@ -38,6 +39,7 @@ class Summary:
     lost: int
     scaled: int
     seconds: float
+    faults: tuple[StreamFault, ...] = ()
 
 
 def play(
@@ -51,9 +53,11 @@ def play(
     frames: int | None = None,
     seconds: float | None = None,
     smooth: bool = True,
+    knob: float | None = None,
+    display: Display | None = None,
 ) -> Summary:
     """`aatled play`, on a board from `aatbench.connect`. However it ends, the panel is then dark."""
-    player = _Player(source, method, fps, loop, frames, seconds, smooth)
+    player = _Player(source, method, fps, loop, frames, seconds, smooth, knob, display or Display())
     player.run(board, panel)
     return player.summary()
 
@@ -70,6 +74,8 @@ class _Player:
         frames: int | None,
         seconds: float | None,
         smooth: bool,
+        knob: float | None,
+        display: Display,
     ) -> None:
         if method not in (None, *METHODS):
             raise ValueError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
@@ -82,19 +88,40 @@ class _Player:
         self._source = open_source(source)
         moving = self._source.kind == "moving"
         self._method = None if self._source.kind == "pattern" else method or ("max" if moving else "optimal")
+        if knob is not None and self._method != "optimal":
+            raise ValueError("the knob is for a picture or video with the method optimal")
+        self._knob, self._display = DEFAULT_KNOB if knob is None else knob, display
         self._filter = TemporalFilter() if smooth and moving else None
         self._loop = loop or not moving
         self._fps, self._frames, self._seconds = fps, frames or math.inf, seconds or math.inf
         self._still: Any = None
         self._dropped, self._played_s = 0, 0.0
+        self._faults: list[StreamFault] = []
         self.stream: Stream | None = None
+        self.first: tuple[Any, Any] | None = None
+        """The first picture, and its duties."""
 
-    def run(self, board: RemoteBoard, panel: str | None, watch: Callable[[], None] = lambda: None) -> None:
+    @property
+    def has_pictures(self) -> bool:
+        return self._method is not None
+
+    def run(
+        self,
+        board: RemoteBoard,
+        panel: str | None,
+        watch: Callable[[], None] = lambda: None,
+        on_fault: Callable[[StreamFault], None] = lambda fault: None,
+    ) -> None:
         """`watch` is called at the end of each frame that was sent."""
+
+        def note(fault: StreamFault) -> None:
+            self._faults.append(fault)
+            on_fault(fault)
+
         link = board._session.link
         if isinstance(link, SimLink) and self._frames == self._seconds == math.inf:
             self._loop, self._seconds = False, _LONGEST_SIM_S  # Virtual time would run away.
-        self.stream = stream = Stream(board, panel)
+        self.stream = stream = Stream(board, panel, on_fault=note)
         with closing(self._passes(stream.size)) as frames, stream, _kept_lit(stream, link):
             self._pace(frames, stream, link, watch)
 
@@ -102,7 +129,8 @@ class _Player:
         stream = self.stream
         assert stream is not None
         counts = stream.shown, self._dropped, stream.lost, stream.scaled
-        return Summary(stream.panel, stream.size, self._method, *counts, round(self._played_s, 3))
+        seconds = round(self._played_s, 3)
+        return Summary(stream.panel, stream.size, self._method, *counts, seconds, tuple(self._faults))
 
     def _passes(self, zones: tuple[int, int]) -> Frames:
         yield from self._source.frames(zones)
@@ -145,7 +173,9 @@ class _Player:
             return load()
         if self._still is not None:
             return self._still
-        duty = duties(load(), zones, self._method)
+        picture = load()
+        duty = duties(picture, zones, self._method, knob=self._knob, display=self._display)
+        self.first = self.first or (picture, duty)
         if self._source.kind == "picture":
             self._still = duty
         return self._filter.step(duty, seconds) if self._filter else duty

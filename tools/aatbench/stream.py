@@ -4,7 +4,8 @@ import re
 import struct
 import threading
 import zlib
-from typing import Self
+from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +13,13 @@ from numpy.typing import ArrayLike
 from ._link import TIMEOUT_S
 from ._link.remote import RemoteBoard
 
-__all__ = ["Stream"]
+__all__ = ["Stream", "StreamFault"]
 
 _SHOW, _STOP = 0, 1
 _SHOWN, _SCALED, _NUMBER = 0x80, 0x40, 0x3F
 _ENDED = b"\x18"
 _GREETING = re.compile(rb"aatled stream 1 (\d+) (\d+) (\d+)\n")
+_FAULT = re.compile(rb"aatled fault (\S+) (\w+) (?:(\d+)|-) (\w+)\n")
 
 # The Pico waits 1 s for a good frame, so these leave room to lose three in a row.
 _REPEAT_S = 0.2
@@ -27,10 +29,19 @@ _ANSWER_S = 0.2
 _START = """\
 try:
     __import__('aatled.stream', None, None, ('serve',)).serve(
-        __import__('aatled._board.link', None, None, ('board',)).board().panels[{name!a}])
+        __import__('aatled._board.link', None, None, ('board',)).board().panels[{name!a}], faults={faults})
 finally:
     __import__('sys').stdout.buffer.write({ended!r})
 """
+
+
+class StreamFault(NamedTuple):
+    """As from `chip.faults()`, with the chip's name. `channel` is None for a fault of a whole die."""
+
+    chip: str
+    kind: str
+    channel: int | None
+    die: str
 
 
 class _Ended(ConnectionError):
@@ -62,9 +73,17 @@ class Stream:
     `size` is the panel's (cols, rows). Of the frames given to `show`, `shown` counts those that the Pico
     has confirmed, `scaled` those of them that the budget dimmed, and `lost` those that it never confirmed.
     After 1 s without a `show` or a `hold`, the Pico darkens the panel and ends the stream.
+
+    With `on_fault`, the Pico reads its chips between frames, and that is called once for each fault.
     """
 
-    def __init__(self, board: RemoteBoard, panel: str | None = None) -> None:
+    def __init__(
+        self,
+        board: RemoteBoard,
+        panel: str | None = None,
+        *,
+        on_fault: Callable[[StreamFault], object] | None = None,
+    ) -> None:
         self.panel = _panel_name(board, panel)
         self.shown = self.scaled = self.lost = 0
         self._link = board._session.link
@@ -72,7 +91,8 @@ class Stream:
         self._unanswered: dict[int, bool] = {}  # By number, oldest first: whether it is not a repeat.
         self._number = 0
         self._open = True
-        self._link.start(_START.format(name=self.panel, ended=_ENDED))
+        self._on_fault, self._line = on_fault, bytearray()
+        self._link.start(_START.format(name=self.panel, faults=on_fault is not None, ended=_ENDED))
         cols, rows, self._counts = self._greeting()
         self.size = cols, rows
         self._grays = np.zeros((rows, cols), np.uint16)
@@ -167,15 +187,27 @@ class Stream:
         return True
 
     def _take(self, byte: bytes) -> None:
-        """Anything but an answer is text that a callback printed."""
         number = byte[0] & _NUMBER
-        if byte[0] & _SHOWN and number in self._unanswered:
+        if not byte[0] & _SHOWN:
+            self._take_text(byte)
+        elif number in self._unanswered:
             self._asked_at = self._link.now()
             while (oldest := next(iter(self._unanswered))) != number:
                 self.lost += self._unanswered.pop(oldest)
             if self._unanswered.pop(number):
                 self.shown += 1
                 self.scaled += bool(byte[0] & _SCALED)
+
+    def _take_text(self, byte: bytes) -> None:
+        """A line is a fault, or else something that a callback printed."""
+        self._line += byte
+        if byte == b"\n":
+            found, self._line = _FAULT.search(self._line), bytearray()
+            if found and self._on_fault:
+                chip, kind, channel, die = found.groups()
+                self._on_fault(
+                    StreamFault(chip.decode(), kind.decode(), int(channel) if channel else None, die.decode())
+                )
 
     def _next_byte(self) -> bytes:
         if byte := self._link.receive(TIMEOUT_S * self._link.patience):

@@ -2,10 +2,12 @@
 
 import ujson as json
 from micropython import const
+from umachine import Pin
 
 import __main__  # type: ignore[import-not-found]
 
-from .._core.device import each, owners
+from .._board_file import read
+from .._core.device import each, inner, owners, pin_claim
 from . import Board, live, unreached
 
 TYPE_CHECKING = const(False)
@@ -44,6 +46,28 @@ def off() -> "list[str]":
             raise
         return []  # no board file, only drivers that were made by hand
     return [error for found in boards for error in unreached(found)]
+
+
+def fire_on(name: str, gpio: int, ms: float, options: "dict[str, Any]") -> "float | None":
+    """Arm a flash on a free pin, which is pulled to its idle level so that an open wire fires nothing."""
+    if pin_claim(gpio) in owners or gpio in read("board.json")[1]["gpios"]:
+        raise ValueError(f"GP{gpio} is in use by the board; trigger {name} from a free pin")
+    pin = Pin(gpio, Pin.IN, Pin.PULL_UP if options["falling"] else Pin.PULL_DOWN)
+    return board()[name].fire_on(pin, ms, **options)
+
+
+def sinks(name: str) -> "Any":
+    """What a chip's PWM sinks are wired to, or None if it has none. Unlike its lights, this keeps no heap."""
+    pair = inner(board().chips[name])
+    if not hasattr(pair, "strings"):
+        return None
+    strings, frame, vsync = pair.strings, pair.frame, pair.bus.vsync
+    found = []
+    for leader in strings.leaders():
+        zone = frame and frame.zone(frame.pairs.index(pair), leader)
+        members = strings.members(pair, leader)
+        found.append((zone, [(n, strings.most_dot[n], strings.full_ua[n >> 3]) for n in members]))
+    return frame and frame.name, (vsync.lowest, vsync.highest, vsync.counts), found
 
 
 def begin() -> "Any":

@@ -24,12 +24,24 @@ _CHECKS: "dict[str, Any]" = {
 }
 
 
-def remote() -> "list[dict[str, str]]":
-    return run(board())
+def remote(only: "str | None" = None) -> "list[dict[str, str]]":
+    return run(board(), only)
 
 
-def run(board: Board) -> "list[dict[str, str]]":
-    """Check every chip. However it ends, each is left as `off()` leaves it."""
+def acknowledging(bus: str, addresses: "list[int]") -> "list[int]":
+    """Those that take a byte. Unlike the bit-banged `scan()`, this has the timing that a driver has set."""
+    found = []
+    for address in addresses:
+        try:
+            board().buses[bus].writeto(address, b"\x05")  # a register's number, with no value to store
+            found.append(address)
+        except OSError:
+            pass
+    return found
+
+
+def run(board: Board, only: "str | None" = None) -> "list[dict[str, str]]":
+    """Check every chip, or `only` one. However it ends, each is left as `off()` leaves it."""
     report = []
 
     def attempt(name: str, what: str, proves: str, work: "Callable[..., Any]", *arguments: object) -> bool:
@@ -46,8 +58,9 @@ def run(board: Board) -> "list[dict[str, str]]":
         return all(finding[1] for finding in findings)
 
     for name, error in sorted(board.errors.items()):
-        attempt(name, "start-up", "chip", list, [("start-up", False, _without(name, error))])
-    drivers = [(name, inner(board.chips[name])) for name in sorted(board.chips)]
+        if only in (None, name):
+            attempt(name, "start-up", "chip", list, [("start-up", False, _without(name, error))])
+    drivers = [(name, inner(board.chips[name])) for name in sorted(board.chips) if only in (None, name)]
     try:
         tests = [(name, driver, _CHECKS[driver.part.partition("-")[0]]) for name, driver in drivers]
         dark = [(n, d, test) for n, d, test in tests if attempt(n, "goes dark", "chip", test.darken, d)]

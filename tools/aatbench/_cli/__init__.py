@@ -13,12 +13,13 @@ from typing import Annotated
 
 import typer
 
-from ._errors import OneLineGroup
+from ._help import ByJobGroup
 
 _EXAMPLES = """\b
 Examples:
   aatled demo
   aatled flash --board board.json
+  aatled bringup
   aatled set keypad.main 12mA
   aatled set --help
 """
@@ -37,7 +38,7 @@ _SPELLED = {
 
 def make_app() -> typer.Typer:
     app = typer.Typer(
-        cls=OneLineGroup,
+        cls=ByJobGroup,
         help="Drive AnalogicTech/Skyworks LED chips from a Raspberry Pi Pico.",
         epilog=_EXAMPLES,
         no_args_is_help=True,

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 # typer does not export this class, and its releases keep it in different modules.
-_UsageError: Any = typer.BadParameter.__base__
+UsageError: Any = typer.BadParameter.__base__
 
 
 @contextmanager
@@ -41,7 +41,7 @@ class OneLineGroup(TyperGroup):
 def _one_line_usage(root: Any) -> Iterator[None]:
     try:
         yield
-    except _UsageError as error:
+    except UsageError as error:
         if type(error).__name__ == "NoArgsIsHelpError":
             raise
         text = " ".join(error.format_message().split())

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .._link import Link
 
 DEFAULT_BOARD = Path("board.json")
+NEGATIVES = {"ignore_unknown_options": True}
+"""A command's `context_settings`, so that -5 is refused as a value, with the range."""
 
 Port = Annotated[
     str | None,
@@ -27,6 +29,12 @@ BoardFile = Annotated[
     Path | None, typer.Option("--board", metavar="FILE", help="The board file. Default: board.json.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
+Count = Annotated[
+    int | None,
+    typer.Option(
+        "--count", "-n", metavar="N", min=1, max=10**9, help="How often. Default: until `aatled off`."
+    ),
+]
 
 
 def open_link(port: str | None, sim: bool, board: Path | None) -> "Link":
@@ -43,6 +51,10 @@ def open_link(port: str | None, sim: bool, board: Path | None) -> "Link":
     from .._link.serial import SerialLink
 
     return SerialLink(port)
+
+
+def until(count: int | None) -> str:
+    return "until `aatled off`" if count is None else "once" if count == 1 else f"{count} times"
 
 
 def report(as_json: bool, data: object, text: str) -> None:

@@ -65,8 +65,14 @@ class Quantity(NamedTuple):
         return typer.Option(*flags, parser=parser, **settings)
 
 
+def tidy(number: float) -> float:
+    """So that an error quotes 40, and not 40.0."""
+    return int(number) if number.is_integer() else number
+
+
 VOLTS = Quantity("v", "3.6V")
 MA = Quantity("a", "60mA", power=-3, bare=-3, prefixes=_SMALL)
+LED_MA = MA._replace(needs_prefix=True)
 AMPS = Quantity("a", "1.6A", bare=None, prefixes=_SMALL)
 OHMS = Quantity("r|ω|ohms?", "10.2k")
 HENRIES = Quantity("h", "10uH", bare=None)

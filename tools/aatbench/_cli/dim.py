@@ -12,7 +12,7 @@ import typer
 
 from ._errors import one_line_errors
 from ._options import Json, report
-from ._quantities import DECIBELS
+from ._pictures import BLUR, FLOOR, GAMMA, Blur, Floor, Gamma, Knob, Preview, check_preview, save_preview
 
 
 def register(app: typer.Typer) -> None:
@@ -23,18 +23,11 @@ def dim(
     picture: Annotated[Path, typer.Argument(help="A picture file of up to 64 megapixels.")],
     zones: Annotated[str, typer.Option(metavar="COLSxROWS", help="The backlight's grid.")] = "16x16",
     method: Annotated[str, typer.Option(metavar="NAME", help="optimal, max or average.")] = "optimal",
-    knob: Annotated[
-        float | None,
-        DECIBELS.option(
-            metavar="DB", help="The PSNR that optimal aims at, above max's. Less saves more. Default: 0.25."
-        ),
-    ] = None,
-    gamma: Annotated[float, typer.Option(help="Linear light is the value to this power.")] = 2.2,
-    blur: Annotated[float, typer.Option(help="The sigma of the backlight's blur, in zone pitches.")] = 0.65,
-    floor: Annotated[float, typer.Option(help="The share of light that a closed LCD pixel passes.")] = 0.001,
-    preview: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the original, the backlight and the display.")
-    ] = None,
+    knob: Knob = None,
+    gamma: Gamma = GAMMA,
+    blur: Blur = BLUR,
+    floor: Floor = FLOOR,
+    preview: Preview = None,
     as_json: Json = False,
 ) -> None:
     """Work out a backlight's zones for a picture. Needs no Pico.
@@ -47,7 +40,6 @@ def dim(
       aatled dim photo.jpg --knob -3 --json
     """
     from .. import dimming
-    from ..dimming._preview import preview as draw
 
     with one_line_errors():
         grid = re.fullmatch(r"(\d{1,9})[xX×](\d{1,9})", zones.strip())
@@ -55,20 +47,16 @@ def dim(
             raise ValueError(f"--zones takes columns x rows, such as 16x9, not {zones!r}")
         if knob is not None and method != "optimal":
             raise ValueError("--knob is for --method optimal")
-        if preview and preview.suffix.lower() not in (".png", ".jpg", ".jpeg"):
-            raise ValueError(f"--preview takes a .png or .jpg file, not {preview}")
+        check_preview(preview, picture)
         cols, rows = int(grid[1]), int(grid[2])
         display = dimming.Display(gamma, blur, floor)
         with _quiet_decoders():
             pixels = dimming.read_picture(picture)
-        if preview and preview.exists() and preview.samefile(picture):
-            raise ValueError(f"--preview would overwrite the picture, {picture}")
         knob = dimming.DEFAULT_KNOB if knob is None else knob
         duty = dimming.duties(pixels, (cols, rows), method, knob=knob, display=display)
         result = display.measure(pixels, duty)
         if preview:
-            preview.parent.mkdir(parents=True, exist_ok=True)
-            draw(pixels, duty, display).save(preview)
+            save_preview(preview, pixels, duty, display)
         exact = math.isinf(result.psnr)
         data = {
             "method": method,

@@ -1,103 +1,69 @@
-"""`set`, `fire` and `off`."""
+"""`set` and `off`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._errors import one_line_errors
-from ._options import BoardFile, Json, Port, Sim, open_link, report
-from ._quantities import FRACTION, MA, SECONDS, VOLTS, Quantity
+from ._errors import UsageError, one_line_errors
+from ._options import NEGATIVES, BoardFile, Json, Port, Sim, open_link, report
+from ._quantities import FRACTION, LED_MA, VOLTS, tidy
+from ._simulated import open_rig, told
 
 if TYPE_CHECKING:
+    from .._lab.levels import Level
     from .._link import Link
 
-_MA = MA._replace(needs_prefix=True)
-_MS = SECONDS._replace(power=-3, bare=-3, needs_prefix=True)
-_LEVELS = {"set_ma": _MA, "set": FRACTION, "set_volts": VOLTS}  # the first that reads a value takes it
-_SETTLE_MS = 20
+_LEVELS = {"set_ma": LED_MA, "set": FRACTION, "set_volts": VOLTS}  # the first that reads a value takes it
 
 
 def register(app: typer.Typer) -> None:
-    negatives = {"ignore_unknown_options": True}  # So that -5 is refused as a value, with the range.
-    app.command("set", context_settings=negatives)(set_level)
-    app.command(context_settings=negatives)(fire)
+    app.command("set", context_settings=NEGATIVES)(set_level)
     app.command()(off)
 
 
 def set_level(
-    name: Annotated[str, typer.Argument(help="A light or regulator, such as lcd.main.")],
-    value: Annotated[str, typer.Argument(help="12mA, 12, 500uA, 40%, 1.8V, on or off.")],
+    words: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="NAME VALUE [NAME VALUE]...",
+            help="A light, zone, chip, panel, flash or regulator. Then 12mA, 500uA, 40%, 1.8V, on or off.",
+        ),
+    ],
     port: Port = None,
     sim: Sim = False,
     board: BoardFile = None,
     as_json: Json = False,
 ) -> None:
-    """Set a light or a regulator. All else stays as it is.
+    """Set lights, chips, panels or regulators.
 
-    A current takes the highest step at or below it. A percentage is brightness, as the eye sees it.
+    A current takes the highest step at or below it. A percentage is perceptual: 50% looks half as bright,
+    and is a quarter of the current. All else stays as it is, and if one value is refused none is set.
 
     \b
     Examples:
       aatled set keypad.main 12mA
-      aatled set tv.cs1 40%
+      aatled set phone.main 30mA phone.sub 10mA
+      aatled set wall 50% wall.3,2 5mA
       aatled set camera.ldo_a 1.8V
       aatled set lcd.main 500uA --sim --board board.json
     """
+    if unknown := [word for word in words if word.startswith("--")]:
+        raise UsageError(f"No such option: {unknown[0]}")
+    if len(words) % 2:
+        raise UsageError(f"The last name ({words[-1]}) has no value. Write a unit with no space, as in 12mA")
+    from .._lab.levels import set_levels
+
     with one_line_errors():
-        verb, arguments = _level(value)
-        with _live(port, sim, board, as_json) as live:
-            target = live[name]
-            reading = next((each for each in ("ma", "volts") if hasattr(target, each)), None)
-            if not (hasattr(target, verb) and (reading or verb == "off")):
-                takes = {"ma": "a current, a percentage, on or off", "volts": "volts, such as 1.8V, or off"}
-                if reading is None:
-                    raise ValueError(f"{name} is not a light or a regulator: `aatled status` lists them")
-                raise ValueError(f"{name} takes {takes[reading]}, not {value!r}")
-            getattr(target, verb)(*arguments)
-            if reading is None:
-                return report(as_json, {"name": name}, f"{name}: off")
-            level = getattr(target, reading)
-            text = f"{level:g} {'mA' if reading == 'ma' else 'V'}" if level else "off"
-            report(as_json, {"name": name, reading: level}, f"{name}: {text}")
-
-
-def fire(
-    name: Annotated[str, typer.Argument(help="A flash, such as camera.flash, or its chip.")],
-    ms: Annotated[str, typer.Argument(help="The length of the pulse: 20 or 20ms.")],
-    ma: Annotated[
-        str | None, typer.Option("--ma", metavar="CURRENT", help="The current, on an AAT2860: 400 or 400mA.")
-    ] = None,
-    port: Port = None,
-    sim: Sim = False,
-    board: BoardFile = None,
-    as_json: Json = False,
-) -> None:
-    """Fire a flash. The Pico times the pulse.
-
-    \b
-    Examples:
-      aatled fire phone.flash 20ms
-      aatled fire camera 50 --ma 400
-    """
-    with one_line_errors():
-        length = _amount(ms, _MS, "ms")
-        options = {} if ma is None else {"ma": _amount(ma, _MA, "mA")}
-        name = name if "." in name else f"{name}.flash"
-        with _live(port, sim, board, as_json, length) as live:
-            flash = live[name]
-            if not hasattr(flash, "fire"):
-                raise ValueError(f"{name} is not a flash")
-            fired_ma = flash.fire(length, **options)
-            text = f"{name}: fired for {length:g} ms" + (f" at {fired_ma:g} mA" if fired_ma else "")
-            report(as_json, {"name": name, "ms": length, "ma": fired_ma}, text)
+        asked = [(name, read_level(text)) for name, text in zip(words[::2], words[1::2], strict=True)]
+        with open_rig(port, sim, board, as_json) as rig:
+            outcomes = set_levels(rig, asked)
+            data = outcomes[0].data if len(outcomes) == 1 else {"set": [each.data for each in outcomes]}
+            report_levels(as_json, data, [each.text for each in outcomes], [level for _, level in asked])
 
 
 def off(
     name: Annotated[
-        str | None, typer.Argument(help="A chip, panel, light, flash or regulator. Default: every LED.")
+        str | None, typer.Argument(help="A chip, panel, zone, light, flash or regulator. Default: every LED.")
     ] = None,
     port: Port = None,
     sim: Sim = False,
@@ -112,15 +78,15 @@ def off(
       aatled off
       aatled off lcd
     """
-    with one_line_errors(), _watched_link(port, sim, board, False) as link:
+    with one_line_errors(), told(open_link(port, sim, board), sim, False) as link:
         if name is None:
             return _darken_all(link)
-        from .._link.remote import remote_board
+        from .._lab.rig import Rig
 
-        target = remote_board(link)[name]
-        if not hasattr(target, "off"):
+        target = Rig(link).find(name)
+        if target.kind == "bus":
             raise ValueError(f"{name} is a bus: name one of its chips")
-        target.off()
+        target.remote.off()
 
 
 def _darken_all(link: "Link") -> None:
@@ -136,34 +102,21 @@ def _darken_all(link: "Link") -> None:
         raise OSError(f"{'; '.join(unreached)}. Every other chip is dark")
 
 
-@contextmanager
-def _live(port: str | None, sim: bool, board: Path | None, quiet: bool, ms: float = 0) -> Iterator[Any]:
-    """The board."""
-    from .._link.remote import remote_board
+def read_level(text: str) -> "Level":
+    from .._lab.levels import Level
 
-    with _watched_link(port, sim, board, quiet, ms) as link:
-        yield remote_board(link)
+    return Level(text, *_level(text))
 
 
-@contextmanager
-def _watched_link(
-    port: str | None, sim: bool, board: Path | None, quiet: bool, ms: float = 0
-) -> Iterator["Link"]:
-    """A fake Pico then runs for `ms` more, and its models say what they saw."""
-    from .._link import SimLink
-
-    with open_link(port, sim, board) as link:
-        if not (sim and isinstance(link, SimLink)):
-            yield link
-            return
-        from ._watch import Watch
-
-        link.bench.board  # noqa: B018  (made first, so that only the command's own changes are told)
-        watch = Watch(link.bench.pico)
-        yield link
-        link.bench.pico.advance(ms + _SETTLE_MS)
-        for line in watch.news():
-            typer.echo(line, err=quiet)
+def report_levels(as_json: bool, data: dict[str, Any], lines: list[str], levels: "list[Level]") -> None:
+    """With a word on the first percentage that is not the same share of the current."""
+    shares = [level.arguments[0] for level in levels if level.verb == "set" and 0 < level.arguments[0] < 1]
+    if shares:
+        note = (
+            f"{100 * shares[0]:g}% is perceptual: it asks for {100 * shares[0] ** 2:.3g}% of the top current."
+        )
+        data, lines = data | {"note": note}, [*lines, note]
+    report(as_json, data, "\n".join(lines))
 
 
 def _level(text: str) -> tuple[str, list[float]]:
@@ -174,16 +127,5 @@ def _level(text: str) -> tuple[str, list[float]]:
         if (value := quantity.read(text)) is not None:
             if verb == "set" and not 0 <= value <= 1:
                 raise ValueError(f"a brightness must be from 0% to 100%, not {text}")
-            return verb, [_tidy(value)]
+            return verb, [tidy(value)]
     raise ValueError(f"cannot read {text!r} as a level: write it like 12mA, 500uA, 40%, 1.8V, on or off")
-
-
-def _amount(text: str, quantity: Quantity, unit: str) -> float:
-    if (value := quantity.read(text)) is None:
-        raise ValueError(f"cannot read {text!r} as {unit}: write it like 20 or 20{unit}")
-    return _tidy(value)
-
-
-def _tidy(number: float) -> float:
-    """So that an error quotes 40, and not 40.0."""
-    return int(number) if number.is_integer() else number

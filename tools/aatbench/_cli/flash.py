@@ -5,7 +5,6 @@ import itertools
 import os
 import re
 import sys
-from collections.abc import Iterator
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
@@ -13,12 +12,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ._console import progress
 from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile, Json, Port, report
 
 if TYPE_CHECKING:
     from .._link import Link
 
+_copying = functools.partial(progress, doing="Copying")
 _TESTS = re.compile(r"(^|/)(tests?/|test_[^/]*$|[^/]*_test\.py$|conftest\.py$)")
 
 
@@ -50,7 +51,7 @@ def flash(
         Path | None, typer.Option(metavar="FOLDER", help="Your own program: its main.py and modules.")
     ] = None,
 ) -> None:
-    """Install the firmware, a board file and your own program on a Pico.
+    """Install the firmware, a board file and your program.
 
     Hold BOOTSEL while you plug in a new Pico, and MicroPython is installed first. A boot.py, main.py or
     board.json of your own is kept as a .bak file. After an interruption, run it again. With no board file
@@ -76,7 +77,7 @@ def flash(
             raise ValueError(f'--pico is {pico}, but {path} says "{named}"')
         with _connect(port, drive, pico or named) as link:
             try:
-                done = install(link, file.data if file else None, _progress, program)
+                done = install(link, file.data if file else None, _copying, program)
             except UnfitMicroPython as error:
                 raise OSError(f"{error}{_rescue(link)}") from None
             names: list[str] = []
@@ -133,14 +134,3 @@ def _rescue(link: "Link") -> str:
     folders = (Path(f"pico-files-{number}") for number in itertools.count(1))
     folder = next(folder for folder in folders if not folder.exists())
     return f". Its files are saved in {folder}" if save_files(link, folder) else ""
-
-
-def _progress(paths: list[str]) -> Iterator[str]:
-    """A bar on a terminal, and otherwise a line for each file."""
-    if paths and sys.stderr.isatty():
-        with typer.progressbar(paths, label="Copying", show_pos=True, file=sys.stderr) as bar:
-            yield from bar
-        return
-    for number, path in enumerate(paths, 1):
-        typer.echo(f"Copying {number}/{len(paths)} {path}", err=True)
-        yield path

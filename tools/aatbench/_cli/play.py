@@ -1,17 +1,21 @@
 """`aatled play`: streams a source to a panel."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
+from ._pictures import BLUR, FLOOR, GAMMA, Blur, Floor, Gamma, Knob, Preview, check_preview, save_preview
 from ._quantities import HZ, SECONDS
 
 if TYPE_CHECKING:
+    from .._lab.rig import Rig
     from ..bench import Bench
     from ..play import Summary
+    from ..stream import StreamFault
 
 
 def register(app: typer.Typer) -> None:
@@ -37,6 +41,11 @@ def play(
     frames: Annotated[int | None, typer.Option(help="Stop after so many frames.")] = None,
     seconds: Annotated[float | None, SECONDS.option(metavar="TIME", help="Stop after so long.")] = None,
     smooth: Annotated[bool, typer.Option(help="Filter moving sources against flicker.")] = True,
+    knob: Knob = None,
+    gamma: Gamma = GAMMA,
+    blur: Blur = BLUR,
+    floor: Floor = FLOOR,
+    preview: Preview = None,
     port: Port = None,
     sim: Sim = False,
     board: BoardFile = None,
@@ -46,6 +55,7 @@ def play(
 
     A picture or a pattern stays until Ctrl-C. With --sim and no limit, any source plays once.
     The panel is dark afterwards. A video needs ffmpeg.
+    Faults are told as they appear, and give exit status 1.
 
     \b
     Examples:
@@ -53,27 +63,56 @@ def play(
       aatled play film.mp4 --loop
       aatled play ramp --sim --board examples/panel.json
     """
+    from .._lab.rig import Rig
     from .._link import SimLink
-    from .._link.remote import remote_board
+    from ..dimming import Display
     from ..play import _Player
 
     with one_line_errors():
-        player = _Player(source, method, fps, loop, frames, seconds, smooth)
+        check_preview(preview, Path(source))
+        display = Display(gamma, blur, floor)
+        player = _Player(source, method, fps, loop, frames, seconds, smooth, knob, display)
+        if preview and not player.has_pictures:
+            raise ValueError(f"--preview needs a picture, and {source} is a pattern")
         with open_link(port, sim, board) as link:
             meter = _Meter(link.bench) if isinstance(link, SimLink) else None
+            rig = Rig(link)
+            faults = _Faults(rig)
             try:
-                player.run(remote_board(link), panel, meter.read if meter else lambda: None)
+                player.run(rig.board, panel, meter.read if meter else lambda: None, faults.tell)
             except KeyboardInterrupt:
                 if player.stream is None:
                     raise
             summary = player.summary()
-            data, lines = asdict(summary), [_text(summary)]
+            data, lines = asdict(summary), [_text(summary), *faults.lines]
+            del data["faults"]
+            if faults.data:
+                data["faults"] = faults.data
             if meter:
                 data["measured"] = measured = meter.result(summary.panel)
                 lines += _measured_text(measured)
-    report(as_json, data, "\n".join(lines))
-    if meter and measured["broken_rules"]:
+        report(as_json, data, "\n".join(lines))
+        if preview and player.first:
+            save_preview(preview, *player.first, display)
+    if summary.faults or (meter and measured["broken_rules"]):
         raise typer.Exit(1)
+
+
+class _Faults:
+    """Each with its zone. The wiring is read beforehand, since a stream leaves no room for other calls."""
+
+    def __init__(self, rig: "Rig") -> None:
+        self._strings = rig.all_strings
+        self.data: list[dict[str, Any]] = []
+        self.lines: list[str] = []
+
+    def tell(self, fault: "StreamFault") -> None:
+        from .._lab.strings import fault_text, zone_of
+
+        zone = zone_of(self._strings, fault.chip, fault.channel)
+        self.data.append(fault._asdict() | {"zone": zone})
+        self.lines.append(f"Fault on {fault.chip}: {fault_text(fault.kind, fault.channel, fault.die, zone)}")
+        typer.echo(self.lines[-1], err=True)
 
 
 class _Meter:

@@ -1,13 +1,20 @@
 """`aatled selftest`: runs the firmware's checks, and says what they prove."""
 
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from ._console import progress
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
+
+if TYPE_CHECKING:
+    from .._link import Link
 
 _HEADINGS = {
     "pico": "These prove only the Pico's own waveform. A single-wire chip cannot answer; look at its LEDs:",
     "chip": "These prove that the chip answers, not that its LEDs light:",
+    "leds": "These prove that current flows through each string of LEDs:",
 }
 
 
@@ -15,25 +22,55 @@ def register(app: typer.Typer) -> None:
     app.command()(selftest)
 
 
-def selftest(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json: Json = False) -> None:
+def selftest(
+    strings: Annotated[
+        bool,
+        typer.Option(
+            "--strings",
+            help="Also find an AAT2400's open and shorted strings. Each lights briefly at its limit.",
+        ),
+    ] = False,
+    port: Port = None,
+    sim: Sim = False,
+    board: BoardFile = None,
+    as_json: Json = False,
+) -> None:
     """Check the Pico's pulses and the chips that can answer.
 
-    Lights LEDs only at their lowest step, fires no flash and leaves the regulators alone.
-    Every LED is off afterwards, also after Ctrl-C. The exit status is 1 if a check fails.
+    Without --strings it lights LEDs only at their lowest step. It fires no flash and leaves the regulators
+    alone. Every LED is off afterwards, also after Ctrl-C. The exit status is 1 if a check fails.
 
     \b
     aatled selftest
+    aatled selftest --strings
     aatled selftest --sim --board examples/board.json --json
     """
     from .._link import LONG_TIMEOUT_S
 
     with one_line_errors(), open_link(port, sim, board) as link:
         found = link.call("_board.selftest", "remote", timeout=LONG_TIMEOUT_S)
+        if strings:
+            found += _string_checks(link)
     checks = [{key: each[key] for key in ("chip", "check", "result", "proves", "detail")} for each in found]
     results = [check["result"] for check in checks]
     report(as_json, {"ok": "failed" not in results, "checks": checks}, _text(checks, results, sim))
     if "failed" in results:
         raise typer.Exit(1)
+
+
+def _string_checks(link: "Link") -> list[dict[str, str]]:
+    from .._lab.rig import Rig
+    from .._lab.strings import check_strings
+
+    rig = Rig(link)
+    chips = [
+        name for name in sorted(rig.board.chips, key=lambda name: (len(name), name)) if rig.strings(name)
+    ]
+    found = [(name, *check_strings(rig, name)) for name in progress(chips, "Testing strings")]
+    return [
+        {"chip": chip, "check": "strings", "result": result, "proves": "leds", "detail": detail}
+        for chip, result, detail in found or [("board", "not checked", "no AAT2400 is there to test")]
+    ]
 
 
 def _text(checks: list[dict[str, str]], results: list[str], sim: bool) -> str:

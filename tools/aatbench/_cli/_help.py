@@ -1,0 +1,31 @@
+"""The list of commands in `aatled --help`, by job."""
+
+from typing import Any
+
+from ._errors import OneLineGroup
+
+_JOBS = {
+    "First day": "demo wiring flash bringup selftest",
+    "Every day": "set fade blink pulse fire off status ui repl",
+    "Panels": "calibrate dim play",
+    "Design and measure": "design sweep check decoder emulate",
+}
+
+
+class ByJobGroup(OneLineGroup):
+    """A command that no job names is listed last."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        shown = {name: command for name, command in self.commands.items() if not command.hidden}
+        width = max(map(len, shown))
+        jobs = {job: [name for name in names.split() if name in shown] for job, names in _JOBS.items()}
+        jobs["Other"] = [name for name in shown if not any(name in names for names in jobs.values())]
+        with formatter.section("Commands"):
+            for job, names in jobs.items():
+                if names:
+                    formatter.write_heading(job)
+                    with formatter.indentation():
+                        room = formatter.width - formatter.current_indent - width - 2
+                        formatter.write_dl(
+                            [(n.ljust(width), shown[n].get_short_help_str(room)) for n in names]
+                        )

@@ -1,0 +1,40 @@
+"""The options of local dimming, which `dim` and `play` share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ._quantities import DECIBELS
+
+if TYPE_CHECKING:
+    from ..dimming import Display
+
+GAMMA, BLUR, FLOOR = 2.2, 0.65, 0.001  # Those of `Display`, which cannot be imported without NumPy.
+
+Knob = Annotated[
+    float | None,
+    DECIBELS.option(
+        metavar="DB", help="The PSNR that optimal aims at, above max's. Less saves more. Default: 0.25."
+    ),
+]
+Gamma = Annotated[float, typer.Option(help="Linear light is the value to this power.")]
+Blur = Annotated[float, typer.Option(help="The sigma of the backlight's blur, in zone pitches.")]
+Floor = Annotated[float, typer.Option(help="The share of light that a closed LCD pixel passes.")]
+Preview = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw the original, the backlight and the display.")
+]
+
+
+def check_preview(preview: Path | None, picture: Path) -> None:
+    if preview and preview.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise ValueError(f"--preview takes a .png or .jpg file, not {preview}")
+    if preview and preview.exists() and picture.exists() and preview.samefile(picture):
+        raise ValueError(f"--preview would overwrite the picture, {picture}")
+
+
+def save_preview(path: Path, picture: Any, duty: Any, display: "Display") -> None:
+    from ..dimming._preview import preview
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    preview(picture, duty, display).save(path)

@@ -1,0 +1,102 @@
+"""`fire`."""
+
+import re
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ._errors import one_line_errors
+from ._options import NEGATIVES, BoardFile, Count, Json, Port, Sim, report, until
+from ._quantities import LED_MA, SECONDS, Quantity, tidy
+from ._simulated import open_rig
+
+if TYPE_CHECKING:
+    from .._link import Link
+
+_MS = SECONDS._replace(power=-3, bare=-3, needs_prefix=True)
+_US = SECONDS._replace(power=-6, bare=-6)
+_GPIOS = range(30)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(context_settings=NEGATIVES)(fire)
+
+
+def fire(
+    name: Annotated[str, typer.Argument(help="A flash, such as camera.flash, or its chip.")],
+    ms: Annotated[str, typer.Argument(help="The length of the pulse: 20 or 20ms.")],
+    ma: Annotated[
+        str | None, typer.Option("--ma", metavar="CURRENT", help="The current, on an AAT2860: 400 or 400mA.")
+    ] = None,
+    on: Annotated[
+        str | None,
+        typer.Option("--on", metavar="PIN", help="Fire at each rising edge of a pin, such as GP15."),
+    ] = None,
+    falling: Annotated[bool, typer.Option("--falling", help="With --on: at each falling edge.")] = False,
+    delay: Annotated[
+        str | None, typer.Option(metavar="TIME", help="With --on: so long after the edge, such as 200us.")
+    ] = None,
+    count: Count = None,
+    port: Port = None,
+    sim: Sim = False,
+    board: BoardFile = None,
+    as_json: Json = False,
+) -> None:
+    """Fire a flash, now or from a trigger pin.
+
+    The Pico times the pulse. With --sim, a trigger pin is given one edge.
+
+    \b
+    Examples:
+      aatled fire phone.flash 20ms
+      aatled fire camera 50 --ma 400
+      aatled fire camera 20ms --on GP15 --count 1
+    """
+    with one_line_errors():
+        length = _amount(ms, _MS, "ms")
+        options: dict[str, Any] = {} if ma is None else {"ma": _amount(ma, LED_MA, "mA")}
+        delay_us = round(_amount(delay or "0", _US, "us"))
+        gpio = None if on is None else _gpio(on)
+        if gpio is None and (falling or delay or count):
+            raise ValueError("--falling, --delay and --count need --on")
+        name = name if "." in name else f"{name}.flash"
+        with open_rig(port, sim, board, as_json, length + delay_us / 1000) as rig:
+            flash = rig.find(name)
+            if flash.kind != "flash":
+                raise ValueError(f"{name} is not a flash")
+            data: dict[str, Any] = {"name": name, "ms": length}
+            if gpio is None:
+                data["ma"] = flash.remote.fire(length, **options)
+                return report(as_json, data, f"{name}: fired for {_pulse(data)}")
+            edges = {"falling": falling, "delay_us": delay_us, "n": count}
+            data["ma"] = rig.link.call("_board.link", "fire_on", name, gpio, length, options | edges)
+            edge = f"{'falling' if falling else 'rising'} edge of GP{gpio}"
+            text = f"{name}: armed for {_pulse(data)} on each {edge}, {until(count)}"
+            report(as_json, data | {"on": gpio} | edges, text)
+            if sim:
+                _give_edge(rig.link, gpio, falling)
+
+
+def _pulse(data: dict[str, Any]) -> str:
+    return f"{data['ms']:g} ms" + (f" at {data['ma']:g} mA" if data["ma"] else "")
+
+
+def _give_edge(link: "Link", gpio: int, falling: bool) -> None:
+    from .._link import SimLink
+
+    assert isinstance(link, SimLink)
+    link.bench.advance(1)
+    link.bench.pico.drive(gpio, int(not falling))
+
+
+def _gpio(text: str) -> int:
+    found = re.fullmatch(r"(?i:gp(?:io)?)?(\d\d?)", text.strip())
+    if not (found and int(found[1]) in _GPIOS):
+        raise ValueError(f"--on takes a pin from GP0 to GP{_GPIOS[-1]}, not {text!r}")
+    return int(found[1])
+
+
+def _amount(text: str, quantity: Quantity, unit: str) -> float:
+    if (value := quantity.read(text)) is None:
+        raise ValueError(f"cannot read {text!r} as {unit}: write it like 20 or 20{unit}")
+    return tidy(value)
