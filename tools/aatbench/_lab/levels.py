@@ -211,7 +211,7 @@ def _plan_panel(rig: Rig, panel: Target, level: Level) -> _Step:
 
     def lights() -> dict[tuple[int, int], dict[str, Any]]:
         chips = {name: rig.board[name].status()["lights"] for name in {each.chip for each in zones.values()}}
-        return {zone: chips[string.chip][string.output] for zone, string in zones.items()}
+        return {zone: chips[string.chip][string.outputs[0]] for zone, string in zones.items()}
 
     def gray(string: String, name: str, limit_ma: float | None) -> int:
         dot = string.most_dot

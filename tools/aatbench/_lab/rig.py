@@ -50,8 +50,13 @@ class String:
     """Of a whole period."""
 
     @property
-    def output(self) -> str:
-        return f"cs{self.channels[0] + 1}"
+    def outputs(self) -> list[str]:
+        """The chip's names for its channels. The first is the light's."""
+        return [f"cs{channel + 1}" for channel in self.channels]
+
+    def dot_of(self, light: Any) -> int:
+        """The present DOT, which a calibration may have lowered."""
+        return round(float(light.steps.sink_ua) / 1000 / self.full_ma * MOST_DOT)
 
     def ma(self, dot: int, gray: int) -> float:
         return self.full_ma * dot / MOST_DOT * gray / self.counts
@@ -94,7 +99,9 @@ class Rig:
         for zone, sinks in wired:
             channels, dots, full_ua = zip(*sinks, strict=True)
             place = (zone % cols, zone // cols) if panel and zone != _NO_ZONE else None
-            strings.append(String(chip, channels, panel, place, sum(full_ua) / 1000, min(dots), grays, counts))
+            strings.append(
+                String(chip, channels, panel, place, sum(full_ua) / 1000, min(dots), grays, counts)
+            )
         return strings
 
     def zones(self, panel: str) -> dict[tuple[int, int], String]:
@@ -106,7 +113,7 @@ class Rig:
         if not (zone := _ZONE.fullmatch(name)):
             return name
         string = self.zones(zone[1])[int(zone[2]), int(zone[3])]
-        return f"{string.chip}.{string.output}"
+        return f"{string.chip}.{string.outputs[0]}"
 
     def model(self, chip: str) -> Model | None:
         """What stands in for the chip, on the fake Pico."""

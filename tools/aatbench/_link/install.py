@@ -147,6 +147,20 @@ def save_files(link: Link, folder: Path) -> int:
     return len(paths)
 
 
+def get_file(link: Link, path: str) -> bytes | None:
+    link.exec(_HELPERS)
+    return _read(link, path) if _ask(link, f"_mode({path!r})") else None
+
+
+def put_file(link: Link, path: str, data: bytes | None) -> None:
+    """Write and verify one file, or with None remove it."""
+    link.exec(_HELPERS)
+    if data is None:
+        link.exec(f"if _mode({path!r}): os.remove({'/' + path!r})", timeout=LONG_TIMEOUT_S)
+    else:
+        _copy(link, path, data)
+
+
 @dataclass
 class _Record:
     """What earlier runs put outside the package: the hashes of aatled's files, and the program's by path."""

@@ -1,0 +1,106 @@
+"""Changes options in a board file and nothing else: its layout, notes, line ends and encoding stay."""
+
+import codecs
+import itertools
+import json
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..board import read_board
+
+
+class Key(NamedTuple):
+    section: str
+    name: str
+    option: str
+
+
+Options = Mapping[Key, Any]
+
+_UTF16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_BETWEEN = re.compile(r"[ \t\r\n,:]*")
+_DECODER = json.JSONDecoder(strict=False)
+
+
+class _Member(NamedTuple):
+    key: int
+    start: int
+    end: int
+
+
+def with_options(data: bytes, options: Options) -> bytes:
+    """`data` is a board file that has been checked, and has each option's chip, bus or panel."""
+    encoding = _UTF16.get(data[:2], "latin-1")  # which passes UTF-8 and any code page through untouched
+    text = data.decode(encoding)
+    for key, value in options.items():
+        text = _with_option(text, key, value)
+    return text.encode(encoding)
+
+
+def save(path: Path, options: Options) -> Path | None:
+    """Returns the backup, or None if nothing had to change. A result that would be refused is not saved."""
+    old = read_board(path).data
+    new = with_options(old, options)
+    if new == old:
+        return None
+    file = path.resolve()  # A link stays a link.
+    if not os.access(file, os.W_OK):
+        raise PermissionError(f"{path} is read-only")
+    with tempfile.TemporaryDirectory(dir=file.parent) as folder:
+        staged = Path(folder) / file.name
+        staged.write_bytes(new)
+        shutil.copymode(file, staged)
+        try:
+            read_board(staged)
+        except ValueError as error:
+            problem = str(error).removeprefix(f"{staged}: ")
+            raise ValueError(f"{path} is left as it was, since with the change: {problem}") from None
+        names = (path.with_name(f"{path.name}.bak{number}") for number in itertools.count(1))
+        backup = next(name for name in names if not os.path.lexists(name))
+        shutil.copy2(file, backup)
+        staged.replace(file)
+    return backup
+
+
+def _with_option(text: str, key: Key, value: Any) -> str:
+    brace = text.index("{")
+    for name in (key.section, key.name):
+        brace = _members(text, brace)[name].start
+    members = _members(text, brace)
+    member = members.get(key.option) or list(members.values())[-1]
+    line_end = re.search(r"\r\n?|\n|$", text)[0] or "\n"  # type: ignore[index]
+    line = re.split(r"[\r\n]", text[: member.key])[-1]
+    new_line = line_end + line[: len(line) - len(line.lstrip(" \t"))]
+    spelled = _spelled(value, new_line)
+    if key.option in members:
+        return text[: member.start] + spelled + text[member.end :]
+    gap = new_line if line_end in text[brace : member.key] else " "
+    return f'{text[: member.end]},{gap}"{key.option}": {spelled}{text[member.end :]}'
+
+
+def _members(text: str, brace: int) -> dict[str, _Member]:
+    """Where each key and value lies in the object that opens at `brace`."""
+
+    def next_token(at: int) -> int:
+        return _BETWEEN.match(text, at).end()  # type: ignore[union-attr]
+
+    members, at = {}, next_token(brace + 1)
+    while text[at] != "}":
+        name, after = _DECODER.raw_decode(text, at)
+        start = next_token(after)
+        end = _DECODER.raw_decode(text, start)[1]
+        members[name], at = _Member(at, start, end), next_token(end)
+    return members
+
+
+def _spelled(value: Any, new_line: str) -> str:
+    """A grid gets a line for each row."""
+    if not (isinstance(value, list) and isinstance(value[0], list)):
+        return json.dumps(value)
+    indent = "\t" if new_line.endswith("\t") else "  "
+    return "[" + ",".join(new_line + indent + json.dumps(row) for row in value) + new_line + "]"

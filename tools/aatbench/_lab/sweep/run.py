@@ -1,0 +1,60 @@
+"""A sweep's readings and verdicts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..rig import Rig
+from ..scales import Scale
+from .plan import Plan, Step
+
+Reader = Callable[[float], float | None]
+"""Is given the nominal mA. Returns the measured mA, or None to skip the step."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """`least_ma`, `most_ma` and `verdict` are None where the datasheet gives no tolerance."""
+
+    code: int | None
+    scale: Scale | None
+    nominal_ma: float
+    measured_ma: float | None
+    error_pct: float | None
+    least_ma: float | None
+    most_ma: float | None
+    verdict: str | None
+
+
+def run(rig: Rig, plan: Plan, dwell_s: float, read: Reader, keep: Callable[[Row], None]) -> None:
+    """However it ends, the light is then dark, or the error says that it may not be."""
+    try:
+        for step in plan.steps:
+            nominal = step.set()
+            rig.board[plan.chip].wait()
+            rig.link.sleep(dwell_s)
+            keep(_row(step, nominal, read(nominal)))
+    finally:
+        try:
+            plan.end()
+        except KeyboardInterrupt:
+            plan.end()
+            raise
+        except OSError as error:
+            raise OSError(f"{error}. The light may still be lit") from None
+
+
+def model_reader(rig: Rig, plan: Plan) -> Reader:
+    model = rig.model(plan.chip)
+    assert model is not None
+    return lambda _: sum(map(model.ma, plan.outputs))
+
+
+def _row(step: Step, nominal: float, measured: float | None) -> Row:
+    least, most = step.tolerance or (None, None)
+    error = verdict = None
+    if measured is not None:
+        measured = float(f"{measured:.6g}")
+        error = round(100 * (measured / nominal - 1), 2) + 0  # which makes -0.0 plain 0.0
+        if step.tolerance:
+            verdict = "pass" if step.tolerance[0] <= measured <= step.tolerance[1] else "fail"
+    return Row(step.code, step.scale, nominal, measured, error, least, most, verdict)
