@@ -1,3 +1,4 @@
+import json
 import shlex
 from pathlib import Path
 
@@ -5,7 +6,11 @@ import pytest
 from typer.testing import CliRunner
 
 from aatbench import _cli
+from aatbench._link import SimLink
 from aatbench._link import bootsel as _bootsel
+from aatbench.bench import Bench
+from aatbench.board import read_board
+from aatbench.chips._parts import Part
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -41,3 +46,36 @@ def aatled(monkeypatch, tmp_path):
         return result.stdout
 
     return run
+
+
+@pytest.fixture
+def run(aatled):
+    """Like `aatled`, for any exit status. Returns the whole result."""
+
+    def run(line, status=0, typed=None):
+        result = CliRunner().invoke(_cli.make_app(), shlex.split(line), input=typed, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture
+def wired(aatled, monkeypatch):
+    """Writes board.json, and returns the one bench that commands then reach, with or without --sim.
+
+    Keywords go to every model, so that the chips can differ from what the board file says.
+    """
+
+    def wired(board, **reading):
+        Path("board.json").write_text(board if isinstance(board, str) else json.dumps(board, indent=2))
+        make, file = Part.make, read_board("board.json")
+        with monkeypatch.context() as patch:
+            patch.setattr(Part, "make", lambda part, variant, **given: make(part, variant, **given | reading))
+            patch.setattr("aatbench.bench.read_board", lambda path: file)
+            bench = Bench("board.json")
+        monkeypatch.setattr("aatbench.bench.Bench", lambda path: bench)
+        monkeypatch.setattr("aatbench._link.serial.SerialLink", lambda port: SimLink(bench))
+        return bench
+
+    return wired

@@ -1,6 +1,7 @@
 """`aatled selftest`: runs each family's own check on every chip of a board."""
 
 from micropython import const
+from utime import sleep_ms
 
 from .._chips import FAMILIES
 from .._core.device import inner
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
     Finding = tuple[str, bool | None, str]  # the check, whether it passed or None if not made, and the detail
 
+_WAKE_MS = const(100)  # for a chip that a constructor has just woken, and given up on
 _RESULTS = {True: "passed", False: "failed", None: "not checked"}
 
 # Each has the check's NAME, whether it PROVES the "chip" or only the "pico", `darken` and `check`.
@@ -30,10 +32,11 @@ def remote(only: "str | None" = None) -> "list[dict[str, str]]":
 
 def acknowledging(bus: str, addresses: "list[int]") -> "list[int]":
     """Those that take a byte. Unlike the bit-banged `scan()`, this has the timing that a driver has set."""
-    found = []
+    i2c, found = board().buses[bus], []
+    sleep_ms(_WAKE_MS)
     for address in addresses:
         try:
-            board().buses[bus].writeto(address, b"\x05")  # a register's number, with no value to store
+            i2c.writeto(address, b"\x05")  # a register's number, with no value to store
             found.append(address)
         except OSError:
             pass

@@ -1,0 +1,159 @@
+"""`aatled sweep`, read from the models, from typed lines and from a meter on the loopback interface."""
+
+import csv
+import json
+import socket
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from cli_boards import aat2400, aat2860, currents, panel, wire
+from PIL import Image
+
+
+@pytest.fixture
+def meter():
+    """Serves `answer(n)` to the nth query for a current, or nothing if that is None. Returns the resource."""
+    pytest.importorskip("pyvisa_py")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def serve(answer):
+            with suppress(OSError), server.accept()[0] as connection, connection.makefile("rb") as lines:
+                for count, line in enumerate(lines):
+                    reply = {b"*IDN?\n": lambda _: "LOOPBACK,DMM", b"MEAS:CURR:DC?\n": answer}[line](count)
+                    if reply is not None:
+                        connection.sendall(f"{reply}\r\n".encode())
+
+        def start(answer):
+            threading.Thread(target=serve, args=[answer], daemon=True).start()
+            return f"TCPIP::127.0.0.1::{server.getsockname()[1]}::SOCKET"
+
+        yield start
+
+
+def rows(result):
+    return json.loads(result.stdout)["rows"]
+
+
+def saved(column):
+    with open("out.csv", newline="") as file:
+        return [row[column] for row in csv.DictReader(file)]
+
+
+@pytest.mark.parametrize(
+    ("board", "light", "count", "first", "judged"),
+    [
+        (wire("AAT3104-1"), "main", 16, (16, 0.5), [(15, 1.6, 2.4), (1, 27, 33)]),
+        (wire("AAT3104-2"), "main", 32, (32, 0.5), [(30, 1.6, 2.4), (1, 28, 34)]),
+        (wire("AAT3131"), "main", 7, (2, 0.5), [(8, 18, 22)]),
+        (wire("AAT3131"), "sub", 3, (9, 1), [(25, 27, 33)]),
+        (wire("AAT2803"), "sub", 49, (5, 0.05), [(15, 3.69, 4.51), (1, 27, 33)]),
+        (aat2860(), "main", 32, (31, 0.5), [(28, 2.55, 3.45), (1, 27, 33)]),
+        (aat2860(part="AAT2860-4"), "torch", 3, (2, 20), [(0, 54, 66)]),
+        (aat2400(), "cs9", 16, (4, 0.059), [(4091, 58.427, 61.424)]),
+        (aat2400(rset_ohms=6040), "cs1", 16, (4, 0.058), []),
+    ],
+)
+def test_codes_and_tolerances_are_the_datasheets(run, wired, board, light, count, first, judged):
+    bench = wired(board)
+    found = rows(run(f"sweep chip.{light} --sim --json --dwell 10ms"))
+    assert (len(found), (found[0]["code"], found[0]["nominal_ma"])) == (count, first)
+    assert [(row["code"], row["least_ma"], row["most_ma"]) for row in found if row["verdict"]] == judged
+    assert [row["measured_ma"] for row in found] == pytest.approx(
+        [row["nominal_ma"] for row in found], abs=0.001
+    )
+    assert (currents(bench), bench.broken_rules()) == ({}, [])
+
+
+def test_each_scale_is_covered_up_to_the_limit_and_freed_again(run, wired, aatled):
+    bench = wired(wire("AAT2803", limit_ma={"main": 6.5}))
+    found = rows(run("sweep chip.main --sim --json"))
+    assert {row["scale"]: row["nominal_ma"] for row in found} == {"low": 2, 15: 6, 20: 6.3, 30: 6.2}
+    assert bench.peak_ma("chip.main") == 6.3
+    aatled("set chip.sub 0.5")
+    assert "must be dark" in run("sweep chip.main --sim", 2).stderr
+    assert currents(bench) == {"sub": 0.5}
+
+
+def test_an_aat3104_that_adds_its_bursts_still_gets_each_step(run, wired):
+    wired(wire("AAT3104-1", limit_ma={"main": 7}), additive=True)
+    assert [row["measured_ma"] for row in rows(run("sweep chip.main --sim --json"))] == [0.5, 2, 4, 6]
+
+
+@pytest.mark.parametrize(("vary", "codes"), [("gs", [4, 2048, 4091]), ("DOT", [1, 43, 84])])
+def test_a_zone_keeps_its_limit_and_its_calibration(run, wired, vary, codes):
+    bench = wired(panel(2, 1, {"peak_ma": 30, "limit_ma": {"cs2": 20}}, calibration=[1, 0.5]))
+    found = rows(run(f"sweep wall.1,0 --sim --json --vary {vary} --points 3"))
+    assert [row["code"] for row in found] == codes
+    assert bench.peak_ma("chip.cs2") <= 20
+    assert bench.board["chip.cs2"].read_back()["dot"] == 64
+
+
+def test_typed_readings_may_be_skipped_or_retyped_and_one_may_fail(run, wired):
+    wired(wire("AAT3131"))
+    run("sweep chip.sub --csv out.csv --plot out.png", 1, typed="\nsome\n-14,7\n0.0335 A\n")
+    assert saved("measured_ma") == ["", "14.7", "33.5"]
+    assert saved("error_pct") == ["", "-2.0", "11.67"]
+    assert saved("verdict") == ["", "", "fail"]
+    assert (200, 30, 30) in {colour for _, colour in Image.open("out.png").convert("RGB").getcolors(1 << 24)}
+
+
+def test_stopping_keeps_the_rows_and_darkens(run, wired):
+    bench = wired(wire("AAT3131"))
+    result = run("sweep chip.main --csv out.csv --plot out.svg --json", 130, typed="0.5\n1.3\nq\n")
+    assert (saved("nominal_ma"), json.loads(result.stdout)["complete"]) == (["0.5", "1.3"], False)
+    assert (currents(bench), Path("out.svg").exists()) == ({}, True)
+
+
+def test_a_meter_is_read_after_the_dwell(run, wired, meter):
+    bench = wired(wire("AAT3131"))
+    lit_ms = []
+
+    def answer(_):
+        lit_ms.append(bench.now_ms - bench.model("chip").changes[-1].t_ns / 1e6)
+        return f"{bench.ma('chip.sub') * -0.00105:+.6E}"
+
+    result = run(f"sweep chip.sub --dwell 2s --json --meter {meter(answer)}")
+    assert [(row["error_pct"], row["verdict"]) for row in rows(result)] == [(5, None), (5, None), (5, "pass")]
+    assert lit_ms == pytest.approx([2000] * 3, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("third", "reason"), [(None, "did not answer"), ("+9.9E37", "overloaded"), ("12 V", "not in amperes")]
+)
+def test_a_meter_that_fails_leaves_the_light_dark_and_the_rows_saved(run, wired, meter, third, reason):
+    bench = wired(wire("AAT3131"))
+    resource = meter(lambda n: "1E-3 ADC" if n < 3 else third)
+    assert reason in run(f"sweep chip.main --csv out.csv --timeout 1 --meter {resource}", 2).stderr
+    assert (saved("measured_ma"), currents(bench)) == (["1.0", "1.0"], {})
+
+
+def test_a_meter_that_is_not_there_shows_before_any_light(run, wired):
+    pytest.importorskip("pyvisa_py")
+    bench = wired(wire("AAT3131"))
+    with socket.socket() as shut:
+        shut.bind(("127.0.0.1", 0))
+        resource = f"TCPIP::127.0.0.1::{shut.getsockname()[1]}::SOCKET"
+        assert f"the meter {resource}" in run(f"sweep chip.main --meter {resource}", 2).stderr
+    assert bench.model("chip").changes == []
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [
+        ("chip", "one is chip.main"),
+        ("chip.sub", "no step gives light"),
+        ("chip.main --points 4", "for an AAT2400"),
+        ("chip.main --plot out.bmp", ".png"),
+        ("chip.main --plot board.json/out.png", "board.json"),
+        ("chip.main --dwell -1", "--dwell"),
+        ("chip.main --meter COM3", "VISA resource"),
+    ],
+)
+def test_refusals_light_nothing_and_keep_an_older_file(run, wired, line, reason):
+    bench = wired(wire("AAT3131", limit_ma={"sub": 0.5}))
+    Path("out.csv").write_text("older")
+    (error,) = run(f"sweep {line} --csv out.csv", 2).stderr.splitlines()
+    assert reason in error
+    assert (Path("out.csv").read_text(), bench.model("chip").changes) == ("older", [])
