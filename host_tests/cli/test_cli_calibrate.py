@@ -74,6 +74,7 @@ def test_zones_with_no_leds_and_ignored_ones_do_not_count(calibrate):
         ("9,9,9\n9,0,9", "", "zone 1,1 reads 0"),
         ("9,9,2\n9,9,-9", "", "zone 2,0 reads 2; zone 2,1 reads -9"),
         ("9,9,9\n9,,9", "", "line 2: zone 1,1 is empty"),
+        ("#N/A,9,9\n9,9,9", "", "zone 0,0 is '#N/A'"),
         ("9,nan,9\n9,9,9", "", "zone 1,0 is 'nan'"),
         ("9.5;9,5;9\n9;9;9", "", "mixes decimal marks"),
         ("PK\x03\x04", "", "save its sheet as CSV"),

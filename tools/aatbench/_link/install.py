@@ -152,13 +152,9 @@ def get_file(link: Link, path: str) -> bytes | None:
     return _read(link, path) if _ask(link, f"_mode({path!r})") else None
 
 
-def put_file(link: Link, path: str, data: bytes | None) -> None:
-    """Write and verify one file, or with None remove it."""
+def put_file(link: Link, path: str, data: bytes) -> None:
     link.exec(_HELPERS)
-    if data is None:
-        link.exec(f"if _mode({path!r}): os.remove({'/' + path!r})", timeout=LONG_TIMEOUT_S)
-    else:
-        _copy(link, path, data)
+    _copy(link, path, data)
 
 
 @dataclass

@@ -4,7 +4,7 @@ import platform
 from contextlib import suppress
 from typing import Any
 
-from ..._link import LONG_TIMEOUT_S, ChipError, Link, SimLink
+from ..._link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError, SimLink
 from ..._link.install import get_file, put_file
 from ...board import BoardFile
 from ...firmware import version
@@ -16,17 +16,26 @@ _RUNTIME = "[(i.version[:3], i._machine) for i in [__import__('sys').implementat
 
 
 class TrialPico:
-    """Each `restart` gives a new `rig`. The Pico's own board file is never changed."""
+    """Each `restart` gives a new `rig`. The Pico's own board file is never changed.
+
+    A board can leave too little heap to copy a file, so that comes after a reset.
+    """
+
+    rig: Rig
 
     def __init__(self, link: Link, file: BoardFile) -> None:
         self._link, self._file = link, file
         self.simulated = isinstance(link, SimLink)
-        self._on_trial = False
-        if get_file(link, "board.json") != file.data:
+        self._tried: dict[Key, Any] = {}  # what the trial file has
+        self._chips: dict[str, Any] = {}
+        try:
+            theirs = get_file(link, "board.json")
+        except PicoMemoryError:
+            self._reset()
+            theirs = get_file(link, "board.json")
+        if theirs != file.data:
             raise ValueError("the Pico does not have this board file: run `aatled flash` with it first")
-        with suppress(ChipError):  # A chip in trouble is what a bring-up is for.
-            self._darken_all()
-        self.rig = Rig(link)
+        self._reset()
         # The driver measures the burst step only if it is not told.
         told = [name for name, bus in file.buses.items() if "burst_step" in bus and "sdo" in bus]
         self.trying: dict[Key, Any] = {Key("buses", name, "burst_step"): None for name in told}
@@ -42,22 +51,26 @@ class TrialPico:
 
     def restart(self) -> None:
         """Make the board anew, with the options that it is `trying`. That also frees the last chip's heap."""
-        if self.trying:
-            self._on_trial = True
-            put_file(self._link, _TRIAL, with_options(self._file.data, self.trying))
+        self._chips = {}
         self._link.soft_reset()
+        if self.trying != self._tried:
+            self._tried = dict(self.trying)
+            put_file(self._link, _TRIAL, with_options(self._file.data, self.trying))
+            self._link.soft_reset()
         if self.trying:
-            self._link.exec(f"__import__('aatled').Board({'/' + _TRIAL!r})", timeout=LONG_TIMEOUT_S)
+            self._link.exec(f"__import__('aatled').Board('/{_TRIAL}')", timeout=LONG_TIMEOUT_S)
         self.rig = Rig(self._link)
+        self._chips = self.rig.board.chips
 
     def leave(self) -> None:
         """Dark, and back on its own board file."""
         try:
             self._darken_all()
         finally:
-            if self._on_trial:
-                put_file(self._link, _TRIAL, None)
+            if self._tried:
                 self._link.soft_reset()
+                with suppress(OSError):  # Ctrl-C may have come before it was written.
+                    self._link.exec(f"__import__('os').remove('/{_TRIAL}')")
 
     def sleep(self, seconds: float) -> None:
         self._link.sleep(seconds)
@@ -67,8 +80,14 @@ class TrialPico:
         return self._link.bench.model(chip) if isinstance(self._link, SimLink) else None
 
     def darken(self, chip: str) -> None:
-        if made := self.rig.board.chips.get(chip):
-            made.off()
+        if chip in self._chips:
+            self._chips[chip].off()
+
+    def _reset(self) -> None:
+        """Darken first, since a reset stops VSYNC before boot.py runs. Trouble is for the checks to find."""
+        with suppress(ChipError, PicoMemoryError):
+            self._darken_all()
+        self._link.soft_reset()
 
     def _darken_all(self) -> None:
         self._link.call("_board.link", "off", timeout=LONG_TIMEOUT_S)

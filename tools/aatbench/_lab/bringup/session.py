@@ -43,7 +43,7 @@ class Session:
             except KeyboardInterrupt:
                 self._pico.leave()
                 raise
-            except OSError as error:
+            except (OSError, MemoryError) as error:
                 raise OSError(f"{error}. LEDs may still be lit") from None
 
     @property

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 from statistics import mode
@@ -13,9 +14,9 @@ Zone = tuple[int, int]
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx, .ods and .numbers; .xls
 _SEPARATORS = "\t;,| "
-_UNIT = re.compile(r"\s*(cd ?/ ?m\^?[2²]|nits?|lux|lx|fl|%)$", re.IGNORECASE)
+_UNIT = re.compile(r"\s*(cd ?/ ?m\^?2|nits?|lux|lx|fl|%)$", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|median|min|max)(imum)?s?\W*", re.IGNORECASE)
-_GROUPING = " '\u2019\u00a0\u202f"
+_GROUPING = " '\u2019"
 _NUMBERS = {  # by the decimal mark
     mark: re.compile(
         rf"[-+]?(?=[{mark}]?\d)([1-9]\d{{0,2}}([{other}{_GROUPING}]\d{{3}})+|\d*)([{mark}]\d*)?([eE][-+]?\d\d?)?"
@@ -66,7 +67,7 @@ def _rows(text: str, separator: str) -> list[_Row]:
         rows = [_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error:
         return []
-    return [row for row in rows if row.numbers() and not row.cells[0].startswith("#")]
+    return [row for row in rows if row.numbers() and not row.cells[0].startswith("# ")]
 
 
 def _without_margins(rows: list[_Row], cols: int, count: int) -> list[_Row]:
@@ -134,7 +135,7 @@ def _spread(values: dict[Zone, float]) -> float:
 
 
 def _number(cell: str, mark: str) -> float | None:
-    text = _UNIT.sub("", cell).replace("−", "-")
+    text = _UNIT.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-")
     if not _NUMBERS[mark].fullmatch(text):
         return None
     return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(mark, "."))
