@@ -51,6 +51,7 @@ def test_the_nearest_pair_keeps_to_the_limits(aatled, wired):
         ("camera.ldo_a 1.85V", "steps of 0.1"),
         ("phone.flash on", "flash_load_ma"),
         ("camera.flash on", "camera.torch"),
+        ("phone.flash on camera.flash on", "one flash at a time"),
         ("strip.cs1 0.01", "out of range"),
         ("strip 5", "give the unit"),
         ("lcd.main 1", "two levels"),

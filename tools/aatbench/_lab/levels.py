@@ -74,11 +74,8 @@ def _check_kind(target: Target, level: Level) -> None:
     takes, verbs = _VERBS[target.kind]
     if level.verb not in verbs:
         raise ValueError(f"{target.name} takes {takes}, not {level.text!r}")
-    if (
-        target.kind in ("chip", "panel")
-        and level.verb == "set_ma"
-        and level.text.strip()[-1] in "0123456789."
-    ):
+    bare = level.text.strip()[-1] in "0123456789."
+    if bare and target.kind in ("chip", "panel"):
         raise ValueError(
             f"{target.name} is not a light but a whole {target.kind}, "
             f"so give the unit: {level.text}mA or {level.text}%"
@@ -87,11 +84,7 @@ def _check_kind(target: Target, level: Level) -> None:
 
 def _checked(target: Target, level: Level) -> Level:
     """The level, in a form that the firmware will not refuse."""
-    if (
-        target.kind == "regulator"
-        and level.arguments
-        and round(1000 * level.arguments[0]) not in _REGULATOR_MV
-    ):
+    if level.verb == "set_volts" and round(1000 * level.arguments[0]) not in _REGULATOR_MV:
         raise ValueError(f"{target.name} takes 1.5 to 3.0 V in steps of 0.1, not {level.text}")
     if target.kind == "light" and level.verb != "off":
         ma = _current(target.name, level, target.remote.steps, target.remote.limit_ma)
@@ -113,6 +106,8 @@ def _wishes(rig: Rig, asked: Iterable[tuple[str, Level]]) -> list[tuple[Target, 
         if target.kind == "chip" and level.verb != "off":
             implied |= {light.remote: (light, level) for light in rig.lights(name)}
     wishes = [wish for wish in (implied | named).values() if wish[0].kind != "chip" or wish[1].verb == "off"]
+    if sum(_turn(wish) == 0 for wish in wishes) > 1:  # The second could be refused with the first lit.
+        raise ValueError("switch on one flash at a time")
     return sorted(wishes, key=_turn)
 
 
