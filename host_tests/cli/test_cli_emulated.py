@@ -4,13 +4,14 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from aatbench._link.serial import SerialLink
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
-from aatbench.firmware import build
+from aatbench.firmware import build, root_files
 
 BOARD = '{"version": 1, "chips": {"phone": {"part": "AAT2803", "en_set": 4, "en_fl": 5}}}'
 ECHO = """import micropython, sys
@@ -71,3 +72,22 @@ def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_p
         start, end = (change.t_ns for change in phone.changes if change.output == "flash")
         assert end - start < 100e6
         assert (phone.ma("main"), phone.ma("flash"), circuit.violations) == (0, 0, [])
+
+
+@pytest.mark.slow
+@pytest.mark.emulated
+def test_a_pair_a_stopped_sweep_and_a_trigger(run, emulator_image):
+    Path("board.json").write_text(BOARD)
+    circuit = read_board("board.json").circuit()
+    phone, files = circuit.models["phone"], {"board.json": BOARD, "boot.py": root_files()["boot.py"]}
+    with EmulatedPico(circuit, files=files, image=emulator_image) as pico:
+        with pico.serve() as port:
+            run(f"sweep phone.sub --dwell 0 --port {port}", 130, typed="0.05\nq\n")
+            assert (phone.peak_ma("sub"), phone.ma("sub")) == (0.5, 0)
+            run(f"set phone.main 30 phone.sub 10 --port {port}")
+            run(f"fire phone 2ms --on GP15 --port {port}")
+        pico.drive(15, 1)
+        pico.advance(5)
+        start, end = (change.t_ns for change in phone.changes if change.output == "flash")
+        assert end - start == pytest.approx(2e6, rel=0.01)
+        assert (phone.ma("main"), phone.ma("sub"), circuit.violations) == (30, 9.5, [])

@@ -7,7 +7,7 @@ import typer
 from ._errors import UsageError, one_line_errors
 from ._options import NEGATIVES, BoardFile, Json, Port, Sim, open_link, report
 from ._quantities import FRACTION, LED_MA, VOLTS, tidy
-from ._simulated import open_rig, told
+from ._simulated import told
 
 if TYPE_CHECKING:
     from .._lab.levels import Level
@@ -52,11 +52,12 @@ def set_level(
     if len(words) % 2:
         raise UsageError(f"The last name ({words[-1]}) has no value. Write a unit with no space, as in 12mA")
     from .._lab.levels import set_levels
+    from .._lab.rig import Rig
 
     with one_line_errors():
         asked = [(name, read_level(text)) for name, text in zip(words[::2], words[1::2], strict=True)]
-        with open_rig(port, sim, board, as_json) as rig:
-            outcomes = set_levels(rig, asked)
+        with told(open_link(port, sim, board), sim, as_json) as link:
+            outcomes = set_levels(Rig(link), asked)
             data = outcomes[0].data if len(outcomes) == 1 else {"set": [each.data for each in outcomes]}
             report_levels(as_json, data, [each.text for each in outcomes], [level for _, level in asked])
 

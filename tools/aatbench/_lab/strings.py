@@ -16,10 +16,11 @@ def fault_text(kind: str, channel: int | None, die: str, zone: tuple[int, int] |
 
 
 def check_strings(rig: Rig, chip: str) -> tuple[str, str]:
-    """The result, as the self-test words it, and its detail. Every string lights briefly at its limit."""
+    """The result, as the self-test words it, and its detail. Each string lights briefly, and is then dark."""
     strings = rig.strings(chip)
     try:
         faults = rig.board[chip].test_strings()
+        rig.board[chip].off()  # which lowers EN again
     except ConnectionError:
         raise
     except (ValueError, OSError) as error:  # The first is for want of SDO.
