@@ -95,6 +95,8 @@ READINGS = [
         "settled: a burst steps the address by 1",
         {"burst_step": 1},
     ),
+]
+SLOW_READINGS = [
     (aat2400(), {"address": 9}, "search", "settled: its straps give address 9", {"address": 9} | STEP),
     (aat2400(), {"rset_ohms": (10200, None)}, "search", "failed: only the AAT2400 answers", {}),
     (aat2400(), {}, "DOT is linear", "it is linear", STEP),
@@ -111,7 +113,10 @@ READINGS = [
 ]
 
 
-@pytest.mark.parametrize(("board", "reading", "check", "finding", "options"), READINGS)
+@pytest.mark.parametrize(
+    ("board", "reading", "check", "finding", "options"),
+    READINGS + [pytest.param(*each, marks=pytest.mark.slow) for each in SLOW_READINGS],
+)
 def test_each_reading_of_each_open_point(bringup, wired, board, reading, check, finding, options):
     bench = wired(board, **reading)
     checks, found = bringup(status=int(finding.startswith("failed")))

@@ -118,10 +118,11 @@ def test_blink_and_pulse(aatled, wired):
     times, levels = zip(*history(bench), strict=True)
     assert levels == (8, 0, 8, 0)
     assert [t - times[0] for t in times] == pytest.approx([0, 100, 400, 500], abs=2)
-    aatled("pulse chip.main 400ms")
-    bench.advance(600)
-    assert currents(bench)["main"] >= 7
-    assert bench.peak_ma("chip.main") == 8
+    aatled("pulse chip.main 400ms --level 12mA")
+    assert currents(bench) == {"main": 0.5}
+    bench.advance(590)
+    assert currents(bench)["main"] >= 11
+    assert bench.peak_ma("chip.main") == 12
 
 
 @pytest.mark.parametrize(
