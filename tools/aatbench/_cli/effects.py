@@ -130,8 +130,10 @@ def _repeat(
     if level.verb == "off" or 0 in level.arguments:
         raise ValueError(f"--level must give light, and {peak} does not")
     for light, to in effect_lights(rig, name, level):
-        if to.arguments:  # A fade chooses the level, without the jump that a set would show.
-            getattr(light.remote, _FADES[to.verb])(*to.arguments, _DAY_MS)
+        if to.arguments and effect == "pulse":
+            getattr(light.remote, _FADES[to.verb])(*to.arguments, _DAY_MS)  # chooses the level, with no jump
+        elif to.arguments:
+            getattr(light.remote, to.verb)(*to.arguments)
         getattr(light.remote, effect)(**times, n=count)
     data = {"name": name, "effect": effect, **times, "n": count}
     report_levels(as_json, data, [f"{name}: {text}, {until(count)}"], [level])
