@@ -26,7 +26,7 @@ def emulate(
     ] = 0,
     quiet: Annotated[bool, typer.Option("--quiet", help="Do not print the currents as they change.")] = False,
 ) -> None:
-    """Serve an emulated Pico, with the firmware installed, to the other commands.
+    """Serve an emulated Pico to the other commands and mpremote.
 
     Real MicroPython runs on an emulated RP2040, wired to models of the board file's chips. It is tens of
     times slower than a Pico. The first line is the --port to give. Ctrl-C ends it, and its files are lost.
