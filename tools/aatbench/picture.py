@@ -1,17 +1,15 @@
 """Draws what chips saw and did: wires, labelled commands, currents and broken rules.
 
-Lengths are in inches, with y running down the page.
+Lengths are in inches, with y running down the page. Matplotlib is slow to load, so it is imported to draw.
 """
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
 from .chips import Change, Command, Violation
@@ -22,7 +20,7 @@ _LEFT, _SPAN, _RIGHT = 1.0, 12.4, 0.6
 _POINTS = 8
 _LETTER = 0.602 * _POINTS / 72  # the width of a letter in the monospaced font
 _LINE = 0.16
-_WIRE_HEIGHT, _CURRENT_HEIGHT = 0.2, 0.4
+_WIRE_HEIGHT, _CURRENT_HEIGHT, _VOLTS_HEIGHT = 0.2, 0.4, 1.0
 _SLANT = 40  # degrees
 
 _IDLE_RATIO = 30  # a gap is idle once it is this many times the short ones
@@ -30,7 +28,7 @@ _WIDEST_FOLD = 0.9
 
 _INK, _FAINT, _FOLD, _RED = "#1f2933", "#66727f", "#eef1f4", "#c81e1e"
 _COMMAND, _HIGH, _CURRENT, _CURRENT_FILL = "#1f62b0", "#d3e2f3", "#b45309", "#fcd9a0"
-_HATCH = "#b8c0c9"
+_HATCH, _VOLTS, _UNSURE = "#b8c0c9", "#0f766e", "#fbe3e3"
 _STYLE: Any = {
     "font.family": "monospace",
     "font.size": _POINTS,
@@ -38,6 +36,15 @@ _STYLE: Any = {
     "text.parse_math": False,
     "agg.path.chunksize": 10_000,
 }
+
+
+class Volts(NamedTuple):
+    """A signal as a scope saw it."""
+
+    points: ArrayLike
+    """Its (t_ns, volts) pairs in order."""
+    limits: Sequence[float] = ()
+    """The most that is a low and the least that is a high. The band between them is shaded."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +62,14 @@ class Trace:
     """Captions by their t_ns, such as the calls that caused the commands."""
     start_ns: int | None = None
     end_ns: int | None = None
+    volts: Mapping[str, Volts] = field(default_factory=dict)
+    """For signals in `edges`. Each is drawn above its wire."""
 
 
 def draw(traces: Iterable[Trace], path: str | Path, *, dpi: int = 120) -> None:
     """Write a .png or .svg with a panel for each trace. Labels that find no room are left out."""
+    import matplotlib
+
     path = Path(path)
     if path.suffix.lower() not in (".png", ".svg"):
         raise ValueError(f"a picture's name must end in .png or .svg, not {path.name!r}")
@@ -108,6 +119,8 @@ class _Page:
     """A figure that grows downwards. `y` is where the next lane starts."""
 
     def __init__(self) -> None:
+        from matplotlib.figure import Figure
+
         self._figure = Figure()
         self.axes = self._figure.add_axes((0, 0, 1, 1))
         self.axes.set_axis_off()
@@ -158,6 +171,8 @@ class _Panel:
         top = page.y
         self._commands()
         for name, edges in self._wires.items():
+            if name in trace.volts:
+                self._volts(trace.volts[name])
             self._wire(name, edges)
         for output in dict.fromkeys(change.output for change in trace.changes):
             self._current(output, np.array([(c.t_ns, c.ma) for c in trace.changes if c.output == output]))
@@ -231,6 +246,27 @@ class _Panel:
         page.y += _WIRE_HEIGHT
         page.plot(xs, _WIRE_HEIGHT * levels, _INK, _HIGH)
         page.y += 0.09
+
+    def _volts(self, volts: Volts) -> None:
+        page, (times, values) = self._page, np.asarray(volts.points, float).reshape(-1, 2).T
+        least, most = np.fmin.reduce(np.append(values, 0)), np.fmax.reduce([*values, *volts.limits, 1])
+        page.y += 0.05 + _VOLTS_HEIGHT
+
+        def y(value: Any) -> Any:
+            return page.y - _VOLTS_HEIGHT * (value - least) / (most - least)
+
+        if volts.limits:
+            low, high = map(y, volts.limits)
+            page.axes.broken_barh(
+                [(_LEFT, _SPAN)], (high, low - high), color=_UNSURE, linewidth=0, zorder=0.5
+            )
+        free = np.inf
+        for tick in *volts.limits, most:
+            if y(tick) < free:
+                page.text(_LEFT - 0.1, y(tick), f"{tick:.1f} V", ha="right")
+                free = y(tick) - 0.11
+        page.line(self._time.x(times), y(values), _VOLTS, 0.6)
+        page.y += 0.1
 
     def _current(self, output: str, changes: _Floats) -> None:
         page = self._page

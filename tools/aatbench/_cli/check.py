@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +13,7 @@ import typer
 from ..chips._parts import CHOICES, find_part, option_help
 from ._errors import one_line_errors
 from ._options import Json
-from ._quantities import HZ, MA, OHMS, SECONDS, Quantity
+from ._quantities import HZ, MA, OHMS, SECONDS, VOLTS, Quantity
 
 _NS = SECONDS._replace(power=-9, bare=-6)
 
@@ -44,7 +45,7 @@ def _address(text: str | None) -> int | None:
     return None if text is None else int(text, 16 if "x" in text.lower() else 10)
 
 
-def _signals(pairs: list[str]) -> dict[str, str]:
+def _pairs(pairs: list[str]) -> dict[str, str]:
     for pair in pairs:
         if "=" not in pair:
             raise ValueError(f"--signal takes SIGNAL=CHANNEL, such as en_set=D0, not {pair!r}")
@@ -86,6 +87,12 @@ def check(
     time_unit: Annotated[
         str | None, _option("--time-unit", "UNIT", "Of a CSV's times, if it does not say: s, ms, us or ns.")
     ] = None,
+    threshold: Annotated[
+        str | None,
+        _option(
+            "--threshold", "VOLTS", "Where a scope's trace makes an edge. Default: the middle of its swing."
+        ),
+    ] = None,
     address: Annotated[str | None, _option("--address", "N", option_help("address"))] = None,
     rset: Annotated[str | None, _option("--rset", "OHMS", option_help("rset"))] = None,
     burst_step: Annotated[int | None, _option("--burst-step", "1|2", option_help("burst_step"))] = None,
@@ -96,7 +103,7 @@ def check(
         float | None, MA.option("--flash-load", metavar="MA", help=option_help("flash_load"))
     ] = None,
 ) -> None:
-    """Hold a logic-analyser capture to a chip's datasheet.
+    """Hold an analyser's or a scope's capture to a chip's datasheet.
 
     Prints what the chip did and each broken rule. Exits with 0 when the capture is clean, 1 when a rule is
     broken, and 2 when it cannot be read.
@@ -105,19 +112,21 @@ def check(
     Examples:
       aatled check backlight.sr --part aat2803
       aatled check bus.csv --part aat2860-2 --signal scl=D0 --signal sda=D1 --json
+      aatled check scope.csv --part aat3104-2 --threshold 0.9V --plot scope.png
       aatled check tv.vcd --part aat2400 --rset 6.04k --plot tv.svg --from 20ms --to 21ms
     """
     from ..capture import read_capture
-    from ..check import _output, _plot, check_capture
+    from ..check import _output, _plot, _signals, check_capture
 
     with one_line_errors(2):
-        find_part(part)  # what is mistyped is refused before a long read
+        family, _ = find_part(part)  # what is mistyped is refused before a long read
         if plot and plot.suffix.lower() not in (".png", ".svg"):
             raise ValueError(f"--plot takes a name that ends in .png or .svg, not {plot.name!r}")
         from_ns, to_ns = _time("--from", start), _time("--to", end)
         rate = _amount("--sample-rate", sample_rate, HZ, "24MHz")
+        volts, signals = _amount("--threshold", threshold, VOLTS, "1.2V"), _pairs(signal or [])
         options: dict[str, Any] = {
-            "signals": _signals(signal or []),
+            "signals": signals,
             "from_reset": from_reset,
             "address": _address(address),
             "rset": _amount("--rset", rset, OHMS, "10.2k"),
@@ -128,9 +137,18 @@ def check(
             "flash_load": flash_load,
         }
         with _progress("Reading") as progress:
-            captured = read_capture(capture, sample_rate=rate, time_unit=time_unit, progress=progress)
+            captured = read_capture(
+                capture,
+                sample_rate=rate,
+                time_unit=time_unit,
+                threshold=volts,
+                choose=partial(_signals.candidates, family, signals),
+                progress=progress,
+            )
         with _progress("Checking") as progress:
             report = check_capture(captured, part, from_ns=from_ns, to_ns=to_ns, progress=progress, **options)
+        if volts is not None and not any(captured.channels[name].analog for name in report.signals.values()):
+            report.notes.append("--threshold had no effect, as no signal was captured in volts.")
         if plot:
             plot.parent.mkdir(parents=True, exist_ok=True)
             if cut := _plot.plot(captured, report, plot, from_ns, to_ns):

@@ -1,25 +1,52 @@
-"""What every reader returns, and the limits that they share."""
+"""What every reader is asked and returns, and the limits that they share."""
 
 from array import array
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 MAX_FILE_BYTES = 2 << 30
 MAX_UNPACKED_BYTES = 8 << 30
 MAX_LINE = 65_536
 MAX_CHANNELS = 4096
 MAX_EDGES = 50_000_000
+MAX_VOLTS = 500_000_000
 MAX_NS = 4 * 10**18  # The difference of two times still fits in 64 bits.
 
+_ANALYSER_CHANNELS = 64
+
 Progress = Callable[[float], object]
+Chooser = Callable[[Sequence[str]], Collection[str]]
 
 
 class CaptureError(ValueError):
     """A file that cannot be read. The message is one line that names the cause."""
+
+
+@dataclass(frozen=True, eq=False)
+class Analog:
+    """The volts that a channel's edges were made from. A sample that the file lacks is NaN."""
+
+    volts: NDArray[np.float16]
+    knots: tuple[NDArray[np.float64], NDArray[np.float64]]
+    """The numbers of some samples, and their times in ns. Those between them are evenly spaced."""
+    threshold_v: float | None
+    """None where the channel does not move."""
+    hysteresis_v: float = 0
+    """How far past the threshold it must go for an edge."""
+    runts: int = 0
+    """How often it crossed the threshold and went back with no edge."""
+
+    def times_ns(self, samples: ArrayLike) -> NDArray[np.int64]:
+        return np.asarray(np.rint(np.interp(np.asarray(samples, float), *self.knots)), np.int64)
+
+    def samples(self, times_ns: ArrayLike) -> NDArray[np.int64]:
+        """The number of the sample that is nearest to each time."""
+        return np.asarray(np.rint(np.interp(np.asarray(times_ns, float), *self.knots[::-1])), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,21 +55,49 @@ class Channel:
 
     first: int
     edges_ns: NDArray[np.int64]
+    analog: Analog | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """The channels in file order. `resolution_ns` is the sample period, as stated or as the times prove.
-
-    `guessed` says that none was stated, and `exact` that the times also look computed, as a simulator's do.
-    """
+    """The channels in file order. `resolution_ns` is the sample period, as stated or as the times prove."""
 
     channels: dict[str, Channel]
     start_ns: int
     end_ns: int
     resolution_ns: float
     exact: bool = False
+    """The times look computed, as a simulator's do."""
     guessed: bool = False
+    """No sample period was stated."""
+    few_rows: bool = False
+    """And the times are too few to show one, so `resolution_ns` means nothing."""
+    open_end: bool = False
+    """The file stops at an edge, and does not say how long the capture went on."""
+    notes: tuple[str, ...] = ()
+    """What the reader assumed or left out."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `read_capture`."""
+
+    hz: float | None
+    unit_ns: float | None
+    threshold_v: float | None
+    choose: Chooser
+    progress: Progress
+
+    def chosen(self, logic: Sequence[str], analog: Sequence[str] = ()) -> set[str]:
+        """The channels to read. An analyser's are all read: they cost little, and show how it sampled."""
+        chosen = set(self.choose([*logic, *analog]))
+        if len(logic) <= _ANALYSER_CHANNELS:
+            chosen.update(logic)
+        if len(chosen) > MAX_CHANNELS:
+            raise CaptureError(
+                f"more than {MAX_CHANNELS:,} channels, which is the limit: name the wires with --signal"
+            )
+        return chosen
 
 
 class Wire:
@@ -67,40 +122,35 @@ class Wire:
             edges = edges[counts % 2 == 1]
         self.edges.frombytes(edges.tobytes())
 
+    def channel(self, start_ns: int, analog: Analog | None = None) -> Channel:
+        edges = np.frombuffer(self.edges, np.int64)
+        edges = edges[np.searchsorted(edges, start_ns, "right") :]
+        return Channel(max(self.level, 0) ^ len(edges) & 1, edges, analog)
 
-def check_size(wires: Sequence[Wire]) -> None:
-    if len(wires) > MAX_CHANNELS:
-        raise CaptureError(f"more than {MAX_CHANNELS:,} channels, which is the limit: export fewer")
+
+def check_edges(wires: Iterable[Wire]) -> None:
     if sum(len(wire.edges) for wire in wires) > MAX_EDGES:
         raise CaptureError(f"more than {MAX_EDGES:,} edges, which is the limit: export a shorter stretch")
 
 
-def finish(
-    names: Sequence[str],
-    wires: Sequence[Wire],
-    start_ns: int,
-    end_ns: int,
-    period: float,
-    guessed: bool = False,
-) -> Capture:
-    """A name that is taken gets a number, as in "D0 (2)". A `guessed` period is from the times alone."""
-    channels: dict[str, Channel] = {}
-    for name, wire in zip(names, wires, strict=True):
-        edges = np.frombuffer(wire.edges, np.int64)
-        edges = edges[np.searchsorted(edges, start_ns, "right") :]
-        unique, count = name, 1
-        while unique in channels:
-            count += 1
-            unique = f"{name} ({count})"
-        channels[unique] = Channel(max(wire.level, 0) ^ len(edges) & 1, edges)
-    exact = guessed and not any(_dithers(channel, period) for channel in channels.values())
-    return Capture(channels, start_ns, end_ns, max(float(period), 1.0), exact, guessed)
+def check_volts(samples: int) -> None:
+    if samples > MAX_VOLTS:
+        raise CaptureError(
+            f"more than {MAX_VOLTS:,} analog samples, which is the limit: export a shorter stretch"
+        )
 
 
-def _dithers(channel: Channel, period: float) -> bool:
-    """Sampling makes like pulses differ by one period. Round times that never do were not sampled."""
-    widths = np.diff(channel.edges_ns[:100_000])
-    return any((np.diff(np.unique(widths[level::2])) < 1.5 * period).any() for level in (0, 1))
+def unique(names: Iterable[str]) -> list[str]:
+    """A name that is taken gets a number, as in "D0 (2)"."""
+    taken: dict[str, None] = {}
+    uses: Counter[str] = Counter()
+    for name in names:
+        numbered = name
+        while numbered in taken:
+            uses[name] += 1
+            numbered = f"{name} ({uses[name] + 1})"
+        taken[numbered] = None
+    return list(taken)
 
 
 def shown(value: str) -> str:

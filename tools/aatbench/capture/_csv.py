@@ -1,162 +1,151 @@
-"""The rows of a CSV file from Saleae Logic, sigrok or a spreadsheet."""
+"""A CSV file from a logic analyser, an oscilloscope or a spreadsheet."""
 
 import math
-import re
-import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._capture import MAX_NS, Capture, CaptureError, Wire, check_size, finish, shown
-from ._csv_layout import Layout, cells, find_layout, is_comment
+from ._analog import Trace
+from ._capture import MAX_NS, Capture, Channel, Request, Wire, check_edges, check_volts, shown
+from ._csv_head import read_head
+from ._csv_layout import Layout, find_layout
+from ._csv_rows import NO_LEVEL, Parser
+from ._grid import HANDFUL, Grid, Rows
 from ._text import Block
-from ._time import Grid
-
-_SPELLINGS = {"TRUE": "1", "FALSE": "0", "−": "-", "\xa0": "", "\u202f": ""}
 
 
-def read_csv(blocks: Iterator[Block], hz: float | None, unit_ns: float | None) -> Capture:
-    _, head = next(blocks)
-    layout = find_layout(head, hz, unit_ns)
-    table = _Table(layout)
-    for block in chain([(layout.first_line + 1, head.split("\n", layout.first_line)[-1])], blocks):
+def read_csv(blocks: Iterator[Block], request: Request) -> Capture:
+    _, text = next(blocks)
+    layout = find_layout(read_head(text), request)
+    table = _Table(layout, request)
+    for block in chain([(layout.first_line + 1, text.split("\n", layout.first_line)[-1])], blocks):
         table.read(*block)
-        check_size(table.wires)
-    grid = table.grid
-    period = max(1e9 / layout.hz if layout.hz else grid.period_ns(), table.blur_ns)
-    end_ns = round(table.count * period) if layout.time_column is None else grid.end_ns
-    return finish(
-        layout.names,
-        table.wires,
-        grid.start_ns,
-        end_ns,
-        period,
-        not layout.hz and period > table.blur_ns and layout.time_column is not None,
-    )
+    capture = table.capture()
+    if names := ", ".join(map(shown, layout.left_out)):
+        note = f"Left out the columns that are neither 0s and 1s nor known to be volts: {names}."
+        return replace(capture, notes=(*capture.notes, note))
+    return capture
 
 
 class _Table:
-    def __init__(self, layout: Layout) -> None:
-        self.wires = [Wire() for _ in layout.columns]
-        self.grid = Grid()
-        self.count = 0
-        self.blur_ns = 0.0
-        """How coarsely the largest time is written, or held in a float."""
-        self._layout = layout
+    """Gathers the rows. A scope's are counted, and get their times only when all are in."""
+
+    def __init__(self, layout: Layout, request: Request) -> None:
+        self._layout, self._clock, self._threshold_v = layout, layout.clock, request.threshold_v
+        self._logic = [column for column in layout.columns if not column.volts]
+        analog = [column for column in layout.columns if column.volts]
+        chosen = request.chosen([each.name for each in self._logic], [each.name for each in analog])
+        self._wires = {column: Wire() for column in self._logic if column.name in chosen}
+        self._traces = {column: Trace() for column in analog if column.name in chosen}
+        self._parser = Parser(layout, self._logic, list(self._traces))
+        self._grid, self._rows = Grid(), Rows(keep_uneven=layout.scope or bool(self._traces))
         self._origin: np.datetime64 | None = None
-        self._columns = layout.columns + ([] if layout.time_column is None else [layout.time_column])
-        self._fields: list[Any] = [("levels", "f4", (len(layout.columns),))]
-        if layout.time_column is not None:
-            self._fields.append(("time", "f8" if layout.zone is None else "M8[ns]"))
+        self._last_ns = -math.inf
+        self._last_levels: NDArray[Any] | None = None
+        self._start_ns = self._end_ns = self._changes = 0
+        self._changed_last = False
+        self._blur_ns = 0.0
+        """How coarsely the largest time is written, or held in a float."""
 
     def read(self, number: int, text: str) -> None:
-        lines = self._plain(text).split("\n")
-        rows = self._rows(lines)
-        if rows is None:
-            lines = self._samples_only(text, lines)
-            rows = self._rows(lines)
-
-        def refuse(row: int, column: int | None, cause: str) -> NoReturn:
-            index = [n for n, line in enumerate(lines) if line][row]
-            value = cells(text.split("\n")[index], self._layout.delimiter)[column or 0 :][:1]
-            what = f"{shown(value[0])} {cause}" if value else "the row is cut short"
-            raise CaptureError(f"line {number + index}: {what}")
-
-        if rows is None:
-            row, column = self._unreadable([line for line in lines if line])
-            refuse(row, column, "is not a time" if column == self._layout.time_column else "is not 0 or 1")
+        rows = self._parser.parse(number, text)
         if not len(rows):
             return
-        levels, times_ns = rows["levels"], self._times_ns(rows)
-        for row, column in np.argwhere((levels != 0) & (levels != 1))[:1]:
-            refuse(row, self._columns[column], "is not 0 or 1")
-        for row in np.flatnonzero(~(np.abs(times_ns) < MAX_NS))[:1]:
-            refuse(row, self._layout.time_column, "is out of range for a time")
-        times_ns = times_ns.astype(np.int64)
-        steps = np.diff(times_ns, prepend=self.grid.end_ns if self.grid else times_ns[0])
-        for row in np.flatnonzero(steps < 0)[:1]:
-            refuse(row, self._layout.time_column, "goes back in time")
-        if self._layout.time_column is not None and not steps.all():
-            repeats = (rows["time"][1:] == rows["time"][:-1]) & (levels[1:] != levels[:-1]).any(axis=1)
-            for row in np.flatnonzero(repeats)[:1]:
+        levels, exact_ns = self._levels(rows), self._times_ns(rows)
+        times_ns = np.rint(exact_ns).astype(np.int64) if self._clock.zone is None else exact_ns
+        before = levels[:1] if self._last_levels is None else self._last_levels
+        changed = (levels != np.concatenate([before, levels[:-1]])).any(axis=1)
+        if not self._layout.scope and self._clock.column is not None:
+            for row in np.flatnonzero(changed[1:] & (rows["time"][1:] == rows["time"][:-1]))[:1]:
                 cause = "is also the time of the row before, with other levels: save the times unrounded"
-                refuse(row + 1, self._layout.time_column, cause)
-        self.grid.add(times_ns)
-        self.count += len(rows)
-        for wire, column in zip(self.wires, levels.T, strict=True):
-            wire.extend(times_ns, column)
+                self._parser.refuse(row + 1, self._clock.column, cause)
+        if not self._rows.count:
+            self._start_ns = int(times_ns[0])
+        self._end_ns, self._last_levels, self._changed_last = (
+            int(times_ns[-1]),
+            levels[-1:],
+            bool(changed[-1]),
+        )
+        self._changes += int(np.count_nonzero(changed))
+        self._grid.add(times_ns[changed])
 
-    def _plain(self, text: str) -> str:
-        """With numbers and levels as numpy reads them."""
-        text = text.upper()
-        for spelling, plain in _SPELLINGS.items():
-            text = text.replace(spelling, plain)
-        text = text.replace(" " if self._layout.zone is None else self._layout.zone, "")
-        thousands = self._layout.thousands
-        if self._layout.delimiter != ",":
-            return text.replace(thousands, "").replace(",", ".").replace('"', "")
-        if '"' not in text:
-            return text
-        parts = text.split('"')
-        parts[1::2] = "\0".join(parts[1::2]).replace(thousands, "").replace(",", ".").split("\0")
-        return "".join(parts)
+        places = np.arange(len(rows)) + self._rows.count if self._layout.scope else times_ns
+        for column, values in zip(self._logic, levels.T, strict=True):
+            if column in self._wires:
+                known = values != NO_LEVEL if levels.dtype.kind == "f" else slice(None)
+                self._wires[column].extend(places[known], values[known])
+        for (column, trace), values in zip(self._traces.items(), rows["volts"].T, strict=True):
+            trace.extend(values * column.volts)
+        self._rows.add(exact_ns, self._blur_ns)
+        check_edges(self._wires.values())
+        check_volts(self._rows.count * len(self._traces))
 
-    def _samples_only(self, text: str, lines: list[str]) -> list[str]:
-        """Blanks empty rows, comments and repeats of the header, which keeps the lines' numbers."""
-        delimiter, header = self._layout.delimiter, self._layout.header
-        wordy = re.compile(r"[A-DF-SU-Z#]").search
-        return [
-            ""
-            if not line.strip(delimiter + " \t\x1a")
-            or (wordy(line) and (is_comment(original) or cells(original, delimiter) == header))
-            else line
-            for line, original in zip(lines, text.split("\n"), strict=True)
-        ]
-
-    def _rows(self, lines: list[str]) -> NDArray[Any] | None:
-        """Levels are read as whole numbers where they can be, which is twice as fast."""
-        whole = [("levels", "u1", (len(self.wires),)), *self._fields[1:]]
-        rows = self._parse(lines, self._columns, whole)
-        return self._parse(lines, self._columns, self._fields) if rows is None else rows
-
-    def _parse(self, lines: list[str], columns: list[int], fields: list[Any]) -> NDArray[Any] | None:
-        if not any(lines):
-            return np.empty(0, fields)
-        try:
-            with warnings.catch_warnings(action="ignore"):  # about time zones, which numpy does apply
-                warnings.simplefilter("error", DeprecationWarning)  # or an older numpy reads 0.5 as 0
-                return np.loadtxt(lines, fields, None, self._layout.delimiter, usecols=columns, ndmin=1)
-        except (ValueError, OverflowError):
-            return None
-
-    def _unreadable(self, lines: list[str]) -> tuple[int, int]:
-        """The row and column of the first cell that numpy refuses."""
-        low, high = 0, len(lines)
-        while high - low > 1:
-            middle = (low + high) // 2
-            bad = self._parse(lines[low:middle], self._columns, self._fields) is None
-            low, high = (low, middle) if bad else (middle, high)
-        timed = self._layout.time_column
-        for column in sorted(self._columns):
-            fields = self._fields[1:] if column == timed else [("level", "f4")]
-            if self._parse(lines[low:high], [column], fields) is None:
-                break
-        return low, column
+    def _levels(self, rows: NDArray[Any]) -> NDArray[Any]:
+        levels: NDArray[Any] = rows["levels"]
+        for n, column in enumerate(self._logic):
+            if column.bit is not None:
+                levels[:, n] = levels[:, n].astype(float) // 2**column.bit % 2
+        for row, n in np.argwhere((levels != 0) & (levels != 1) & (levels != NO_LEVEL))[:1]:
+            self._parser.refuse(row, self._logic[n].at, "is not 0 or 1")
+        return levels
 
     def _times_ns(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """Timestamps count from the first."""
-        if self._layout.zone is not None:
+        clock = self._clock
+        if clock.zone is not None:  # Timestamps count from the first.
             if self._origin is None:
                 self._origin = rows["time"][0]
-            return np.where(np.isnat(rows["time"]), MAX_NS, (rows["time"] - self._origin).astype(np.int64))
-        times = np.arange(len(rows)) + self.count if self._layout.time_column is None else rows["time"]
-        with np.errstate(all="ignore"):
-            times_ns: NDArray[Any] = np.rint(times * self._layout.unit_ns)
-            self.blur_ns = max(self.blur_ns, 2 * float(np.spacing(np.abs(times_ns).max())))
-        if self._layout.digits is not None and 0 < (largest := np.abs(times).max()) < np.inf:
-            place = 10 ** (math.floor(math.log10(largest)) - self._layout.digits)
-            self.blur_ns = max(self.blur_ns, round(place * self._layout.unit_ns, 3))
+            times_ns = np.where(
+                np.isnat(rows["time"]), MAX_NS, (rows["time"] - self._origin).astype(np.int64)
+            )
+        else:
+            times = np.arange(len(rows)) + self._rows.count if clock.column is None else rows["time"]
+            with np.errstate(all="ignore"):
+                times_ns = clock.start_ns + times * clock.unit_ns
+                self._blur_ns = max(self._blur_ns, 2 * float(np.spacing(np.abs(times_ns).max())))
+            if clock.digits is not None and 0 < (largest := np.abs(times).max()) < np.inf:
+                place = 10 ** (math.floor(math.log10(largest)) - clock.digits)
+                self._blur_ns = max(self._blur_ns, round(place * clock.unit_ns, 3))
+        for row in np.flatnonzero(~(np.abs(times_ns) < MAX_NS))[:1]:
+            self._parser.refuse(row, clock.column, "is out of range for a time")
+        for row in np.flatnonzero(np.diff(np.rint(times_ns), prepend=self._last_ns) < 0)[:1]:
+            self._parser.refuse(row, clock.column, "goes back in time")
+        self._last_ns = float(np.rint(times_ns[-1]))
         return times_ns
+
+    def capture(self) -> Capture:
+        layout, count = self._layout, self._rows.count
+        knots, row_ns = self._rows.settle(layout.row_ns)
+        channels = {column.name: self._channel(wire, knots) for column, wire in self._wires.items()}
+        for column, trace in self._traces.items():
+            channels[column.name] = channel = trace.channel((knots[0], knots[1]), self._threshold_v)
+            self._changes += len(channel.edges_ns)
+            self._changed_last |= self._end_ns in channel.edges_ns[-1:]
+            self._grid.add(channel.edges_ns[:100_000])
+        channels = {each.name: channels[each.name] for each in layout.columns if each.name in channels}
+        end_ns = round(knots[1, -1]) if layout.scope else self._end_ns
+        if self._clock.column is None:
+            row_ns, end_ns = self._clock.unit_ns, round(self._clock.start_ns + count * self._clock.unit_ns)
+        elif count <= max(HANDFUL, self._changes) + 2:  # Every row is a change, but the first and last.
+            row_ns = None
+        elif not row_ns and any(channel.analog for channel in channels.values()):
+            row_ns = float(np.median(np.diff(knots[1]) / np.maximum(np.diff(knots[0]), 1)))
+
+        finest = 1.0 if layout.scope and row_ns else max(self._blur_ns, 1.0)
+        capture = Capture(channels, self._start_ns, end_ns, finest)
+        if row_ns:
+            return replace(capture, resolution_ns=max(1e9 / layout.hz if layout.hz else row_ns, finest))
+        if layout.length_ns and end_ns <= (stated_ns := self._start_ns + round(layout.length_ns)) < MAX_NS:
+            return self._grid.resolve(replace(capture, end_ns=stated_ns), layout.hz)
+        return self._grid.resolve(replace(capture, open_end=self._changed_last), layout.hz)
+
+    def _channel(self, wire: Wire, knots: NDArray[np.float64]) -> Channel:
+        if self._layout.scope:
+            counted, wire = wire.channel(0), Wire()
+            rows = np.append(0, counted.edges_ns)
+            times_ns = np.rint(np.interp(rows, knots[0], knots[1])).astype(np.int64)
+            wire.extend(times_ns, (counted.first + np.arange(len(rows))) % 2)
+        return wire.channel(self._start_ns)

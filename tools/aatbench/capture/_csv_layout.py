@@ -1,20 +1,41 @@
-"""Works out from a CSV file's first lines where its samples begin, and what its columns are."""
+"""Works out from a CSV file's first lines what its columns are."""
 
-import csv
 import re
-import unicodedata
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
-from ._capture import CaptureError, shown
+from ._capture import CaptureError, Request, shown, unique
+from ._csv_cells import LEVEL, NUMBER, SAMPLE, STAMP, TIME, is_time, number
+from ._csv_head import DECODED, Head
+from ._csv_scope import AXIS, PROBE, Header, read_header, volts_per
 from ._time import period_ns, rate_hz, unit_ns
 
-_HEAD = 500
-_DELIMITERS = ",;\t|"
-_LEVEL = re.compile(r"[01](?:[.,]0+)?|true|false", re.I)
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?", re.I)
-_STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(Z|[-+]\d\d:?\d\d)?")
-_TIME = re.compile(r"(?:time(?: ?stamp)?|t|zeit|temps)(?![^\W_])[\s_/(\[]*(?:in )?(.*?)[\s)\]]*", re.I)
-_SAMPLE = re.compile(r"samples?(?:[ _]?(?:number|num|no\.?|index|#))?", re.I)
+_POD = re.compile(r"D(\d\d?)-D(\d\d?)", re.I)  # a mixed-signal scope's digital inputs, as one number
+
+
+class Column(NamedTuple):
+    at: int
+    name: str
+    volts: float | None = None
+    """For each unit of its numbers, or None where they are 0s and 1s."""
+    bit: int | None = None
+    """Of a number that holds several channels."""
+
+
+class Clock(NamedTuple):
+    """How to tell the time of a row."""
+
+    column: int | None
+    unit_ns: float
+    """Of the time column, or the time from row to row without one."""
+    start_ns: float = 0
+    zone: str | None = None
+    """What follows each ISO timestamp, or None where times are numbers."""
+    thousands: str = ""
+    """The mark between groups of digits in a time, if there is one."""
+    digits: int | None = None
+    """How many follow the point, where every time is in scientific notation."""
 
 
 @dataclass(frozen=True)
@@ -23,149 +44,136 @@ class Layout:
     """Counted from 0."""
     delimiter: str
     header: list[str]
-    names: list[str]
-    columns: list[int]
-    """Those of the channels."""
-    time_column: int | None
-    unit_ns: float
-    """Of the time column, or the time from row to row without one."""
-    zone: str | None
-    """What follows each ISO timestamp, or None where times are numbers."""
+    columns: list[Column]
+    left_out: list[str]
+    """The columns of numbers that are not read."""
+    clock: Clock
     hz: float | None
-    thousands: str
-    """The mark between groups of digits in a time, if there is one."""
-    digits: int | None
-    """How many follow the point, where every time is in scientific notation."""
+    row_ns: float | None
+    """A scope's sample interval. It is only a hint, as a scope may save fewer rows than it sampled."""
+    length_ns: float | None
+    """Of the capture, where the file states it."""
+    scope: bool
+    """The rows are a scope's samples, so their times may be rounded until they repeat."""
 
 
-def cells(line: str, delimiter: str) -> list[str]:
-    try:
-        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-    return [cell.strip() for cell in row]
-
-
-def find_layout(text: str, hz: float | None, unit: float | None) -> Layout:
-    lines = text.split("\n", _HEAD)[:_HEAD]
-    comments = [_unquoted(line) for line in lines if is_comment(line)]
-    listed = [name.strip() for name in re.split(r"[,;\t]", _comment(comments, r"Channels \(\d+/\d+\)"))]
-    stated_hz = rate_hz(re.sub(r"(?<=Hz).*", "", _comment(comments, "Sample ?rate")))
-    hz = hz or stated_hz
-    first, delimiter, rows = _table(lines, listed)
-    above = [row for row in rows[:first] if any(row)]
-    data = [row for row in rows[first:] if any(row)]
-    width = max(n + 1 for n, cell in enumerate(data[0]) if cell)
-    header = _header(above, width)
-    labels = header + [""] * (width - len(header))
-
-    timed = [n for n, label in enumerate(labels) if _is_time(label)]
-    if len(timed) > 1 and (uncounted := [n for n in timed if not _SAMPLE.fullmatch(labels[n])]):
-        timed = uncounted
-    if len(timed) > 1:
-        # A channel may be called "T1" or "S" too.
-        timed = [n for n in timed if n == timed[0] or not _is_logic(data, n)]
-    if len(timed) > 1:
-        raise CaptureError("each channel has its own time column: export only the digital channels")
-    others = [n for n in range(width) if data[0][n] and not _is_logic(data, n)]
-    if not timed and not stated_hz:
-        timed = others[:1]
-    elif not timed and others[:1] == [0] and not labels[0] and len(listed) < width:
-        timed = [0]
-    time_column = timed[0] if timed else None
-    columns = [n for n in range(len(labels)) if n != time_column and _is_logic(data, n)]
+def find_layout(head: Head, request: Request) -> Layout:
+    header, first = read_header(head.above, head.width), min(head.samples)
+    stated_hz = rate_hz(re.sub(r"(?<=Hz).*", "", head.comment("Sample ?rate")))
+    time_column, repeats = _time_columns(head, header, stated_hz)
+    columns, left_out = _columns(head, header, {time_column, *repeats})
     if not columns:
-        raise CaptureError(f"line {first + 1}: no column of 0s and 1s: export a column for each channel")
-    names = ["" if labels[n].lower() == "logic" else labels[n] for n in columns]
-    if not any(names) and len(listed) >= len(names):
-        names = listed[: len(names)]  # sigrok lists its analog channels last
-    names = [name or f"D{n}" for n, name in enumerate(names)]
-
-    zone, thousands, digits = None, "", None
-    if time_column is None:
-        unit = period_ns(hz)
-    elif stamp := _STAMP.fullmatch("".join(data[0][time_column:][:1])):
-        unit, zone = 1, stamp[1] or ""
-    else:
-        times = {
-            n + 1: "".join(row[time_column:][:1]) for n, row in enumerate(rows) if n >= first and any(row)
-        }
-        thousands, digits = _thousands(times, delimiter), _digits(list(times.values()))
-        sigrok_hz = stated_hz if any("libsigrok" in comment for comment in comments) else None
-        unit = unit or _unit(labels[time_column], hz, sigrok_hz, _floats(times, thousands))
-    return Layout(first, delimiter, header, names, columns, time_column, unit, zone, hz, thousands, digits)
-
-
-def is_comment(line: str) -> bool:
-    """sigrok's begin with "; ", which a spreadsheet may quote, or move into the second column."""
-    return bool(
-        re.match(
-            r'[\s",]*(#(?![A-Z/0]+[!?]|N/A|NV|##)|;\W*[A-Za-z]+ ?[^;]*:|;\W*(CSV|from) |META |FRAME-)', line
+        if any(re.match(r"0x[\da-f]+$", cell, re.I) for row in head.samples.values() for cell in row):
+            raise CaptureError(DECODED)
+        raise CaptureError(
+            f"line {first + 1}: no column of 0s and 1s, or of volts: export a column for each channel"
         )
+    scope = bool(header.period_ns) or any(map(volts_per, header.units)) or all(each.volts for each in columns)
+    hz = request.hz or stated_hz
+    counted = time_column is None or SAMPLE.fullmatch(header.names[time_column])
+    if counted and header.period_ns:
+        hz = hz or 1e9 / header.period_ns
+        clock = Clock(time_column, period_ns(hz), header.start_ns)
+    else:
+        label = "" if time_column is None else header.names[time_column]
+        in_seconds = scope and AXIS.fullmatch(label)
+        clock = _clock(
+            head, time_column, label, request.unit_ns or (1e9 if in_seconds else None), hz, stated_hz
+        )
+    samples = rate_hz(re.sub(r"(?i)\s*samples.*", "", head.comment("Sample count")))  # as in "2.5 M Samples"
+    length_ns = 1e9 * samples / stated_hz if samples and stated_hz else None
+    return Layout(
+        first, head.delimiter, header.row, columns, left_out, clock, hz, header.period_ns, length_ns, scope
     )
 
 
-def _unquoted(line: str) -> str:
-    return unicodedata.normalize("NFKC", line).replace('"', "").strip("\t,; ")
+def _time_columns(head: Head, header: Header, stated_hz: float | None) -> tuple[int | None, list[int]]:
+    """The one to read, and those that say the same again."""
+    names = header.names[: head.width]
+    others = [n for n in range(head.width) if any(head.column(n).values()) and not _is_logic(head, n)]
+    named = [n for n, name in enumerate(names) if is_time(name) or (n in others and AXIS.fullmatch(name))]
+    timed = [n for n in named if not SAMPLE.fullmatch(names[n])] or named
+    timed = timed[:1] + [n for n in timed[1:] if n in others]  # A channel may be called "T1" or "S" too.
+    if any(head.column(n) != head.column(timed[0]) for n in timed[1:]):
+        raise CaptureError("each channel has its own time column: export them with one, or one at a time")
+    if timed:
+        return timed[0], [n for n in named if n in others]
+    rising = [n for n in others if not header.units[n] and _rises(head, n)]
+    if stated_hz and (rising[:1] != [0] or names[0] or len(head.listed()) >= head.width):
+        return None, []
+    return (rising[0] if rising else None), []
 
 
-def _comment(comments: list[str], key: str) -> str:
-    found = (re.search(rf"{key}:\s*(.*)", comment, re.I) for comment in comments)
-    return next((match[1] for match in found if match), "")
+def _rises(head: Head, column: int) -> bool:
+    texts = head.column(column)
+    times = _floats(texts, _thousands(texts, head.delimiter))
+    if not times:
+        return bool(STAMP.fullmatch(next(iter(texts.values()))))
+    return times == sorted(times) and times[0] < times[-1]
 
 
-def _table(lines: list[str], listed: list[str]) -> tuple[int, str, list[list[str]]]:
-    """The first line of samples, under the delimiter that finds the most values in it."""
-    tables = {each: [[] if is_comment(line) else cells(line, each) for line in lines] for each in _DELIMITERS}
-    found = []
-    for delimiter, rows in tables.items():
-        counts = [(n, _values(row)) for n, row in enumerate(rows) if any(row)]
-        if counts and rows[counts[0][0]] == listed:  # Channels may be called 0, 1, 2 and so on.
-            del counts[0]
-        for (n, count), (_, following) in zip(counts, [*counts[1:], (0, 1)], strict=False):
-            if count and following:
-                found.append((n, -count, _DELIMITERS.index(delimiter)))
-                break
-    if not found:
-        line = next((line for line in lines if line.strip() and not is_comment(line)), lines[0])
-        raise CaptureError(
-            f"no samples: not a .sr or VCD file, nor CSV rows of 0s and 1s. It begins {shown(line)}"
-        )
-    first, _, index = min(found)
-    return first, _DELIMITERS[index], tables[_DELIMITERS[index]]
-
-
-def _values(row: list[str]) -> int:
-    """How many values a row of samples has, or 0 for any other row."""
-    filled = [cell for cell in row if cell]
-    count = sum(any(kind.fullmatch(cell) for kind in (_LEVEL, _NUMBER, _STAMP)) for cell in filled)
-    samples = 2 * count > len(filled) and any(map(_LEVEL.fullmatch, filled))
-    return count if samples and not any(map(_is_time, filled)) else 0
-
-
-def _header(above: list[list[str]], width: int) -> list[str]:
-    """The last row that names the time, or else the last that spans the table."""
-    wide = [row for row in above if any(row[width - 1 :])]
-    return next((row for row in reversed(wide) if any(map(_is_time, row))), wide[-1] if wide else [])
-
-
-def _is_time(label: str) -> bool:
-    return bool(_TIME.fullmatch(label) or _SAMPLE.fullmatch(label) or (len(label) > 1 and unit_ns(label)))
-
-
-def _is_logic(data: list[list[str]], column: int) -> bool:
+def _is_logic(head: Head, column: int) -> bool:
     """Mostly 0s and 1s. A stray value is then an error, and does not make the channel vanish."""
-    values = [row[column] for row in data if column < len(row) and row[column]]
-    levels = sum(bool(_LEVEL.fullmatch(value)) for value in values)
-    return 2 * levels > len(values)
+    values = [value for value in head.column(column).values() if value]
+    levels = [value for value in values if LEVEL.fullmatch(value)]
+    ones = sum(value[0] in "1tT" for value in levels)
+    strays = sum(bool(NUMBER.fullmatch(value)) and not LEVEL.fullmatch(value) for value in values)
+    return 2 * len(levels) > len(values) and strays <= max(ones, 1)
+
+
+def _columns(head: Head, header: Header, times: set[int | None]) -> tuple[list[Column], list[str]]:
+    """The channels, and the names of the other columns of numbers."""
+    logic = [n for n in range(len(header.names)) if n not in times and _is_logic(head, n)]
+    states = list(zip(*(head.column(n).values() for n in logic), strict=True))
+    # Numbers beside a list of changes are remarks, since volts need a row for each sample.
+    lists_changes = 2 * sum(one != other for one, other in pairwise(states)) > len(states)
+    columns: list[Column] = []
+    left_out: list[str] = []
+    for n, (name, unit) in enumerate(zip(header.names, header.units, strict=True)):
+        values = [value for value in head.column(n).values() if value]
+        if n in times or not (n in logic or 2 * sum(map(bool, map(NUMBER.fullmatch, values))) > len(values)):
+            continue
+        volts = 1.0 if unit.lower() in ("", "value") else volts_per(unit)
+        # A scope's input that starts at exactly 0 V looks like a low.
+        at_rest = not any(map(number, values)) and (PROBE.fullmatch(name) or NUMBER.fullmatch(values[0][1:]))
+        probed = not lists_changes and (name or not any(header.names))  # One without a name counts the rows.
+        if pod := _POD.fullmatch(name):
+            low, high = sorted(map(int, pod.groups()))
+            columns += [Column(n, f"D{each}", bit=each - low) for each in range(low, high + 1)]
+        elif n in logic and (re.search(r"(?<![A-Z])D\d", name) or not (volts and (unit or at_rest))):
+            columns.append(Column(n, "" if name.lower() == "logic" else name))
+        elif volts and "peak detect" not in name.lower() and (unit or n in logic or probed):
+            columns.append(Column(n, name, volts))
+        elif name:
+            left_out.append(name)
+    names = [column.name for column in columns]
+    if not any(names) and len(head.listed()) >= len(names):
+        names = head.listed()[: len(names)]  # sigrok lists its analog channels last
+    names = [
+        name or (f"CH{n + 1}" if columns[n].volts and header.units[columns[n].at] else f"D{n}")
+        for n, name in enumerate(names)
+    ]
+    return [column._replace(name=name) for column, name in zip(columns, unique(names), strict=True)], left_out
+
+
+def _clock(
+    head: Head, column: int | None, label: str, unit: float | None, hz: float | None, stated_hz: float | None
+) -> Clock:
+    if column is None:
+        return Clock(None, period_ns(hz))
+    times = head.column(column)
+    if stamp := STAMP.fullmatch(next(iter(times.values()))):
+        return Clock(column, 1, zone=stamp[1] or "")
+    thousands = _thousands(times, head.delimiter)
+    sigrok_hz = stated_hz if any("libsigrok" in comment for comment in head.comments) else None
+    unit = unit or _unit(label, hz, sigrok_hz, _floats(times, thousands))
+    return Clock(column, unit, thousands=thousands, digits=_digits(list(times.values())))
 
 
 def _floats(times: dict[int, str], thousands: str) -> list[float]:
     """Empty if any is not a number."""
-    try:
-        return [float("".join(t.split()).replace(thousands, "").replace(",", ".")) for t in times.values()]
-    except ValueError:
-        return []
+    values = [value for time in times.values() if (value := number(time, thousands)) is not None]
+    return values if len(values) == len(times) else []
 
 
 def _thousands(times: dict[int, str], delimiter: str) -> str:
@@ -182,7 +190,7 @@ def _thousands(times: dict[int, str], delimiter: str) -> str:
         if len(marked) < len(times) and (mark, delimiter) != (".", ","):
             line, time = next(iter(marked.items()))
             raise CaptureError(
-                f"line {line}: {shown(time)} may have decimals or thousands:"
+                f"line {line + 1}: {shown(time)} may have decimals or thousands:"
                 " save the times with 4 or more decimals"
             )
     return ""
@@ -195,9 +203,9 @@ def _digits(times: list[str]) -> int | None:
 
 
 def _unit(label: str, hz: float | None, sigrok_hz: float | None, times: list[float]) -> float:
-    if _SAMPLE.fullmatch(label):
+    if SAMPLE.fullmatch(label):
         return period_ns(hz)
-    named = _TIME.fullmatch(label)
+    named = TIME.fullmatch(label)
     unit = unit_ns(named[1] if named else label)
     if sigrok_hz and hz and times:
         # sigrok counts in the largest unit that a sample fills, and cuts the period to a whole number.

@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, takewhile
 
-from ._capture import MAX_CHANNELS, Capture, CaptureError, Wire, check_size, finish, shown
+from ._capture import Capture, CaptureError, Request, Wire, check_edges, shown, unique
+from ._grid import ends_at_edge
 from ._text import Block
 from ._time import rate_hz, unit_ns
 from ._vcd_body import Body, Variable
 
 _MAX_HEADER = 1 << 23
 _MAX_WIDTH = 64
+_MAX_BITS = 1_000_000
 _NOT_LOGIC = ("real", "realtime", "shortreal", "real_parameter", "string", "event", "parameter")
 _END_OF_HEADER = re.compile(r"\$enddefinitions\s+\$end")
 
@@ -22,15 +24,15 @@ class _Header:
     tick_ns: float | None = None
     hz: float | None = None
     variables: dict[str, Variable] = field(default_factory=dict)
-    channels: list[tuple[str, str, Wire]] = field(default_factory=list)
-    """The name, the name with its scopes, and the wire."""
+    bits: dict[tuple[str, str, int], str] = field(default_factory=dict)
+    """The scopes of each name, code and place. A net that passes through several under one name is one."""
 
     def declare(self, scopes: list[str], words: list[str]) -> None:
         if len(words) < 4 or not re.fullmatch(r"[0-9]{1,9}", words[1]):
             raise CaptureError(f"the declaration {shown('$var ' + ' '.join(words))} is damaged")
         width = 0 if words[0] in _NOT_LOGIC or int(words[1]) > _MAX_WIDTH else int(words[1])
         name = " ".join(words[3:]).replace(" [", "[").removeprefix("\\")
-        variable = self.variables.setdefault(words[2], Variable([Wire() for _ in range(width)]))
+        variable = self.variables.setdefault(words[2], Variable(width))
         if re.search(r"(?<![a-z])(sda|scl)(?![a-z])", name, re.I):
             variable.pulled_up = True
         names = [name]
@@ -38,11 +40,23 @@ class _Header:
             span = re.fullmatch(r"(.*)\[(-?\d{1,9}):(-?\d{1,9})\]", name)
             name, left, right = (span[1], int(span[2]), int(span[3])) if span else (name, width - 1, 0)
             names = [f"{name}[{left + (n if left < right else -n)}]" for n in range(width)]
-        for each, wire in zip(names, variable.wires, strict=False):
-            self.channels.append((each, ".".join([*scopes, each]), wire))
+        path = "".join(f"{scope}." for scope in scopes)
+        for each, place in zip(names, range(variable.width, 0, -1), strict=False):
+            self.bits.setdefault((each, words[2], place), path)
+
+    def wires(self, request: Request) -> dict[str, Wire]:
+        """Gives a wire to each bit that is to be read. A name that two bits share gets its scopes."""
+        uses = Counter(name for name, _, _ in self.bits)
+        names = unique(path * (uses[name] > 1) + name for (name, _, _), path in self.bits.items())
+        chosen = request.chosen(names)
+        return {
+            name: self.variables[code].wires.setdefault(place, Wire())
+            for name, (_, code, place) in zip(names, self.bits, strict=True)
+            if name in chosen
+        }
 
 
-def read_vcd(blocks: Iterator[Block], hz: float | None, unit_ns: float | None) -> Capture:
+def read_vcd(blocks: Iterator[Block], request: Request) -> Capture:
     text = ""
     for _, more in blocks:
         text += more + "\n"
@@ -53,30 +67,24 @@ def read_vcd(blocks: Iterator[Block], hz: float | None, unit_ns: float | None) -
     else:
         raise CaptureError("the VCD file is cut short: it has no $enddefinitions")
     header = _header(text[: end.start()])
-    tick_ns = unit_ns or header.tick_ns
+    tick_ns = request.unit_ns or header.tick_ns
     if tick_ns is None:
         raise CaptureError("the VCD file has no valid $timescale: give the unit with --time-unit")
-    # A net that passes through several scopes under one name is one channel.
-    channels: dict[tuple[str, Wire], str] = {}
-    for name, path, wire in header.channels:
-        channels.setdefault((name, wire), path)
-    if not channels:
+    if not header.bits:
         raise CaptureError("the VCD file declares no logic signals")
-    wires = [wire for _, wire in channels]
+    wires = header.wires(request)
     body = Body(header.variables, tick_ns)
-    check_size(wires)
     for block in chain([(text.count("\n", 0, end.end()) + 1, text[end.end() :])], blocks):
         body.read(*block)
-        check_size(wires)
+        check_edges(wires.values())
     if body.pending:
         raise CaptureError(f"the VCD file is cut short after {shown(body.pending)}")
-    if all(wire.level < 0 for wire in wires):
+    if body.start_ns is None or all(wire.level < 0 for wire in wires.values()):
         raise CaptureError("the VCD file has no values")
-    uses = Counter(name for name, _ in channels)
-    names = [name if uses[name] == 1 else path for (name, _), path in channels.items()]
-    hz, grid = hz or header.hz, body.grid
-    period = max(1e9 / hz if hz else grid.period_ns(), tick_ns)
-    return finish(names, wires, grid.start_ns, grid.end_ns, period, not hz and period > tick_ns)
+    channels = {name: wire.channel(body.start_ns) for name, wire in wires.items()}
+    open_end = body.unread_ns == body.end_ns or ends_at_edge(channels, body.end_ns)
+    capture = Capture(channels, body.start_ns, body.end_ns, max(tick_ns, 1.0), open_end=open_end)
+    return body.grid.resolve(capture, request.hz or header.hz)
 
 
 def _header(text: str) -> _Header:
@@ -92,8 +100,10 @@ def _header(text: str) -> _Header:
             del scopes[-1:]
         elif keyword == "$var":
             header.declare(scopes, words)
-            if len(header.variables) > MAX_CHANNELS:
-                raise CaptureError(f"more than {MAX_CHANNELS:,} signals, which is the limit: dump fewer")
+            if len(header.bits) > _MAX_BITS:
+                raise CaptureError(
+                    f"more than {_MAX_BITS:,} bits are declared, which is the limit: dump fewer"
+                )
         elif keyword == "$timescale" and (scale := re.fullmatch(r"(\d{1,9}\.?\d*)(\D+)", "".join(words))):
             header.tick_ns = float(scale[1]) * (unit_ns(scale[2]) or 0) or None
         elif rate := re.match(r"Acquisition with \S+ \w+ at (.+)", " ".join(words)):

@@ -1,7 +1,7 @@
 """A VCD file's value changes. They are nearly all of it, so each block is taken apart as arrays."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._capture import MAX_NS, CaptureError, Wire, shown
-from ._time import Grid
+from ._grid import Grid
 
 _UNKNOWN, _FLOATING, _INVALID = 2, 3, 4
 _LEVELS = np.full(256, _INVALID, np.uint8)
@@ -23,11 +23,11 @@ _MAX_CODE = 32
 _Array = NDArray[Any]
 
 
-@dataclass
+@dataclass(slots=True)
 class Variable:
-    """Its bits in the order of a value's digits, or none if it is not read."""
-
-    wires: list[Wire]
+    width: int
+    wires: dict[int, Wire] = field(default_factory=dict)
+    """The bits that are read, by their place in a value. The last digit's is 1."""
     pulled_up: bool = False
 
 
@@ -64,6 +64,10 @@ class _Tokens:
 class Body:
     def __init__(self, variables: dict[str, Variable], tick_ns: float) -> None:
         self.grid = Grid()
+        self.start_ns: int | None = None
+        self.end_ns = 0
+        self.unread_ns: int | None = None
+        """When a signal that is not read last changed."""
         self.pending = ""
         """A vector's value or a $comment, whose code or $end is still to come."""
         self._tick_ns = Fraction(tick_ns).limit_denominator(10**6)
@@ -72,6 +76,7 @@ class Body:
         self._keys = np.sort(keys)
         declared = list(variables.values())
         self._variables = [declared[n] for n in np.argsort(keys)]
+        self._is_read = np.array([bool(variable.wires) for variable in self._variables])
 
     def read(self, number: int, text: str) -> None:
         text, self.pending = f"{self.pending} {text}", ""
@@ -89,18 +94,25 @@ class Body:
         tokens.refuse(changes[~vector & (_LEVELS[firsts[changes]] == _INVALID)], "is not a time or a value")
 
         stamps = np.cumsum(is_time)[changes]
-        if not self.grid and len(changes) and not stamps[0]:
-            self.grid.add(np.zeros(1, np.int64))  # Values before the first time are those at 0.
-        times_ns = np.append(self.grid.end_ns, self._times_ns(tokens, np.flatnonzero(is_time)))
-        self.grid.add(times_ns[1:])
+        if self.start_ns is None and len(changes) and not stamps[0]:
+            self.start_ns = 0  # Values before the first time are those at 0.
+        times_ns = np.append(self.end_ns, self._times_ns(tokens, np.flatnonzero(is_time)))
+        if self.start_ns is None and len(times_ns) > 1:
+            self.start_ns = int(times_ns[1])
+        self.end_ns, times_ns = int(times_ns[-1]), times_ns[stamps]
+        self.grid.add(times_ns[times_ns != self.start_ns])
 
         keys = tokens.keys(tokens.starts[changes + vector] + ~vector, tokens.ends[changes + vector])
         which = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
         tokens.refuse(changes[self._keys[which] != keys], "changes a signal that is not declared")
-        order = np.argsort(which.astype(np.int16), kind="stable")
+        is_read = self._is_read[which]
+        if not is_read.all():
+            self.unread_ns = int(times_ns[~is_read][-1])
+        order = np.flatnonzero(is_read)
+        order = order[np.argsort(which[order].astype(np.min_scalar_type(len(self._keys))), kind="stable")]
         for own in np.split(order, np.flatnonzero(np.diff(which[order])) + 1):
-            if len(own) and (variable := self._variables[which[own[0]]]).wires:
-                _change(variable, tokens, changes[own], vector[own], times_ns[stamps[own]])
+            if len(own):
+                _change(self._variables[which[own[0]]], tokens, changes[own], vector[own], times_ns[own])
 
     def _blank(self, comment: re.Match[str]) -> str:
         if not comment[1]:
@@ -120,7 +132,7 @@ class Body:
         over, under = self._tick_ns.as_integer_ratio()
         whole, part = np.divmod(np.where(negative, -ticks, ticks), under)
         times_ns: _Array = whole * over + (part * over + under // 2) // under
-        before_ns = self.grid.end_ns if self.grid else -MAX_NS
+        before_ns = -MAX_NS if self.start_ns is None else self.end_ns
         tokens.refuse(at[np.diff(times_ns, prepend=before_ns) < 0], "goes back in time")
         return times_ns
 
@@ -128,10 +140,10 @@ class Body:
 def _change(variable: Variable, tokens: _Tokens, at: _Array, vector: _Array, times_ns: _Array) -> None:
     starts = tokens.starts[at] + vector
     ends = np.where(vector, tokens.ends[at], starts + 1)
-    tokens.refuse(at[(ends == starts) | (ends - starts > len(variable.wires))], "does not fit its signal")
+    tokens.refuse(at[(ends == starts) | (ends - starts > variable.width)], "does not fit its signal")
     leftmost = _LEVELS[tokens.data[starts]]
     padding = np.where(leftmost == 1, 0, leftmost)
-    for place, wire in enumerate(reversed(variable.wires), 1):
+    for place, wire in variable.wires.items():
         places = ends - place
         levels = np.where(places < starts, padding, _LEVELS[tokens.data.take(places, mode="clip")])
         tokens.refuse(at[levels == _INVALID], "is not a value")

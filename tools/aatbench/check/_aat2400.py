@@ -1,6 +1,7 @@
 """An AAT2400 and AAT2401 on a captured SPI bus, with their clocks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..chips.aat2400_map import CHANNELS, CTL, DLY, DOT, FIRST_BYTES, GS, REGIST
 from ._bus import Event, Player
 from ._edges import Ints, Spans, falls, pieces, rises
 from ._log import Log
-from ._spi import read_spi
+from ._spi import answers, read_spi
 
 _RSET = 10_200  # 60 mA
 _KEPT = SPIFormat(1_000_000)  # the true timing is judged bit by bit
@@ -59,11 +60,15 @@ def check(
 
     def events() -> Iterator[Event]:
         data, times = transfers.data.tobytes(), byte_ns.tolist()
+        read = answers(log, byte_ns) if (firsts[ours] & 1).any() else None
         for start, end, low, high in transfers.each(ours):
             yield start, model.pin, ("csb", 0)
             for at in range(low, high):
                 yield times[at], model.spi_byte, (data[at], _KEPT)
-            yield end, model.pin if end < log.end_ns else chip.cut_off, ("csb", 1)
+            if data[low] & 1:
+                yield end, chip.end_read, (read[low + 2 : high] if read else b"",)
+            else:
+                yield end, model.pin if end < log.end_ns else chip.cut_off, ("csb", 1)
 
     chip.play(["en"], events(), _gsclk_runs(log, chip))
     _judge_clocks(log, *(_spans(toggles, log.end_ns) for toggles in chip.lit))
@@ -174,6 +179,15 @@ class _Chip(Player):
         """The capture ends inside a transfer, which may yet mend a GS or DLY that it has half written."""
         self._ignored.update(_COUNT_RULES)
         self._model.pin(t_ns, signal, level)
+
+    def end_read(self, t_ns: int, answer: bytes) -> None:
+        """The model labels a read with its own register. Only what SDO showed belongs in the report."""
+        model = self._model
+        model.pin(t_ns, "csb", 1)
+        value = f" = {answer[0]:02X}h" if len(answer) == 1 else ""
+        model.commands[:] = [
+            replace(each, text=each.text.partition(" = ")[0] + value) for each in model.commands
+        ]
 
     def _written(self, t_ns: int, address: int, value: int) -> None:
         self._known[address] = value

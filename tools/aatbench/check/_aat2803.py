@@ -13,14 +13,14 @@ def check(log: Log, from_reset: bool, rows_count: bool = False, flash_load: floa
     if en_fl is None:
         log.note("The capture has no en_fl, so the flash and its rules are left out.")
     else:
-        starts, ends = pulses(en_fl, 1, log.start_ns, log.end_ns)
+        starts, ends = pulses(en_fl, 1, log.start_ns, log.seen_ns)
         if flash_load is None and len(starts):
             log.note(
                 f"Assumed that the flash draws {load:g} mA. Give --flash-load for the board's own figure."
             )
         if load > FLASH_STEADY_MA:
             late = starts + log.limit_ns("flash_too_long")
-            log.judge("flash_too_long", late, ends - starts, f"at {load:g} mA")
+            log.judge("flash_too_long", late, ends - starts, f"at {load:g} mA", steady=True)
         for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
             log.command(Command(start, end, "flash"))
             if load > FLASH_PULSED_MA:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..capture import Capture
 from ..chips._parts import find_part
+from ._levels import judge_levels
 from ._log import Log
 from ._report import Report
 from ._signals import find_signals
@@ -53,9 +54,10 @@ def check_capture(
     if window[0] > capture.end_ns or window[1] < capture.start_ns:
         first, last = capture.start_ns / 1e6, capture.end_ns / 1e6
         raise ValueError(f"the window lies outside the capture, which runs from {first:g} to {last:g} ms")
-    report = Report(name, find_signals(capture, family.needed, family.optional, signals or {}))
+    report = Report(name, find_signals(capture, family, signals or {}))
     log = Log(family, report, capture, window, progress)
     import_module(f".{family.checker}", __package__).check(log, from_reset, **options)
+    judge_levels(log)
     if None in report.initial_ma and from_ns is None:
         log.note(
             "The capture does not show the chip's state at its start, so a current is unknown until the"

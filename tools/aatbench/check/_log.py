@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..capture import Capture, Channel
-from ..chips import Command, Violation
+from ..chips import Command, SingleWire, Violation
 from ..chips._parts import Part
 from ._edges import Ints, Mask, Spans, count, pieces
 from ._report import Currents, Report, Row
@@ -43,8 +43,9 @@ class Log:
     ) -> None:
         self.part, self.report, self.window = part, report, window
         self.wires = {signal: capture.channels[name] for signal, name in report.signals.items()}
-        self.start_ns, self.end_ns = int(capture.start_ns), int(capture.end_ns)
-        self.sample_ns = capture.resolution_ns
+        self.start_ns, self.seen_ns = int(capture.start_ns), int(capture.end_ns)
+        self.sample_ns = 1.0 if capture.few_rows else capture.resolution_ns
+        self.exact = capture.exact
         self.error_ns = math.ceil(self.sample_ns) if self.sample_ns > 1 and not capture.exact else 0
         """A true time differs from the measured one by less than this."""
         self.progress = progress or (lambda done: None)
@@ -52,11 +53,32 @@ class Log:
         self._listed: Counter[str] = Counter()
         self._measured: Counter[str] = Counter()
         self._close: Counter[str] = Counter()
-        if capture.guessed and self.sample_ns > 1:
+        report.notes += capture.notes
+        if capture.few_rows:
+            self.note(
+                "The file states no sample rate, and has too few rows to show one. Its times are judged as"
+                " written. Give --sample-rate to allow for the sampling error."
+            )
+        elif capture.guessed and self.sample_ns > 1:
             self.note(
                 f"The file states no sample rate. Assumed a sample period of {self.sample_ns:g} ns from its"
                 f" times{', with no sampling error' * capture.exact}. Give --sample-rate if it was finer."
             )
+        self.end_ns = report.end_ns = self._hold() if capture.open_end else self.seen_ns
+        """After `seen_ns` where the last levels are taken to hold."""
+
+    def _hold(self) -> int:
+        """A file that stops at an edge went on past it: long enough for a single wire to act on its last."""
+        model = self.part.model
+        if issubclass(model, SingleWire) and len(edges := self.wires["en_set"].edges_ns):
+            wait_ns = max(model.LATCH_NS, model.SHUTDOWN_NS)
+            if (end_ns := int(edges[-1]) + wait_ns) > self.seen_ns:
+                self.note(
+                    "The file ends at an edge and states no length. Assumed that the last level of en_set"
+                    f" holds for {wait_ns / 1000:g} µs, long enough to latch or shut down."
+                )
+                return end_ns
+        return self.seen_ns + 1
 
     def note(self, text: str) -> None:
         if text not in self.report.notes:
@@ -75,9 +97,13 @@ class Log:
     def finish(self) -> Report:
         report = self.report
         for name, close in self._close.items():
-            if close and name not in report.broken:
-                reason = f"{close:,} of its measurements lie within the sampling error of the limit"
+            if close:
+                error = "sampling error" if name in self.part.model.LIMITS else "noise"
+                reason = f"{close:,} of its measurements lie within the {error} of the limit"
                 report.not_checked.setdefault(name, reason)
+        report.not_checked = {
+            name: why for name, why in report.not_checked.items() if name not in report.broken
+        }
         open_or_broken = report.not_checked.keys() | report.broken.keys()
         report.passed = [name for name in +self._measured if name not in open_or_broken]
         report.omitted = +report.omitted
@@ -151,21 +177,26 @@ class Log:
         unit, least, most = self.part.model.LIMITS[rule]
         return round(_to_ns(least or most or 0, unit))
 
-    def judge(self, rule: str, times: Ints, lengths: Ints, detail: str = "") -> Mask:
-        """Which of the lengths, in ns, break the rule by more than the sampling error."""
+    def judge(self, rule: str, times: Ints, lengths: Ints, detail: str = "", steady: bool = False) -> Mask:
+        """Which of the lengths, in ns, break the rule by more than the sampling error.
+
+        A limit that is finer than the sample period is not checked, as edges may hide between samples. None
+        do in exact times, or on a wire that is `steady`, so there a length can still prove too long.
+        """
         unit, least, most = self.part.model.LIMITS[rule]
         broken = np.zeros(len(times), bool)
         for bound, sign in (least, -1), (most, 1):
             if bound is None:
                 continue
             bound_ns = round(_to_ns(bound, unit), 3)
+            longer = sign if unit in _NS else -sign  # a high rate is a short period
             if bound_ns < self.sample_ns:
                 self.report.not_checked[rule] = f"finer than the sample period of {self.sample_ns:g} ns"
-                continue
-            excess = (lengths - bound_ns) * (sign if unit in _NS else -sign)  # a high rate is a short period
+                if longer < 0 or not (self.exact or steady):
+                    continue
+            excess = (lengths - bound_ns) * longer
             over = (excess > 0) & (excess >= self.error_ns)
-            self._measured[rule] += len(times)
-            self.too_close(rule, int(np.count_nonzero(~over & (excess > -self.error_ns))))
+            self.tally(rule, len(times), close=int(np.count_nonzero(~over & (excess > -self.error_ns))))
             self._list_times(Violation(0, rule, None, bound, unit, detail), times[over], lengths[over])
             broken |= over
         return broken
@@ -176,8 +207,10 @@ class Log:
 
         self.violations(like.rule, times, make)
 
-    def too_close(self, rule: str, times: int) -> None:
-        self._close[rule] += times
+    def tally(self, rule: str, measured: int = 0, *, close: int) -> None:
+        """Counts measurements, and those that are too close to the limit to call."""
+        self._measured[rule] += measured
+        self._close[rule] += close
 
     def until_next(self, rule: str, edges: Ints, others: Ints, spans: Spans | None = None) -> None:
         """Judge the time from each edge to the first of `others` that is not before it, within a span."""

@@ -44,10 +44,12 @@ class Report:
     broken: Counter[str] = field(default_factory=Counter)
     """How often each rule was broken in the whole capture. Empty when it is clean."""
     passed: list[str] = field(default_factory=list)
-    """The timing rules that were measured and always kept."""
+    """The rules that were measured and always kept."""
     not_checked: dict[str, str] = field(default_factory=dict)
-    """The timing rules that the sampling leaves open, each with the reason."""
+    """The rules that the sampling or the noise leaves open, each with the reason."""
     foreign: str | None = None
     """Why the traffic cannot be this chip's."""
     notes: list[str] = field(default_factory=list)
     """What was assumed, and what the capture cannot tell."""
+    end_ns: int = 0
+    """The end of the capture, or later where its last levels were taken to hold."""

@@ -1,9 +1,11 @@
 """Which channel of a capture carries which of the chip's signals."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 
-from ..capture import Capture
+from ..capture import Capture, Channel
+from ..chips._parts import Part
 
 _ALIASES = {
     "en_set": ("en", "set", "s2c", "s2cwire", "as2cwire"),
@@ -17,24 +19,33 @@ _ALIASES = {
 }
 _MOST_LISTED = 40
 
+_Channels = Mapping[str, Channel | None]
+"""None stands for a channel that is still to be read."""
 
-def find_signals(
-    capture: Capture, needed: tuple[str, ...], optional: tuple[str, ...], given: Mapping[str, str]
-) -> dict[str, str]:
+
+def candidates(part: Part, given: Mapping[str, str], names: Sequence[str]) -> Collection[str]:
+    """The channels that `find_signals` may take, told by their names before the file is read."""
+    found = _given(part.needed + part.optional, given, dict.fromkeys(names))
+    chosen, endings = (
+        set(found.values()),
+        {name: _endings(name) for name in names if name not in found.values()},
+    )
+    for signal in part.needed + part.optional:
+        if signal not in found:
+            for words in [_plain(signal)], _ALIASES.get(signal, ()):
+                if named := [name for name, own in endings.items() if not own.isdisjoint(words)]:
+                    chosen.update(named)
+                    break
+            else:
+                if signal in part.needed:  # It may be the one that moves.
+                    return names
+    return chosen
+
+
+def find_signals(capture: Capture, part: Part, given: Mapping[str, str]) -> dict[str, str]:
     """Takes `given` first, then names, then the one moving channel for the one signal that is left."""
-    signals, found = needed + optional, {}
-    for typed, name in given.items():
-        signal = next(
-            (each for each in signals if _plain(typed) in (_plain(each), *_ALIASES.get(each, ()))), ""
-        )
-        if not signal:
-            raise ValueError(f"this part has no signal {typed!r}, only {', '.join(signals)}")
-        alike = [each for each in capture.channels if each.casefold() == name.casefold()]
-        if name not in capture.channels and len(alike) != 1:
-            raise ValueError(f"no channel is named {name!r}. {_listing(capture)}")
-        found[signal] = name if name in capture.channels else alike[0]
-    if len(set(found.values())) < len(found):
-        raise ValueError("one channel is given for two signals")
+    signals = part.needed + part.optional
+    found = _given(signals, given, capture.channels)
 
     def free() -> list[str]:
         return [name for name in capture.channels if name not in found.values()]
@@ -50,12 +61,42 @@ def find_signals(
                 found[signal] = named[0]
             elif signal not in found and named and not by_alias:
                 raise ValueError(f"several channels could be {signal}: {_ask(capture, [signal])}")
-    missing = [signal for signal in needed if signal not in found]
+    missing = [signal for signal in part.needed if signal not in found]
     if len(missing) == 1 and len(left := moving(free())) == 1:
         found[missing.pop()] = left[0]
     if missing:
         raise ValueError(f"cannot tell which channel is {' or '.join(missing)}: {_ask(capture, missing)}")
     return {signal: found[signal] for signal in signals if signal in found}
+
+
+def _given(signals: tuple[str, ...], given: Mapping[str, str], channels: _Channels) -> dict[str, str]:
+    found = {}
+    for typed, name in given.items():
+        signal = next(
+            (each for each in signals if _plain(typed) in (_plain(each), *_ALIASES.get(each, ()))), ""
+        )
+        if not signal:
+            raise ValueError(f"this part has no signal {typed!r}, only {', '.join(signals)}")
+        found[signal] = _channel(name, channels)
+    if len(set(found.values())) < len(found):
+        raise ValueError("one channel is given for two signals")
+    return found
+
+
+def _channel(typed: str, channels: _Channels) -> str:
+    """By its name in any case, by either half of `CH1 (EN)`, or by a VCD's name with its scopes."""
+    if typed in channels:
+        return typed
+    wanted = typed.casefold()
+    for alike in (
+        [name for name in channels if name.casefold() == wanted],
+        [name for name in channels if wanted in name.casefold().removesuffix(")").split(" (")],
+        [name for name in channels if wanted.endswith(f".{name.casefold()}")],
+    ):
+        if len(alike) == 1:
+            return alike[0]
+    nearest = sorted(channels, key=lambda name: wanted not in name.casefold())
+    raise ValueError(f"no channel is named {typed!r}. {_listing({name: channels[name] for name in nearest})}")
 
 
 def _plain(name: str) -> str:
@@ -72,10 +113,15 @@ def _endings(name: str) -> set[str]:
 
 
 def _ask(capture: Capture, signals: list[str]) -> str:
-    return f"give {' '.join(f'--signal {signal}=CHANNEL' for signal in signals)}. {_listing(capture)}"
+    return (
+        f"give {' '.join(f'--signal {signal}=CHANNEL' for signal in signals)}. {_listing(capture.channels)}"
+    )
 
 
-def _listing(capture: Capture) -> str:
-    channels = [f"{name!r} ({len(wire.edges_ns):,} edges)" for name, wire in capture.channels.items()]
-    more = f" and {len(channels) - _MOST_LISTED} more" if len(channels) > _MOST_LISTED else ""
-    return f"The channels are {', '.join(channels[:_MOST_LISTED])}{more}"
+def _listing(channels: _Channels) -> str:
+    listed = [
+        f"{name!r} ({len(wire.edges_ns):,} edges)" if wire else repr(name)
+        for name, wire in islice(channels.items(), _MOST_LISTED)
+    ]
+    more = f" and {len(channels) - _MOST_LISTED:,} more" if len(channels) > _MOST_LISTED else ""
+    return f"The channels are {', '.join(listed)}{more}"

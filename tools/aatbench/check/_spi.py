@@ -45,3 +45,12 @@ def read_spi(log: Log) -> tuple[Transfers, Ints]:
             " but the chip may have read the old one: sample faster, and see that the mode is 0."
         )
     return transfers, up[at + 7]
+
+
+def answers(log: Log, last_bits_ns: Ints) -> bytes | None:
+    """What SDO carried during the bytes that end at these times, if it was captured."""
+    if "sdo" not in log.wires:
+        return None
+    up = rises(log.wires["sclk"])
+    clocks = count(up, last_bits_ns, "left")[:, None] + np.arange(-7, 1)
+    return np.packbits(high_at(log.wires["sdo"], up[clocks.ravel()], "left")).tobytes()

@@ -14,7 +14,7 @@ from ._log import MOST_ROWS, Log
 from ._wire_states import ASLEEP, EDGE, NOTHING, SHUTDOWN, UNKNOWN, Machine, Outcome
 
 _FATES = "unfinished at the end", "effect unknown", "cut short", "count unknown"
-_FOREIGN_EDGES = 64  # twice round the AAT3131's counter
+FOREIGN_EDGES = 64  # twice round the AAT3131's counter
 
 
 def check(log: Log, from_reset: bool, variant: int | None = None, **options: Any) -> None:
@@ -68,7 +68,7 @@ class Wire:
             sizes[0] -= 1
         self._too_long(firsts, sizes, spoilt)
         spoilt[:1] |= not self._known
-        if log.sample_ns > log.limit_ns("low_too_long"):
+        if log.sample_ns > log.limit_ns("low_too_long") and not log.exact:
             spoilt[:] = True
             log.note("The samples are too far apart to show a burst's edges, so no burst can be counted.")
         elif log.sample_ns > log.limit_ns("low_too_short") and count:
@@ -112,14 +112,14 @@ class Wire:
             ("high_too_long", timed & rose & fell & latched, high - model.LATCH_NS),
             ("low_too_long", more & off, low - model.SHUTDOWN_NS),
         ):
-            log.too_close(rule, int(np.count_nonzero(ended & (spare_ns < log.error_ns))))
+            log.tally(rule, close=int(np.count_nonzero(ended & (spare_ns < log.error_ns))))
 
     def _too_long(self, firsts: Ints, sizes: Ints, spoilt: Mask) -> None:
         """A burst has too many edges whether or not it latches.
 
         The AAT3131 has no limit. But pulses of uneven width that go twice round its counter are not a count.
         """
-        log, most = self._log, self._model.most_edges or _FOREIGN_EDGES
+        log, most = self._log, self._model.most_edges or FOREIGN_EDGES
         over, detail = sizes > most, ""
         if not self._model.most_edges:
             over &= np.logical_or.reduceat(self._uneven, firsts)
@@ -132,7 +132,7 @@ class Wire:
             at,
             lambda n: Violation(int(at[n]), "too_many_edges", int(edges[n]), most, "edges", detail),
         )
-        endless = spoilt & (sizes > _FOREIGN_EDGES)
+        endless = spoilt & (sizes > FOREIGN_EDGES)
         if 2 * int(sizes[endless].sum()) > self._count:
             log.report.foreign = (
                 f"This cannot be an {log.report.part}'s traffic: most of it is in faulty bursts"

@@ -25,13 +25,15 @@ class Outcome(NamedTuple):
     broken: Violation | None
 
 
-class _Unsettled(Exception):
+class Unsettled(Exception):
     """The model has read a register that the capture has not settled."""
 
 
-class _Settled(dict[str, int]):
+class Settled(dict[str, int]):
+    """Stands in for a model's registers, to learn which of the others it reads."""
+
     def __missing__(self, name: str) -> int:
-        raise _Unsettled(name)
+        raise Unsettled(name)
 
 
 class Machine:
@@ -105,10 +107,10 @@ class Machine:
         self, settled: dict[str, int], ask: Callable[[], _T], guessed: dict[str, None]
     ) -> Iterator[_T]:
         """The answer for every value of the unknown registers that `ask` reads. They go into `guessed`."""
-        self._model.registers = _Settled(settled)
+        self._model.registers = Settled(settled)
         try:
             yield ask()
-        except _Unsettled as unsettled:
+        except Unsettled as unsettled:
             (name,) = unsettled.args
             guessed[name] = None
             for value in self._model.values[name]:

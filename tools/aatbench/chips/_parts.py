@@ -42,6 +42,20 @@ class Pump:
 
 
 @dataclass(frozen=True)
+class Inputs:
+    """The thresholds of a chip's logic pins, from its electrical table, for a capture in volts."""
+
+    low_v: float = 0.4  # the most that is sure to be a low
+    high_v: float = 1.4  # the least that is sure to be a high
+    own_high_v: Mapping[str, float] = field(default_factory=dict)  # of the signals that need more
+    outputs: tuple[str, ...] = ()  # the signals that the chip only drives
+
+    def limits_v(self, signal: str) -> tuple[float, ...]:
+        """The low's and the high's, or none for an output."""
+        return () if signal in self.outputs else (self.low_v, self.own_high_v.get(signal, self.high_v))
+
+
+@dataclass(frozen=True)
 class Part:
     """The defaults are those of a chip with one wire and no options."""
 
@@ -53,6 +67,7 @@ class Part:
     """The signals that a capture must have."""
     optional: tuple[str, ...] = ()
     """Those that it may have."""
+    inputs: Inputs = field(default_factory=Inputs)
     checker: str = "_wire"
     """The module of `aatbench.check` whose `check` judges a capture. It is named here, as it loads NumPy."""
     options: Mapping[str, str] = field(default_factory=dict)
@@ -102,6 +117,7 @@ PARTS = (
     Part(
         "AAT3131",
         AAT3131,
+        inputs=Inputs(low_v=0.5),
         # No threshold is given. It can drive 4.3 V LEDs from 1.5 x 3.0 V, which leaves this headroom.
         pump=Pump((1, 1.5), (1.8, 1.8), 0.2, 4, 20, 4.3, 0.625, 25, 160, alone_ma=30),
     ),
@@ -137,6 +153,7 @@ PARTS = (
         AAT2400,
         needed=("sclk", "sdi", "csb"),
         optional=("sdo", "vsync", "gsclk", "en"),
+        inputs=Inputs(own_high_v={"en": 2.5}, outputs=("sdo",)),
         checker="_aat2400",
         options={
             "address": "0 to 15, default the busiest",

@@ -1,0 +1,45 @@
+"""What a line or a cell of a CSV file is."""
+
+import csv
+import re
+
+from ._time import unit_ns
+
+LEVEL = re.compile(r"[01](?:[.,]0+)?|true|false", re.I)
+NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?", re.I)
+STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(Z|[-+]\d\d:?\d\d)?")
+TIME = re.compile(r"(?:time(?: ?stamp)?|t|zeit|temps)(?![^\W_])[\s_/(\[]*(?:in )?(.*?)[\s)\]]*", re.I)
+SAMPLE = re.compile(r"samples?(?:[ _]?(?:number|num|no\.?|index|#))?|sequence", re.I)
+
+_COMMENT = re.compile(
+    r'[\s",]*(#(?![A-Z/0]+[!?]|N/A|NV|##)|;\W*[A-Za-z]+ ?[^;]*:|;\W*(CSV|from) |META |FRAME-)'
+)
+
+
+def cells(line: str, delimiter: str) -> list[str]:
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in row]
+
+
+def is_comment(line: str) -> bool:
+    """sigrok's begin with "; ", which a spreadsheet may quote, or move into the second column."""
+    return bool(_COMMENT.match(line))
+
+
+def is_time(label: str) -> bool:
+    return bool(TIME.fullmatch(label) or SAMPLE.fullmatch(label) or (len(label) > 1 and unit_ns(label)))
+
+
+def is_value(cell: str) -> bool:
+    return any(kind.fullmatch(cell) for kind in (LEVEL, NUMBER, STAMP))
+
+
+def number(cell: str, thousands: str = "") -> float | None:
+    """With a decimal point or a decimal comma."""
+    try:
+        return float("".join(cell.split()).replace(thousands, "").replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return None

@@ -1,0 +1,113 @@
+"""Parts a CSV file's first lines into comments, the rows above the samples, and the samples."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from statistics import mode
+from typing import NamedTuple
+
+from . import _csv_scope
+from ._capture import CaptureError, shown
+from ._csv_cells import cells, is_comment, is_time, is_value
+
+_LINES = 500
+_DELIMITERS = ",;\t|"
+_SPLIT_WRONGLY = re.compile(r"\d[;\t|]")
+_DECODED = re.compile(
+    r"""
+      \W* time .* \W (packet\ id | analyzer\ name | parity\ error | ack/nak) \b  # Saleae, one analyser
+    | .* \b type \W+ start_time \W+ duration \b                                  # Saleae Logic 2, its table
+    | \W* id \W+ time \W+ ns \W+ (\d+:)? [^:]+ :                                 # DSView
+    """,
+    re.I | re.X,
+)
+_ANNOTATION = re.compile(r"(\d+-\d+ [^:,;]+|[a-z]\w*-\d+): ")  # PulseView, sigrok-cli
+DECODED = (
+    "this is a decoder's table of bytes, which has no edges to judge: export the wires instead, in Saleae"
+    " Logic with Export Raw Data, and in PulseView or DSView as a session or a VCD"
+)
+
+
+@dataclass(frozen=True)
+class Head:
+    delimiter: str
+    comments: list[str]
+    above: list[list[str]]
+    """The rows before the samples that are not empty."""
+    samples: dict[int, list[str]]
+    """By the line, counted from 0."""
+    width: int
+
+    def column(self, index: int) -> dict[int, str]:
+        return {line: "".join(row[index:][:1]) for line, row in self.samples.items()}
+
+    def comment(self, key: str) -> str:
+        return _comment(self.comments, key)
+
+    def listed(self) -> list[str]:
+        """The channels that sigrok's comment names."""
+        return _listed(self.comments)
+
+
+class _Reading(NamedTuple):
+    """The lines under one delimiter."""
+
+    first_line: int
+    values: int
+    delimiter: str
+    rows: dict[int, list[str]]
+    beside: list[list[str]]
+
+
+def read_head(text: str) -> Head:
+    """Under the delimiter that finds samples soonest, and the most values in them."""
+    lines = text.split("\n", _LINES)[:_LINES]
+    comments = [unicodedata.normalize("NFKC", line).replace('"', "") for line in lines if is_comment(line)]
+    content = [line for line in lines if line.strip() and not is_comment(line)]
+    if any(map(_DECODED.match, content[:5])) or (content[1:] and all(map(_ANNOTATION.match, content[:5]))):
+        raise CaptureError(DECODED)
+    found: list[_Reading] = []
+    for delimiter in _DELIMITERS:
+        rows = {n: cells(line, delimiter) for n, line in enumerate(lines) if not is_comment(line)}
+        rows = {n: row for n, row in rows.items() if any(row)}
+        beside = _csv_scope.lift_settings(rows)
+        if first := _first_samples(rows, _listed(comments)):
+            found.append(_Reading(*first, delimiter, rows, beside))
+    if not found:
+        begins = shown(content[0] if content else lines[0])
+        raise CaptureError(f"no samples: not a .sr or VCD file, nor CSV rows of levels. It begins {begins}")
+    line, _, delimiter, rows, beside = min(found, key=lambda each: (each.first_line, -each.values))
+    samples = {n: row for n, row in rows.items() if n >= line}
+    width = mode(max(n + 1 for n, cell in enumerate(row) if cell) for row in samples.values())
+    return Head(delimiter, comments, [row for n, row in rows.items() if n < line] + beside, samples, width)
+
+
+def _comment(comments: list[str], key: str) -> str:
+    found = (re.search(rf"{key}:\s*(.*)", comment, re.I) for comment in comments)
+    return next((match[1].strip("\t,; ") for match in found if match), "")
+
+
+def _listed(comments: list[str]) -> list[str]:
+    return [name.strip() for name in re.split(r"[,;\t]", _comment(comments, r"Channels \(\d+/\d+\)"))]
+
+
+def _first_samples(rows: dict[int, list[str]], listed: list[str]) -> tuple[int, int] | None:
+    """The first line with samples that more samples follow, and how many values it has."""
+    headers = {n for n, row in rows.items() if any(map(is_time, row)) or _csv_scope.is_units(row)}
+    last_header = max(headers, default=-1)
+
+    def values(line: int) -> int:
+        filled = [cell for cell in rows[line] if cell]
+        is_setting = line < last_header and not is_value(filled[0])  # as in "Vertical Scale,1,1"
+        if line in headers or is_setting or any(map(_SPLIT_WRONGLY.search, filled)):
+            return 0
+        count = sum(map(is_value, filled))
+        return count if 2 * count > len(filled) else 0
+
+    lines = list(rows)
+    if lines and rows[lines[0]] == listed:  # Channels may be called 0, 1, 2 and so on.
+        del lines[0]
+    for line, following in zip(lines, [*lines[1:], None], strict=False):
+        if (count := values(line)) and (following is None or values(following)):
+            return line, count
+    return None

@@ -1,0 +1,152 @@
+"""What the rows above the samples say, in the dialects of oscilloscopes.
+
+Rigol       X,CH1,Start,Increment        CH1V,t0 =-2e-03,tInc = 4e-07        X,CH 1 (V)
+            Sequence,Volt,-1e-03,4e-08
+Siglent     Sample Interval,CH1:2e-06    then Source,CH1 over Second,Volt
+Keysight    x-axis,1,2                   XInc:,1e-09    then Time Tags (Channel 1),Channel 1
+            second,Volt,Volt
+Tektronix   Vertical Units,V    then TIME,CH1    or the settings in three columns left of the samples
+"""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+
+from ._csv_cells import NUMBER, is_time, number
+from ._time import rate_hz, unit_ns
+
+PROBE = re.compile(r"(?:ch(?:an(?:nel)?)?[ _]?|c)\d+", re.I)
+"""A name that scopes give their inputs."""
+AXIS = re.compile(r"(?i:x|x-axis|x ?\(.*\)|time tags.*|in s)|TIME")
+"""A time column that is in seconds without saying so."""
+
+_VOLTS = r"m?v(?: ?dc)?|(?:milli)?volts?|voltage"
+_OTHER_UNITS = r"m?a|amp(?:ere)?s?|m?w|watts?|db\w*|deg|hz|unknown"
+_UNIT = re.compile(rf"[(\[]?({_VOLTS}|{_OTHER_UNITS}|value)[)\]]?", re.I)
+_NAME_AND_UNIT = re.compile(
+    rf"(.*?)(?:\s*[(\[]| in |_(?=m?v$)|(?<=ch\d)|^(?=v ?dc))({_VOLTS}|{_OTHER_UNITS})[)\]]?", re.I
+)
+_BESIDE = 3
+
+
+@dataclass(frozen=True)
+class Header:
+    row: list[str]
+    """As the file has it."""
+    names: list[str]
+    """Of each column. A time column's may be its unit."""
+    units: list[str]
+    """Of each column, or "" where none is stated."""
+    start_ns: float
+    period_ns: float | None
+
+
+def volts_per(unit: str) -> float | None:
+    """None for a unit that is not one of voltage."""
+    if not re.fullmatch(_VOLTS, unit, re.I):
+        return None
+    return 1e-3 if unit[0] in "mM" else 1.0
+
+
+def is_units(row: list[str]) -> bool:
+    """As in `Second,Volt,Volt`. A channel may be called A or W, so those alone do not count."""
+    words = [
+        cell for cell in row if cell and not NUMBER.fullmatch(cell) and not (is_time(cell) or _in_time(cell))
+    ]
+    units = [found[1] for cell in words if (found := _UNIT.fullmatch(cell))]
+    return len(units) == len(words) and any(len(unit) > 1 or volts_per(unit) for unit in units)
+
+
+def lift_settings(rows: dict[int, list[str]]) -> list[list[str]]:
+    """Takes Tektronix's settings from beside the samples, and returns them with a header as rows above."""
+    first = next((row for row in rows.values() if row[0].lower() == "record length"), [])
+    starts = [
+        n
+        for n, cell in enumerate(first)
+        if cell == first[0] and sum(bool(NUMBER.fullmatch(each)) for each in first[n + _BESIDE :][:2]) == 2
+    ]
+    if not starts:
+        return []
+    settings, header = [], [""] * len(first)
+    for at in starts:
+        own = [row[at : at + 2] for row in rows.values() if "".join(row[at:][:1])]
+        source = next((row[-1] for row in own if row[0].lower() == "source"), "")
+        header[at + _BESIDE : at + _BESIDE + 2] = "TIME", source
+        settings += own
+        for row in rows.values():
+            row[at : at + _BESIDE] = [""] * len(row[at : at + _BESIDE])
+    for line in [line for line, row in rows.items() if not any(row)]:
+        del rows[line]
+    return [*settings, header]
+
+
+def read_header(above: list[list[str]], width: int) -> Header:
+    row, unit_row = _header_rows(above, width)
+    names, units = [], []
+    for label, below in zip_longest(row, unit_row, fillvalue=""):
+        found = _UNIT.fullmatch(below)
+        name, unit = (both[1], both[2]) if (both := _NAME_AND_UNIT.fullmatch(label)) else (label, "")
+        names.append(f"time {below}" if _in_time(below) else below if is_time(below) else name)
+        units.append(found[1] if found else unit)
+    names, units = ((each + [""] * width)[: max(width, len(row))] for each in (names, units))
+
+    settings = _settings(above)
+    inputs = [n for n, name in enumerate(names[:width]) if _is_input(name, n == width - 1)]
+    vertical = settings.get("vertical units") or settings.get("yunits") or []
+    if len(set(vertical)) == 1:
+        vertical = vertical[:1] * len(inputs)
+    if len(vertical) == len(inputs):
+        for n, unit in zip(inputs, vertical, strict=True):
+            units[n] = unit
+    for labels in (row for row in above if row[0].lower() in ("label", "labels")):
+        for n in inputs:
+            if (label := "".join(labels[n:][:1])) and label not in (names[n], labels[0]):
+                names[n] = f"{names[n]} ({label})"
+
+    def seconds(*keys: str) -> float | None:
+        values = (number(value) for key in keys for value in settings.get(key, [])[:1])
+        return next((value * 1e9 for value in values if value is not None and abs(value) < 1e9), None)
+
+    hz = rate_hz("".join(settings.get("sample rate", [])[:1]))
+    period = seconds("increment", "tinc", "xinc", "sample interval") or (hz and 1e9 / hz)
+    period = float(f"{period:.12g}") if period and period > 0 else None
+    return Header(row, names, units, seconds("start", "t0", "xorg") or 0, period)
+
+
+def _in_time(unit: str) -> bool:
+    return bool(unit_ns(unit.strip("()[]")))
+
+
+def _is_input(name: str, last: bool) -> bool:
+    return not (is_time(name) or AXIS.fullmatch(name)) and bool(name or last)
+
+
+def _header_rows(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
+    """The names and the units. The names are in the last row that names the time or else spans the table."""
+    wide = [row for row in above if any(row[width - 1 :])]
+    if wide and is_units(wide[-1]):
+        over = wide[-2] if wide[1:] else []
+        named = any(_heads_a_column(cell) for cell in over)
+        return over if named else [], wide[-1]
+    return next((row for row in reversed(wide) if any(map(is_time, row))), wide[-1] if wide else []), []
+
+
+def _heads_a_column(cell: str) -> bool:
+    return bool(cell.lower() == "source" or is_time(cell) or AXIS.fullmatch(cell) or PROBE.fullmatch(cell))
+
+
+def _settings(above: list[list[str]]) -> dict[str, list[str]]:
+    """The values of each setting, by its name in lower case."""
+    settings: dict[str, list[str]] = {}
+    for row in above:
+        key = row[0].lower().strip(" :=")
+        values = (re.split(r"\s*\b[A-Z]+\d:\s*", cell) for cell in row[1:] if cell != row[0])  # CH1:V CH2:V
+        settings.setdefault(key, []).extend(value for each in values for value in each if value)
+        for cell in row:
+            if found := re.fullmatch(r"(t0|tinc)\s*=\s*(.+)", cell, re.I):
+                settings[found[1].lower()] = [found[2]]
+    for names, below in pairwise(above):
+        for name, value in zip(names, below, strict=False):
+            if name.lower() in ("start", "increment") and is_units(below):
+                settings[name.lower()] = [value]
+    return settings
