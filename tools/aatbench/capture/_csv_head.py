@@ -9,23 +9,11 @@ from typing import NamedTuple
 from . import _csv_scope
 from ._capture import CaptureError, shown
 from ._csv_cells import cells, is_comment, is_time, is_value
+from ._decoded import refuse_decoded
 
 _LINES = 500
 _DELIMITERS = ",;\t|"
 _SPLIT_WRONGLY = re.compile(r"\d[;\t|]")
-_DECODED = re.compile(
-    r"""
-      \W* time .* \W (packet\ id | analyzer\ name | parity\ error | ack/nak) \b  # Saleae, one analyser
-    | .* \b type \W+ start_time \W+ duration \b                                  # Saleae Logic 2, its table
-    | \W* id \W+ time \W+ ns \W+ (\d+:)? [^:]+ :                                 # DSView
-    """,
-    re.I | re.X,
-)
-_ANNOTATION = re.compile(r"(\d+-\d+ [^:,;]+|[a-z]\w*-\d+): ")  # PulseView, sigrok-cli
-DECODED = (
-    "this is a decoder's table of bytes, which has no edges to judge: export the wires instead, in Saleae"
-    " Logic with Export Raw Data, and in PulseView or DSView as a session or a VCD"
-)
 
 
 @dataclass(frozen=True)
@@ -40,6 +28,10 @@ class Head:
 
     def column(self, index: int) -> dict[int, str]:
         return {line: "".join(row[index:][:1]) for line, row in self.samples.items()}
+
+    def values(self, index: int) -> list[str]:
+        """The cells of a column that are not empty."""
+        return [row[index] for row in self.samples.values() if index < len(row) and row[index]]
 
     def comment(self, key: str) -> str:
         return _comment(self.comments, key)
@@ -64,8 +56,7 @@ def read_head(text: str) -> Head:
     lines = text.split("\n", _LINES)[:_LINES]
     comments = [unicodedata.normalize("NFKC", line).replace('"', "") for line in lines if is_comment(line)]
     content = [line for line in lines if line.strip() and not is_comment(line)]
-    if any(map(_DECODED.match, content[:5])) or (content[1:] and all(map(_ANNOTATION.match, content[:5]))):
-        raise CaptureError(DECODED)
+    refuse_decoded(content)
     found: list[_Reading] = []
     for delimiter in _DELIMITERS:
         rows = {n: cells(line, delimiter) for n, line in enumerate(lines) if not is_comment(line)}
@@ -74,6 +65,7 @@ def read_head(text: str) -> Head:
         if first := _first_samples(rows, _listed(comments)):
             found.append(_Reading(*first, delimiter, rows, beside))
     if not found:
+        refuse_decoded(content, has_channels=False)
         begins = shown(content[0] if content else lines[0])
         raise CaptureError(f"no samples: not a .sr or VCD file, nor CSV rows of levels. It begins {begins}")
     line, _, delimiter, rows, beside = min(found, key=lambda each: (each.first_line, -each.values))

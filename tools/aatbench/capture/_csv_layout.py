@@ -1,26 +1,16 @@
-"""Works out from a CSV file's first lines what its columns are."""
+"""Works out from a CSV file's first lines how its rows are laid out, and what time each has."""
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
-from ._capture import CaptureError, Request, shown, unique
-from ._csv_cells import LEVEL, NUMBER, SAMPLE, STAMP, TIME, is_time, number
-from ._csv_head import DECODED, Head
-from ._csv_scope import AXIS, PROBE, Header, read_header, volts_per
+from ._capture import CaptureError, Request, shown
+from ._csv_cells import SAMPLE, STAMP, TIME, is_time, number
+from ._csv_columns import Column, find_columns, is_logic
+from ._csv_head import Head
+from ._csv_scope import AXIS, Header, read_header, volts_per
+from ._decoded import refuse_decoded
 from ._time import period_ns, rate_hz, unit_ns
-
-_POD = re.compile(r"D(\d\d?)-D(\d\d?)", re.I)  # a mixed-signal scope's digital inputs, as one number
-
-
-class Column(NamedTuple):
-    at: int
-    name: str
-    volts: float | None = None
-    """For each unit of its numbers, or None where they are 0s and 1s."""
-    bit: int | None = None
-    """Of a number that holds several channels."""
 
 
 class Clock(NamedTuple):
@@ -60,15 +50,16 @@ class Layout:
 def find_layout(head: Head, request: Request) -> Layout:
     header, first = read_header(head.above, head.width), min(head.samples)
     stated_hz = rate_hz(re.sub(r"(?<=Hz).*", "", head.comment("Sample ?rate")))
-    time_column, repeats = _time_columns(head, header, stated_hz)
-    columns, left_out = _columns(head, header, {time_column, *repeats})
+    times = _time_columns(head, header, stated_hz)
+    time_column = times[0] if times else None
+    columns, left_out = find_columns(head, header, times)
     if not columns:
-        if any(re.match(r"0x[\da-f]+$", cell, re.I) for row in head.samples.values() for cell in row):
-            raise CaptureError(DECODED)
+        refuse_decoded([" ".join(row) for row in head.samples.values()], has_channels=False)
         raise CaptureError(
             f"line {first + 1}: no column of 0s and 1s, or of volts: export a column for each channel"
         )
-    scope = bool(header.period_ns) or any(map(volts_per, header.units)) or all(each.volts for each in columns)
+    plain = [column for column in columns if not column.volts and column.bit is None]
+    scope = bool(header.period_ns or any(map(volts_per, header.units)) or not plain)
     hz = request.hz or stated_hz
     counted = time_column is None or SAMPLE.fullmatch(header.names[time_column])
     if counted and header.period_ns:
@@ -87,21 +78,21 @@ def find_layout(head: Head, request: Request) -> Layout:
     )
 
 
-def _time_columns(head: Head, header: Header, stated_hz: float | None) -> tuple[int | None, list[int]]:
-    """The one to read, and those that say the same again."""
+def _time_columns(head: Head, header: Header, stated_hz: float | None) -> list[int]:
+    """The one to read, if any, and then those that say the same again."""
     names = header.names[: head.width]
-    others = [n for n in range(head.width) if any(head.column(n).values()) and not _is_logic(head, n)]
+    others = [n for n in range(head.width) if (values := head.values(n)) and not is_logic(values)]
     named = [n for n, name in enumerate(names) if is_time(name) or (n in others and AXIS.fullmatch(name))]
     timed = [n for n in named if not SAMPLE.fullmatch(names[n])] or named
     timed = timed[:1] + [n for n in timed[1:] if n in others]  # A channel may be called "T1" or "S" too.
     if any(head.column(n) != head.column(timed[0]) for n in timed[1:]):
         raise CaptureError("each channel has its own time column: export them with one, or one at a time")
     if timed:
-        return timed[0], [n for n in named if n in others]
+        return timed[:1] + [n for n in named if n in others]
     rising = [n for n in others if not header.units[n] and _rises(head, n)]
     if stated_hz and (rising[:1] != [0] or names[0] or len(head.listed()) >= head.width):
-        return None, []
-    return (rising[0] if rising else None), []
+        return []
+    return rising[:1]
 
 
 def _rises(head: Head, column: int) -> bool:
@@ -110,50 +101,6 @@ def _rises(head: Head, column: int) -> bool:
     if not times:
         return bool(STAMP.fullmatch(next(iter(texts.values()))))
     return times == sorted(times) and times[0] < times[-1]
-
-
-def _is_logic(head: Head, column: int) -> bool:
-    """Mostly 0s and 1s. A stray value is then an error, and does not make the channel vanish."""
-    values = [value for value in head.column(column).values() if value]
-    levels = [value for value in values if LEVEL.fullmatch(value)]
-    ones = sum(value[0] in "1tT" for value in levels)
-    strays = sum(bool(NUMBER.fullmatch(value)) and not LEVEL.fullmatch(value) for value in values)
-    return 2 * len(levels) > len(values) and strays <= max(ones, 1)
-
-
-def _columns(head: Head, header: Header, times: set[int | None]) -> tuple[list[Column], list[str]]:
-    """The channels, and the names of the other columns of numbers."""
-    logic = [n for n in range(len(header.names)) if n not in times and _is_logic(head, n)]
-    states = list(zip(*(head.column(n).values() for n in logic), strict=True))
-    # Numbers beside a list of changes are remarks, since volts need a row for each sample.
-    lists_changes = 2 * sum(one != other for one, other in pairwise(states)) > len(states)
-    columns: list[Column] = []
-    left_out: list[str] = []
-    for n, (name, unit) in enumerate(zip(header.names, header.units, strict=True)):
-        values = [value for value in head.column(n).values() if value]
-        if n in times or not (n in logic or 2 * sum(map(bool, map(NUMBER.fullmatch, values))) > len(values)):
-            continue
-        volts = 1.0 if unit.lower() in ("", "value") else volts_per(unit)
-        # A scope's input that starts at exactly 0 V looks like a low.
-        at_rest = not any(map(number, values)) and (PROBE.fullmatch(name) or NUMBER.fullmatch(values[0][1:]))
-        probed = not lists_changes and (name or not any(header.names))  # One without a name counts the rows.
-        if pod := _POD.fullmatch(name):
-            low, high = sorted(map(int, pod.groups()))
-            columns += [Column(n, f"D{each}", bit=each - low) for each in range(low, high + 1)]
-        elif n in logic and (re.search(r"(?<![A-Z])D\d", name) or not (volts and (unit or at_rest))):
-            columns.append(Column(n, "" if name.lower() == "logic" else name))
-        elif volts and "peak detect" not in name.lower() and (unit or n in logic or probed):
-            columns.append(Column(n, name, volts))
-        elif name:
-            left_out.append(name)
-    names = [column.name for column in columns]
-    if not any(names) and len(head.listed()) >= len(names):
-        names = head.listed()[: len(names)]  # sigrok lists its analog channels last
-    names = [
-        name or (f"CH{n + 1}" if columns[n].volts and header.units[columns[n].at] else f"D{n}")
-        for n, name in enumerate(names)
-    ]
-    return [column._replace(name=name) for column, name in zip(columns, unique(names), strict=True)], left_out
 
 
 def _clock(

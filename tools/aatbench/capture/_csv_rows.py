@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ._capture import CaptureError, shown
 from ._csv_cells import cells, is_comment
-from ._csv_layout import Column, Layout
+from ._csv_columns import Column
+from ._csv_layout import Layout
 
 NO_LEVEL = -np.inf
 """Logic 2's X, for a channel whose samples have run out."""

@@ -43,7 +43,7 @@ class Header:
 
 def volts_per(unit: str) -> float | None:
     """None for a unit that is not one of voltage."""
-    if not re.fullmatch(_VOLTS, unit, re.I):
+    if not re.fullmatch(f"{_VOLTS}|value", unit, re.I):  # Siglent's "Value" is in its "Vertical Units"
         return None
     return 1e-3 if unit[0] in "mM" else 1.0
 
@@ -68,9 +68,9 @@ def lift_settings(rows: dict[int, list[str]]) -> list[list[str]]:
     if not starts:
         return []
     settings, header = [], [""] * len(first)
-    for at in starts:
+    for count, at in enumerate(starts, 1):
         own = [row[at : at + 2] for row in rows.values() if "".join(row[at:][:1])]
-        source = next((row[-1] for row in own if row[0].lower() == "source"), "")
+        source = next((row[-1] for row in own if row[0].lower() == "source"), f"CH{count}")
         header[at + _BESIDE : at + _BESIDE + 2] = "TIME", source
         settings += own
         for row in rows.values():

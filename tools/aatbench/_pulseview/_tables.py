@@ -1,0 +1,82 @@
+"""The single-wire models as tables, found by asking each model what it does.
+
+A tree is a leaf, or `{"register": name, "cases": {value: tree}}` where the model reads a register.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ..check._wire import FOREIGN_EDGES
+from ..check._wire_states import Settled, Unsettled
+from ..chips import Model, SingleWire, _parts
+
+Table = dict[str, Any]
+
+_READINGS = {"additive": "additive", "rows_count": "rows_count_in_low_mode"}  # an option, and its keyword
+_ANY_COUNT = 987_654  # is found again in a label
+
+
+def tables() -> dict[str, dict[str, Table]]:
+    """By the part as `--part` spells it, then by the option for another reading of its datasheet, or ""."""
+    parts = {}
+    for part in _parts.PARTS:
+        if issubclass(part.model, SingleWire):
+            readings = {key: {_READINGS[key]: True} for key in _READINGS if key in part.options}
+            readings[""] = {}
+            for variant in part.variants or (None,):
+                parts[part.name.lower() + (f"-{variant}" if variant else "")] = {
+                    key: _table(part.make(variant, **keywords)) for key, keywords in readings.items()
+                }
+    return parts
+
+
+def _table(model: Model) -> Table:
+    assert isinstance(model, SingleWire)
+    tree = partial(_tree, model)
+    counts = range(1, model.most_edges + 1) if model.most_edges else [_ANY_COUNT]
+    return {
+        "limits_us": {
+            rule: [limit.least, limit.most]
+            for rule, limit in model.LIMITS.items()
+            if rule in model.RULES and rule in SingleWire.LIMITS
+        },
+        "latch_ns": model.LATCH_NS,
+        "shutdown_ns": model.SHUTDOWN_NS,
+        "most_edges": model.most_edges,
+        "foreign_edges": FOREIGN_EDGES,
+        "values": {name: list(values) for name, values in model.values.items()},
+        "edge": tree(partial(_effect, model, None)) if model.counts_edges else None,
+        "latch": [tree(partial(_effect, model, edges)) for edges in counts],
+        "groups": [[group, tree(partial(_current, model, group))] for group in model.groups],
+    }
+
+
+def _tree(model: SingleWire, ask: Callable[[], Table], **settled: int) -> Table:
+    model.registers = Settled(settled)
+    try:
+        return ask()
+    except Unsettled as unsettled:
+        (name,) = unsettled.args
+    values = model.values[name]
+    overrun = (model.most_edges or 0) * model.counts_edges  # A burst can count past the end of the table.
+    cases = range(values.start, values.stop + overrun)
+    return {"register": name, "cases": {n: _tree(model, ask, **settled, **{name: n}) for n in cases}}
+
+
+def _current(model: SingleWire, group: str) -> Table:
+    return {"ma": model.group_ma(group)}
+
+
+def _effect(model: SingleWire, edges: int | None) -> Table:
+    """Of a latch after so many edges, or of one edge. A register that is set to None is undefined."""
+    model.violations.clear()
+    if edges is None:
+        model.edge()
+    text = "" if edges is None else model.latch(edges).replace(str(_ANY_COUNT), "{edges}")
+    sets: dict[str, int | None] = dict(model.registers)
+    broken = None
+    for each in model.violations[:1]:
+        sets |= dict.fromkeys(model.SPOILS.get(each.rule, model.values))
+        broken = [each.rule, each.measured, each.unit, each.limit]
+    return {"sets": sets, "text": text, "broken": broken}

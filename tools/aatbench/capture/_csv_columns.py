@@ -1,0 +1,77 @@
+"""Which columns of a CSV file are channels, and of what kind."""
+
+import re
+from collections.abc import Collection
+from itertools import pairwise
+from typing import NamedTuple
+
+from ._capture import unique
+from ._csv_cells import LEVEL, NUMBER, number
+from ._csv_head import Head
+from ._csv_scope import PROBE, Header, volts_per
+
+_POD = re.compile(r"D(\d\d?)-D(\d\d?)", re.I)  # a mixed-signal scope's digital inputs, as one number
+_DIGITAL = re.compile(r"(?<![A-Z])D\d")
+
+
+class Column(NamedTuple):
+    at: int
+    name: str
+    volts: float | None = None
+    """For each unit of its numbers, or None where they are 0s and 1s."""
+    bit: int | None = None
+    """Of a number that holds several channels."""
+
+
+def is_logic(values: list[str]) -> bool:
+    """Mostly 0s and 1s. A stray value is then an error, and does not make the channel vanish."""
+    others = [value for value in values if not LEVEL.fullmatch(value)]
+    ones = sum(value[0] in "1tT" for value in values) - sum(value[0] in "1tT" for value in others)
+    return 2 * len(others) < len(values) and _numbers(others) <= max(ones, 1)
+
+
+def find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[list[Column], list[str]]:
+    """The channels, and the names of the other columns of numbers."""
+    values = {n: head.values(n) for n in range(len(header.names)) if n not in times}
+    logic = {n for n in values if is_logic(values[n])}
+    # Volts need a row for each sample, so numbers beside a list of changes are only remarks.
+    states = list(zip(*(values[n] for n in logic), strict=False))
+    lists_changes = 2 * sum(one != other for one, other in pairwise(states)) > len(states)
+    columns: list[Column] = []
+    left_out: list[str] = []
+    for n, own in values.items():
+        name, unit = header.names[n], header.units[n]
+        volts = volts_per(unit or "V")
+        if n not in logic and 2 * _numbers(own) <= len(own):
+            continue
+        if pod := _POD.fullmatch(name):
+            low, high = sorted(map(int, pod.groups()))
+            columns += [Column(n, f"D{each}", bit=each - low) for each in range(low, high + 1)]
+        elif n in logic and not (volts and _may_be_volts(name, unit, own)):
+            columns.append(Column(n, "" if name.lower() == "logic" else name))
+        elif not name and not unit and any(header.names):
+            continue  # It counts the rows.
+        elif volts and "peak detect" not in name.lower() and (unit or n in logic or not lists_changes):
+            columns.append(Column(n, name, volts))
+        else:
+            left_out.append(name or f"column {n + 1}")
+    return _named(columns, head.listed(), header.units), left_out
+
+
+def _numbers(values: list[str]) -> int:
+    return sum(bool(NUMBER.fullmatch(value)) for value in values)
+
+
+def _may_be_volts(name: str, unit: str, levels: list[str]) -> bool:
+    """A scope's input that starts at exactly 0 V looks like a low. If it goes on in 0s and 1s, it was one."""
+    at_rest = not any(map(number, levels)) and (PROBE.fullmatch(name) or re.match(r"0[.,]", levels[0]))
+    return bool(unit or at_rest) and not _DIGITAL.search(name)
+
+
+def _named(columns: list[Column], listed: list[str], units: list[str]) -> list[Column]:
+    names = [column.name for column in columns]
+    if not any(names) and len(listed) >= len(names):
+        names = listed[: len(names)]  # sigrok lists its analog channels last
+    for n, column in enumerate(columns):
+        names[n] = names[n] or (f"CH{n + 1}" if units[column.at] else f"D{n}")
+    return [column._replace(name=name) for column, name in zip(columns, unique(names), strict=True)]
