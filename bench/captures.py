@@ -1,20 +1,40 @@
 """Measures `aatled check --json` on large captures: CPU seconds and peak memory, reading included.
 
+The case `scopes` reads a scope's ten million samples, and `sigrok-cli` gives one I²C capture to both tools.
+
 Usage: python bench/captures.py [--sizes 0.1,1,10] [CASE ...]
 """
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+import zipfile
+from array import array
 from collections.abc import Callable, Iterator
-from itertools import islice
+from functools import cache
+from itertools import chain, cycle, islice, repeat
 from pathlib import Path
 from random import Random
+from typing import NamedTuple
 
 Steps = Iterator[tuple[int, int, int]]
 """Without end: the ns to wait, a wire, and the level that it then takes."""
+
+
+class Cost(NamedTuple):
+    cpu_s: float
+    peak_mb: float
+
+    def __str__(self) -> str:
+        return f"{self.cpu_s:.1f} s, {self.peak_mb:.0f} MB"
+
+
+SAMPLES, CHUNK = 10_000_000, 1_000_000
+READ = "import sys, aatbench.capture; aatbench.capture.read_capture(sys.argv[1])"
+READING = Cost(10, 120)
 
 
 def bursts(random: Random, most: int, low: int = 1000, high: int = 1000, rest: int = 600_000) -> Steps:
@@ -84,35 +104,127 @@ def write_vcd(path: Path, wires: dict[str, int], steps: Steps, edges: int) -> No
         file.writelines(islice(lines(), edges))
 
 
-def measure(path: Path, part: str) -> tuple[float, float]:
-    """CPU seconds and peak MB."""
-    command = [sys.executable, "-m", "aatbench", "check", str(path), "--part", part, "--from-reset", "--json"]
+def samples(wires: dict[str, int], steps: Steps, sample_ns: int) -> Iterator[int]:
+    """Without end, with a bit for each wire."""
+    bits = sum(level << n for n, level in enumerate(wires.values()))
+    yield from repeat(bits, 1_000_000 // sample_ns)
+    for wait, wire, level in steps:
+        yield from repeat(bits, wait // sample_ns)
+        bits = bits & ~(1 << wire) | level << wire
+
+
+def write_session(path: Path, device: str, member: str, data: Iterator[bytes]) -> None:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("version", "2")
+        archive.writestr("metadata", f"[device 1]\n{device}\n")
+        for n, chunk in enumerate(data, 1):
+            archive.writestr(f"{member}-{n}", chunk)
+
+
+def probed(channels: int) -> Iterator[tuple[float, ...]]:
+    """An AAT2803's wire at 10 MS/s, beside idle inputs. All have the noise of an 8-bit scope."""
+    random = Random(1)
+    noise = cycle([tuple(0.04 * random.randint(-2, 2) for _ in range(channels)) for _ in range(10_007)])
+    for bit, (first, *others) in zip(samples(WIRE, bursts(random, 16), 100), noise, strict=False):
+        yield 3.32 * bit + first, *others
+
+
+def write_scope(path: Path, header: str, time: Callable[[int], str], volts: str, channels: int) -> None:
+    cells = cache(lambda row: "".join(f",{each:{volts}}" for each in row))
+    with path.open("w") as file:
+        file.write(header)
+        file.writelines(f"{time(n)}{cells(row)}\n" for n, row in enumerate(islice(probed(channels), SAMPLES)))
+
+
+def write_analog_session(path: Path) -> None:
+    volts = chain.from_iterable(probed(1))
+    chunks = (array("f", islice(volts, CHUNK)).tobytes() for _ in range(SAMPLES // CHUNK))
+    write_session(path, "samplerate=10 MHz\ntotal analog=1\nanalog1=CH1", "analog-1-1", chunks)
+
+
+RIGOL = "X,CH1,Start,Increment,\nSequence,Volt,-5.000000e-01,1.000000e-07\n"
+SCOPES: dict[str, Callable[[Path], None]] = {
+    "`.sr`, 1 analog channel": write_analog_session,
+    "Rigol CSV, 1 channel": lambda path: write_scope(path, RIGOL, str, ".2e", 1),
+    "Siglent CSV, 2 channels": lambda path: write_scope(
+        path, "Source,CH1,CH2\nSecond,Volt,Volt\n", lambda n: f"{n / 1e7 - 0.5: .11f}", ".5f", 2
+    ),
+    "Tektronix CSV, 4 channels": lambda path: write_scope(
+        path, "Sample Interval,1e-07\nTIME,CH1,CH2,CH3,CH4\n", lambda n: f"{n / 1e7 - 0.5:.6e}", ".3g", 4
+    ),
+}
+
+
+def measure(*command: str | Path) -> Cost:
     child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     errors = child.stderr.read() if child.stderr else b""
     _, _, usage = os.wait4(child.pid, 0)
     if errors:
         sys.exit(errors.decode())
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return Cost(usage.ru_utime + usage.ru_stime, peak_mb)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", default="0.1,1,10", help="millions of edges")
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    arguments = parser.parse_args()
-    sizes = [float(size) for size in arguments.sizes.split(",")]
+def check(path: Path, part: str) -> Cost:
+    return measure(sys.executable, "-m", "aatbench", "check", path, "--part", part, "--from-reset", "--json")
+
+
+def by_edges(path: Path, names: list[str], sizes: list[float]) -> None:
     print("| Case |" + "".join(f" {size:g} million |" for size in sizes))
     print("|---" * (1 + len(sizes)) + "|")
+    for name in names:
+        part, wires, steps = CASES[name]
+        cells = []
+        for size in sizes:
+            write_vcd(path, wires, steps(Random(1)), round(size * 1e6))
+            cells.append(str(check(path, part)))
+        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+
+
+def scopes(path: Path) -> bool:
+    """Reading may take what ten million edges of the other formats do."""
+    print(
+        f"\n| Ten million samples | `read_capture` | Within {READING} | `aatled check` |\n|---|---|---|---|"
+    )
+    all_met = True
+    for name, write in SCOPES.items():
+        write(path)
+        read = measure(sys.executable, "-c", READ, path)
+        met = read.cpu_s <= READING.cpu_s and read.peak_mb <= READING.peak_mb
+        print(f"| {name} | {read} | {'yes' if met else 'NO'} | {check(path, 'aat2803')} |", flush=True)
+        all_met &= met
+    return all_met
+
+
+def beside_sigrok(path: Path) -> bool:
+    """`check` also judges the timing and plays the chip, and is to be no slower for it."""
+    if not shutil.which("sigrok-cli"):
+        print("\nsigrok-cli is not installed, so there is nothing to set `check` beside.")
+        return True
+    bits = samples(I2C, i2c(Random(1), 2000), 250)
+    device = "capturefile=logic-1\nsamplerate=4 MHz\ntotal probes=2\nprobe1=scl\nprobe2=sda\nunitsize=1"
+    write_session(path, device, "logic-1", (bytes(islice(bits, CHUNK)) for _ in range(SAMPLES // CHUNK)))
+    ours = check(path, "aat2860-2")
+    theirs = measure("sigrok-cli", "-i", path, "-P", "i2c:scl=scl:sda=sda", "-A", "i2c=addr-data")
+    print("\n| I²C, ten million samples | `aatled check` | `sigrok-cli` | Ratio |\n|---|---|---|---|")
+    print(f"| 250 kHz at 4 MS/s | {ours} | {theirs} | {ours.cpu_s / theirs.cpu_s:.2f} |")
+    return ours.cpu_s <= theirs.cpu_s
+
+
+def main() -> int:
+    others = {"scopes": scopes, "sigrok-cli": beside_sigrok}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sizes", default="0.1,1,10", help="millions of edges")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join([*CASES, *others]))
+    arguments = parser.parse_args()
+    names = arguments.cases or [*CASES, *others]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "capture.vcd")
-        for name in arguments.cases or CASES:
-            part, wires, steps = CASES[name]
-            cells = []
-            for size in sizes:
-                write_vcd(path, wires, steps(Random(1)), round(size * 1e6))
-                cells.append("{:.1f} s, {:.0f} MB".format(*measure(path, part)))
-            print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+        path = Path(folder, "capture")
+        if cases := [name for name in names if name not in others]:
+            by_edges(path, cases, [float(size) for size in arguments.sizes.split(",")])
+        met = [others[name](path) for name in names if name in others]
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -45,7 +45,7 @@ LAYOUTS = {
     ),
     "Siglent HD": (["C3"], "Vertical Units,V,\nSource,C3\nSecond,Value\n" + rows("{t:+.6E},{v:+.6E}")),
     "Siglent unnamed": (
-        ["CH1"],
+        ["Volt"],
         "Sample Rate,1000000.0\nHorizontal Scale, 0.00001\nSecond,Volt\n" + rows("{t:.9f},{v}"),
     ),
     "Keysight": (
@@ -93,11 +93,18 @@ def edges(capture):
     return [channel.edges_ns.tolist() for channel in capture.channels.values()]
 
 
-@pytest.mark.parametrize("saved", ["by the scope", "with decimal commas"])
+SAVED = {
+    "by the scope": lambda text: text,
+    "with decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "with tabs": lambda text: text.replace(",", "\t"),
+}
+
+
+@pytest.mark.parametrize("saved", SAVED)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_makers_layout(read, layout, saved):
     names, text = LAYOUTS[layout]
-    capture = read(text if saved == "by the scope" else text.replace(",", ";").replace(".", ","))
+    capture = read(SAVED[saved](text))
     assert list(capture.channels) == names
     assert edges(capture) == [EDGES, []][: len(names)]
     assert (capture.start_ns, capture.resolution_ns) == (-20_000, 1000)
@@ -107,6 +114,14 @@ def test_each_makers_layout(read, layout, saved):
 
 def test_a_column_that_is_not_read_is_named(read):
     assert "'CH2'" in read(LAYOUTS["Tektronix with a current probe"][1]).notes[0]
+
+
+@pytest.mark.parametrize("layout", ["Rigol without a count", "Keysight"])
+def test_a_column_of_remarks_is_passed_over(read, layout):
+    names, text = LAYOUTS[layout]
+    lines = [line + "," * (4 - line.count(",")) for line in text.splitlines()]
+    capture = read("\n".join([lines[0] + "Remarks", *(line + "checked" for line in lines[1:])]))
+    assert (list(capture.channels), edges(capture)[0]) == (names, EDGES)
 
 
 def test_a_count_that_starts_late_starts_late(read):

@@ -230,7 +230,7 @@ def test_a_wide_table_is_read_in_the_same_way(saved):
 @pytest.mark.parametrize(
     "text",
     [
-        "Time [s],Packet ID,Address,Data,Read/Write,ACK/NAK\n0.1,0,0xC0,0x02,Write,ACK\n0.2,0,0xC0,0x6C,Write,ACK",
+        "Time [s],Packet ID,Address,Data,Read/Write,ACK/NAK\n0.1,0,0xC0,0x02,Write,ACK",
         "Time [s],Packet ID,MOSI,MISO\n0.1,0,160,0\n0.2,0,1,0\n0.3,1,0,1",
         'name,type,start_time,duration,"mosi","miso"\n"SPI","result",0.2,4e-07,0xA0,0x00',
         "Time [s], Analyzer Name, Decoded Protocol Result\n0.1,I2C,Setup Write to [0xC0] + ACK",

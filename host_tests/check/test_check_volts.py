@@ -37,6 +37,20 @@ def test_a_sessions_analog_channel_is_found_beside_idle_probes(tmp_path):
     assert (status, report["signals"], report["final_ma"]) == (0, {"en_set": "A0"}, {"main": 12})
 
 
+@pytest.mark.parametrize(
+    ("header", "typed", "name"),
+    [
+        ("Label,EN,FL\nTIME,CH1,CH2", "ch1", "CH1 (EN)"),
+        ("X,CH 1 (V),CH 2 (V)", "CH1", "CH 1"),
+        ("Time(s),CH1V,CH2V", "CH1V", "CH1"),
+    ],
+)
+def test_a_channel_is_found_as_it_is_typed(tmp_path, header, typed, name):
+    path = tmp_path / "a.csv"
+    path.write_text(header + "".join(f"\n{n}e-6,3.3,3.3" for n in range(20)))
+    assert run(path, "--part", "aat3131", "--signal", f"en_set={typed}")[1]["signals"] == {"en_set": name}
+
+
 def test_a_bus_in_volts(tmp_path):
     bus = I2C().write(2, 0x6C)
     path = scope_csv(tmp_path / "a.csv", 20, CH1=volts(bus, "scl", 20), CH2=volts(bus, "sda", 20))

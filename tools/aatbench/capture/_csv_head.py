@@ -52,7 +52,7 @@ class _Reading(NamedTuple):
 
 
 def read_head(text: str) -> Head:
-    """Under the delimiter that finds samples soonest, and the most values in them."""
+    """Under the delimiter that finds samples soonest, and then the most values, and the most cells."""
     lines = text.split("\n", _LINES)[:_LINES]
     comments = [unicodedata.normalize("NFKC", line).replace('"', "") for line in lines if is_comment(line)]
     content = [line for line in lines if line.strip() and not is_comment(line)]
@@ -68,7 +68,9 @@ def read_head(text: str) -> Head:
         refuse_decoded(content, has_channels=False)
         begins = shown(content[0] if content else lines[0])
         raise CaptureError(f"no samples: not a .sr or VCD file, nor CSV rows of levels. It begins {begins}")
-    line, _, delimiter, rows, beside = min(found, key=lambda each: (each.first_line, -each.values))
+    line, _, delimiter, rows, beside = min(
+        found, key=lambda each: (each.first_line, -each.values, -sum(map(len, each.rows.values())))
+    )
     samples = {n: row for n, row in rows.items() if n >= line}
     width = mode(max(n + 1 for n, cell in enumerate(row) if cell) for row in samples.values())
     return Head(delimiter, comments, [row for n, row in rows.items() if n < line] + beside, samples, width)
@@ -85,7 +87,11 @@ def _listed(comments: list[str]) -> list[str]:
 
 def _first_samples(rows: dict[int, list[str]], listed: list[str]) -> tuple[int, int] | None:
     """The first line with samples that more samples follow, and how many values it has."""
-    headers = {n for n, row in rows.items() if any(map(is_time, row)) or _csv_scope.is_units(row)}
+    headers = {
+        n
+        for (n, row), over in zip(rows.items(), [[], *rows.values()], strict=False)
+        if any(map(is_time, row)) or _csv_scope.is_units(row, over)
+    }
     last_header = max(headers, default=-1)
 
     def values(line: int) -> int:
@@ -94,7 +100,7 @@ def _first_samples(rows: dict[int, list[str]], listed: list[str]) -> tuple[int, 
         if line in headers or is_setting or any(map(_SPLIT_WRONGLY.search, filled)):
             return 0
         count = sum(map(is_value, filled))
-        return count if 2 * count > len(filled) else 0
+        return count if 2 * count + is_value(filled[0]) > len(filled) else 0
 
     lines = list(rows)
     if lines and rows[lines[0]] == listed:  # Channels may be called 0, 1, 2 and so on.

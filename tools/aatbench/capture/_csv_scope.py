@@ -48,11 +48,13 @@ def volts_per(unit: str) -> float | None:
     return 1e-3 if unit[0] in "mM" else 1.0
 
 
-def is_units(row: list[str]) -> bool:
-    """As in `Second,Volt,Volt`. A channel may be called A or W, so those alone do not count."""
-    words = [
-        cell for cell in row if cell and not NUMBER.fullmatch(cell) and not (is_time(cell) or _in_time(cell))
-    ]
+def is_units(row: list[str], over: list[str]) -> bool:
+    """By the row over it, or by its words. A channel may be called A or W, so those alone do not count."""
+    if {"start", "increment"} <= set(map(str.lower, over)) or (
+        row[0].lower() == "second" and any(map(_heads_a_column, over))
+    ):
+        return True
+    words = [cell for cell in row if cell and not (NUMBER.fullmatch(cell) or _time_name(cell))]
     units = [found[1] for cell in words if (found := _UNIT.fullmatch(cell))]
     return len(units) == len(words) and any(len(unit) > 1 or volts_per(unit) for unit in units)
 
@@ -82,53 +84,51 @@ def lift_settings(rows: dict[int, list[str]]) -> list[list[str]]:
 
 def read_header(above: list[list[str]], width: int) -> Header:
     row, unit_row = _header_rows(above, width)
-    names, units = [], []
-    for label, below in zip_longest(row, unit_row, fillvalue=""):
-        found = _UNIT.fullmatch(below)
-        name, unit = (both[1], both[2]) if (both := _NAME_AND_UNIT.fullmatch(label)) else (label, "")
-        names.append(f"time {below}" if _in_time(below) else below if is_time(below) else name)
-        units.append(found[1] if found else unit)
-    names, units = ((each + [""] * width)[: max(width, len(row))] for each in (names, units))
-
+    columns = list(zip_longest(row, unit_row, [""] * width, fillvalue=""))[: max(width, len(row))]
+    names, units = map(list, zip(*(_name_and_unit(label, below) for label, below, _ in columns), strict=True))
     settings = _settings(above)
-    inputs = [n for n, name in enumerate(names[:width]) if _is_input(name, n == width - 1)]
+
+    inputs = [
+        n for n, name in enumerate(names[:width]) if name and not (is_time(name) or AXIS.fullmatch(name))
+    ]
     vertical = settings.get("vertical units") or settings.get("yunits") or []
     if len(set(vertical)) == 1:
         vertical = vertical[:1] * len(inputs)
     if len(vertical) == len(inputs):
         for n, unit in zip(inputs, vertical, strict=True):
             units[n] = unit
-    for labels in (row for row in above if row[0].lower() in ("label", "labels")):
+    for labels in (each for each in above if each is not row and each[0].lower() in ("label", "labels")):
         for n in inputs:
             if (label := "".join(labels[n:][:1])) and label not in (names[n], labels[0]):
                 names[n] = f"{names[n]} ({label})"
 
-    def seconds(*keys: str) -> float | None:
-        values = (number(value) for key in keys for value in settings.get(key, [])[:1])
-        return next((value * 1e9 for value in values if value is not None and abs(value) < 1e9), None)
-
     hz = rate_hz("".join(settings.get("sample rate", [])[:1]))
-    period = seconds("increment", "tinc", "xinc", "sample interval") or (hz and 1e9 / hz)
-    period = float(f"{period:.12g}") if period and period > 0 else None
-    return Header(row, names, units, seconds("start", "t0", "xorg") or 0, period)
-
-
-def _in_time(unit: str) -> bool:
-    return bool(unit_ns(unit.strip("()[]")))
-
-
-def _is_input(name: str, last: bool) -> bool:
-    return not (is_time(name) or AXIS.fullmatch(name)) and bool(name or last)
+    period = _ns(settings, "increment", "tinc", "xinc", "sample interval") or (1e9 / hz if hz else 0)
+    return Header(row, names, units, _ns(settings, "start", "t0", "xorg"), period if period > 0 else None)
 
 
 def _header_rows(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     """The names and the units. The names are in the last row that names the time or else spans the table."""
     wide = [row for row in above if any(row[width - 1 :])]
-    if wide and is_units(wide[-1]):
-        over = wide[-2] if wide[1:] else []
-        named = any(_heads_a_column(cell) for cell in over)
-        return over if named else [], wide[-1]
-    return next((row for row in reversed(wide) if any(map(is_time, row))), wide[-1] if wide else []), []
+    over, last = [[], [], *wide][-2:]
+    if last and is_units(last, over):
+        return over if any(map(_heads_a_column, over)) else last, last
+    return next((row for row in reversed(wide) if any(map(is_time, row))), last), []
+
+
+def _name_and_unit(label: str, below: str) -> tuple[str, str]:
+    if time := _time_name(below):
+        return time, ""
+    if found := _UNIT.fullmatch(below):
+        return label, found[1]
+    if found := _NAME_AND_UNIT.fullmatch(label):
+        return found[1] if volts_per(found[2]) else label, found[2]
+    return label, ""
+
+
+def _time_name(cell: str) -> str:
+    """For a cell in a row of units, such as `Second`, `(us)` or `Sequence`."""
+    return f"time {cell}" if unit_ns(cell.strip("()[]")) else cell if is_time(cell) else ""
 
 
 def _heads_a_column(cell: str) -> bool:
@@ -146,7 +146,13 @@ def _settings(above: list[list[str]]) -> dict[str, list[str]]:
             if found := re.fullmatch(r"(t0|tinc)\s*=\s*(.+)", cell, re.I):
                 settings[found[1].lower()] = [found[2]]
     for names, below in pairwise(above):
-        for name, value in zip(names, below, strict=False):
-            if name.lower() in ("start", "increment") and is_units(below):
-                settings[name.lower()] = [value]
+        named = {name.lower(): [value] for name, value in zip(names, below, strict=False)}
+        if "increment" in named:
+            settings |= named
     return settings
+
+
+def _ns(settings: dict[str, list[str]], *keys: str) -> float:
+    """The first of these settings that is a number of seconds, or 0."""
+    values = (number(value) for key in keys for value in settings.get(key, [])[:1])
+    return next((round(value * 1e9, 6) for value in values if value is not None and abs(value) < 1e9), 0)

@@ -84,7 +84,7 @@ def _given(signals: tuple[str, ...], given: Mapping[str, str], channels: _Channe
 
 
 def _channel(typed: str, channels: _Channels) -> str:
-    """By its name in any case, by either half of `CH1 (EN)`, or by a VCD's name with its scopes."""
+    """By its name in any case, by either half of `CH1 (EN)`, with a VCD's scopes, or with its unit."""
     if typed in channels:
         return typed
     wanted = typed.casefold()
@@ -92,6 +92,7 @@ def _channel(typed: str, channels: _Channels) -> str:
         [name for name in channels if name.casefold() == wanted],
         [name for name in channels if wanted in name.casefold().removesuffix(")").split(" (")],
         [name for name in channels if wanted.endswith(f".{name.casefold()}")],
+        [name for name in channels if _plain(typed) in (_plain(name), f"{_plain(name)}v")],
     ):
         if len(alike) == 1:
             return alike[0]
