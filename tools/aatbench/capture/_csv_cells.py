@@ -30,7 +30,8 @@ def is_comment(line: str) -> bool:
 
 
 def is_time(label: str) -> bool:
-    return bool(TIME.fullmatch(label) or SAMPLE.fullmatch(label) or (len(label) > 1 and unit_ns(label)))
+    is_unit = len(label) > 1 and label.isalpha() and unit_ns(label)
+    return bool(is_unit or TIME.fullmatch(label) or SAMPLE.fullmatch(label))
 
 
 def is_value(cell: str) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -34,18 +34,22 @@ class Parser:
         self._lines: list[str] = []
 
     def parse(self, number: int, text: str) -> NDArray[Any]:
-        self._number, self._text, self._lines = number, text, self._plain(text).split("\n")
-        if (rows := self._rows()) is None:
-            self._lines = self._samples_only()
-            rows = self._rows()
-        if rows is None:
-            self._lines = list(map(self._filled, self._lines))
-            rows = self._rows()
-        if rows is None:
-            row, column = self._unreadable([line for line in self._lines if line])
-            kind = "0 or 1" if column in self._logic else "a voltage" if column in self._analog else "a time"
-            self.refuse(row, column, f"is not {kind}")
-        return rows
+        self._number, self._text = number, text
+        for lines in self._readings(text):
+            self._lines = lines
+            if (rows := self._rows()) is not None:
+                return rows
+        row, column = self._unreadable([line for line in self._lines if line])
+        kind = "0 or 1" if column in self._logic else "a voltage" if column in self._analog else "a time"
+        self.refuse(row, column, f"is not {kind}")
+
+    def _readings(self, text: str) -> Iterator[list[str]]:
+        """The lines, with ever more done to them. An instrument's own file seldom needs any of it."""
+        if not self._clock.thousands and self._clock.zone is None and '"' not in text:
+            yield text.split("\n")
+        yield (lines := self._plain(text).split("\n"))
+        yield (lines := self._samples_only(lines))
+        yield list(map(self._filled, lines))
 
     def refuse(self, row: int, column: int | None, cause: str) -> NoReturn:
         """For a cell of the block that was parsed last."""
@@ -69,7 +73,7 @@ class Parser:
         parts[1::2] = "\0".join(parts[1::2]).replace(thousands, "").replace(",", ".").split("\0")
         return "".join(parts)
 
-    def _samples_only(self) -> list[str]:
+    def _samples_only(self, lines: list[str]) -> list[str]:
         """Blanks empty rows, comments and repeats of the header, which keeps the lines' numbers."""
         delimiter, header = self._layout.delimiter, self._layout.header
         wordy = re.compile(r"[A-DF-SU-Z#]").search
@@ -78,7 +82,7 @@ class Parser:
             if not line.strip(delimiter + " \t\x1a")
             or (wordy(line) and (is_comment(original) or cells(original, delimiter) == header))
             else line
-            for line, original in zip(self._lines, self._text.split("\n"), strict=True)
+            for line, original in zip(lines, self._text.split("\n"), strict=True)
         ]
 
     def _filled(self, line: str) -> str:

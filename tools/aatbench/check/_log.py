@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -203,7 +202,8 @@ class Log:
 
     def _list_times(self, like: Violation, times: Ints, lengths: Ints) -> None:
         def make(n: int) -> Violation:
-            return replace(like, t_ns=int(times[n]), measured=_from_ns(int(lengths[n]), like.unit))
+            measured = _from_ns(int(lengths[n]), like.unit)
+            return Violation(int(times[n]), like.rule, measured, like.limit, like.unit, like.detail)
 
         self.violations(like.rule, times, make)
 

@@ -62,6 +62,9 @@ class Machine:
         return Outcome(state, self._row(state), text, broken)
 
     def _take(self, state: State, event: int) -> tuple[State, str, Violation | None]:
+        if None not in state:
+            self._model.registers = self._settled(state)
+            return self._act(event)
         guessed: dict[str, None] = {}
         tries = list(self._tries(self._settled(state), partial(self._act, event), guessed))
         if not guessed:
@@ -90,11 +93,14 @@ class Machine:
         row: Row
         if state == ASLEEP:
             row = (0.0,) * len(model.groups)
-        elif all(value in model.values[name] for name, value in settled.items()):
+        elif any(value not in model.values[name] for name, value in settled.items()):
+            row = (None,) * len(model.groups)  # counted past the end of the datasheet's table
+        elif None in state:
             tries = (self._tries(settled, partial(model.group_ma, group), {}) for group in model.groups)
             row = tuple(_agreed(tuple(map(float, each))) for each in tries)
-        else:  # counted past the end of the datasheet's table
-            row = (None,) * len(model.groups)
+        else:
+            model.registers = settled
+            row = tuple(map(float, map(model.group_ma, model.groups)))
         if row not in self._indexes:
             self._indexes[row] = len(self.rows)
             self.rows.append(row)
