@@ -173,6 +173,7 @@ def test_samples_that_the_scope_lacks_make_no_edge(read, missing):
     [
         ("line 63: 'high' is not a voltage", "X,CH1\nSecond,Volt\n" + rows("{t},{v}") + "1,high\n"),
         ("line 63: '-2e-05' goes back in time", "X,CH1\nSecond,Volt\n" + 2 * rows("{t},{v}")),
+        ("line 2: 'n/a' is not a time", "Time [s],CH1\nn/a,0.02\n" + rows("{t},{v}")),
         ("--sample-rate", "X,CH1\nSequence,Volt\n" + rows("{n},{v}")),
         ("--time-unit", "Time,Ampl\n" + rows("{t},{v}")),
         ("no column of 0s and 1s, or of volts", "x-axis,1\nsecond,Ampere\n" + rows("{t},{v}")),

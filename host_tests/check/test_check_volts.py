@@ -84,10 +84,11 @@ def test_settled_levels_are_held_to_the_chips_thresholds(tmp_path, part, waves, 
     assert broken(0, high) == {("high_too_low", high, least_high, "V", signal)}
 
 
-def test_each_weak_pulse_is_one_violation_at_its_start(tmp_path):
-    trace = volts(BURST, "en_set", 200)
-    trace[5030:5040] += 0.8  # the second low
-    status, report = run(scope_csv(tmp_path / "a.csv", 200, CH1=trace), "--part", "aat3104-2")
+@pytest.mark.parametrize("ringing", [0, 0.4])
+def test_each_weak_pulse_is_one_violation_at_its_start(tmp_path, ringing):
+    trace = volts(BURST, "en_set", 100, ringing=ringing)
+    trace[10_060:10_080] += 0.8  # the second low
+    status, report = run(scope_csv(tmp_path / "a.csv", 100, CH1=trace), "--part", "aat3104-2")
     assert (status, [(each["t_us"], each["rule"]) for each in report["violations"]]) == (
         1,
         [(1006, "low_too_high")],

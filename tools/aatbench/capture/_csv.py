@@ -88,7 +88,8 @@ class _Table:
         levels: NDArray[Any] = rows["levels"]
         for n, column in enumerate(self._logic):
             if column.bit is not None:
-                levels[:, n] = levels[:, n].astype(float) // 2**column.bit % 2
+                with np.errstate(invalid="ignore"):
+                    levels[:, n] = levels[:, n].astype(float) // 2**column.bit % 2
         for row, n in np.argwhere((levels != 0) & (levels != 1) & (levels != NO_LEVEL))[:1]:
             self._parser.refuse(row, self._logic[n].at, "is not 0 or 1")
         return levels

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import mode
 from typing import NamedTuple
 
@@ -93,6 +94,15 @@ def _first_samples(rows: dict[int, list[str]], listed: list[str]) -> tuple[int, 
         if any(map(is_time, row)) or _csv_scope.is_units(row, over)
     }
     last_header = max(headers, default=-1)
+    lines = list(rows)
+    # A first sample whose time is damaged is an error, and must not pass for a title.
+    under_header = {
+        line
+        for over, line in pairwise(lines)
+        if over in headers
+        and line not in headers
+        and [is_time(label) for label in rows[over]] == [not is_value(cell) for cell in rows[line]]
+    }
 
     def values(line: int) -> int:
         filled = [cell for cell in rows[line] if cell]
@@ -100,9 +110,8 @@ def _first_samples(rows: dict[int, list[str]], listed: list[str]) -> tuple[int, 
         if line in headers or is_setting or any(map(_SPLIT_WRONGLY.search, filled)):
             return 0
         count = sum(map(is_value, filled))
-        return count if 2 * count + is_value(filled[0]) > len(filled) else 0
+        return count if 2 * count + is_value(filled[0]) > len(filled) or line in under_header else 0
 
-    lines = list(rows)
     if lines and rows[lines[0]] == listed:  # Channels may be called 0, 1, 2 and so on.
         del lines[0]
     for line, following in zip(lines, [*lines[1:], None], strict=False):

@@ -46,8 +46,8 @@ def _describe(log: Log, signal: str, analog: Analog, first: int) -> None:
     )
     if analog.runts:
         log.note(
-            f"{signal} crosses that level and turns back {analog.runts:,} times. No edge was counted there,"
-            " but the chip may count one."
+            f"{signal} also crosses that level and turns back ({analog.runts:,} in all). No edge was counted"
+            " there, but the chip may count one."
         )
 
 
@@ -83,7 +83,8 @@ def _list(log: Log, like: Violation, times: Ints, volts: _Volts) -> None:
 def _settled(analog: Analog, spans: Spans, level: int) -> Iterator[tuple[Ints, _Volts, int]]:
     """The starts of some pulses, the level that each settles at, and how many samples that rests on.
 
-    It is the median of the pulse's best third, so that neither its edges nor ringing count against it.
+    It is the median of the pulse's second or last third, whichever is better: the first one rings, and a slow
+    edge may reach into the last.
     """
     for at in range(0, len(spans.starts), _PULSES_AT_ONCE):
         starts, ends = (times[at : at + _PULSES_AT_ONCE] for times in spans)
@@ -94,4 +95,4 @@ def _settled(analog: Analog, spans: Spans, level: int) -> Iterator[tuple[Ints, _
             own, probes = sizes == size, _PROBES[size - 1]
             places = firsts[own, None] + lengths[own, None] * np.arange(1, 6 * probes, 2) // (6 * probes)
             thirds = np.sort(analog.volts[places].astype(np.float32).reshape(-1, 3, probes))[..., probes // 2]
-            yield starts[own], (np.fmax if level else np.fmin).reduce(thirds, axis=1), probes
+            yield starts[own], (np.fmax if level else np.fmin).reduce(thirds[:, 1:], axis=1), probes
