@@ -124,6 +124,19 @@ def test_a_column_of_remarks_is_passed_over(read, layout):
     assert (list(capture.channels), edges(capture)[0]) == (names, EDGES)
 
 
+@pytest.mark.parametrize(("low", "high", "in_volts"), [("0", "3.3", True), ("0.00", "1.00", False)])
+def test_a_column_that_starts_with_many_zeros_is_told_by_what_follows(read, low, high, in_volts):
+    lines = (f"{n},{low if n < 600 else high}\n" for n in range(700))
+    channel = read("Time [us],CH1\n" + "".join(lines)).channels["CH1"]
+    assert (channel.edges_ns.tolist(), channel.analog is not None) == ([600_000], in_volts)
+
+
+@pytest.mark.parametrize("header", ["Time [s],Channel 0,Channel 1", "Time [s],Value,CH2"])
+def test_an_analysers_channels_are_not_taken_for_volts(read, header):
+    capture = read(header + "".join(f"\n{n},{n % 2},0" for n in range(20)), choose=lambda names: [])
+    assert [channel.analog for channel in capture.channels.values()] == [None, None]
+
+
 def test_a_count_that_starts_late_starts_late(read):
     lines = LAYOUTS["Rigol DS1000Z"][1].splitlines(keepends=True)
     capture = read("".join(lines[:2] + lines[24:]))

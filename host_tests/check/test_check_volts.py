@@ -86,14 +86,20 @@ def test_settled_levels_are_held_to_the_chips_thresholds(tmp_path, part, waves, 
 
 @pytest.mark.parametrize("ringing", [0, 0.4])
 def test_each_weak_pulse_is_one_violation_at_its_start(tmp_path, ringing):
-    trace = volts(BURST, "en_set", 100, ringing=ringing)
-    trace[10_060:10_080] += 0.8  # the second low
-    status, report = run(scope_csv(tmp_path / "a.csv", 100, CH1=trace), "--part", "aat3104-2")
+    trace = volts(BURST, "en_set", 50, ringing=ringing)
+    trace[20_120:20_160] += 0.8  # the second low
+    status, report = run(scope_csv(tmp_path / "a.csv", 50, CH1=trace), "--part", "aat3104-2")
     assert (status, [(each["t_us"], each["rule"]) for each in report["violations"]]) == (
         1,
         [(1006, "low_too_high")],
     )
     assert any("despite the levels" in note for note in report["notes"])
+
+
+@pytest.mark.parametrize("write", [scope_csv, session])
+def test_exactly_0_and_1_volt_are_not_taken_for_logic(tmp_path, write):
+    path = write(tmp_path / "a", 500, CH1=volts(BURST, "en_set", 500, high=1, noise=0))
+    assert run(path, "--part", "aat3104-2")[1]["broken"] == {"high_too_low": 20}
 
 
 def test_noise_alone_breaks_no_threshold(tmp_path):

@@ -37,9 +37,10 @@ class Trace:
         self._codes.frombytes(codes.tobytes())
         self._counts += np.bincount(codes, minlength=1 << 16)
 
-    def channel(self, knots: Knots, threshold_v: float | None) -> Channel:
+    def channel(self, knots: Knots, threshold_v: float | None, may_be_logic: bool = False) -> Channel:
+        """Numbers without a unit `may_be_logic`, and are if all are 0 or 1."""
         volts, histogram = np.frombuffer(self._codes, np.float16), _Histogram(self._counts)
-        if histogram.is_logic():
+        if may_be_logic and histogram.is_logic():
             return replace(_edges(Analog(volts, knots, 0.5)), analog=None)
         levels = histogram.levels() if threshold_v is None else histogram.split(threshold_v)
         if levels:
@@ -85,7 +86,7 @@ class _Histogram:
         self._total = int(self._below[-1])
 
     def is_logic(self) -> bool:
-        return 1 in self._volts and bool(np.isin(self._volts, (0, 1)).all())
+        return bool(np.isin(self._volts, (0, 1)).all())
 
     def median(self) -> float:
         return self._ranked(self._total // 2) if self._total else 0

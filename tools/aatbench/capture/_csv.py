@@ -122,7 +122,8 @@ class _Table:
         knots, row_ns = self._rows.settle(layout.row_ns)
         channels = {column.name: self._channel(wire, knots) for column, wire in self._wires.items()}
         for column, trace in self._traces.items():
-            channels[column.name] = channel = trace.channel((knots[0], knots[1]), self._threshold_v)
+            channel = trace.channel((knots[0], knots[1]), self._threshold_v, may_be_logic=not column.unit)
+            channels[column.name] = channel
             self._changes += len(channel.edges_ns)
             self._changed_last |= self._end_ns in channel.edges_ns[-1:]
             self._grid.add(channel.edges_ns[:100_000])

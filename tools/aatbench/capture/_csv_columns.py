@@ -19,15 +19,17 @@ class Column(NamedTuple):
     name: str
     volts: float | None = None
     """For each unit of its numbers, or None where they are 0s and 1s."""
+    unit: str = ""
+    """As stated, if it is."""
     bit: int | None = None
     """Of a number that holds several channels."""
 
 
 def is_logic(values: list[str]) -> bool:
     """Mostly 0s and 1s. A stray value is then an error, and does not make the channel vanish."""
-    others = [value for value in values if not LEVEL.fullmatch(value)]
-    ones = sum(value[0] in "1tT" for value in values) - sum(value[0] in "1tT" for value in others)
-    return 2 * len(others) < len(values) and _numbers(others) <= max(ones, 1)
+    levels = [value for value in values if LEVEL.fullmatch(value)]
+    ones, strays = sum(value[0] in "1tT" for value in levels), _numbers(values) - _numbers(levels)
+    return 2 * len(levels) > len(values) and strays <= max(ones, 1)
 
 
 def find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[list[Column], list[str]]:
@@ -37,6 +39,7 @@ def find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[li
     # Volts need a row for each sample, so numbers beside a list of changes are only remarks.
     states = list(zip(*(values[n] for n in logic), strict=False))
     lists_changes = 2 * sum(one != other for one, other in pairwise(states)) > len(states)
+    from_analyser = lists_changes or any("1" in values[n] for n in logic)
     columns: list[Column] = []
     left_out: list[str] = []
     for n, own in values.items():
@@ -44,34 +47,36 @@ def find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[li
         volts = volts_per(unit or "V")
         if n not in logic and 2 * _numbers(own) <= len(own):
             continue
+        stated = unit and not _DIGITAL.search(
+            name
+        )  # Tektronix gives volts as the unit of its digital inputs.
         if pod := _POD.fullmatch(name):
             low, high = sorted(map(int, pod.groups()))
             columns += [Column(n, f"D{each}", bit=each - low) for each in range(low, high + 1)]
-        elif n in logic and not (volts and _may_be_volts(name, unit, own)):
+        elif n in logic and not (volts and (stated or (not from_analyser and _at_rest(name, own)))):
             columns.append(Column(n, "" if name.lower() == "logic" else name))
         elif not name and not unit and any(header.names):
             continue  # It counts the rows.
         elif volts and "peak detect" not in name.lower() and (unit or n in logic or not lists_changes):
-            columns.append(Column(n, name, volts))
+            columns.append(Column(n, name, volts, unit))
         else:
             left_out.append(name or f"column {n + 1}")
-    return _named(columns, head.listed(), header.units), left_out
+    return _named(columns, head.listed()), left_out
 
 
 def _numbers(values: list[str]) -> int:
     return sum(bool(NUMBER.fullmatch(value)) for value in values)
 
 
-def _may_be_volts(name: str, unit: str, levels: list[str]) -> bool:
+def _at_rest(name: str, levels: list[str]) -> bool:
     """A scope's input that starts at exactly 0 V looks like a low. If it goes on in 0s and 1s, it was one."""
-    at_rest = not any(map(number, levels)) and (PROBE.fullmatch(name) or re.match(r"0[.,]", levels[0]))
-    return bool(unit or at_rest) and not _DIGITAL.search(name)
+    return not any(map(number, levels)) and bool(PROBE.fullmatch(name) or re.match(r"0[.,]", levels[0]))
 
 
-def _named(columns: list[Column], listed: list[str], units: list[str]) -> list[Column]:
+def _named(columns: list[Column], listed: list[str]) -> list[Column]:
     names = [column.name for column in columns]
     if not any(names) and len(listed) >= len(names):
         names = listed[: len(names)]  # sigrok lists its analog channels last
     for n, column in enumerate(columns):
-        names[n] = names[n] or (f"CH{n + 1}" if units[column.at] else f"D{n}")
+        names[n] = names[n] or (f"CH{n + 1}" if column.unit else f"D{n}")
     return [column._replace(name=name) for column, name in zip(columns, unique(names), strict=True)]

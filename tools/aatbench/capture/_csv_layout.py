@@ -67,10 +67,8 @@ def find_layout(head: Head, request: Request) -> Layout:
         clock = Clock(time_column, period_ns(hz), header.start_ns)
     else:
         label = "" if time_column is None else header.names[time_column]
-        in_seconds = scope and AXIS.fullmatch(label)
-        clock = _clock(
-            head, time_column, label, request.unit_ns or (1e9 if in_seconds else None), hz, stated_hz
-        )
+        unit = request.unit_ns or (1e9 if scope and AXIS.fullmatch(label) else None)
+        clock = _clock(head, time_column, label, unit, hz, stated_hz)
     samples = rate_hz(re.sub(r"(?i)\s*samples.*", "", head.comment("Sample count")))  # as in "2.5 M Samples"
     length_ns = 1e9 * samples / stated_hz if samples and stated_hz else None
     return Layout(

@@ -43,7 +43,7 @@ class Header:
 
 def volts_per(unit: str) -> float | None:
     """None for a unit that is not one of voltage."""
-    if not re.fullmatch(f"{_VOLTS}|value", unit, re.I):  # Siglent's "Value" is in its "Vertical Units"
+    if not re.fullmatch(_VOLTS, unit, re.I):
         return None
     return 1e-3 if unit[0] in "mM" else 1.0
 
@@ -120,7 +120,7 @@ def _name_and_unit(label: str, below: str) -> tuple[str, str]:
     if time := _time_name(below):
         return time, ""
     if found := _UNIT.fullmatch(below):
-        return label, found[1]
+        return label, "" if found[1].lower() == "value" else found[1]  # Siglent then has "Vertical Units"
     if found := _NAME_AND_UNIT.fullmatch(label):
         return found[1] if volts_per(found[2]) else label, found[2]
     return label, ""
