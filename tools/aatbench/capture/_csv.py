@@ -44,7 +44,6 @@ class _Table:
         self._parser = Parser(layout, self._logic, list(self._traces))
         self._grid, self._rows = Grid(), Rows(keep_uneven=layout.scope or bool(self._traces))
         self._origin: np.datetime64 | None = None
-        self._last_ns = -math.inf
         self._last_levels: NDArray[Any] | None = None
         self._start_ns = self._end_ns = self._changes = 0
         self._changed_last = False
@@ -57,22 +56,11 @@ class _Table:
             return
         levels, exact_ns = self._levels(rows), self._times_ns(rows)
         times_ns = np.rint(exact_ns).astype(np.int64) if self._clock.zone is None else exact_ns
-        before = levels[:1] if self._last_levels is None else self._last_levels
-        changed = (levels != np.concatenate([before, levels[:-1]])).any(axis=1)
-        if not self._layout.scope and self._clock.column is not None:
-            for row in np.flatnonzero(changed[1:] & (rows["time"][1:] == rows["time"][:-1]))[:1]:
-                cause = "is also the time of the row before, with other levels: save the times unrounded"
-                self._parser.refuse(row + 1, self._clock.column, cause)
         if not self._rows.count:
-            self._start_ns = int(times_ns[0])
-        self._end_ns, self._last_levels, self._changed_last = (
-            int(times_ns[-1]),
-            levels[-1:],
-            bool(changed[-1]),
-        )
-        self._changes += int(np.count_nonzero(changed))
-        self._grid.add(times_ns[changed])
-
+            self._start_ns = self._end_ns = int(times_ns[0])
+        for row in np.flatnonzero(np.diff(times_ns, prepend=self._end_ns) < 0)[:1]:
+            self._parser.refuse(row, self._clock.column, "goes back in time")
+        self._end_ns = int(times_ns[-1])
         places = np.arange(len(rows)) + self._rows.count if self._layout.scope else times_ns
         for column, values in zip(self._logic, levels.T, strict=True):
             if column in self._wires:
@@ -80,9 +68,26 @@ class _Table:
                 self._wires[column].extend(places[known], values[known])
         for (column, trace), values in zip(self._traces.items(), rows["volts"].T, strict=True):
             trace.extend(values * column.volts)
-        self._rows.add(exact_ns, self._blur_ns)
+        if self._clock.column is None:
+            self._rows.add_even(exact_ns)
+        else:
+            self._rows.add(exact_ns, self._blur_ns)
+            self._watch_changes(levels, rows["time"], times_ns)
         check_edges(self._wires.values())
         check_volts(self._rows.count * len(self._traces))
+
+    def _watch_changes(
+        self, levels: NDArray[Any], written: NDArray[Any], times_ns: NDArray[np.int64]
+    ) -> None:
+        before = levels[:1] if self._last_levels is None else self._last_levels
+        changed = (levels != np.concatenate([before, levels[:-1]])).any(axis=1)
+        if not self._layout.scope:
+            for row in np.flatnonzero(changed[1:] & (written[1:] == written[:-1]))[:1]:
+                cause = "is also the time of the row before, with other levels: save the times unrounded"
+                self._parser.refuse(row + 1, self._clock.column, cause)
+        self._last_levels, self._changed_last = levels[-1:], bool(changed[-1])
+        self._changes += int(np.count_nonzero(changed))
+        self._grid.add(times_ns[changed])
 
     def _levels(self, rows: NDArray[Any]) -> NDArray[Any]:
         levels: NDArray[Any] = rows["levels"]
@@ -112,25 +117,15 @@ class _Table:
                 self._blur_ns = max(self._blur_ns, round(place * clock.unit_ns, 3))
         for row in np.flatnonzero(~(np.abs(times_ns) < MAX_NS))[:1]:
             self._parser.refuse(row, clock.column, "is out of range for a time")
-        for row in np.flatnonzero(np.diff(np.rint(times_ns), prepend=self._last_ns) < 0)[:1]:
-            self._parser.refuse(row, clock.column, "goes back in time")
-        self._last_ns = float(np.rint(times_ns[-1]))
         return times_ns
 
     def capture(self) -> Capture:
-        layout, count = self._layout, self._rows.count
+        layout, clock, count = self._layout, self._clock, self._rows.count
         knots, row_ns = self._rows.settle(layout.row_ns)
-        channels = {column.name: self._channel(wire, knots) for column, wire in self._wires.items()}
-        for column, trace in self._traces.items():
-            channel = trace.channel((knots[0], knots[1]), self._threshold_v, may_be_logic=not column.unit)
-            channels[column.name] = channel
-            self._changes += len(channel.edges_ns)
-            self._changed_last |= self._end_ns in channel.edges_ns[-1:]
-            self._grid.add(channel.edges_ns[:100_000])
-        channels = {each.name: channels[each.name] for each in layout.columns if each.name in channels}
+        channels = self._channels(knots)
         end_ns = round(knots[1, -1]) if layout.scope else self._end_ns
-        if self._clock.column is None:
-            row_ns, end_ns = self._clock.unit_ns, round(self._clock.start_ns + count * self._clock.unit_ns)
+        if clock.column is None:
+            row_ns, end_ns = clock.unit_ns, round(clock.start_ns + count * clock.unit_ns)
         elif count <= max(HANDFUL, self._changes) + 2:  # Every row is a change, but the first and last.
             row_ns = None
         elif not row_ns and any(channel.analog for channel in channels.values()):
@@ -138,16 +133,32 @@ class _Table:
 
         finest = 1.0 if layout.scope and row_ns else max(self._blur_ns, 1.0)
         capture = Capture(channels, self._start_ns, end_ns, finest)
-        if row_ns:
+        if row_ns:  # There is a row for each sample.
             return replace(capture, resolution_ns=max(1e9 / layout.hz if layout.hz else row_ns, finest))
         if layout.length_ns and end_ns <= (stated_ns := self._start_ns + round(layout.length_ns)) < MAX_NS:
             return self._grid.resolve(replace(capture, end_ns=stated_ns), layout.hz)
         return self._grid.resolve(replace(capture, open_end=self._changed_last), layout.hz)
 
-    def _channel(self, wire: Wire, knots: NDArray[np.float64]) -> Channel:
-        if self._layout.scope:
-            counted, wire = wire.channel(0), Wire()
-            rows = np.append(0, counted.edges_ns)
-            times_ns = np.rint(np.interp(rows, knots[0], knots[1])).astype(np.int64)
-            wire.extend(times_ns, (counted.first + np.arange(len(rows))) % 2)
-        return wire.channel(self._start_ns)
+    def _channels(self, knots: NDArray[np.float64]) -> dict[str, Channel]:
+        """In the file's order. The edges of the analog ones count as changes too."""
+        channels = {}
+        for column in self._layout.columns:
+            if (wire := self._wires.get(column)) is not None:
+                timed = _timed(wire, knots) if self._layout.scope else wire
+                channels[column.name] = timed.channel(self._start_ns)
+            elif (trace := self._traces.get(column)) is not None:
+                channel = trace.channel((knots[0], knots[1]), self._threshold_v, may_be_logic=not column.unit)
+                channels[column.name] = channel
+                self._changes += len(channel.edges_ns)
+                self._changed_last |= self._end_ns in channel.edges_ns[-1:]
+                self._grid.add(channel.edges_ns[:100_000])
+        return channels
+
+
+def _timed(by_row: Wire, knots: NDArray[np.float64]) -> Wire:
+    """From a wire whose edges are the numbers of rows."""
+    counted, wire = by_row.channel(0), Wire()
+    rows = np.append(0, counted.edges_ns)
+    times_ns = np.rint(np.interp(rows, knots[0], knots[1])).astype(np.int64)
+    wire.extend(times_ns, (counted.first + np.arange(len(rows))) % 2)
+    return wire

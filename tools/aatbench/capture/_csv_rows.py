@@ -34,7 +34,7 @@ class Parser:
         self._lines: list[str] = []
 
     def parse(self, number: int, text: str) -> NDArray[Any]:
-        self._number, self._text = number, text
+        self._number, self._text, self._lines = number, text, []
         for lines in self._readings(text):
             self._lines = lines
             if (rows := self._rows()) is not None:

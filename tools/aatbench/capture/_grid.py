@@ -89,18 +89,22 @@ class Rows:
 
     def add(self, times_ns: NDArray[Any], blur_ns: float) -> None:
         """`blur_ns` is the last digit of the largest time, where that is known."""
-        knots = np.stack([np.arange(len(times_ns)) + self.count, times_ns], dtype=float)
-        self.count += len(times_ns)
         if self._even or self._keep_uneven:
             steps, largest = np.diff(times_ns), np.abs(times_ns).max()
             if not steps.all():  # Times repeat, so a step is a last digit, of three at least.
                 blur_ns = max(blur_ns, min(steps.max(), largest / 100))
             self._slack_ns = max(self._slack_ns, blur_ns, largest * _FLOAT32)
+            knots = np.stack([np.arange(len(times_ns)) + self.count, times_ns], dtype=float)
             self._even &= (straight := self._straight(knots))
             if self._keep_uneven and not straight:
                 self._knots.append(knots)
+                self.count += len(times_ns)
                 return
-        self._knots.append(knots[:, [0, -1]])
+        self.add_even(times_ns)
+
+    def add_even(self, times_ns: NDArray[Any]) -> None:
+        self._knots.append(np.array([[self.count, self.count + len(times_ns) - 1], times_ns[[0, -1]]], float))
+        self.count += len(times_ns)
 
     def _straight(self, knots: NDArray[np.float64]) -> bool:
         rows, times_ns = knots - knots[:, :1]
