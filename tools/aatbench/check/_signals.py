@@ -26,10 +26,8 @@ _Channels = Mapping[str, Channel | None]
 def candidates(part: Part, given: Mapping[str, str], names: Sequence[str]) -> Collection[str]:
     """The channels that `find_signals` may take, told by their names before the file is read."""
     found = _given(part.needed + part.optional, given, dict.fromkeys(names))
-    chosen, endings = (
-        set(found.values()),
-        {name: _endings(name) for name in names if name not in found.values()},
-    )
+    chosen = set(found.values())
+    endings = {name: _endings(name) for name in names if name not in chosen}
     for signal in part.needed + part.optional:
         if signal not in found:
             for words in [_plain(signal)], _ALIASES.get(signal, ()):
@@ -87,12 +85,12 @@ def _channel(typed: str, channels: _Channels) -> str:
     """By its name in any case, by either half of `CH1 (EN)`, with a VCD's scopes, or with its unit."""
     if typed in channels:
         return typed
-    wanted = typed.casefold()
+    wanted, plain = typed.casefold(), _plain(typed)
     for alike in (
         [name for name in channels if name.casefold() == wanted],
         [name for name in channels if wanted in name.casefold().removesuffix(")").split(" (")],
         [name for name in channels if wanted.endswith(f".{name.casefold()}")],
-        [name for name in channels if _plain(typed) in (_plain(name), f"{_plain(name)}v")],
+        [name for name in channels if plain and plain in (_plain(name), f"{_plain(name)}v")],
     ):
         if len(alike) == 1:
             return alike[0]
@@ -114,9 +112,8 @@ def _endings(name: str) -> set[str]:
 
 
 def _ask(capture: Capture, signals: list[str]) -> str:
-    return (
-        f"give {' '.join(f'--signal {signal}=CHANNEL' for signal in signals)}. {_listing(capture.channels)}"
-    )
+    options = " ".join(f"--signal {signal}=CHANNEL" for signal in signals)
+    return f"give {options}. {_listing(capture.channels)}"
 
 
 def _listing(channels: _Channels) -> str:

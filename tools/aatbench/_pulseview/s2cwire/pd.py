@@ -5,6 +5,7 @@
 import json
 import math
 import os
+import re
 
 import sigrokdecode as srd
 
@@ -94,9 +95,8 @@ class Decoder(srd.Decoder):  # type: ignore[misc]
         wire = Wire(table, self._sample_ns, level, self._is_on("from_reset"), self._label)
         while True:
             conditions = [{0: "e"}]  # type: list[dict[object, object]]
-            if (
-                wire.due is not None
-            ):  # The end of the capture is not announced, so a latch cannot wait for it.
+            # The end of the capture is not announced, so a latch cannot wait for the next edge.
+            if wire.due is not None:
                 conditions.append({"skip": max(1, math.ceil(wire.due / self._sample_ns) - self.samplenum)})
             (now,) = self.wait(conditions)
             t = round(self.samplenum * self._sample_ns)
@@ -111,8 +111,6 @@ class Decoder(srd.Decoder):  # type: ignore[misc]
 
     def _label(self, kind: str, start_ns: int, end_ns: int, text: str) -> None:
         """PulseView shows the longest of the texts that fits."""
-        short = (
-            text.partition(":")[0].partition(",")[0] if kind != "current" else text.replace("unknown", "?")
-        )
+        short = text.replace("unknown", "?") if kind == "current" else re.split("[:,]", text)[0]
         start, end = (round(t / self._sample_ns) for t in (start_ns, end_ns))
         self.put(start, end, self._output, [_CLASS[kind], [text] if short == text else [text, short]])
