@@ -8,7 +8,7 @@ _JOBS = {
     "First day": "demo wiring flash bringup selftest",
     "Every day": "set fade blink pulse fire off status ui repl",
     "Panels": "calibrate dim play",
-    "Design and measure": "design sweep check decoder emulate",
+    "Design and measure": "design sweep check install-decoder emulate",
 }
 
 
