@@ -2,6 +2,9 @@
 
 __version__ = "0.2.0"
 
+import gc as _gc
+import sys as _sys
+
 from micropython import const
 
 TYPE_CHECKING = const(False)
@@ -36,4 +39,7 @@ if not TYPE_CHECKING:  # or a type checker would take any name
     def __getattr__(name: str) -> object:
         if name not in _MODULES:
             raise AttributeError(f"aatled has no {name}, only {' '.join(sorted(_MODULES))}")
-        return getattr(__import__("aatled." + _MODULES[name], None, None, (name,)), name)
+        module = "aatled." + _MODULES[name]
+        if module not in _sys.modules:
+            _gc.collect()  # or the code is strewn among garbage, and leaves no large block free
+        return getattr(__import__(module, None, None, (name,)), name)

@@ -117,7 +117,7 @@ def test_a_pair_that_falls_far_short_says_what_is_possible(fake):
         fake.exec("chip.sub.set_ma(2)")
 
 
-@pytest.mark.parametrize("part", [rig.aat3104, rig.aat3131, rig.aat2803, rig.aat2860])
+@pytest.mark.parametrize("part", [rig.aat3104, rig.aat3131, rig.aat2803, rig.aat2860, rig.aat2400])
 def test_a_light_cannot_be_assigned_to(fake, part):
     part(fake)
     with pytest.raises(AttributeError):

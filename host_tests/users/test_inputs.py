@@ -114,6 +114,29 @@ def test_a_uart_that_is_not_read_overruns(pico):
     assert pico.eval("uart.any(), uart.read()") == (64, bytes(range(64 + 32)))
 
 
+FILES = """
+import json, os
+def outcome(call, *arguments):
+    try:
+        return call(*arguments)
+    except OSError as error:
+        return error.errno
+log += [outcome(open, "cfg/a", "w"), outcome(os.mkdir, "cfg"), outcome(os.mkdir, "cfg"), os.listdir("cfg")]
+with open("cfg/a", "wb") as file: json.dump([1, 2], file)
+with open("cfg/a", "r+b") as file: file.seek(1); file.write(b"7")
+with open("cfg/a", "a") as file: file.write(b"!")
+with open("cfg/b", "wb") as file: file.write(bytes([5]))
+log += [outcome(open, "cfg/a", "x"), outcome(os.rmdir, "cfg"), sorted(os.ilistdir("cfg"))]
+"""
+
+
+def test_files_and_folders(pico):
+    pico.exec(FILES)
+    listing = [("a", 0x8000, 0, 7), ("b", 0x8000, 0, 1)]
+    assert pico.eval("log") == [2, None, 17, [], 17, 39, listing]
+    assert dict(pico.files) == {"cfg/a": "[7, 2]!", "cfg/b": b"\x05"}
+
+
 def test_resets(pico):
     def state():
         return pico.level(2), pico.eval("__import__('machine').reset_cause(), 'log' in globals()")

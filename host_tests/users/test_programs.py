@@ -183,23 +183,43 @@ def test_help_in_the_simulated_repl(project):
 
 
 APP = """
-count = 0
-def third(): return 1 / 3 == 0.3333333333333333 and 16777217.0 != 16777216.0
-def describe(*things): print("seen"); return [type(thing).__name__ for thing in things]
+class Bad(ValueError): pass
+class Mode:
+    def __init__(self, name): self.name = name
+GAIN, SETTINGS, mode = 1, {"levels": [1]}, Mode("day")
+def night():
+    global mode
+    mode = Mode("night")
+    raise Bad(GAIN)
+def has_doubles(): return 16777217.0 != 16777216.0
+def echo(*things): print("seen"); return things
+def fill(buffer): buffer[0] = 1
 """
 TESTS = """
 import pytest
 
 def test_real(bench):
     app = bench.load("app.py")
-    assert not app.third()
-    assert app.describe(bench.board["keypad.main"], (1,), b"x") == ["Light", "tuple", "bytes"]
+    assert not app.has_doubles()
+    data = (8.3, 1234567.0, float("inf"), b"x", bytearray(2), [{1}, {"a": (None,)}])
+    assert app.echo(app.mode, *data) == (app.mode, *data)
     assert bench.pico.output == "seen\\n"
-    with pytest.raises(ValueError, match="out of range"):
-        bench.board["keypad.main"].set_ma(99)
-    for call in (lambda: app.describe(print), lambda: bench.pico.live_timers):
+
+    app.GAIN = 3
+    with pytest.raises(app.Bad, match="3"):
+        app.night()
+    assert (app.mode.name, isinstance(app.mode, app.Mode)) == ("night", True)
+    light = bench.board.get("keypad.main", bench.pico.import_module("aatled").Light)
+    assert light is bench.board["keypad"].main and light.set_ma(12) == 12
+
+    for impossible in (
+        lambda: app.echo(print),
+        lambda: app.fill(bytearray(1)),
+        lambda: app.SETTINGS["levels"].append(2),
+        lambda: bench.pico.live_timers,
+    ):
         with pytest.raises(NotImplementedError):
-            call()
+            impossible()
     bench.run("loop.py", ms=30)
     print("CHECKED")
     bench.board
@@ -248,3 +268,39 @@ def test_emulate_serves_the_other_commands_and_mpremote(project, emulator_image)
         finally:
             served.send_signal(signal.SIGINT)
     assert served.returncode == 0
+
+
+@pytest.mark.parametrize(
+    "wait",
+    [
+        "while not button(): machine.lightsleep(1000)",
+        "machine.lightsleep()",
+        "machine.disable_irq()\nwhile not button(): pass",
+        "def held(_):\n    while not button(): time.sleep_ms(1)\nmicropython.schedule(held, 0); time.sleep(0)",
+    ],
+)
+def test_a_program_that_lets_no_callback_run_is_paused_all_the_same(project, wait):
+    head = "import machine, micropython, time\nbutton = machine.Pin(14, machine.Pin.IN); button.irq(id)\n"
+    with Bench(project(main=f"{head}{wait}\nprint('pressed')\nwhile True: pass")) as bench:
+        start_ms = bench.now_ms
+        bench.run("main.py", ms=50)
+        assert (bench.pico.output, bench.now_ms - start_ms) == ("", pytest.approx(50, abs=5))
+        bench.drive(14, 1)
+        bench.advance(5)
+        assert bench.pico.output == "pressed\n"
+
+
+@pytest.mark.parametrize("cut_us", range(0, 1500, 100))
+def test_a_power_cut_in_mid_burst_breaks_no_rule(project, cut_us):
+    with Bench(project({"version": 1, "chips": {"phone": {"part": "AAT2803", "en_set": 4}}})) as bench:
+        bench.board["phone.main"].set(0.5)
+        bench.advance(cut_us / 1000)
+        bench.power_cycle()
+        assert (bench.broken_rules(), bench.ma("phone.main")) == ([], 0)
+
+
+def test_sys_exit_is_a_soft_reset(project):
+    main = "import aatled, sys, time\naatled.Board()['keypad.main'].set_ma(9); time.sleep_ms(5); sys.exit()"
+    with Bench(project(main=main)) as bench:
+        bench.run("main.py")
+        assert (bench.peak_ma("keypad.main"), bench.ma("keypad.main")) == (9, 0)

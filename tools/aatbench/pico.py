@@ -2,6 +2,8 @@
 
 import ast
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any, Self
 
@@ -79,9 +81,15 @@ class Pico(ABC):
         Files stay, and so does what `drive` and `adc` apply.
         """
 
-    def _cycle_chips(self) -> None:
-        for model in self.circuit.models.values():
+    @contextmanager
+    def _chips_unpowered(self) -> Iterator[None]:
+        """While the Pico's pins fall. A chip that has no power minds no rule."""
+        self.circuit.advance(self.now_ns)
+        before = {model: len(model.violations) for model in self.circuit.models.values()}
+        yield
+        for model, count in before.items():
             model.inject.power_cycle()
+            del model.violations[count:]
 
     @abstractmethod
     def close(self) -> None:

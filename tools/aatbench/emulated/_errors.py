@@ -27,13 +27,17 @@ def exception_from(traceback: str, evaluate: Callable[[str], Any]) -> BaseExcept
     """The exception that `traceback` ends in. `evaluate` asks the Pico about a class that is not built in."""
     found = _LAST_LINE.search(traceback.removesuffix("\n"))
     name, message = found.groups("") if found else ("Exception", traceback)
-    kind = getattr(builtins, name, None)
-    if not (isinstance(kind, type) and issubclass(kind, BaseException)):
-        kind = _subclass(name, next(iter(evaluate(_ANCESTORS.format(name=name))), "Exception"))
+    kind = exception_class(name, lambda: next(iter(evaluate(_ANCESTORS.format(name=name))), "Exception"))
     numbered = _ERRNO.fullmatch(message)
     error = kind(int(numbered[1]), numbered[2]) if numbered and issubclass(kind, OSError) else kind(message)
     error.add_note(f"On the emulated Pico:\n{traceback.rstrip()}")
     return error
+
+
+def exception_class(name: str, base: Callable[[], str]) -> type[BaseException]:
+    """The host's one class for a class on the Pico. `base` names its built-in ancestor."""
+    kind = getattr(builtins, name, None)
+    return kind if isinstance(kind, type) and issubclass(kind, BaseException) else _subclass(name, base())
 
 
 @functools.cache

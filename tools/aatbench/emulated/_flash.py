@@ -1,7 +1,7 @@
 """MicroPython's file system in the emulated flash, as the host reads and writes it."""
 
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -61,10 +61,10 @@ class Files(MutableMapping[str, str | bytes]):
 
     def __getitem__(self, path: str) -> str | bytes:
         data = self._flash.read()[path]
-        try:
-            return data.decode()
-        except UnicodeDecodeError:
-            return data
+        with suppress(UnicodeDecodeError):
+            if "".join(data.decode().split()).isprintable():
+                return data.decode()
+        return data
 
     def __setitem__(self, path: str, data: str | bytes) -> None:
         self.update({path: data})

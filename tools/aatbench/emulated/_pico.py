@@ -121,8 +121,8 @@ class EmulatedPico(Pico):
     def power_cycle(self) -> None:
         board = self._usable()
         main = board.flash.read().get("main.py")
-        board.power_cycle()
-        self._cycle_chips()
+        with self._chips_unpowered():
+            board.power_cycle()
         self._started_life = 0
         if main is not None:  # MicroPython would run it.
             board.flash.change({"main.py": None})

@@ -1,6 +1,5 @@
 """An emulated Pico that runs a user's program, through the methods that the fake Pico has for that."""
 
-import ast
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +9,7 @@ from ..circuit import Circuit
 from ..fake import FakePico
 from ..pico import FakeOnlyError
 from ._errors import exception_from
-from ._objects import Objects
+from ._objects import AGENT, Objects
 from ._pico import EmulatedPico, as_text
 
 _LONGEST_CALL_MS = 60_000
@@ -37,8 +36,8 @@ class ScriptedPico(EmulatedPico):
         self._console = ""
         self._script = ""  # The name of the one that runs.
         self._script_life = 1
-        self._objects = Objects(self._evaluate)
-        super().__init__(circuit, files=files, image=image)
+        self._objects = Objects(self.exec, self._show)
+        super().__init__(circuit, files={**files, **AGENT}, image=image)
 
     @property
     def output(self) -> str:
@@ -56,7 +55,7 @@ class ScriptedPico(EmulatedPico):
     def import_module(self, name: str) -> Any:
         """A stand-in for the module. Valid until the next reset."""
         self._follow_reset()
-        return self._objects.import_module(name)
+        return self._objects.call("__import__", name, None, None, True)
 
     def run_script(self, source: str | bytes, filename: str, ms: float) -> bool:
         """Run a main program until it ends, or for `ms`. Returns whether it has ended."""
@@ -78,12 +77,12 @@ class ScriptedPico(EmulatedPico):
 
     def soft_reset(self) -> None:
         self.end_script()
-        self._objects = Objects(self._evaluate)
+        self._forget_objects()
         super().soft_reset()
 
     def power_cycle(self) -> None:
         self._script, self._script_life = "", self._board.lives + 1
-        self._objects = Objects(self._evaluate)
+        self._forget_objects()
         super().power_cycle()
 
     if not TYPE_CHECKING:
@@ -93,14 +92,12 @@ class ScriptedPico(EmulatedPico):
                 raise FakeOnlyError(f"only the fake Pico has {name}")
             raise AttributeError(name)
 
-    def _evaluate(self, expression: str) -> Any:
-        """What the call prints goes to `output`."""
-        printed, _, answer = self.exec(f"print('\\x1e', [{expression}], sep='')").partition("\x1e")
-        if not answer:
-            raise ConnectionError("the Pico has reset itself: load your code again")
-        answer, _, later = answer.partition("\n")
-        self._console += printed + later
-        return ast.literal_eval(answer)[0]
+    def _forget_objects(self) -> None:
+        self._objects.valid = False
+        self._objects = Objects(self.exec, self._show)
+
+    def _show(self, printed: str) -> None:
+        self._console += printed
 
     def _discard_output(self) -> None:
         self._console += _printed(self.read())
@@ -108,7 +105,7 @@ class ScriptedPico(EmulatedPico):
     def _follow_reset(self) -> None:
         if self._script_life != self._board.lives:
             self._script_life, self._started_life = self._board.lives, 0
-            self._objects = Objects(self._evaluate)
+            self._forget_objects()
             self._script = "main.py" if "main.py" in self.files else ""
             self._discard_output()
 

@@ -112,6 +112,14 @@ class Clock:
         self._run(self.now + ns, lambda: self._callback_ready() or until())
         self.call()
 
+    def hibernate(self, ns: int | None, until: Callable[[], bool]) -> None:
+        """Sleep with no callbacks, and with None until an input comes."""
+        masked, self.masked = self.masked, True
+        try:
+            self.expect(until, "nothing wakes it") if ns is None else self.sleep(ns, until)
+        finally:
+            self.masked = masked
+
     def block(self, until: Callable[[], bool], what: str) -> None:
         """Wait as a blocking call does, but raise where a real Pico would hang."""
         if not until():
@@ -137,7 +145,7 @@ class Clock:
             action()
             if stop and stop():
                 return
-        self.now = deadline
+        self.now = max(self.now, deadline)  # an alarm that pauses a script can return much later
 
     def _callback_ready(self) -> bool:
         return bool(self.callbacks) and not (self._in_callback or self.masked)

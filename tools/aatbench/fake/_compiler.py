@@ -43,6 +43,13 @@ class _Dialect(ast.NodeTransformer):
             return ast.copy_location(ast.Constant(self._constants[node.id]), node)
         return node
 
+    def visit_While(self, node: ast.While) -> ast.stmt:
+        """CPython reports no lines for `while True: pass`, so a script could not be paused in it."""
+        self.generic_visit(node)
+        if isinstance(node.test, ast.Constant):
+            node.test = ast.copy_location(ast.Call(ast.Name("bool", ast.Load()), [node.test], []), node.test)
+        return node
+
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
         if self._in_viper and isinstance(node.func, ast.Name) and node.func.id in _CASTS:

@@ -1,8 +1,8 @@
-"""The Pico's filesystem, kept in a dict of paths. A directory exists while it has a file in it."""
+"""The Pico's filesystem, kept in a dict of paths."""
 
 import io
 import posixpath
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from ._errno import os_error
@@ -10,18 +10,26 @@ from ._errno import os_error
 Files = dict[str, str | bytes]
 
 _DIRECTORY, _FILE = 0x4000, 0x8000
+_ENOTEMPTY = 39  # which MicroPython has no name for
 
 
 def _key(path: str) -> str:
     return posixpath.normpath("/" + path).lstrip("/")
 
 
-class _Writer(io.BytesIO):
-    """As in littlefs, what was written is stored by `flush` and `close`."""
+def _bytes(data: Any) -> bytes:
+    return data.encode() if isinstance(data, str) else bytes(memoryview(data))
 
-    def __init__(self, store: Callable[[bytes], None]) -> None:
-        super().__init__()
+
+class _Writer(io.BytesIO):
+    """As in littlefs, what was written is stored by `flush` and `close`. It takes text too."""
+
+    def __init__(self, content: bytes, store: Callable[[bytes], None]) -> None:
+        super().__init__(content)
         self._store = store
+
+    def write(self, data: Any, /) -> int:
+        return super().write(_bytes(data))
 
     def flush(self) -> None:
         self._store(self.getvalue())
@@ -32,20 +40,30 @@ class _Writer(io.BytesIO):
         super().close()
 
 
+class _Text(io.TextIOWrapper):
+    """It takes bytes too."""
+
+    def write(self, data: Any, /) -> int:
+        return super().write(_bytes(data).decode())
+
+
 class Filesystem:
-    def __init__(self, files: Files) -> None:
-        self._files = files
+    """A directory exists if it has a file in it, or is in `folders`."""
+
+    def __init__(self, files: Files, folders: set[str]) -> None:
+        self._files, self._folders = files, folders
 
     def unmount(self) -> None:
         """Whatever is written from now on is lost."""
-        self._files = dict(self._files)
+        self._files, self._folders = dict(self._files), set(self._folders)
 
     def read(self, path: str) -> bytes | None:
         content = self._files.get(_key(path))
         return content.encode() if isinstance(content, str) else content
 
     def is_dir(self, path: str) -> bool:
-        return not _key(path) or any(name.startswith(_key(path) + "/") for name in self._files)
+        key = _key(path)
+        return not key or key in self._folders or any(name.startswith(key + "/") for name in self._files)
 
     def open(self, path: str, mode: str = "r", encoding: str | None = None) -> IO[Any]:
         if self.is_dir(path):
@@ -54,14 +72,17 @@ class Filesystem:
         def store(content: bytes) -> None:
             self._files[_key(path)] = content if "b" in mode else content.decode()
 
-        if "w" in mode or "a" in mode:
-            stream: io.BytesIO = _Writer(store)
-            if "a" in mode:
-                stream.write(self.read(path) or b"")
-            stream.flush()
+        if "r" in mode:
+            content = self._existing(path)
         else:
-            stream = io.BytesIO(self._existing(path))
-        return stream if "b" in mode else io.TextIOWrapper(stream, "utf-8", newline="\n")
+            self._check_parent(path)
+            if "x" in mode and self.read(path) is not None:
+                raise os_error("EEXIST")
+            content = b"" if "w" in mode else self.read(path) or b""
+            store(content)
+        stream = _Writer(content, store) if set(mode) & set("wax+") else io.BytesIO(content)
+        stream.seek(len(content) if "a" in mode else 0)
+        return stream if "b" in mode else _Text(stream, "utf-8", newline="\n")
 
     def stat(self, path: str) -> tuple[int, ...]:
         kind, size = (_DIRECTORY, 0) if self.is_dir(path) else (_FILE, len(self._existing(path)))
@@ -70,8 +91,23 @@ class Filesystem:
     def listdir(self, path: str = "") -> list[str]:
         if not self.is_dir(path):
             raise os_error("ENOENT")
-        prefix = posixpath.join(_key(path), "")
-        return sorted({name[len(prefix) :].split("/")[0] for name in self._files if name.startswith(prefix)})
+        prefix, names = posixpath.join(_key(path), ""), (*self._files, *self._folders)
+        return sorted({name[len(prefix) :].split("/")[0] for name in names if name.startswith(prefix)})
+
+    def ilistdir(self, path: str = "") -> Iterator[tuple[str, int, int, int]]:
+        stats = {name: self.stat(f"{path}/{name}") for name in self.listdir(path)}
+        return ((name, stat[0], 0, stat[6]) for name, stat in stats.items())
+
+    def mkdir(self, path: str) -> None:
+        if self.is_dir(path) or self.read(path) is not None:
+            raise os_error("EEXIST")
+        self._check_parent(path)
+        self._folders.add(_key(path))
+
+    def rmdir(self, path: str) -> None:
+        if self.listdir(path):
+            raise OSError(_ENOTEMPTY, str(_ENOTEMPTY))
+        self._folders.discard(_key(path))
 
     def remove(self, path: str) -> None:
         self._existing(path)
@@ -80,6 +116,10 @@ class Filesystem:
     def rename(self, old: str, new: str) -> None:
         self._existing(old)
         self._files[_key(new)] = self._files.pop(_key(old))
+
+    def _check_parent(self, path: str) -> None:
+        if not self.is_dir(posixpath.dirname(_key(path))):
+            raise os_error("ENOENT")
 
     def _existing(self, path: str) -> bytes:
         content = self.read(path)

@@ -35,6 +35,8 @@ class Pads:
         self.function = [NO_FUNCTION for _ in GPIOS]
         self.pull = [PULL_DOWN for _ in GPIOS]
         self.open_drain: set[int] = set()
+        self.interrupts = 0
+        """How many edges have called a handler."""
         self._clock = clock
         self._circuit = circuit
         self._levels = [0] * 32  # by function, one bit per GPIO
@@ -273,6 +275,7 @@ class _Interrupt(Peripheral):
                 last ^= 1
                 if edge := trigger & (Pin.IRQ_RISING if last else Pin.IRQ_FALLING):
                     self._flags = edge
+                    pads.interrupts += 1
                     self._board.clock.schedule(handler, pin)
 
         pads.watch(self._id, self._id, check)

@@ -89,11 +89,16 @@ def _machine(board: Board) -> Names:
         clock.call()
         clock.doze(MS)
 
-    def lightsleep(ms: int, /) -> None:
-        hz, duration = clock.hz, index(ms) * MS
+    def lightsleep(ms: int | None = None, /) -> None:
+        """A pin's interrupt ends it."""
+        hz, interrupts = clock.hz, board.pads.interrupts
         board.set_hz(_CRYSTAL_HZ)
-        clock.busy(duration)
-        board.set_hz(hz)
+        try:
+            clock.hibernate(
+                None if ms is None else index(ms) * MS, lambda: board.pads.interrupts != interrupts
+            )
+        finally:
+            board.set_hz(hz)
         for block in board.spi:  # waking sets the clocks up anew, with the peripherals on the CPU's
             block.source_hz = hz
 
@@ -112,7 +117,7 @@ def _machine(board: Board) -> Names:
         clock.call()
         board.reset()
 
-    def deepsleep(ms: int, /) -> None:
+    def deepsleep(ms: int | None = None, /) -> None:
         lightsleep(ms)
         reset()
 

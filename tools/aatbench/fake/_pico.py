@@ -15,6 +15,7 @@ from ._script import Script
 from ._watchdog import Watchdog
 
 _RESTART_NS = 10 * MS
+_GREETING_NS = 1 * MS  # from the end of boot.py to the prompt
 _REBOOT_NS = 40 * MS
 _INTERRUPT_NS = 2000 * MS
 
@@ -35,6 +36,7 @@ class FakePico(Pico):
     def __init__(self, circuit: Circuit | None = None, *, files: Files | None = None) -> None:
         super().__init__(circuit)
         self.files: Files = {} if files is None else files
+        self._folders: set[str] = set()
         self._console = io.StringIO()
         self._powered = True
         self._script: Script | None = None
@@ -129,12 +131,13 @@ class FakePico(Pico):
         with suppress(PicoReset):
             self._board.clock.busy(_RESTART_NS)
             self._boot()
+            self._board.clock.sleep(_GREETING_NS)
 
     def power_cycle(self) -> None:
         self._check_power()
-        self._board.halt()
+        with self._chips_unpowered():
+            self._board.halt()
         self._on_reset()
-        self._cycle_chips()
         self._reboot(Watchdog())
 
     def close(self) -> None:
@@ -158,7 +161,7 @@ class FakePico(Pico):
         self._make_ready()
         ns = max(0, end_ns - self.now_ns)
         if self._script and self._running:
-            self._script.resume(ns)
+            self._resume(self._script, ns)
         else:
             with suppress(PicoReset):
                 self._board.clock.sleep(ns)
@@ -170,7 +173,12 @@ class FakePico(Pico):
             lambda: runtime.run(source, filename),
             lambda name: name == filename or name.lstrip("/") in self.files,
         )
-        self._script.resume(0)
+        self._resume(self._script, 0)
+
+    def _resume(self, script: Script, ns: int) -> None:
+        script.resume(ns)
+        if script.exited:  # MicroPython takes `sys.exit()` for a Ctrl-D
+            self.soft_reset()
 
     def _interrupt(self) -> None:
         self._check_power()
@@ -209,7 +217,7 @@ class FakePico(Pico):
             raise RuntimeError("the fake Pico is closed")
 
     def _boot(self) -> None:
-        self._filesystem = filesystem = Filesystem(self.files)
+        self._filesystem = filesystem = Filesystem(self.files, self._folders)
         self._runtime = Runtime(self._board, filesystem, self._console)
         self._lives.append(self._runtime)
         try:

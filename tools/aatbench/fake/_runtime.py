@@ -82,7 +82,7 @@ class Runtime:
         self._add_builtin("sys", self._sys())
         uname = _Uname("rp2", "rp2", "1.25.0", "v1.25.0", _MACHINE)
         os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm, "sync": lambda: None}
-        self._add_builtin("os", pick(filesystem, "listdir remove rename stat") | os)
+        self._add_builtin("os", pick(filesystem, "ilistdir listdir mkdir remove rename rmdir stat") | os)
         self._main = self._add_builtin("__main__", {"__builtins__": self._builtins})
 
     def run(self, source: str | bytes, filename: str) -> None:

@@ -9,14 +9,18 @@ from typing import Any
 from ._clock import MS, Clock
 
 _LINES_PER_MS = 1000
+_GRACE_NS = 2 * MS
 
 
 class Script:
-    """It pauses inside a soft callback, so the caller may do whatever a callback may."""
+    """It pauses inside a soft callback, so the caller may do whatever a callback may.
+
+    If it lets no callback run, it is paused a little later wherever it is.
+    """
 
     def __init__(self, clock: Clock, body: Callable[[], None], is_own: Callable[[str], bool] | None) -> None:
         """`is_own` tells the script's files by their names. Without it, only hardware calls can pause."""
-        self.ended = False
+        self.ended = self.exited = False
         self._clock, self._is_own = clock, is_own
         self._go, self._back = Semaphore(0), Semaphore(0)
         self._error: BaseException | None = None
@@ -51,11 +55,12 @@ class Script:
         try:
             body()
         except SystemExit:
-            pass
+            self.exited = True
         except BaseException as error:
             self._error = error
         self.ended = True
         self._clock.cancel_alarm(self._time_is_up)
+        self._clock.cancel_alarm(self._grace_is_up)
         self._back.release()
 
     def _count(self, frame: FrameType, event: str, argument: object) -> Any:
@@ -68,8 +73,15 @@ class Script:
 
     def _time_is_up(self) -> None:
         self._clock.callbacks.append((self._pause, None))  # even if the queue is full
+        self._clock.set_alarm(self._grace_is_up, self._clock.now + _GRACE_NS)
+
+    def _grace_is_up(self) -> None:
+        if (self._pause, None) in self._clock.callbacks:  # and not about to run
+            self._clock.callbacks.remove((self._pause, None))
+            self._pause(None)
 
     def _pause(self, _: object) -> None:
+        self._clock.cancel_alarm(self._grace_is_up)
         if not self.ended:
             self._back.release()
             self._go.acquire()

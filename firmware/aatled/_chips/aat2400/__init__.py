@@ -134,6 +134,13 @@ class AAT2400(Chip):
         self._channels: dict[int, Channel] = {}
         pair.open(lambda: pair.bus.ask(pair.start))
 
+    if not TYPE_CHECKING:
+
+        @property
+        def main(self) -> None:
+            """Other chips have one, so `chip.main = 0` must not pass in silence."""
+            raise AttributeError(f"{self._driver}: no main; its lights are chip[0] to chip[15]")
+
     def __getitem__(self, channel: int) -> Channel:
         pair = self._driver
         members = pair.strings.members(pair, channel)

@@ -131,5 +131,9 @@ class Stream(Scheduled):
             self.write(b"")
             await self._scheduler.sleep_ms(0)
 
+    async def awrite(self, buf: Any) -> None:
+        self.write(buf)
+        await self.drain()
+
     def close(self) -> None:
         """Does nothing, as in MicroPython."""
