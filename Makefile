@@ -26,10 +26,10 @@ repl: $(BASE) ## open the Pico's REPL; also takes PORT=
 	$(BIN)/aatled repl --port "$(PORT)"
 
 test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
-	$(PYTEST) -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow and not (emulated and lengthy)" $(ARGS)
 
 test-slow: $(DEV) $(STUBS) $(COMPILERS) ## run the long emulated tests, and the others on the newest tested MicroPython
-	$(PYTEST) -m slow $(ARGS)
+	$(PYTEST) -m "slow or (emulated and lengthy)" $(ARGS)
 	$(PYTEST) -m "emulated and not slow" --micropython=newest $(ARGS)
 	$(PYTEST) -m "emulated and not slow" --micropython=newest --sources $(ARGS)
 

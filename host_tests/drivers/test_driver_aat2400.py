@@ -190,6 +190,7 @@ def test_a_bus_that_other_code_has_changed_is_refused_until_it_is_put_back(fake,
 
 
 @pytest.mark.parametrize("move", ["freq(125_000_000, 125_000_000)", "lightsleep(1)"])  # 12 MHz becomes 31.25
+@pytest.mark.lengthy
 def test_a_bus_whose_clock_has_moved_is_set_back_to_its_rate(both, move):
     model = rig.aat2400(both)
     both.exec("import aatled, machine; panel = aatled.Panel([chip], 1, 1); panel.show(); panel.show()")

@@ -118,6 +118,7 @@ def random_changes(count):
     return changes
 
 
+@pytest.mark.lengthy
 def test_all_five_families_at_once_and_then_under_load(both):
     """One test, since loading the drivers is a third of its time on the emulated Pico."""
     rig.aat3104(both, name="keypad")

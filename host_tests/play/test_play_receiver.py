@@ -123,6 +123,7 @@ def test_a_terminal_such_as_webrepl_is_put_back(fake):
 
 
 @pytest.mark.emulated
+@pytest.mark.lengthy
 def test_a_session_on_the_real_runtime(emulated):
     model = one_chip_panel(emulated)
     emulated.exec("import aatled.stream")

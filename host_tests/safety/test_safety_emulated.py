@@ -86,6 +86,7 @@ machine.enable_irq(state)
     assert edges_ms(model)[-1] - reset_ms < 30
 
 
+@pytest.mark.lengthy
 def test_aat2860(emulated):
     run = Run(AAT2860, emulated)
     before, limits = run.outputs(), run.read("limit_ma")
@@ -111,6 +112,7 @@ def test_aat2860(emulated):
     check_cycles_leak_nothing(emulated, f"{AAT2860.new}; chip.deinit()")
 
 
+@pytest.mark.lengthy
 def test_aat2400(emulated):
     run = Run(AAT2400, emulated)
     limits, registers = run.read("limit_ma"), run.model.registers

@@ -24,6 +24,7 @@ def square_wave_runs(pico):
 
 
 @pytest.mark.parametrize("part", [rig.aat2803, rig.aat2860])
+@pytest.mark.lengthy
 def test_fire_loads_its_program_again(both, part):
     model = part(both)
     both.exec(OTHER_CODE.format(pairs=2) + "chip.flash.fire(5)")

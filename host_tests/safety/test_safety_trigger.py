@@ -249,6 +249,7 @@ def test_every_family_fits_with_two_flashes_on_one_trigger(fake, falling, flashe
         assert [length for _, length in pulses_us(models[part])] == pytest.approx([length_us], rel=0.01)
 
 
+@pytest.mark.lengthy
 def test_a_soft_reset_while_armed(both):
     model = rig.aat2803(both)
     arm(both, "100")
@@ -273,6 +274,7 @@ def test_the_library_stops_what_a_reset_without_the_guard_left_running():
 
 
 @pytest.mark.emulated
+@pytest.mark.lengthy
 def test_disarming_needs_no_heap(emulated):
     model = rig.aat2803(emulated)
     emulated.exec("import micropython")

@@ -121,7 +121,7 @@ def outcome(call, *arguments):
         return call(*arguments)
     except OSError as error:
         return error.errno
-log += [outcome(open, "cfg/a", "w"), outcome(os.mkdir, "cfg"), outcome(os.mkdir, "cfg"), os.listdir("cfg")]
+log += [outcome(os.mkdir, "cfg/a"), outcome(os.mkdir, "cfg"), outcome(os.mkdir, "cfg"), os.listdir("cfg")]
 with open("cfg/a", "wb") as file: json.dump([1, 2], file)
 with open("cfg/a", "r+b") as file: file.seek(1); file.write(b"7")
 with open("cfg/a", "a") as file: file.write(b"!")

@@ -276,7 +276,7 @@ def test_emulate_serves_the_other_commands_and_mpremote(project, emulator_image)
         "while not button(): machine.lightsleep(1000)",
         "machine.lightsleep()",
         "machine.disable_irq()\nwhile not button(): pass",
-        "def held(_):\n    while not button(): time.sleep_ms(1)\nmicropython.schedule(held, 0); time.sleep(0)",
+        "def held(_):\n while not button(): time.sleep_ms(1)\nmicropython.schedule(held, 0); time.sleep(0)",
     ],
 )
 def test_a_program_that_lets_no_callback_run_is_paused_all_the_same(project, wait):

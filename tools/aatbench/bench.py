@@ -46,8 +46,9 @@ class Bench:
         """
         script = self._install(path)
         if ms is not None:
-            self.pico.run_script(script.read_bytes(), script.name, 0)
-            self.advance(ms)
+            end_ms = self.now_ms + ms
+            if self.pico.run_script(script.read_bytes(), script.name, ms):
+                self.advance(max(0, end_ms - self.now_ms))
         elif not self.pico.run_script(script.read_bytes(), script.name, _LONGEST_MS):
             raise TimeoutError(f"{script.name} still runs after {_LONGEST_MS} ms; give a main loop its ms=")
 

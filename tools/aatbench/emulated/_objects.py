@@ -137,7 +137,7 @@ class StandIn:
         )
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._objects.call("list", self))
+        yield from self._objects.call("list", self)
 
     def __len__(self) -> int:
         return int(self._objects.call("len", self))

@@ -59,6 +59,7 @@ class ScriptedPico(EmulatedPico):
 
     def run_script(self, source: str | bytes, filename: str, ms: float) -> bool:
         """Run a main program until it ends, or for `ms`. Returns whether it has ended."""
+        super().advance(min(ms, 0))  # Refuses what is not a time.
         self.end_script()
         self.files[filename] = source
         self.start(f"execfile({filename!r})")

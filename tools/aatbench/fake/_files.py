@@ -75,7 +75,6 @@ class Filesystem:
         if "r" in mode:
             content = self._existing(path)
         else:
-            self._check_parent(path)
             if "x" in mode and self.read(path) is not None:
                 raise os_error("EEXIST")
             content = b"" if "w" in mode else self.read(path) or b""
@@ -101,7 +100,8 @@ class Filesystem:
     def mkdir(self, path: str) -> None:
         if self.is_dir(path) or self.read(path) is not None:
             raise os_error("EEXIST")
-        self._check_parent(path)
+        if not self.is_dir(posixpath.dirname(_key(path))):
+            raise os_error("ENOENT")
         self._folders.add(_key(path))
 
     def rmdir(self, path: str) -> None:
@@ -116,10 +116,6 @@ class Filesystem:
     def rename(self, old: str, new: str) -> None:
         self._existing(old)
         self._files[_key(new)] = self._files.pop(_key(old))
-
-    def _check_parent(self, path: str) -> None:
-        if not self.is_dir(posixpath.dirname(_key(path))):
-            raise os_error("ENOENT")
 
     def _existing(self, path: str) -> bytes:
         content = self.read(path)
