@@ -124,6 +124,7 @@ _VERBS = (
     _Verb("wall.set_scan('down')", "wall.set_scan(None)", "W(0x80, *bytes(array('H', [4] * 16)))"),
     _Verb("wall.test_strings()", note="with an 18 ms wait"),
     _Verb("wall.status()"),
+    _Verb("board.get('keypad.main', Light)", "Light = aatled.Light"),
     _Verb("board.status()"),
     _Verb("board.off()"),
     _Verb("board.deinit()", note="later calls find nothing to do"),

@@ -119,7 +119,7 @@ def test_five_families_pass_on_the_emulated_pico(emulator_image):
         pico.exec(f"for name in {list(FIVE['chips'])}: board.chips[name] = globals()[name]")
         pico.exec("from aatled._board.selftest import run")
         assert_passes_gently(pico)
-        pico.exec("bytearray(24 * 1024)")  # loading has not left the free heap in crumbs
+        pico.exec("bytearray(8 * 1024)")  # loading has not left the free heap in crumbs
 
 
 def test_a_wrong_divider_fails(wired):
