@@ -3,8 +3,7 @@
 from micropython import const
 from umachine import I2C, SPI, Pin
 
-from .._board_file import read
-from .._board_file.hints import explain
+from .._board_file import explain, read
 from .._chips import BUSES, FAMILIES, PINS
 from .._core.chip import paths
 from .._core.device import address_claim, each, inner, owners, pin_claim
