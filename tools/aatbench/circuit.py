@@ -2,8 +2,10 @@
 
 from array import array
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import reduce
 from operator import and_
+from random import Random
 from typing import TypeVar
 
 from ._targets import I2CTarget, SPITarget
@@ -17,6 +19,8 @@ I2CEvent = I2CTiming | tuple[int, bool] | None
 FULL_SCALE_V = 3.3
 ADC_GPIOS = range(26, 30)
 _ROOM_TEMPERATURE_V = 0.706  # RP2040 datasheet 4.9.5: its sensor at 27 °C
+_FLASH_PINS = "en_fl", "fl_lvl"
+_SLEEP_SAFELY = "call aatled.lightsleep() or aatled.deepsleep() in place of machine's"
 
 
 def check_gpio(gpio: object) -> None:
@@ -40,6 +44,10 @@ class Circuit:
         """The level on each GPIO that an outside source holds. `Pico.drive` sets it."""
         self.volts: dict[int, float] = {}
         """The same for the analog inputs, from `Pico.adc`."""
+        self.floating: set[int] = set()
+        """The GPIOs that the Pico neither drives nor pulls. The Pico keeps this up to date."""
+        self.noise = Random(0).getrandbits
+        """Gives that many bits from a floating line. They are the same in every run."""
         self.uarts = SerialLine(), SerialLine()
         self._nets: dict[int, list[tuple[Model, str]]] = defaultdict(list)
         self._on: dict[tuple[int | None, str], list[Model]] = defaultdict(list)  # by GPIO and signal
@@ -111,6 +119,23 @@ class Circuit:
         if level is not None:
             self.sources[gpio] = level
 
+    def frozen(self, t_ns: int, gpios: Iterable[int]) -> None:
+        """A sleep has stopped the Pico's clocks while state machines were timing these outputs.
+
+        That is a violation on a single wire or a high flash pin, however short the sleep is.
+        """
+        self.advance(t_ns)
+        for gpio in sorted(set(gpios)):
+            for model, signal in self._nets[gpio]:
+                if signal == "en_set":
+                    rule, what = "sleep_in_burst", "in mid-burst"
+                elif signal in _FLASH_PINS and self._level(gpio):
+                    rule, what = "sleep_in_pulse", "high"
+                else:
+                    continue
+                detail = f"the sleep froze {signal.upper()} {what}: {_SLEEP_SAFELY}"
+                model.violations.append(Violation(t_ns, rule, detail=detail))
+
     def convert(self, channel: int) -> int:
         """The 12 bits that an ideal ADC reads. Without a voltage, a pin has that of its level."""
         if channel >= len(ADC_GPIOS):
@@ -159,12 +184,14 @@ class Circuit:
             model.i2c_stop(t_ns)
 
     def spi_byte(self, t_ns: int, mosi: int, miso: int | None, byte: int, form: SPIFormat) -> int:
-        """The byte that came back on `miso`. An idle line reads 0, through the pad's pull-down."""
-        answer = 0
+        """The byte that came back on `miso`. If no chip answers, the line gives its level or noise."""
+        answer = None
         for model in self._on[mosi, "sdi"]:
             sent = model.spi_byte(t_ns, byte, form) if model.hears_spi else None
             if sent is not None and model in self._on[miso, "sdo"]:
-                answer |= sent
+                answer = sent | (answer or 0)
+        if answer is None:
+            answer = 0 if miso is None else self._idle_byte(miso)
         self._spi[mosi, miso, form].extend((t_ns, byte, answer))
         return answer
 
@@ -174,6 +201,11 @@ class Circuit:
             self._nets[gpio].append((model, signal))
             self._on[gpio, signal].append(model)
             model.pin(self._now_ns, signal, self._level(gpio))
+
+    def _idle_byte(self, gpio: int) -> int:
+        if gpio in self.floating and gpio not in self.sources:
+            return self.noise(8)
+        return 0xFF * self._level(gpio)
 
     def _level(self, gpio: int) -> int:
         return self.edges[gpio][-1][1] if self.edges[gpio] else 0

@@ -15,7 +15,7 @@ class ADC(Peripheral):
             self._id = source
         elif (gpio := gpio_of(source)) in ADC_GPIOS:
             self._id = ADC_GPIOS.index(gpio)
-            self._board.pads.configure(gpio, NO_FUNCTION, pull=0)
+            self._board.pads.configure(gpio, NO_FUNCTION, pull=0, enable=False)
         else:
             raise ValueError("Pin doesn't have ADC capabilities")
 

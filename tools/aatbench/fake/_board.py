@@ -11,7 +11,7 @@ from ._gpio import GPIOS, Pads
 from ._i2c import I2CBlock
 from ._peripheral import Peripheral, lacking, unmodelled_register
 from ._pio import PIOBlock
-from ._pwm import Slice
+from ._pwm import PWMBlock, Slice
 from ._spi import USB_HZ, SPIBlock
 from ._timer import Timer
 from ._uart import UARTBlock
@@ -65,6 +65,7 @@ class Board:
             0x4004_0000: self.spi[1],
             0x4004_4000: self.i2c[0],
             0x4004_8000: self.i2c[1],
+            0x4005_0000: PWMBlock(self.pwm),
             0x4005_8000: watchdog,
             0x5000_0000: self.dma,
             0x5020_0000: self.pio[0],
@@ -72,6 +73,7 @@ class Board:
         }
         self._map: dict[int, _Registers] = {base: (block.read, block.write) for base, block in blocks.items()}
         self._map[0x4001_4000] = (pads.read_ctrl, pads.write_ctrl)
+        self._map[0x4001_C000] = (pads.read_pad, pads.write_pad)
         self._map[_SIO] = (pads.read_sio, pads.write_sio)
 
     def bound(self, cls: type[_P]) -> type[_P]:

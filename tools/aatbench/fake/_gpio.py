@@ -5,7 +5,7 @@ from enum import IntEnum
 from operator import index
 from typing import Any, Self
 
-from ..circuit import Circuit
+from ..circuit import ADC_GPIOS, Circuit
 from ._clock import US, Clock
 from ._peripheral import Peripheral, unmodelled_register
 
@@ -14,6 +14,9 @@ PULL_UP, PULL_DOWN = 1, 2
 NO_FUNCTION = 31
 
 _POLL_NS = 20 * US
+_PAD_PULLS = 0x00, 0x08, 0x04, 0x0C  # PUE and PDE, for each value of `pull`
+_PAD_INPUT_ENABLE = 0x40
+_PAD_DEFAULTS = 0x12  # 4 mA and a Schmitt trigger
 _ON_HEADER = (*range(23), 25, 26, 27, 28)
 _NAMES = {f"GPIO{n}": n for n in GPIOS} | {f"GP{n}": n for n in _ON_HEADER} | {"LED": 25}
 
@@ -34,6 +37,8 @@ class Pads:
     def __init__(self, clock: Clock, circuit: Circuit) -> None:
         self.function = [NO_FUNCTION for _ in GPIOS]
         self.pull = [PULL_DOWN for _ in GPIOS]
+        self.input_enabled = [gpio not in ADC_GPIOS for gpio in GPIOS]
+        """The SDK's start-up code disables the inputs of the analog pins."""
         self.open_drain: set[int] = set()
         self.interrupts = 0
         """How many edges have called a handler."""
@@ -45,9 +50,14 @@ class Pads:
         self._wire_hz = [0.0 for _ in GPIOS]
         self._watchers: dict[object, tuple[int, Callable[[], None]]] = {}
 
-    def configure(self, gpio: int, function: int | None = None, *, pull: int | None = None) -> None:
+    def configure(
+        self, gpio: int, function: int | None = None, *, pull: int | None = None, enable: bool | None = None
+    ) -> None:
+        """As in the SDK, selecting a function enables the input, unless `enable` says otherwise."""
         if function is not None:
             self.function[gpio] = function
+        if function is not None or enable is not None:
+            self.input_enabled[gpio] = enable is not False
         if pull is not None:
             self.pull[gpio] = pull
         self._update(gpio)
@@ -82,6 +92,10 @@ class Pads:
         return self._levels[Function.SIO] >> gpio & 1, self._enables[Function.SIO] >> gpio & 1
 
     def read(self, gpio: int) -> int:
+        """What the Pico's input gives to software, PIO and interrupts."""
+        return self.level(gpio) if self.input_enabled[gpio] else 0
+
+    def level(self, gpio: int) -> int:
         driven = self._enables[self.function[gpio]] >> gpio & 1 and gpio not in self._circuit.sources
         sensed = None if driven else self._circuit.sense(self._clock.now, gpio)
         return self._own_level(gpio) if sensed is None else sensed
@@ -138,7 +152,20 @@ class Pads:
     def write_ctrl(self, offset: int, value: int) -> None:
         if offset % 8 != 4 or offset // 8 not in GPIOS or value > NO_FUNCTION:
             raise unmodelled_register("IO_BANK0", offset)
-        self.configure(offset // 8, value)
+        self.configure(offset // 8, value, enable=self.input_enabled[offset // 8])
+
+    # PADS_BANK0: the pulls and the input enable. The other fields cannot be changed.
+
+    def read_pad(self, offset: int) -> int:
+        if (gpio := offset // 4 - 1) not in GPIOS:
+            raise unmodelled_register("PADS_BANK0", offset)
+        return _PAD_DEFAULTS | _PAD_PULLS[self.pull[gpio]] | _PAD_INPUT_ENABLE * self.input_enabled[gpio]
+
+    def write_pad(self, offset: int, value: int) -> None:
+        if (self.read_pad(offset) ^ value) & 0xFF & ~(_PAD_PULLS[-1] | _PAD_INPUT_ENABLE):
+            raise unmodelled_register("PADS_BANK0", offset)
+        pull = _PAD_PULLS.index(value & _PAD_PULLS[-1])
+        self.configure(offset // 4 - 1, pull=pull, enable=bool(value & _PAD_INPUT_ENABLE))
 
     # SIO: GPIO_IN, then GPIO_OUT and GPIO_OE, each followed by its SET, CLR and XOR.
 

@@ -154,7 +154,7 @@ class FakePico(Pico):
         self._board.pads.configure(gpio)
 
     def _level(self, gpio: int) -> int:
-        return self._board.pads.read(gpio)
+        return self._board.pads.level(gpio)
 
     def _step(self, end_ns: int) -> None:
         """Go on until `end_ns`, the end of a script or a reset."""

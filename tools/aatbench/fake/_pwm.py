@@ -6,11 +6,13 @@ from typing import Any, Self
 
 from ._clock import CYCLE, Clock, S
 from ._gpio import GPIOS, Function, Pads, gpio_of
-from ._peripheral import Peripheral
+from ._peripheral import Peripheral, unmodelled_register
 
 _EDGES_BELOW_HZ = 10_000
 _LONGEST_PERIOD = 65_534
 _FULL = 65_535
+_CSR, _DIV, _CTR, _CC, _TOP, _STRIDE = range(0, 0x18, 4)
+_EN = 0xA0
 
 
 @dataclass
@@ -19,6 +21,8 @@ class _Channel:
     duty: tuple[int, bool] | None = None
     """What was asked for, and whether that is in ns."""
     invert: bool = False
+    inverted: bool = False
+    """The polarity in force. MicroPython writes it only when it starts the slice."""
     compare: int = 0
     latched: int = 0
     """The compare value in force. A running slice takes a new one when its counter wraps."""
@@ -53,15 +57,28 @@ class Slice:
         self._div16, self.period, self.has_freq = div16, period, True
         self._counted_at = self._clock.cycles_at(self._clock.now)
 
-    def apply(self) -> None:
-        """Turn the duties into counts, and start once there is a frequency and a duty."""
+    def apply(self, caller: _Channel) -> None:
+        """Turn the duties into counts, and start if there is a frequency and the caller has a duty."""
         self.update()
         for channel in self.channels:
             if channel.duty:
                 value, in_ns = channel.duty
                 counts = value * round(self.count_hz) / S if in_ns else value * self.period / _FULL
-                channel.compare = min(int(counts + 0.5), self.period)
-        self.run(self._running or (self.has_freq and any(channel.duty for channel in self.channels)))
+                channel.compare = min(int(counts + 0.5), self.period) & 0xFFFF
+        if self.has_freq and caller.duty:
+            for channel in self.channels:
+                channel.inverted = channel.invert
+            self._running = True
+        self.update()
+
+    def read(self, register: int) -> int:
+        a, b = self.channels
+        if register == _CSR:
+            return self._running | a.inverted << 2 | b.inverted << 3
+        if register == _CTR:
+            self.update()
+            return self._count
+        return {_DIV: self._div16, _CC: a.compare | b.compare << 16, _TOP: self.period - 1}[register]
 
     def run(self, on: bool) -> None:
         """A stopped slice leaves its outputs at the level that they had."""
@@ -83,7 +100,7 @@ class Slice:
             if wraps or fast or not self._running:
                 channel.latched = channel.compare
             wave = fast and 0 < channel.latched < self.period
-            level = not wave and (self._count < channel.latched) != channel.invert
+            level = not wave and (self._count < channel.latched) != channel.inverted
             for gpio in channel.gpios:
                 self._pads.drive_wave(gpio, hz if wave else 0.0)
                 self._pads.drive(Function.PWM, 1 << gpio, level << gpio)
@@ -94,6 +111,23 @@ class Slice:
             clock.set_alarm(self.update, clock.time_of(self._counted_at + (min(edges) - self._count) * step))
         else:
             clock.cancel_alarm(self.update)
+
+
+class PWMBlock:
+    """The slices' registers, to be read."""
+
+    def __init__(self, slices: list[Slice]) -> None:
+        self._slices = slices
+
+    def read(self, offset: int) -> int:
+        if offset > _EN:
+            raise unmodelled_register("PWM", offset)
+        if offset == _EN:
+            return sum((each.read(_CSR) & 1) << number for number, each in enumerate(self._slices))
+        return self._slices[offset // _STRIDE].read(offset % _STRIDE)
+
+    def write(self, offset: int, value: int) -> None:
+        raise unmodelled_register("PWM", offset)
 
 
 class PWM(Peripheral):
@@ -117,6 +151,11 @@ class PWM(Peripheral):
     def _channel(self) -> _Channel:
         return self._slice.channels[self._id % 2]
 
+    @property
+    def _compare(self) -> int:
+        """MicroPython reports no duty until there is a frequency and this object has been given a duty."""
+        return self._channel.compare if self._channel.duty and self._slice.has_freq else 0
+
     def init(self, freq: int = -1, *, duty_u16: int = -1, duty_ns: int = -1, invert: int = -1) -> None:
         self._board.clock.call()
         if index(freq) != -1:
@@ -126,7 +165,7 @@ class PWM(Peripheral):
                 self._channel.duty = (value, in_ns)
         if invert != -1:
             self._channel.invert = bool(invert)
-        self._slice.apply()
+        self._slice.apply(self._channel)
 
     def deinit(self) -> None:
         self._board.clock.call()
@@ -136,16 +175,18 @@ class PWM(Peripheral):
         if value is None:
             return round(self._slice.count_hz / self._slice.period) * self._slice.has_freq
         self.init(value)
+        for channel in self._slice.channels:  # a new frequency starts the slice for either output's duty
+            self._slice.apply(channel)
         return None
 
     def duty_u16(self, value: int | None = None, /) -> int | None:
         if value is None:
-            return round(self._channel.compare * _FULL / self._slice.period)
+            return round(self._compare * _FULL / self._slice.period)
         self.init(duty_u16=value)
         return None
 
     def duty_ns(self, value: int | None = None, /) -> int | None:
         if value is None:
-            return round(self._channel.compare * S / round(self._slice.count_hz))
+            return round(self._compare * S / round(self._slice.count_hz))
         self.init(duty_ns=value)
         return None
