@@ -185,6 +185,23 @@ def test_a_short_shows_from_1_ms_into_conduction_until_its_end(bus):
     assert [us for us in seen if seen[us]] == [1100, 7001, 9999]
 
 
+def test_a_healthy_string_reads_as_shorted_for_the_first_ms_of_each_on_time(bus):
+    bus.write(0xF0, 0).light(0, gray=2048, delay=3072)  # conducts from 6 ms to 2 ms into the next period
+    times_us = 900, 1100, 2100, 5900, 6100, 6900, 7100, 9900, 14_100
+    seen = {us: (fault_pin(bus.wait(us * US - bus.now)), bus.read(0xE0)) for us in times_us}
+    assert seen == dict.fromkeys(times_us, (None, 0)) | dict.fromkeys([900, 6100, 6900, 14_100], (0, 0b10))
+
+
+@pytest.mark.parametrize(("mask", "code"), [(0b00, 0b10), (0b01, 0b10), (0b10, 0), (0b11, 0)])
+def test_the_mask_hides_a_short_flag_that_is_not_yet_valid(bus, mask, code):
+    assert bus.write(0xF0, mask).light(0).wait(100 * US).read(0xE0) == code
+
+
+def test_an_open_string_never_reads_as_shorted(bus):
+    bus.model.inject.open(0)
+    assert bus.write(0xF0, 0b01).light(0).wait(100 * US).read(0xE0) == 0
+
+
 @pytest.mark.parametrize(("die", "register"), [(0, 0xE8), (1, 0xEA)])
 def test_temperature_codes_with_hysteresis(bus, die, register):
     codes = []

@@ -10,7 +10,7 @@ _OPEN, _SHORT, _UNDEFINED_FAULT = 0b01, 0b10, 0b11  # Table 11. The same bit mas
 _COOL, _HOT, _UNDEFINED_HEAT, _OVERHEATED = 0b00, 0b01, 0b10, 0b11  # Table 15
 _HOT_C, _OVERHEATED_C, _HYSTERESIS_C = 120, 140, 15
 _OPEN_SEEN_NS = 10_000
-_SHORT_SEEN_NS = 1_000_000
+_SHORT_VALID_NS = 1_000_000
 
 
 def _checked(channel: int) -> int:
@@ -184,20 +184,26 @@ class Sinks(Pluggable):
             self._on_since_ns = self._now_ns
 
     def _fault_code(self, channel: int) -> int:
-        code = self._strings.get(channel, 0)
-        if code in (0, _UNDEFINED_FAULT):
-            return code
+        damage = self._strings.get(channel, 0)
+        if damage == _UNDEFINED_FAULT:
+            return damage
         conducts, gray, delay = self._pwm[channel]
+        code = damage or _SHORT
         if not conducts or self._values[MASK + channel // 4 * 2] >> channel % 4 * 2 & code:
             return 0
         if code == _OPEN:
             return code if self._timebase.on_ns(gray, delay) > _OPEN_SEEN_NS else 0
         conducted_ns = self._timebase.conducted_ns(self._now_ns, gray, delay)
-        return code if min(conducted_ns, self._now_ns - self._pwm_since_ns[channel]) >= _SHORT_SEEN_NS else 0
+        if not conducted_ns:
+            return 0
+        if min(conducted_ns, self._now_ns - self._pwm_since_ns[channel]) >= _SHORT_VALID_NS:
+            return damage
+        # The short flag is not valid yet, so the model gives the wrong answer for either kind of string.
+        return damage ^ _SHORT
 
     def _alarm(self) -> bool:
         """Whether a chip pulls FAULT low."""
         for die, heat in enumerate(self._heat):
             if heat == _OVERHEATED or (heat != _COOL and not self._values[OTMP + 2 * die] & OTMP_CONFIG):
                 return True
-        return any(self._fault_code(channel) for channel in self._strings)
+        return any(self._fault_code(channel) for channel in CHANNELS)
