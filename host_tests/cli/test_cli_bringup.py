@@ -58,28 +58,6 @@ READINGS = [
     (wire("AAT3104-2"), {"electrical_table": True}, "code 29", "settled: 2 mA, as in the electrical", {}),
     (wire("AAT3131"), {}, "pin of D4", "settled: pin 7", {}),
     (wire("AAT3131"), {"d4_pin": 5}, "pin of D4", "failed: not pin 7", {}),
-    (wire("AAT2803"), {}, "low-current mode", "settled: the low currents flow", {}),
-    (
-        wire("AAT2803"),
-        {"rows_count_in_low_mode": True},
-        "low-current mode",
-        "settled: the low currents flow",
-        {},
-    ),
-    (
-        wire("AAT2803"),
-        {"dark_row_mutes_low_mode": True},
-        "low-current mode",
-        "settled: dark rows",
-        {"scale": 30},
-    ),
-    (
-        wire("AAT2803", limit_ma={"sub": 5}),
-        {"dark_row_mutes_low_mode": True},
-        "low-current mode",
-        "settled: dark rows",
-        {"scale": 20},
-    ),
     (aat2860(), {}, "address", "settled: it acknowledges at 0x60", {}),
     (aat2860(), {"address": 0x63}, "address", "settled: it acknowledges at 0x63", {"address": "0x63"}),
     (aat2860(), {}, "table of currents", "settled: 2 mA, as in Table 4", {}),
@@ -182,10 +160,17 @@ def test_the_flash_and_the_torch_wait_for_a_yes(bringup, wired):
 
 
 def test_dark_leds_fail_and_settle_no_open_point(bringup, wired):
-    wired(wire("AAT2803"))
+    wired(wire("AAT3131"))
     checks, options = bringup(1, lit="n")
     assert checks["main"].startswith("failed")
     assert (checks["open points"], options) == ("not checked: they need LEDs that light", {})
+
+
+def test_an_aat2803_has_no_open_point(bringup, wired):
+    wired(wire("AAT2803"))
+    checks, options = bringup()
+    assert ([text for text in checks.values() if text.startswith("settled")], options) == ([], {})
+    assert "open points" not in bringup(1, lit="n")[0]
 
 
 def test_an_open_string_fails_whatever_the_eye_says(bringup, wired):

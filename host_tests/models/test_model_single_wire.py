@@ -106,6 +106,11 @@ def test_aat2803_woken_by_an_address_shows_its_reset_rows():
     assert wire.shut_down().send(3).ma("main", "sub") == (15.9, 15.9)
 
 
+@pytest.mark.parametrize("row", range(1, 17))
+def test_aat2803_ignores_its_rows_in_low_current_mode(row):
+    assert Wire(AAT2803()).send(16, 21, 15, 20, 4, 17, row).ma("main", "sub") == (1, 1)
+
+
 @pytest.mark.parametrize(("rows_count", "expected"), [(False, (1, 1)), (True, (12.7, 1))])
 def test_aat2803_rows_in_low_current_mode(rows_count, expected):
     wire = Wire(AAT2803(rows_count_in_low_mode=rows_count)).send(16, 18, 5, 21, 15, 20, 4)

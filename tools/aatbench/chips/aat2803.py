@@ -31,9 +31,10 @@ _FLASH_PULSE_MS = 250
 class AAT2803(SingleWire):
     """Signals `en_set` and `en_fl`, outputs `main` (D1-D4), `sub` (D5-D6) and `flash`.
 
-    `flash_load_ma` is what the board draws from the flash supply. With `rows_count_in_low_mode`, a group
-    whose row is not 16 stays on the 20 mA scale in low-current mode. With `dark_row_mutes_low_mode`, a group
-    whose row is 16 stays dark there.
+    `flash_load_ma` is what the board draws from the flash supply. In low-current mode the groups' rows have
+    no effect ("AS²Cwire Addressing"). Two options model a part that departs from that. With
+    `rows_count_in_low_mode`, a group whose row is not 16 stays on the 20 mA scale. With
+    `dark_row_mutes_low_mode`, a group whose row is 16 stays dark.
     """
 
     RULES = SingleWire.RULES | {"too_many_edges", "undefined_data", "flash_too_long", "flash_overload"}

@@ -77,7 +77,7 @@ class Session:
         if self._all(visit, groups):
             self._all(visit, {"torch": basics.torch, "flash": basics.flash})
             self._all(visit, self._open_points(visit, own))
-        else:
+        elif own.points:
             self._one(visit, "open points", lambda _: Result("not checked", "they need LEDs that light"))
 
     def _open_points(self, visit: Visit, own: Family) -> Mapping[str, Check]:

@@ -1,6 +1,5 @@
-"""The open points of the AAT3104, AAT3131 and AAT2803, none of which can answer for itself."""
+"""The open points of the AAT3104 and AAT3131, which cannot answer for themselves. The AAT2803 has none."""
 
-from ..scales import SCALES, scales_of, steps_on
 from .visit import UNANSWERED, Family, Result, Visit
 
 _HALF_WAY_MA = 16  # AAT3104, Tables 1 and 2: half of the rows, on either variant
@@ -60,26 +59,6 @@ def _d4_pin(visit: Visit) -> Result:
     return Result("failed", "not pin 7: the lit LED can get 30 mA, so swap its wire with pin 7's")
 
 
-def _low_current_mode(visit: Visit) -> Result:
-    chip = visit.chip
-    if "low" not in scales_of(chip.status()):
-        return Result("not checked", "the pinned scale keeps the driver out of that mode")
-    limits = [chip.main.limit_ma, chip.sub.limit_ma]
-    shared = set.intersection(*(set(steps_on(["low"], limit)) for limit in limits))
-    if (ma := max(shared, default=0)) < SCALES["low"][1]:
-        return Result("not checked", "a limit leaves too little current to see")
-    chip.set_ma(main=ma, sub=ma)
-    lit = visit.sees(f"Are both groups lit, at {ma:g} mA?", lambda model: all(map(model.ma, ("main", "sub"))))
-    if lit is None:
-        return UNANSWERED
-    if lit:
-        return Result("settled", "the low currents flow with both rows dark, as the driver takes them to")
-    tops = {scale: [max(steps_on([scale], limit), default=0) for limit in limits] for scale in (15, 20, 30)}
-    scale = max(tops, key=lambda scale: (all(tops[scale]), sum(tops[scale])))
-    detail = "dark rows also switch the low currents off, so a scale must be pinned"
-    return Result("settled", detail, {visit.key("scale"): scale})
-
-
 AAT3104 = Family({"burst sets or adds": _sets_or_adds, "code 29": _code_29})
 AAT3131 = Family({"pin of D4": _d4_pin})
-AAT2803 = Family({"low-current mode": _low_current_mode})
+AAT2803 = Family()
