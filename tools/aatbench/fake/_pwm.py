@@ -65,11 +65,11 @@ class Slice:
                 value, in_ns = channel.duty
                 counts = value * round(self.count_hz) / S if in_ns else value * self.period / _FULL
                 channel.compare = min(int(counts + 0.5), self.period) & 0xFFFF
-        if self.has_freq and caller.duty:
+        starts = self.has_freq and caller.duty is not None
+        if starts:
             for channel in self.channels:
                 channel.inverted = channel.invert
-            self._running = True
-        self.update()
+        self.run(self._running or starts)
 
     def read(self, register: int) -> int:
         a, b = self.channels
