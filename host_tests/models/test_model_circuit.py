@@ -47,3 +47,15 @@ def test_chips_share_spi_and_fault_and_answer_only_through_a_wired_sdo():
     assert circuit.sense(0, 3) is None
     mute.inject.temperature(125)
     assert circuit.sense(0, 3) == 0
+
+
+def test_a_sleep_is_a_violation_on_a_single_wire_and_on_a_flash_pin_that_is_high():
+    circuit = Circuit()
+    circuit.connect("phone", AAT2803(), en_set=0, en_fl=1)
+    circuit.frozen(0, [1, 2])
+    assert circuit.violations == []
+    circuit.pin(0, 1, 1)
+    circuit.frozen(MS, [0, 1])
+    found = [broken for _, broken in circuit.violations]
+    assert [(each.rule, each.t_ns) for each in found] == [("sleep_in_burst", MS), ("sleep_in_pulse", MS)]
+    assert all("aatled.lightsleep() or aatled.deepsleep()" in each.detail for each in found)

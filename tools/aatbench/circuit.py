@@ -191,9 +191,27 @@ class Circuit:
             if sent is not None and model in self._on[miso, "sdo"]:
                 answer = sent | (answer or 0)
         if answer is None:
-            answer = 0 if miso is None else self._idle_byte(miso)
+            answer = self.idle_byte(miso)
         self._spi[mosi, miso, form].extend((t_ns, byte, answer))
         return answer
+
+    def idle_byte(self, miso: int | None) -> int:
+        """What SPI reads from a line on which no chip answers."""
+        if miso is None:
+            return 0
+        return self.noise(8) if self.floats(miso) else 0xFF * self._level(miso)
+
+    def floats(self, gpio: int) -> bool:
+        """Whether a GPIO reads as noise while no chip drives it."""
+        return gpio in self.floating and gpio not in self.sources
+
+    def unclocked(self, data: int, clock: int) -> bool:
+        """Whether the chips on a bus's data line have their clock on some other GPIO than `clock`."""
+        return not (self._on[clock, "sclk"] or self._on[clock, "scl"]) and any(
+            self.gpio_of(model, signal) is not None
+            for model, _ in self._nets[data]
+            for signal in ("sclk", "scl")
+        )
 
     def _wire(self, model: Model, gpios: dict[str, int]) -> None:
         model.advance(self._now_ns)
@@ -201,11 +219,6 @@ class Circuit:
             self._nets[gpio].append((model, signal))
             self._on[gpio, signal].append(model)
             model.pin(self._now_ns, signal, self._level(gpio))
-
-    def _idle_byte(self, gpio: int) -> int:
-        if gpio in self.floating and gpio not in self.sources:
-            return self.noise(8)
-        return 0xFF * self._level(gpio)
 
     def _level(self, gpio: int) -> int:
         return self.edges[gpio][-1][1] if self.edges[gpio] else 0

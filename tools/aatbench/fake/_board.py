@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any, NoReturn, TypeVar, cast
 
 from ..circuit import Circuit
-from ._clock import Clock, PicoReset
+from ._clock import SYSTEM_HZ, US, USB_HZ, Clock, PicoReset
 from ._dma import DMABlock
 from ._gpio import GPIOS, Pads
 from ._i2c import I2CBlock
 from ._peripheral import Peripheral, lacking, unmodelled_register
 from ._pio import PIOBlock
 from ._pwm import PWMBlock, Slice
-from ._spi import USB_HZ, SPIBlock
+from ._spi import SPIBlock
 from ._timer import Timer
 from ._uart import UARTBlock
 from ._usb import SerialPort
@@ -23,18 +23,21 @@ _Registers = tuple[Callable[[int], int], Callable[[int, int], None]]
 
 _SIO = 0xD000_0000
 _ALIAS = 0x3000  # these address bits turn a write into an XOR, a set or a clear
+_FALL_ASLEEP_NS = 20 * US  # an estimate, for switching the clocks over
 
 
 class _Clocks:
-    """Only CLK_PERI_CTRL, to be read: enabled, and fed by the USB PLL or the system PLL."""
+    """Only CLK_PERI_CTRL, to be read: enabled, and fed by a PLL or by the system clock."""
 
-    def __init__(self, spi: SPIBlock) -> None:
-        self._spi = spi
+    FROM_SYSTEM, FROM_SYSTEM_PLL, FROM_USB_PLL = range(3)
+
+    def __init__(self) -> None:
+        self.source = self.FROM_USB_PLL
 
     def read(self, offset: int) -> int:
         if offset != 0x48:
             raise unmodelled_register("CLOCKS", offset)
-        return 0x800 | (2 if self._spi.source_hz == USB_HZ else 1) << 5
+        return 0x800 | self.source << 5
 
     def write(self, offset: int, value: int) -> None:
         raise unmodelled_register("CLOCKS", offset)
@@ -54,13 +57,14 @@ class Board:
         self.dma = DMABlock()
         self.i2c = [I2CBlock(n) for n in range(2)]
         self.spi = [SPIBlock(n, clock, pads, circuit) for n in range(2)]
-        self.uart = [UARTBlock(n, clock, line) for n, line in enumerate(circuit.uarts)]
+        self.uart = [UARTBlock(n, clock, circuit) for n in range(2)]
         self.pwm = [Slice(n, clock, pads) for n in range(8)]
         self.timers: set[Timer] = set()
         self.serial = SerialPort(clock)
         self._classes: dict[type, type] = {}
+        self._clocks = _Clocks()
         blocks: dict[int, Any] = {
-            0x4000_8000: _Clocks(self.spi[0]),
+            0x4000_8000: self._clocks,
             0x4003_C000: self.spi[0],
             0x4004_0000: self.spi[1],
             0x4004_4000: self.i2c[0],
@@ -82,11 +86,34 @@ class Board:
             self._classes[cls] = cls._bound_to(self)
         return cast(type[_P], self._classes[cls])
 
-    def set_hz(self, hz: int) -> None:
+    def set_freq(self, hz: int, peripheral_hz: int) -> None:
+        self._set_hz(hz)
+        self.clock.peripheral_hz = peripheral_hz
+        self._clocks.source = _Clocks.FROM_USB_PLL if peripheral_hz == USB_HZ else _Clocks.FROM_SYSTEM_PLL
+
+    def sleep(self, ns: int | None) -> None:
+        """Stop PIO, its DMA and PWM with their pins as they are, for `ns` or until a pin's interrupt.
+
+        With None the crystal stops, and with it the watchdog. MicroPython gives the Pico no way to wake.
+        """
+        clock, interrupts = self.clock, self.pads.interrupts
+        clock.busy(_FALL_ASLEEP_NS)
+        self.circuit.frozen(clock.now, [gpio for machine in self.machines for gpio in machine.timed_gpios()])
+        self._set_hz(0)
+        if ns is None:
+            clock.cancel_alarm(self.reset)
+        try:
+            clock.hibernate(ns, lambda: self.pads.interrupts != interrupts)
+        finally:
+            if not self.halted:  # Waking sets the clocks up anew, whatever `machine.freq` had chosen.
+                self._set_hz(SYSTEM_HZ)
+                clock.peripheral_hz, self._clocks.source = SYSTEM_HZ, _Clocks.FROM_SYSTEM
+
+    def _set_hz(self, hz: int) -> None:
         """Change the system clock under everything that runs from it."""
         self.clock.set_hz(hz)
-        for block in self.pio:
-            block.reschedule()
+        for machine in self.machines:
+            machine.retry()
         for pwm in self.pwm:
             pwm.update()
 

@@ -13,6 +13,10 @@ S = 1_000_000_000
 CYCLE = 256
 """System clock cycles are counted in 256ths, the resolution of a PIO clock divider."""
 
+SYSTEM_HZ = 125_000_000
+USB_HZ = 48_000_000
+
+_NEVER = 1 << 62
 _CALL_NS = 5 * US
 _CALLBACK_NS = 25 * US
 _QUEUE_DEPTH = 8
@@ -28,7 +32,12 @@ class Clock:
 
     def __init__(self, circuit: Circuit, report: Callable[[BaseException], None], now: int = 0) -> None:
         self.now = now
-        self.hz = 125_000_000
+        self.reset_ns = now
+        self.hz = SYSTEM_HZ
+        self.peripheral_hz = USB_HZ
+        """The clock of the SPI and UART blocks."""
+        self.frozen = False
+        """While the Pico sleeps, time passes and the system clock makes no cycles."""
         self.horizon = 0
         """While an alarm runs: how far it may move `now` before anything else is due."""
         self.masked = False
@@ -45,13 +54,19 @@ class Clock:
     # The hardware's side.
 
     def cycles_at(self, t_ns: int) -> int:
+        if self.frozen:
+            return self._epoch_cycles
         return self._epoch_cycles + (t_ns - self._epoch_ns) * self.hz * CYCLE // S
 
     def time_of(self, cycles: int) -> int:
+        if self.frozen and cycles > self._epoch_cycles:
+            return _NEVER
         return self._epoch_ns - (self._epoch_cycles - cycles) * S // (self.hz * CYCLE)
 
     def set_hz(self, hz: int) -> None:
-        self._epoch_cycles, self._epoch_ns, self.hz = self.cycles_at(self.now), self.now, hz
+        """With 0 the system clock freezes."""
+        self._epoch_cycles, self._epoch_ns = self.cycles_at(self.now), self.now
+        self.hz, self.frozen = hz or self.hz, not hz
 
     def set_alarm(self, action: Callable[[], None], t_ns: int) -> None:
         """Call `action` once, at `t_ns`, in place of any earlier request."""
@@ -113,10 +128,13 @@ class Clock:
         self.call()
 
     def hibernate(self, ns: int | None, until: Callable[[], bool]) -> None:
-        """Sleep with no callbacks, and with None until an input comes."""
+        """Sleep with no callbacks, and with None for ever."""
         masked, self.masked = self.masked, True
         try:
-            self.expect(until, "nothing wakes it") if ns is None else self.sleep(ns, until)
+            if ns is None:
+                self.expect(lambda: False, "no pin wakes a sleep that was given no time, so it still sleeps")
+            else:
+                self.sleep(ns, until)
         finally:
             self.masked = masked
 

@@ -6,7 +6,7 @@ from operator import index
 from typing import Any, Self
 
 from ..circuit import ADC_GPIOS, Circuit
-from ._clock import US, Clock
+from ._clock import MS, US, Clock
 from ._peripheral import Peripheral, unmodelled_register
 
 GPIOS = range(30)
@@ -93,12 +93,16 @@ class Pads:
 
     def read(self, gpio: int) -> int:
         """What the Pico's input gives to software, PIO and interrupts."""
-        return self.level(gpio) if self.input_enabled[gpio] else 0
+        return self.level(gpio, noisy=True) if self.input_enabled[gpio] else 0
 
-    def level(self, gpio: int) -> int:
-        driven = self._enables[self.function[gpio]] >> gpio & 1 and gpio not in self._circuit.sources
-        sensed = None if driven else self._circuit.sense(self._clock.now, gpio)
-        return self._own_level(gpio) if sensed is None else sensed
+    def level(self, gpio: int, noisy: bool = False) -> int:
+        """The level on the wire. One that floats is 0, unless `noisy` is set."""
+        circuit = self._circuit
+        driven = self._enables[self.function[gpio]] >> gpio & 1 and gpio not in circuit.sources
+        if not driven and (sensed := circuit.sense(self._clock.now, gpio)) is not None:
+            return sensed
+        level = self._own_level(gpio)
+        return (circuit.noise(1) if noisy else 0) if level is None else level
 
     @property
     def watched(self) -> bool:
@@ -109,6 +113,7 @@ class Pads:
         if self._circuit.may_drive(gpio) and not self._polled():
             self._clock.set_alarm(self._poll, self._clock.now + _POLL_NS)
         self._watchers[owner] = gpio, check
+        self._flicker_later(gpio)
 
     def unwatch(self, owner: object) -> None:
         self._watchers.pop(owner, None)
@@ -122,23 +127,36 @@ class Pads:
             self._clock.set_alarm(self._poll, self._clock.now + _POLL_NS)
             self._notify(gpio)
 
+    def _flicker_later(self, gpio: int) -> None:
+        """Interrupts and waiting state machines sample a floating pin once in each millisecond."""
+        if self._circuit.floats(gpio):
+            self._clock.set_alarm(self._flicker, (self._clock.now // MS + 1) * MS)
+
+    def _flicker(self) -> None:
+        for gpio in {gpio for gpio, _ in self._watchers.values() if self._circuit.floats(gpio)}:
+            self._notify(gpio)
+
     def _notify(self, changed: int) -> None:
         for gpio, check in list(self._watchers.values()):
             if gpio == changed:
+                self._flicker_later(gpio)
                 check()
 
-    def _own_level(self, gpio: int) -> int:
+    def _own_level(self, gpio: int) -> int | None:
+        """What the Pico drives or pulls a GPIO to, or None if it does neither."""
         function = self.function[gpio]
         if self._enables[function] >> gpio & 1:
             return self._levels[function] >> gpio & 1
-        return int(self.pull[gpio] == PULL_UP)
+        return int(self.pull[gpio] == PULL_UP) if self.pull[gpio] else None
 
     def _update(self, gpio: int) -> None:
         hz = self._pwm_hz[gpio] if self.function[gpio] == Function.PWM else 0.0
         if hz != self._wire_hz[gpio]:
             self._wire_hz[gpio] = hz
             self._circuit.clock(self._clock.now, gpio, hz)
-        self._circuit.pin(self._clock.now, gpio, self._own_level(gpio))
+        level, floating = self._own_level(gpio), self._circuit.floating
+        (floating.add if level is None else floating.discard)(gpio)
+        self._circuit.pin(self._clock.now, gpio, level or 0)
         if self._watchers:
             self._notify(gpio)
 

@@ -64,11 +64,21 @@ class _Controller(Peripheral):
         raise NotImplementedError
 
     def _send(
-        self, sda: int, timing: I2CTiming, header: int, data: memoryview, stop: bool, timeout_us: int
+        self,
+        scl: int,
+        sda: int,
+        timing: I2CTiming,
+        header: int,
+        data: memoryview,
+        stop: bool,
+        timeout_us: int,
     ) -> int:
         """As `_transfer`, but -1 if the address was not acknowledged."""
         clock, circuit = self._board.clock, self._board.circuit
         bit_ns = round(S / timing.hz)
+        if circuit.unclocked(sda, scl):
+            clock.busy(10 * bit_ns)
+            return -1
         acked = 0
         try:
             circuit.i2c_start(clock.now, sda, timing)
@@ -159,13 +169,15 @@ class I2C(_Controller):
     def _transfer(self, header: int, data: memoryview, stop: bool) -> int:
         board, block = self._board, self._board.i2c[self._id]
         if not data and not header & _READ:  # the block cannot send an address alone
+            for gpio in (block.scl, block.sda):
+                board.pads.configure(gpio, Function.I2C)
             timing, refusal = _bit_banged(500_000 // block.freq + 1), "ENODEV"
         elif board.pads.function[block.scl] == board.pads.function[block.sda] == Function.I2C:
             block.write(_ENABLE, 1)
             timing, refusal = block.timing(board.clock.hz), "EIO"
         else:
             raise os_error("EIO")
-        acked = self._send(block.sda, timing, header, data, stop, block.timeout_us)
+        acked = self._send(block.scl, block.sda, timing, header, data, stop, block.timeout_us)
         if acked < 0:
             raise os_error(refusal)
         return acked
@@ -188,7 +200,10 @@ class SoftI2C(_Controller):
 
     def _transfer(self, header: int, data: memoryview, stop: bool) -> int:
         timing = _bit_banged(self._half_period_us)
-        acked = self._send(self._sda, timing, header, data, stop, self._timeout_us)
+        function = self._board.pads.function
+        if not function[self._scl] == function[self._sda] == Function.SIO:  # other code has taken a pin
+            raise os_error("ENODEV")
+        acked = self._send(self._scl, self._sda, timing, header, data, stop, self._timeout_us)
         if acked < 0:
             raise os_error("ENODEV")
         return acked

@@ -11,14 +11,14 @@ from ._adc import ADC
 from ._asm import PIOASMError, asm_pio, asm_pio_encode
 from ._asyncio import asyncio_names
 from ._board import Board
-from ._clock import MS, US, S
+from ._clock import MS, US, USB_HZ, S
 from ._dma import DMA
 from ._errno import ERRNO
 from ._gpio import Pin
 from ._i2c import I2C, SoftI2C
 from ._pwm import PWM
 from ._rp2 import PIO, StateMachine
-from ._spi import SPI, USB_HZ, SoftSPI
+from ._spi import SPI, SoftSPI
 from ._timer import Timer
 from ._uart import UART
 from ._viper import Mem32
@@ -28,6 +28,8 @@ Names = dict[str, Any]
 
 _TICKS_PERIOD = 1 << 30
 _CRYSTAL_HZ = 12_000_000
+_TOO_LONG_MS = (1 << 32) // 1000  # the alarm that ends a sleep counts 32 bits of µs
+_NOT_GIVEN: Any = object()  # MicroPython does not take None for an argument that is left out
 _COLLECT_NS = 2 * MS
 _PWRON_RESET, _WDT_RESET = 1, 3
 
@@ -72,35 +74,33 @@ def _pll_can_make(khz: int) -> bool:
 def _machine(board: Board) -> Names:
     clock = board.clock
 
-    def freq(hz: int | None = None, peripheral_hz: int = USB_HZ, /) -> int | None:
+    def freq(hz: int = _NOT_GIVEN, peripheral_hz: int = USB_HZ, /) -> int | None:
         clock.call()
-        if hz is None:
+        if hz is _NOT_GIVEN:
             return clock.hz
         if not _pll_can_make(index(hz) // 1000):
             raise ValueError("cannot change frequency")
         if peripheral_hz not in (USB_HZ, hz):
             raise ValueError("peripheral freq must be 48_000_000 or the same as the MCU freq")
-        board.set_hz(hz // 1000 * 1000)
-        for block in board.spi:
-            block.source_hz = peripheral_hz
+        board.set_freq(hz // 1000 * 1000, peripheral_hz)
         return None
 
     def idle() -> None:
         clock.call()
         clock.doze(MS)
 
-    def lightsleep(ms: int | None = None, /) -> None:
-        """A pin's interrupt ends it."""
-        hz, interrupts = clock.hz, board.pads.interrupts
-        board.set_hz(_CRYSTAL_HZ)
-        try:
-            clock.hibernate(
-                None if ms is None else index(ms) * MS, lambda: board.pads.interrupts != interrupts
-            )
-        finally:
-            board.set_hz(hz)
-        for block in board.spi:  # waking sets the clocks up anew, with the peripherals on the CPU's
-            block.source_hz = hz
+    def lightsleep(ms: int = _NOT_GIVEN, /) -> None:
+        clock.call()
+        if ms is _NOT_GIVEN:
+            board.sleep(None)
+        elif index(ms) < 0:
+            clock.expect(lambda: False, "a negative sleep lasts 49 days, so it still sleeps")
+        elif ms <= 1:
+            clock.sleep(ms * MS)
+        elif ms < _TOO_LONG_MS:
+            board.sleep(ms * MS)
+        else:
+            raise ValueError("sleep too long")
 
     def disable_irq() -> int:
         state, clock.masked = clock.masked, True
@@ -117,9 +117,9 @@ def _machine(board: Board) -> Names:
         clock.call()
         board.reset()
 
-    def deepsleep(ms: int | None = None, /) -> None:
+    def deepsleep(ms: int = _NOT_GIVEN, /) -> None:
         lightsleep(ms)
-        reset()
+        board.reset()
 
     def reset_cause() -> int:
         return _WDT_RESET if board.watchdog.has_bitten else _PWRON_RESET
@@ -140,7 +140,7 @@ def _time(board: Board) -> Names:
 
     def elapsed(unit_ns: int) -> int:
         clock.call()
-        return clock.now // unit_ns
+        return (clock.now - clock.reset_ns) // unit_ns
 
     def pause(ns: int) -> None:
         clock.call()

@@ -14,9 +14,11 @@ from ._runtime import Runtime, print_exception
 from ._script import Script
 from ._watchdog import Watchdog
 
-_RESTART_NS = 10 * MS
+# A reset's times are the emulated Pico's, and 1.3 times as long for the flash cache that it lacks.
+_RESTART_NS = 37 * MS  # from Ctrl-D until boot.py has done what needs no import
+_FIRST_IMPORT_NS = 45 * MS  # for all that boot.py imports
+_REBOOT_NS = _RESTART_NS + 15 * MS  # the oscillators have to start too
 _GREETING_NS = 1 * MS  # from the end of boot.py to the prompt
-_REBOOT_NS = 40 * MS
 _INTERRUPT_NS = 2000 * MS
 
 
@@ -42,7 +44,7 @@ class FakePico(Pico):
         self._script: Script | None = None
         self._lives: list[Runtime] = []  # kept, or a collection would run the `finally` blocks of old tasks
         self._board = self._new_board(0, Watchdog())
-        self._boot()
+        self._boot(first_import_ns=0)
 
     @property
     def now_ns(self) -> int:
@@ -216,15 +218,17 @@ class FakePico(Pico):
         if not self._powered:
             raise RuntimeError("the fake Pico is closed")
 
-    def _boot(self) -> None:
+    def _boot(self, first_import_ns: int = _FIRST_IMPORT_NS) -> None:
         self._filesystem = filesystem = Filesystem(self.files, self._folders)
         self._runtime = Runtime(self._board, filesystem, self._console)
         self._lives.append(self._runtime)
+        self._runtime.next_import_ns = first_import_ns
         try:
             self._runtime.run(filesystem.read("boot.py") or "", "boot.py")
         except SystemExit:
             pass
         except Exception as error:
             print_exception(error, self._console)
+        self._runtime.next_import_ns = 0
         self._board.serial.kbd_intr(3)  # as MicroPython does before it runs anything else
         self._board.clock.sleep(0)

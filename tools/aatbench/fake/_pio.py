@@ -152,7 +152,7 @@ class Machine:
             self._unskip()
             self.core.enabled = on
             self.core.next_due_fp = self.catch_up()
-            self._retry()
+            self.retry()
 
     def restart(self) -> None:
         self._unskip()
@@ -204,7 +204,7 @@ class Machine:
         while self.feeder and not core.tx_fifo.full:
             self.feeder.transfer()
         if core.enabled and core.waiting and core.wait_type == WaitType.PIN:
-            self._pads.watch(self, core.wait_index, self._retry)
+            self._pads.watch(self, core.wait_index, self.retry)
         else:
             self._pads.unwatch(self)
         if core.enabled and not core.waiting:
@@ -212,8 +212,21 @@ class Machine:
         else:
             self._clock.cancel_alarm(self._run)
 
-    def _retry(self) -> None:
-        if self.core.enabled:
+    def timed_gpios(self) -> list[int]:
+        """The outputs that a stopped clock would catch in the midst of something."""
+        core, pads = self.core, self._pads
+        wait = core.wait_type if core.waiting else None
+        if not core.enabled or wait in (WaitType.TX_FIFO, WaitType.OUT):
+            return []
+        pins, side_enable = core.pin_ctrl, core.exec_ctrl >> 30 & 1
+        spans = (pins, pins >> 20 & 63), (pins >> 5, pins >> 26 & 7), (pins >> 10, (pins >> 29) - side_enable)
+        outputs = {base + n & 31 for base, count in spans for n in range(count)}
+        ours = [gpio for gpio in GPIOS if gpio in outputs and pads.function[gpio] == self.block.function]
+        return [gpio for gpio in ours if wait != WaitType.PIN or pads.level(gpio)]
+
+    def retry(self) -> None:
+        """Look again at what the machine waits for."""
+        if self.core.enabled and not self._clock.frozen:
             self.catch_up()
             self.core.check_wait()
         self.reschedule()

@@ -90,7 +90,7 @@ class Slice:
         """Bring the counter and the outputs up to now, and set an alarm for the next edge."""
         clock, step = self._clock, self._div16 * CYCLE // 16
         hz, now = self.count_hz / self.period, clock.cycles_at(clock.now)
-        fast = self._running and hz >= _EDGES_BELOW_HZ
+        fast = self._running and not clock.frozen and hz >= _EDGES_BELOW_HZ
         counts = (now - self._counted_at) // step if self._running else 0
         self._counted_at = self._counted_at + counts * step if self._running else now
         wraps, self._count = divmod(self._count + counts, self.period)

@@ -69,6 +69,8 @@ class _Builtin(ModuleType):
 
 class Runtime:
     def __init__(self, board: Board, filesystem: Filesystem, console: IO[str]) -> None:
+        self.next_import_ns = 0
+        """How long the next import of a file takes. Any other takes no time."""
         self._board = board
         self._filesystem = filesystem
         self._console = console
@@ -167,6 +169,9 @@ class Runtime:
     def _execute(
         self, name: str, parent: ModuleType | None, source: bytes, filename: str, **names: str
     ) -> ModuleType:
+        if ns := self.next_import_ns:
+            self.next_import_ns = 0
+            self._board.clock.busy(ns)
         module = self._modules[name] = ModuleType(name)
         vars(module).update(names, __builtins__=self._builtins, __file__=filename)
         try:

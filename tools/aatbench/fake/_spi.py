@@ -11,8 +11,6 @@ from ._clock import Clock, S
 from ._gpio import GPIOS, Function, Pads, Pin, gpio_of
 from ._peripheral import Peripheral, unmodelled_register
 
-USB_HZ = 48_000_000
-
 _CR0, _DR, _SR, _CPSR, _ICR = 0x00, 0x08, 0x0C, 0x10, 0x20
 _FIFO_DEPTH = 8
 _MISO, _CS, _SCK, _MOSI = range(4)  # a GPIO's role is its number modulo 4
@@ -36,7 +34,6 @@ class SPIBlock:
         self.miso: int | None = (16, 8)[number]
         self.baudrate = self.polarity = self.phase = 0
         self.bits = 8
-        self.source_hz = USB_HZ
         self._clock, self._pads, self._circuit = clock, pads, circuit
         self._prescale = self._divisor = 2
         self._gpios = [gpio for gpio in GPIOS if gpio >> 3 & 1 == number]
@@ -45,10 +42,12 @@ class SPIBlock:
 
     def set_baudrate(self, baudrate: int) -> None:
         """As the SDK: the fastest rate at or below `baudrate` that an even prescaler and a divider give."""
-        prescale = next((n for n in range(2, 255, 2) if self.source_hz < n * 256 * baudrate), 254)
-        postdiv = next((n for n in range(1, 256) if self.source_hz // (prescale * n) <= baudrate), 256)
+        prescale = next((n for n in range(2, 255, 2) if self._clock.peripheral_hz < n * 256 * baudrate), 254)
+        postdiv = next(
+            (n for n in range(1, 256) if self._clock.peripheral_hz // (prescale * n) <= baudrate), 256
+        )
         self._prescale, self._divisor = prescale, prescale * postdiv
-        self.baudrate = self.source_hz // self._divisor
+        self.baudrate = self._clock.peripheral_hz // self._divisor
 
     def rest(self) -> None:
         """Put the outputs at their idle levels."""
@@ -108,11 +107,13 @@ class SPIBlock:
             self._clock.set_alarm(self._frame_done, self._clock.now + self._frame_ns())
 
     def _shift(self, byte: int, form: SPIFormat) -> int:
-        function = self._pads.function
-        if not function[self.sck] == function[self.mosi] == Function.SPI:
-            return 0
+        function, circuit = self._pads.function, self._circuit
         miso = self.miso if self._selected(self.miso) else None
-        return self._circuit.spi_byte(self._clock.now, self.mosi, miso, byte, form)
+        if not function[self.sck] == function[self.mosi] == Function.SPI or circuit.unclocked(
+            self.mosi, self.sck
+        ):
+            return circuit.idle_byte(miso)
+        return circuit.spi_byte(self._clock.now, self.mosi, miso, byte, form)
 
     def _selected(self, gpio: int | None) -> bool:
         return gpio is not None and self._pads.function[gpio] == Function.SPI
@@ -121,10 +122,10 @@ class SPIBlock:
         return sum(1 << gpio for gpio in self._gpios[role::4])
 
     def _format(self) -> SPIFormat:
-        return _format(self.source_hz / self._divisor, self.polarity, self.phase, self.bits)
+        return _format(self._clock.peripheral_hz / self._divisor, self.polarity, self.phase, self.bits)
 
     def _frame_ns(self) -> int:
-        return -(-self.bits * self._divisor * S // self.source_hz)
+        return -(-self.bits * self._divisor * S // self._clock.peripheral_hz)
 
 
 class _Controller(Peripheral):
@@ -255,11 +256,18 @@ class SoftSPI(_Controller):
         )
 
     def _exchange(self, data: bytes, read: bool) -> bytes:
-        clock, circuit = self._board.clock, self._board.circuit
+        clock, circuit, pads = self._board.clock, self._board.circuit, self._board.pads
+        drives = all(
+            pads.function[gpio] == Function.SIO and pads.sio(gpio)[1] for gpio in (self._sck, self._mosi)
+        )
+        heard = drives and not circuit.unclocked(self._mosi, self._sck)
         received = bytearray()
         for byte in data:
             clock.busy(round(8 * S / self._form.hz))
-            answer = circuit.spi_byte(clock.now, self._mosi, self._miso, self._ordered(byte), self._form)
+            if heard:
+                answer = circuit.spi_byte(clock.now, self._mosi, self._miso, self._ordered(byte), self._form)
+            else:
+                answer = circuit.idle_byte(self._miso)
             received.append(self._ordered(answer))
         return bytes(received)
 

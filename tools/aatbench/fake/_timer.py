@@ -5,7 +5,10 @@ from operator import index
 from typing import Any
 
 from ._clock import US
+from ._errno import os_error
 from ._peripheral import Peripheral
+
+_MOST_TIMERS = 16  # the size of the SDK's default alarm pool
 
 
 class Timer(Peripheral):
@@ -35,6 +38,8 @@ class Timer(Peripheral):
         self._board.clock.call()
         self._mode, self._callback = mode, callback
         self._period_us = max(1, index(period) * 1_000_000 // tick_hz if freq is None else int(1e6 / freq))
+        if len(self._board.timers - {self}) >= _MOST_TIMERS:
+            raise os_error("ENOMEM")
         self._start()
 
     def deinit(self) -> None:

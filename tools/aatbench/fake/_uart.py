@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from operator import index
 from typing import Any, Self
 
-from ..devices import SerialLine
+from ..circuit import Circuit
 from ._clock import MS, Clock, S
 from ._gpio import Function, gpio_of
 from ._peripheral import Peripheral
@@ -33,14 +33,16 @@ class _Settings:
 
 
 class UARTBlock:
-    def __init__(self, number: int, clock: Clock, line: SerialLine) -> None:
+    def __init__(self, number: int, clock: Clock, circuit: Circuit) -> None:
         self.settings = _Settings(tx=4 * number, rx=4 * number + 1)
         self.received = bytearray()
         self.unsent: deque[int] = deque()
         self.on_idle: Callable[[], object] | None = None
-        self._clock, self._line = clock, line
+        self.divided_from_hz = 0
+        """The peripheral clock for which the baud rate was set."""
+        self._clock, self._line, self._noise = clock, circuit.uarts[number], circuit.noise
         self._receiving = False
-        line.listen(self.listen)
+        self._line.listen(self.listen)
 
     def listen(self) -> None:
         if self.settings.baudrate and self._line.pending and not self._receiving:
@@ -66,15 +68,20 @@ class UARTBlock:
 
     def _receive(self) -> None:
         byte, self._receiving = self._line.take(), False
-        if len(self.received) < self.settings.rxbuf + _FIFO_DEPTH:
-            self.received.append(byte)
+        if len(self.received) < self.settings.rxbuf + _FIFO_DEPTH and not self._clock.frozen:
+            self.received.append(self._as_heard(byte))
         self._clock.set_alarm(self._idle, self._clock.now + _IDLE_BITS * S // self.settings.baudrate)
         self.listen()
 
     def _sent(self) -> None:
-        self._line.put(self.unsent.popleft())
+        self._line.put(self._as_heard(self.unsent.popleft()))
         if self.unsent:
             self._after_a_frame(self._sent)
+
+    def _as_heard(self, byte: int) -> int:
+        """A byte is garbled if the block's clock has stopped, or has changed since the baud rate was set."""
+        clock = self._clock
+        return self._noise(8) if clock.frozen or clock.peripheral_hz != self.divided_from_hz else byte
 
     def _idle(self) -> None:
         if self.on_idle:
@@ -125,6 +132,7 @@ class UART(Peripheral):
             elif name not in (*_ROLES, "invert", "flow"):
                 raise TypeError("extra keyword arguments given")
         settings.baudrate = settings.baudrate or 115_200
+        self._block.divided_from_hz = self._board.clock.peripheral_hz
         settings.timeout_char = max(settings.timeout_char, 13_000 // settings.baudrate + 1)
         self._board.pads.drive(Function.UART, 1 << settings.tx, -1, -1)
         for gpio in (settings.tx, settings.rx):
