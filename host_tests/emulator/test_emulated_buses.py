@@ -112,3 +112,33 @@ def send(n: int):
     assert pico.eval("send(20)") == (8 + 1, list(range(8)))  # One more is in the shift register.
     assert chip.values("spi") == list(range(20))
     assert chip.gaps("spi") == [8000] * 19
+
+
+def test_an_unanswered_miso_reads_its_pull_or_else_noise(pico):
+    pico.exec("spi = SPI(0, 1_000_000)")
+    read = "Pin(16, Pin.ALT, {}, alt=Pin.ALT_SPI) and set(spi.read(16))".format
+    assert pico.eval(read("Pin.PULL_DOWN")) == {0}
+    assert pico.eval(read("Pin.PULL_UP")) == {0xFF}
+    assert len(pico.eval(read("None"))) > 8
+
+
+@pytest.mark.parametrize(
+    ("change", "heard"),
+    [
+        ("Pin(18, Pin.OUT)", []),
+        ("Pin(18, Pin.OUT); SPI(0, sck=Pin(2))", []),
+        ("Pin(19, Pin.OUT, value=1)", [0xFF]),
+        ("mem32[0x4003C004] = 0", []),  # SSPCR1: the block is disabled.
+    ],
+)
+def test_a_chip_hears_spi_only_as_the_pins_are(pico, probe, change, heard):
+    chip = probe(sclk=18, sdi=19)
+    pico.exec(f"SPI(0, 1_000_000).write(b'a'); {change}; mem32[0x4003C008] = 0x5A")
+    pico.advance(1)
+    assert chip.values("spi") == [ord("a"), *heard]
+
+
+def test_a_chip_hears_no_i2c_without_its_clock(pico, target):
+    with pytest.raises(OSError, match="EIO"):
+        pico.exec("Pin(9, Pin.IN, Pin.PULL_UP); i2c.writeto(0x60, b'a')")
+    assert target.seen["i2c"] == []

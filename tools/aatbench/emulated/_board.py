@@ -13,11 +13,13 @@ from rp2040py.execute_batch import execute_batch
 from rp2040py.peripherals import reset, watchdog
 
 from ..circuit import Circuit
+from ._clocks import Clocks
 from ._flash import Flash
 from ._i2c import I2C, BitBangedI2C
-from ._pins import SIO, Pins
+from ._pins import SIO, Pads, Pins
 from ._pio import PIO
 from ._pwm import PWM
+from ._sleep import Sleep
 from ._spi import SPI
 from ._uart import UART
 from ._usb import SerialPort
@@ -44,20 +46,27 @@ class Board:
         self.serial = SerialPort(mcu.usb_ctrl, self._pause)
         self._deadline = self.clock.create_alarm(self._pause)
 
-        self._pios = [PIO(mcu, block) for block in mcu.pio]
-        self.pins = pins = Pins(mcu, circuit, self._pios)
+        mcu.clocks = clocks = Clocks(mcu)
+        self._pios = [PIO(mcu, block, clocks) for block in mcu.pio]
+        self.pins = pins = Pins(mcu, circuit, self._pios, clocks)
+        self._sleep = Sleep(mcu, clocks, pins, self._pios, self._pause)
+        mcu.ppb, mcu.xosc = self._sleep.ppb, self._sleep.crystal
         mcu.sio = SIO(mcu, pins)
-        mcu.pwm = PWM(mcu, pins)
-        mcu.spi = [SPI(mcu, index, pins) for index in range(2)]
-        mcu.i2c = [I2C(mcu, index, pins) for index in range(2)]
-        mcu.uart = [UART(mcu, index, line) for index, line in enumerate(circuit.uarts)]
+        mcu.pwm = PWM(mcu, pins, clocks)
+        mcu.spi = [SPI(mcu, index, pins, clocks) for index in range(2)]
+        mcu.i2c = [I2C(mcu, index, pins, clocks) for index in range(2)]
+        mcu.uart = [UART(mcu, index, line, clocks) for index, line in enumerate(circuit.uarts)]
         mcu.adc.on_adc_read = lambda channel: mcu.adc.complete_adc_read(circuit.convert(channel), False)
         for index in range(2):
             BitBangedI2C(index, pins)
         mcu.resets = _Resets(mcu, "RESETS")
         mcu.peripherals |= {  # By the top 20 bits of their addresses.
+            0x40008: clocks,
             0x4000C: mcu.resets,
             0x40014: pins,
+            0x4001C: Pads(mcu, pins),
+            0x40024: mcu.xosc,
+            0x40028: clocks.pll,
             0x40034: mcu.uart[0],
             0x40038: mcu.uart[1],
             0x4003C: mcu.spi[0],
@@ -76,6 +85,11 @@ class Board:
     def now_ns(self) -> int:
         return self.pins.now_ns
 
+    @property
+    def asleep(self) -> bool:
+        """Whether it is in `lightsleep` or `deepsleep`."""
+        return self._sleep.asleep
+
     def run(self, ms: float, until: Callable[[], object] = lambda: False) -> bool:
         """Run for `ms`, or until something on the serial port makes `until` true. Returns whether it did."""
         end_ns = self.now_ns + round(ms * 1e6)
@@ -83,7 +97,10 @@ class Board:
         while not (done := bool(until())) and self.now_ns < end_ns:
             self.stopped = False
             while not self.stopped:
-                execute_batch(self, 1)  # type: ignore[arg-type]
+                if self._sleep.asleep:
+                    self._sleep.wait()
+                else:
+                    execute_batch(self, 1)  # type: ignore[arg-type]
         self.pins.circuit.advance(self.now_ns)
         return done
 
@@ -95,10 +112,13 @@ class Board:
         self.stopped = True
 
     def _reboot(self, from_watchdog: bool) -> None:
+        for channel in self.rp2040.dma.channels:
+            channel.abort()  # rp2040py's reset would leave it busy.
         self.rp2040.enter_reset(from_watchdog=from_watchdog)
         self.rp2040.watchdog.write_uint32(watchdog.CTRL, 0)
         for block in (self.pins, *self._pios):
             block.reset()
+        self._sleep.reset()
         self.serial.disconnect()
         self.rp2040.leave_reset()
         self.lives += 1

@@ -8,11 +8,11 @@ from rp2040py import RP2040, BasePeripheral
 from rp2040py.peripherals import i2c as reg
 
 from ..chips.model import I2CTiming
+from ._clocks import Clocks
 from ._pins import Pins
 
 _FUNCTION = 3
 _SDA, _SCL = 0, 1
-_CYCLE_NS = 8
 
 # The registers that can be written only while the block is disabled, with their values at reset.
 _SETTINGS = {
@@ -41,8 +41,9 @@ class I2C(BasePeripheral):
     The chips get each byte as its acknowledge bit ends.
     """
 
-    def __init__(self, mcu: RP2040, index: int, pins: Pins) -> None:
+    def __init__(self, mcu: RP2040, index: int, pins: Pins, clocks: Clocks) -> None:
         super().__init__(mcu, f"I2C{index}")
+        self._clocks = clocks
         self._index = index
         self._pins = pins
         self._alarm = mcu.clock.create_alarm(self._step)
@@ -113,8 +114,8 @@ class I2C(BasePeripheral):
         pins, circuit, timing = self._pins, self._pins.circuit, self._timing()
         bit_ns = timing.low_ns + timing.high_ns
         sda = _routed(pins, self._index, _SDA)
-        if sda is None:
-            sda = -1  # No chip is there.
+        if sda is None or _routed(pins, self._index, _SCL) is None:
+            sda = -1  # No chip hears the block.
         while self._commands:
             command, refusal = self._commands[0], 0
             reading = bool(command & reg.CMD)
@@ -143,10 +144,10 @@ class I2C(BasePeripheral):
 
     def _timing(self) -> I2CTiming:
         """From the counts, as in 4.3.14, with edges that take no time."""
-        settings = self._settings
-        low_ns = (settings[reg.IC_FS_SCL_LCNT] + 1) * _CYCLE_NS
-        high_ns = (settings[reg.IC_FS_SCL_HCNT] + settings[reg.IC_FS_SPKLEN] + 7) * _CYCLE_NS
-        hold_ns = (settings[reg.IC_SDA_HOLD] & 0xFFFF) * _CYCLE_NS
+        settings, cycle_ns = self._settings, 1e9 / self._clocks.system_hz
+        low_ns = (settings[reg.IC_FS_SCL_LCNT] + 1) * cycle_ns
+        high_ns = (settings[reg.IC_FS_SCL_HCNT] + settings[reg.IC_FS_SPKLEN] + 7) * cycle_ns
+        hold_ns = (settings[reg.IC_SDA_HOLD] & 0xFFFF) * cycle_ns
         return I2CTiming(1e9 / (low_ns + high_ns), low_ns, high_ns, hold_ns)
 
 

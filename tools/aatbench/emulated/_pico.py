@@ -166,7 +166,8 @@ class EmulatedPico(Pico):
         self.exec(_MOUNT)
 
     def _await_usb(self) -> None:
-        if not self._board.run(_BOOT_MS, lambda: self._board.serial.connected):
+        """A program that goes to sleep before the host has found the port keeps it from doing so."""
+        if not self._board.run(_BOOT_MS, lambda: self._board.serial.connected or self._board.asleep):
             raise TimeLimitError(
                 f"no USB port after {_BOOT_MS} ms: boot.py hangs, or {self._image} is not for a Pico"
             )
@@ -200,6 +201,8 @@ class EmulatedPico(Pico):
             self.write(_CTRL_C + _CTRL_A)
             if self._await(_RAW_PROMPT, _INTERRUPT_MS):
                 return
+        if self._board.asleep:
+            raise TimeLimitError(f"the emulated Pico slept through Ctrl-C for {_LIMIT_MS} ms")
         raise TimeLimitError(f"the emulated Pico ignored Ctrl-C for {_LIMIT_MS} ms")
 
     def _await(self, pattern: bytes, limit_ms: float) -> re.Match[bytes] | None:
@@ -218,7 +221,8 @@ class EmulatedPico(Pico):
 
     def _still_busy(self, limit_ms: float) -> TimeLimitError:
         last = as_text(self._board.serial.received[-200:])
-        return TimeLimitError(f"the emulated Pico is still busy after {limit_ms} ms; it printed {last!r}")
+        state = "asleep" if self._board.asleep else "busy"
+        return TimeLimitError(f"the emulated Pico is still {state} after {limit_ms} ms; it printed {last!r}")
 
 
 def as_text(data: bytes | bytearray) -> str:

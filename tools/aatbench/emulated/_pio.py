@@ -4,7 +4,10 @@ from rp2040py import FIFO, RP2040, RPPIO, BasePeripheral, StateMachine
 from rp2040py.peripherals import pio_registers as reg
 from rp2040py.peripherals.pio_registers import WaitType
 
-_STEPS_PER_NS = 32  # The block counts time in 256ths of a cycle of 8 ns.
+from ._clocks import USUAL_HZ, Clocks
+
+_STEPS_PER_CYCLE = 256
+_FIRST_FUNCTION = 6
 _NEVER = 1 << 62
 _MACHINE_STRIDE = reg.SM1_CLKDIV - reg.SM0_CLKDIV
 _TXSTALL_SHIFT = 24
@@ -20,12 +23,15 @@ class PIO(BasePeripheral):
     and lets time slip while the processor sleeps.
     """
 
-    def __init__(self, mcu: RP2040, block: RPPIO) -> None:
+    def __init__(self, mcu: RP2040, block: RPPIO, clocks: Clocks) -> None:
         super().__init__(mcu, block.name)
         self._block = block
         self._clock = mcu.clock
         self._alarm = mcu.clock.create_alarm(self._step)
         self._tx_stalls = 0
+        self._steps_per_ns = USUAL_HZ * _STEPS_PER_CYCLE / 1e9
+        self._since_ns, self._steps_before = 0.0, 0  # When the clock took that rate, and its count by then.
+        clocks.on_rate.append(self._set_rate)
 
     def reset(self) -> None:
         self._alarm.cancel()
@@ -33,12 +39,32 @@ class PIO(BasePeripheral):
 
     def catch_up(self) -> None:
         """Call before anything that can end a stall, and `schedule()` after it."""
-        self._block.cycle_fp = round(self._clock.nanos * _STEPS_PER_NS)
+        self._block.cycle_fp = self._steps_before + round(
+            (self._clock.nanos - self._since_ns) * self._steps_per_ns
+        )
 
     def schedule(self) -> None:
         due = self._block.next_due_fp
-        if due < _NEVER:
-            self._alarm.schedule(max(0, due / _STEPS_PER_NS - self._clock.nanos))
+        if due < _NEVER and self._steps_per_ns:
+            due_ns = self._since_ns + (due - self._steps_before) / self._steps_per_ns
+            self._alarm.schedule(max(0, due_ns - self._clock.nanos))
+
+    def timed(self) -> list[int]:
+        """The output GPIOs of the machines that are enabled, and not stalled for want of a word."""
+        gpios = set()
+        for machine in self._block.machines:
+            if machine.enabled and not (machine.waiting and machine.wait_type in _TX_WAITS):
+                control, optional = machine.pin_ctrl, bool(machine.exec_ctrl & reg.EXECCTRL_SIDE_EN)
+                for base, count in (
+                    (control, control >> 20 & 0x3F),  # OUT
+                    (control >> 5, control >> 26 & 7),  # SET
+                    (control >> 10, (control >> 29 & 7) - optional),  # side-set
+                ):
+                    gpios |= {(base + n) % 32 for n in range(count)}
+        function = _FIRST_FUNCTION + self._block.index
+        return [
+            pin.index for pin in self.rp2040.gpio if pin.index in gpios and pin.function_select == function
+        ]
 
     def read_uint32(self, offset: int) -> int:
         self.catch_up()
@@ -71,6 +97,17 @@ class PIO(BasePeripheral):
                     self._retry(machine)  # Or it would take the next word while stopped.
         block.check_changed_pins()
         block.recompute_due()
+        self.schedule()
+
+    def _set_rate(self, hz: float) -> None:
+        self.catch_up()
+        self._since_ns, self._steps_before = self._clock.nanos, self._block.cycle_fp
+        self._steps_per_ns = hz * _STEPS_PER_CYCLE / 1e9
+        self._alarm.cancel()
+        for machine in self._block.machines:
+            if not hz and machine.wait_type == WaitType.PIN:
+                self._retry(machine)  # Or it would see edges while it has no clock.
+        self._block.recompute_due()
         self.schedule()
 
     def _write_machine(self, machine: StateMachine, register: int, value: int) -> None:

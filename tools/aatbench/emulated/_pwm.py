@@ -4,14 +4,15 @@ from collections.abc import Callable
 
 from rp2040py import RP2040, BasePeripheral
 
+from ._clocks import USUAL_HZ, Clocks
 from ._pins import Pins
 
 _FUNCTION = 4
 _FAST_HZ = 10_000  # From here up, the circuit is told of a clock and not of each edge.
-_CYCLE_NS = 8
 _ROUNDING = 1e-3  # Counts by which an alarm may seem early in floating point.
 
 _CSR, _DIV, _CTR, _CC, _TOP = range(5)
+_KEPT_BITS = 0x3F, 0xFFF, 0xFFFF, 0xFFFFFFFF, 0xFFFF  # Of each register. The others read as 0.
 _SLICE_BYTES = 20
 _EN, _INTR = 0xA0, 0xA4
 _CSR_EN, _CSR_PH_CORRECT, _CSR_A_INV = 1, 2, 4
@@ -24,6 +25,7 @@ class _Slice:
         self._clock = mcu.clock
         self._on_change = on_change
         self._alarm = mcu.clock.create_alarm(self._fire)
+        self._system_hz = USUAL_HZ
         self.reset()
 
     def reset(self) -> None:
@@ -40,10 +42,16 @@ class _Slice:
 
     def write(self, register: int, value: int) -> None:
         self.catch_up()
-        self.registers[register] = value
+        self.registers[register] = value & _KEPT_BITS[register]
         if register == _CTR:
             self._phase = value & 0xFFFF
         self._fire()
+
+    def set_rate(self, system_hz: float) -> None:
+        self.catch_up()
+        self._system_hz = system_hz
+        if self.registers[_CSR] & _CSR_EN:
+            self._fire()
 
     def output(self, channel: int) -> tuple[int, float]:
         """The level of output A (0) or B (1) and 0 Hz, or low and the rate of a fast wave."""
@@ -59,13 +67,13 @@ class _Slice:
         wraps = (self._phase + _ROUNDING) // self._period if self._running else 0
         self._phase -= wraps * self._period
         self.wrapped |= wraps > 0
-        if wraps or not self._running:
-            self._cc, self._top = self.registers[_CC], self.registers[_TOP] & 0xFFFF
+        if wraps or not self.registers[_CSR] & _CSR_EN:
+            self._cc, self._top = self.registers[_CC], self.registers[_TOP]
 
     def _fire(self) -> None:
         self.catch_up()
         self._alarm.cancel()
-        pending = (self._cc, self._top) != (self.registers[_CC], self.registers[_TOP] & 0xFFFF)
+        pending = (self._cc, self._top) != (self.registers[_CC], self.registers[_TOP])
         if self._running and (self._hz < _FAST_HZ or pending):
             events = [self._period, *self._compares]
             if self.registers[_CSR] & _CSR_PH_CORRECT:
@@ -76,7 +84,7 @@ class _Slice:
 
     @property
     def _running(self) -> bool:
-        return bool(self.registers[_CSR] & _CSR_EN)
+        return bool(self.registers[_CSR] & _CSR_EN and self._system_hz)
 
     @property
     def _compares(self) -> tuple[int, int]:
@@ -93,8 +101,8 @@ class _Slice:
 
     @property
     def _count_ns(self) -> float:
-        whole, sixteenths = divmod(self.registers[_DIV] & 0xFFF, 16)
-        return ((whole or 256) + sixteenths / 16) * _CYCLE_NS
+        whole, sixteenths = divmod(self.registers[_DIV], 16)
+        return ((whole or 256) + sixteenths / 16) * (1e9 / self._system_hz)
 
     @property
     def _hz(self) -> float:
@@ -104,7 +112,7 @@ class _Slice:
 class PWM(BasePeripheral):
     """Stands in for rp2040py's block, which spends three Python calls on every period of any wave."""
 
-    def __init__(self, mcu: RP2040, pins: Pins) -> None:
+    def __init__(self, mcu: RP2040, pins: Pins, clocks: Clocks) -> None:
         super().__init__(mcu, "PWM")
         # rp2040py's pins read these two.
         self.gpio_direction = 0xFFFFFFFF
@@ -113,6 +121,7 @@ class PWM(BasePeripheral):
         self._slices = [_Slice(mcu, self._drive) for _ in range(8)]
         self._clocks: dict[int, float] = {}
         pins.on_select.append(self._drive)
+        clocks.on_rate += [pwm.set_rate for pwm in self._slices]
 
     def reset(self) -> None:
         for pwm in self._slices:

@@ -49,5 +49,5 @@ def _relay(board: Board, client: socket.socket, closing: threading.Event) -> Non
 def _run_slice(board: Board, source: socket.socket) -> bool:
     """True if `source` can be read. Sleep costs the emulator nothing, so it is held to real time."""
     board.run(_SLICE_MS)
-    asleep = board.rp2040.core.waiting and not board.serial.received
+    asleep = (board.asleep or board.rp2040.core.waiting) and not board.serial.received
     return bool(select([source], [], [], _SLICE_MS / 1000 if asleep else 0)[0])

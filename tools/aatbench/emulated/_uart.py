@@ -6,7 +6,7 @@ from rp2040py import RP2040
 from rp2040py.peripherals import uart as reg
 
 from ..devices import SerialLine
-from ._spi import peripheral_hz
+from ._clocks import Clocks
 
 _FIFO_DEPTH = 32
 _TX_LEVEL = 4  # As the SDK sets it.
@@ -19,11 +19,12 @@ _RTINTR = 1 << 6
 class UART(reg.RPUART):
     """rp2040py's own never lowers the TX interrupt, so MicroPython would not leave its handler."""
 
-    def __init__(self, mcu: RP2040, index: int, line: SerialLine) -> None:
+    def __init__(self, mcu: RP2040, index: int, line: SerialLine, clocks: Clocks) -> None:
         original = mcu.uart[index]
         super().__init__(mcu, original.name, original.irq, original.dreq)
         self.on_byte = self._send
         self._line = line
+        self._clocks = clocks
         self._unsent: deque[int] = deque()
         self._receiving = False
         self._tx, self._rx, self._idle = map(
@@ -59,9 +60,10 @@ class UART(reg.RPUART):
 
     def _receive(self) -> None:
         byte, self._receiving = self._line.take(), False
-        if not self.rx_fifo.full:
-            self.feed_byte(byte)
-        self._idle.schedule(_IDLE_BITS * self._bit_ns())
+        if not self._clocks.stopped:  # A byte that comes during a sleep is lost.
+            if not self.rx_fifo.full:
+                self.feed_byte(byte)
+            self._idle.schedule(_IDLE_BITS * self._bit_ns())
         self._listen()
 
     def _time_out(self) -> None:
@@ -84,7 +86,7 @@ class UART(reg.RPUART):
         self.check_interrupts()
 
     def _bit_ns(self) -> float:
-        return 16e9 * self.baud_divider / peripheral_hz(self.rp2040)
+        return 16e9 * self.baud_divider / self._clocks.peripheral_hz
 
     def _frame_ns(self) -> float:
         form = self._line_ctrl_register
