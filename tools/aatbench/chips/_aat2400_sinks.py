@@ -7,6 +7,7 @@ from ._timebase import Timebase
 from .aat2400_map import CHANNELS, CTL, DLY, DOT, FAULT, GS, MASK, OTMP, OTMP_CONFIG, REGISTERS, TEST
 
 _OPEN, _SHORT, _UNDEFINED_FAULT = 0b01, 0b10, 0b11  # Table 11. The same bit masks each in Table 17.
+_SHORTS = 0xAA  # the short bits of a mask register
 _COOL, _HOT, _UNDEFINED_HEAT, _OVERHEATED = 0b00, 0b01, 0b10, 0b11  # Table 15
 _HOT_C, _OVERHEATED_C, _HYSTERESIS_C = 120, 140, 15
 _OPEN_SEEN_NS = 10_000
@@ -206,4 +207,6 @@ class Sinks(Pluggable):
         for die, heat in enumerate(self._heat):
             if heat == _OVERHEATED or (heat != _COOL and not self._values[OTMP + 2 * die] & OTMP_CONFIG):
                 return True
-        return any(self._fault_code(channel) for channel in CHANNELS)
+        # FAULT is polled, so healthy strings are passed over while every short is masked.
+        shorts_masked = all(self._values[MASK + n] & _SHORTS == _SHORTS for n in range(0, 8, 2))
+        return any(map(self._fault_code, self._strings if shorts_masked else CHANNELS))
