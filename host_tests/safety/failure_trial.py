@@ -56,6 +56,7 @@ class Verb:
     arms      asks for nothing if it raises     steady   lights the flash with no limit in ms
     suspends  can be undone by `resumes`        ramps    starts the AAT2860's hardware fade
     ends      leaves no driver to call          single   sets one light of a panel, outside its budget
+    sleeps    leaves a steady flash on
     """
 
 
@@ -158,7 +159,7 @@ class Trial:
         self.family, self.pico = family, pico
         self.asked, self.limits = Allowance(), Allowance()
         self.story, self.findings = [], []
-        self.ended = self._ramping = False
+        self.ended = self._ramping = self._steady = False
         self._suspended, self._failed_calls = {}, []
         family.wire(pico)
         names = "; ".join(f"{role} = {source}" for role, (source, _, _) in family.outputs.items())
@@ -188,6 +189,7 @@ class Trial:
         lights = self._suspended if "resumes" in traits else verb.lights
         grants = [self.asked.grant(role, level, start_ns) for role, level in lights.items()]
         if "steady" in traits:
+            self._steady = True
             self.limits.grant("flash_ms", math.inf, start_ns)
         if "single" in traits and BUDGET_IS_FOR_FRAMES:
             self.limits.grant("budget", math.inf, start_ns)
@@ -250,11 +252,12 @@ class Trial:
     def _promise(self, verb, traits):
         now_ns = self.pico.now_ns
         settled_ns = now_ns + self.family.queue_ms * MS
-        for role in verb.darkens:
+        for role in () if "sleeps" in traits and self._steady else verb.darkens:
             held = max(self.asked.level(role, now_ns), self._suspended.pop(role, 0))
             if "suspends" in traits:
                 self._suspended[role] = held
             if role == "flash":
+                self._steady = False
                 self.asked.lower(role, 0, now_ns)
                 self.limits.lower("flash_ms", self.family.limits.get("flash_ms", 0), now_ns)
             elif role == "light" and self._ramping and "torch" not in verb.darkens:

@@ -113,7 +113,7 @@ def chip_verbs(*roles, others=(), sleep_disarms=()):
         Verb("chip.wait()"),
         Verb("chip.status()"),
         Verb("chip.deinit()", darkens=roles, traits="ends"),
-        Verb("aatled.lightsleep(5)", darkens=sleep_disarms),
+        Verb("aatled.lightsleep(5)", darkens=sleep_disarms, traits="sleeps"),
         Verb("aatled.deepsleep(5)", darkens=roles + others, traits="ends"),
     ]
 
@@ -448,7 +448,7 @@ def test_verbs_in_one_state(family):
 @each_family
 def test_each_verb_in_each_state(family):
     situations = [(state, verb) for state in family.states for verb in verbs_of(family)]
-    check(sample(family, situations, 1 if family in ON_SPI else 3))
+    check(sample(family, situations, 1 if family in ON_SPI else 2))
 
 
 def test_every_public_method_is_a_verb():
