@@ -7,11 +7,14 @@ if "RP2040" in __import__("usys").implementation._machine:
     if _aatled_guard ^ mem32[0x40058018] == 0x0AA71ED0:
         for _ in range(30):
             if _aatled_guard >> _ & 1:
-                Pin(_, 1, value=0)
-        try:
+                Pin(_, Pin.OUT, value=0)
+        try:  # the plan's own lines darken the chips on SPI, even if the package is broken
             _ = open("/.aatled-dark", "rb")
             if int(_.read(11)) == __import__("ubinascii").crc32(_ := _.read()):
-                exec(_, {"P": Pin, "S": SPI})
+                exec(_, {"P": lambda gpio, mode=Pin.OUT, value=1: Pin(gpio, mode, value=value), "S": SPI})
         except Exception:
             pass
-__import__("/lib/aatled/_dark").boot()
+try:
+    __import__("aatled._dark")._dark.boot()
+except OSError as error:  # this is not an RP2040
+    print(error)

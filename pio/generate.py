@@ -7,10 +7,11 @@ import adafruit_pioasm
 
 _HERE = Path(__file__).parent
 TARGET = _HERE.parent / "firmware" / "aatled" / "_rp2040" / "programs.py"
-MODULES = {"**/*.pio": TARGET}
+# The self-test's programs have their own module, so that they take no heap until it runs.
+MODULES = {"*.pio": TARGET, "selftest/*.pio": TARGET.with_name("meter_programs.py")}
 
 
-def module_text(pattern: str = "**/*.pio") -> str:
+def module_text(pattern: str = "*.pio") -> str:
     lines = [
         f"# Each program's clock in Hz, and its words. Generated from pio/{pattern} by `make pio`.",
         "# fmt: off",

@@ -9,6 +9,8 @@ from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from typing import Any
+
     from ._board import Board as Board
     from ._chips.aat2400 import AAT2400 as AAT2400
     from ._chips.aat2400 import AAT2400Bus as AAT2400Bus
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from ._chips.aat3131 import AAT3131 as AAT3131
     from ._core.device import ChipError as ChipError
     from ._core.light import Light as Light
+    from ._core.sleep import deepsleep as deepsleep
+    from ._core.sleep import lightsleep as lightsleep
     from ._panel import Panel as Panel
 
 _MODULES = {
@@ -31,7 +35,17 @@ _MODULES = {
     "ChipError": "_core.device",
     "Light": "_core.light",
     "Panel": "_panel",
+    "deepsleep": "_core.sleep",
+    "lightsleep": "_core.sleep",
 }
+
+
+def _load(module: str) -> "Any":
+    """Import a module of this package that only some programs need."""
+    name = "aatled." + module
+    if name not in _sys.modules:
+        _gc.collect()  # or the code is strewn among garbage, and leaves no large block free
+    return __import__(name, None, None, ("__name__",))
 
 
 if not TYPE_CHECKING:  # or a type checker would take any name
@@ -39,7 +53,4 @@ if not TYPE_CHECKING:  # or a type checker would take any name
     def __getattr__(name: str) -> object:
         if name not in _MODULES:
             raise AttributeError(f"aatled has no {name}, only {' '.join(sorted(_MODULES))}")
-        module = "aatled." + _MODULES[name]
-        if module not in _sys.modules:
-            _gc.collect()  # or the code is strewn among garbage, and leaves no large block free
-        return getattr(__import__(module, None, None, (name,)), name)
+        return getattr(_load(_MODULES[name]), name)

@@ -176,7 +176,7 @@ def test_a_new_duty_waits_for_the_end_of_the_period(pico):
     assert levels(pico, 2) == [1, 0]
 
 
-@pytest.mark.parametrize(("gpio", "edges"), [(7, 1), (16, 1), (8, 13), (28, 13)])
+@pytest.mark.parametrize(("gpio", "edges"), [(7, 1), (16, 1), (8, 7), (28, 7)])
 def test_a_soft_reset_freezes_only_half_the_slices(pico, gpio, edges):
     pico.exec(f"PWM(Pin({gpio}), freq=100, duty_u16=32768)")
     pico.soft_reset()

@@ -111,12 +111,12 @@ def test_files_are_shared_with_the_test(pico):
     assert caught.value.args == (2,)
 
 
-def test_a_soft_reset_forgets_python_and_runs_boot_37_ms_later():
+def test_a_soft_reset_forgets_python_and_runs_boot_10_ms_later():
     pico = FakePico(files={"boot.py": "import time\nbooted = time.ticks_ms()", "main.py": "print('main')"})
     pico.exec("import machine\nx = machine.Timer(period=1, callback=print)")
     pico.soft_reset()
     pico.advance(5)
-    assert (pico.eval("booted"), pico.live_timers, pico.output) == (37, 0, "")
+    assert (pico.eval("booted"), pico.live_timers, pico.output) == (10, 0, "")
     with pytest.raises(NameError):
         pico.exec("x")
 

@@ -65,7 +65,9 @@ def read_board(path: str | os.PathLike[str]) -> BoardFile:
         spec = checker.parse(data, str(path))
     except ValueError as error:
         raise ValueError(str(error)) from None
-    board = BoardFile(data, spec["chips"], spec["buses"], spec["panels"], checker.PINS, spec.get("pico"))
+    board = BoardFile(
+        data, spec["chips"], spec["buses"], spec["panels"], checker.rules.PINS, spec.get("pico")
+    )
 
     circuit = Circuit()
     for name, chip in board.chips.items():

@@ -91,9 +91,9 @@ def _scenes() -> list[_Scene]:
             "tv",
             "AAT2400 and AAT2401",
             chips.AAT2400(10_200),
-            {"sdo": 16, "csb": 17, "sclk": 18, "sdi": 19, "vsync": 20},
+            {"sdo": 16, "csb": 17, "sclk": 18, "sdi": 19, "vsync": 11},
             "AAT2400(AAT2400Bus(SPI(0, 12_000_000, sck=Pin(18), mosi=Pin(19), miso=Pin(16)), Pin(17),"
-            " vsync_out=Pin(20)), 10_200, peak_ma=60)",
+            " vsync_out=Pin(11)), 10_200, peak_ma=60)",
             [("[0].set_ma(30)", "cs1"), ("[0].set(0.25)", "cs1"), (".off()", "cs1")],
         ),
     ]

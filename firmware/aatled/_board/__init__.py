@@ -3,10 +3,11 @@
 from micropython import const
 from umachine import I2C, SPI, Pin
 
-from .._board_file import explain, read
+from .._board_file import read
 from .._chips import BUSES, FAMILIES, PINS
 from .._core.chip import paths
-from .._core.device import address_claim, each, inner, owners, pin_claim
+from .._core.device import address_claim, discard, each, inner, owners, pin_claim
+from .._core.hints import explain
 from .._core.light import Light
 from .._dark import remember
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     Spec = dict[str, Any]
     T = TypeVar("T")
 
+_LIMITS = ("limit_ma", "limit_volts", "flash_limit_ms", "flash_rest_ms")
 
 live: "list[Board]" = []  # those that hold hardware, the oldest first, wherever their makers keep them
 
@@ -46,7 +48,7 @@ class Board:
 
     def __init__(self, path: str = "board.json") -> None:
         crc, board = read(path)
-        remember(path, crc, board, FAMILIES)
+        remember(path, crc, board)
         self.buses: dict[str, Any] = {}
         self.chips: dict[str, Any] = {}
         self.panels: dict[str, Panel] = {}
@@ -113,8 +115,7 @@ class Board:
         try:
             each(self._devices, _deinit)
         finally:
-            if self in live:
-                live.remove(self)
+            discard(live, self)
 
     def __enter__(self) -> "Self":
         return self
@@ -164,9 +165,7 @@ class Board:
 
     def _chip(self, name: str, spec: "Spec") -> "Any":
         family, _, variant = spec.pop("part").partition("-")
-        limits: Spec = {
-            key: spec.pop(key) for key in ("limit_ma", "flash_limit_ms", "flash_rest_ms") if key in spec
-        }
+        limits = {key: spec.pop(key) for key in _LIMITS if key in spec}
         if variant:
             spec["variant"] = int(variant)
         chip = _make(name, family, [_needed(self.buses, spec.pop("bus"))] if "bus" in spec else [], spec)
@@ -223,6 +222,11 @@ def _limit(chip: "Any", limits: "Spec") -> None:
             light.set_limit_ma(ma)
             if before is not None and before < ma:
                 light.set_limit_ma(before)
+        key = "limit_volts"
+        for name, volts in sorted(limits.get(key, {}).items()):
+            if not hasattr(_output(chip, name), "set_limit_volts"):
+                raise ValueError(f"{name} is not a regulator")
+            _output(chip, name).set_limit_volts(volts)
         key = "flash_limit_ms"
         if key in limits:
             chip.flash.set_limit(ms=limits[key])

@@ -2,12 +2,10 @@
 
 import ujson as json
 from micropython import const
-from umachine import Pin
 
 import __main__  # type: ignore[import-not-found]
 
-from .._board_file import read
-from .._core.device import each, inner, owners, pin_claim
+from .._core.device import each, inner, owners
 from . import Board, live, unreached
 
 TYPE_CHECKING = const(False)
@@ -49,11 +47,7 @@ def off() -> "list[str]":
 
 
 def fire_on(name: str, gpio: int, ms: float, options: "dict[str, Any]") -> "float | None":
-    """Arm a flash on a free pin, which is pulled to its idle level so that an open wire fires nothing."""
-    if pin_claim(gpio) in owners or gpio in read("board.json")[1]["gpios"]:
-        raise ValueError(f"GP{gpio} is in use by the board; trigger {name} from a free pin")
-    pin = Pin(gpio, Pin.IN, Pin.PULL_UP if options["falling"] else Pin.PULL_DOWN)
-    return board()[name].fire_on(pin, ms, **options)
+    return board()[name].fire_on(gpio, ms, **options)
 
 
 def sinks(name: str) -> "Any":

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from typing import Any
 
 _REGISTERS = "aatled._chips.aat2400.registers"  # loaded by any board that has channels, and by no other
-_REGULATOR_MV = tuple(range(1500, 3001, 100))  # the AAT2860's Table 2
 _REPORTED = ("trouble", "flash", "volts", "derated", "standby")
 
 
@@ -48,9 +47,9 @@ def describe_chip(name: str) -> "dict[str, Any]":
                 full_ua = sum(driver.strings.sink_ua(n, driver.state[dot + n]) for n in channels)
                 strings.append((output, limit_ma, channels, full_ua))
         elif output in made:
-            groups.append((output, limit_ma, made[output].table))
+            groups.append((output, limit_ma, [ua * made[output].tied for ua in made[output].table]))
         elif output != "flash":
-            regulators.append((output, _REGULATOR_MV))
+            regulators.append((output, [round(1000 * volts) for volts in getattr(chip, output).steps]))
     return {
         "part": driver.part,
         "groups": groups,
@@ -115,7 +114,7 @@ def _read_light(output: "Any", report: "dict[str, Any]") -> "tuple[Any, ...]":
     """The last is None, or the few steps that a lit sibling leaves it and the reason."""
     status, narrowed = output.status(None, report), None
     if output.table and (steps := output.steps()) is not output.table:
-        narrowed = steps, output.refusal("", steps).partition("; ")[2]
+        narrowed = [ua * output.tied for ua in steps], output.refusal("", steps).partition("; ")[2]
     return status["ma"], status["why_dark"], status["effect"], status["effect_error"], narrowed
 
 

@@ -1,18 +1,15 @@
-"""The rules of board.json. It judges the structure and the wiring, and the constructors judge the rest.
-
-It can run before the LEDs are dark. So it imports no other module of the package, and since each new string
-costs 0.1 ms, a good file makes few.
-"""
+"""The rules of board.json. They judge the structure and the wiring, and the constructors judge the rest."""
 
 import ujson as json
 from micropython import const
+
+from .._chips import BUSES, FAMILIES, PINS, Row
+from .._core.hints import explain
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
-
-    from .._chips import Row
 
     Spec = dict[str, Any]
 
@@ -30,7 +27,7 @@ _NAME_CHARACTERS = "abcdefghijklmnopqrstuvwxyz0123456789_ABCDEFGHIJKLMNOPQRSTUVW
 
 
 class Refusal(Exception):
-    """Takes the problem, and perhaps a word and what it could have been. Finding the nearest is slow."""
+    """What is wrong with the file, in one line."""
 
 
 def decode(data: bytes) -> str:
@@ -51,22 +48,10 @@ def decode(data: bytes) -> str:
     return text.decode()
 
 
-def _among(word: str, words: str) -> bool:
-    """Like `word in words.split()`, without making a string."""
-    at = words.find(word)
-    while at >= 0 and word and " " not in word:
-        end = at + len(word)
-        if (not at or words.startswith(" ", at - 1)) and (end == len(words) or words.startswith(" ", end)):
-            return True
-        at = words.find(word, end)
-    return False
-
-
 class Checker:
     """Checks one file against the table of parts."""
 
-    def __init__(self, families: "dict[str, Row]", buses: "dict[str, Row]", pins: "Sequence[str]") -> None:
-        self._families, self._buses, self._pins = families, buses, pins
+    def __init__(self) -> None:
         self._used: dict[tuple[object, ...], tuple[str, ...]] = {}  # who has each name and pin
         self._timed: list[tuple[str, str]] = []  # the pins that take a state machine
 
@@ -83,17 +68,13 @@ class Checker:
         self._keys("the file", board, "version chips", "buses panels pico")
         if "pico" in board:
             board["pico"] = self._choice("the file", board, "pico", ("other", "pico", "pico-w"))
+        reserved = _RESERVED.split()
         for section, check in (("buses", self._bus), ("chips", self._chip), ("panels", self._panel)):
             specs = board.setdefault(section, {})
             if not isinstance(specs, dict):
                 raise Refusal(f'{section} must be an object, as in {{"name": {{...}}}}')
             for name in sorted(specs):  # MicroPython's dicts keep no order
-                if (
-                    not name
-                    or not name[0].isalpha()
-                    or name.strip(_NAME_CHARACTERS)
-                    or _among(name, _RESERVED)
-                ):
+                if not name[:1].isalpha() or name.strip(_NAME_CHARACTERS) or name in reserved:
                     raise Refusal(
                         f"{section}: {json.dumps(name)} cannot be a name in the REPL; use a letter and then"
                         " letters, digits or _, and no Python keyword, board, help or print"
@@ -118,8 +99,8 @@ class Checker:
             raise Refusal(f"{pins} need {len(self._timed)} state machines, and the {has}")
 
     def _bus(self, name: str, spec: "Spec", _: "Spec") -> None:
-        kind = spec["type"] = self._choice(name, spec, "type", sorted(self._buses))
-        self._wiring(name, spec, self._buses[kind], "type")
+        kind = spec["type"] = self._choice(name, spec, "type", sorted(BUSES))
+        self._wiring(name, spec, BUSES[kind], "type")
         # A GPIO's number says which block it can serve, and in which role.
         if kind == "i2c":
             self._whole(name, spec, "freq", 10_000, 400_000, 400_000)
@@ -141,7 +122,7 @@ class Checker:
     def _chip(self, name: str, spec: "Spec", board: "Spec") -> None:
         row = self._row(spec.get("part"))
         if row is None:
-            rows = self._families.values()
+            rows = FAMILIES.values()
             parts = [f"{row.name}-{n + 1}" for row in rows for n in range(row.variants)]
             parts += [row.name for row in rows if not row.variants]
             spec["part"] = self._choice(name, spec, "part", sorted(parts))
@@ -149,12 +130,16 @@ class Checker:
         self._wiring(name, spec, row, "part", "limit_ma")
         if not isinstance(spec.get("limit_ma", {}), dict):
             raise Refusal(f'{name}: limit_ma must name each light, as in {{"main": 20}} or {{"cs1": 20}}')
+        if not isinstance(spec.get("limit_volts", {}), dict):
+            raise Refusal(f'{name}: limit_volts must name each regulator, as in {{"ldo_a": 1.8}}')
         self._timed += [(name, key) for key in (row.flash, row.bus or row.enable) if key in spec]
         if row.bus:
             buses = board["buses"]
             fitting = [bus for bus in buses if buses[bus]["type"] == row.bus]
             if spec["bus"] not in fitting:
-                raise Refusal(f"{name}: bus: no {row.bus} bus is named", spec["bus"], sorted(fitting))
+                raise Refusal(
+                    explain(f"{name}: bus: no {row.bus} bus is named", spec["bus"], sorted(fitting))
+                )
             low, high, default = row.addresses
             address = self._whole(name, spec, "address", low, high, default)
             self._claim(("address ", address, " of ", spec["bus"]), name, "address")
@@ -167,25 +152,25 @@ class Checker:
             raise Refusal(f'{name}: chips must be a list of names, as in ["left", "right"]')
         for chip in spec["chips"]:
             if chip not in fitting:
-                parts = " or ".join(row.name for row in self._families.values() if row.tiles)
-                raise Refusal(f"{name}: chips: no {parts} is named", chip, sorted(fitting))
+                parts = " or ".join(row.name for row in FAMILIES.values() if row.tiles)
+                raise Refusal(explain(f"{name}: chips: no {parts} is named", chip, sorted(fitting)))
 
     def _row(self, part: object) -> "Row | None":
         """Of a part that is spelled exactly."""
         family, dash, variant = part.partition("-") if isinstance(part, str) else ("", "", "")
-        row = self._families.get(family)
+        row = FAMILIES.get(family)
         if row and row.variants:
             return row if len(variant) == 1 and "1" <= variant <= str(row.variants) else None
         return None if dash else row
 
     def _keys(self, name: str, spec: "Spec", needs: str, takes: str, *common: str) -> None:
         needed = needs.split()
+        known = list(common[:1]) + needed + list(common[1:]) + takes.split() + ["note"]
         spec.pop("note", None)
-        for key in [key for key in spec if key not in needed]:
-            if not (key in common or _among(key, takes)):
-                known = list(common[:1]) + needed + list(common[1:]) + takes.split() + ["note"]
-                raise Refusal(f"{name}: unknown key", min(key for key in spec if key not in known), known)
-            if spec[key] is None:
+        for key in sorted(spec):
+            if key not in known:
+                raise Refusal(explain(f"{name}: unknown key", key, known))
+            if spec[key] is None and key not in needed:
                 del spec[key]
         for key in needed:
             if spec.get(key) is None:
@@ -194,9 +179,9 @@ class Checker:
                 if key not in spec:
                     raise Refusal(f"{name}: {key} is missing; give its pin, or null if it is tied high")
 
-    def _wiring(self, name: str, spec: "Spec", row: "Row", *common: str) -> None:
+    def _wiring(self, name: str, spec: "Spec", row: Row, *common: str) -> None:
         self._keys(name, spec, row.needs, row.takes, *common)
-        for key in sorted([key for key in spec if key in self._pins]):
+        for key in sorted([key for key in spec if key in PINS]):
             if spec[key] is not None:
                 self._claim(("GP", self._whole(name, spec, key, 0, 29)), name, key)
         for key in ("sm", "flash_sm"):
@@ -212,7 +197,7 @@ class Checker:
         for choice in choices:
             if choice.lower() == typed:
                 return choice
-        raise Refusal(f"{name}: unknown {key}", spec[key], choices)
+        raise Refusal(explain(f"{name}: unknown {key}", spec[key], choices))
 
     def _whole(
         self, name: str, spec: "Spec", key: str, low: int, high: int, default: "int | None" = None
@@ -223,13 +208,13 @@ class Checker:
             value = int(value)
         elif value.__class__ is str:
             text = value.strip().lower()
-            if text.startswith("gp") and key in self._pins:
+            if text.startswith("gp") and key in PINS:
                 text = text[4 if text.startswith("gpio") else 2 :]
             base, digits = (16, text[2:]) if text.startswith("0x") else (10, text)
             if digits and not digits.strip("0123456789abcdef"[:base]):
                 value = int(digits, base)
         if value.__class__ is not int or not low <= value <= high:
-            what = "a GPIO number" if key in self._pins else "a whole number"
+            what = "a GPIO number" if key in PINS else "a whole number"
             raise Refusal(f"{name}: {key} must be {what} from {low} to {high}, not {json.dumps(typed)}")
         spec[key] = value
         return value

@@ -1,7 +1,7 @@
 """The families of chips, and the one table that lists them.
 
-A row is what must be known of a family without loading it: boot.py has 100 ms to check a new board file
-and darken its chips, and finding one module takes 10. So this module imports nothing.
+A row is what must be known of a family without loading it, so that a board file can be checked, and its
+chips darkened after a reset, at no cost in heap.
 """
 
 from micropython import const
@@ -42,13 +42,13 @@ class Row:
 _FLASH = " flash_guard flash_sm flash_limit_ms flash_rest_ms"
 
 _ROWS = (
-    Row("AAT3104", "en_set", "sm shutdown_first", variants=2),
-    Row("AAT3131", "en_set", "sm"),
-    Row("AAT2803", "en_set", "sm en_fl scale flash_load_ma" + _FLASH, flash="en_fl"),
+    Row("AAT3104", "en_set", "sm shutdown_first parallel", variants=2),
+    Row("AAT3131", "en_set", "sm parallel"),
+    Row("AAT2803", "en_set", "sm en_fl scale parallel flash_load_ma" + _FLASH, flash="en_fl"),
     Row(
         "AAT2860",
         "bus led_sel ldo_sel",
-        "fl_lvl address split always_on" + _FLASH,
+        "fl_lvl address split parallel limit_volts always_on" + _FLASH,
         variants=6,
         enable="led_sel",
         flash="fl_lvl",

@@ -4,7 +4,7 @@ from micropython import const
 from uarray import array
 from umachine import Pin
 
-from .._core.check import flag, number
+from .._core.check import flag, number, tied_outputs
 from .._core.flash import Flash, Pulser
 from .._core.light import Light, Output
 from .._core.segment import UA_PER_LEVEL, floor
@@ -87,12 +87,14 @@ class _Driver(WireDriver):
                 best, best_share = {0: main, 1: sub, _SCALE: scale}, share
         return best
 
-    def warn_of_shortfall(self, asked_ua: "tuple[int, int]", got_ma: "tuple[float, float]") -> None:
+    def warn_of_shortfall(self, main_ma: float, sub_ma: float, got_ma: "tuple[float, float]") -> None:
         """Print a line if a group got under three quarters of what it would alone."""
-        alone = [floor(self.outputs[slot].table, asked_ua[slot]) for slot in (0, 1)]
-        if 4000 * got_ma[0] < 3 * alone[0] or 4000 * got_ma[1] < 3 * alone[1]:
+        main, sub = self.outputs
+        asked_ua = main.share_ua(main_ma), sub.share_ua(sub_ma)
+        alone = floor(main.table, asked_ua[0]), floor(sub.table, asked_ua[1])
+        if 4 * main.share_ua(got_ma[0]) < 3 * alone[0] or 4 * sub.share_ua(got_ma[1]) < 3 * alone[1]:
             pairs = [self._pair_with(slot, alone[slot], asked_ua[1 - slot]) for slot in (0, 1)]
-            nearest = " and ".join(f"({main / 1000:g}, {sub / 1000:g})" for main, sub in pairs)
+            nearest = " and ".join(f"({main.led_ma(one):g}, {sub.led_ma(other):g})" for one, other in pairs)
             got = f"({got_ma[0]:g}, {got_ma[1]:g})"
             print(
                 f"{self}: main and sub share a scale, so they got {got} mA; the nearest pairs are {nearest}"
@@ -175,8 +177,8 @@ class _Group(Output):
 
     driver: _Driver
 
-    def __init__(self, driver: _Driver, name: str, slot: int) -> None:
-        super().__init__(driver, name, slot, _EVERY_STEP_UA)
+    def __init__(self, driver: _Driver, name: str, slot: int, tied: int) -> None:
+        super().__init__(driver, name, slot, _EVERY_STEP_UA, tied)
 
     def steps(self) -> "Sequence[int]":
         state = self.driver.state
@@ -222,7 +224,8 @@ class _Group(Output):
         if steps is self.table and (driver.pinned or not driver.state[1 - self.slot]):
             return text + " on the pinned scale" if driver.pinned else text
         other = driver.outputs[1 - self.slot].name
-        return f"{text} while {other} is lit on the scale they share; use chip.set_ma(main=, sub=) {_RANGES}"
+        ranges = _RANGES + ", for each output" * (self.tied * driver.outputs[1 - self.slot].tied > 1)
+        return f"{text} while {other} is lit on the scale they share; use chip.set_ma(main=, sub=) {ranges}"
 
     def _scale_with(self, one_ua: int, other_ua: int) -> int:
         """The best scale that has both steps, or 0."""
@@ -248,7 +251,7 @@ class SupplyFlash(Flash):
 
     def fire_on(
         self,
-        pin: Pin,
+        pin: "Pin | int",
         ms: float,
         *,
         ma: None = None,
@@ -307,6 +310,7 @@ class AAT2803(WireChip):
         *,
         en_fl: "Pin | None" = None,
         scale: "int | str | None" = None,
+        parallel: "dict[str, int] | None" = None,
         flash_load_ma: "float | None" = None,
         flash_guard: bool = True,
         sm: "int | None" = None,
@@ -314,8 +318,9 @@ class AAT2803(WireChip):
     ) -> None:
         driver = _Driver()
         super().__init__(driver)
-        self._add_light(_Group(driver, "main", 0))
-        self._add_light(_Group(driver, "sub", 1))
+        tied = tied_outputs(driver, parallel, {"main": 4, "sub": 2})
+        self._add_light(_Group(driver, "main", 0, tied["main"]))
+        self._add_light(_Group(driver, "sub", 1, tied["sub"]))
         self.set_scale(scale)
         if flash_load_ma is not None:
             number(driver, "flash_load_ma", flash_load_ma, 1, _PULSED_MA)
@@ -340,7 +345,7 @@ class AAT2803(WireChip):
         """Set both groups on the scale with the smallest worst shortfall, and return both currents."""
         got = self._set_pair(main, sub, exact)
         if main and sub:
-            self._driver.warn_of_shortfall((round(main * 1000), round(sub * 1000)), got)
+            self._driver.warn_of_shortfall(main, sub, got)
         return got
 
     def set_scale(self, scale: "int | str | None") -> None:

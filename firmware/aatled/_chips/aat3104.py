@@ -3,7 +3,7 @@
 from uarray import array
 from umachine import Pin
 
-from .._core.check import flag, whole
+from .._core.check import flag, tied_outputs, whole
 from .._core.light import Output
 from .wire import WireChip, WireDriver
 
@@ -28,17 +28,24 @@ class _Driver(WireDriver):
 
 
 class AAT3104(WireChip):
-    """`variant` is 1 (16 steps) or 2 (32 steps).
+    """`variant` is 1 (16 steps) or 2 (32 steps). `parallel` says how many outputs feed each LED.
 
     `shutdown_first` starts every change from shutdown, for a part that adds a burst to its level.
     """
 
     def __init__(
-        self, en_set: Pin, variant: int, *, shutdown_first: bool = False, sm: "int | None" = None
+        self,
+        en_set: Pin,
+        variant: int,
+        *,
+        parallel: "dict[str, int] | None" = None,
+        shutdown_first: bool = False,
+        sm: "int | None" = None,
     ) -> None:
         whole("AAT3104", "variant", variant, 1, 2)
         flag("AAT3104", "shutdown_first", shutdown_first)
         driver = _Driver(variant, bool(shutdown_first))
         super().__init__(driver)
-        self._add_light(Output(driver, "main", 0, driver.steps_ua))
+        tied = tied_outputs(driver, parallel, {"main": 4})
+        self._add_light(Output(driver, "main", 0, driver.steps_ua, tied["main"]))
         driver.open(lambda: driver.start(en_set, sm))

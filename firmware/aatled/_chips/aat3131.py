@@ -3,6 +3,7 @@
 from uarray import array
 from umachine import Pin
 
+from .._core.check import tied_outputs
 from .._core.light import Light, Output
 from .wire import WireChip, WireDriver
 
@@ -35,10 +36,13 @@ class _Driver(WireDriver):
 class AAT3131(WireChip):
     """A change passes through the addresses in between for at most 40 µs. Limits bound the settled level."""
 
-    def __init__(self, en_set: Pin, *, sm: "int | None" = None) -> None:
+    def __init__(
+        self, en_set: Pin, *, parallel: "dict[str, int] | None" = None, sm: "int | None" = None
+    ) -> None:
         driver = _Driver("AAT3131", [0, 0])
         super().__init__(driver)
-        self._add_light(Output(driver, "main", 0, _MAIN_UA[1:]))
+        tied = tied_outputs(driver, parallel, {"main": 3, "sub": 1})
+        self._add_light(Output(driver, "main", 0, _MAIN_UA[1:], tied["main"]))
         self._add_light(Output(driver, "sub", 1, _SUB_UA[1:]))
         driver.open(lambda: driver.start(en_set, sm))
 

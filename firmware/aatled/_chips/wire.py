@@ -64,6 +64,10 @@ class WireDriver(Driver):
                 if self.draft[output.slot]:
                     self.prepare()
 
+    def confirm(self) -> None:
+        if self.wire.inspect() > BUSY:
+            self.commit(dark=True)
+
     def go_dark(self, _: object = None) -> None:
         self.forget()  # so that the shutdown is sent even to a chip that seems dark
         super().go_dark()
@@ -81,8 +85,7 @@ class WireDriver(Driver):
                 return
         raise ChipError(self.inspect({}))
 
-    def shut_down(self) -> None:
-        self.go_dark()
+    def settle(self) -> None:
         self.wire.settle()
 
     def inspect(self, report: "dict[str, Any]") -> "str | None":

@@ -41,6 +41,18 @@ def flag(who: object, what: str, value: object) -> None:
         raise TypeError(f"{who}: {what} must be True or False, not {value!r}")
 
 
+def tied_outputs(who: object, parallel: "Any", outputs: "dict[str, int]") -> "dict[str, int]":
+    """How many outputs feed each LED of each group, from `parallel` and how many `outputs` each has."""
+    parallel = {} if parallel is None else parallel
+    if not isinstance(parallel, dict):
+        raise TypeError(f'{who}: parallel must name each group, as in {{"main": 2}}, not {parallel!r}')
+    for name in parallel:
+        if name not in outputs:
+            raise ValueError(f"{who}: parallel names {name!r}, but it has only {', '.join(sorted(outputs))}")
+        whole(who, f"parallel for {name}", parallel[name], 1, outputs[name])
+    return {name: parallel.get(name, 1) for name in outputs}
+
+
 def gpio(who: object, what: str, pin: object) -> int:
     found = gpio_of(pin)
     if found < 0:

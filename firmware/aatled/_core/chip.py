@@ -49,6 +49,7 @@ class Chip(Device):
         return [(name, name) for name in lights + sorted(set(self._named) - set(lights))]
 
     def _add_light(self, output: Output) -> None:
+        self._driver.reserve(1)
         self._driver.outputs += (output,)
         self._named[output.name] = Light(output)
 
@@ -63,13 +64,13 @@ class Chip(Device):
             if main is sub:
                 raise TypeError(f"{driver}: set_ma needs main=, sub= or both, in mA")
             self._named["sub" if main is None else "main"].set_ma(sub if main is None else main, exact=exact)
-            return first.wanted_ua() / 1000, second.wanted_ua() / 1000
+            return first.led_ma(first.wanted_ua()), second.led_ma(second.wanted_ua())
 
         first.step_for(main, exact, first.table)
         second.step_for(sub, exact, second.table)
-        main_ua, sub_ua = round(main * 1000), round(sub * 1000)
+        main_ua, sub_ua = first.share_ua(main), second.share_ua(sub)
         fitted = driver.fit(main_ua, sub_ua)
-        got = fitted[0] / 1000, fitted[1] / 1000
+        got = first.led_ma(fitted[0]), second.led_ma(fitted[1])
         if exact and (fitted[0], fitted[1]) != (main_ua, sub_ua):
             raise ValueError(f"{driver}: no scale has both {main} and {sub} mA; the nearest is {got}")
 

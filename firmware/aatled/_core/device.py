@@ -27,38 +27,60 @@ class Gate:
 
     def __init__(self) -> None:
         self.busy = False
-        self._waiting: list[Any] = []  # operations, each in a tuple with its argument if it has one
+        self._queued: list[Any] = [None]  # operations, each with any argument in a tuple; then free places
+        self._reserved = 0
+
+    def reserve(self, places: int) -> None:
+        """Keep that many more places free, for operations that darken and so must not need the heap."""
+        self._reserved += places
+        while self._queued.count(None) <= self._reserved:
+            self._queued.append(None)
+
+    def has_queue(self) -> bool:
+        return self._queued[0] is not None
 
     @micropython.native
     def run(self, operation: "Callable[[Any], Any] | None", argument: object = None) -> "Any":
         if self.busy:
             return self._queue(operation, argument)
+        queued = self._queued
         try:
             self.busy = True
-            while self._waiting:
+            while queued[0]:
                 self._run_oldest()
             result = operation and operation(argument)
             self.busy = False  # also here, since Ctrl-C can land on the first line of `finally`
         finally:
             self.busy = False
-            if self._waiting:
+            if queued[0]:
                 self.run(None)
         return result
 
     def _queue(self, operation: "Any", argument: object) -> "Any":
-        """Of two runs of one operation, the later counts. Going dark has no argument, so needs no heap."""
-        for call in self._waiting:
-            if operation == (call[0] if isinstance(call, tuple) else call):
-                self._waiting.remove(call)
+        """Of two runs of one operation, the later counts. Going dark has no argument, so needs no tuple."""
+        queued, new = self._queued, operation if argument is None else (operation, argument)
+        for call in queued:
+            if call and operation == (call[0] if isinstance(call, tuple) else call):
+                self._take(queued.index(call))
                 break
-        self._waiting.append(operation if argument is None else (operation, argument))
+        queued[queued.index(None)] = new
+        try:
+            self.reserve(0)
+        except MemoryError:  # the operation has taken its reserved place
+            pass
 
     def _run_oldest(self) -> None:
-        call = self._waiting.pop(0)
+        call = self._take(0)
         try:
             call[0](call[1]) if isinstance(call, tuple) else call(None)
         except Exception as error:  # its caller has returned: print it, like any error in a callback
             sys.print_exception(error)
+
+    def _take(self, place: int) -> "Any":
+        """The list keeps its length, so MicroPython has no cause to move it."""
+        call = self._queued.pop(place)
+        self._queued.append(None)
+        return call
 
 
 class ChipError(OSError):
@@ -79,6 +101,15 @@ def each(things: "Iterable[Any]", verb: "Callable[[Any], object]") -> None:
         raise failure
 
 
+def discard(items: "list[Any]", item: object) -> None:
+    """Remove the item if it is there, also with the heap locked."""
+    try:
+        if item in items:
+            items.remove(item)
+    except MemoryError:  # the item has gone, and MicroPython failed only to shrink the list
+        pass
+
+
 def pin_claim(gpio: int) -> str:
     return f"GP{gpio}"
 
@@ -95,11 +126,20 @@ class Owner:
         self.gate = gate or Gate()
         self.closed = False
         self.undo: tuple[Any, ...] = ()  # calls that give the hardware back. Each is harmless twice.
+        self.flash: Any = None  # a Pulser
+        self.may_trigger: tuple[int, ...] = ()  # its GPIOs that carry no commands, so that a flash may follow
         self._claims: tuple[str, ...] = ()
+        self._places = 0
+        self.reserve(3)  # for `off`, `deinit`, and the flash's or a panel's `off` or a bus's `standby`
         self._bound_off, self._bound_deinit = self.go_dark, self._deinit  # once, since binding allocates
 
     def __str__(self) -> str:
         return self.name
+
+    def reserve(self, places: int) -> None:
+        """Keep places in the gate's queue until `release`."""
+        self.gate.reserve(places)
+        self._places += places
 
     def off(self) -> None:
         self.gate.run(self._bound_off)
@@ -130,6 +170,9 @@ class Owner:
         if resource in owners:
             user = owners[resource]
             raise ValueError(f"{self}: {resource} is in use by {user}; deinit() it or use another pin")
+        for user in owners.values():
+            if user.flash and user.flash.source == resource:
+                raise ValueError(f"{self}: {resource} triggers {user.flash}; off() that or use another pin")
         self._claims += (resource,)
         owners[resource] = self
 
@@ -173,8 +216,15 @@ class Owner:
         """Go dark, and return once the pins may be given back."""
         self.go_dark()
 
+    def before_sleep(self) -> None:
+        """Leave nothing that needs PIO or PWM, and shut down what is dark. The gate is held."""
+
+    def after_sleep(self) -> None:
+        """Undo `before_sleep`, however far it got."""
+
     def release(self) -> None:
         self.closed = True
+        self.reserve(-self._places)
         for undo in self.undo:
             undo()
         self.undo = ()

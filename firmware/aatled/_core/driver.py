@@ -34,7 +34,6 @@ class Driver(Owner):
         self._size = len(bytes(draft))
         self.known = False
         self.outputs: tuple[Any, ...] = ()
-        self.flash: Any = None  # a Pulser
         self.player: Any = None  # made for the first effect
 
     def edit(self) -> "Any":
@@ -58,6 +57,7 @@ class Driver(Owner):
     def commit_dark(self) -> None:
         """For a draft that only darkens. A family adds what it can still do when the write fails."""
         self.commit(dark=True)
+        self.confirm()
 
     def adopt(self) -> None:
         """Want the draft, without writing it."""
@@ -77,6 +77,18 @@ class Driver(Owner):
         self.end_effects()
         self.darken(self.edit())
         self.commit_dark()
+
+    def shut_down(self) -> None:
+        self.go_dark()
+        self.settle()
+
+    def before_sleep(self) -> None:
+        lit = any(output.wanted_ua() or output.playing() for output in self.outputs)
+        if self.flash:
+            self.flash.before_sleep()
+        if not (lit or (self.flash and self.flash.state() == "on")):
+            self.go_dark()
+        self.settle()
 
     def sync(self, _: object = None) -> None:
         self.forget()
@@ -127,6 +139,9 @@ class Driver(Owner):
     def seize(self) -> None:
         """Make the bus fit to use, whatever other code has done to it."""
 
+    def confirm(self) -> None:
+        """Write the state again if other code has come between the last commit and the chip."""
+
     def darken(self, draft: "Any") -> None:
         """Switch off every LED in the draft."""
         for output in self.outputs:
@@ -140,6 +155,9 @@ class Driver(Owner):
     def wait(self) -> None:
         """Return once the chip has taken all that was sent."""
         self.check_open()
+
+    def settle(self) -> None:
+        """Like `wait`, but it raises nothing."""
 
     def inspect(self, report: "dict[str, Any]") -> "str | None":
         """Add the family's entries to a status. Returns the trouble that darkens the whole chip, if any."""

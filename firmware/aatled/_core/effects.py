@@ -6,7 +6,7 @@ from micropython import const
 from umachine import Timer
 from utime import sleep_ms, ticks_add, ticks_diff, ticks_ms
 
-from .device import Gate
+from .device import Gate, discard
 from .segment import FIRST, INTERVAL, MS, START, UA_PER_LEVEL, floor, level_at, segment
 
 TYPE_CHECKING = const(False)
@@ -37,6 +37,15 @@ def _set_period(ms: int) -> None:
     except KeyboardInterrupt:  # it must not freeze the effects that go on
         _set_period(ms)
         raise
+
+
+def pause_effects() -> None:
+    _timer.deinit()
+
+
+def resume_effects() -> None:
+    """Each effect goes on from where the clock now puts it."""
+    _set_period(1)
 
 
 def _tick(_: object) -> None:
@@ -72,7 +81,7 @@ class Player:
         _set_period(1)
 
     def drop(self, effect: "Any") -> None:
-        self.effects.remove(effect)
+        discard(self.effects, effect)
 
     def tidy(self) -> None:
         """Drop the effects that are done."""
@@ -83,8 +92,7 @@ class Player:
                 self.drop(self.effects[index])
         self._reschedule()
         if not self.effects:
-            if self in _players:
-                _players.remove(self)
+            discard(_players, self)
             _set_period(1)
         self.untidy = False
 

@@ -2,21 +2,22 @@
 
 from micropython import const
 from uarray import array
+from umachine import Pin
+from utime import sleep_ms, ticks_add, ticks_diff, ticks_ms
 
 from .._rp2040 import guard
+from .._rp2040.pads import prepare_input, serves_a_bus
 from .._rp2040.pio import BUSY, IDLE
 from .._rp2040.programs import PULSE
 from .._rp2040.trigger import MOST_PULSES, Trigger
 from .check import flag, gpio, number, whole
-from .device import ChipError
+from .device import ChipError, owners, pin_claim
 from .driver import Driver
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
-
-    from machine import Pin
 
 _CYCLES_PER_MS = PULSE[0] // 1000
 _US_PER_CYCLE = 1000 // _CYCLES_PER_MS
@@ -37,7 +38,8 @@ class Pulser:
     """The inner half of a flash. `guarded` requires aatled's boot.py for a pulse that only the Pico can end.
 
     A pulse is three words: the pulse, the rest and a marker. So the FIFO's level tells which of them runs.
-    While the flash is armed, a `Trigger` has the pin instead.
+    While the flash is armed, a `Trigger` has the pin instead. A rest that the state machine cannot time,
+    across a sleep or once it has been made longer, is counted in `ticks_ms`.
     """
 
     def __init__(self, driver: Driver, longest_ms: int, limit_ms: float, guarded: bool) -> None:
@@ -46,15 +48,18 @@ class Pulser:
         self.last_ms: float = 0
         self.sequencer: Any = None  # stays None where the Pico does not drive the pin
         self.trigger: Any = None  # the latest, which keeps its count
+        self.source: str | None = None  # the claim of the pin that it follows while it is armed
         self._steady = self._armed = False
+        self._ended = self._counted_from = self._counted_ms = 0  # the last pulse's end, and a counted rest
         self._pulse, self._rest = array("I", (0, 0, 0)), array("I", (0, 0))
         self.bound_off = self.go_dark  # once, since binding allocates
 
     def __str__(self) -> str:
         return f"{self.driver}.flash"
 
-    def claim(self, pin: "Pin", sm: "int | None") -> None:
+    def claim(self, pin: Pin, sm: "int | None") -> None:
         self.sequencer = self.driver.claim_sequencer(pin, PULSE, sm)
+        self.driver.may_trigger += (self.sequencer.gpio,)
         self.driver.undo += (lambda: guard.note(self.sequencer.gpio, False),)
 
     def state(self) -> str:
@@ -63,7 +68,9 @@ class Pulser:
         if self._armed:
             return self.trigger.phase() if self.trigger.spent() else "armed"
         queued = self.sequencer.sm.tx_fifo()
-        return "on" if self._steady else "firing" if queued > 1 else "resting" if queued else "ready"
+        if self._steady or queued > 1:
+            return "on" if self._steady else "firing"
+        return "resting" if queued or (self._counted_ms and self._counting()) else "ready"
 
     def check_ms(self, ms: float) -> None:
         number(self, "ms", ms, 1, self.longest_ms)
@@ -99,11 +106,11 @@ class Pulser:
         self._pulse[1] = self._rest[0] = _word(round(rest_ms * _CYCLES_PER_MS))
         guard.note(self.sequencer.gpio, True)
         self.sequencer.put(self._pulse)  # one call, so that nothing comes between the words
+        self._ended = ticks_add(ticks_ms(), round(ms))
 
-    def check_edges(self, pin: "Pin", falling: bool, delay_us: float, n: "int | None") -> "Any":
+    def check_edges(self, pin: "Pin | int", falling: bool, delay_us: float, n: "int | None") -> "Any":
         """Returns them as `fire_on` takes them."""
-        if gpio(self, "pin", pin) == self.sequencer.gpio:
-            raise ValueError(f"{self}: GP{self.sequencer.gpio} is its own pin; give the trigger's input")
+        self._check_source(pin)
         flag(self, "falling", falling)
         number(self, "delay_us", delay_us, 0, _LONGEST_DELAY_US)
         if n is not None:
@@ -111,11 +118,11 @@ class Pulser:
         return pin, bool(falling), round(delay_us), n or MOST_PULSES
 
     def fire_on(self, ms: float, edges: "Any", prepare_chip: "Callable[[], None] | None" = None) -> None:
-        source, falling, delay_us, pulses = edges
+        pin, falling, delay_us, pulses = edges
+        source, claim = Pin(pin), pin_claim(self._check_source(pin))
         us = delay_us, round(ms * 1000), self._rest_us(ms)
         trigger, before = Trigger(self.sequencer.pin, source, falling, us, pulses), self.trigger
         try:
-            self.trigger, self._armed, self.last_ms = trigger, True, ms
             if not any(trigger.take(number) for number in range(7, -1, -1)):
                 raise ChipError(
                     f"{self}: fire_on() needs a free DMA channel, and a free state machine with room for "
@@ -123,9 +130,14 @@ class Pulser:
                 )
             if prepare_chip:
                 prepare_chip()
+            if isinstance(pin, int) and not any(o.flash and o.flash.source == claim for o in owners.values()):
+                source.init(Pin.IN, Pin.PULL_UP if falling else Pin.PULL_DOWN)
+            prepare_input(gpio(self, "pin", source), falling)  # so that an open wire fires nothing
+            self.trigger, self._armed, self.last_ms, self.source = trigger, True, ms, claim
             guard.note(self.sequencer.gpio, True)
             self.driver.restart(trigger)
         except BaseException:
+            self.trigger, self._armed = trigger, True  # so that all it has taken is given back
             self._cut()
             self.trigger = before
             raise
@@ -171,9 +183,31 @@ class Pulser:
         self.limit_ms = ms
 
     def put_rest_ms(self, ms: "float | None") -> None:
+        """A longer rest also holds for the pulse that is under way or resting."""
+        before_us, owed = self._rest_us(self.last_ms), self._phase() in ("firing", "resting")
         self.rest_ms = ms
         if self._armed and self._rest_us(self.last_ms) > self.trigger.rest_us:
+            owed = owed or self._phase() != "ready"
             self.end()
+        if owed and not self._armed and self._rest_us(self.last_ms) > before_us:
+            self._count_rest()
+
+    def finish(self) -> None:
+        """Let a pulse that is under way end, and disarm."""
+        try:
+            self.wait(False)
+        except ChipError:  # other code has stopped the state machine, so the pulse is ended below
+            pass
+        if not self._steady or self.trouble():
+            self.driver.gate.run(self.bound_off)
+
+    def before_sleep(self) -> None:
+        """End a pulse that a callback has begun since `finish`, and let the sleep count as rest."""
+        if not self._steady:
+            self.end()
+        if self.state() == "resting":
+            self._count_rest()
+            self.sequencer.start()
 
     def wait(self, rest: bool) -> None:
         self.driver.check_open()
@@ -185,9 +219,11 @@ class Pulser:
                     raise ChipError(self.trouble())
         if self.sequencer and not self.sequencer.drain(0 if rest else 1):
             raise ChipError(self.trouble())
+        while rest and self._counting():
+            sleep_ms(1)
 
     def trouble(self) -> "str | None":
-        if self._armed and self.trigger.clock_moved():
+        if self._armed and self.trigger.clock_moved() and self.state() != "ready":
             return f"{self.driver}: machine.freq() has changed the timing of the armed flash; call sync()"
         machine = self.trigger if self._armed else self.sequencer
         return machine and self.driver.meddling(machine, machine.inspect(), "flash")
@@ -195,16 +231,47 @@ class Pulser:
     def status(self) -> "dict[str, Any]":
         return {"state": self.state(), "limit_ms": self.limit_ms, "rest_ms": self.rest_ms}
 
+    def _check_source(self, pin: "Pin | int") -> int:
+        """Returns the trigger's GPIO. One that is given by its number is set up here, so it must be free."""
+        if isinstance(pin, int):
+            whole(self, "the trigger's GPIO", pin, 0, 29)
+        source = gpio(self, "pin", Pin(pin) if isinstance(pin, int) else pin)
+        if source == self.sequencer.gpio:
+            raise ValueError(f"{self}: GP{source} is its own pin; give the trigger's input")
+        owner = owners.get(pin_claim(source))
+        if serves_a_bus(source) or (owner and (isinstance(pin, int) or source not in owner.may_trigger)):
+            raise ValueError(
+                f"{self}: GP{source} is in use by {owner or 'a bus'}; trigger it from a free pin"
+            )
+        return source
+
+    def _phase(self) -> str:
+        return self.trigger.phase() if self._armed else self.state()
+
+    def _count_rest(self) -> None:
+        """Three more ticks make up for rounding the pulse's start, its length and the rest."""
+        self._counted_from = now = ticks_ms()
+        self._counted_ms = ticks_diff(self._ended, now) + self._rest_us(self.last_ms) // 1000 + 3
+
+    def _counting(self) -> bool:
+        if not 0 <= ticks_diff(ticks_ms(), self._counted_from) < self._counted_ms:
+            self._counted_ms = 0
+        return self._counted_ms != 0
+
     def _rest_us(self, ms: float) -> int:
         return round(1000 * (ms * _REST_PER_PULSE if self.rest_ms is None else self.rest_ms))
 
     def _cut(self) -> None:
         """A pulse that is cut short still gets its rest."""
+        rested_us = 0
         if self._armed:
-            self._rest[0] = _word(self.trigger.disarm() // _US_PER_CYCLE)
+            owed_us = self.trigger.disarm()
+            self._rest[0], rested_us = _word(owed_us // _US_PER_CYCLE), self.trigger.rest_us - owed_us
         if self.sequencer.start() and self._rest[0]:
             self.sequencer.put(self._rest)
+        self._ended = ticks_add(ticks_ms(), -(rested_us // 1000))
         self._steady = self._armed = False
+        self.source = None
 
 
 class Flash:
@@ -236,7 +303,7 @@ class Flash:
     def set_rest(self, ms: "float | None") -> None:
         """The least time from the end of one pulse to the next. None is nine times the pulse.
 
-        A flash that is armed with a shorter rest is disarmed.
+        A longer rest holds at once, also for a pulse under way, and disarms a flash with a shorter one.
         """
         self._pulser.driver.check_open()
         if ms is not None:

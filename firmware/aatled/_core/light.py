@@ -22,12 +22,16 @@ _LISTS = (list, tuple)
 
 
 class Output:
-    """LED outputs that the chip sets together, in `slot` of its state. `table` is their steps, ascending."""
+    """LED outputs that the chip sets together, in `slot` of its state. `table` is their steps, ascending.
+
+    `tied` of the outputs feed each LED. A current in µA is one output's, and a current in mA is the LED's.
+    """
 
     floor = staticmethod(floor)
+    _led_limit_ua = NO_LIMIT_UA  # as it was given
 
-    def __init__(self, driver: Driver, name: str, slot: int, table: "Sequence[int]") -> None:
-        self.driver, self.name, self.slot, self.table = driver, name, slot, table
+    def __init__(self, driver: Driver, name: str, slot: int, table: "Sequence[int]", tied: int = 1) -> None:
+        self.driver, self.name, self.slot, self.table, self.tied = driver, name, slot, table, tied
         self.limit_ua = NO_LIMIT_UA
         self.last_ua = 0  # the last lit level
         self.effect: Any = None  # a Playback
@@ -56,8 +60,9 @@ class Output:
 
     def step_for(self, ma: "Any", exact: bool, steps: "Sequence[int]") -> int:
         ua = round(ma * 1000) if (ma.__class__ in NUMBERS or is_number(ma)) and 0 < ma < MOST_MA else 0
-        step = self.floor(steps, ua)
-        if step and ua <= self.limit_ua and (step == ua or (not exact and ua <= steps[-1])):
+        share = ua // self.tied
+        step = self.floor(steps, share)
+        if step and share <= self.limit_ua and (step * self.tied == ua or (not exact and share <= steps[-1])):
             return step
         return self._zero(ma, steps)
 
@@ -67,11 +72,20 @@ class Output:
             raise TypeError(self.refusal(f"{ma!r} is not a number", steps))
         if ma == 0:
             return 0
-        ua = round(ma * 1000) if 0 < ma < MOST_MA else 0
+        ua = self.share_ua(ma) if 0 < ma < MOST_MA else 0
         step = self.floor(steps, ua)
         if not step or ua > self.limit_ua or ua > steps[-1]:
             raise ValueError(self.refusal(f"{ma} mA is out of range", steps))
-        raise ValueError(self.refusal(f"{ma} mA is between steps, above {step / 1000:g}", steps))
+        raise ValueError(self.refusal(f"{ma} mA is between steps, above {self.led_ma(step):g}", steps))
+
+    def share_ua(self, ma: float) -> int:
+        return round(ma * 1000) // self.tied
+
+    def led_ma(self, ua: int) -> float:
+        return ua * self.tied / 1000
+
+    def playing(self) -> bool:
+        return bool(self.effect) and not self.effect.done
 
     def ua_at(self, brightness: float) -> int:
         """At least 1 for any brightness above 0."""
@@ -121,13 +135,14 @@ class Output:
     def put_last(self, _: object) -> None:
         self.put(self.lit_step(self.chosen_ua()))
 
-    def put_limit(self, limit_ua: int) -> None:
-        before = self.limit_ua
+    def put_limit(self, led_ua: int) -> None:
+        before = self.limit_ua, self._led_limit_ua
         try:
-            self.limit_ua, self.last_ua = limit_ua, self.chosen_ua()
+            self.limit_ua, self._led_limit_ua, self.last_ua = led_ua // self.tied, led_ua, self.chosen_ua()
             self.obey_limit()
+            self.driver.confirm()
         except BaseException:
-            self.limit_ua = before
+            self.limit_ua, self._led_limit_ua = before
             raise
 
     def obey_limit(self) -> None:
@@ -183,18 +198,18 @@ class Output:
         if not top:
             text = "only 0 mA"
         elif top == steps[0]:
-            text = f"0 or {top / 1000:g} mA"
+            text = f"0 or {self.led_ma(top):g} mA"
         else:
-            text = f"0 or {steps[0] / 1000:g} to {top / 1000:g} mA"
+            text = f"0 or {self.led_ma(steps[0]):g} to {self.led_ma(top):g} mA"
         if steps and top < steps[-1]:
-            text += f" (its limit is {self.limit_ua / 1000:g} mA)"
+            text += f" (its limit is {self._led_limit_ua / 1000:g} mA)"
         return text
 
     def ma(self) -> "float | None":
-        return self.flowing_ua() / 1000 if self.driver.known else None
+        return self.led_ma(self.flowing_ua()) if self.driver.known else None
 
     def limit_ma(self) -> "float | None":
-        return None if self.limit_ua == NO_LIMIT_UA else self.limit_ua / 1000
+        return None if self._led_limit_ua == NO_LIMIT_UA else self._led_limit_ua / 1000
 
     def shown(self) -> str:
         ma = self.ma()
@@ -206,7 +221,7 @@ class Output:
             "ma": self.ma(),
             "limit_ma": self.limit_ma(),
             "why_dark": trouble or self.why_dark(report),
-            "effect": effect.name if effect and not effect.done else None,
+            "effect": effect.name if self.playing() else None,
             "effect_error": str(effect.error) if effect and effect.error else None,
         }
 
@@ -217,7 +232,7 @@ class Output:
 
 
 class Light:
-    """LED outputs that the chip sets together. Currents are per output."""
+    """LED outputs that the chip sets together. A current is that of each LED."""
 
     def __init__(self, output: Output) -> None:
         self._output = output
@@ -237,7 +252,8 @@ class Light:
     @property
     def steps(self) -> "Sequence[float]":
         """The currents above 0 that `set_ma` can reach now, in mA, ascending."""
-        return tuple(ua / 1000 for ua in self._output.steps() if ua <= self._output.limit_ua)
+        output = self._output
+        return tuple(output.led_ma(ua) for ua in output.steps() if ua <= output.limit_ua)
 
     @property
     def limit_ma(self) -> "float | None":
@@ -257,13 +273,13 @@ class Light:
         output = self._output
         whole(output, "n", n, -_MOST_STEPS, _MOST_STEPS)
         self._run(lambda _: output.put(output.step_by(n)))  # never replaced in the gate's queue
-        return output.flowing_ua() / 1000
+        return output.led_ma(output.flowing_ua())
 
     def on(self) -> float:
         """Go back to the last lit level that was chosen, at first the lowest step. Returns the mA."""
         output = self._output
         self._run(output.put_last)
-        return (output.flowing_ua() or output.last_ua) / 1000
+        return output.led_ma(output.flowing_ua() or output.last_ua)
 
     def off(self) -> None:
         self._run(self._output.bound_put)  # with no step, so that it replaces a set that is queued
@@ -311,7 +327,7 @@ class Light:
 
     def _put(self, ua: int) -> float:
         self._run(self._output.bound_put, ua)
-        return ua / 1000
+        return ua * self._output.tied / 1000
 
     def _ms(self, what: str, ms: float, least: int) -> int:
         number(self._output, what, ms, least, _LONGEST_MS)

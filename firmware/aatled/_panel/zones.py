@@ -6,6 +6,7 @@ from uarray import array
 from .._chips.aat2400.frame import Frame
 from .._chips.aat2400.pair import CHANNELS, Pair
 from .._chips.aat2400.registers import DELAY, DOT, ENABLED, GRAY, Fault
+from .._chips.aat2400.string_test import try_strings
 from .._core.device import each
 from .._core.light import NO_LIMIT_UA
 from .._rp2040.spi import FULL_SCALE, KEEP
@@ -107,11 +108,12 @@ class Zones(Frame):
             each(self.pairs, Pair.blank)
             for pair in pairs:
                 index = self.pairs.index(pair)
-                faults: Any = pair.try_strings(most_ua)  # each has a channel
+                faults: Any = try_strings(pair, most_ua)  # each has a channel
                 found += [(self.zone(index, fault.channel), fault) for fault in faults]
                 pair.blank()
             each(self.pairs, Pair.sync)
         except BaseException:
+            each(self.pairs, Pair.blank)  # all first, so that the budget holds while they are restored
             each(self.pairs, Pair.sync)
             raise
         return found
@@ -125,7 +127,7 @@ class Zones(Frame):
                 self.grid[zone] = 0
 
     def _darken(self, pair: Pair) -> None:
-        if pair.epoch > self._epoch:
+        if self.stale(self.pairs.index(pair)):
             self._take_over(pair)
         pair.darken_channels(self._channels[pair.address])
 

@@ -4,8 +4,8 @@ from micropython import const
 from umachine import Pin, freq
 from utime import ticks_diff, ticks_us
 
+from .meter_programs import COUNTDOWN, METER
 from .pio import assemble, free_machine, last_is_the_radios, load, unload
-from .programs import COUNTDOWN, METER
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ from umachine import Pin, freq, mem32
 from utime import sleep_us
 
 from . import MACHINE, gpio_of, guard
+from .pads import function_register
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -24,12 +25,11 @@ BUSY = const(1)
 TAKEN = const(2)  # other code has stopped it or taken its pin
 OVERWRITTEN = const(3)
 
-# RP2040 datasheet 3.7 and 2.19.6, in bytes.
+# RP2040 datasheet 3.7 and 2.19.2, in bytes.
 _PIO0_BASE = const(0x50200000)
 _PIO_STRIDE = const(0x100000)
 _SM0_CLKDIV = const(0xC8)
 _SM_STRIDE = const(0x18)
-_GPIO0_CTRL = const(0x40014004)
 _FUNCTION_PIO0 = const(6)
 # In words from the block's base, and then from a state machine's CLKDIV.
 _CTRL = const(0)
@@ -156,7 +156,7 @@ class Sequencer:
         block = _PIO0_BASE + (number >> 2) * _PIO_STRIDE
         self._clkdiv = block + _SM0_CLKDIV + (number & 3) * _SM_STRIDE
         self._addr = self._clkdiv + 4 * _ADDR
-        pad, function = _GPIO0_CTRL + 8 * self.gpio, _FUNCTION_PIO0 + (number >> 2)
+        pad, function = function_register(self.gpio), _FUNCTION_PIO0 + (number >> 2)
         self._place = array("I", (block, self._clkdiv, 1 << (number & 3), pad, function, 0, 0))
         _taken[number] = self
         if not (self._shares_program(8) or load(number, self.program)):

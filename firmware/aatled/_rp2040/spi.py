@@ -6,6 +6,8 @@ from uarray import array
 from umachine import SPI, Pin, freq
 
 from . import describe
+from .pads import function_register
+from .watch import accept, changed, watch
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ _BUSY = const(16)
 _SIO_BASE = const(-0x30000000)  # 0xD0000000, which as a positive number would be a long int
 _OUT_SET = const(5)
 _OUT_CLR = const(6)
+_OE = const(8)
 _CLK_PERI_CTRL = const(0x40008048)
 _AUXSRC = const(0xE0)
 _DIVIDERS = const(0xFF00FF)  # SCR and CPSR, in the word that `_settings` makes
@@ -66,20 +69,30 @@ class Port:
     def __init__(self, spi: "Any", csb: Pin, csb_gpio: int, reads: bool) -> None:
         kind, fields = describe(spi)
         self.spi, self.csb_gpio, self._csb = spi, csb_gpio, csb
-        self.block = None
-        if kind == "SPI" and isinstance(spi, SPI):
-            self.block = array("I", (_SPI0_BASE + int(fields["id"]) * _SPI_STRIDE, _CLK_PERI_CTRL))
         self.gpios = [int(fields[key]) for key in ("sck", "mosi") if key in fields]
+        self.block, settings = None, []
+        wiring = [(function_register(csb_gpio), 0x1F), (_SIO_BASE + 4 * _OE & 0xFFFFFFFF, 1 << csb_gpio)]
+        if kind == "SPI" and isinstance(spi, SPI):
+            base = _SPI0_BASE + int(fields["id"]) * _SPI_STRIDE
+            self.block = array("I", (base, _CLK_PERI_CTRL))
+            wiring += [(function_register(gpio), 0x1F) for gpio in self.gpios]
+            settings = [(base + 4 * _CR0, 0xFFFF), (base + 4 * _CPSR, 0xFF), (_CLK_PERI_CTRL, _AUXSRC)]
         self.reads = reads and fields.get("miso") != "None"
-        miso = [int(fields["miso"])] if self.reads and self.block else []
-        self._pins = [Pin(gpio) for gpio in self.gpios + miso]
+        self._pins = [Pin(gpio) for gpio in self.gpios]
+        self._miso = Pin(int(fields["miso"])) if self.reads and "miso" in fields else None
         self.settings: Any = 0  # as last accepted
         self._hz = self._cpu_hz = 0
+        self._wiring = watch(wiring)
+        self._all = watch(wiring + settings)
 
     def changed(self) -> bool:
-        """Whether the settings or a clock differ from those last accepted."""
-        settings = _settings(self.block) if self.block else repr(self.spi)
-        return settings != self.settings or freq() != self._cpu_hz
+        """Whether the pins, the settings or a clock differ from those last accepted."""
+        if changed(self._all) or freq() != self._cpu_hz:
+            return True
+        return not self.block and repr(self.spi) != self.settings
+
+    def pins_taken(self) -> bool:
+        return changed(self._wiring) != 0
 
     def accept(self, hz: int) -> None:
         """Take the settings as they are, and undo any move of the clock under them. `hz` is from the repr."""
@@ -89,21 +102,33 @@ class Port:
             self.spi.init(baudrate=self._hz)
         self.settings = _settings(self.block) if self.block else repr(self.spi)
         self._cpu_hz = freq()
+        accept(self._all)
+
+    def take_pins(self) -> None:
+        self._csb.init(Pin.OUT, value=1)
+        for pin in self._pins if self.block else ():
+            pin.init(Pin.ALT, alt=Pin.ALT_SPI)
+        if self._miso:  # pulled, or it would read as noise while no chip answers
+            self._miso.init(Pin.ALT if self.block else Pin.IN, Pin.PULL_DOWN, alt=Pin.ALT_SPI)
+        accept(self._wiring)
 
     def seize(self) -> None:
         """Take back the pins, and go back to mode 0 at the rate last accepted. Allocates nothing."""
-        self._csb.init(Pin.OUT, value=1)
-        if self.block:
-            if self.changed():
-                self.spi.init(baudrate=self._hz, polarity=0, phase=0, bits=8)
-                self.settings, self._cpu_hz = _settings(self.block), freq()
-            for pin in self._pins:
-                pin.init(Pin.ALT, alt=Pin.ALT_SPI)
+        self.take_pins()
+        if self.block and self.changed():
+            self.spi.init(baudrate=self._hz, polarity=0, phase=0, bits=8)
+            self.settings, self._cpu_hz = _settings(self.block), freq()
+        accept(self._all)
 
     @micropython.native
     def transfer(self, message: bytearray, read: bool) -> None:
-        """With `read`, the reply takes the message's place."""
+        """With `read`, the reply takes the message's place.
+
+        What a callback has done to the bus in mid-call is undone first. No callback runs inside native code.
+        """
         csb = self._csb
+        if changed(self._all):
+            self.seize()
         try:
             csb(0)
             if read:

@@ -22,10 +22,11 @@ _STAGED = ".aatled"
 _RECORD = _PACKAGE + "/installed.txt"
 _TOP = ("board.json", "boot.py", "main.py")  # In the order of need.
 
-# The boot.py and main.py of release 0.1, which may have been copied by hand, and so be in no record.
+# The boot.py and main.py of releases 0.1 and 0.2, which may have been copied by hand, and so be in no record.
 _RELEASED = {
     "5ee7176b1f82d2dd9c9213bb35928e774f15931ac198691092c7df0aaa342f68",
     "0bbe6d410105fd8b58250648e747a14d479e9ce9d366805cd28ad6738a6f1955",
+    "39f8e0d2cbffc5be9372a475e03b3afdf945309cc5c4e22167546dc6aab30025",
 }
 
 # Runs on the Pico, which may have no aatled yet, and chips that are named like built-ins.

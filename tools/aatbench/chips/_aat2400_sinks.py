@@ -98,8 +98,8 @@ class Sinks(Pluggable):
 
     @property
     def registers(self) -> dict[int, int]:
-        """A copy of the fitted chips' registers, by address, with unused bits as 0."""
-        return {address: self._read(address) for address in REGISTERS if self._holds(address)}
+        """A copy of the fitted chips' registers, by address, with unused bits as 0 and no false short."""
+        return {address: self._read(address, truthful=True) for address in REGISTERS if self._holds(address)}
 
     @property
     def on_pll(self) -> bool:
@@ -150,10 +150,13 @@ class Sinks(Pluggable):
         if self.on_write:
             self.on_write(self._now_ns, address, self._values[address])
 
-    def _read(self, address: int) -> int:
+    def _read(self, address: int, truthful: bool = False) -> int:
         register = REGISTERS[address]
         if FAULT <= address < OTMP:
-            return sum(self._fault_code(channel) << 2 * n for n, channel in enumerate(register.channels))
+            codes = [
+                self._fault_code(n) if n in self._strings or not truthful else 0 for n in register.channels
+            ]
+            return sum(code << 2 * n for n, code in enumerate(codes))
         if OTMP <= address < MASK:
             return self._values[address] | self._heat[register.die]
         return self._values[address]

@@ -7,7 +7,7 @@ from typing import Any, NoReturn, TypeVar, cast
 from ..circuit import Circuit
 from ._clock import SYSTEM_HZ, US, USB_HZ, Clock, PicoReset
 from ._dma import DMABlock
-from ._gpio import GPIOS, Pads
+from ._gpio import GPIOS, Function, Pads
 from ._i2c import I2CBlock
 from ._peripheral import Peripheral, lacking, unmodelled_register
 from ._pio import PIOBlock
@@ -155,6 +155,9 @@ class Board:
         self.clock.callbacks.clear()
         self.clock.masked = False
         self.serial = SerialPort(self.clock)
+
+    def pwm_stopped(self, gpio: int) -> bool:
+        return self.pads.function[gpio] == Function.PWM and not self.pwm[gpio >> 1 & 7].running
 
     def read(self, address: int) -> int:
         read, _ = self._registers(address)

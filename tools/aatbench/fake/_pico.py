@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -14,10 +15,10 @@ from ._runtime import Runtime, print_exception
 from ._script import Script
 from ._watchdog import Watchdog
 
-# A reset's times are the emulated Pico's, and 1.3 times as long for the flash cache that it lacks.
-_RESTART_NS = 37 * MS  # from Ctrl-D until boot.py has done what needs no import
+_RESTART_NS = 10 * MS  # a soft reset. Silicon takes about 37, so `soft_reset` warns where that matters.
+# A hard reset's times are the emulated Pico's, and 1.3 times as long for the flash cache that it lacks.
+_REBOOT_NS = 52 * MS  # until boot.py has done what needs no import, with 15 ms for the oscillators
 _FIRST_IMPORT_NS = 45 * MS  # for all that boot.py imports
-_REBOOT_NS = _RESTART_NS + 15 * MS  # the oscillators have to start too
 _GREETING_NS = 1 * MS  # from the end of boot.py to the prompt
 _INTERRUPT_NS = 2000 * MS
 
@@ -44,7 +45,7 @@ class FakePico(Pico):
         self._script: Script | None = None
         self._lives: list[Runtime] = []  # kept, or a collection would run the `finally` blocks of old tasks
         self._board = self._new_board(0, Watchdog())
-        self._boot(first_import_ns=0)
+        self._boot()
 
     @property
     def now_ns(self) -> int:
@@ -130,6 +131,7 @@ class FakePico(Pico):
     def soft_reset(self) -> None:
         self._interrupt()
         self._board.soft_reset()
+        self._warn_of_stopped_vsync()
         with suppress(PicoReset):
             self._board.clock.busy(_RESTART_NS)
             self._boot()
@@ -150,6 +152,15 @@ class FakePico(Pico):
     @property
     def _running(self) -> bool:
         return self._script is not None and not self._script.ended
+
+    def _warn_of_stopped_vsync(self) -> None:
+        for name, model in self.circuit.models.items():
+            gpio = self.circuit.gpio_of(model, "vsync")
+            if gpio is not None and self._board.pwm_stopped(gpio) and any(map(model.ma, model.outputs)):
+                problem = (
+                    f"a soft reset stops VSYNC on GP{gpio}, and on silicon {name} then breaks vsync_missing"
+                )
+                warnings.warn(f"{problem}; make VSYNC on GP8 to GP15", stacklevel=3)
 
     def _source_changed(self, gpio: int) -> None:
         self._check_power()
@@ -208,7 +219,7 @@ class FakePico(Pico):
         self._board = self._new_board(self.now_ns, watchdog)
         self._board.clock.busy(_REBOOT_NS)
         with suppress(PicoReset):
-            self._boot()
+            self._boot(_FIRST_IMPORT_NS)
 
     def _new_board(self, now_ns: int, watchdog: Watchdog) -> Board:
         clock = Clock(self.circuit, lambda error: print_exception(error, self._console), now_ns)
@@ -218,7 +229,7 @@ class FakePico(Pico):
         if not self._powered:
             raise RuntimeError("the fake Pico is closed")
 
-    def _boot(self, first_import_ns: int = _FIRST_IMPORT_NS) -> None:
+    def _boot(self, first_import_ns: int = 0) -> None:
         self._filesystem = filesystem = Filesystem(self.files, self._folders)
         self._runtime = Runtime(self._board, filesystem, self._console)
         self._lives.append(self._runtime)

@@ -37,7 +37,7 @@ class Slice:
         self.period = 0x1_0000
         self._clock, self._pads = clock, pads
         self._div16 = 16
-        self._running = False
+        self.running = False
         self._count = 0
         self._counted_at = 0
         for channel in self.channels:
@@ -69,12 +69,12 @@ class Slice:
         if starts:
             for channel in self.channels:
                 channel.inverted = channel.invert
-        self.run(self._running or starts)
+        self.run(self.running or starts)
 
     def read(self, register: int) -> int:
         a, b = self.channels
         if register == _CSR:
-            return self._running | a.inverted << 2 | b.inverted << 3
+            return self.running | a.inverted << 2 | b.inverted << 3
         if register == _CTR:
             self.update()
             return self._count
@@ -83,21 +83,21 @@ class Slice:
     def run(self, on: bool) -> None:
         """A stopped slice leaves its outputs at the level that they had."""
         self.update()
-        self._running = on
+        self.running = on
         self.update()
 
     def update(self) -> None:
         """Bring the counter and the outputs up to now, and set an alarm for the next edge."""
         clock, step = self._clock, self._div16 * CYCLE // 16
         hz, now = self.count_hz / self.period, clock.cycles_at(clock.now)
-        fast = self._running and not clock.frozen and hz >= _EDGES_BELOW_HZ
-        counts = (now - self._counted_at) // step if self._running else 0
-        self._counted_at = self._counted_at + counts * step if self._running else now
+        fast = self.running and not clock.frozen and hz >= _EDGES_BELOW_HZ
+        counts = (now - self._counted_at) // step if self.running else 0
+        self._counted_at = self._counted_at + counts * step if self.running else now
         wraps, self._count = divmod(self._count + counts, self.period)
 
         edges = [self.period]
         for channel in self.channels:
-            if wraps or fast or not self._running:
+            if wraps or fast or not self.running:
                 channel.latched = channel.compare
             wave = fast and 0 < channel.latched < self.period
             level = not wave and (self._count < channel.latched) != channel.inverted
@@ -107,7 +107,7 @@ class Slice:
             if channel.latched > self._count:
                 edges.append(channel.latched)
 
-        if self._running and not fast:
+        if self.running and not fast:
             clock.set_alarm(self.update, clock.time_of(self._counted_at + (min(edges) - self._count) * step))
         else:
             clock.cancel_alarm(self.update)

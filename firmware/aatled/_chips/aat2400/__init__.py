@@ -216,7 +216,7 @@ class AAT2400(Chip):
             yield made[0] if made else Sink(pair, pair.strings.members(pair, channel))
 
     def _listed(self) -> "list[Any]":
-        return [sink for sink in self._sinks() if sink.ma()] if any(map(self._driver.gray, range(16))) else []
+        return [sink for sink in self._sinks() if sink.ma()] if self._driver.lit() else []
 
     def _paths(self) -> "list[tuple[str, str | int]]":
         used = self._driver.strings.used

@@ -3,10 +3,10 @@
 from micropython import const
 from uarray import array
 from umachine import SPI, Pin, Timer
-from utime import sleep_ms
+from utime import sleep_us
 
 from ..._core.check import gpio
-from ..._core.device import Owner, each
+from ..._core.device import ChipError, Owner, each
 from ..._rp2040 import describe
 from ..._rp2040.spi import Port
 from .registers import DIES, ENABLED, SIZE, Fault, Registers
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _MOST_HZ = const(15_600_000)  # SCLK is high and low for at least 32 ns each
-_WAKE_MS = const(5)  # from EN to the first transfer. The datasheet gives no figure; soft start takes 1 ms.
+_WAKE_US = const(5000)  # from EN to the first transfer. The datasheet gives no figure; soft start takes 1 ms.
 
 _POLL_MS = const(500)
 
@@ -44,7 +44,8 @@ class Bus(Owner):
         self.pairs: list[Any] = []
         self.states = array("H", bytes(2 * 16 * SIZE))  # by address, in one array for the frame kernel
         self.asleep = en is not None
-        self.epoch = 0  # counts changes to the pairs, so that a frame can tell that its plan still holds
+        self.epoch = 0  # differs after each change to a pair, so that a frame can tell that its plan holds
+        self._stood_by: list[Any] = []  # the pairs to light again after a sleep
         # For 1, 2, 16 and 32 registers, at either burst step.
         self._messages = {length: bytearray(length) for length in (3, 4, 5, 18, 33, 34, 65)}
         self.bound_standby = self._standby  # once, since binding allocates
@@ -62,12 +63,18 @@ class Bus(Owner):
     def prepare(self) -> None:
         """Other code may have changed the SPI block or the CPU's clock since the last call."""
         if self.port.changed():
+            if self.port.pins_taken():
+                raise ChipError(f"{self}: other code has taken SCLK, SDI or CSB; call sync()")
             self._accept_settings()
             self.vsync.follow_cpu_clock()
 
     def seize(self) -> None:
         self.port.seize()
-        self.vsync.follow_cpu_clock()
+        self._take_other_pins()
+
+    def take_pins(self) -> None:
+        self.port.take_pins()
+        self._take_other_pins()
 
     def prepare_read(self, what: str) -> None:
         self.check_open()
@@ -78,8 +85,8 @@ class Bus(Owner):
 
     def raise_en(self) -> None:
         if self.asleep and self.en is not None:
-            self.en(1)
-            sleep_ms(_WAKE_MS)
+            self.en.init(Pin.OUT, value=1)
+            sleep_us(_WAKE_US)
             for pair in self.pairs:  # EN low is taken to lose every register
                 pair.registers.write_settings(None, pair.state, self.vsync.lowest)
             self.asleep = False
@@ -111,6 +118,21 @@ class Bus(Owner):
     def go_dark(self, _: object = None) -> None:
         each(self.pairs, _darken)
 
+    def before_sleep(self) -> None:
+        """Stand by, unless a sink is lit and its clocks come from outside."""
+        if not self.asleep and (self.vsync.waves or not any(pair.lit() for pair in self.pairs)):
+            self._stood_by = [pair for pair in self.pairs if pair.known]
+            try:
+                each(self.pairs, lambda pair: pair.blank())
+            finally:
+                self._lower_en()
+
+    def after_sleep(self) -> None:
+        """The Pico wakes with its clocks set up anew."""
+        pairs, self._stood_by = self._stood_by, []
+        self.seize()
+        each(pairs, lambda pair: pair.sync())
+
     def _standby(self, _: object) -> None:
         self.check_open()
         try:
@@ -130,6 +152,13 @@ class Bus(Owner):
             if fields.get(key, value) != value:
                 raise ValueError(f"{self}: SPI has {key}={fields[key]}; use polarity=0, phase=0, bits=8")
         self.port.accept(hz)
+
+    def _take_other_pins(self) -> None:
+        self.vsync.repair()
+        if self.en is not None and not (self.asleep or self.en()):  # other code has lowered it
+            self._lower_en()
+            for pair in self.pairs:
+                pair.forget()
 
     def _lower_en(self) -> None:
         if self.en is not None:
@@ -152,6 +181,7 @@ class FaultPin:
         self._timer = Timer(-1)
         self._reported: dict[int, list[Fault]] = {}  # by address
         bus.undo += (self._stop,)
+        bus.may_trigger += (gpio(bus, "fault", pin),)
         pin.init(Pin.IN, Pin.PULL_UP)
         pin.irq(lambda _: bus.gate.run(self._report), Pin.IRQ_FALLING | Pin.IRQ_RISING)
 

@@ -140,9 +140,9 @@ class Sink(Output):
             draft[slot] = draft[slot] & ~(0b11 << shift) | bits << shift
         self.driver.commit()
 
-    def put_limit(self, limit_ua: int) -> None:
+    def put_limit(self, led_ua: int) -> None:
         try:
-            super().put_limit(limit_ua)
+            super().put_limit(led_ua)
         except BaseException:  # the old limit is back, also if Ctrl-C came just after the commit
             self.cap(self.driver.state)
             raise

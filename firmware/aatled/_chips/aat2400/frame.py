@@ -33,7 +33,9 @@ class Frame:
         self._size = len(grid)
         self._plan = Plan(heads, REG_GS, bus.vsync.lowest, self._size)
         self._arguments = self._plan.rows, bus.states, self._plan.job
-        self._epoch = self._cpu_hz = -1
+        self._cpu_hz = -1
+        self._seen = [-1] * len(pairs)  # each pair's epoch when it was last prepared
+        self._epoch = -1
         self._unit_ua = max(max(pair.strings.full_ua) for pair in pairs) // _MOST_WEIGHT + 1
         self._budget = 0  # the least total that is too much, or 0 for no budget
         self.scale = FULL_SCALE  # what the budget allowed the last frame
@@ -57,13 +59,18 @@ class Frame:
         if len(self.grid) != self._size:
             raise ValueError(f"Panel: gray has {len(self.grid)} values; it must keep {self._size}")
         for index, pair in enumerate(self.pairs):
-            if pair.epoch > self._epoch:
+            if self.stale(index):
                 self.prepare_pair(index, pair)
         steps = {pair.registers.step for pair in self.pairs}
         self._direct = bus.port.block is not None and steps in ({1}, {2})
         if self._direct:
             self._plan.aim(bus.port, steps == {1})
-        self._epoch, self._cpu_hz = bus.epoch, freq()
+        self._cpu_hz = freq()
+        self._note_epochs()
+
+    def stale(self, index: int) -> bool:
+        """Whether that pair has changed since the last frame."""
+        return self._epoch < 0 or self.pairs[index].epoch != self._seen[index]
 
     def prepare_pair(self, index: int, pair: Pair) -> None:
         draft = pair.edit()
@@ -81,6 +88,7 @@ class Frame:
     def send(self, _: object = None) -> None:
         if self._epoch != self.bus.epoch or self._cpu_hz != freq():
             self.prepare()
+        self.bus.vsync.check_waves()
         rows, states, job = self._arguments
         if self._budget:
             total = sweep(0, FULL_SCALE, rows, states, self.grid, job)
@@ -96,6 +104,11 @@ class Frame:
         self.bus.prepare()
         for index, pair in enumerate(self.pairs):
             pair.show_grays(self._plan.results(index))
+        self._note_epochs()
+
+    def _note_epochs(self) -> None:
+        for index in range(len(self.pairs)):
+            self._seen[index] = self.pairs[index].epoch
         self._epoch = self.bus.epoch
 
 

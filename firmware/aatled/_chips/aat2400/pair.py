@@ -2,15 +2,13 @@
 
 from micropython import const
 from uarray import array
-from utime import sleep_ms
 
-from ..._core.device import ChipError
+from ..._core.device import ChipError, discard
 from ..._core.driver import Driver
 from ..._core.light import NO_LIMIT_UA
 from .bus import Bus
 from .registers import (
     CAP,
-    DELAY,
     DERATED,
     DIES,
     DOT,
@@ -18,11 +16,12 @@ from .registers import (
     GRAY,
     REG_CTL,
     REG_GS,
-    REPORT,
     SENT_DOT,
+    SHORT_BITS,
     SIZE,
     Fault,
 )  # fmt: skip
+from .string_test import channel_faults, try_strings
 from .strings import Strings
 
 TYPE_CHECKING = const(False)
@@ -31,8 +30,11 @@ if TYPE_CHECKING:
     from typing import Any
 
 CHANNELS = range(16)
-_REPORT_OPEN_ONLY = const(0xAAAA)  # Table 17
-_SLOWEST_PERIOD_MS = const(19)  # VSYNC at 55 Hz
+_EPOCHS = const(0x1FFFFFFF)  # the count wraps before it becomes a long int, which needs the heap
+
+
+def _by_die(fault: Fault) -> "tuple[str, int]":
+    return fault.die, -1 if fault.channel is None else fault.channel
 
 
 class Pair(Driver):
@@ -41,7 +43,7 @@ class Pair(Driver):
     def __init__(self, bus: Bus, address: int, strings: Strings, derate: "float | None") -> None:
         vsync, dots, first = bus.vsync, list(strings.most_dot), address * SIZE
         banks = [0] * 16 + [vsync.highest] * 16 + dots + dots + [vsync.lowest] * 16
-        draft = array("H", banks + [_REPORT_OPEN_ONLY, _REPORT_OPEN_ONLY, 1, 0, 0])
+        draft = array("H", banks + [SHORT_BITS, SHORT_BITS, 1, 0, 0])
         super().__init__("AAT2400", memoryview(bus.states)[first : first + SIZE], draft, bus.gate)
         self.name = f"AAT2400@{address}"
         self.bus, self.address, self.strings = bus, address, strings
@@ -65,6 +67,7 @@ class Pair(Driver):
 
     def add_output(self, output: "Any") -> "Any":
         """Outputs are made on first use. If a callback has made the same one meanwhile, that one counts."""
+        self.reserve(1)
         self.outputs += (output,)
         first = next(other for other in self.outputs if other.slot == output.slot)
         if first is not output:
@@ -74,18 +77,21 @@ class Pair(Driver):
     def gray(self, channel: int) -> int:
         return self.state[GRAY + channel] if self.state[ENABLED] >> channel & 1 else 0
 
+    def lit(self) -> bool:
+        return any(map(self.gray, CHANNELS))
+
     def forget(self) -> None:
         if self.closed:
             self.check_open()
-        self.epoch = self.bus.epoch = self.bus.epoch + 1  # so that frames prepare again
+        self.epoch = self.bus.epoch = (self.bus.epoch & _EPOCHS) + 1  # so that frames prepare again
         self.known = False
 
     def release(self) -> None:
         if not self.closed:  # it keeps a copy, since the next pair at this address takes over the bus's slots
-            self.state, self.closed = self.edit(), True
-        self.epoch = self.bus.epoch = self.bus.epoch + 1
-        if self in self.bus.pairs:
-            self.bus.pairs.remove(self)
+            known = self.known
+            self.forget()
+            self.state, self.known, self.closed = self.edit(), known, True
+        discard(self.bus.pairs, self)
         super().release()
 
     def tell_frame(self, channels: "Sequence[int]") -> None:
@@ -98,6 +104,8 @@ class Pair(Driver):
         self.bus.prepare()
         if self.draft[ENABLED] & ~self.state[ENABLED]:
             self.bus.vsync.check()
+        elif self.draft[ENABLED]:
+            self.bus.vsync.check_waves()
 
     def set_grays(self, channels: "Sequence[int]", gray: int) -> None:
         """Within their caps. Any gray above 0 also enables them."""
@@ -112,8 +120,8 @@ class Pair(Driver):
         state, bus = self.state, self.bus
         if not (self.known and state[ENABLED] >> channel & 1 and gray <= state[CAP + channel]):
             return False
-        if bus.port.changed():
-            bus.prepare()
+        bus.prepare()
+        bus.vsync.check_waves()
         self.forget()
         self.registers.write_count(REG_GS + 4 * channel, state[GRAY + channel], gray, 0)
         if not bus.sdo or self._still_on():
@@ -133,6 +141,8 @@ class Pair(Driver):
         self.suspended = 0
 
     def sync(self, _: object = None) -> None:
+        self.check_open()
+        self.bus.take_pins()
         super().sync()
         if self.state[DERATED] and not self.bus.asleep:  # it may have cooled
             self.faults()
@@ -163,7 +173,7 @@ class Pair(Driver):
 
     def go_dark(self, _: object = None) -> None:
         self.end_effects()
-        self._darken(self.edit())
+        self.darken(self.edit())
         try:
             self.commit_dark()
             for die in self.strings.dies if self.bus.sdo and not self.bus.asleep else ():
@@ -196,7 +206,7 @@ class Pair(Driver):
         draft[ENABLED] = 0
         self.commit_dark()
 
-    def _darken(self, state: "Any") -> None:
+    def darken(self, state: "Any") -> None:
         for channel in CHANNELS:
             state[GRAY + channel] = 0
         state[ENABLED] = 0
@@ -260,7 +270,7 @@ class Pair(Driver):
                 faults.append(Fault(kind or "unknown", None, DIES[die]))
             if kind and self._derate is not None:
                 derated |= 1 << die
-            faults += self.registers.channel_faults(die)
+        faults = sorted(faults + channel_faults(self), key=_by_die)
         if not self.known:
             self.state[DERATED] = derated  # a commit would light the sinks again
         elif derated != self.state[DERATED]:
@@ -282,32 +292,25 @@ class Pair(Driver):
         return None
 
     def find_faults(self, _: object) -> "list[Fault]":
-        """The test's settings never become the wanted state, so that nothing can leave them in place."""
         self.bus.prepare_read("test_shorts()")
         self.bus.vsync.check()
         try:
-            found = self.try_strings(NO_LIMIT_UA)
+            found = try_strings(self, NO_LIMIT_UA)
             self.sync()
         except BaseException:
-            self.sync()
+            self.recover()
             raise
         return found
 
-    def try_strings(self, most_ua: int) -> "list[Fault]":
-        """Light every string, with no channel above `most_ua`, and leave the chip for `sync` to restore."""
-        vsync = self.bus.vsync
-        test, found = self._string_test(most_ua)
-        self.write(None, test)
-        # A short reads only from 1 ms into an on-time until its end, so read through two whole periods.
-        for _ in range(2 * _SLOWEST_PERIOD_MS if vsync.source != "pico" else 2000 // vsync.hz + 2):
-            sleep_ms(1)
-            for die in self.strings.dies:
-                found += [fault for fault in self.registers.channel_faults(die) if fault not in found]
-        return sorted(found, key=lambda fault: fault.channel or 0)
+    def recover(self) -> None:
+        """After a test that was cut short: first go dark, which cannot be refused, and then restore."""
+        self.blank()
+        self.sync()
 
     def blank(self) -> None:
         """Switch the sinks off, and leave the wanted state for `sync` to restore."""
         self.forget()
+        self.seize()
         self.registers.write_word(REG_CTL, 0)
 
     def _still_on(self) -> bool:
@@ -317,21 +320,3 @@ class Pair(Driver):
         if fitted & 0xFF and not enabled & 0xFF:  # the AAT2400 has no sink on, but it boosts for both
             return self.registers.heat(0) != "overheated"
         return enabled != fitted or self.registers.answers(self.strings.dies[0])  # or SDO may be floating
-
-    def _string_test(self, most_ua: int) -> "tuple[Any, list[Fault]]":
-        """Every string on all the time, with DOT lowered to its limit. Any that stays dark is unknown."""
-        vsync, strings = self.bus.vsync, self.strings
-        limits = {output.slot: output.limit_ua for output in self.outputs}
-        test = array("H", self.state)
-        self._darken(test)
-        test[REPORT] = test[REPORT + 1] = 0
-        for leader in strings.leaders():
-            members = strings.members(self, leader)
-            for channel in members:
-                share = min(limits.get(leader, NO_LIMIT_UA) // len(members), most_ua) * 255
-                test[DOT + channel] = min(test[DOT + channel], share // (strings.sink_ua(channel, 255) + 1))
-                test[GRAY + channel], test[DELAY + channel] = vsync.highest, vsync.lowest
-        self.derate(test)
-        used = [channel for channel in CHANNELS if test[GRAY + channel]]
-        test[ENABLED] = sum(1 << channel for channel in used if test[SENT_DOT + channel])
-        return test, [Fault("unknown", n, DIES[n >> 3]) for n in used if not test[SENT_DOT + n]]

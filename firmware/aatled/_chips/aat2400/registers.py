@@ -24,6 +24,7 @@ _REG_REPORT = const(0xF0)
 LAST_REGISTER = const(0xF6)  # beyond it lies only the test register
 _WRITE = const(0xA0)  # Table 9: the first byte, for address 0
 _HIDE_WARNING = const(0b100)  # in OTMP
+SHORT_BITS = const(0xAAAA)  # in a die's fault codes and in its masks: Tables 11 and 17
 
 DIES = ("AAT2400", "AAT2401")
 _STRAPS = ("to VCC", "open", "to SDI", "to GND")  # Table 8
@@ -77,6 +78,11 @@ def _pack(message: ptr8, words: ptr16, first: int, wide: int, stride: int) -> in
             message[at] = words[first + n] >> 8
             at += stride
     return at
+
+
+def faults_in(die: int, codes: int) -> "list[Fault]":
+    kinds = [_CHANNEL_KINDS[codes >> 2 * n & 0b11] for n in range(8)] if codes else ()
+    return [Fault(kind, 8 * die + n, DIES[die]) for n, kind in enumerate(kinds) if kind]
 
 
 class Registers:
@@ -160,10 +166,9 @@ class Registers:
         """Whether the die has just these sinks on. Overheating and a power cut both clear CTL."""
         return self.read(REG_CTL + 2 * die) == enabled >> 8 * die & 0xFF
 
-    def channel_faults(self, die: int) -> "list[Fault]":
-        codes = self.read_word(_REG_FAULT + 4 * die)
-        kinds = [_CHANNEL_KINDS[codes >> 2 * n & 0b11] for n in range(8)] if codes else ()
-        return [Fault(kind, 8 * die + n, DIES[die]) for n, kind in enumerate(kinds) if kind]
+    def fault_codes(self, die: int) -> int:
+        """Two bits for each of the die's channels."""
+        return self.read_word(_REG_FAULT + 4 * die)
 
     def channel(self, channel: int) -> "dict[str, int]":
         return {

@@ -7,7 +7,8 @@ from utime import sleep_us, ticks_diff, ticks_us
 
 from ..._core.check import flag, gpio, whole
 from ..._core.device import ChipError, Owner
-from ..._rp2040.pwm import Clock, slice_of
+from ..._rp2040 import gpio_of
+from ..._rp2040.pwm import SquareWave, slice_of
 
 _LOWEST_HZ = const(55)
 _HIGHEST_HZ = const(250)
@@ -43,11 +44,12 @@ class Vsync:
             gsclk_hz = min(hz * _PLL_COUNTS, _MOST_GSCLK_HZ)
 
         bus.claim_pins(vsync_out=driven, vsync_in=watched, gsclk_out=gsclk_out)
-        self._clocks = []
+        bus.may_trigger += (gpio_of(driven), gpio_of(watched))
+        self.waves = []  # those that the Pico makes
         for pin, rate in ((driven, hz), (gsclk_out, gsclk_hz or 0)):
             if pin is not None:
                 bus.claim(f"PWM slice {slice_of(gpio(bus, 'pin', pin))}")
-                self._clocks.append(Clock(pin, rate))
+                self.waves.append(SquareWave(pin, rate))
 
         self._bus = bus
         self._pin = watched if driven is None else driven
@@ -60,8 +62,8 @@ class Vsync:
         self.highest = min(self.counts, 4095) if gsclk_hz else 4095 - _PLL_MARGIN
 
     def start(self) -> None:
-        for clock in self._clocks:
-            clock.start()
+        for wave in self.waves:
+            wave.start()
         if self._pin is not None and self.source == "watched":
             self._pin.init(Pin.IN, Pin.PULL_DOWN)
             self.watch()
@@ -69,12 +71,24 @@ class Vsync:
     def stop(self) -> None:
         if self._pin is not None and self._watching:
             self._pin.irq(None)
-        for clock in self._clocks:
-            clock.stop()
+        for wave in self.waves:
+            wave.stop()
 
     def follow_cpu_clock(self) -> None:
-        for clock in self._clocks:
-            clock.follow_cpu_clock()
+        for wave in self.waves:
+            if wave.off_rate() and not wave.meddled():
+                wave.start()
+
+    def repair(self) -> None:
+        """Take back a wave that other code or the CPU's clock has changed. Allocates nothing."""
+        for wave in self.waves:
+            if wave.off_rate() or wave.meddled():
+                wave.start()
+
+    def check_waves(self) -> None:
+        for wave in self.waves:
+            if wave.meddled():
+                raise self._lost(wave.gpio)
 
     def watch(self) -> None:
         """Follow the rising edges from now on."""
@@ -93,7 +107,8 @@ class Vsync:
             sleep_us(10)
 
     def check(self) -> None:
-        """Raise unless a VSYNC from outside runs at a legal rate, where the Pico can see that."""
+        """Raise unless VSYNC runs at a legal rate, where the Pico can know that."""
+        self.check_waves()
         edges = self._edges
         if self.source != "watched":
             return
@@ -104,6 +119,14 @@ class Vsync:
         flaw = self._flaw()
         if flaw:
             raise ChipError(flaw)
+
+    def _lost(self, gpio: int) -> ChipError:
+        what, number = "VSYNC" if gpio == gpio_of(self._pin) else "GSCLK", slice_of(gpio)
+        shared = ", ".join(f"GP{other}" for other in range(30) if slice_of(other) == number)
+        return ChipError(
+            f"{self._bus}: no {what} on GP{gpio}, since other code has taken that pin or changed the PWM "
+            f"of {shared}; call sync()"
+        )
 
     def _flaw(self) -> "str | None":
         """Allows 2 % for interrupt latency."""

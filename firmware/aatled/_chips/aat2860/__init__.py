@@ -3,55 +3,19 @@
 from micropython import const
 from umachine import I2C, Pin
 
-from ..._core.check import flag, is_number, number, whole
+from ..._core.check import flag, number, tied_outputs, whole
 from ..._core.chip import Chip
 from ..._core.light import Light, Output
-from .driver import BACKLIGHT_UA, FADES, FLOOR, FLOORS_UA, LDO_STEP_MV, LDOS, MAIN, SUB, TORCH, RegisterDriver
+from .driver import BACKLIGHT_UA, FADES, FLOOR, FLOORS_UA, LDOS, MAIN, SUB, TORCH, RegisterDriver
 from .flash import CurrentFlash
+from .regulator import Regulator
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-
-class Regulator:
-    """The registers cannot be read, so the first call on any regulator switches the other two off."""
-
-    def __init__(self, driver: RegisterDriver, name: str, index: int) -> None:
-        self._driver, self._name, self._slot = driver, name, LDOS + index
-
-    @property
-    def volts(self) -> "float | None":
-        """0 while off, and None while the driver cannot know."""
-        return self._driver.volts(self._slot)
-
-    def set_volts(self, volts: float) -> float:
-        """Switch on at 1.5 to 3.0 V, in steps of 0.1. 0 is off."""
-        if not (is_number(volts) and (volts == 0 or 1.4995 < volts < 3.0005)):  # forgives a float's last bit
-            number(self._label(), "volts", volts, 1.5, 3.0)
-        mv = round(volts * 1000)
-        if mv % LDO_STEP_MV:
-            raise ValueError(
-                f"{self._label()}: {volts} V is between steps; it takes 1.5 to 3.0 in steps of 0.1"
-            )
-        self._driver.gate.run(self._put, mv)
-        return mv / 1000
-
-    def off(self) -> None:
-        self.set_volts(0)
-
-    def __repr__(self) -> str:
-        volts = self.volts
-        return f"<{self._label()}: {'unknown' if volts is None else str(volts) + ' V' if volts else 'off'}>"
-
-    def _label(self) -> str:
-        return f"{self._driver}.{self._name}"
-
-    def _put(self, mv: int) -> None:
-        draft = self._driver.edit()
-        for slot in range(LDOS, LDOS + 3):
-            draft[slot] = mv if slot == self._slot else max(0, draft[slot])
-        self._driver.commit()
+# By variant: the outputs of main and of sub when they are split, and those that flash and torch share.
+_OUTPUTS = {1: (4, 3, 0), 2: (4, 2, 1), 3: (5, 1, 1), 4: (4, 1, 2), 5: (6, 1, 0), 6: (5, 2, 0)}
 
 
 class AAT2860(Chip):
@@ -70,6 +34,7 @@ class AAT2860(Chip):
         fl_lvl: "Pin | None" = None,
         address: int = 0x60,
         split: bool = False,
+        parallel: "dict[str, int] | None" = None,
         always_on: bool = False,
         flash_guard: bool = True,
         flash_sm: "int | None" = None,
@@ -81,11 +46,14 @@ class AAT2860(Chip):
         flag(driver, "split", split)
         flag(driver, "always_on", always_on)
         flag(driver, "flash_guard", flash_guard)
-        self._add_light(Output(driver, "main", MAIN, BACKLIGHT_UA))
+        main, sub, flash = _OUTPUTS[variant]
+        outputs = {"main": main, "sub": sub} if split else {"main": main + sub}
+        tied = tied_outputs(driver, parallel, dict(outputs, flash=flash, torch=flash) if flash else outputs)
+        self._add_light(Output(driver, "main", MAIN, BACKLIGHT_UA, tied["main"]))
         if split:
-            self._add_light(Output(driver, "sub", SUB, BACKLIGHT_UA))
-        step = driver.flash_step_ua
-        if step:
+            self._add_light(Output(driver, "sub", SUB, BACKLIGHT_UA, tied["sub"]))
+        if flash:
+            step = driver.flash_step_ua = driver.flash_step_ua * max(tied["flash"], tied["torch"])
             self._add_light(Output(driver, "torch", TORCH, (step, 2 * step, 3 * step)))
             self._named["flash"] = CurrentFlash(driver, always_on, flash_guard)
         elif fl_lvl is not None or always_on:

@@ -36,11 +36,10 @@ BACKLIGHT_UA = (500,) + tuple(range(1000, 31001, 1000))  # Table 4: the code is 
 FLOORS_UA = (480, 970, 1940, 2900)  # Table 5
 _FLASH_STEP_UA = {2: 40_000, 3: 40_000, 4: 20_000}  # Tables 8 and 10, by variant, per output
 SHORTEST_TIMER = const(2)  # Table 9
-LDO_STEP_MV = const(100)  # Table 2
-_LDO_LOWEST_MV = const(1500)
+LDO_MV = tuple(range(1500, 3001, 100))  # Table 2, by code
 _WAKE_US = const(1500)  # after a SEL pin rises. The datasheet gives no figure; 1 ms is taken to be enough.
 
-# The state. Currents are in µA.
+# The state. Currents are in µA: a backlight's for each output, and the flash's and torch's for each LED.
 MAIN = const(0)
 SUB = const(1)
 TORCH = const(2)
@@ -119,7 +118,7 @@ class Target:
 
 
 def _ldo_code(mv: int) -> int:
-    return mv and (mv - _LDO_LOWEST_MV) // LDO_STEP_MV
+    return mv and LDO_MV.index(mv)
 
 
 def _ldo_enables(state: "array[int]") -> int:
@@ -135,6 +134,7 @@ class RegisterDriver(Driver):
         self.split, self.led_sel, self._ldo_sel = split, led_sel, ldo_sel
         self._held = [UNKNOWN] * 6  # what each register was last sent
         self._reset_due = False  # `off` resets the LEDs even if they seem to be shut down
+        self._outside_flash = False  # something other than the Pico can raise FL_LVL
 
     def start(self, i2c: I2C, address: int, fl_lvl: "Pin | None", flash_sm: "int | None") -> None:
         self.target = Target(self, i2c, address, (self.led_sel, self._ldo_sel, fl_lvl))
@@ -143,9 +143,9 @@ class RegisterDriver(Driver):
         if fl_lvl is not None:
             self.flash.claim(fl_lvl, flash_sm)
             self.restart(self.flash.sequencer)
-        if self.led_sel is not None:  # its fall also ends a hardware fade that is under way
-            self.led_sel.init(Pin.OUT, value=0)
+        self._lower_led_sel()  # its fall also ends a hardware fade that is under way
         self.sync()
+        self._outside_flash = fl_lvl is None and bool(self.flash)
 
     def prepare(self) -> None:
         draft = self.draft
@@ -162,8 +162,7 @@ class RegisterDriver(Driver):
         try:
             self.commit(dark=True)
         except Exception:
-            if self.led_sel is not None:  # it needs no bus, though it darkens the other LEDs too
-                self.led_sel.init(Pin.OUT, value=0)
+            self._lower_led_sel()  # it needs no bus, though it darkens the other LEDs too
             raise
 
     def darken(self, draft: "array[int]") -> None:
@@ -219,6 +218,8 @@ class RegisterDriver(Driver):
 
     def select(self, sel: "Pin | None") -> None:
         if sel is not None:
+            if self.flash and sel is self.led_sel and not sel():  # the chip will wake with REG4 at 120 mA
+                self.flash.end()
             sel.init(Pin.OUT, value=1)
             sleep_us(_WAKE_US)
 
@@ -233,16 +234,18 @@ class RegisterDriver(Driver):
             self._forget_registers(_REG_MAIN, 4)
             if self.led_sel is None:
                 self._write_leds(_AT_RESET)
-            else:
-                self.led_sel.init(Pin.OUT, value=0)
+            self._lower_led_sel()
             self._reset_due = False
         if new[LDOS] != UNKNOWN and not (old and self._same_ldos(old, new)):
             self._write_ldos(old, new)
 
     def _write_leds(self, state: "Any") -> None:
-        """The fade bits go first, to govern the rest, and MEQS last, so that it finds REG3 right."""
-        self._put(REG_FADE, self._fade_bits(state[FADES]) if state[FADES] else NO_FADE)
+        """REG4 goes first, since a chip that has just woken would flash at 120 mA.
+
+        The fade bits must precede the groups that they govern, and REG2's MEQS must find REG3 right.
+        """
         self._write_flash(state)
+        self._put(REG_FADE, self._fade_bits(state[FADES]) if state[FADES] else NO_FADE)
         bits = self._backlight_bits(SUB, state[SUB]) if self.split else _CODE
         self._put(_REG_SUB, bits | self._floor_code(state) << 6 if state[FLOOR] > FLOORS_UA[0] else bits)
         bits = self._backlight_bits(MAIN, state[MAIN])
@@ -301,8 +304,23 @@ class RegisterDriver(Driver):
 
     def _put(self, register: int, value: int) -> None:
         if self._held[register] != value:
-            self.target.write(register, value)
+            try:
+                self.target.write(register, value)
+            except Exception:
+                self._disarm()
+                raise
             self._held[register] = value
+
+    def _disarm(self) -> None:
+        """A chip that does not answer may have been reset, which leaves REG4 at 120 mA whatever the limit."""
+        if self.flash:
+            self.flash.end()
+        if self._outside_flash and (self.state[FLASH] or self.draft[FLASH] or self._held[_REG_FLASH] < 0):
+            self._lower_led_sel()
+
+    def _lower_led_sel(self) -> None:
+        if self.led_sel is not None:
+            self.led_sel.init(Pin.OUT, value=0)
 
     def _forget_registers(self, first: int, count: int) -> None:
         for register in range(first, first + count):

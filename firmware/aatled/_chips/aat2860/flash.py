@@ -91,6 +91,11 @@ class _CurrentPulser(Pulser):
         draft[FLASH], draft[TIMER] = 0, SHORTEST_TIMER
         self.driver.commit_dark()
 
+    def finish(self) -> None:
+        """With no pulse and nothing armed the chip needs no write, which could fail."""
+        if self.state() != "ready" or not self.sequencer:
+            super().finish()
+
     def status(self) -> "dict[str, Any]":
         return dict(super().status(), ma=self.driver.state[FLASH] / 1000, limit_ma=self.limit_ua / 1000)
 
@@ -109,7 +114,7 @@ class CurrentFlash(Flash):
 
     @property
     def steps(self) -> "tuple[float, ...]":
-        """The currents within the limit, in mA per output, ascending."""
+        """The currents within the limit, in mA for each LED, ascending."""
         step, limit_ua = self._pulser.step_ua, self._pulser.limit_ua
         return tuple(n * step / 1000 for n in range(1, _STEPS + 1) if n * step <= limit_ua)
 
@@ -124,7 +129,7 @@ class CurrentFlash(Flash):
 
     def fire_on(
         self,
-        pin: "Pin",
+        pin: "Pin | int",
         ms: float,
         *,
         ma: "float | None" = None,

@@ -1,0 +1,79 @@
+"""Sleep that is safe for the LEDs.
+
+While the Pico sleeps, PIO and PWM stop with their pins as they are. So a flash in mid-pulse would stay on, a
+burst would be torn, and a chip that needs a clock from the Pico would go without.
+"""
+
+import umachine as machine
+from micropython import const
+
+from .check import whole
+from .device import Owner, each, owners
+from .effects import pause_effects, resume_effects
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_LONGEST_MS = const(4_294_966)  # MicroPython counts a sleep in 32 bits of µs
+
+
+def lightsleep(ms: "int | None" = None) -> None:
+    """Like `machine.lightsleep`, once pulses have ended and flashes are disarmed.
+
+    Afterwards every light is as it was, and effects go on.
+    """
+    devices = _finish_pulses("lightsleep", ms)
+    try:
+        _hold(devices)
+        each(devices, lambda device: device.before_sleep())
+        if not any(device.gate.has_queue() for device in devices):  # a callback ends a sleep, so also this
+            _sleep(machine.lightsleep, ms)
+    finally:
+        try:
+            each(devices, lambda device: device.after_sleep())
+        finally:
+            _let_go(devices)
+
+
+def deepsleep(ms: "int | None" = None) -> None:
+    """Like `machine.deepsleep`, once pulses have ended and every LED is dark. The Pico wakes by a reset."""
+    devices = _finish_pulses("deepsleep", ms)
+    try:
+        _hold(devices)
+        each(devices, lambda device: device.shut_down())
+        _sleep(machine.deepsleep, ms)
+    finally:
+        _let_go(devices)
+
+
+def _finish_pulses(who: str, ms: "int | None") -> "list[Owner]":
+    """Returns every chip and bus. Callbacks still act meanwhile, since a pulse can last for seconds."""
+    if ms is not None:
+        whole(who, "ms", ms, 0, _LONGEST_MS)
+    devices = list(set(owners.values()))
+    for device in devices:
+        device.ask(lambda _: None)  # refuses a callback that has interrupted a call
+    for device in devices:
+        if device.flash:
+            device.flash.finish()
+    return [device for device in devices if not device.closed]
+
+
+def _hold(devices: "list[Owner]") -> None:
+    """Queue whatever a callback asks from now on, so that it cannot start a pulse just before the sleep."""
+    for device in devices:
+        device.gate.busy = True
+    pause_effects()  # their timer would end the sleep
+
+
+def _let_go(devices: "list[Owner]") -> None:
+    for device in devices:
+        device.gate.busy = False
+    resume_effects()
+    for device in devices:
+        device.gate.run(None)
+
+
+def _sleep(function: "Callable[..., None]", ms: "int | None") -> None:
+    return function() if ms is None else function(ms)

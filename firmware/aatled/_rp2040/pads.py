@@ -1,0 +1,30 @@
+"""What a GPIO is connected to inside the processor. RP2040 datasheet 2.19.6."""
+
+from micropython import const
+from umachine import Pin, mem32
+
+_GPIO0_CTRL = const(0x40014004)
+_PAD0 = const(0x4001C004)
+_PULL_DOWN = const(0x04)
+_PULL_UP = const(0x08)
+_INPUT_ENABLE = const(0x40)
+
+
+def function_register(gpio: int) -> int:
+    """The address of the register that selects the GPIO's function."""
+    return _GPIO0_CTRL + 8 * gpio
+
+
+def serves_a_bus(gpio: int) -> bool:
+    return mem32[function_register(gpio)] in (Pin.ALT_SPI, Pin.ALT_I2C)
+
+
+def prepare_input(gpio: int, idle_high: bool) -> None:
+    """Make a pin readable, and pull it to its idle level unless it has a pull. Its function stays.
+
+    The inputs of GP26 to GP29 are disabled until a mode is set, and again by `machine.ADC`.
+    """
+    pad = mem32[_PAD0 + 4 * gpio]
+    if not pad & (_PULL_UP | _PULL_DOWN):
+        pad |= _PULL_UP if idle_high else _PULL_DOWN
+    mem32[_PAD0 + 4 * gpio] = pad | _INPUT_ENABLE
