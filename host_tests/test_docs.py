@@ -37,11 +37,11 @@ def test_the_examples_run(path, fake, tmp_path, monkeypatch):
         connect("lcd", chips.AAT3131(), en_set=3),
         connect("phone", chips.AAT2803(), en_set=4, en_fl=5),
         connect("camera", chips.AAT2860(2), led_sel=6, ldo_sel=7, sda=8, scl=9, fl_lvl=10),
-        connect("tv", chips.AAT2400(10_200), vsync=20, **rig.SPI_PINS),
+        connect("tv", chips.AAT2400(10_200), vsync=11, **rig.SPI_PINS),
     ]
     fake.exec(code)
     fake.advance(5)
-    assert any(model.changes for model in models), "nothing lit: are the pins those of rig.py?"
+    assert any(model.changes for model in models), "nothing lit: are the pins those of examples/board.json?"
 
 
 @pytest.mark.parametrize(("additive", "ma"), [(False, 17), (True, 2)])

@@ -31,7 +31,7 @@ def constants(module):
 
 def test_each_register_is_named_once_and_in_the_processors_layer():
     places = defaultdict(list)
-    for module in TREES.keys() - {"boot.py", "_dark.py"}:
+    for module in TREES.keys() - {"boot.py"}:
         for address in numbers(TREES[module]):
             if address in PERIPHERALS:
                 places[address].append(module)
@@ -42,11 +42,6 @@ def test_each_register_is_named_once_and_in_the_processors_layer():
 def test_what_the_start_up_repeats_matches():
     note = {value for name, value in constants("_rp2040/guard.py").items() if "DMA" not in name}
     assert {n for n in numbers(TREES["boot.py"]) if n > 0xFFFF} == note
-    repeated = {name: value for name, value in constants("_dark.py").items() if isinstance(value, int)}
-    assert repeated.items() <= constants("_rp2040/i2c.py").items()
-    assert [n for n in numbers(TREES["_dark.py"]) if n in PERIPHERALS] == [
-        constants("_dark.py")["_I2C0_BASE"]
-    ]
 
 
 def test_no_function_imports():

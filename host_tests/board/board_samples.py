@@ -31,7 +31,7 @@ TIED = edited({"chips.camera.led_sel": None})
 """Only I²C can darken its AAT2860."""
 
 
-def wired(led_sel=True, **aat2400_pins):
+def wired(led_sel=True, vsync=11, **aat2400_pins):
     """The five families, wired without `aatbench.board`."""
     circuit = Circuit()
     circuit.connect("keypad", chips.AAT3104(2), en_set=2)
@@ -39,7 +39,9 @@ def wired(led_sel=True, **aat2400_pins):
     circuit.connect("phone", chips.AAT2803(), en_set=4, en_fl=5)
     sel = {"led_sel": 6} if led_sel else {}
     circuit.connect("camera", chips.AAT2860(2), sda=8, scl=9, ldo_sel=7, fl_lvl=10, **sel)
-    circuit.connect("strip", chips.AAT2400(10_200), sclk=18, sdi=19, sdo=16, csb=17, vsync=20, **aat2400_pins)
+    circuit.connect(
+        "strip", chips.AAT2400(10_200), sclk=18, sdi=19, sdo=16, csb=17, vsync=vsync, **aat2400_pins
+    )
     return circuit
 
 

@@ -11,7 +11,7 @@ from aatbench.board import read_board
 from aatbench.fake import FakePico
 
 VERSION_1 = Path(__file__).with_name("version_1.json")
-WIRES = {f"chips.led{n}": {"part": "AAT3131", "en_set": 11 + n} for n in range(4)}
+WIRES = {f"chips.led{n}": {"part": "AAT3131", "en_set": 12 + n} for n in range(4)}
 PANEL = {"chips": ["strip"], "cols": 4, "rows": 4}
 
 

@@ -129,6 +129,13 @@ def test_the_flash_and_the_sinks_are_darkened_even_if_the_package_is_broken():
     assert "ZeroDivisionError" in pico.output
 
 
+def test_the_fake_warns_of_a_soft_reset_that_stops_vsync_under_a_lit_chip():
+    pico = FakePico(wired(vsync=20), files=files(edited({"buses.spi.vsync_out": 20})))
+    pico.exec("import aatled; aatled.Board()['strip.cs1'].set(1)")
+    with pytest.warns(UserWarning, match="stops VSYNC on GP20"):
+        pico.soft_reset()
+
+
 def test_an_absent_aat2860_does_not_stop_the_start_up():
     pico = all_lit()
     pico.circuit.models["camera"].inject.unplug()

@@ -133,7 +133,7 @@ def test_wiring_gives_each_gpio_its_pin_on_the_header(aatled):
     assert re.search(r"GP8 +11 +SDA +camera \(AAT2860-2\) +4.7 kohm to 3V3", printed)
     assert re.search(r"camera FL_LVL GP10 \| 14 +27 \| GP21\n", printed)
     wires = json.loads(aatled("wiring --json"))["wires"]
-    assert {wire["gpio"]: wire["pin"] for wire in wires}.items() >= {2: 4, 6: 9, 16: 21, 20: 26}.items()
+    assert {wire["gpio"]: wire["pin"] for wire in wires}.items() >= {2: 4, 6: 9, 16: 21, 11: 15}.items()
 
 
 def test_the_version_and_the_examples_in_the_help(aatled):

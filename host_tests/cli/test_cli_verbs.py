@@ -182,7 +182,7 @@ def test_strings_cannot_be_tested_without_sdo(run, wired):
 
 def test_wiring_gives_the_chips_pins_and_straps(aatled):
     wires = json.loads(aatled("wiring --json"))["wires"]
-    pins = {2: 7, 3: 9, 4: 22, 5: 5, 6: 5, 7: 7, 8: 3, 9: 4, 10: 6, 16: 19, 17: 35, 18: 33, 19: 34, 20: 30}
+    pins = {2: 7, 3: 9, 4: 22, 5: 5, 6: 5, 7: 7, 8: 3, 9: 4, 10: 6, 16: 19, 17: 35, 18: 33, 19: 34, 11: 30}
     assert {wire["gpio"]: wire["chip_pin"] for wire in wires} == pins
     printed = aatled("wiring --board panel.json")
     assert re.search(r"\n +33 +SCLK +GP18 \(Pico pin 24\)\n", printed)

@@ -189,7 +189,7 @@ def test_a_bus_that_other_code_has_changed_is_refused_until_it_is_put_back(fake,
     assert held(model, 0)["gray"] == 200
 
 
-@pytest.mark.parametrize("move", ["freq(125_000_000, 125_000_000)", "lightsleep(1)"])  # 12 MHz becomes 31.25
+@pytest.mark.parametrize("move", ["freq(125_000_000, 125_000_000)", "lightsleep(2)"])  # 12 MHz becomes 31.25
 @pytest.mark.lengthy
 def test_a_bus_whose_clock_has_moved_is_set_back_to_its_rate(both, move):
     model = rig.aat2400(both)

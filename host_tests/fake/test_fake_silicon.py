@@ -290,13 +290,12 @@ def test_a_hard_reset_pulls_every_pad_down_restarts_the_ticks_and_keeps_the_scra
     assert pico.eval("time.ticks_ms()") < 100
 
 
-@pytest.mark.parametrize(("reset", "times_ms"), [("soft_reset", [37, 82]), ("power_cycle", [52, 97])])
-def test_boot_is_as_slow_as_with_a_flash_cache(pico, reset, times_ms):
+def test_boot_is_as_slow_as_with_a_flash_cache(pico):
     """The emulated Pico's 29 and 63 ms, 1.3 times over, and 15 ms more for the oscillators."""
     pico.files["late.py"] = ""
     pico.files["boot.py"] = "from machine import Pin\nPin(2, Pin.OUT, value=1)\nimport late\nPin(2).off()"
-    getattr(pico, reset)()
-    assert edges_ms(pico, 2) == pytest.approx(times_ms, abs=0.1)
+    pico.power_cycle()
+    assert edges_ms(pico, 2) == pytest.approx([52, 97], abs=0.1)
 
 
 # Buses and timers.

@@ -90,7 +90,7 @@ TROUBLES = {
     "a neighbour is unplugged": lambda bench: bench.inject("a_spi_neighbour").unplug(),
     "a neighbour NACKs": lambda bench: bench.inject("a_i2c_neighbour").nack(),
     "a neighbour times out": lambda bench: bench.inject("a_i2c_neighbour").timeout(2),
-    "lightsleep": on_pico("machine.lightsleep(1)"),
+    "lightsleep": on_pico("machine.lightsleep(2)"),
     "a faster clock": on_pico("machine.freq(200_000_000, 200_000_000)"),
     "wrong bus settings": on_pico("machine.SPI(0, 24_000_000, phase=1); machine.I2C(0, freq=1_000_000)"),
     "pins taken": on_pico("for n in 2, 3, 4, 5, 8, 9, 10, 16, 18, 19: machine.Pin(n, 1, value=1)"),
@@ -308,7 +308,7 @@ def emulated_board(tmp_path, image, board):
 
 @pytest.mark.slow
 @pytest.mark.emulated
-@pytest.mark.parametrize("trouble", ["", "machine.lightsleep(1)", "overwrite()", "meddle()"])
+@pytest.mark.parametrize("trouble", ["", "machine.lightsleep(2)", "overwrite()", "meddle()"])
 def test_every_way_works_with_the_heap_locked(tmp_path, emulator_image, trouble):
     relight = {
         "keypad.main": ".pulse(100)",

@@ -193,7 +193,8 @@ def test_the_guard_is_required_as_for_fire():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("15, 1", "must be a GPIO"),
+        ("'GP15', 1", "must be a GPIO"),
+        ("30, 1", "from 0 to 29"),
         ("Pin(15), 0.5", "ms must be"),
         ("Pin(15), 101", "above its limit"),
         ("Pin(15), 1, ma=9999", "9999"),
@@ -285,3 +286,61 @@ def test_disarming_needs_no_heap(emulated):
     emulated.advance(27)
     strobe(emulated, 2)
     assert (len(pulses_us(model)), state(emulated)) == (1, ("ready", 1))
+
+
+@either_chip
+@pytest.mark.parametrize("gap_ms", [1, 60], ids=["in the pulse", "in the rest"])
+@pytest.mark.parametrize("start", ["fire(50)", "fire_on(15, 50)"])
+def test_a_longer_rest_holds_for_the_pulse_under_way(fake, part, start, gap_ms):
+    model = part(fake)
+    fake.exec(f"chip.flash.set_rest(20); chip.flash.{start}")
+    strobe(fake, gap_ms)
+    fake.exec("chip.flash.set_rest(2000); chip.flash.wait(rest=True); chip.flash.fire(1); chip.flash.wait()")
+    (first_us, length_us), (second_us, _) = pulses_us(model)
+    assert 2000 <= (second_us - first_us - length_us) / 1000 < 2010
+
+
+@pytest.mark.parametrize(
+    "pin", ["Pin(4)", "Pin(6)", "Pin(7)", "Pin(8)", "Pin(17)", "Pin(18)", "Pin(16)", "20", "10"]
+)
+def test_a_pin_that_carries_commands_cannot_be_the_trigger(fake, pin):
+    rig.aat2803(fake), rig.aat2860(fake, name="camera"), rig.aat2400(fake, name="strip")
+    with pytest.raises(ValueError, match=r"GP\d+ is in use by"):
+        fake.exec(f"chip.flash.fire_on({pin}, 1)")
+    assert fake.eval("camera.main.set_ma(5), strip[0].set_ma(30), chip.flash.state") == (5, 30, "ready")
+
+
+def test_vsync_can_be_the_trigger(fake):
+    model, _ = rig.aat2803(fake), rig.aat2400(fake, name="strip")
+    fake.exec("chip.flash.set_rest(1); chip.flash.fire_on(Pin(20), 1, n=3)")
+    fake.advance(50)
+    assert len(pulses_us(model)) == 3
+
+
+def test_a_driver_cannot_take_the_pin_of_an_armed_trigger(fake):
+    rig.aat2803(fake)
+    fake.exec("chip.flash.fire_on(2, 1)")
+    with pytest.raises(ValueError, match=r"GP2 triggers AAT2803\.flash"):
+        rig.aat3104(fake, name="keypad")
+    fake.exec("chip.flash.off(); AAT3104(Pin(2), 2)")
+
+
+@pytest.mark.parametrize("falling", [False, True])
+@pytest.mark.parametrize("pin", ["26", "Pin(26)", "Pin(26, Pin.IN)", "ADC(26) and Pin(26)"])
+def test_an_analog_pin_triggers_and_an_open_wire_does_not(fake, pin, falling):
+    rig.aat2803(fake)
+    fake.exec(f"from machine import ADC; chip.flash.fire_on({pin}, 1, falling={falling})")
+    fake.advance(20)
+    assert state(fake) == ("armed", 0)
+    for level in falling, not falling:
+        fake.drive(26, int(level))
+        fake.advance(1)
+    assert state(fake) == ("armed", 1)
+
+
+def test_a_spent_trigger_does_not_mind_the_clock(fake):
+    rig.aat2803(fake)
+    arm(fake, "1, n=1")
+    strobe(fake, 20)
+    fake.exec("import machine; machine.freq(100_000_000)")
+    assert fake.eval("chip.status()['trouble']") is None

@@ -61,8 +61,9 @@ def test_a_checker_reports_the_users_mistakes_and_none_of_ours(typed_project, ch
 
 
 @pytest.mark.parametrize("pico", ["fake", pytest.param("emulated", marks=pytest.mark.emulated)])
-def test_the_night_light_passes(tmp_path, installed, pico, request):
-    folder = shutil.copytree(ROOT / "examples/nightlight", tmp_path / "nightlight")
+@pytest.mark.parametrize(("example", "tests"), [("nightlight", 3), ("camera", 1)])
+def test_the_examples_pass(tmp_path, installed, example, tests, pico, request):
+    folder = shutil.copytree(ROOT / "examples" / example, tmp_path / example)
     (folder / "conftest.py").write_text(
         f"import aatbench\nassert aatbench.__file__.startswith({str(installed)!r})"
     )
@@ -70,4 +71,4 @@ def test_the_night_light_passes(tmp_path, installed, pico, request):
     if pico == "emulated":
         env["MICROPYTHON_UF2"] = str(request.getfixturevalue("emulator_image"))
     done = python("-m", "pytest", f"--aatled-pico={pico}", cwd=folder, env=env)
-    assert re.search(r"= 3 passed in ", done.stdout), done.stdout + done.stderr
+    assert re.search(f"= {tests} passed in ", done.stdout), done.stdout + done.stderr

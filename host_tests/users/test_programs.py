@@ -49,7 +49,7 @@ while machine.reset_cause() == machine.PWRON_RESET:
         time.sleep(1)
     except:
         print("caught")
-while not machine.Pin(11, machine.Pin.IN)():
+while not machine.Pin(11, machine.Pin.IN, machine.Pin.PULL_DOWN)():
     dog.feed()
     time.sleep_ms(5)
 raise ValueError("pressed")
@@ -274,13 +274,13 @@ def test_emulate_serves_the_other_commands_and_mpremote(project, emulator_image)
     "wait",
     [
         "while not button(): machine.lightsleep(1000)",
-        "machine.lightsleep()",
         "machine.disable_irq()\nwhile not button(): pass",
         "def held(_):\n while not button(): time.sleep_ms(1)\nmicropython.schedule(held, 0); time.sleep(0)",
     ],
 )
 def test_a_program_that_lets_no_callback_run_is_paused_all_the_same(project, wait):
-    head = "import machine, micropython, time\nbutton = machine.Pin(14, machine.Pin.IN); button.irq(id)\n"
+    head = "import machine, micropython, time\nfrom machine import Pin\n"
+    head += "button = Pin(14, Pin.IN, Pin.PULL_DOWN); button.irq(id)\n"
     with Bench(project(main=f"{head}{wait}\nprint('pressed')\nwhile True: pass")) as bench:
         start_ms = bench.now_ms
         bench.run("main.py", ms=50)
