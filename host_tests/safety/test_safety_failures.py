@@ -329,6 +329,8 @@ def panel():
             Verb(frame(0, 0, 4095, 4095), {"far": 12, "farthest": 15}),
             Verb("panel.fill(4095); panel.show()", limits),
             Verb("panel.set_budget_ma(10); panel.fill(4095); panel.show()", limits, limits={"budget": 10}),
+            Verb("panel.set_ma(4)", dict.fromkeys(zones, 4)),
+            Verb("panel.set(1)", limits),
             Verb("panel.calibrate([0.5, 1, 1, 0.5])"),
             Verb("panel.set_scan('down')"),
             Verb("panel.test_strings()", limits, lasts_ms=0),

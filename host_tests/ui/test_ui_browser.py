@@ -218,7 +218,7 @@ def test_an_absent_chip_and_overheating_say_why(opened):
 
 def test_a_pulled_cable_shows_and_the_page_carries_on(rig_of, tab):
     rig = rig_of(FIVE)
-    with served(rig.desk) as link:
+    with served(rig.worker) as link:
         page = tab(link)
         slider(page, "lcd.main").fill("4")
         reads(page, "lcd.main", "8.3 mA")

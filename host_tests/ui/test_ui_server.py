@@ -159,7 +159,7 @@ def test_a_picture_that_is_being_dimmed_at_all_off_is_not_shown(rig, link, monke
     with ThreadPoolExecutor() as pool:
         upload = pool.submit(fetch, link, UPLOAD, png())
         assert begun.wait(PATIENCE_S)
-        rig.desk.all_off().result(PATIENCE_S)
+        rig.worker.all_off().result(PATIENCE_S)
         off.set()
         assert b"dropped" in upload.result()[1]
     assert rig.bench.model("pair").changes == []

@@ -1,4 +1,4 @@
-"""A fake Pico on a cable that can be pulled or held up, under a desk and a server."""
+"""A fake Pico on a cable that can be pulled or held up, under a worker and a server."""
 
 import asyncio
 import json
@@ -7,10 +7,9 @@ import time
 from contextlib import AsyncExitStack, contextmanager
 
 from aatbench._link import SimLink
-from aatbench._link.remote import remote_board
 from aatbench._ui import server
-from aatbench._ui.desk import Desk
 from aatbench._ui.sim import Sim
+from aatbench._ui.worker import Worker
 from aatbench.bench import Bench
 
 PATIENCE_S = 60
@@ -85,7 +84,7 @@ class Cable(SimLink):
 
 
 class Rig:
-    """`before(bench)` runs before the desk connects."""
+    """`before(bench)` runs before the worker connects."""
 
     def __init__(self, path, board, before=lambda bench: None):
         path.write_text(json.dumps(board))
@@ -93,15 +92,15 @@ class Rig:
         self.plugged, self.flowing, self.stuck = True, threading.Event(), threading.Event()
         self.flowing.set()
         before(self.bench)
-        self.desk = Desk(lambda: remote_board(Cable(self)), "fake Pico", Sim(self.bench))
+        self.worker = Worker(lambda: Cable(self), "fake Pico", Sim(self.bench))
 
     def do(self, target, verb, *args, **more):
         request = {"target": target, "verb": verb, "args": list(args), **more}
-        self.desk.submit(lambda controls: controls.do(request)).result(PATIENCE_S)
+        self.worker.submit(lambda controls: controls.do(request)).result(PATIENCE_S)
 
     def meddle(self, change):
-        """Call `change(bench)` in the desk's thread, which alone may run the fake Pico."""
-        self.desk.submit(lambda _: change(self.bench)).result(PATIENCE_S)
+        """Call `change(bench)` in the worker's thread, which alone may run the fake Pico."""
+        self.worker.submit(lambda _: change(self.bench)).result(PATIENCE_S)
 
     def ma(self, light):
         return round(self.bench.ma(light), 2)
@@ -110,7 +109,7 @@ class Rig:
         return lit(self.bench)
 
     def view(self, part):
-        return self.desk.view()[part]
+        return self.worker.view()[part]
 
     def pull(self):
         self.plugged = False
@@ -122,7 +121,7 @@ class Rig:
 
     @contextmanager
     def held_up(self):
-        """The desk is stuck in a call to the Pico."""
+        """The worker is stuck in a call to the Pico."""
         self.stuck.clear()
         self.flowing.clear()
         try:
@@ -140,7 +139,7 @@ def lit(bench):
 
 
 @contextmanager
-def served(desk):
+def served(worker):
     """Yields the link of a server that runs in a thread."""
     loop, stack = asyncio.new_event_loop(), AsyncExitStack()
     thread = threading.Thread(target=loop.run_forever)
@@ -150,7 +149,7 @@ def served(desk):
         return asyncio.run_coroutine_threadsafe(coroutine, loop).result(PATIENCE_S)
 
     try:
-        yield run(stack.enter_async_context(server.serving(desk, server.listen())))
+        yield run(stack.enter_async_context(server.serving(worker, server.listen())))
     finally:
         run(stack.aclose())
         loop.call_soon_threadsafe(loop.stop)

@@ -57,6 +57,7 @@ class Board:
         self._chips: list[Any] = []  # their inner halves
         self._devices: list[Any] = []  # the same and then the buses'
         self._held: list[str] = []  # a pin or address of each chip that another driver already had
+        self._absent: list[str] = []  # the chips that did not answer
         self._unreached: list[str] = []  # the errors of the other chips that could not be made
         try:
             self._make_all(self.buses, board["buses"], self._bus)
@@ -69,17 +70,26 @@ class Board:
             raise
 
     def __getitem__(self, name: str) -> "Any":
-        """A chip, panel or bus, or a chip's light, flash or regulator, as in "lcd.main"."""
+        """A chip, panel or bus, or a chip's light, flash or regulator, as in "lcd.main".
+
+        The light of a panel's zone goes by its x and y, as in "wall.3,2".
+        """
         if not isinstance(name, str):
             raise TypeError(f'board: a name is a string, such as "lcd.main", not {name!r}')
         owner, dot, output = name.partition(".")
         if owner in self.errors:
             raise ValueError(self.errors[owner])
+        zone = [int(each) for each in output.split(",") if each.strip().isdigit()]
+        zone = zone if len(zone) == 2 == output.count(",") + 1 else []
+        if zone and (owner in self.chips or owner in self.buses):
+            raise ValueError(f"{owner} is not a panel, so it has no zones")
         if dot and owner in self.chips:
             return _output(self.chips[owner], output)
         for made in (self.chips, self.panels, self.buses):
             if name in made:
                 return made[name]
+        if zone and owner in self.panels:
+            return self.panels[owner].light(*zone)
         if owner in self.panels or owner in self.buses:
             raise ValueError(f"{owner} is not a chip, so it has no {output}")
         names = list(self.chips) + list(self.panels) + list(self.buses) + list(self.errors)
@@ -138,6 +148,8 @@ class Board:
                 if not (who == name or who.startswith("AAT") or who == "Panel"):  # which the name replaces
                     problem = str(error)
                 self.errors[name] = f"{name}: {problem or repr(error)}"
+                if getattr(error, "absent", False):
+                    self._absent.append(name)
                 if made is self.chips:
                     self._note_left_out(name, specs[name])
 
@@ -186,6 +198,11 @@ class Board:
         if scan is not None:
             panel.set_scan(scan)
         return panel
+
+
+def absent(board: Board) -> "list[str]":
+    """The chips that could not be made because nothing answered at their address."""
+    return board._absent
 
 
 def unreached(board: Board) -> "list[str]":

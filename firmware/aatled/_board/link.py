@@ -5,8 +5,9 @@ from micropython import const
 
 import __main__  # type: ignore[import-not-found]
 
-from .._core.device import each, inner, owners
-from . import Board, live, unreached
+from .. import _load
+from .._core import check
+from . import Board, live
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -19,7 +20,11 @@ _held: "dict[int, Any]" = {}  # the objects that the host can name, by their ids
 
 def answer(request: bytes) -> object:
     module, function, arguments = json.loads(request)
-    return getattr(__import__("aatled." + module, None, None, (function,)), function)(*arguments)
+    try:
+        check.warning_mark = "\x1f"
+        return getattr(_load(module), function)(*arguments)
+    finally:
+        check.warning_mark = ""
 
 
 def board() -> Board:
@@ -32,36 +37,6 @@ def board() -> Board:
             if not hasattr(__main__, name):
                 setattr(__main__, name, names[name])
     return made
-
-
-def off() -> "list[str]":
-    """Darken every chip that has a driver, on a board or not. Returns the errors of those that have none."""
-    each(set(owners.values()), lambda driver: driver.off())
-    try:
-        boards = live or [board()]  # making it darkens its chips
-    except ValueError:
-        if not owners:
-            raise
-        return []  # no board file, only drivers that were made by hand
-    return [error for found in boards for error in unreached(found)]
-
-
-def fire_on(name: str, gpio: int, ms: float, options: "dict[str, Any]") -> "float | None":
-    return board()[name].fire_on(gpio, ms, **options)
-
-
-def sinks(name: str) -> "Any":
-    """What a chip's PWM sinks are wired to, or None if it has none. Unlike its lights, this keeps no heap."""
-    pair = inner(board().chips[name])
-    if not hasattr(pair, "strings"):
-        return None
-    strings, frame, vsync = pair.strings, pair.frame, pair.bus.vsync
-    found = []
-    for leader in strings.leaders():
-        zone = frame and frame.zone(frame.pairs.index(pair), leader)
-        members = strings.members(pair, leader)
-        found.append((zone, [(n, strings.most_dot[n], strings.full_ua[n >> 3]) for n in members]))
-    return frame and frame.name, (vsync.lowest, vsync.highest, vsync.counts), found
 
 
 def begin() -> "Any":

@@ -4,7 +4,7 @@ from micropython import const
 from uarray import array
 from umachine import Pin
 
-from .._core.check import flag, number, tied_outputs
+from .._core.check import flag, number, tied_outputs, warn
 from .._core.flash import Flash, Pulser
 from .._core.light import Light, Output
 from .._core.segment import UA_PER_LEVEL, floor
@@ -87,26 +87,47 @@ class _Driver(WireDriver):
                 best, best_share = {0: main, 1: sub, _SCALE: scale}, share
         return best
 
-    def warn_of_shortfall(self, main_ma: float, sub_ma: float, got_ma: "tuple[float, float]") -> None:
-        """Print a line if a group got under three quarters of what it would alone."""
+    def check_pair(self, main_ma: float, sub_ma: float) -> None:
         main, sub = self.outputs
-        asked_ua = main.share_ua(main_ma), sub.share_ua(sub_ma)
-        alone = floor(main.table, asked_ua[0]), floor(sub.table, asked_ua[1])
-        if 4 * main.share_ua(got_ma[0]) < 3 * alone[0] or 4 * sub.share_ua(got_ma[1]) < 3 * alone[1]:
-            pairs = [self._pair_with(slot, alone[slot], asked_ua[1 - slot]) for slot in (0, 1)]
-            nearest = " and ".join(f"({main.led_ma(one):g}, {sub.led_ma(other):g})" for one, other in pairs)
-            got = f"({got_ma[0]:g}, {got_ma[1]:g})"
-            print(
-                f"{self}: main and sub share a scale, so they got {got} mA; the nearest pairs are {nearest}"
+        fitted = self.fit(main.share_ua(main_ma), sub.share_ua(sub_ma))
+        pairs = self.nearest(main_ma, sub_ma, (main.led_ma(fitted[0]), sub.led_ma(fitted[1])))
+        if pairs:
+            nearest = ", or ".join("{:g} and {:g} mA".format(*pair) for pair in pairs)
+            raise ValueError(
+                f"{self}: main and sub share a scale, and none has both {main_ma:g} and {sub_ma:g} mA; "
+                f"the nearest are {nearest}"
             )
 
-    def _pair_with(self, slot: int, ua: int, other_ua: int) -> "tuple[int, int]":
-        """One group at its step `ua`, and the other as near to `other_ua` as that and its limit allow."""
-        scales = [scale for scale in self.scales() if _HOLDERS[ua] >> scale & 1]
-        steps = [step for scale in scales for step in ((ua,) if scale == _LOW else _STEPS_UA[scale])]
-        allowed = [step for step in steps if step <= self.outputs[1 - slot].limit_ua] or [0]
-        other = min(allowed, key=lambda step: abs(step - other_ua))
-        return (other, ua) if slot else (ua, other)
+    def nearest(self, main_ma: float, sub_ma: float, got_ma: "tuple[float, float]") -> "list[Any]":
+        """Nothing if each group got three quarters of what it would alone.
+
+        Otherwise the pair of currents that serves main best, and the one that serves sub best.
+        """
+        main, sub = self.outputs
+        asked = main.share_ua(main_ma), sub.share_ua(sub_ma)
+        alone = floor(main.table, asked[0]), floor(sub.table, asked[1])
+        if 4 * main.share_ua(got_ma[0]) >= 3 * alone[0] and 4 * sub.share_ua(got_ma[1]) >= 3 * alone[1]:
+            return []
+        pairs = [self._pair_for(slot, alone[slot], asked[1 - slot]) for slot in (0, 1)]
+        return [(main.led_ma(one), sub.led_ma(other)) for one, other in pairs[: 1 + (pairs[0] != pairs[1])]]
+
+    def _pair_for(self, slot: int, ua: int, other_ua: int) -> "tuple[int, int]":
+        """Within the limits, one group as near to `ua` as it can be, and then the other to `other_ua`."""
+        limit_ua, other_limit_ua, pairs = self.outputs[slot].limit_ua, self.outputs[1 - slot].limit_ua, []
+        for scale in self.scales():
+            for step in _STEPS_UA[scale]:
+                others = (step,) if scale == _LOW else _STEPS_UA[scale]
+                other = floor(others, min(other_ua, other_limit_ua)) or others[0]
+                if step <= limit_ua and other <= other_limit_ua:
+                    pairs.append((abs(step - ua), abs(other - other_ua), step, other))
+        step, other = min(pairs)[2:]
+        return (other, step) if slot else (step, other)
+
+    def describe(self) -> "dict[str, Any]":
+        """The µA of each output on each scale that it may use."""
+        return {
+            "scales": {name: _STEPS_UA[scale] for name, scale in _SCALES.items() if scale in self.scales()}
+        }
 
     def inspect(self, report: "dict[str, Any]") -> "str | None":
         report["scale"] = next(name for name in _SCALES if _SCALES[name] == self.scales()[0])
@@ -223,9 +244,24 @@ class _Group(Output):
         driver, text = self.driver, super().refusal(problem, steps)
         if steps is self.table and (driver.pinned or not driver.state[1 - self.slot]):
             return text + " on the pinned scale" if driver.pinned else text
-        other = driver.outputs[1 - self.slot].name
-        ranges = _RANGES + ", for each output" * (self.tied * driver.outputs[1 - self.slot].tied > 1)
-        return f"{text} while {other} is lit on the scale they share; use chip.set_ma(main=, sub=) {ranges}"
+        return f"{text} {self._why_narrowed()}; {self._way_out()}"
+
+    def narrowed(self) -> "tuple[list[float], str, str] | None":
+        steps = self.steps()
+        if steps is self.table:
+            return None
+        return (
+            [self.led_ma(ua) for ua in steps],
+            f"it takes {self.span(steps)} {self._why_narrowed()}",
+            self._way_out(),
+        )
+
+    def _why_narrowed(self) -> str:
+        return f"while {self.driver.outputs[1 - self.slot].name} is lit on the scale they share"
+
+    def _way_out(self) -> str:
+        tied = self.tied * self.driver.outputs[1 - self.slot].tied > 1
+        return f"use chip.set_ma(main=, sub=) {_RANGES}" + ", for each output" * tied
 
     def _scale_with(self, one_ua: int, other_ua: int) -> int:
         """The best scale that has both steps, or 0."""
@@ -265,10 +301,7 @@ class SupplyFlash(Flash):
 
     def on(self) -> None:
         """Light steadily until `off`. Needs a stated load of 120 mA or less."""
-        if self._load_ma is None or self._load_ma > _STEADY_MA:
-            raise ValueError(
-                f"{self._pulser}: steady use needs flash_load_ma=120 or less, not {self._load_ma}"
-            )
+        self._check_load()
         self._run(self._hold)
 
     def set_limit(self, *, ms: "float | None" = None, ma: None = None) -> None:
@@ -276,6 +309,16 @@ class SupplyFlash(Flash):
         self._refuse_ma(ma)
         number(self._pulser, "the limit in ms", ms, 1, _PULSED_MS)
         self._run(self._pulser.put_limit_ms, ms)
+
+    def _judge(self, _: str) -> None:
+        self._check_load()
+        if self.state != "on":
+            self._pulser.check_state()
+
+    def _check_load(self) -> None:
+        if self._load_ma is None or self._load_ma > _STEADY_MA:
+            needs = f"steady use needs flash_load_ma=120 or less, not {self._load_ma}"
+            raise ValueError(f"{self._pulser}: {needs}; it is not a light that may stay on")
 
     def _refuse_ma(self, ma: object) -> None:
         if ma is not None:
@@ -345,7 +388,12 @@ class AAT2803(WireChip):
         """Set both groups on the scale with the smallest worst shortfall, and return both currents."""
         got = self._set_pair(main, sub, exact)
         if main and sub:
-            self._driver.warn_of_shortfall(main, sub, got)
+            pairs = " and ".join(
+                "({:g}, {:g})".format(*pair) for pair in self._driver.nearest(main, sub, got)
+            )
+            if pairs:
+                shared = f"{self._driver}: main and sub share a scale"
+                warn(f"{shared}, so they got ({got[0]:g}, {got[1]:g}) mA; the nearest pairs are {pairs}")
         return got
 
     def set_scale(self, scale: "int | str | None") -> None:

@@ -13,6 +13,12 @@ if TYPE_CHECKING:
 
 NUMBERS = (int, float)
 
+warning_mark = ""  # the link to a host sets this, so that the host can tell a warning from other output
+
+
+def warn(text: str) -> None:
+    print(warning_mark + text)
+
 
 def is_number(value: object) -> bool:
     kind = value.__class__  # ten times faster than `isinstance`, which is left for subclasses

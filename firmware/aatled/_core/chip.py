@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 
 class Chip(Device):
+    _kind = "chip"
+
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self._named: dict[str, Any] = {}  # its lights, flash and regulators
@@ -47,6 +49,18 @@ class Chip(Device):
     def _paths(self) -> "list[tuple[str, str | int]]":
         lights = [output.name for output in self._driver.outputs]
         return [(name, name) for name in lights + sorted(set(self._named) - set(lights))]
+
+    def _judge(self, _: str, *levels: "Any") -> "list[float]":
+        """For `set_ma(main=, sub=)`, given each group's verb and arguments. Returns the mA to ask for."""
+        currents = []
+        for output, (verb, arguments) in zip(self._driver.outputs, levels):
+            ma = arguments[0] if arguments else 0
+            if verb == "set" and ma:
+                ma = output.led_ma(max(output.ua_at(ma), output.table[0]))
+            output.step_for(ma, False, output.table)
+            currents.append(ma)
+        self._driver.check_pair(*currents)
+        return currents
 
     def _add_light(self, output: Output) -> None:
         self._driver.reserve(1)

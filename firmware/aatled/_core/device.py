@@ -86,6 +86,14 @@ class Gate:
 class ChipError(OSError):
     """Trouble with the hardware. The message names the chip and what to check."""
 
+    absent = False  # nothing answers at the chip's address
+
+
+def no_answer(text: str) -> ChipError:
+    error = ChipError(text)
+    error.absent = True
+    return error
+
 
 def each(things: "Iterable[Any]", verb: "Callable[[Any], object]") -> None:
     """Call `verb` on every thing, whatever fails. Then raise a Ctrl-C that came, or else the first error."""
@@ -261,3 +269,13 @@ class Device:
 def inner(device: "Any") -> "Any":
     """The one door from a chip, bus or panel to its inner half, for the layers above it."""
     return device._driver
+
+
+def kind_of(part: object) -> str:
+    """One of "light", "regulator", "flash", "chip", "panel" and "bus"."""
+    return getattr(part, "_kind", "bus")
+
+
+def judge(part: "Any", verb: str, *arguments: object) -> "Any":
+    """Raise what that call would be refused with, and change nothing. A light returns its new mA."""
+    return part._judge(verb, *arguments)

@@ -152,6 +152,13 @@ class Driver(Owner):
         main, sub = self.outputs[:2]
         return {0: main.floor(main.table, main_ua), 1: sub.floor(sub.table, sub_ua)}
 
+    def check_pair(self, main_ma: float, sub_ma: float) -> None:
+        """Raise if `fit` would fall far short of these currents."""
+
+    def describe(self) -> "dict[str, Any]":
+        """What the host should know of the family beyond its lights, flash and regulators."""
+        return {}
+
     def wait(self) -> None:
         """Return once the chip has taken all that was sent."""
         self.check_open()

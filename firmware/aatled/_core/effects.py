@@ -129,11 +129,16 @@ class Player:
 
 
 class Playback:
-    """Goes to each point's µA in that point's ms, `laps` times over, or for ever if that is None."""
+    """Goes to each point's µA in that point's ms, `laps` times over, or for ever if that is None.
 
-    def __init__(self, output: "Any", name: str, points: "list[tuple[int, int]]", laps: "int | None") -> None:
+    Unless `chosen_ua` is 0, it becomes the level that `on` returns to.
+    """
+
+    def __init__(
+        self, output: "Any", name: str, points: "list[tuple[int, int]]", laps: "int | None", chosen_ua: int
+    ) -> None:
         self.output, self.name, self.points, self._laps = output, name, points, laps
-        self.slot = output.slot
+        self.slot, self._chosen_ua = output.slot, chosen_ua
         self.over = False  # the last point is due
         self.done = False
         self.error: Exception | None = None
@@ -157,8 +162,7 @@ class Playback:
                 self.shown = level_at(self.segment, 0)
             output.drive_level(self.shown)
             output.effect = self
-            if self.name.startswith("fade"):  # its target counts as chosen
-                output.last_ua = self.points[0][0] or output.last_ua
+            output.last_ua = self._chosen_ua or output.last_ua
             if lap:
                 self.segment[START] = ticks_ms()
                 driver.player.add(self)

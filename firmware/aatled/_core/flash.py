@@ -79,14 +79,17 @@ class Pulser:
                 f"{self}: {ms} ms is above its limit of {self.limit_ms:g} ms; see set_limit(ms=)"
             )
 
-    def check_ready(self) -> None:
-        """Raise unless a pulse can start now, and will end."""
+    def check_state(self) -> None:
         if self.driver.closed:
             self.driver.check_open()
         state = self.state()
         if state != "ready":
             cure = "off()" if state in ("on", "armed") else "wait(rest=True)"
             raise ChipError(self.trouble() or f"{self}: still {state}; call {cure} first")
+
+    def check_ready(self) -> None:
+        """Raise unless a pulse can start now, and will end."""
+        self.check_state()
         if self._armed:  # and spent
             self._cut()
         if self.sequencer and self.sequencer.settle() != IDLE:
@@ -277,6 +280,8 @@ class Pulser:
 class Flash:
     """What both flashes offer their users."""
 
+    _kind = "flash"
+
     def __init__(self, pulser: Pulser) -> None:
         self._pulser: Any = pulser
         self._run = pulser.driver.gate.run
@@ -309,6 +314,12 @@ class Flash:
         if ms is not None:
             number(self._pulser, "the rest in ms", ms, 0, _LONGEST_REST_MS)
         self._run(lambda _: self._pulser.put_rest_ms(ms))
+
+    def _judge(self, _: str) -> None:
+        """For `on`."""
+        raise ValueError(
+            f"{self._pulser} is not a light that may stay on: set {self._pulser.driver}.torch, or fire it"
+        )
 
     def __repr__(self) -> str:
         return f"<{self._pulser}: {self.state}; fires 1 to {self._pulser.limit_ms:g} ms>"

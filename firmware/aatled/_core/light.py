@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 MOST_MA = const(10_000)
 NO_LIMIT_UA = const(10_000_000)
+SET_TO_0 = "it is set to 0"
 
 _MOST_STEPS = const(1_000_000)
 _LONGEST_MS = const(86_400_000)
@@ -33,7 +34,8 @@ class Output:
     def __init__(self, driver: Driver, name: str, slot: int, table: "Sequence[int]", tied: int = 1) -> None:
         self.driver, self.name, self.slot, self.table, self.tied = driver, name, slot, table, tied
         self.limit_ua = NO_LIMIT_UA
-        self.last_ua = 0  # the last lit level
+        self.last_ua = 0  # the last lit level that the user chose
+        self.held_down = False  # a limit or a sibling has put the output below that level
         self.effect: Any = None  # a Playback
         self.bound_put = self.put  # once, since binding allocates
 
@@ -108,8 +110,8 @@ class Output:
         return self.allowed(steps, steps[count - 1]) if count > 0 else 0
 
     def chosen_ua(self) -> int:
-        """The last lit level that the user chose, and not one that an effect was passing through."""
-        if self.effect and not (self.effect.over and self.effect.done):
+        """The last lit level that the user chose, and not one that an effect or a limit has left."""
+        if self.held_down or (self.effect and not (self.effect.over and self.effect.done)):
             return self.last_ua
         return self.wanted_ua() or self.last_ua
 
@@ -131,15 +133,22 @@ class Output:
         if self.effect:
             self.end_effect()
         self.drive(ua)
+        self.held_down = False
 
-    def put_last(self, _: object) -> None:
-        self.put(self.lit_step(self.chosen_ua()))
+    def put_last(self, _: object = None) -> None:
+        ua = self.chosen_ua()
+        self.put(self.lit_step(ua))
+        self.last_ua, self.held_down = ua, self.wanted_ua() < ua
+
+    def put_step(self, n: int) -> None:
+        self.put(self.step_by(n))
 
     def put_limit(self, led_ua: int) -> None:
         before = self.limit_ua, self._led_limit_ua
         try:
             self.limit_ua, self._led_limit_ua, self.last_ua = led_ua // self.tied, led_ua, self.chosen_ua()
             self.obey_limit()
+            self.held_down = self.wanted_ua() < self.last_ua and not self.playing()
             self.driver.confirm()
         except BaseException:
             self.limit_ua, self._led_limit_ua = before
@@ -162,7 +171,7 @@ class Output:
 
     def end_effect(self) -> None:
         """The output is about to be set: end its effect, and note its level for `on`."""
-        self.last_ua = self.chosen_ua()
+        self.last_ua, self.held_down = self.chosen_ua(), False
         if self.effect:
             self.effect.stop()
             self.effect = None
@@ -191,6 +200,10 @@ class Output:
 
     def refusal(self, problem: str, steps: "Sequence[int]") -> str:
         return f"{self}: {problem}; it takes {self.span(steps)}"
+
+    def narrowed(self) -> "tuple[list[float], str, str] | None":
+        """While a lit sibling leaves it only some steps: those in mA, the reason, and the way out."""
+        return None
 
     def span(self, steps: "Sequence[int]") -> str:
         """The currents among `steps` that the limit allows."""
@@ -228,11 +241,13 @@ class Output:
     def why_dark(self, report: "dict[str, Any]") -> "str | None":
         if self.flowing_ua():
             return None
-        return "it is set to 0" if self.top_ua() else "its limit is below its lowest step"
+        return SET_TO_0 if self.top_ua() else "its limit is below its lowest step"
 
 
 class Light:
     """LED outputs that the chip sets together. A current is that of each LED."""
+
+    _kind = "light"
 
     def __init__(self, output: Output) -> None:
         self._output = output
@@ -272,7 +287,7 @@ class Light:
         """Go `n` steps brighter, or dimmer if negative. Stops at the limit, and is dark below the lowest."""
         output = self._output
         whole(output, "n", n, -_MOST_STEPS, _MOST_STEPS)
-        self._run(lambda _: output.put(output.step_by(n)))  # never replaced in the gate's queue
+        self._run(lambda _: output.put_step(n))  # never replaced in the gate's queue
         return output.led_ma(output.flowing_ua())
 
     def on(self) -> float:
@@ -284,6 +299,12 @@ class Light:
     def off(self) -> None:
         self._run(self._output.bound_put)  # with no step, so that it replaces a set that is queued
 
+    def toggle(self) -> float:
+        """`off` if it is lit or an effect is playing, and otherwise `on`. Returns the mA."""
+        output = self._output
+        self._run(lambda _: output.put(None) if output.wanted_ua() or output.playing() else output.put_last())
+        return output.led_ma(output.flowing_ua())
+
     def set_limit_ma(self, ma: "float | None") -> None:
         """Cap the current, and lower the light if it is above that. None lifts the cap."""
         if ma is not None:
@@ -292,24 +313,29 @@ class Light:
 
     def fade(self, to: float, ms: float) -> Effect:
         """Go to brightness `to`, evenly on the perceptual curve. Like every effect, it returns at once."""
-        return self._play("fade", [(self._output.step_toward(to), self._ms("ms", ms, 0))], 1)
+        ua = self._output.step_toward(to)
+        return self._play("fade", [(ua, self._ms("ms", ms, 0))], 1, ua)
 
     def fade_ma(self, ma: float, ms: float) -> Effect:
         """Go to the step that `set_ma` would take, evenly in mA."""
         ua = self._output.step_for(ma, False, self._output.steps())
-        return self._play("fade_ma", [(ua, self._ms("ms", ms, 0))], 1, squared=False)
+        return self._play("fade_ma", [(ua, self._ms("ms", ms, 0))], 1, ua, squared=False)
 
-    def blink(self, on_ms: float, off_ms: float, n: "int | None" = None) -> Effect:
-        """Switch between the level of `on` and dark, `n` times or for ever."""
-        ua = self._output.lit_step(self._output.chosen_ua())
+    def blink(
+        self, on_ms: float, off_ms: float, n: "int | None" = None, *, ma: "float | None" = None
+    ) -> Effect:
+        """Switch between `ma`, by default the level of `on`, and dark, `n` times or for ever."""
+        chosen = self._peak(ma)
+        ua = chosen or self._output.lit_step(self._output.chosen_ua())
         lit, dark = self._ms("on_ms", on_ms, 1), self._ms("off_ms", off_ms, 1)
-        return self._play("blink", [(ua, 0), (ua, lit), (0, 0), (0, dark)], n)
+        return self._play("blink", [(ua, 0), (ua, lit), (0, 0), (0, dark)], n, chosen)
 
-    def pulse(self, period_ms: float, n: "int | None" = None) -> Effect:
-        """Fade up to the last lit level, at first brightness 0.5, and down to dark."""
-        ua, ms = self._output.chosen_ua(), self._ms("period_ms", period_ms, 2)
+    def pulse(self, period_ms: float, n: "int | None" = None, *, ma: "float | None" = None) -> Effect:
+        """Fade up to `ma` and down to dark. It defaults to the last lit level, or to brightness 0.5."""
+        chosen, ms = self._peak(ma), self._ms("period_ms", period_ms, 2)
+        ua = chosen or self._output.chosen_ua()
         peak = self._output.lit_step(ua) if ua else self._output.step_at(_FIRST_PULSE)
-        return self._play("pulse", [(peak, ms // 2), (0, ms - ms // 2)], n)
+        return self._play("pulse", [(peak, ms // 2), (0, ms - ms // 2)], n, chosen)
 
     def pattern(self, points: "Sequence[tuple[float, float]]", n: "int | None" = 1) -> Effect:
         """Fade to each (brightness, ms) in turn. 0 ms is a jump, and a repeated brightness a hold."""
@@ -325,6 +351,20 @@ class Light:
         output = self._output
         return f"<{output}: {output.shown()}; takes {output.span(output.steps())}>"
 
+    def _judge(self, verb: str, value: "Any" = None) -> float:
+        output = self._output
+        if verb == "set_ma":
+            return output.led_ma(output.step_for(value, False, output.steps()))
+        return output.led_ma(
+            output.step_toward(value) if verb == "set" else output.lit_step(output.chosen_ua())
+        )
+
+    def _peak(self, ma: "float | None") -> int:
+        """The step for an effect's `ma`, or 0 if that is None."""
+        if ma == 0:
+            raise ValueError(f"{self._output}: ma must give light, and 0 does not")
+        return 0 if ma is None else self._output.step_for(ma, False, self._output.steps())
+
     def _put(self, ua: int) -> float:
         self._run(self._output.bound_put, ua)
         return ua * self._output.tied / 1000
@@ -334,7 +374,12 @@ class Light:
         return round(ms)
 
     def _play(
-        self, name: str, points: "list[tuple[int, int]]", n: "int | None", squared: bool = True
+        self,
+        name: str,
+        points: "list[tuple[int, int]]",
+        n: "int | None",
+        chosen_ua: int = 0,
+        squared: bool = True,
     ) -> Effect:
         if n is not None:
             whole(self._output, "n", n, 1, 1_000_000_000)
@@ -342,6 +387,11 @@ class Light:
         output.driver.check_open()
         if n is None and running and running.repeats(name, points) and not output.driver.gate.busy:
             return Effect(running)
-        playback = Playback(output, name, points, n)
+        playback = Playback(output, name, points, n, chosen_ua)
         self._run(playback.begin, squared)
         return Effect(playback)
+
+
+def full_name(light: Light) -> str:
+    """As in "lcd.main"."""
+    return str(light._output)

@@ -10,7 +10,7 @@ from .._core.check import flag, number, whole
 from .._core.device import inner
 from .._rp2040.spi import FULL_SCALE, KEEP
 from .wiring import flatten, wire
-from .zones import Zones
+from .zones import UncalibratedSink, Zones
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -37,6 +37,8 @@ class Panel:
 
     `budget_ma` bounds the sum of the zones' currents. With `vsync`, `show` waits for the next VSYNC.
     """
+
+    _kind = "panel"
 
     def __init__(
         self,
@@ -96,6 +98,16 @@ class Panel:
         """Set every zone of the next frame."""
         whole(self._driver, "gray", gray, 0, 0xFFFF)
         self._driver.grid[:] = array("H", [gray] * (self._cols * self._rows))
+
+    def set_ma(self, ma: float) -> bool:
+        """Show a frame that gives each zone `ma` before its calibration. Returns what `show` does."""
+        self._driver.grid[:] = self._even_frame("set_ma", ma)
+        return self.show()
+
+    def set(self, brightness: float) -> bool:
+        """Like `set_ma`, on each zone's curve of brightness."""
+        self._driver.grid[:] = self._even_frame("set", brightness)
+        return self.show()
 
     def off(self) -> None:
         """Darken every zone, and clear the next frame."""
@@ -167,6 +179,26 @@ class Panel:
 
     def __repr__(self) -> str:
         return f"<{self._driver}: {self._cols} x {self._rows} zones on {len(self._driver.pairs)} AAT2400>"
+
+    def _judge(self, verb: str, value: float) -> None:
+        self._even_frame(verb, value)
+
+    def _even_frame(self, verb: str, value: float) -> "array[int]":
+        zones = self._driver
+        frame, grays = array("H", bytes(2 * len(zones.grid))), {}
+        for index, pair in enumerate(zones.pairs):
+            limits = {output.slot: output.limit_ma() for output in pair.outputs}
+            for leader in pair.strings.leaders():
+                zone, members = zones.zone(index, leader), pair.strings.members(pair, leader)
+                if zone == KEEP:
+                    continue
+                most_ua = sum(pair.strings.sink_ua(n, pair.strings.most_dot[n]) for n in members)
+                alike = most_ua, limits.get(leader)  # most zones are, and working out a gray is slow
+                if alike not in grays:
+                    name = f"{zones}.{zone % self._cols},{zone // self._cols}"
+                    grays[alike] = UncalibratedSink(pair, members, name, alike[1]).gray_for(verb, value)
+                frame[zone] = grays[alike]
+        return frame
 
     def _zone_at(self, place: "tuple[int, int]") -> int:
         if not isinstance(place, (tuple, list)) or len(place) != 2:

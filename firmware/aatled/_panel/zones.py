@@ -3,6 +3,7 @@
 from micropython import const
 from uarray import array
 
+from .._chips.aat2400.channel import Sink
 from .._chips.aat2400.frame import Frame
 from .._chips.aat2400.pair import CHANNELS, Pair
 from .._chips.aat2400.registers import DELAY, DOT, ENABLED, GRAY, Fault
@@ -15,6 +16,28 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
     from typing import Any
+
+
+class UncalibratedSink(Sink):
+    """A zone's string as it would be at its highest DOT. It only chooses grays, and drives nothing."""
+
+    def __init__(self, pair: Pair, members: "tuple[int, ...]", name: str, limit_ma: "float | None") -> None:
+        super().__init__(pair, members)
+        self.name = name
+        if limit_ma is not None:
+            self.limit_ua = self._led_limit_ua = round(limit_ma * 1000)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def steps(self) -> "Any":
+        return self.ramp([0] * DOT + list(self.driver.strings.most_dot))
+
+    def gray_for(self, verb: str, value: float) -> int:
+        """A brightness leaves a zone dark whose limit allows no light, where a current is refused."""
+        if verb == "set_ma":
+            return self.level_of(self.step_for(value, False, self.steps()))
+        return self.ua_at(value) and self.top_ua() and self.level_of(self.step_at(value))
 
 
 class Zones(Frame):

@@ -10,7 +10,7 @@ import typer
 from ._options import open_link
 
 if TYPE_CHECKING:
-    from .._lab.rig import Rig
+    from .._client import Client
     from .._link import Link
 
 _SETTLE_MS = 20
@@ -19,11 +19,13 @@ _MOST_LINES = 24
 
 
 @contextmanager
-def open_rig(port: str | None, sim: bool, board: Path | None, quiet: bool, ms: float = 0) -> Iterator["Rig"]:
-    from .._lab.rig import Rig
+def open_client(
+    port: str | None, sim: bool, board: Path | None, quiet: bool, ms: float = 0
+) -> Iterator["Client"]:
+    from .._client import Client
 
     with told(open_link(port, sim, board), sim, quiet, ms) as link:
-        yield Rig(link)
+        yield Client(link)
 
 
 @contextmanager

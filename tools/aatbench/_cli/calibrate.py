@@ -44,9 +44,9 @@ def calibrate(
       aatled calibrate wall luminance.csv
       aatled calibrate wall luminance.csv --ignore 3,2 --dry-run
     """
+    from .._client import Client
     from .._lab import calibrate as lab
     from .._lab.rewrite import Key, save
-    from .._lab.rig import Rig
     from ..board import read_board
 
     path = board or DEFAULT_BOARD
@@ -57,13 +57,13 @@ def calibrate(
             raise ValueError(f"{path} has no panel {panel!r}{others}")
         size = panels[panel]["cols"], panels[panel]["rows"]
         with open_link(None, True, path) as link:  # The firmware knows which zones have LEDs.
-            rig = Rig(link)
-            zones = rig.zones(panel)
+            client = Client(link)
+            zones = client.zones(panel)
             measured = lab.read_grid(file, size, _measured_zones(zones, ignore or []))
             result = lab.calibrate(
                 measured, zones, size, None if replace else panels[panel].get("calibration")
             )
-            modelled = lab.uniformity_on_models(rig, panel, result) if sim else None
+            modelled = lab.uniformity_on_models(client, panel, result) if sim else None
         backup = None if dry_run else save(path, {Key("panels", panel, "calibration"): result.factors})
     lines = _lines(result, modelled)
     if backup:

@@ -10,8 +10,7 @@ from ._quantities import FRACTION, LED_MA, VOLTS, tidy
 from ._simulated import told
 
 if TYPE_CHECKING:
-    from .._lab.levels import Level
-    from .._link import Link
+    from .._client import Level
 
 _LEVELS = {"set_ma": LED_MA, "set": FRACTION, "set_volts": VOLTS}  # the first that reads a value takes it
 
@@ -51,13 +50,12 @@ def set_level(
         raise UsageError(f"No such option: {unknown[0]}")
     if len(words) % 2:
         raise UsageError(f"The last name ({words[-1]}) has no value. Write a unit with no space, as in 12mA")
-    from .._lab.levels import set_levels
-    from .._lab.rig import Rig
+    from .._client import Client, set_levels
 
     with one_line_errors():
         asked = [(name, read_level(text)) for name, text in zip(words[::2], words[1::2], strict=True)]
         with told(open_link(port, sim, board), sim, as_json) as link:
-            outcomes = set_levels(Rig(link), asked)
+            outcomes = set_levels(Client(link), asked)
             data = outcomes[0].data if len(outcomes) == 1 else {"set": [each.data for each in outcomes]}
             report_levels(as_json, data, [each.text for each in outcomes], [level for _, level in asked])
 
@@ -79,34 +77,19 @@ def off(
       aatled off
       aatled off lcd
     """
+    from .._client import Client, all_off
+
     with one_line_errors(), told(open_link(port, sim, board), sim, False) as link:
-        if name is None:
-            return _darken_all(link)
-        from .._lab.rig import Rig
-
-        target = Rig(link).find(name)
-        if target.kind == "bus":
-            raise ValueError(f"{name} is a bus: name one of its chips")
-        target.remote.off()
-
-
-def _darken_all(link: "Link") -> None:
-    from .._link import LONG_TIMEOUT_S, PicoMemoryError
-
-    try:
-        unreached = link.call("_board.link", "off", timeout=LONG_TIMEOUT_S)
-    except PicoMemoryError:
-        link.soft_reset()
-        unreached = link.call("_board.link", "off", timeout=LONG_TIMEOUT_S)
-        typer.echo("aatled: the Pico was short of memory, so it was reset to darken it", err=True)
-    if unreached:
-        raise OSError(f"{'; '.join(unreached)}. Every other chip is dark")
+        if name is not None:
+            Client(link).off(name)
+        elif all_off(link):
+            typer.echo("aatled: the Pico was short of memory, so it was reset to darken it", err=True)
 
 
 def read_level(text: str) -> "Level":
-    from .._lab.levels import Level
+    from .._client import Level
 
-    return Level(text, *_level(text))
+    return Level(*_level(text), text)
 
 
 def report_levels(as_json: bool, data: dict[str, Any], lines: list[str], levels: "list[Level]") -> None:

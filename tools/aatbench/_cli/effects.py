@@ -7,15 +7,14 @@ import typer
 from ._errors import one_line_errors
 from ._options import NEGATIVES, BoardFile, Count, Json, Port, Sim, until
 from ._quantities import SECONDS, tidy
-from ._simulated import open_rig
+from ._simulated import open_client
 from .drive import read_level, report_levels
 
 if TYPE_CHECKING:
-    from .._lab.rig import Rig
+    from .._client import Client
 
 _MS = SECONDS._replace(example="500ms or 2s", power=-3, bare=-3)
 _DAY_MS = 86_400_000
-_FADES = {"set_ma": "fade_ma", "set": "fade", "off": "fade"}
 _SIM_REPEATS = 2  # of an endless effect
 
 _Light = Annotated[str, typer.Argument(help="A light, a zone such as wall.3,2, or a whole chip.")]
@@ -48,17 +47,14 @@ def fade(
       aatled fade keypad.main 100% 2s
       aatled fade wall.3,2 off 500ms --wait
     """
-    from .._lab.levels import effect_lights
+    from .._client import play_effect
 
     with one_line_errors():
         level, ms = read_level(value), _time(time, 0)
         if level.verb == "on":
             raise ValueError("fade needs the level to go to, such as 12mA, 40% or off")
-        with open_rig(port, sim, board, as_json, 0 if wait else ms) as rig:
-            effects = [
-                getattr(light.remote, _FADES[to.verb])(*to.arguments or [0], ms)
-                for light, to in effect_lights(rig, name, level)
-            ]
+        with open_client(port, sim, board, as_json, 0 if wait else ms) as client:
+            effects = play_effect(client, name, "fade", level, ms)
             for effect in effects if wait else ():
                 effect.wait()
             text = f"{name}: {'faded' if wait else 'fading'} to {value} over {ms:g} ms"
@@ -86,8 +82,8 @@ def blink(
     with one_line_errors():
         times = {"on_ms": _time(on, 1), "off_ms": _time(off or on, 1)}
         text = "blinking {on_ms:g} ms on and {off_ms:g} ms off".format_map(times)
-        with open_rig(port, sim, board, as_json, sum(times.values()) * (count or _SIM_REPEATS)) as rig:
-            _repeat(rig, name, "blink", times, level, count, text, as_json)
+        with open_client(port, sim, board, as_json, sum(times.values()) * (count or _SIM_REPEATS)) as client:
+            _repeat(client, name, "blink", times, level, count, text, as_json)
 
 
 def pulse(
@@ -110,12 +106,12 @@ def pulse(
     with one_line_errors():
         times = {"period_ms": _time(period, 2)}
         text = "pulsing every {period_ms:g} ms".format_map(times)
-        with open_rig(port, sim, board, as_json, sum(times.values()) * (count or _SIM_REPEATS)) as rig:
-            _repeat(rig, name, "pulse", times, level, count, text, as_json)
+        with open_client(port, sim, board, as_json, sum(times.values()) * (count or _SIM_REPEATS)) as client:
+            _repeat(client, name, "pulse", times, level, count, text, as_json)
 
 
 def _repeat(
-    rig: "Rig",
+    client: "Client",
     name: str,
     effect: str,
     times: dict[str, float],
@@ -124,17 +120,12 @@ def _repeat(
     text: str,
     as_json: bool,
 ) -> None:
-    from .._lab.levels import effect_lights
+    from .._client import play_effect
 
     level = read_level(peak or "on")
     if level.verb == "off" or 0 in level.arguments:
         raise ValueError(f"--level must give light, and {peak} does not")
-    for light, to in effect_lights(rig, name, level):
-        if to.arguments and effect == "pulse":
-            getattr(light.remote, _FADES[to.verb])(*to.arguments, _DAY_MS)  # chooses the level, with no jump
-        elif to.arguments:
-            getattr(light.remote, to.verb)(*to.arguments)
-        getattr(light.remote, effect)(**times, n=count)
+    play_effect(client, name, effect, level, *times.values(), n=count)
     data = {"name": name, "effect": effect, **times, "n": count}
     report_levels(as_json, data, [f"{name}: {text}, {until(count)}"], [level])
 

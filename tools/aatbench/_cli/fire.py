@@ -8,7 +8,7 @@ import typer
 from ._errors import one_line_errors
 from ._options import NEGATIVES, BoardFile, Count, Json, Port, Sim, report, until
 from ._quantities import LED_MA, SECONDS, Quantity, tidy
-from ._simulated import open_rig
+from ._simulated import open_client
 
 if TYPE_CHECKING:
     from .._link import Link
@@ -60,21 +60,18 @@ def fire(
         if gpio is None and (falling or delay or count):
             raise ValueError("--falling, --delay and --count need --on")
         name = name if "." in name else f"{name}.flash"
-        with open_rig(port, sim, board, as_json, length + delay_us / 1000) as rig:
-            flash = rig.find(name)
-            if flash.kind != "flash":
-                raise ValueError(f"{name} is not a flash")
+        with open_client(port, sim, board, as_json, length + delay_us / 1000) as client:
             data: dict[str, Any] = {"name": name, "ms": length}
             if gpio is None:
-                data["ma"] = flash.remote.fire(length, **options)
+                data["ma"] = client.fire(name, length, **options)
                 return report(as_json, data, f"{name}: fired for {_pulse(data)}")
             edges = {"falling": falling, "delay_us": delay_us, "n": count}
-            data["ma"] = rig.link.call("_board.link", "fire_on", name, gpio, length, options | edges)
+            data["ma"] = client.fire(name, length, gpio, **options, **edges)
             edge = f"{'falling' if falling else 'rising'} edge of GP{gpio}"
             text = f"{name}: armed for {_pulse(data)} on each {edge}, {until(count)}"
             report(as_json, data | {"on": gpio} | edges, text)
             if sim:
-                _give_edge(rig.link, gpio, falling)
+                _give_edge(client.link, gpio, falling)
 
 
 def _pulse(data: dict[str, Any]) -> str:

@@ -12,7 +12,7 @@ from ._pictures import BLUR, FLOOR, GAMMA, Blur, Floor, Gamma, Knob, Preview, ch
 from ._quantities import HZ, SECONDS
 
 if TYPE_CHECKING:
-    from .._lab.rig import Rig
+    from .._client import Client
     from ..bench import Bench
     from ..play import Summary
     from ..stream import StreamFault
@@ -63,7 +63,7 @@ def play(
       aatled play film.mp4 --loop
       aatled play ramp --sim --board examples/panel.json
     """
-    from .._lab.rig import Rig
+    from .._client import Client
     from .._link import SimLink
     from ..dimming import Display
     from ..play import _Player
@@ -76,10 +76,10 @@ def play(
             raise ValueError(f"--preview needs a picture, and {source} is a pattern")
         with open_link(port, sim, board) as link:
             meter = _Meter(link.bench) if isinstance(link, SimLink) else None
-            rig = Rig(link)
-            faults = _Faults(rig)
+            client = Client(link)
+            faults = _Faults(client)
             try:
-                player.run(rig.board, panel, meter.read if meter else lambda: None, faults.tell)
+                player.run(client.board, panel, meter.read if meter else lambda: None, faults.tell)
             except KeyboardInterrupt:
                 if player.stream is None:
                     raise
@@ -101,15 +101,18 @@ def play(
 class _Faults:
     """Each with its zone. The wiring is read beforehand, since a stream leaves no room for other calls."""
 
-    def __init__(self, rig: "Rig") -> None:
-        self._strings = rig.all_strings
+    def __init__(self, client: "Client") -> None:
+        strings = (each for chip in client.board.chips for each in client.strings(chip))
+        self._zones: dict[object, Any] = {
+            (each.chip, n): each.zone for each in strings for n in each.channels
+        }
         self.data: list[dict[str, Any]] = []
         self.lines: list[str] = []
 
     def tell(self, fault: "StreamFault") -> None:
-        from .._lab.strings import fault_text, zone_of
+        from .._client import fault_text
 
-        zone = zone_of(self._strings, fault.chip, fault.channel)
+        zone = self._zones.get((fault.chip, fault.channel))
         self.data.append(fault._asdict() | {"zone": zone})
         self.lines.append(f"Fault on {fault.chip}: {fault_text(fault.kind, fault.channel, fault.die, zone)}")
         typer.echo(self.lines[-1], err=True)

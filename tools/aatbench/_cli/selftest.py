@@ -9,7 +9,7 @@ from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
 
 if TYPE_CHECKING:
-    from .._link import Link
+    from .._client import Client
 
 _HEADINGS = {
     "pico": "These prove only the Pico's own waveform. A single-wire chip cannot answer; look at its LEDs:",
@@ -45,12 +45,13 @@ def selftest(
     aatled selftest --strings
     aatled selftest --sim --board examples/board.json --json
     """
-    from .._link import LONG_TIMEOUT_S
+    from .._client import Client
 
     with one_line_errors(), open_link(port, sim, board) as link:
-        found = link.call("_board.selftest", "remote", timeout=LONG_TIMEOUT_S)
+        client = Client(link)
+        found = client.self_test()
         if strings:
-            found += _string_checks(link)
+            found += _string_checks(client)
     checks = [{key: each[key] for key in ("chip", "check", "result", "proves", "detail")} for each in found]
     results = [check["result"] for check in checks]
     report(as_json, {"ok": "failed" not in results, "checks": checks}, _text(checks, results, sim))
@@ -58,15 +59,15 @@ def selftest(
         raise typer.Exit(1)
 
 
-def _string_checks(link: "Link") -> list[dict[str, str]]:
-    from .._lab.rig import Rig
+def _string_checks(client: "Client") -> list[dict[str, str]]:
     from .._lab.strings import check_strings
 
-    rig = Rig(link)
     chips = [
-        name for name in sorted(rig.board.chips, key=lambda name: (len(name), name)) if rig.strings(name)
+        name
+        for name in sorted(client.board.chips, key=lambda name: (len(name), name))
+        if client.strings(name)
     ]
-    found = [(name, *check_strings(rig, name)) for name in progress(chips, "Testing strings")]
+    found = [(name, *check_strings(client, name)) for name in progress(chips, "Testing strings")]
     return [
         {"chip": chip, "check": "strings", "result": result, "proves": "leds", "detail": detail}
         for chip, result, detail in found or [("board", "not checked", "no AAT2400 is there to test")]

@@ -65,8 +65,8 @@ def sweep(
       aatled sweep strip.cs1 --vary dot --points 32 --meter TCPIP::HOST::5025::SOCKET
       aatled sweep phone.main --sim
     """
+    from .._client import Client
     from .._lab import sweep as lab
-    from .._lab.rig import Rig
     from .._lab.sweep import files
     from .._lab.sweep.meter import open_meter
 
@@ -79,21 +79,21 @@ def sweep(
         for path, other in ((csv, plot), (plot, csv)):
             if path:
                 check_writable(path, other, board or DEFAULT_BOARD)
-        rig = Rig(stack.enter_context(open_link(port, sim, board)))
-        plan = lab.plan(rig, name, vary, points)
+        client = Client(stack.enter_context(open_link(port, sim, board)))
+        plan = lab.plan(client, name, vary, points)
         read: lab.Reader
         if meter:
             instrument = stack.enter_context(open_meter(meter, query, timeout))
             source, read = instrument.identity, lambda _: instrument.read_ma()
         elif sim:
-            source, read = "the chip's model", lab.model_reader(rig, plan)
+            source, read = "the chip's model", lab.model_reader(client, plan)
         else:
             source, read = "typed readings", lambda ma: console.number(f"At {ma:g} mA, the meter reads", "mA")
         title = f"{name} ({plan.part}{', on the fake Pico' if sim else ''}), from {source}"
         table = _Table(plan, console, csv)
         table.begin(title)
         try:
-            lab.run(rig, plan, dwell, read, table.add)
+            lab.run(client, plan, dwell, read, table.add)
         except (KeyboardInterrupt, OSError, ValueError) as error:
             stop = error
         if plot and table.rows:

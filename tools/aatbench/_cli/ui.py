@@ -12,7 +12,7 @@ from ._options import BoardFile, Port, Sim, open_link
 if TYPE_CHECKING:
     import socket
 
-    from .._ui.desk import Desk
+    from .._ui.worker import Worker
 
 
 def register(app: typer.Typer) -> None:
@@ -43,23 +43,23 @@ def ui(
 
     from .._ui import server
 
-    with one_line_errors(), server.listen(listen or 0) as listener, _desk(port, sim, board) as desk:
-        asyncio.run(_serve(desk, listener, browser))
+    with one_line_errors(), server.listen(listen or 0) as listener, _worker(port, sim, board) as worker:
+        asyncio.run(_serve(worker, listener, browser))
 
 
-def _desk(port: str | None, sim: bool, board: Path | None) -> "Desk":
-    from .. import _link, connect
-    from .._ui.desk import Desk
+def _worker(port: str | None, sim: bool, board: Path | None) -> "Worker":
+    from .._link import SimLink
     from .._ui.sim import Sim
+    from .._ui.worker import Worker
 
-    if not sim and board is None:
-        return Desk(partial(connect, port), port or "USB")
-    link = open_link(port, sim, board)  # It refuses the options that do not go together.
-    assert isinstance(link, _link.SimLink)
-    return Desk(partial(connect, sim=link.bench), "fake Pico", Sim(link.bench))
+    if not sim:
+        return Worker(partial(open_link, port, sim, board), port or "USB")
+    link = open_link(port, sim, board)
+    assert isinstance(link, SimLink)
+    return Worker(partial(SimLink, link.bench), "fake Pico", Sim(link.bench))
 
 
-async def _serve(desk: "Desk", listener: "socket.socket", browser: bool) -> None:
+async def _serve(worker: "Worker", listener: "socket.socket", browser: bool) -> None:
     import asyncio
     import signal
     import threading
@@ -77,7 +77,7 @@ async def _serve(desk: "Desk", listener: "socket.socket", browser: bool) -> None
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), end)
-    async with serving(desk, listener) as link:
+    async with serving(worker, listener) as link:
         typer.echo(link)
         typer.echo("Ctrl-C ends it.", err=True)
         if browser:  # Opening one can block until it is closed.

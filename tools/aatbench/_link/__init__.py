@@ -6,6 +6,7 @@ import json
 import re
 import sys
 import time
+import warnings
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
 
 TIMEOUT_S = 10.0
 LONG_TIMEOUT_S = 60.0  # For a reset, or for making a board's drivers.
+_CALLER = 6  # The frames from `eval` up to a script's call of a remote method.
 _STEP_S = 0.001
 _FINISH_S = 0.5  # What started code gets to end in, on the fake Pico.
 
 _REMOTE = "__import__('aatled._board.link', None, None, ('answer',))"
 _ANSWER = re.compile("\x1e(.*)\n")  # The mark sets it apart from what callbacks print.
+_WARNING = re.compile("\x1f(.*)\n")
 _ERRNO = re.compile(r"\[Errno (\d+)\] (.*)")
 
 
@@ -100,8 +103,10 @@ class Link(ABC):
         answer = _ANSWER.search(printed)
         if answer is None:
             raise ConnectionError(f"the Pico gave no answer, and printed {printed[-200:]!r}")
-        sys.stderr.write(_ANSWER.sub("", printed))
-        return ast.literal_eval(answer[1])[0]
+        sys.stderr.write(_WARNING.sub("", _ANSWER.sub("", printed)))
+        for text in _WARNING.findall(printed):
+            warnings.warn(text, stacklevel=_CALLER)
+        return _tidied(ast.literal_eval(answer[1])[0])
 
     def call(self, module: str, function: str, *arguments: object, timeout: float | None = TIMEOUT_S) -> Any:
         """Call a function in the firmware's `aatled.<module>`. Arguments go as JSON; it returns a literal.
@@ -193,6 +198,15 @@ class SimLink(Link):
 
     def close(self) -> None:
         self._closed = True
+
+
+def _tidied(value: Any) -> Any:
+    """The Pico's floats are single, so 8.3 can print as 8.300001."""
+    if isinstance(value, dict):
+        return {key: _tidied(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(_tidied, value))
+    return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
 def _listed(value: Any) -> Any:

@@ -89,8 +89,6 @@ class _Session:
                 return {key: self._value(value) for key, value in reply.items()}
             case list() | tuple():
                 return type(reply)(map(self._value, reply))
-            case float():
-                return float(f"{reply:.6g}")  # The Pico's floats are single: 8.3 can print as 8.300001.
         return reply
 
 

@@ -1,9 +1,8 @@
 """`aatled ui`: a page that drives a board.
 
 server    serves the page in `static/`, behind the checks of `guard`
-desk      the one thread that talks to the Pico. It takes requests, and keeps the view that all tabs show
-controls  what a request may do, and its line of Python for the `log`
-survey    what the Pico reports, in the page's terms
+worker    the one thread that talks to the Pico. It takes requests, and keeps the view that all tabs show
+controls  what a request may do through the client, and its line of Python for the `log`
 shows     the patterns and pictures of a panel
 sim       what the chip models of a fake Pico measure, and its `wires`
 """

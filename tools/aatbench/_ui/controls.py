@@ -1,22 +1,20 @@
 """All that the page may do to a board. Nothing here sets a limit or reaches a raw register."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from math import inf, isfinite
 from typing import Any, NamedTuple
 
-from .._link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError
-from .._link.remote import RemoteBoard
-from . import shows, survey
+from .._client import Client, Data, Level, all_off, play_effect, set_levels
+from .._link import ChipError, Link
+from . import shows
 from .log import Log, call, variable
-from .survey import Data
 
 ARMED_S = 10.0
 
-# The firmware's verbs that a request can call as they are. The firmware judges their arguments.
+# The firmware's verbs that a request may name. The firmware judges their arguments.
 _VERBS = {
     "light": ("set_ma", "fade_ma", "blink", "pulse", "off"),
     "regulator": ("set_volts", "off"),
@@ -49,23 +47,16 @@ class _Show:
 
 def darken(link: Link, log: Log) -> None:
     """As `aatled off` does. It needs no `Controls`, so it can be the first call of a connection."""
-    try:
-        unreached = link.call("_board.link", "off", timeout=LONG_TIMEOUT_S)
-    except PicoMemoryError:
-        link.soft_reset()
-        raise ConnectionError("the Pico was short of memory, so it was reset to darken it") from None
     log.add("board.off()")
-    if unreached:
-        raise ChipError(f"{'; '.join(unreached)}. Every other chip is dark")
+    if all_off(link):
+        raise ConnectionError("the Pico was short of memory, so it was reset to darken it")
 
 
 class Controls:
     """For one connection. A request names a `verb` and a `target`, and may have `args` and `keywords`."""
 
-    def __init__(self, board: RemoteBoard, log: Log) -> None:
-        self._link, self._log = board._session.link, log
-        self._remote: Callable[[str], Any] = cache(board.__getitem__)
-        self.layout = survey.read_layout(self._link)
+    def __init__(self, client: Client, log: Log) -> None:
+        self._client, self._log, self.layout = client, log, client.layout
         self._targets = dict(_targets(self.layout))
         self._state: Data = {}
         self._armed: dict[str, _Armed] = {}
@@ -74,7 +65,7 @@ class Controls:
 
     def view(self) -> Data:
         """Ask the Pico."""
-        self._state = survey.read_state(self._link, self.layout)
+        self._state = self._client.state()
         now = time.monotonic()
         return {
             "state": self._state,
@@ -102,7 +93,7 @@ class Controls:
             case "flash", "fire", []:
                 self._fire(name)
             case "chip" | "panel", "test_strings", []:
-                self._tests[name] = survey.find_faults(self._link, self.layout, name)
+                self._tests[name] = self._client.test_strings(name)
                 self._log.add(f"print({call(target.code, verb)})")
             case "panel", "paint", [list(zones), int() | float() as duty] if zones and 0 <= duty <= 1:
                 self._paint(target, zones, duty, gesture)
@@ -124,7 +115,7 @@ class Controls:
     def all_off(self) -> None:
         self._armed.clear()
         self._shows.clear()
-        darken(self._link, self._log)
+        darken(self._client.link, self._log)
 
     # Patterns go frame by frame, and not as a stream, during which the Pico could be asked nothing.
 
@@ -138,7 +129,7 @@ class Controls:
                 seconds, grays = next(show.frames)
                 show.due = time.monotonic() + seconds
                 try:
-                    survey.ask(self._link, "draw", name, None, grays)
+                    self._client.draw(name, grays)
                 except (ChipError, ValueError) as error:
                     with suppress(ChipError):
                         self._call(name, "off", [], {}, None)
@@ -151,7 +142,7 @@ class Controls:
     def switch_off(self, name: str) -> None:
         """Without a line in the log."""
         if name in self._targets:
-            self._remote(name).off()
+            self._client.off(name)
 
     def _call(self, name: str, verb: str, arguments: list[Any], keywords: Data, gesture: object) -> None:
         target = self._targets[name]
@@ -161,18 +152,40 @@ class Controls:
             self._take_over(target)
         if verb == "off" and target.kind in ("chip", "flash"):
             self._armed.pop(f"{target.owner['name']}.flash", None)
-        getattr(self._remote(name), verb)(*arguments, **keywords)
+        self._send(name, verb, arguments, keywords)
         lights = target.owner.get("lights", ())
         shares_steps = any("narrowed" in self._state.get(light["name"], ()) for light in lights)
         code = call(target.code, verb, *arguments, **keywords)
         self._log.add(code, gesture=gesture, path_matters=shares_steps)
+
+    def _send(self, name: str, verb: str, arguments: list[Any], keywords: Data) -> None:
+        """Through the same functions as the command line, so that both take and refuse the same."""
+        client, is_chip = self._client, self._targets[name].kind == "chip"
+        match verb, arguments:
+            case "set_ma", [] if is_chip and keywords:
+                set_levels(client, [(f"{name}.{group}", Level(verb, [ma])) for group, ma in keywords.items()])
+            case ("set_ma" | "set_volts", [_]) | ("off", []) if not keywords and (
+                verb == "off" or not is_chip
+            ):
+                set_levels(client, [(name, Level(verb, arguments))])
+            case "fade_ma", [ma, ms] if not keywords:
+                play_effect(client, name, "fade", Level("set_ma", [ma]), ms)
+            case ("blink", [_, _]) | ("pulse", [_]) if not keywords:
+                play_effect(client, name, verb, Level("on"), *arguments)
+            case "sync", [] if not keywords:
+                client.find(name).remote.sync()
+            case _:
+                raise ValueError(f"{name}: the page cannot do {verb!r} with {arguments!r}")
 
     def _fire(self, name: str) -> None:
         armed, target = self._armed.pop(name, None), self._targets[name]
         if armed is None or armed.until <= time.monotonic():
             raise ValueError(f"{name}: arm it first, and fire within {ARMED_S:g} s")
         verb, keywords = target.owner["flash"]["verb"], {} if armed.ma is None else {"ma": armed.ma}
-        getattr(self._remote(name), verb)(armed.ms, **keywords)
+        if verb == "fire":
+            self._client.fire(name, armed.ms, None, **keywords)
+        else:
+            self._client.find(name).remote.arm(armed.ms, **keywords)
         code = call(target.code, verb, armed.ms, **keywords)
         self._log.add(code, before=call(target.code, "wait", rest=True))
 
@@ -203,7 +216,7 @@ class Controls:
         zones: list[int] | None = None,
         gesture: object = None,
     ) -> None:
-        survey.ask(self._link, "draw", target.owner["name"], zones, grays)
+        self._client.draw(target.owner["name"], grays, zones)
         self._shows.pop(target.owner["name"], None)
         self._log.add(f"{code}\n{call(target.code, 'show')}", gesture=gesture)
 

@@ -69,7 +69,7 @@ class Log:
 
     def script(self) -> str:
         """With the pauses between the actions, up to 2 s each."""
-        entries = list(self._entries)  # The desk's thread may be adding one.
+        entries = list(self._entries)  # The worker's thread may be adding one.
         lines = [f'{name} = board["{name}"]' for name in list(self._names)] + [""]
         for index, entry in enumerate(entries):
             if index:

@@ -1,4 +1,4 @@
-"""Serves the page, and joins each tab to the desk.
+"""Serves the page, and joins each tab to the worker.
 
 A tab's socket gets `{"view": parts}` with the parts that have changed. It sends requests, each with an `id`,
 and gets `{"id": id, "error": text or null}` after the view that shows the outcome.
@@ -17,11 +17,11 @@ from pathlib import Path
 
 from aiohttp import WSMsgType, web
 
+from .._client import Data
 from ..dimming import METHODS
 from . import shows
-from .desk import Desk
 from .guard import HEADERS, HOST, guard
-from .survey import Data
+from .worker import Worker
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}  # Windows may guess wrongly.
@@ -39,9 +39,9 @@ def listen(port: int = 0) -> socket.socket:
 
 
 @asynccontextmanager
-async def serving(desk: Desk, listener: socket.socket) -> AsyncIterator[str]:
+async def serving(worker: Worker, listener: socket.socket) -> AsyncIterator[str]:
     """Yields the page's link."""
-    port, secret, site = listener.getsockname()[1], secrets.token_urlsafe(24), _Site(desk)
+    port, secret, site = listener.getsockname()[1], secrets.token_urlsafe(24), _Site(worker)
     app = web.Application(middlewares=[guard(port, secret)])
     app.add_routes(
         [
@@ -63,8 +63,8 @@ async def serving(desk: Desk, listener: socket.socket) -> AsyncIterator[str]:
 
 
 class _Site:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
         self._files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
         self._sockets: set[web.WebSocketResponse] = set()
         self._dimming = asyncio.Lock()  # A large picture takes half a gigabyte.
@@ -81,7 +81,7 @@ class _Site:
     async def script(self, request: web.Request) -> web.Response:
         saved = {"Content-Disposition": 'attachment; filename="aatled_session.py"'}
         return web.Response(
-            text=self._desk.log.script(), content_type="text/x-python", headers=HEADERS | saved
+            text=self._worker.log.script(), content_type="text/x-python", headers=HEADERS | saved
         )
 
     async def socket(self, request: web.Request) -> web.WebSocketResponse:
@@ -89,22 +89,22 @@ class _Site:
         await socket.prepare(request)
         self._sockets.add(socket)
         try:
-            await _Tab(self._desk, socket).run()
+            await _Tab(self._worker, socket).run()
         finally:
             self._sockets.discard(socket)
         return socket
 
     async def picture(self, request: web.Request) -> web.Response:
         """The body is the file. All off while it is being dimmed keeps it from being shown."""
-        epoch, name = self._desk.epoch, request.query.get("name", "the picture")
-        panels = {panel["name"]: panel for panel in self._desk.view()["layout"]["panels"]}
+        epoch, name = self._worker.epoch, request.query.get("name", "the picture")
+        panels = {panel["name"]: panel for panel in self._worker.view()["layout"]["panels"]}
         try:
             if (target := request.query.get("panel")) not in panels:
                 raise ValueError(f"the board has no panel {target!r}")
             async with self._dimming, _saved(request, name) as path:
                 method = request.query.get("method", METHODS[0])
                 picture = await asyncio.to_thread(shows.dim, path, name, panels[target], method)
-            error = await _outcome(self._desk.submit(lambda c: c.show_picture(str(target), picture), epoch))
+            error = await _outcome(self._worker.submit(lambda c: c.show_picture(str(target), picture), epoch))
         except ValueError as refusal:
             error = str(refusal)
         return web.json_response({"error": error}, status=422 if error else 200, headers=HEADERS)
@@ -114,8 +114,8 @@ class _Site:
 
 
 class _Tab:
-    def __init__(self, desk: Desk, socket: web.WebSocketResponse) -> None:
-        self._desk, self._socket = desk, socket
+    def __init__(self, worker: Worker, socket: web.WebSocketResponse) -> None:
+        self._worker, self._socket = worker, socket
         self._sent: Data = {}
 
     async def run(self) -> None:
@@ -135,10 +135,10 @@ class _Tab:
     def _submit(self, request: Data) -> Future[None]:
         match request.get("verb"):
             case "all_off":
-                return self._desk.all_off()
+                return self._worker.all_off()
             case "clear_log":
-                return self._desk.submit(lambda _: self._desk.log.clear())
-        return self._desk.submit(lambda controls: controls.do(request))
+                return self._worker.submit(lambda _: self._worker.log.clear())
+        return self._worker.submit(lambda controls: controls.do(request))
 
     async def _answer(self, number: object, done: Future[None]) -> None:
         error = await _outcome(done)
@@ -151,7 +151,7 @@ class _Tab:
             await asyncio.sleep(_REFRESH_S)
 
     async def _refresh(self) -> None:
-        sent, self._sent = self._sent, self._desk.view()
+        sent, self._sent = self._sent, self._worker.view()
         if news := {
             key: part for key, part in self._sent.items() if key not in sent or sent[key] is not part
         }:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._client import Data
 from ..dimming import Display, duties, read_picture
 from ..dimming._preview import preview
 from ..dimming._sources import open_source
-from .survey import Data
 
 _PREVIEW_SIDE = 480
 

@@ -4,9 +4,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from .._client import Data
 from ..bench import Bench
 from . import wires
-from .survey import Data
 
 _SETTLE_MS = 5  # for a few bursts with their latches
 _LONGEST_PULSE_MS = 255  # that is followed to its end

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
+from .._client import Data
 from ..bench import Bench
 from ..vcd import _changes
 from ..vcd._waves import waves
-from .survey import Data
 
 _MOST_EDGES = 2000
 _MOST_CHANGES = 4

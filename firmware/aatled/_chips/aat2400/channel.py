@@ -117,6 +117,12 @@ class Sink(Output):
         self.end_effect()
         self.drive_level(gray)
 
+    def put_step(self, n: int) -> None:
+        """By grays, since those of a weak sink are less than 1 µA apart."""
+        lowest, cap = self.driver.bus.vsync.lowest, self.driver.state[CAP + self.slot]
+        gray = min((self.level() or lowest - 1) + n, cap)
+        self.put_gray(gray if gray >= lowest and self.steps() else 0)
+
     def put_dot(self, dot: int) -> None:
         self.end_effect()
         draft = self.driver.edit()

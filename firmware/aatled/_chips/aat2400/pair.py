@@ -251,6 +251,30 @@ class Pair(Driver):
 
     # Reading.
 
+    def describe(self) -> "dict[str, Any]":
+        """Each string's channels, its limit, its µA at the present DOT and at 255, and its highest DOT."""
+        strings, vsync, found = self.strings, self.bus.vsync, []
+        limits = {output.slot: output.limit_ma() for output in self.outputs}
+        for leader in strings.leaders():
+            members = strings.members(self, leader)
+            now_ua = sum(strings.sink_ua(n, self.state[DOT + n]) for n in members)
+            full_ua, dot = (
+                sum(strings.full_ua[n >> 3] for n in members),
+                min(strings.most_dot[n] for n in members),
+            )
+            found.append((members, limits.get(leader), now_ua, full_ua, dot))
+        return {"strings": found, "grays": (vsync.lowest, vsync.highest, vsync.counts)}
+
+    def currents_ua(self) -> "list[int]":
+        """The average in each channel."""
+        counts, currents = self.bus.vsync.counts, [0] * 16
+        for n in CHANNELS:
+            if gray := self.gray(n):
+                currents[n] = (
+                    gray * self.strings.sink_ua(n, self.state[SENT_DOT + n]) + counts // 2
+                ) // counts or 1
+        return currents
+
     def check_answers(self, die: int) -> None:
         if not self.registers.answers(die):
             self.forget()

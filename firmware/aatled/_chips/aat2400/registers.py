@@ -4,7 +4,7 @@ import micropython
 from micropython import const
 from ucollections import namedtuple
 
-from ..._core.device import ChipError
+from ..._core.device import ChipError, no_answer
 from ..._rp2040.spi import Port
 
 TYPE_CHECKING = const(False)
@@ -200,7 +200,7 @@ class Registers:
 
     def missing(self, who: object, die: int) -> ChipError:
         address = self._address
-        return ChipError(
+        return no_answer(
             f"{who}: no {DIES[die]} answers at address {address} (ADDR1 {_STRAPS[address >> 2]}, "
             f"ADDR0 {_STRAPS[address & 3]}); check the straps, VIN, EN, CSB and SDO, or try bus.scan()"
         )

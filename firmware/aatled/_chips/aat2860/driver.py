@@ -7,7 +7,7 @@ from uerrno import ETIMEDOUT
 from umachine import I2C, Pin
 from utime import sleep_us
 
-from ..._core.device import ChipError, address_claim
+from ..._core.device import ChipError, address_claim, no_answer
 from ..._core.driver import Driver
 from ..._core.segment import floor
 from ..._rp2040 import describe, gpio_of
@@ -111,7 +111,7 @@ class Target:
                 f"{self._who}: I2C timed out; check SCL and SDA for shorts, and pull-ups to 3.3 V"
             )
         others = ", ".join(f"0x{found:02X}" for found in self._i2c.scan()) or "none"
-        return ChipError(
+        return no_answer(
             f"{self._who}: no ACK at 0x{self.address:02X} (addresses that answer: {others}); "
             "check address=, the supply, SDA, SCL and the SEL pins"
         )

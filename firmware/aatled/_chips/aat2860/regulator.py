@@ -11,6 +11,8 @@ _NO_LIMIT_MV = const(100_000)
 class Regulator:
     """The registers cannot be read, so the first set of any regulator switches the other two off."""
 
+    _kind = "regulator"
+
     def __init__(self, driver: RegisterDriver, name: str, index: int) -> None:
         self._driver, self._name, self._slot = driver, name, LDOS + index
         self._limit_mv = _NO_LIMIT_MV
@@ -48,6 +50,9 @@ class Regulator:
     def __repr__(self) -> str:
         volts = self.volts
         return f"<{self._label()}: {'unknown' if volts is None else str(volts) + ' V' if volts else 'off'}>"
+
+    def _judge(self, _: str, volts: float) -> None:
+        self._mv_for(volts)
 
     def _label(self) -> str:
         return f"{self._driver}.{self._name}"

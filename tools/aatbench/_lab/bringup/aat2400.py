@@ -15,8 +15,8 @@ _RAMP_MS = 3000
 
 
 def _search(visit: Visit) -> Result | None:
-    own, bus = visit.spec["address"], visit.rig.board.buses.get(visit.spec["bus"])
-    if bus is None or "answers at address" not in visit.rig.board.errors[visit.name]:
+    own, bus = visit.spec["address"], visit.client.board.buses.get(visit.spec["bus"])
+    if bus is None or visit.name not in visit.client.absent():
         return None
     visit.pico.sleep(SETTLE_S)
     taken = [visit.address_of(name) for name in visit.neighbours()]
@@ -51,7 +51,7 @@ def _vcc(visit: Visit) -> Result | None:
 def _burst_step(visit: Visit) -> Result:
     if "sdo" not in visit.bus:
         return Result("not checked", "it can be measured only with SDO wired")
-    chips = visit.rig.board.chips
+    chips = visit.client.board.chips
     steps = {
         chips[name].status()["burst_step"] for name in [visit.name, *visit.neighbours()] if name in chips
     }
@@ -80,9 +80,9 @@ def _slow_to_wake(visit: Visit) -> Result:
 
 def _dot(visit: Visit) -> Result:
     """At a quarter of what the limits allow, which leaves room for a curve that gives more."""
-    string = visit.rig.strings(visit.name)[0]
+    string = visit.client.strings(visit.name)[0]
     light = visit.chip[string.channels[0]]
-    before, dot = string.dot_of(light), string.most_dot // 4
+    before, dot = string.dot, string.most_dot // 4
     gray = dot and string.gray_within(string.most_dot, light.limit_ma)
     if gray < string.grays[0]:
         return Result("not checked", "the limits leave too little current")
@@ -104,7 +104,7 @@ def _dot(visit: Visit) -> Result:
 
 
 def _tearing(visit: Visit) -> Result:
-    string = visit.rig.strings(visit.name)[0]
+    string = visit.client.strings(visit.name)[0]
     light, output = visit.chip[string.channels[0]], string.outputs[0]
     steps = light.steps
     if len(steps) < _RAMP_GRAY:
@@ -113,7 +113,7 @@ def _tearing(visit: Visit) -> Result:
         f"Ramp {visit.name}.{output} up to {steps[_RAMP_GRAY - 1]:.2g} mA? Watch it for flicker.", True
     ):
         return Result("not checked", "it was declined")
-    start_ns = visit.rig.link.now() * 1e9
+    start_ns = visit.client.link.now() * 1e9
     light.fade_ma(steps[_RAMP_GRAY - 1], _RAMP_MS).wait()
 
     def only_rose(model: Any) -> bool:

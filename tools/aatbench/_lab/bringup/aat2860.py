@@ -11,7 +11,7 @@ _TABLE_4_MA, _ELECTRICAL_MA = 2, 3  # of 7Dh
 def _search(visit: Visit) -> Result | None:
     """The constructor that has just failed left LED_SEL high, and the bus with the chip's timing."""
     own = visit.spec["address"]
-    if "no ACK at" not in visit.rig.board.errors[visit.name]:
+    if visit.name not in visit.client.absent():
         return None
     visit.say(
         f"Nothing answers at 0x{own:02X}. A search writes to every address, which can upset other devices."
@@ -22,7 +22,7 @@ def _search(visit: Visit) -> Result | None:
         return Result("not checked", "the search was declined")
     taken = [visit.address_of(name) for name in visit.neighbours()]
     free = [address for address in _ADDRESSES if address not in taken]
-    found = visit.rig.link.call(
+    found = visit.client.link.call(
         "_board.selftest", "acknowledging", visit.spec["bus"], free, timeout=LONG_TIMEOUT_S
     )
     if own in found:

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from ..._link import LONG_TIMEOUT_S
-from ..rig import Target
+from ..._client import Target, fault_text
 from ..scales import scales_of, steps_on
 from ..sheets import SHEETS, family
-from ..strings import fault_text, zone_of
 from ..wiring import chip_side
 from .visit import SETTLE_S, UNANSWERED, Result, Visit
 
@@ -24,12 +22,12 @@ def checklist(visit: Visit) -> Result:
 
 
 def start_up(visit: Visit) -> Result | None:
-    error = visit.rig.board.errors.get(visit.name)
+    error = visit.client.board.errors.get(visit.name)
     return error and Result("failed", error.removeprefix(f"{visit.name}: "))
 
 
 def self_test(visit: Visit) -> Result:
-    checks = visit.rig.link.call("_board.selftest", "remote", visit.name, timeout=LONG_TIMEOUT_S)
+    checks = visit.client.self_test(visit.name)
     for verdict in ("failed", "not checked"):
         if found := [f"{each['check']}: {each['detail']}" for each in checks if each["result"] == verdict]:
             return Result(verdict, "; ".join(found))
@@ -39,8 +37,8 @@ def self_test(visit: Visit) -> Result:
 
 def groups(visit: Visit) -> dict[str, list[Target]]:
     """What is lit together, by name. An AAT2400's strings are one group."""
-    lights = visit.rig.lights(visit.name)
-    if visit.rig.strings(visit.name):
+    lights = visit.client.lights(visit.name)
+    if visit.client.strings(visit.name):
         return {"strings": lights}
     return {light.name.partition(".")[2]: [light] for light in lights}
 
@@ -68,8 +66,7 @@ def group_lights(lights: list[Target], visit: Visit) -> Result:
         f"Are all the LEDs of {what} lit, at {level}, and no others?", lambda m: all(map(m.ma, lit))
     )
     if faults := visit.chip.status().get("faults"):
-        strings = visit.rig.strings(visit.name)
-        texts = (fault_text(kind, n, die, zone_of(strings, visit.name, n)) for kind, n, die in faults)
+        texts = (fault_text(kind, n, die, visit.client.zone_of(visit.name, n)) for kind, n, die in faults)
         return Result("failed", f"the chip reports that {', '.join(texts)}")
     return _by_eye(seen, f"lit at {level}")
 
@@ -110,7 +107,7 @@ def flash(visit: Visit) -> Result | None:
 def wakes_in_time(visit: Visit) -> bool | None:
     """Whether the first writes after a shutdown give light."""
     visit.pico.sleep(SETTLE_S)
-    lit = light_dimly(visit, visit.rig.lights(visit.name)[:1])
+    lit = light_dimly(visit, visit.client.lights(visit.name)[:1])
     if not lit:
         return None
     (output,) = lit

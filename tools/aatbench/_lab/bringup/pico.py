@@ -4,24 +4,24 @@ import platform
 from contextlib import suppress
 from typing import Any
 
+from ..._client import Client, UnreachedError, all_off
 from ..._link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError, SimLink
 from ..._link.install import get_file, put_file
 from ...board import BoardFile
 from ...firmware import version
 from ..rewrite import Key, with_options
-from ..rig import Rig
 
 _TRIAL = ".aatled-trial.json"  # As a board file of its own, it joins the plan that darkens a reset.
 _RUNTIME = "[(i.version[:3], i._machine) for i in [__import__('sys').implementation]][0]"
 
 
 class TrialPico:
-    """Each `restart` gives a new `rig`. The Pico's own board file is never changed.
+    """Each `restart` gives a new `client`. The Pico's own board file is never changed.
 
     A board can leave too little heap to copy a file, so that comes after a reset.
     """
 
-    rig: Rig
+    client: Client
 
     def __init__(self, link: Link, file: BoardFile) -> None:
         self._link, self._file = link, file
@@ -59,8 +59,8 @@ class TrialPico:
             self._link.soft_reset()
         if self.trying:
             self._link.exec(f"__import__('aatled').Board('/{_TRIAL}')", timeout=LONG_TIMEOUT_S)
-        self.rig = Rig(self._link)
-        self._chips = self.rig.board.chips
+        self.client = Client(self._link)
+        self._chips = self.client.board.chips
 
     def leave(self) -> None:
         """Dark, and back on its own board file."""
@@ -85,9 +85,10 @@ class TrialPico:
 
     def _reset(self) -> None:
         """Darken first, since a reset stops VSYNC before boot.py runs. Trouble is for the checks to find."""
-        with suppress(ChipError, PicoMemoryError):
+        with suppress(ChipError):
             self._darken_all()
         self._link.soft_reset()
 
     def _darken_all(self) -> None:
-        self._link.call("_board.link", "off", timeout=LONG_TIMEOUT_S)
+        with suppress(UnreachedError):  # Those chips have failed their start-up check.
+            all_off(self._link)

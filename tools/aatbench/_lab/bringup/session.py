@@ -66,7 +66,7 @@ class Session:
         if self._one(visit, "wiring and power", basics.checklist) != "passed":
             return
         self._pico.restart()
-        if visit.name in visit.rig.board.errors:
+        if visit.name in visit.client.board.errors:
             self._one(visit, "search", own.search)
         if not (
             self._all(visit, {"start-up": basics.start_up})

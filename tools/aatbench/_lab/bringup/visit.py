@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Protocol
 
+from ..._client import Client
 from ...board import BoardFile
 from ..rewrite import Key, Options
-from ..rig import Rig
 from .pico import TrialPico
 
 SETTLE_S = 0.1
@@ -59,12 +59,12 @@ class Visit:
         self.results: list[tuple[str, Result]] = []
 
     @property
-    def rig(self) -> Rig:
-        return self.pico.rig
+    def client(self) -> Client:
+        return self.pico.client
 
     @property
     def chip(self) -> Any:
-        return self.rig.board[self.name]
+        return self.client.board[self.name]
 
     def key(self, option: str) -> Key:
         return Key("chips", self.name, option)
@@ -86,7 +86,7 @@ class Visit:
         """Go on with the chip at that address. Returns whether it could be made there."""
         self.pico.trying[self.key("address")] = address
         self.pico.restart()
-        return self.name not in self.rig.board.errors
+        return self.name not in self.client.board.errors
 
     def say(self, text: str) -> None:
         self._person.say(text)

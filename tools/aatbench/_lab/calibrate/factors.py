@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
+from ..._client import MOST_DOT, Client, String
 from ...chips import AAT2400
-from ..rig import MOST_DOT, Rig, String
 from .table import Zone
 
 _DEAD = 0.25  # of the median. Matching such a zone would cost most of the panel's light.
@@ -60,13 +60,13 @@ def calibrate(
     )
 
 
-def uniformity_on_models(rig: Rig, panel: str, calibration: Calibration) -> float:
+def uniformity_on_models(client: Client, panel: str, calibration: Calibration) -> float:
     """Lights the fake Pico's panel with the factors, and weighs each zone by the current in its model."""
-    remote, zones, light = rig.board[panel], rig.zones(panel), {}
+    remote, zones, light = client.board[panel], client.zones(panel), {}
     remote.calibrate(calibration.factors)
     remote.show()
     for zone, unscaled in calibration.unscaled.items():
-        string, model = zones[zone], rig.model(zones[zone].chip)
+        string, model = zones[zone], client.model(zones[zone].chip)
         assert isinstance(model, AAT2400)
         most_ma = string.full_ma * string.most_dot / MOST_DOT
         light[zone] = unscaled * sum(map(model.sink_ma, string.channels)) / most_ma

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ..rig import Rig, String
+from ..._client import Client, String
 from ..scales import Scale, code, scales_of, steps_on
 from ..sheets import family, sink_tolerance, tolerance
 
@@ -35,20 +35,22 @@ class Plan:
     """Darkens the light, and restores the settings that the steps change."""
 
 
-def plan(rig: Rig, name: str, vary: str | None, points: int | None) -> Plan:
+def plan(client: Client, name: str, vary: str | None, points: int | None) -> Plan:
     """`vary` is "gs" or "dot". It and `points` are for an AAT2400. Nothing is changed yet."""
-    target = rig.find(name)
+    target = client.find(name)
     if target.kind != "light":
-        hint = f"one is {rig.lights(name)[0].name}" if target.kind == "chip" else "`aatled status` lists them"
+        hint = (
+            f"one is {client.lights(name)[0].name}" if target.kind == "chip" else "`aatled status` lists them"
+        )
         raise ValueError(f"{name} is not a light; {hint}")
-    chip, _, output = rig.output_name(name).partition(".")
-    string = next((each for each in rig.strings(chip) if output in each.outputs), None)
+    chip, _, output = target.own_name.partition(".")
+    string = next((each for each in client.strings(chip) if output in each.outputs), None)
     if string:
         found = _sink_plan(target.remote, string, vary or "gs", points or _DEFAULT_POINTS)
     elif vary or points:
         raise ValueError(f"--vary and --points are for an AAT2400; {name} is swept through all its steps")
     else:
-        found = _table_plan(rig.board[chip], target.remote, chip, output)
+        found = _table_plan(client.board[chip], target.remote, chip, output)
     if not found.steps:
         raise ValueError(f"{name}: no step gives light; see its limit in `aatled status`")
     return found
@@ -107,7 +109,7 @@ def _code(chip: Any, part: str, output: str, number: int, ma: float) -> int | No
 
 def _sink_plan(light: Any, string: String, vary: str, points: int) -> Plan:
     """GS at the present DOT, or DOT at the highest GS."""
-    dot_before, limit_ma, top_gray = string.dot_of(light), light.limit_ma, string.grays[-1]
+    dot_before, limit_ma, top_gray = string.dot, light.limit_ma, string.grays[-1]
 
     def put(dot: int, gray: int) -> float:
         if vary == "dot":

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..rig import Rig
+from ..._client import Client
 from ..scales import Scale
 from .plan import Plan, Step
 
@@ -25,13 +25,13 @@ class Row:
     verdict: str | None
 
 
-def run(rig: Rig, plan: Plan, dwell_s: float, read: Reader, keep: Callable[[Row], None]) -> None:
+def run(client: Client, plan: Plan, dwell_s: float, read: Reader, keep: Callable[[Row], None]) -> None:
     """However it ends, the light is then dark, or the error says that it may not be."""
     try:
         for step in plan.steps:
             nominal = step.set()
-            rig.board[plan.chip].wait()
-            rig.link.sleep(dwell_s)
+            client.board[plan.chip].wait()
+            client.link.sleep(dwell_s)
             keep(_row(step, nominal, read(nominal)))
     finally:
         try:
@@ -43,8 +43,8 @@ def run(rig: Rig, plan: Plan, dwell_s: float, read: Reader, keep: Callable[[Row]
             raise OSError(f"{error}. The light may still be lit") from None
 
 
-def model_reader(rig: Rig, plan: Plan) -> Reader:
-    model = rig.model(plan.chip)
+def model_reader(client: Client, plan: Plan) -> Reader:
+    model = client.model(plan.chip)
     assert model is not None
     return lambda _: sum(map(model.ma, plan.outputs))
 

@@ -8,12 +8,11 @@ from contextlib import nullcontext, suppress
 from queue import Empty, SimpleQueue
 from typing import NamedTuple, Self
 
-from .._link import ChipError
-from .._link.remote import RemoteBoard
+from .._client import Client, Data
+from .._link import ChipError, Link
 from .controls import Controls, darken
 from .log import Log
 from .sim import Sim
-from .survey import Data
 
 _POLL_S = 0.1
 _LONGEST_POLL_S = 0.5
@@ -29,13 +28,13 @@ class _Job(NamedTuple):
     done: Future[None]
 
 
-class Desk:
+class Worker:
     """`connect` is called now, and again whenever the Pico is lost. `source` says where that is.
 
     All off and a lost Pico both drop the requests that wait. Only All off itself is kept for later.
     """
 
-    def __init__(self, connect: Callable[[], RemoteBoard], source: str, sim: Sim | None = None) -> None:
+    def __init__(self, connect: Callable[[], Link], source: str, sim: Sim | None = None) -> None:
         self.log = Log()
         self.epoch = 0
         """Counts the moments at which waiting requests were dropped."""
@@ -48,7 +47,7 @@ class Desk:
         self._failures: list[str] = []
         self._controls: Controls | None = None
         self._open()
-        self._thread = threading.Thread(target=self._work, name="desk")
+        self._thread = threading.Thread(target=self._work, name="worker")
         self._thread.start()
 
     def view(self) -> Data:
@@ -142,13 +141,13 @@ class Desk:
             self._lose(error)
 
     def _open(self) -> None:
-        self._board = self._connect()
+        self._link = self._connect()
         try:
             if self._owes_all_off:
                 with suppress(ChipError):  # Its card will tell.
-                    darken(self._board._session.link, self.log)
+                    darken(self._link, self.log)
                 self._owes_all_off = False
-            controls = Controls(self._board, self.log)
+            controls = Controls(Client(self._link), self.log)
             self._switch_off(controls, self._loose_ends)
             self.epoch += 1
             self._report(controls)
@@ -178,7 +177,7 @@ class Desk:
 
     def _hang_up(self) -> None:
         with suppress(Exception):  # A port that is gone can raise more than OSError.
-            self._board.close()
+            self._link.close()
 
     def _switch_off(self, controls: Controls, names: list[str]) -> list[str]:
         """It goes on past a chip that fails, and returns the errors."""

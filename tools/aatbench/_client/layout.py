@@ -1,47 +1,44 @@
-"""What the Pico reports, in the page's terms: a layout that holds for a connection, and a state.
+"""A whole board as plain data: a layout that holds for a connection, and a state.
 
 Lights, flashes and regulators go by their full names, such as "lcd.main". Currents are in mA.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from .._link import LONG_TIMEOUT_S, Link
+from .._link import LONG_TIMEOUT_S, TIMEOUT_S, Link
 
 Data = dict[str, Any]
 
 _CHUNK = 2048
-_NO_REASON = "it is set to 0"
 
 
 def ask(link: Link, function: str, *arguments: object) -> Any:
-    """Call a function of the firmware's half, `aatled._board.ui`."""
-    return link.call("_board.ui", function, *arguments)
+    """Call a function of the firmware's half of the client, `aatled._board.host`."""
+    return link.call(
+        "_board.host", function, *arguments, timeout=LONG_TIMEOUT_S if function == "off" else TIMEOUT_S
+    )
 
 
-def read_layout(link: Link) -> Data:
+def read_layout(link: Link, describe: Callable[[str], Data], panels: dict[str, Data]) -> Data:
     """The chips, the panels and what is absent, each in the board file's order."""
-    chips, panels, errors = ask(link, "names")
+    chips, _, errors, _ = ask(link, "names")
     note, specs = _board_file(link)
     order = {name: place for place, name in enumerate(specs)}
 
-    def in_order(names: Sequence[str]) -> list[str]:
+    def in_order(names: Iterable[str]) -> list[str]:
         return sorted(names, key=lambda name: (order.get(name, len(order)), name))
 
     def heading(name: str) -> Data:
         spec = specs.get(name, {})
         return {"name": name, "part": str(spec.get("part", "")).upper(), "note": _note(spec)}
 
-    described = {
-        name: heading(name) | _chip(name, ask(link, "describe_chip", name)) for name in in_order(chips)
-    }
+    described = {name: heading(name) | _chip(name, describe(name)) for name in in_order(chips)}
     return {
         "note": note,
         "chips": list(described.values()),
-        "panels": [
-            heading(name) | _panel(ask(link, "describe_panel", name), described) for name in in_order(panels)
-        ],
+        "panels": [heading(name) | _panel(panels[name], described) for name in in_order(panels)],
         "absent": [heading(name) | {"error": errors[name]} for name in in_order(errors)],
     }
 
@@ -53,29 +50,14 @@ def read_state(link: Link, layout: Data) -> Data:
     for chip in layout["chips"]:
         report = reports[chip["name"]]
         state[chip["name"]] = {key: report.get(key) for key in ("trouble", "derated", "standby")}
-        state[chip["name"]]["faults"] = [_fault(chip, *fault) for fault in report["faults"]]
+        state[chip["name"]]["faults"] = [fault_data(chip, *fault) for fault in report["faults"]]
         for light in chip["lights"]:
             state[light["name"]] = _light_state(light, report)
         for regulator in chip["regulators"]:
-            state[regulator["name"]] = {"volts": _tidy(report.get("volts", {}).get(regulator["label"]))}
+            state[regulator["name"]] = {"volts": report.get("volts", {}).get(regulator["label"])}
         if chip["flash"]:
             state[chip["flash"]["name"]] = report.get("flash", {})
     return state
-
-
-def find_faults(link: Link, layout: Data, name: str) -> list[Data]:
-    """Run the string test of a chip or a panel."""
-    found = link.call("_board.ui", "test_strings", name, timeout=LONG_TIMEOUT_S)
-    chips = {chip["name"]: chip for chip in layout["chips"]}
-    if name in chips:
-        return [_fault(chips[name], *fault) for fault in found]
-    (panel,) = (panel for panel in layout["panels"] if panel["name"] == name)
-    return [
-        {"kind": kind, "light": panel["zones"][zone[1] * panel["cols"] + zone[0]], "die": die}
-        if zone
-        else {"kind": kind, "light": None, "die": f"channel {channel} of an {die}, in no zone"}
-        for kind, channel, die, zone in found
-    ]
 
 
 def _board_file(link: Link) -> tuple[str, dict[str, Data]]:
@@ -105,14 +87,11 @@ def _chip(name: str, found: Data) -> Data:
     def named(label: str) -> Data:
         return {"name": f"{name}.{label}", "label": label}
 
-    lights = [
-        named(label) | {"limit": _tidy(limit), "steps": _thousandths(steps)}
-        for label, limit, steps in found["groups"]
-    ]
-    for label, limit, channels, full_ua in found["strings"]:
+    lights = [named(label) | {"limit": limit, "steps": steps} for label, limit, steps in found["groups"]]
+    for channels, limit, full_ua, *_ in found.get("strings", ()):
         first, last, counts = found["grays"]
         ramp = {"first": first, "last": last, "counts": counts, "full_ua": full_ua}  # Thousands of steps.
-        lights.append(named(label) | {"limit": _tidy(limit), "ramp": ramp, "channels": channels})
+        lights.append(named(f"cs{channels[0] + 1}") | {"limit": limit, "ramp": ramp, "channels": channels})
     flash = None
     if found["flash"]:
         wired, steps = found["flash"]
@@ -122,13 +101,13 @@ def _chip(name: str, found: Data) -> Data:
         "verbs": found["verbs"],
         "lights": lights,
         "flash": flash,
-        "regulators": [named(label) | {"steps": _thousandths(mv)} for label, mv in found["regulators"]],
+        "regulators": [named(label) | {"steps": list(steps)} for label, steps in found["regulators"]],
     }
 
 
 def _panel(found: Data, chips: dict[str, Data]) -> Data:
     """`zones` has the name of each zone's light, by rows, and None for a hole."""
-    (cols, rows), (_, highest, counts) = found["size"], found["grays"]
+    (cols, rows), ramp = found["size"], chips[min(found["wiring"])]["lights"][0]["ramp"]
     zones: list[str | None] = [None] * (cols * rows)
     for chip, places in found["wiring"].items():
         for light in chips[chip]["lights"]:
@@ -139,9 +118,9 @@ def _panel(found: Data, chips: dict[str, Data]) -> Data:
         "rows": rows,
         "zones": zones,
         "chips": [name for name in chips if name in found["wiring"]],
-        "budget": _tidy(found["budget_ma"]),
-        "counts": counts,
-        "highest": highest,
+        "budget": found["budget_ma"],
+        "counts": ramp["counts"],
+        "highest": ramp["last"],
     }
 
 
@@ -150,27 +129,12 @@ def _light_state(light: Data, report: Data) -> Data:
     ma, why_dark, effect, effect_error, narrowed = report["lights"].get(light["label"], [None] * 5)
     if ma is None and "channels" in report:
         ma = sum(report["channels"][channel] for channel in light["channels"]) / 1000
-    if narrowed:
-        why, _, way_out = narrowed[1].partition("; ")
-        narrowed = {"steps": _thousandths(narrowed[0]), "why": why, "way_out": way_out}
-    notes = {
-        "effect": effect,
-        "why": effect_error or (why_dark != _NO_REASON and why_dark),
-        "narrowed": narrowed,
-    }
-    return {"ma": _tidy(ma)} | {key: note for key, note in notes.items() if note}
+    narrowed = narrowed and dict(zip(("steps", "why", "way_out"), narrowed, strict=True))
+    notes = {"effect": effect, "why": effect_error or why_dark, "narrowed": narrowed}
+    return {"ma": ma} | {key: note for key, note in notes.items() if note}
 
 
-def _fault(chip: Data, kind: str, channel: int | None, die: str) -> Data:
+def fault_data(chip: Data, kind: str, channel: int | None, die: str) -> Data:
     """`light` is None for the fault of a whole die."""
     lights = (light["name"] for light in chip["lights"] if channel in light["channels"])
     return {"kind": kind, "light": next(lights, None), "die": die}
-
-
-def _thousandths(values: Sequence[int]) -> list[float]:
-    return [value / 1000 for value in values]
-
-
-def _tidy(value: float | None) -> float | None:
-    """The Pico's floats are single: 8.3 can print as 8.300001."""
-    return value and round(value, 3)

@@ -10,7 +10,7 @@ from aatbench.bench import Bench
 def replayed(rig, script=None):
     """A new fake Pico that has run the log's script."""
     bench = Bench(rig.path)
-    bench.pico.exec(script or rig.desk.log.script())
+    bench.pico.exec(script or rig.worker.log.script())
     bench.advance(10)
     assert bench.broken_rules() == []
     return bench
@@ -146,7 +146,7 @@ def test_arming_is_good_for_one_pulse_and_ends_with_time_or_any_off(rig_of, monk
         lambda: rig.do("camera.flash", "disarm"),
         lambda: rig.do("camera.flash", "off"),
         lambda: rig.do("camera", "off"),
-        lambda: rig.desk.all_off().result(PATIENCE_S),
+        lambda: rig.worker.all_off().result(PATIENCE_S),
         lambda: (rig.pull(), rig.plug()),
         lambda: (monkeypatch.setattr(controls, "ARMED_S", 0), rig.do("camera.flash", "arm", 20, 400)),
     ):
@@ -165,7 +165,7 @@ def test_a_flash_that_a_camera_drives_is_armed_in_the_chip_until_the_end(rig_of)
     rig.do("camera.flash", "fire")
     assert rig.view("log") == ["camera.flash.arm(20, ma=200)"]
     assert rig.bench.model("camera").registers[4] >> 4 == 0b1010  # Table 8: 200 mA
-    rig.desk.close()
+    rig.worker.close()
     assert rig.bench.model("camera").registers[4] >> 4 == 0b1111  # off
 
 
@@ -174,8 +174,8 @@ def test_all_off_overtakes_the_requests_that_wait(rig_of):
     rig.do("lcd.main", "set_ma", 15)
     request = {"target": "keypad.main", "verb": "set_ma", "args": [12]}
     with rig.held_up():
-        waiting = rig.desk.submit(lambda controls: controls.do(request))
-        off = rig.desk.all_off()
+        waiting = rig.worker.submit(lambda controls: controls.do(request))
+        off = rig.worker.all_off()
     off.result(PATIENCE_S)
     assert "dropped" in str(waiting.exception())
     assert (rig.lit(), rig.bench.peak_ma("keypad.main")) == ({}, 0)
@@ -185,7 +185,7 @@ def test_all_off_names_an_absent_chip_and_darkens_the_others(rig_of):
     rig = rig_of(FIVE, lambda bench: bench.inject("strip").unplug())
     rig.do("lcd.main", "set_ma", 15)
     with pytest.raises(OSError, match=r"strip: no AAT2400 answers.*Every other chip is dark"):
-        rig.desk.all_off().result(PATIENCE_S)
+        rig.worker.all_off().result(PATIENCE_S)
     assert rig.lit() == {}
 
 
@@ -194,7 +194,7 @@ def test_while_the_cable_is_out_only_all_off_is_kept_for_later(rig_of):
     rig.do("lcd.main", "set_ma", 15)
     rig.pull()
     with pytest.raises(ConnectionError, match="may be lit"):
-        rig.desk.all_off().result(PATIENCE_S)
+        rig.worker.all_off().result(PATIENCE_S)
     with pytest.raises(ConnectionError, match="not connected"):
         rig.do("keypad.main", "set_ma", 12)
     assert rig.lit() == {"lcd.main": 15}
@@ -225,7 +225,7 @@ def test_the_end_disarms_flashes_and_ends_patterns_and_leaves_lights(rig_of):
     rig.do("keypad.main", "set_ma", 12)
     rig.do("wall", "play", "checkerboard")
     assert (rig.view("state")["phone.flash"]["state"], len(rig.lit())) == ("armed", 9)
-    rig.desk.close()
+    rig.worker.close()
     rig.bench.pico.drive(15, 1)
     rig.bench.advance(10)
     assert (rig.lit(), rig.bench.peak_ma("phone.flash")) == ({"keypad.main": 12}, 0)
@@ -235,15 +235,15 @@ def test_an_end_without_the_pico_says_what_may_still_be_armed(rig_of):
     rig = rig_of(FIVE)
     rig.pull()
     with pytest.raises(OSError, match=r"could not switch off phone\.flash, camera\.flash: lost the Pico"):
-        rig.desk.close()
+        rig.worker.close()
 
 
 def test_an_end_without_the_pico_says_that_all_off_never_reached_it(rig_of):
     rig = rig_of(WALL)
     rig.pull()
-    rig.desk.all_off()
+    rig.worker.all_off()
     with pytest.raises(OSError, match="could not switch off the LEDs"):
-        rig.desk.close()
+        rig.worker.close()
 
 
 def test_the_script_does_the_same_on_a_new_pico(rig_of):
@@ -256,7 +256,7 @@ def test_the_script_does_the_same_on_a_new_pico(rig_of):
         until(lambda: rig.view("state")["phone.flash"]["state"] == "ready")
         rig.do("phone.flash", "arm", 2, None)
         rig.do("phone.flash", "fire")
-    without_pauses = rig.desk.log.script().replace("\nsleep_ms", "\n# ")
+    without_pauses = rig.worker.log.script().replace("\nsleep_ms", "\n# ")
     bench = replayed(rig, without_pauses)
     assert lit(bench) == {"keypad.main": 12, "lcd.main": 8.3, "lcd.sub": 1, "strip.cs3": 30}
     assert bench.volts("camera.ldo_c") == 2.8
@@ -271,7 +271,7 @@ def test_a_drag_is_one_line_and_replays_on_the_scale_that_it_reached(rig_of):
         rig.do("phone.main", "set_ma", ma, gesture=2)
     rig.do("phone.sub", "set_ma", 30)
     assert rig.view("log") == ["keypad.main.set_ma(5)", "phone.main.set_ma(9.5)", "phone.sub.set_ma(30)"]
-    assert rig.desk.log.script().count("keypad.main") == 1
+    assert rig.worker.log.script().count("keypad.main") == 1
     assert lit(replayed(rig)) == {"keypad.main": 5, "phone.main": 9.5, "phone.sub": 30}
 
 
@@ -279,7 +279,7 @@ def test_the_script_of_a_panel_whose_names_are_its_own(rig_of):
     panels = {"zone": {"chips": ["array"], "cols": 2, "rows": 2}}
     rig = rig_of(WALL | {"chips": {"array": PAIR}, "panels": panels})
     picture = shows.Picture([[0.25, 0.25], [0, 0]], {})
-    rig.desk.submit(lambda controls: controls.show_picture("zone", picture)).result(PATIENCE_S)
+    rig.worker.submit(lambda controls: controls.show_picture("zone", picture)).result(PATIENCE_S)
     rig.do("zone", "paint", [1, 2], 0.5)
     rig.do("zone", "paint", [3], 0.75)
     rig.do("array.cs16", "set_ma", 7.5)
@@ -319,5 +319,5 @@ def test_the_wires_are_those_of_the_last_action_and_their_history_is_dropped(rig
     rig.do("phone.flash", "fire")
     rise, fall = rig.view("wires")["lanes"][0]["edges"]
     assert fall - rise == pytest.approx(20e6, abs=1e4)
-    rig.desk.close()
+    rig.worker.close()
     assert len(rig.bench.pico.circuit.edges[2]) == 1

@@ -1,0 +1,120 @@
+"""What the host's client asks of a Pico beyond the API: what a board is made of, and what it would take.
+
+This module is loaded only then. It makes no light for a channel, since 256 of them take a third of the heap.
+"""
+
+from micropython import const
+
+from .._core.chip import paths
+from .._core.device import each, inner, judge, kind_of, owners
+from .._core.light import SET_TO_0, full_name
+from . import absent, live, unreached
+from .link import board
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_REPORTED = ("trouble", "flash", "volts", "derated", "standby")
+
+
+def names() -> "tuple[list[str], list[str], dict[str, str], list[str]]":
+    """The chips, the panels, why each of the others could not be made, and those that did not answer."""
+    found = board()
+    return list(found.chips), list(found.panels), found.errors, absent(found)
+
+
+def find(name: str) -> "tuple[str, str]":
+    """What kind of part has that name, and its own name: the zone "wall.3,2" may be "pair2.cs4"."""
+    part = board()[name]
+    return kind_of(part), full_name(part) if kind_of(part) == "light" else name
+
+
+def source(offset: int, size: int) -> bytes:
+    """A piece of the board file. All of it can be too much for the heap."""
+    with open("board.json", "rb") as file:
+        file.seek(offset)
+        return file.read(size)
+
+
+def describe_chip(name: str) -> "dict[str, Any]":
+    """Each group, regulator and flash with its steps, and what the family adds."""
+    chip = board().chips[name]
+    driver = inner(chip)
+    parts = [(label, getattr(chip, path)) for label, path in paths(chip) if isinstance(path, str)]
+    tables = {output.name: [output.led_ma(ua) for ua in output.table] for output in driver.outputs}
+    found = {
+        "part": driver.part,
+        "groups": [(label, part.limit_ma, tables[label]) for label, part in parts if label in tables],
+        "tied": {output.name: output.tied for output in driver.outputs},
+        "regulators": [(label, part.steps) for label, part in parts if kind_of(part) == "regulator"],
+        "flash": driver.flash and (bool(driver.flash.sequencer), getattr(chip.flash, "steps", None)),
+        "verbs": [verb for verb in ("set_ma", "test_strings") if hasattr(chip, verb)],
+    }
+    found.update(driver.describe())
+    return found
+
+
+def describe_panel(name: str) -> "dict[str, Any]":
+    """Its status, and for each of its chips the zone of each channel."""
+    panel = board().panels[name]
+    zones, wiring = inner(panel), {}
+    for index, pair in enumerate(zones.pairs):
+        places = [zones.zone(index, channel) for channel in range(16)]
+        wiring[pair.name] = [zone if zone < len(zones.grid) else None for zone in places]
+    return dict(panel.status(), wiring=wiring)
+
+
+def read() -> "tuple[dict[str, Any], dict[str, float]]":
+    """The state of each chip, and what each panel's budget scaled its last frame by."""
+    found = board()
+    chips = {name: _read_chip(inner(chip)) for name, chip in found.chips.items()}
+    return chips, {name: panel.scale for name, panel in found.panels.items()}
+
+
+def judge_all(requests: "list[Any]") -> "list[Any]":
+    """Raise what the first of these (name, verb, arguments) would raise. Nothing is changed."""
+    return [judge(board()[name], verb, *arguments) for name, verb, arguments in requests]
+
+
+def off() -> "list[str]":
+    """Darken every chip that has a driver, on a board or not. Returns the errors of those that have none."""
+    each(set(owners.values()), lambda driver: driver.off())
+    try:
+        boards = live or [board()]  # making it darkens its chips
+    except ValueError:
+        if not owners:
+            raise
+        return []  # no board file, only drivers that were made by hand
+    return [error for found in boards for error in unreached(found)]
+
+
+def draw(name: str, zones: "list[int] | None", grays: "list[int]") -> None:
+    """Show a frame with new grays in those zones, or in all. One that fails is not left for the next."""
+    panel = board().panels[name]
+    frame = panel.gray
+    before = frame[:]
+    try:
+        for zone, gray in zip(range(len(frame)) if zones is None else zones, grays):
+            frame[zone] = gray
+        panel.show()
+    except Exception:
+        frame[:] = before
+        raise
+
+
+def _read_chip(driver: "Any") -> "dict[str, Any]":
+    report = driver.status(())
+    state = {key: report[key] for key in _REPORTED if report.get(key)}
+    state["faults"] = [tuple(fault) for fault in report.get("faults") or ()]
+    state["lights"] = {output.name: _read_light(output, report) for output in driver.outputs}
+    if driver.known and hasattr(driver, "currents_ua"):
+        state["channels"] = driver.currents_ua()
+    return state
+
+
+def _read_light(output: "Any", report: "dict[str, Any]") -> "tuple[Any, ...]":
+    """The reason is None for a light that is simply off. The last field is that of `Output.narrowed`."""
+    status = output.status(None, report)
+    why_dark = None if status["why_dark"] == SET_TO_0 else status["why_dark"]
+    return status["ma"], why_dark, status["effect"], status["effect_error"], output.narrowed()

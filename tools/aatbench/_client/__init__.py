@@ -1,0 +1,24 @@
+"""The one way for the command line, the page and the procedures to act on a board.
+
+The client knows no chip. It asks the firmware what the parts are, and whether they would take a request.
+"""
+
+from .client import Client, Target, UnreachedError, all_off
+from .layout import Data
+from .levels import Level, Outcome, play_effect, set_levels
+from .strings import MOST_DOT, String, fault_text
+
+__all__ = [
+    "MOST_DOT",
+    "Client",
+    "Data",
+    "Level",
+    "Outcome",
+    "String",
+    "Target",
+    "UnreachedError",
+    "all_off",
+    "fault_text",
+    "play_effect",
+    "set_levels",
+]

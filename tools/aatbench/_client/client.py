@@ -1,0 +1,130 @@
+"""A board behind a link: what each name stands for, what the board is made of, and how to darken it."""
+
+from functools import cache, cached_property
+from typing import Any, Literal, NamedTuple
+
+from .._link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError, SimLink
+from .._link.remote import remote_board
+from ..chips import Model
+from .layout import Data, ask, fault_data, read_layout, read_state
+from .strings import String, Zone, strings_of
+
+
+class Target(NamedTuple):
+    name: str
+    """As it was asked for."""
+    kind: Literal["light", "regulator", "flash", "chip", "panel", "bus"]
+    own_name: str
+    """By its chip's name for it: the zone "wall.3,2" may be "pair2.cs4"."""
+    remote: Any
+
+
+class UnreachedError(ChipError):
+    """Some chips have no driver, so they could not be darkened. Every other chip is dark."""
+
+
+def all_off(link: Link) -> bool:
+    """Darken every chip that has a driver on the Pico, and raise unless all took it.
+
+    A Pico whose heap is too full for the call is reset first. Returns whether it was.
+    """
+    try:
+        was_reset, unreached = False, ask(link, "off")
+    except PicoMemoryError:
+        link.soft_reset()
+        was_reset, unreached = True, ask(link, "off")
+    if unreached:
+        raise UnreachedError(f"{'; '.join(unreached)}. Every other chip is dark")
+    return was_reset
+
+
+class Client:
+    """Descriptions are read once. Objects from an earlier client on the same Pico stop working."""
+
+    def __init__(self, link: Link) -> None:
+        self.link, self.board = link, remote_board(link)
+        self.find, self.describe = cache(self._find), cache(self._describe)
+
+    def lights(self, chip: str) -> list[Target]:
+        """A chip's backlight: its groups or its strings. A torch is a flash LED, and is left out."""
+        labels = [label for label, *_ in self.describe(chip)["groups"] if label != "torch"]
+        labels += [string.outputs[0] for string in self.strings(chip)]
+        return [self.find(f"{chip}.{label}") for label in labels]
+
+    def strings(self, chip: str) -> list[String]:
+        """Those of a chip with PWM sinks. Other chips have none."""
+        return strings_of(chip, self.describe(chip), self._panels)
+
+    def zones(self, panel: str) -> dict[Zone, String]:
+        """Those that have LEDs, by (x, y)."""
+        strings = (string for chip in self._panels[panel]["wiring"] for string in self.strings(chip))
+        return {each.zone: each for each in strings if each.panel == panel and each.zone}
+
+    def zone_of(self, chip: str, channel: int | None) -> Zone | None:
+        return next((each.zone for each in self.strings(chip) if channel in each.channels), None)
+
+    def absent(self) -> list[str]:
+        """The chips that could not be made because nothing answered at their address."""
+        return list(ask(self.link, "names")[3])
+
+    def model(self, chip: str) -> Model | None:
+        """What stands in for the chip, on the fake Pico."""
+        return self.link.bench.model(chip) if isinstance(self.link, SimLink) else None
+
+    @cached_property
+    def layout(self) -> Data:
+        return read_layout(self.link, self.describe, self._panels)
+
+    def state(self) -> Data:
+        return read_state(self.link, self.layout)
+
+    def off(self, name: str) -> None:
+        target = self.find(name)
+        if target.kind == "bus":
+            raise ValueError(f"{name} is a bus: name one of its chips")
+        target.remote.off()
+
+    def fire(self, name: str, ms: float, on: int | None = None, **options: object) -> float | None:
+        """One pulse now, or one at each edge of the GPIO `on`. Returns the mA, where the chip sets that."""
+        flash = self.find(name)
+        if flash.kind != "flash":
+            raise ValueError(f"{name} is not a flash")
+        ma: float | None = (
+            flash.remote.fire(ms, **options) if on is None else flash.remote.fire_on(on, ms, **options)
+        )
+        return ma
+
+    def draw(self, panel: str, grays: list[int], zones: list[int] | None = None) -> None:
+        """Show a frame with new grays in those zones, or in all."""
+        ask(self.link, "draw", panel, zones, grays)
+
+    def test_strings(self, name: str) -> list[Data]:
+        """Run the string test of a chip or a panel. Each fault names its light as the layout does."""
+        faults = self.find(name).remote.test_strings()
+        if name not in self._panels:
+            (chip,) = (chip for chip in self.layout["chips"] if chip["name"] == name)
+            return [fault_data(chip, *fault) for fault in faults]
+        lights = {zone: f"{each.chip}.{each.outputs[0]}" for zone, each in self.zones(name).items()}
+        return [
+            {
+                "kind": kind,
+                "light": lights.get(zone),
+                "die": die if zone else f"channel {n} of an {die}, in no zone",
+            }
+            for kind, n, die, zone in faults
+        ]
+
+    def self_test(self, chip: str | None = None) -> list[dict[str, str]]:
+        return list(self.link.call("_board.selftest", "remote", chip, timeout=LONG_TIMEOUT_S))
+
+    def _find(self, name: str) -> Target:
+        kind, own_name = ask(self.link, "find", name)
+        return Target(name, kind, own_name, self.board[name])
+
+    def _describe(self, chip: str) -> Data:
+        """As `describe_chip` in the firmware's `_board/host.py` gives it."""
+        return dict(ask(self.link, "describe_chip", chip))
+
+    @cached_property
+    def _panels(self) -> dict[str, Data]:
+        return {name: ask(self.link, "describe_panel", name) for name in ask(self.link, "names")[1]}

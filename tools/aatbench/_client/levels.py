@@ -1,0 +1,156 @@
+"""Setting levels and starting effects. The firmware judges all first, so that a refusal changes nothing."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from .client import Client, Target
+from .layout import Data, ask
+
+_VERBS = {
+    "light": ("a current, a percentage, on or off", {"set_ma", "set", "on", "off"}),
+    "chip": ("a current, a percentage, on or off", {"set_ma", "set", "on", "off"}),
+    "panel": ("a current, a percentage or off", {"set_ma", "set", "off"}),
+    "regulator": ("volts, such as 1.8V, or off", {"set_volts", "off"}),
+    "flash": ("on or off", {"on", "off"}),
+}
+
+
+class Level(NamedTuple):
+    verb: str
+    """The method that sets it on a light or a regulator."""
+    arguments: Sequence[float] = ()
+    text: str = ""
+    """As it was typed, if it was."""
+
+
+class Outcome(NamedTuple):
+    data: Data
+    text: str
+
+
+class _Call(NamedTuple):
+    """One call of the firmware on `target`. It sets the `parts`: that one, or both groups of that chip."""
+
+    target: Target
+    level: Level
+    parts: list[Target]
+
+
+def set_levels(client: Client, asked: Iterable[tuple[str, Level]]) -> list[Outcome]:
+    """A light that is named keeps its own level, also where its whole chip or panel is named."""
+    calls = _paired(client, _in_order(client, asked))
+    if len(calls) == 1 == len(calls[0].parts):  # One call that is refused changes nothing anyway.
+        return _send(client, calls[0], None)
+    verdicts = _judge(client, [(call.target, call.level) for call in calls])
+    return [outcome for pair in zip(calls, verdicts, strict=True) for outcome in _send(client, *pair)]
+
+
+def play_effect(
+    client: Client, name: str, effect: str, level: Level, *times: float, **keywords: Any
+) -> list[Any]:
+    """Start "fade", "blink" or "pulse" on a light, or on each of a chip's. Returns the running effects."""
+    target = client.find(name)
+    if target.kind == "panel":
+        raise ValueError(f"{name} is a panel: name a zone, as in {name}.0,0, or use `aatled play`")
+    if target.kind not in ("light", "chip"):
+        raise ValueError(f"{name} is not a light: `aatled status` lists them")
+    _check_kind(target, level)
+    if target.kind == "chip" and "scales" in client.describe(name):
+        raise ValueError(f"the groups of {name} share a scale: name one, as in {name}.main")
+    lights = client.lights(name) if target.kind == "chip" else [target]
+    currents = _judge(client, [(light, level) for light in lights])
+    if effect == "fade":
+        verb = "fade_ma" if level.verb == "set_ma" else "fade"
+        return [getattr(light.remote, verb)(*level.arguments or [0], *times) for light in lights]
+    return [
+        getattr(light.remote, effect)(*times, ma=None if level.verb == "on" else ma, **keywords)
+        for light, ma in zip(lights, currents, strict=True)
+    ]
+
+
+def _check_kind(target: Target, level: Level) -> None:
+    """Raise unless that sort of part takes that sort of level."""
+    if target.kind == "bus":
+        raise ValueError(f"{target.name} is not a light or a regulator: `aatled status` lists them")
+    takes, verbs = _VERBS[target.kind]
+    if level.verb not in verbs:
+        raise ValueError(f"{target.name} takes {takes}, not {level.text!r}")
+    if target.kind in ("chip", "panel") and level.text.strip().endswith(tuple("0123456789.")):
+        raise ValueError(
+            f"{target.name} is not a light but a whole {target.kind}, "
+            f"so give the unit: {level.text}mA or {level.text}%"
+        )
+
+
+def _in_order(client: Client, asked: Iterable[tuple[str, Level]]) -> list[tuple[Target, Level]]:
+    """Each part with its level, in the order of sending. A chip that is to be lit stands for its lights."""
+    named: dict[str, tuple[Target, Level]] = {}
+    implied: dict[str, tuple[Target, Level]] = {}
+    for name, level in asked:
+        target = client.find(name)
+        _check_kind(target, level)
+        if target.own_name in named:
+            raise ValueError(f"{name} is given two levels, the first as {named[target.own_name][0].name}")
+        named[target.own_name] = target, level
+        if target.kind == "chip" and level.verb != "off":
+            implied |= {light.own_name: (light, level) for light in client.lights(name)}
+    wishes = [wish for wish in (implied | named).values() if wish[0].kind != "chip" or wish[1].verb == "off"]
+    if sum(target.kind == "flash" and level.verb == "on" for target, level in wishes) > 1:
+        raise ValueError("switch on one flash at a time")
+    # Chips and panels go before single parts, which override them. A light's `on` goes last, since the step
+    # that it finds depends on its sibling.
+    return sorted(wishes, key=lambda wish: (wish[0].kind not in ("chip", "panel"), wish[1].verb == "on"))
+
+
+def _paired(client: Client, wishes: list[tuple[Target, Level]]) -> list[_Call]:
+    """A chip's main and sub go in one call, so that neither has to fit the other's old level."""
+    calls: dict[str, _Call] = {}
+    for target, level in wishes:
+        chip, _, group = target.own_name.partition(".")
+        sibling = calls.get(chip + {"main": ".sub", "sub": ".main"}.get(group, "."))
+        if sibling and "on" not in (level.verb, sibling.level.verb):
+            (main, first), (sub, second) = sorted([(target, level), sibling[:2]], key=lambda w: w[0].own_name)
+            both: list[Any] = [first[:2], second[:2]]
+            calls[sibling.target.own_name] = _Call(client.find(chip), Level("set_ma", both), [main, sub])
+        else:
+            calls[target.own_name] = _Call(target, level, [target])
+    return list(calls.values())
+
+
+def _judge(client: Client, wishes: list[tuple[Target, Level]]) -> list[Any]:
+    """What each part would take. Nothing refuses `off`."""
+    requests = [(target.name, *level[:2]) for target, level in wishes if level.verb != "off"]
+    verdicts = iter(ask(client.link, "judge_all", requests))
+    return [0 if level.verb == "off" else next(verdicts) for _, level in wishes]
+
+
+def _send(client: Client, call: _Call, verdict: Any) -> list[Outcome]:
+    (name, kind, _, remote), (verb, arguments, _) = call[:2]
+    if len(call.parts) == 2:
+        currents = remote.set_ma(main=verdict[0], sub=verdict[1])
+        return [_outcome(part.name, "ma", ma) for part, ma in zip(call.parts, currents, strict=True)]
+    if kind == "flash" and verb == "on":
+        _judge(client, [call[:2]])  # Only some flashes have that verb.
+    result = getattr(remote, verb)(*arguments)
+    if kind in ("light", "regulator"):
+        return [_outcome(name, "ma" if kind == "light" else "volts", result or 0.0)]
+    if verb == "off":
+        return [Outcome({"name": name}, f"{name}: off")]
+    if kind == "flash":
+        return [Outcome({"name": name, "state": "on"}, f"{name}: on, until `aatled off`")]
+    return [_panel_outcome(client, name, scaled=result)]
+
+
+def _outcome(name: str, key: str, value: float) -> Outcome:
+    unit = "mA" if key == "ma" else "V"
+    return Outcome({"name": name, key: value}, f"{name}: {value:g} {unit}" if value else f"{name}: off")
+
+
+def _panel_outcome(client: Client, name: str, scaled: bool) -> Outcome:
+    state = client.state()
+    currents = [state[f"{each.chip}.{each.outputs[0]}"]["ma"] for each in client.zones(name).values()]
+    least, most, total, scale = min(currents), max(currents), round(sum(currents), 3), state[name]["scale"]
+    span = f"{most:g}" if least == most else f"{least:g} to {most:g}"
+    text = f"{name}: {len(currents)} zones at {span} mA, {total:.0f} mA in all"
+    data = {"name": name, "ma": most, "least_ma": least, "total_ma": total, "scale": scale}
+    return Outcome(data, text + f", which the budget scaled to {scale:.0%}" * scaled)
