@@ -10,7 +10,7 @@ import rig
 from aatbench import chips
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def source(path):
@@ -24,7 +24,7 @@ def source(path):
 EXAMPLES = [path for path in PAGES + sorted(ROOT.glob("examples/*.py")) if source(path)]
 
 
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_the_examples_run(path, fake, tmp_path, monkeypatch):
     code = source(path)
     if "aatbench" in code:
@@ -64,7 +64,7 @@ def test_each_troubleshooting_heading_is_in_the_firmware():
     assert [each for each in headings if not any(each.strip("`") in text for text in texts)] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
         target = page.parent / name if name else page
