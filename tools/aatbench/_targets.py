@@ -21,7 +21,7 @@ class I2CTarget(Model):
             raise ValueError(f"an I²C address has 7 bits and is from 0x08 to 0x77, not {address!r}")
         self._device, self._address = device, address
         self._awaits_address = False
-        self._message: bytearray | None = None  # while it is written to
+        self._message: bytearray | None = None  # None unless the Pico is writing to the device
         self._reply: Iterator[int] = iter(())
 
     def i2c_start(self, t_ns: int, timing: I2CTiming) -> None:

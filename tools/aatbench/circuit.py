@@ -43,16 +43,16 @@ class Circuit:
         self.sources: dict[int, int] = {}
         """The level on each GPIO that an outside source holds. `Pico.drive` sets it."""
         self.volts: dict[int, float] = {}
-        """The same for the analog inputs, from `Pico.adc`."""
+        """The voltage on each analog input. `Pico.adc` sets it."""
         self.floating: set[int] = set()
         """The GPIOs that the Pico neither drives nor pulls. The Pico keeps this up to date."""
         self.noise = Random(0).getrandbits
-        """Gives that many bits from a floating line. They are the same in every run."""
+        """`noise(n)` gives n bits as read from a floating line. They are the same in every run."""
         self.uarts = SerialLine(), SerialLine()
         self._nets: dict[int, list[tuple[Model, str]]] = defaultdict(list)
         self._on: dict[tuple[int | None, str], list[Model]] = defaultdict(list)  # by GPIO and signal
         self._now_ns = 0
-        # What has no edges, kept for `write_vcd`.
+        # Fast clocks and bus transfers are not in `edges`, so they are recorded here for `write_vcd`.
         self._clocks: dict[int, list[tuple[int, float]]] = defaultdict(list)
         self._i2c: dict[int, list[tuple[int, I2CEvent]]] = defaultdict(list)
         self._spi: dict[tuple[int, int | None, SPIFormat], array[int]] = defaultdict(lambda: array("q"))
@@ -95,7 +95,7 @@ class Circuit:
             model.commands.clear()
             del model.changes[: max(0, len(model.changes) - kept_changes)]
 
-    # The Pico's side.
+    # The fake and the emulated Pico call the methods below.
 
     def advance(self, t_ns: int) -> None:
         """Bring every model up to `t_ns`."""
@@ -137,7 +137,7 @@ class Circuit:
                 model.violations.append(Violation(t_ns, rule, detail=detail))
 
     def convert(self, channel: int) -> int:
-        """The 12 bits that an ideal ADC reads. Without a voltage, a pin has that of its level."""
+        """The 12 bits that an ideal ADC reads. A pin given no voltage is at 0 or 3.3 V, by its level."""
         if channel >= len(ADC_GPIOS):
             volts = _ROOM_TEMPERATURE_V
         else:

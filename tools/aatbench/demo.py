@@ -1,4 +1,4 @@
-"""Drives all five families from one Pico and holds the drivers to the models."""
+"""Drives all five families from one Pico and checks the drivers' results against the models."""
 
 import math
 from dataclasses import dataclass, field

@@ -38,7 +38,7 @@ class SerialLine:
         data, self._from_pico[:] = bytes(self._from_pico), b""
         return data
 
-    # The Pico's side.
+    # The Pico's UART calls the methods below.
 
     def listen(self, on_write: Callable[[], None]) -> None:
         self._on_write = on_write

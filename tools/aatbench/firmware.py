@@ -29,7 +29,7 @@ def sources() -> dict[str, bytes]:
 
 
 def build(compiler: Path | None = None) -> dict[str, bytes]:
-    """The same, precompiled: `lib/aatled/__init__.mpy`. `compiler` is another release's `mpy-cross`."""
+    """The package as `.mpy` files, by their paths on the Pico. `compiler` may name another `mpy-cross`."""
     return {
         f"{path.removesuffix('.py')}.mpy": _compile(path.removeprefix("lib/"), source, compiler)
         for path, source in sources().items()
@@ -53,7 +53,7 @@ def program_files(folder: Path) -> dict[str, bytes]:
 
 
 def check_compiles(files: dict[str, bytes]) -> None:
-    """Raise unless MicroPython can compile each."""
+    """Raise unless MicroPython can compile every file."""
     for name, source in files.items():
         _compile(name, source, None)
 
@@ -80,7 +80,7 @@ def _package() -> Path:
 
 
 def _holds_modules(folder: Path) -> bool:
-    """Not a virtual environment, nor a copy of aatled, nor what `import` cannot name."""
+    """Whether a folder can be imported, and is neither a virtual environment nor a copy of aatled."""
     return folder.name.isidentifier() and folder.name != "aatled" and not (folder / "pyvenv.cfg").exists()
 
 

@@ -58,7 +58,7 @@ def image_url(pico: str = "pico", release: str = NEWEST) -> str:
 
 
 def download_image(url: str | None = None, pico: str = "pico") -> Path:
-    """By default the newest tested release, into the cache folder. A failure leaves that as it was."""
+    """Download an image, by default the newest tested, into the cache folder. A failure changes nothing."""
     url = url or image_url(pico)
     try:
         name = PurePosixPath(urlsplit(url).path).name

@@ -83,7 +83,7 @@ class Pico(ABC):
 
     @contextmanager
     def _chips_unpowered(self) -> Iterator[None]:
-        """While the Pico's pins fall. A chip that has no power minds no rule."""
+        """Ignores the rules that are broken within the block, while the Pico's pins fall at a power cut."""
         self.circuit.advance(self.now_ns)
         before = {model: len(model.violations) for model in self.circuit.models.values()}
         yield

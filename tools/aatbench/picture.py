@@ -44,7 +44,7 @@ class Volts(NamedTuple):
     points: ArrayLike
     """Its (t_ns, volts) pairs in order."""
     limits: Sequence[float] = ()
-    """The most that is a low and the least that is a high. The band between them is shaded."""
+    """The highest voltage of a low and the lowest of a high. The band between them is shaded."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Trace:
     start_ns: int | None = None
     end_ns: int | None = None
     volts: Mapping[str, Volts] = field(default_factory=dict)
-    """For signals in `edges`. Each is drawn above its wire."""
+    """A scope's trace for any of the signals in `edges`. Each is drawn above its wire."""
 
 
 def draw(traces: Iterable[Trace], path: str | Path, *, dpi: int = 120) -> None:
@@ -77,7 +77,7 @@ def draw(traces: Iterable[Trace], path: str | Path, *, dpi: int = 120) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         page = _Page()
         for trace in traces:
-            _Panel(page, trace).draw()
+            _TraceDrawing(page, trace).draw()
         page.text(_LEFT, page.y, "Grey bands are idle time, folded away. The rest of each panel is to scale.")
         page.save(path, dpi)
 
@@ -127,7 +127,7 @@ class _Page:
         self.y = 0.25
 
     def text(self, x: float, y: float, text: str, color: str = _FAINT, **style: Any) -> None:
-        text = "".join(letter if letter.isprintable() else "?" for letter in text)  # XML bars the others
+        text = "".join(letter if letter.isprintable() else "?" for letter in text)  # SVG forbids the rest
         self.axes.text(x, y, text, color=color, va="center", **style)
 
     def line(self, xs: ArrayLike, ys: ArrayLike, color: str, width: float = 0.8, **style: Any) -> None:
@@ -146,7 +146,7 @@ class _Page:
         self._figure.savefig(path, dpi=dpi, bbox_inches="tight", pad_inches=0)
 
 
-class _Panel:
+class _TraceDrawing:
     def __init__(self, page: _Page, trace: Trace) -> None:
         self._page, self._trace = page, trace
         self._wires = {name: np.asarray(edges, float).reshape(-1, 2) for name, edges in trace.edges.items()}
@@ -196,7 +196,7 @@ class _Panel:
         page.text(left - 0.08, page.y, _duration(ns), ha="right")
 
     def _labels(self, labels: list[tuple[int, str]], color: str, **style: Any) -> None:
-        """Texts at their times, in two rows if one is too few, and slanted if two are."""
+        """Draws labels at their times: in one row, in two if they overlap, or slanted if they still do."""
         if not labels:
             return
         page = self._page
@@ -233,7 +233,7 @@ class _Panel:
             page.y += 0.13
 
     def _steps(self, points: _Floats, before: float) -> tuple[_Floats, _Floats]:
-        """The x and the value of each change that shows, with one more at either end."""
+        """The x and the value of each change within the window, and of the window's two ends."""
         first, last = np.searchsorted(points[:, 0], [self._start, self._end], side="right")
         values = np.append(before, points[:, 1])[first : last + 1]
         times = np.concatenate([[self._start], points[first:last, 0], [self._end]])

@@ -17,7 +17,7 @@ from .stream import Stream, StreamFault, _Ended
 
 __all__ = ["Summary", "play"]
 
-_LONGEST_GAP_S = 0.25  # Where even decoding falls behind, a late frame is shown this often.
+_LONGEST_GAP_S = 0.25  # If decoding is too slow for every frame, a late one is still shown this often.
 _KEEP_LIT_S = 0.1
 _LONGEST_SIM_S = 60
 _MOST_FPS = 1000
@@ -63,7 +63,7 @@ def play(
 
 
 class _Player:
-    """Checks the options and opens the source before any Pico is touched."""
+    """Plays one source. The constructor checks the options and opens it, before any Pico is touched."""
 
     def __init__(
         self,
@@ -120,7 +120,7 @@ class _Player:
 
         link = board._session.link
         if isinstance(link, SimLink) and self._frames == self._seconds == math.inf:
-            self._loop, self._seconds = False, _LONGEST_SIM_S  # Virtual time would run away.
+            self._loop, self._seconds = False, _LONGEST_SIM_S  # Virtual time needs an end.
         self.stream = stream = Stream(board, panel, on_fault=note)
         with closing(self._passes(stream.size)) as frames, stream, _kept_lit(stream, link):
             self._pace(frames, stream, link, watch)
@@ -183,7 +183,7 @@ class _Player:
 
 @contextmanager
 def _kept_lit(stream: Stream, link: Link) -> Iterator[None]:
-    """Repeats the frame while the next takes long to make. The fake Pico's time stands still for that."""
+    """Repeats the frame from a thread while the next is prepared. On virtual time there is no need."""
     if isinstance(link, SimLink):
         yield
         return
@@ -201,7 +201,7 @@ def _kept_lit(stream: Stream, link: Link) -> Iterator[None]:
     thread.start()
     try:
         yield
-    except ConnectionError as error:  # It may say only that the stream has ended, where the thread knows why.
+    except ConnectionError as error:  # The thread's own error may give the cause, so both are kept.
         errors.append(error)
     finally:
         done.set()

@@ -25,7 +25,7 @@ _FAULT = re.compile(rb"aatled fault (\S+) (\w+) (?:(\d+)|-) (\w+)\n")
 _REPEAT_S = 0.2
 _ANSWER_S = 0.2
 
-# The `finally` marks the end also where the stream could not start.
+# The `finally` sends the end byte even if the stream could not start.
 _START = """\
 try:
     __import__('aatled.stream', None, None, ('serve',)).serve(
@@ -45,7 +45,7 @@ class StreamFault(NamedTuple):
 
 
 class _Ended(ConnectionError):
-    """A call after the end, whose cause an earlier call has raised."""
+    """Raised by a call after the stream has ended. An earlier call has already raised the cause."""
 
 
 def _pack(grays: ArrayLike, number: int = 0, kind: int = _SHOW) -> bytes:
@@ -74,7 +74,7 @@ class Stream:
     has confirmed, `scaled` those of them that the budget dimmed, and `lost` those that it never confirmed.
     After 1 s without a `show` or a `hold`, the Pico darkens the panel and ends the stream.
 
-    With `on_fault`, the Pico reads its chips between frames, and that is called once for each fault.
+    With `on_fault`, the Pico reads its chips between frames, and `on_fault` is called once for each fault.
     """
 
     def __init__(
@@ -88,7 +88,7 @@ class Stream:
         self.shown = self.scaled = self.lost = 0
         self._link = board._session.link
         self._lock = threading.RLock()
-        self._unanswered: dict[int, bool] = {}  # By number, oldest first: whether it is not a repeat.
+        self._unanswered: dict[int, bool] = {}  # By frame number, oldest first. False for a repeat.
         self._number = 0
         self._open = True
         self._on_fault, self._line = on_fault, bytearray()
@@ -166,7 +166,7 @@ class Stream:
         self._link.write(_pack(self._grays, self._number))
 
     def _settle(self) -> None:
-        """Comes before each frame, since one that is sent after the end would be typed into the REPL."""
+        """Awaits the last answer, and raises if the stream has ended: a frame would then reach the REPL."""
         if not self._open:
             raise _Ended("the stream has ended")
         link = self._link
@@ -178,7 +178,7 @@ class Stream:
             raise ConnectionError("the Pico does not answer frames: plug it in again")
 
     def _listen(self, seconds: float) -> bool:
-        """Take all that has come, and wait so long for answers that are due. False if the Pico has ended."""
+        """Read what has arrived, waiting up to `seconds` for answers. False if the stream has ended."""
         end = self._link.now() + seconds
         while byte := self._link.receive(end - self._link.now() if self._unanswered else 0):
             if byte == _ENDED:
@@ -199,7 +199,7 @@ class Stream:
                 self.scaled += bool(byte[0] & _SCALED)
 
     def _take_text(self, byte: bytes) -> None:
-        """A line is a fault, or else something that a callback printed."""
+        """Collects a line of text and reports it if it is a fault. Other lines are callbacks' prints."""
         self._line += byte
         if byte == b"\n":
             found, self._line = _FAULT.search(self._line), bytearray()

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._capture import Analog, Channel, Wire, check_edges
+from ._capture import Analog, Channel, ChannelBuilder, check_edges
 
 Knots = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 _PIECE = 1 << 17
 _NO_READING_V = 60_000  # Scopes write 9.9E+37 and the like for a sample that they lack.
-_RESTING_V = 0.9  # tells the level of a channel that does not move: midway between the chips' thresholds
-_FULL_SWING_V = 1.4  # from ground to a sure high
+_RESTING_V = 0.9  # A steady channel is high from here up: midway between the chips' two thresholds.
+_FULL_SWING_V = 1.4  # the least that the chips take for a high
 _LEAST_SWING_V = 0.6
-# The swing over the scatter about each level is 3.4 for Gaussian noise, 4 for a ramp and 5.9 for a sine.
+# Two levels are distinct at these ratios of swing to scatter. Noise gives 3.4, a ramp 4 and a sine 5.9.
 _CLEAR, _CLEAR_IF_SMALL = 5, 8
-_SPIKE = 3  # samples
+_SPIKE = 3  # A small pulse of fewer samples is crosstalk.
 
 
-class Trace:
+class AnalogBuilder:
     """An analog channel while it is being read. Half floats hold 3.3 V to 1 mV, in two bytes."""
 
     def __init__(self) -> None:
@@ -38,7 +38,7 @@ class Trace:
         self._counts += np.bincount(codes, minlength=1 << 16)
 
     def channel(self, knots: Knots, threshold_v: float | None, may_be_logic: bool = False) -> Channel:
-        """Numbers without a unit `may_be_logic`, and are if all are 0 or 1."""
+        """Find the edges. With `may_be_logic`, a column of only 0s and 1s is read as levels, not volts."""
         volts, histogram = np.frombuffer(self._codes, np.float16), _Histogram(self._counts)
         if may_be_logic and histogram.is_logic():
             return replace(_edges(Analog(volts, knots, 0.5)), analog=None)
@@ -70,7 +70,6 @@ class _Levels(NamedTuple):
 
 
 def _is_crosstalk(levels: _Levels, edges: int) -> bool:
-    """Small spikes, which settle nowhere."""
     return levels.high - levels.low < _FULL_SWING_V and levels.rarer < _SPIKE * (edges // 2)
 
 
@@ -95,7 +94,7 @@ class _Histogram:
         return float(self._volts[np.searchsorted(self._below, rank, "right") - 1])
 
     def split(self, threshold_v: float) -> _Levels | None:
-        """None if every sample is on one side."""
+        """The levels below and above a threshold, or None if every sample is on one side."""
         lows = int(self._below[np.searchsorted(self._volts, threshold_v)])
         if not 0 < lows < self._total:
             return None
@@ -116,7 +115,7 @@ class _Histogram:
         return max(filter(_Levels.are_distinct, found), default=None)
 
     def _settle(self, threshold_v: float) -> _Levels | None:
-        """Moves the threshold to midway between its levels until it stays. In noise, they close in."""
+        """Moves the threshold to midway between the levels on its two sides, until it stops moving."""
         tried = set()
         while threshold_v not in tried and (levels := self.split(threshold_v)):
             tried.add(threshold_v)
@@ -125,7 +124,7 @@ class _Histogram:
 
 
 def _edges(analog: Analog) -> Channel:
-    wire, runts = Wire(), 0
+    wire, runts = ChannelBuilder(), 0
     for crossings, levels, turned_back in _flips(analog):
         wire.extend(analog.times_ns(crossings), levels)
         check_edges([wire])
@@ -134,7 +133,7 @@ def _edges(analog: Analog) -> Channel:
 
 
 def _flips(analog: Analog) -> Iterator[tuple[NDArray[np.int64], NDArray[np.bool_], int]]:
-    """Piece by piece: where the level is set, to what, and how many runts there were.
+    """For each piece of the samples: where the level is set, to what, and how many pulses fell short.
 
     A sample beyond the hysteresis sets the level. The edge is where the threshold was last crossed before it.
     """

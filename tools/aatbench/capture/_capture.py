@@ -1,4 +1,4 @@
-"""What every reader is asked and returns, and the limits that they share."""
+"""The request and the result of every capture reader, and the limits that the readers share."""
 
 from array import array
 from collections import Counter
@@ -33,13 +33,13 @@ class Analog:
 
     volts: NDArray[np.float16]
     knots: tuple[NDArray[np.float64], NDArray[np.float64]]
-    """The numbers of some samples, and their times in ns. Those between them are evenly spaced."""
+    """The indexes of some samples, and their times in ns. The samples between them are evenly spaced."""
     threshold_v: float | None
     """None where the channel does not move."""
     hysteresis_v: float = 0
-    """How far past the threshold it must go for an edge."""
+    """How far past the threshold the voltage must go for an edge."""
     runts: int = 0
-    """How often it crossed the threshold and went back with no edge."""
+    """How often the voltage crossed the threshold and went back with no edge."""
 
     def times_ns(self, samples: ArrayLike) -> NDArray[np.int64]:
         return np.asarray(np.rint(np.interp(np.asarray(samples, float), *self.knots)), np.int64)
@@ -71,7 +71,7 @@ class Capture:
     guessed: bool = False
     """No sample period was stated."""
     few_rows: bool = False
-    """And the times are too few to show one, so `resolution_ns` means nothing."""
+    """The file has too few times to show a sample period, so `resolution_ns` means nothing."""
     open_end: bool = False
     """The file stops at an edge, and does not say how long the capture went on."""
     notes: tuple[str, ...] = ()
@@ -89,7 +89,7 @@ class Request:
     progress: Progress
 
     def chosen(self, logic: Sequence[str], analog: Sequence[str] = ()) -> set[str]:
-        """The channels to read. An analyser's are all read: they cost little, and show how it sampled."""
+        """The channels to read. Up to 64 logic channels are all read: their edges show the sample period."""
         chosen = set(self.choose([*logic, *analog]))
         if len(logic) <= _ANALYSER_CHANNELS:
             chosen.update(logic)
@@ -100,7 +100,7 @@ class Request:
         return chosen
 
 
-class Wire:
+class ChannelBuilder:
     """A channel while it is being read. Its level is -1 until the file gives one."""
 
     __slots__ = ("edges", "level")
@@ -128,7 +128,7 @@ class Wire:
         return Channel(max(self.level, 0) ^ len(edges) & 1, edges, analog)
 
 
-def check_edges(wires: Iterable[Wire]) -> None:
+def check_edges(wires: Iterable[ChannelBuilder]) -> None:
     if sum(len(wire.edges) for wire in wires) > MAX_EDGES:
         raise CaptureError(f"more than {MAX_EDGES:,} edges, which is the limit: export a shorter stretch")
 
@@ -141,7 +141,7 @@ def check_volts(samples: int) -> None:
 
 
 def unique(names: Iterable[str]) -> list[str]:
-    """A name that is taken gets a number, as in "D0 (2)"."""
+    """The names, with a number added to each repeat, as in "D0 (2)"."""
     taken: dict[str, None] = {}
     uses: Counter[str] = Counter()
     for name in names:
@@ -154,5 +154,5 @@ def unique(names: Iterable[str]) -> list[str]:
 
 
 def shown(value: str) -> str:
-    """A piece of the file, fit for a message."""
+    """A piece of the file, quoted and shortened for an error message."""
     return repr(value if len(value) <= 40 else value[:40] + "…")

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._analog import Trace
-from ._capture import MAX_NS, Capture, Channel, Request, Wire, check_edges, check_volts, shown
+from ._analog import AnalogBuilder
+from ._capture import MAX_NS, Capture, Channel, ChannelBuilder, Request, check_edges, check_volts, shown
 from ._csv_head import read_head
 from ._csv_layout import Layout, find_layout
 from ._csv_rows import NO_LEVEL, Parser
-from ._grid import HANDFUL, Grid, Rows
+from ._grid import HANDFUL, PeriodFinder, RowTimes
 from ._text import Block
 
 
 def read_csv(blocks: Iterator[Block], request: Request) -> Capture:
     _, text = next(blocks)
     layout = find_layout(read_head(text), request)
-    table = _Table(layout, request)
+    table = _CsvReader(layout, request)
     for block in chain([(layout.first_line + 1, text.split("\n", layout.first_line)[-1])], blocks):
         table.read(*block)
     capture = table.capture()
@@ -31,35 +31,35 @@ def read_csv(blocks: Iterator[Block], request: Request) -> Capture:
     return capture
 
 
-class _Table:
-    """Gathers the rows. A scope's are counted, and get their times only when all are in."""
+class _CsvReader:
+    """Gathers a CSV file's rows. A scope's rounded times are corrected once all its rows are read."""
 
     def __init__(self, layout: Layout, request: Request) -> None:
-        self._layout, self._clock, self._threshold_v = layout, layout.clock, request.threshold_v
+        self._layout, self._timing, self._threshold_v = layout, layout.timing, request.threshold_v
         self._logic = [column for column in layout.columns if not column.volts]
         analog = [column for column in layout.columns if column.volts]
         chosen = request.chosen([each.name for each in self._logic], [each.name for each in analog])
-        self._wires = {column: Wire() for column in self._logic if column.name in chosen}
-        self._traces = {column: Trace() for column in analog if column.name in chosen}
+        self._wires = {column: ChannelBuilder() for column in self._logic if column.name in chosen}
+        self._traces = {column: AnalogBuilder() for column in analog if column.name in chosen}
         self._parser = Parser(layout, self._logic, list(self._traces))
-        self._grid, self._rows = Grid(), Rows(keep_uneven=layout.scope or bool(self._traces))
+        self._grid, self._rows = PeriodFinder(), RowTimes(keep_uneven=layout.scope or bool(self._traces))
         self._origin: np.datetime64 | None = None
         self._last_levels: NDArray[Any] | None = None
         self._start_ns = self._end_ns = self._changes = 0
         self._changed_last = False
         self._blur_ns = 0.0
-        """How coarsely the largest time is written, or held in a float."""
+        """The rounding error of the largest time, from its digits in the file or from the float."""
 
     def read(self, number: int, text: str) -> None:
         rows = self._parser.parse(number, text)
         if not len(rows):
             return
         levels, exact_ns = self._levels(rows), self._times_ns(rows)
-        times_ns = np.rint(exact_ns).astype(np.int64) if self._clock.zone is None else exact_ns
+        times_ns = np.rint(exact_ns).astype(np.int64) if self._timing.zone is None else exact_ns
         if not self._rows.count:
             self._start_ns = self._end_ns = int(times_ns[0])
         for row in np.flatnonzero(np.diff(times_ns, prepend=self._end_ns) < 0)[:1]:
-            self._parser.refuse(row, self._clock.column, "goes back in time")
+            self._parser.refuse(row, self._timing.column, "goes back in time")
         self._end_ns = int(times_ns[-1])
         places = np.arange(len(rows)) + self._rows.count if self._layout.scope else times_ns
         for column, values in zip(self._logic, levels.T, strict=True):
@@ -68,7 +68,7 @@ class _Table:
                 self._wires[column].extend(places[known], values[known])
         for (column, trace), values in zip(self._traces.items(), rows["volts"].T, strict=True):
             trace.extend(values * column.volts)
-        if self._clock.column is None:
+        if self._timing.column is None:
             self._rows.add_even(exact_ns)
         else:
             self._rows.add(exact_ns, self._blur_ns)
@@ -84,7 +84,7 @@ class _Table:
         if not self._layout.scope:
             for row in np.flatnonzero(changed[1:] & (written[1:] == written[:-1]))[:1]:
                 cause = "is also the time of the row before, with other levels: save the times unrounded"
-                self._parser.refuse(row + 1, self._clock.column, cause)
+                self._parser.refuse(row + 1, self._timing.column, cause)
         self._last_levels, self._changed_last = levels[-1:], bool(changed[-1])
         self._changes += int(np.count_nonzero(changed))
         self._grid.add(times_ns[changed])
@@ -100,32 +100,32 @@ class _Table:
         return levels
 
     def _times_ns(self, rows: NDArray[Any]) -> NDArray[Any]:
-        clock = self._clock
-        if clock.zone is not None:  # Timestamps count from the first.
+        timing = self._timing
+        if timing.zone is not None:  # Timestamps count from the first.
             if self._origin is None:
                 self._origin = rows["time"][0]
             times_ns = np.where(
                 np.isnat(rows["time"]), MAX_NS, (rows["time"] - self._origin).astype(np.int64)
             )
         else:
-            times = np.arange(len(rows)) + self._rows.count if clock.column is None else rows["time"]
+            times = np.arange(len(rows)) + self._rows.count if timing.column is None else rows["time"]
             with np.errstate(all="ignore"):
-                times_ns = clock.start_ns + times * clock.unit_ns
+                times_ns = timing.start_ns + times * timing.unit_ns
                 self._blur_ns = max(self._blur_ns, 2 * float(np.spacing(np.abs(times_ns).max())))
-            if clock.digits is not None and 0 < (largest := np.abs(times).max()) < np.inf:
-                place = 10 ** (math.floor(math.log10(largest)) - clock.digits)
-                self._blur_ns = max(self._blur_ns, round(place * clock.unit_ns, 3))
+            if timing.digits is not None and 0 < (largest := np.abs(times).max()) < np.inf:
+                place = 10 ** (math.floor(math.log10(largest)) - timing.digits)
+                self._blur_ns = max(self._blur_ns, round(place * timing.unit_ns, 3))
         for row in np.flatnonzero(~(np.abs(times_ns) < MAX_NS))[:1]:
-            self._parser.refuse(row, clock.column, "is out of range for a time")
+            self._parser.refuse(row, timing.column, "is out of range for a time")
         return times_ns
 
     def capture(self) -> Capture:
-        layout, clock, count = self._layout, self._clock, self._rows.count
+        layout, timing, count = self._layout, self._timing, self._rows.count
         knots, row_ns = self._rows.settle(layout.row_ns)
         channels = self._channels(knots)
         end_ns = round(knots[1, -1]) if layout.scope else self._end_ns
-        if clock.column is None:
-            row_ns, end_ns = clock.unit_ns, round(clock.start_ns + count * clock.unit_ns)
+        if timing.column is None:
+            row_ns, end_ns = timing.unit_ns, round(timing.start_ns + count * timing.unit_ns)
         elif count <= max(HANDFUL, self._changes) + 2:  # Every row is a change, but the first and last.
             row_ns = None
         elif not row_ns and any(channel.analog for channel in channels.values()):
@@ -140,7 +140,7 @@ class _Table:
         return self._grid.resolve(replace(capture, open_end=self._changed_last), layout.hz)
 
     def _channels(self, knots: NDArray[np.float64]) -> dict[str, Channel]:
-        """In the file's order. The edges of the analog ones count as changes too."""
+        """The channels in file order. Also adds the analog channels' edges to the count of changes."""
         channels = {}
         for column in self._layout.columns:
             if (wire := self._wires.get(column)) is not None:
@@ -155,9 +155,9 @@ class _Table:
         return channels
 
 
-def _timed(by_row: Wire, knots: NDArray[np.float64]) -> Wire:
-    """From a wire whose edges are the numbers of rows."""
-    counted, wire = by_row.channel(0), Wire()
+def _timed(by_row: ChannelBuilder, knots: NDArray[np.float64]) -> ChannelBuilder:
+    """Converts a channel's edges from row numbers to times."""
+    counted, wire = by_row.channel(0), ChannelBuilder()
     rows = np.append(0, counted.edges_ns)
     times_ns = np.rint(np.interp(rows, knots[0], knots[1])).astype(np.int64)
     wire.extend(times_ns, (counted.first + np.arange(len(rows))) % 2)

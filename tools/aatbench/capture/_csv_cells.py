@@ -1,4 +1,4 @@
-"""What a line or a cell of a CSV file is."""
+"""Recognises the comments, labels, levels and numbers in a CSV file."""
 
 import csv
 import re
@@ -25,7 +25,7 @@ def cells(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    """sigrok's begin with "; ", which a spreadsheet may quote, or move into the second column."""
+    """sigrok's comments begin with "; ", which a spreadsheet may quote or move to the second column."""
     return bool(_COMMENT.match(line))
 
 
@@ -39,7 +39,7 @@ def is_value(cell: str) -> bool:
 
 
 def number(cell: str, thousands: str = "") -> float | None:
-    """With a decimal point or a decimal comma."""
+    """A cell's number, written with a decimal point or a decimal comma, or None if it is no number."""
     try:
         return float("".join(cell.split()).replace(thousands, "").replace(",", ".").replace("−", "-"))
     except ValueError:

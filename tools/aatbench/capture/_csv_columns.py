@@ -18,15 +18,14 @@ class Column(NamedTuple):
     at: int
     name: str
     volts: float | None = None
-    """For each unit of its numbers, or None where they are 0s and 1s."""
+    """The volts that a 1 in this column stands for, or None in a column of logic levels."""
     unit: str = ""
-    """As stated, if it is."""
     bit: int | None = None
-    """Of a number that holds several channels."""
+    """This channel's bit, where the column's numbers hold several channels."""
 
 
 def is_logic(values: list[str]) -> bool:
-    """Mostly 0s and 1s. A stray value is then an error, and does not make the channel vanish."""
+    """Whether a column is mostly 0s and 1s. A stray value in it is reported later, as an error."""
     levels = [value for value in values if LEVEL.fullmatch(value)]
     ones, strays = sum(value[0] in "1tT" for value in levels), _numbers(values) - _numbers(levels)
     return 2 * len(levels) > len(values) and strays <= max(ones, 1)
@@ -47,16 +46,14 @@ def find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[li
         volts = volts_per(unit or "V")
         if n not in logic and 2 * _numbers(own) <= len(own):
             continue
-        stated = unit and not _DIGITAL.search(
-            name
-        )  # Tektronix gives volts as the unit of its digital inputs.
+        stated = unit and not _DIGITAL.search(name)  # Tektronix labels its digital inputs as volts.
         if pod := _POD.fullmatch(name):
             low, high = sorted(map(int, pod.groups()))
             columns += [Column(n, f"D{each}", bit=each - low) for each in range(low, high + 1)]
         elif n in logic and not (volts and (stated or (not from_analyser and _at_rest(name, own)))):
             columns.append(Column(n, "" if name.lower() == "logic" else name))
         elif not name and not unit and any(header.names):
-            continue  # It counts the rows.
+            continue  # An unnamed column among named ones is a row counter.
         elif volts and "peak detect" not in name.lower() and (unit or n in logic or not lists_changes):
             columns.append(Column(n, name, volts, unit))
         else:
@@ -69,7 +66,7 @@ def _numbers(values: list[str]) -> int:
 
 
 def _at_rest(name: str, levels: list[str]) -> bool:
-    """A scope's input that starts at exactly 0 V looks like a low. If it goes on in 0s and 1s, it was one."""
+    """Whether a column that starts with zeros may be a scope's input at 0 V, and not a logic low."""
     return not any(map(number, levels)) and bool(PROBE.fullmatch(name) or re.match(r"0[.,]", levels[0]))
 
 

@@ -1,4 +1,4 @@
-"""Parts a CSV file's first lines into comments, the rows above the samples, and the samples."""
+"""Splits a CSV file's first lines into comments, the rows above the samples, and the samples."""
 
 import re
 import unicodedata
@@ -24,7 +24,7 @@ class Head:
     above: list[list[str]]
     """The rows before the samples that are not empty."""
     samples: dict[int, list[str]]
-    """By the line, counted from 0."""
+    """The first rows of samples, by their line number from 0."""
     width: int
 
     def column(self, index: int) -> dict[int, str]:
@@ -42,8 +42,8 @@ class Head:
         return _listed(self.comments)
 
 
-class _Reading(NamedTuple):
-    """The lines under one delimiter."""
+class _Split(NamedTuple):
+    """The first lines, as one candidate delimiter splits them."""
 
     first_line: int
     values: int
@@ -53,18 +53,18 @@ class _Reading(NamedTuple):
 
 
 def read_head(text: str) -> Head:
-    """Under the delimiter that finds samples soonest, and then the most values, and the most cells."""
+    """Picks the delimiter that finds samples soonest. Ties go to the most values, then the most cells."""
     lines = text.split("\n", _LINES)[:_LINES]
     comments = [unicodedata.normalize("NFKC", line).replace('"', "") for line in lines if is_comment(line)]
     content = [line for line in lines if line.strip() and not is_comment(line)]
     refuse_decoded(content)
-    found: list[_Reading] = []
+    found: list[_Split] = []
     for delimiter in _DELIMITERS:
         rows = {n: cells(line, delimiter) for n, line in enumerate(lines) if not is_comment(line)}
         rows = {n: row for n, row in rows.items() if any(row)}
         beside = _csv_scope.lift_settings(rows)
         if first := _first_samples(rows, _listed(comments)):
-            found.append(_Reading(*first, delimiter, rows, beside))
+            found.append(_Split(*first, delimiter, rows, beside))
     if not found:
         refuse_decoded(content, has_channels=False)
         begins = shown(content[0] if content else lines[0])
@@ -87,7 +87,7 @@ def _listed(comments: list[str]) -> list[str]:
 
 
 def _first_samples(rows: dict[int, list[str]], listed: list[str]) -> tuple[int, int] | None:
-    """The first line with samples that more samples follow, and how many values it has."""
+    """The line on which the run of samples starts, and how many values that line has."""
     headers = {
         n
         for (n, row), over in zip(rows.items(), [[], *rows.values()], strict=False)

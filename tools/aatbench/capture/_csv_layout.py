@@ -13,36 +13,36 @@ from ._decoded import refuse_decoded
 from ._time import period_ns, rate_hz, unit_ns
 
 
-class Clock(NamedTuple):
+class RowTiming(NamedTuple):
     """How to tell the time of a row."""
 
     column: int | None
     unit_ns: float
-    """Of the time column, or the time from row to row without one."""
+    """The unit of the time column or, without that column, the time from row to row."""
     start_ns: float = 0
     zone: str | None = None
-    """What follows each ISO timestamp, or None where times are numbers."""
+    """The time zone after each ISO timestamp, or None where times are numbers."""
     thousands: str = ""
     """The mark between groups of digits in a time, if there is one."""
     digits: int | None = None
-    """How many follow the point, where every time is in scientific notation."""
+    """The number of decimals, where every time is in scientific notation."""
 
 
 @dataclass(frozen=True)
 class Layout:
     first_line: int
-    """Counted from 0."""
+    """The line of the first sample, counted from 0."""
     delimiter: str
     header: list[str]
     columns: list[Column]
     left_out: list[str]
     """The columns of numbers that are not read."""
-    clock: Clock
+    timing: RowTiming
     hz: float | None
     row_ns: float | None
     """A scope's sample interval. It is only a hint, as a scope may save fewer rows than it sampled."""
     length_ns: float | None
-    """Of the capture, where the file states it."""
+    """The capture's length, where the file states it."""
     scope: bool
     """The rows are a scope's samples, so their times may be rounded until they repeat."""
 
@@ -64,20 +64,20 @@ def find_layout(head: Head, request: Request) -> Layout:
     counted = time_column is None or SAMPLE.fullmatch(header.names[time_column])
     if counted and header.period_ns:
         hz = hz or 1e9 / header.period_ns
-        clock = Clock(time_column, period_ns(hz), header.start_ns)
+        timing = RowTiming(time_column, period_ns(hz), header.start_ns)
     else:
         label = "" if time_column is None else header.names[time_column]
         unit = request.unit_ns or (1e9 if scope and AXIS.fullmatch(label) else None)
-        clock = _clock(head, time_column, label, unit, hz, stated_hz)
+        timing = _timing(head, time_column, label, unit, hz, stated_hz)
     samples = rate_hz(re.sub(r"(?i)\s*samples.*", "", head.comment("Sample count")))  # as in "2.5 M Samples"
     length_ns = 1e9 * samples / stated_hz if samples and stated_hz else None
     return Layout(
-        first, head.delimiter, header.row, columns, left_out, clock, hz, header.period_ns, length_ns, scope
+        first, head.delimiter, header.row, columns, left_out, timing, hz, header.period_ns, length_ns, scope
     )
 
 
 def _time_columns(head: Head, header: Header, stated_hz: float | None) -> list[int]:
-    """The one to read, if any, and then those that say the same again."""
+    """The time column to read, if there is one, followed by any columns that repeat it."""
     names = header.names[: head.width]
     others = [n for n in range(head.width) if (values := head.values(n)) and not is_logic(values)]
     named = [n for n, name in enumerate(names) if is_time(name) or (n in others and AXIS.fullmatch(name))]
@@ -101,22 +101,22 @@ def _rises(head: Head, column: int) -> bool:
     return times == sorted(times) and times[0] < times[-1]
 
 
-def _clock(
+def _timing(
     head: Head, column: int | None, label: str, unit: float | None, hz: float | None, stated_hz: float | None
-) -> Clock:
+) -> RowTiming:
     if column is None:
-        return Clock(None, period_ns(hz))
+        return RowTiming(None, period_ns(hz))
     times = head.column(column)
     if stamp := STAMP.fullmatch(next(iter(times.values()))):
-        return Clock(column, 1, zone=stamp[1] or "")
+        return RowTiming(column, 1, zone=stamp[1] or "")
     thousands = _thousands(times, head.delimiter)
     sigrok_hz = stated_hz if any("libsigrok" in comment for comment in head.comments) else None
     unit = unit or _unit(label, hz, sigrok_hz, _floats(times, thousands))
-    return Clock(column, unit, thousands=thousands, digits=_digits(list(times.values())))
+    return RowTiming(column, unit, thousands=thousands, digits=_digits(list(times.values())))
 
 
 def _floats(times: dict[int, str], thousands: str) -> list[float]:
-    """Empty if any is not a number."""
+    """The times as numbers, or an empty list if any is not a number."""
     values = [value for time in times.values() if (value := number(time, thousands)) is not None]
     return values if len(values) == len(times) else []
 
@@ -153,7 +153,7 @@ def _unit(label: str, hz: float | None, sigrok_hz: float | None, times: list[flo
     named = TIME.fullmatch(label)
     unit = unit_ns(named[1] if named else label)
     if sigrok_hz and hz and times:
-        # sigrok counts in the largest unit that a sample fills, and cuts the period to a whole number.
+        # sigrok writes times in the largest unit that fits in a period, and truncates the period.
         own = next((each for each in (1e9, 1e6, 1e3, 1) if each * sigrok_hz <= 1e9), 1e-3)
         step = int(1e9 / own / sigrok_hz) or 1
         if unit in (None, own) and all(time % step == 0 for time in times):

@@ -20,16 +20,16 @@ _SPELLINGS = {"TRUE": "1", "FALSE": "0", "−": "-", "\xa0": "", "\u202f": ""}
 
 
 class Parser:
-    """Its rows have the fields `levels`, `volts` and, if the file has a time column, `time`."""
+    """Parses lines into rows with the fields `levels`, `volts` and, if the file has times, `time`."""
 
     def __init__(self, layout: Layout, logic: Sequence[Column], analog: Sequence[Column]) -> None:
-        self._layout, self._clock = layout, layout.clock
+        self._layout, self._timing = layout, layout.timing
         self._logic, self._analog = [each.at for each in logic], [each.at for each in analog]
         self._columns = self._logic + self._analog
         self._fields: list[Any] = [("levels", "f4", (len(logic),)), ("volts", "f4", (len(analog),))]
-        if self._clock.column is not None:
-            self._columns.append(self._clock.column)
-            self._fields.append(("time", "f8" if self._clock.zone is None else "M8[ns]"))
+        if self._timing.column is not None:
+            self._columns.append(self._timing.column)
+            self._fields.append(("time", "f8" if self._timing.zone is None else "M8[ns]"))
         self._number, self._text = 0, ""
         self._lines: list[str] = []
 
@@ -44,27 +44,27 @@ class Parser:
         self.refuse(row, column, f"is not {kind}")
 
     def _readings(self, text: str) -> Iterator[list[str]]:
-        """The lines, with ever more done to them. An instrument's own file seldom needs any of it."""
-        if not self._clock.thousands and self._clock.zone is None and '"' not in text:
+        """The lines as they are, then after each further clean-up. Most files parse at the first try."""
+        if not self._timing.thousands and self._timing.zone is None and '"' not in text:
             yield text.split("\n")
         yield (lines := self._plain(text).split("\n"))
         yield (lines := self._samples_only(lines))
         yield list(map(self._filled, lines))
 
     def refuse(self, row: int, column: int | None, cause: str) -> NoReturn:
-        """For a cell of the block that was parsed last."""
+        """Raise the error for a cell of the block that was parsed last."""
         index = [n for n, line in enumerate(self._lines) if line][row]
         value = cells(self._text.split("\n")[index], self._layout.delimiter)[column or 0 :][:1]
         what = f"{shown(value[0])} {cause}" if value else "the row is cut short"
         raise CaptureError(f"line {self._number + index}: {what}")
 
     def _plain(self, text: str) -> str:
-        """With numbers and levels as numpy reads them."""
+        """The text with its numbers and levels respelled so that numpy can read them."""
         text = text.upper()
         for spelling, plain in _SPELLINGS.items():
             text = text.replace(spelling, plain)
-        text = text.replace(" " if self._clock.zone is None else self._clock.zone, "")
-        thousands = self._clock.thousands
+        text = text.replace(" " if self._timing.zone is None else self._timing.zone, "")
+        thousands = self._timing.thousands
         if self._layout.delimiter != ",":
             return text.replace(thousands, "").replace(",", ".").replace('"', "")
         if '"' not in text:
@@ -86,7 +86,7 @@ class Parser:
         ]
 
     def _filled(self, line: str) -> str:
-        """With a mark for each sample that an instrument lacks. Keysight leaves such a cell empty."""
+        """The line with a mark in place of each missing sample. Keysight leaves such a cell empty."""
         row = line.split(self._layout.delimiter) if line else []
         for columns, blank, mark in (self._logic, "X", NO_LEVEL), (self._analog, "", np.nan):
             for column in columns:
@@ -104,8 +104,8 @@ class Parser:
         if not any(lines):
             return np.empty(0, fields)
         try:
-            with warnings.catch_warnings(action="ignore"):  # about time zones, which numpy does apply
-                warnings.simplefilter("error", DeprecationWarning)  # or an older numpy reads 0.5 as 0
+            with warnings.catch_warnings(action="ignore"):  # numpy warns of time zones, but applies them
+                warnings.simplefilter("error", DeprecationWarning)  # Else an older numpy reads 0.5 as 0.
                 return np.loadtxt(lines, fields, None, self._layout.delimiter, usecols=columns, ndmin=1)
         except (ValueError, OverflowError):
             return None
@@ -118,7 +118,7 @@ class Parser:
             bad = self._load(lines[low:middle], self._columns, self._fields) is None
             low, high = (low, middle) if bad else (middle, high)
         for column in sorted(self._columns):
-            fields = self._fields[2:] if column == self._clock.column else [("value", "f4")]
+            fields = self._fields[2:] if column == self._timing.column else [("value", "f4")]
             if self._load(lines[low:high], [column], fields) is None:
                 break
         return low, column

@@ -32,24 +32,24 @@ _BESIDE = 3
 @dataclass(frozen=True)
 class Header:
     row: list[str]
-    """As the file has it."""
+    """The row of column names, as the file has it."""
     names: list[str]
-    """Of each column. A time column's may be its unit."""
+    """Each column's name. A time column may be named by its unit."""
     units: list[str]
-    """Of each column, or "" where none is stated."""
+    """Each column's unit, or "" where none is stated."""
     start_ns: float
     period_ns: float | None
 
 
 def volts_per(unit: str) -> float | None:
-    """None for a unit that is not one of voltage."""
+    """The volts in one `unit`, or None if that is not a unit of voltage."""
     if not re.fullmatch(_VOLTS, unit, re.I):
         return None
     return 1e-3 if unit[0] in "mM" else 1.0
 
 
 def is_units(row: list[str], over: list[str]) -> bool:
-    """By the row over it, or by its words. A channel may be called A or W, so those alone do not count."""
+    """Whether `row` holds the columns' units. A lone A or W is no proof, since it may name a channel."""
     if {"start", "increment"} <= set(map(str.lower, over)) or (
         row[0].lower() == "second" and any(map(_heads_a_column, over))
     ):
@@ -60,7 +60,7 @@ def is_units(row: list[str], over: list[str]) -> bool:
 
 
 def lift_settings(rows: dict[int, list[str]]) -> list[list[str]]:
-    """Takes Tektronix's settings from beside the samples, and returns them with a header as rows above."""
+    """Removes the settings that Tektronix puts beside the samples. Returns them, and a header, as rows."""
     first = next((row for row in rows.values() if row[0].lower() == "record length"), [])
     starts = [
         n
@@ -108,7 +108,7 @@ def read_header(above: list[list[str]], width: int) -> Header:
 
 
 def _header_rows(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
-    """The names and the units. The names are in the last row that names the time or else spans the table."""
+    """The row of column names and the row of units. Either is empty if the file lacks it."""
     wide = [row for row in above if any(row[width - 1 :])]
     over, last = [[], [], *wide][-2:]
     if last and is_units(last, over):
@@ -120,14 +120,14 @@ def _name_and_unit(label: str, below: str) -> tuple[str, str]:
     if time := _time_name(below):
         return time, ""
     if found := _UNIT.fullmatch(below):
-        return label, "" if found[1].lower() == "value" else found[1]  # Siglent then has "Vertical Units"
+        return label, "" if found[1].lower() == "value" else found[1]  # Siglent states it in a setting
     if found := _NAME_AND_UNIT.fullmatch(label):
         return found[1] if volts_per(found[2]) else label, found[2]
     return label, ""
 
 
 def _time_name(cell: str) -> str:
-    """For a cell in a row of units, such as `Second`, `(us)` or `Sequence`."""
+    """The name for a time column whose unit reads like `Second`, `(us)` or `Sequence`. Otherwise empty."""
     return f"time {cell}" if unit_ns(cell.strip("()[]")) else cell if is_time(cell) else ""
 
 

@@ -18,7 +18,7 @@ _LINES = 5
 
 
 def refuse_decoded(lines: list[str], has_channels: bool = True) -> None:
-    """By a known header. In a file that has no channel, bytes in hexadecimal are proof enough."""
+    """Raise if the lines have a decoder's header or, in a file with no channel, hexadecimal bytes."""
     first = lines[:_LINES]
     annotations = bool(first) and all(map(_ANNOTATION.match, first))
     if annotations or any(map(_HEADER.match, first)) or (not has_channels and any(map(_BYTE.search, lines))):

@@ -1,4 +1,4 @@
-"""What the times in a file prove about the clock that sampled it."""
+"""Works out a capture's sample period from the times in its file."""
 
 import math
 from collections.abc import Mapping
@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from ._capture import Capture, Channel
 
 HANDFUL = 6
-"""So few changes fit too many sample periods to prove one."""
+"""Up to this many changes of level fit almost any sample period, so they prove none."""
 
 _KEPT = 20_000
 _FLOAT32 = 2.0**-22  # Some scopes work their times out in single precision.
 
 
-class Grid:
+class PeriodFinder:
     """Finds the coarsest sample clock that could have made the times at which levels change.
 
     The other times are left out: Logic 2, for one, starts and ends a capture between two samples.
@@ -39,7 +39,7 @@ class Grid:
             self._kept = np.union1d(self._kept, since[:_KEPT])
 
     def resolve(self, capture: Capture, hz: float | None) -> Capture:
-        """Settles the sample period. `resolution_ns` comes as the finest step that the file can write."""
+        """Sets the capture's sample period. On entry, `resolution_ns` is the file's finest time step."""
         finest = capture.resolution_ns
         period = max(1e9 / hz if hz else self._period_ns(), finest)
         few_rows = not hz and len(self._kept) <= HANDFUL
@@ -66,7 +66,7 @@ def _fits(times_ns: NDArray[np.int64], period: float, step: int) -> bool:
 
 
 def _dithers(channel: Channel, period: float) -> bool:
-    """Sampling makes like pulses differ by one period. Round times that never do were not sampled."""
+    """Whether some pulses differ by one period, as sampled ones do and a simulator's do not."""
     widths = np.diff(channel.edges_ns[:100_000])
     return any((np.diff(np.unique(widths[level::2])) < 1.5 * period).any() for level in (0, 1))
 
@@ -75,7 +75,7 @@ def ends_at_edge(channels: Mapping[str, Channel], end_ns: int) -> bool:
     return any(end_ns in channel.edges_ns[-1:] for channel in channels.values())
 
 
-class Rows:
+class RowTimes:
     """The time of each row of a table. Of rows that are evenly spaced, only the first and last are kept.
 
     A scope rounds its times, often to more than a sample. The straight line through them is then the truth.
@@ -88,10 +88,11 @@ class Rows:
         self._knots: list[NDArray[np.float64]] = []
 
     def add(self, times_ns: NDArray[Any], blur_ns: float) -> None:
-        """`blur_ns` is the last digit of the largest time, where that is known."""
+        """`blur_ns` is how far the file may have rounded these times, where that is known."""
         if self._even or self._keep_uneven:
             steps, largest = np.diff(times_ns), np.abs(times_ns).max()
-            if not steps.all():  # Times repeat, so a step is a last digit, of three at least.
+            # Repeated times were rounded, by as much as their largest step, but to three digits or more.
+            if not steps.all():
                 blur_ns = max(blur_ns, min(steps.max(), largest / 100))
             self._slack_ns = max(self._slack_ns, blur_ns, largest * _FLOAT32)
             knots = np.stack([np.arange(len(times_ns)) + self.count, times_ns], dtype=float)
@@ -112,7 +113,7 @@ class Rows:
         return bool(np.abs(times_ns - rows * step).max() <= self._slack_ns + step / 50)
 
     def settle(self, stated_ns: float | None) -> tuple[NDArray[np.float64], float | None]:
-        """The knots, and the period if all rows are evenly spaced: the stated one, if the times allow it."""
+        """Returns (row numbers, times), and the period of even rows: `stated_ns` if the times fit it."""
         knots = np.hstack(self._knots)
         if not self._straight(knots) or not (self._even or self._keep_uneven) or knots[1, 0] == knots[1, -1]:
             return knots, None

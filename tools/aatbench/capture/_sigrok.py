@@ -13,16 +13,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ._analog import Trace
+from ._analog import AnalogBuilder
 from ._capture import (
     MAX_LINE,
     MAX_NS,
     MAX_UNPACKED_BYTES,
     Capture,
     CaptureError,
+    ChannelBuilder,
     Progress,
     Request,
-    Wire,
     check_edges,
     check_volts,
     shown,
@@ -36,8 +36,8 @@ _FLOAT = np.dtype("<f4")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, UnicodeDecodeError)
 
 
-class _Stream:
-    """Samples of `width` bytes. Version 1 has them in one member, and version 2 in numbered ones."""
+class _Samples:
+    """Samples of `width` bytes. A version 1 session has them in one zip member, version 2 in several."""
 
     def __init__(self, archive: zipfile.ZipFile, name: str, width: int) -> None:
         members = {member.filename: member for member in archive.infolist()}
@@ -50,7 +50,7 @@ class _Stream:
         self.count = self.size // width
 
     def blocks(self, tally: Progress) -> Iterator[bytes]:
-        """Whole samples, however the chunks divide them. `tally` hears of each block's size."""
+        """Yields blocks of whole samples, and calls `tally` with the size of each."""
         if self.size % self.width:
             raise CaptureError(
                 f"the samples are cut short: {self.size:,} bytes with a unitsize of {self.width}"
@@ -84,7 +84,7 @@ def _read(archive: zipfile.ZipFile, request: Request) -> Capture:
     bits = {name: n - 1 for name, n in zip(names, probes, strict=False)}
     logic = [_logic(archive, device, max(probes))] if probes else []
     volts = {
-        name: _Stream(archive, f"analog-1-{n}", _FLOAT.itemsize)
+        name: _Samples(archive, f"analog-1-{n}", _FLOAT.itemsize)
         for name, n in zip(names[len(probes) :], analogs, strict=True)
     }
     count = max(stream.count for stream in logic or volts.values())
@@ -107,12 +107,12 @@ def _read(archive: zipfile.ZipFile, request: Request) -> Capture:
         done += more
         request.progress(done / size)
 
-    wires = {bit: Wire() for name, bit in bits.items() if name in chosen}
+    wires = {bit: ChannelBuilder() for name, bit in bits.items() if name in chosen}
     for stream in logic:
         _read_logic(stream, wires, period, tally)
     channels = {name: wires[bit].channel(0) for name, bit in bits.items() if bit in wires}
     for name, stream in volts.items():
-        trace = Trace()
+        trace = AnalogBuilder()
         for data in stream.blocks(tally):
             trace.extend(np.frombuffer(data, _FLOAT)[: count - len(trace)])
         ends = np.array([0.0, len(trace)])
@@ -127,14 +127,14 @@ def _numbered(device: dict[str, str], kind: str) -> dict[int, str]:
     return {n: device[keys[n]].replace("\\s", " ") for n in sorted(keys)}
 
 
-def _logic(archive: zipfile.ZipFile, device: dict[str, str], last_probe: int) -> _Stream:
+def _logic(archive: zipfile.ZipFile, device: dict[str, str], last_probe: int) -> _Samples:
     stated = device.get("unitsize", "")
     if not re.fullmatch(r"\d{1,3}", stated) or last_probe > 8 * int(stated):
         raise CaptureError(f"metadata: a unitsize of {shown(stated)} cannot hold probe {last_probe}")
-    return _Stream(archive, device["capturefile"], int(stated))
+    return _Samples(archive, device["capturefile"], int(stated))
 
 
-def _read_logic(stream: _Stream, wires: dict[int, Wire], period: float, tally: Progress) -> None:
+def _read_logic(stream: _Samples, wires: dict[int, ChannelBuilder], period: float, tally: Progress) -> None:
     done = 0
     for data in stream.blocks(tally):
         samples = np.frombuffer(data, np.uint8).reshape(-1, stream.width)

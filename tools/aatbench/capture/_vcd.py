@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, takewhile
 
-from ._capture import Capture, CaptureError, Request, Wire, check_edges, shown, unique
+from ._capture import Capture, CaptureError, ChannelBuilder, Request, check_edges, shown, unique
 from ._grid import ends_at_edge
 from ._text import Block
 from ._time import rate_hz, unit_ns
@@ -25,7 +25,7 @@ class _Header:
     hz: float | None = None
     variables: dict[str, Variable] = field(default_factory=dict)
     bits: dict[tuple[str, str, int], str] = field(default_factory=dict)
-    """The scopes of each name, code and place. A net that passes through several under one name is one."""
+    """Each bit's scopes, by (name, code, place). A net with one name in several scopes is listed once."""
 
     def declare(self, scopes: list[str], words: list[str]) -> None:
         if len(words) < 4 or not re.fullmatch(r"[0-9]{1,9}", words[1]):
@@ -44,13 +44,13 @@ class _Header:
         for each, place in zip(names, range(variable.width, 0, -1), strict=False):
             self.bits.setdefault((each, words[2], place), path)
 
-    def wires(self, request: Request) -> dict[str, Wire]:
+    def wires(self, request: Request) -> dict[str, ChannelBuilder]:
         """Gives a wire to each bit that is to be read. A name that two bits share gets its scopes."""
         uses = Counter(name for name, _, _ in self.bits)
         names = unique(path * (uses[name] > 1) + name for (name, _, _), path in self.bits.items())
         chosen = request.chosen(names)
         return {
-            name: self.variables[code].wires.setdefault(place, Wire())
+            name: self.variables[code].wires.setdefault(place, ChannelBuilder())
             for name, (_, code, place) in zip(names, self.bits, strict=True)
             if name in chosen
         }

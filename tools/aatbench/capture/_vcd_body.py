@@ -1,4 +1,4 @@
-"""A VCD file's value changes. They are nearly all of it, so each block is taken apart as arrays."""
+"""A VCD file's value changes. They are most of the file, so numpy parses them a block at a time."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._capture import MAX_NS, CaptureError, Wire, shown
-from ._grid import Grid
+from ._capture import MAX_NS, CaptureError, ChannelBuilder, shown
+from ._grid import PeriodFinder
 
 _UNKNOWN, _FLOATING, _INVALID = 2, 3, 4
 _LEVELS = np.full(256, _INVALID, np.uint8)
@@ -26,7 +26,7 @@ _Array = NDArray[Any]
 @dataclass(slots=True)
 class Variable:
     width: int
-    wires: dict[int, Wire] = field(default_factory=dict)
+    wires: dict[int, ChannelBuilder] = field(default_factory=dict)
     """The bits that are read, by their place in a value. The last digit's is 1."""
     pulled_up: bool = False
 
@@ -49,7 +49,7 @@ class _Tokens:
             raise CaptureError(f"line {line}: {shown(self.text(index))} {cause}")
 
     def columns(self, starts: _Array, ends: _Array, most: int, fill: int) -> _Array:
-        """The last bytes of each span, a row for each place, aligned to the right."""
+        """A table with a column for each span: its last bytes, up to `most`, padded in front with `fill`."""
         places = ends - np.arange(min((ends - starts).max(initial=0), most), 0, -1)[:, None]
         return np.where(places < starts, np.uint8(fill), self.data.take(places, mode="clip"))
 
@@ -63,7 +63,7 @@ class _Tokens:
 
 class Body:
     def __init__(self, variables: dict[str, Variable], tick_ns: float) -> None:
-        self.grid = Grid()
+        self.grid = PeriodFinder()
         self.start_ns: int | None = None
         self.end_ns = 0
         self.unread_ns: int | None = None

@@ -20,7 +20,7 @@ def _checked(channel: int) -> int:
     return channel
 
 
-class _Faults(PlugFaults["Sinks"]):
+class _SinkFaults(PlugFaults["Sinks"]):
     """Channel 0 is CS1. Die 0 is the AAT2400 and die 1 the AAT2401. Faults outlast a power cycle."""
 
     def open(self, channel: int) -> None:
@@ -74,20 +74,20 @@ class _Faults(PlugFaults["Sinks"]):
 class Sinks(Pluggable):
     """The state of the pair of chips. `AAT2400` adds the pins and their rules."""
 
-    inject: _Faults
+    inject: _SinkFaults
 
     def __init__(
         self, full_scale_ma: dict[int, float], timebase: Timebase, dot_exponent: float, double_buffered: bool
     ) -> None:
         super().__init__(f"cs{channel + 1}" for channel in CHANNELS)
-        self.inject = _Faults(self)
+        self.inject = _SinkFaults(self)
         self.on_write: Callable[[int, int, int], None] | None = None
         """Is called with the time, the address and the new value, after the bus has written a register."""
-        self._full_scale_ma = full_scale_ma  # of each fitted die
+        self._full_scale_ma = full_scale_ma  # by die, for the fitted ones
         self._timebase = timebase
         self._dot_exponent, self._double_buffered = dot_exponent, double_buffered
         self._heat = [_COOL, _COOL]
-        self._strings: dict[int, int] = {}  # the fault code of each damaged one
+        self._strings: dict[int, int] = {}  # the fault code of each damaged string, by channel
         self._peak_sink_ma = [0.0 for _ in CHANNELS]
         self._pwm = [(False, 0, 0) for _ in CHANNELS]  # conducts, GS, DLY
         self._pwm_since_ns = [0 for _ in CHANNELS]
@@ -103,11 +103,11 @@ class Sinks(Pluggable):
 
     @property
     def on_pll(self) -> bool:
-        """GSCLK is still, so GS and DLY count ticks of the PLL."""
+        """Whether GS and DLY count ticks of the PLL, as they do while GSCLK is not running."""
         return not self._timebase.gsclk.hz
 
     def forget(self) -> None:
-        """Join a chip that is already running: a GS or DLY is judged once both of its bytes are written."""
+        """Treat the registers as unknown: a GS or DLY is judged only once both its bytes are written."""
         self._unseen = set(REGISTERS)
 
     def sink_ma(self, channel: int) -> float:

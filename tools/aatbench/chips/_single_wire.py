@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from .model import Command, Limit, Model
 
-_GAP_MAX_US = 75.0  # from here to the time-out, one part latches or shuts down and the next does not
+_GAP_MAX_US = 75.0  # A gap between this and 500 µs may or may not latch or shut down the chip.
 
 
 class SingleWire(Model, ABC):
@@ -47,10 +47,10 @@ class SingleWire(Model, ABC):
         self.most_edges = most_edges
         """The longest burst that the datasheet defines, or None if any will do."""
         self.counts_edges = counts_edges
-        """Each edge acts at once, through `edge`."""
+        """Whether each edge acts at once, through `edge`."""
         self._level = 0
         self._awake = False
-        self._edges = 0  # of the burst under way
+        self._edges = 0  # counted so far in this burst
         self._burst_ns = self._rise_ns = self._fall_ns = 0
         self._shut_down()
 

@@ -7,7 +7,7 @@ _PLL_TICKS = 4096
 _TYPICAL_VSYNC_HZ = 120
 
 
-class Clock:
+class ClockInput:
     """A clock input, either given as a steady rate or measured from its rising edges."""
 
     def __init__(self, outside_hz: float | None) -> None:
@@ -15,7 +15,7 @@ class Clock:
         self.assume_source(True)
 
     def assume_source(self, assumed: bool) -> None:
-        """Take the rate that was given, if any, or else go by the edges."""
+        """With `assumed`, use the outside source's rate, if one was given. Otherwise measure the edges."""
         self.hz = self.given_hz if assumed else 0.0
         """0 while the rate is not known."""
         self.outside = bool(self.hz)
@@ -50,8 +50,8 @@ class Timebase:
     """GS and DLY count ticks of GSCLK or, while that is still, of the PLL."""
 
     def __init__(self, vsync_hz: float | None, gsclk_hz: float | None) -> None:
-        self.vsync = Clock(vsync_hz)
-        self.gsclk = Clock(gsclk_hz)
+        self.vsync = ClockInput(vsync_hz)
+        self.gsclk = ClockInput(gsclk_hz)
 
     def duty(self, gray: int, delay: int) -> float:
         """The part of a period for which a channel conducts. VSYNC restarts a delay that has not run out."""
@@ -72,7 +72,7 @@ class Timebase:
         return phase_ns if phase_ns < self.on_ns(gray, delay) else 0.0
 
     def _ticks(self) -> float:
-        """In one period. Until VSYNC has been measured, GSCLK is taken to match it as the PLL does."""
+        """The ticks in one VSYNC period. Until VSYNC has been measured, that is the PLL's 4096."""
         return self.gsclk.hz / self.vsync.hz if self.gsclk.hz and self.vsync.hz else _PLL_TICKS
 
     def _period_ns(self) -> float:

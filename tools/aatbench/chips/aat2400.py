@@ -137,7 +137,7 @@ class AAT2400(Sinks):
         clock = self._clocks.get(signal)
         if clock and clock.given_hz and clock.outside == driven:
             clock.assume_source(not driven)
-            if self._on_since_ns is not None:  # the sinks have had their VSYNC until now
+            if self._on_since_ns is not None:  # A missing VSYNC is timed from this moment.
                 self._on_since_ns = t_ns
             self._refresh()
 
@@ -264,10 +264,10 @@ class AAT2400(Sinks):
         if signal == "gsclk":
             self._keeps_within("gsclk_too_fast", clock.hz)
         elif clock.hz and self._on_since_ns is not None and self._on_since_ns <= (previous_ns or 0):
-            self._keeps_within("vsync_rate", clock.hz)  # a whole period with a sink on
+            self._keeps_within("vsync_rate", clock.hz)  # A sink was on for this whole period.
 
     def _keeps_within(self, rule: str, measured: float | None, detail: str = "") -> None:
-        """`measured` is None while the rule does not apply."""
+        """Report a rule once, when it starts to be broken. `measured` is None while it does not apply."""
         if measured is None or self.LIMITS[rule].passed_by(measured) is None or not self._plugged:
             self._standing.discard((rule, detail))
         elif (rule, detail) not in self._standing:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 FIRST_BYTES = range(0xA0, 0xC0)
-"""Of a transfer: a write and then a read, for each address from 0 to 15."""
+"""The bytes that can start a transfer: a write's and then a read's, for each address from 0 to 15."""
 CHANNELS = range(16)
 
 DOT, GS, DLY, CTL, FAULT, OTMP, MASK, TEST = 0x00, 0x40, 0x80, 0xC0, 0xE0, 0xE8, 0xF0, 0xFE

@@ -12,7 +12,7 @@ _SCALE_MA = {
     3: (15.0, 13.3, 11.9, 10.7, 9.5, 8.3, 7.6, 6.7, 6.0, 5.2, 4.8, 4.3, 3.8, 3.3, 3.1, 0),
 }
 _LOW_MODE = 4
-# Table 4: in data - 1, two bits choose the level and two switch the groups.
+# Table 4: the low two bits of (data - 1) choose the current, and the next two switch the groups on.
 _LOW_MA = (0.05, 0.5, 1, 2)
 _LOW_ENABLE = {"main": 0b1000, "sub": 0b0100}
 # Table 2: the registers that each address writes.

@@ -38,7 +38,7 @@ class VoltChange:
 
 @dataclass
 class _Fade:
-    """A group's place between the floor (step 0) and its level."""
+    """How far a hardware fade has taken a group between the floor (step 0) and its level."""
 
     step: int = 0
     goal: int = 0
@@ -61,7 +61,7 @@ class _Fade:
 
 
 @dataclass
-class _Upset:
+class _PendingFault:
     """An injected bus fault that waits for its byte."""
 
     bytes_left: int
@@ -73,16 +73,16 @@ class _Upset:
             raise ValueError(f"after_bytes counts from 1, the next byte, so it cannot be {self.bytes_left}")
 
 
-class _Faults(PlugFaults["AAT2860"]):
+class _BusFaults(PlugFaults["AAT2860"]):
     """`after_bytes` counts the bytes sent to this chip, its address included. 1 is the next."""
 
     def nack(self, after_bytes: int = 1) -> None:
         """Refuse one byte. The rest of its transaction is lost too."""
-        self._model._upset = _Upset(after_bytes)
+        self._model._pending_fault = _PendingFault(after_bytes)
 
     def timeout(self, after_bytes: int = 1, *, landed: bool = False) -> None:
         """Hold the clock at one byte, so that `i2c_byte` raises `TimeoutError`. `landed` keeps the byte."""
-        self._model._upset = _Upset(after_bytes, hangs=True, lands=landed)
+        self._model._pending_fault = _PendingFault(after_bytes, hangs=True, lands=landed)
 
 
 class AAT2860(Pluggable):
@@ -114,8 +114,8 @@ class AAT2860(Pluggable):
     }
     REGULATORS = tuple(_LDOS)
 
-    inject: _Faults
-    _timing: I2CTiming | None  # of the transaction that the chip listens to
+    inject: _BusFaults
+    _timing: I2CTiming | None  # None unless the chip is listening to a transaction
     _bytes: list[int]
     _due_ns: int | None
 
@@ -128,7 +128,7 @@ class AAT2860(Pluggable):
             raise ValueError(f"an I²C address is 0 to 0x7F, not {address!r}")
         self._flash_step_ma = _FLASH_STEP_MA.get(variant, 0)
         super().__init__((*GROUPS, "torch", "flash") if self._flash_step_ma else GROUPS)
-        self.inject = _Faults(self)
+        self.inject = _BusFaults(self)
         self.volt_changes: list[VoltChange] = []
         self._address = address
         overrides = _ELECTRICAL_MA if electrical_table else {}
@@ -138,7 +138,7 @@ class AAT2860(Pluggable):
         self._rose_ns: dict[str, int] = {}
         self._volts = dict.fromkeys(_LDOS, 0.0)
         self._fades = {group: _Fade() for group in GROUPS}
-        self._upset: _Upset | None = None
+        self._pending_fault: _PendingFault | None = None
         self._start_ns = 0
         self._reset()
 
@@ -195,16 +195,16 @@ class AAT2860(Pluggable):
             self._timing = None
         if self._timing is None:
             return False
-        upset = self._upset
-        if upset:
-            upset.bytes_left -= 1
-        if not upset or upset.bytes_left:
+        fault = self._pending_fault
+        if fault:
+            fault.bytes_left -= 1
+        if not fault or fault.bytes_left:
             return self._receive(byte, self._timing)
-        self._upset = None
-        if upset.lands:
+        self._pending_fault = None
+        if fault.lands:
             self._receive(byte, self._timing)
-        self._hang_up("time-out" if upset.hangs else "NACK")
-        if upset.hangs:
+        self._hang_up("time-out" if fault.hangs else "NACK")
+        if fault.hangs:
             raise TimeoutError("AAT2860 holds SCL low")
         return False
 
@@ -230,7 +230,7 @@ class AAT2860(Pluggable):
                 self._report("read_request")
                 self._hang_up("read")
                 return False
-            case [_, register]:  # not at the address, so that a scan of the bus breaks no rule
+            case [_, register]:  # Timing is first judged here, so that a bus scan breaks no rule.
                 self._check_timing(timing)
                 if register not in SEL_OF:
                     self._report("unknown_register", f"{register:02X}h")

@@ -2,7 +2,7 @@
 
 from ._single_wire import SingleWire
 
-# Tables 1 and 2, from one edge on.
+# Tables 1 and 2: each variant's currents for 1 edge, 2 edges and so on.
 _MA: dict[int, tuple[float, ...]] = {1: (*range(30, 0, -2), 0.5), 2: (*range(31, 0, -1), 0.5)}
 _ELECTRICAL_MA = {29: 2}  # where the Electrical Characteristics differ
 

@@ -72,7 +72,7 @@ class SPIFormat:
 
 
 class Faults(Generic[_M]):
-    """The door for injecting faults, `model.inject`. Each verb acts at the model's present time."""
+    """The faults that `model.inject` offers. Each acts at the model's present time."""
 
     def __init__(self, model: _M) -> None:
         self._model = model
@@ -100,7 +100,7 @@ class Model:
         self.commands: list[Command] = []
         self.inject: Faults[Model] = Faults(self)
         self.hears_spi = True
-        """False while SPI bytes mean nothing to it, so that a busy bus need not bring them."""
+        """False while the chip ignores SPI bytes, so that the circuit can skip it."""
         self._now_ns = 0
         self._ma = dict.fromkeys(self.outputs, 0.0)
         self._overruns: dict[str, tuple[int, Violation]] = {}
@@ -125,7 +125,7 @@ class Model:
         """The voltage of each of `REGULATORS` now, 0 where it is off."""
         return {}
 
-    # The Pico's side.
+    # The circuit calls the methods below when the Pico acts.
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
         """An input pin changed its level."""
@@ -138,7 +138,7 @@ class Model:
         return None
 
     def driven(self, t_ns: int, signal: str, driven: bool) -> None:
-        """A test drives an input pin, or lets it go. Meanwhile a source that the model assumes is off."""
+        """A test drives an input pin, or lets it go. Driving it replaces any outside clock on it."""
 
     def advance(self, t_ns: int) -> None:
         """Time passed with no pin changing."""
@@ -162,7 +162,7 @@ class Model:
         """A byte was clocked into SDI. Returns the byte on SDO, or None where it floated."""
         return None
 
-    # For the chips. Everything is recorded at `_now_ns`.
+    # Subclasses use the methods below, which record everything at `_now_ns`.
 
     def _reset(self) -> None:
         """Take the state that follows power-on."""
@@ -181,7 +181,7 @@ class Model:
             self.violations.append(Violation(self._now_ns, rule, measured, bound, limit.unit, detail))
 
     def _at_most(self, rule: str, measured: float, limit: float, unit: str) -> None:
-        """For a limit that depends on the variant or the state."""
+        """Judge a limit that depends on the variant or the state."""
         if measured > limit:
             self.violations.append(Violation(self._now_ns, rule, measured, limit, unit))
 

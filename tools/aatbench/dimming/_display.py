@@ -63,11 +63,11 @@ class Display:
         return Result(1 - float(np.mean(np.asarray(duty))), clipped * 3 / picture.size, psnr)
 
     def _strips(self, picture: Picture, duty: ArrayLike) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Some rows at a time: what is wanted and what is shown, in gamma space from 0 to 1."""
+        """Yields strips of rows: their slice, and the wanted and shown pixels in gamma space, 0 to 1."""
         white = full_scale(picture)
         down, across = self._factors(duty, picture.shape)
         for rows in strips(0, *picture.shape[:2]):
-            # light * clip(wanted / light, floor, 1) is clip(wanted, floor * light, light), under any power.
+            # A pixel shows clip(wanted, floor * light, light), which can be worked out in gamma space.
             most = ((down[rows] @ across) ** (1 / self.gamma))[..., None]
             wanted = picture[rows] / white
             yield rows, wanted, np.minimum(np.maximum(wanted, most * self.floor ** (1 / self.gamma)), most)

@@ -10,12 +10,12 @@ from ._display import Display, spread
 from ._grid import Floats, Picture, edges, full_scale, spans, strips
 
 _CELLS_PER_ZONE = 8
-_MAX_CELLS = 192  # A side.
+_MAX_CELLS = 192  # along each side of the picture
 _TOP = 255
-_DARK = 1e-9  # Gamma space is infinitely steep at no light.
+_DARK = 1e-9  # Added to the light, since the gradient is infinite at exactly 0.
 
 
-class Error:
+class ErrorEstimate:
     """Called with duties, gives the mean squared error in gamma space and its gradient.
 
     The duties are those of the zones that have pixels.
@@ -26,7 +26,7 @@ class Error:
         self._down = _cell_spread(picture.shape[0], rows, display.blur)
         self._across = _cell_spread(picture.shape[1], cols, display.blur)
         counts = _histograms(picture, len(self._across), len(self._down))
-        # By the pixel's value, then by the backlight's: how far the pixel is too dark, or too bright.
+        # Tables by pixel value and backlight level: how much too dark, or too bright, the pixel shows.
         value, light = np.ogrid[: _TOP + 1, : _TOP + 1]
         leak = display.floor**self._power
         under, over = np.maximum(value - light, 0), np.maximum(leak * light - value, 0)
@@ -38,7 +38,7 @@ class Error:
     def __call__(self, duty: Floats) -> tuple[float, Floats]:
         light = (self._down @ duty @ self._across.T).ravel() + _DARK
         level = _TOP * light**self._power
-        # From the whole level above, so that a cell with no error has none after rounding either.
+        # Interpolate down from the next whole level, so that a cell with no error gets exactly 0.
         above = np.clip(np.ceil(level), 1, _TOP)
         index, step = self._starts + above.astype(np.intp), level - above
         end = self._slopes[index]

@@ -14,7 +14,7 @@ _STRIP_PIXELS = 1 << 16  # A strip's intermediate arrays stay in the cache, what
 
 
 def full_scale(picture: Picture) -> int:
-    """The value of white, once `picture` is known to be one."""
+    """The value of white in `picture`. Raises if that is not a picture."""
     if not (
         isinstance(picture, np.ndarray)
         and picture.dtype in (np.uint8, np.uint16)
@@ -40,5 +40,5 @@ def strips(top: int, bottom: int, width: int) -> Iterator[slice]:
 
 
 def cover(pixels: int, zones: int) -> NDArray[np.intp]:
-    """For each zone, which of the zones that have pixels it follows: itself, or the last before it."""
+    """For each zone, its index among the zones that have pixels. An empty zone shares the one before."""
     return np.cumsum(np.diff(edges(pixels, zones)) > 0) - 1

@@ -57,7 +57,7 @@ def _average(picture: Picture, cols: int, rows: int, linear: Floats) -> Floats:
     bands = np.zeros((rows, width))
     for band, (top, bottom) in zip(bands, spans(height, rows), strict=True):
         for strip in strips(top, bottom, width):
-            # Whole shifted rows use the CPU's vector instructions, which every third value would not.
+            # Comparing whole shifted rows is faster than striding by 3, as it uses vector instructions.
             flat = picture[strip].ravel()
             brightest = np.maximum(np.maximum(flat[:-2], flat[1:-1]), flat[2:])[::3]
             band += linear.take(brightest, mode="clip").reshape(-1, width).sum(axis=0)

@@ -5,19 +5,19 @@ import math
 import numpy as np
 
 from ._display import Display
-from ._error import Error
+from ._error import ErrorEstimate
 from ._grid import Floats, Picture, cover
 
 DEFAULT_KNOB = 0.25
 
 _ROUNDS = 4
 _SLACK_DB = 0.1  # A round that ends no further above the goal than this is the last.
-_PENALTY = 0.3  # The share of full power that is worth paying not to fall 1 dB short.
+_PENALTY = 0.3  # Falling 1 dB short of the goal costs as much as this share of full power.
 _EXACT = 1e-14
 
 
 def optimal(picture: Picture, brightest: Floats, knob: float, display: Display) -> Floats:
-    """The cheapest duties found whose PSNR is `knob` dB above that of `brightest`, or else the truest.
+    """The cheapest duties found whose PSNR is `knob` dB above that of `brightest`, or else the closest.
 
     Up to the default `knob`, they are never worse than `brightest` in power.
     The search runs on an estimate of the error. The full model judges each round, and corrects the next.
@@ -29,7 +29,7 @@ def optimal(picture: Picture, brightest: Floats, knob: float, display: Display) 
     down, across = cover(picture.shape[0], rows), cover(picture.shape[1], cols)
     duty = brightest[np.ix_(*(np.unique(each, return_index=True)[1] for each in (down, across)))]
     cost = np.outer(np.bincount(down), np.bincount(across)).astype(float)
-    error = Error(picture, cols, rows, display)
+    error = ErrorEstimate(picture, cols, rows, display)
     goal, slack = reference.psnr + knob, _SLACK_DB
     aim = _decibels(error(duty)[0]) + knob + slack / 2
     found = [(reference, brightest)]
@@ -38,7 +38,7 @@ def optimal(picture: Picture, brightest: Floats, knob: float, display: Display) 
         whole = duty[np.ix_(down, across)]
         result = display.measure(picture, whole)
         if knob <= DEFAULT_KNOB and result.saving < reference.saving:
-            goal, slack = min(goal, reference.psnr), slack / 4  # The last fraction of a dB is too dear.
+            goal, slack = min(goal, reference.psnr), slack / 4  # Drop the margin: it costs too much.
         else:
             found.append((result, whole))
             if 0 <= result.psnr - goal <= slack:
@@ -51,7 +51,7 @@ def _decibels(mse: float) -> float:
     return -10 * math.log10(max(mse, 0) + _EXACT)
 
 
-def _descend(error: Error, cost: Floats, start: Floats, aim: float) -> Floats:
+def _descend(error: ErrorEstimate, cost: Floats, start: Floats, aim: float) -> Floats:
     """Minimises the power, plus a penalty on the square of the dB by which the PSNR is short of `aim`."""
     from scipy.optimize import Bounds, minimize  # Slow to import, and the fast methods do without it.
 

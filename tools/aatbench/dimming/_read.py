@@ -18,7 +18,7 @@ _WHITE = 65_535
 def read_picture(path: str | os.PathLike[str]) -> Picture:
     """A file's picture or first frame, as `to_array` gives it. Any failure is a `ValueError` of one line."""
     Image.init()
-    formats = [each for each in Image.ID if each != "EPS"]  # A program, which Pillow would have run.
+    formats = [each for each in Image.ID if each != "EPS"]  # EPS is a program, which Pillow would run.
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(path, formats=formats) as image:
             return to_array(image)
@@ -43,7 +43,7 @@ def to_array(image: Image.Image) -> Picture:
         raise _RefusedError(f"{image.width} x {image.height} is {_TOO_LARGE}")
     if not image.width * image.height:
         raise _RefusedError("the picture has no pixels")
-    image.load()  # Turns a TIFF upright already.
+    image.load()  # Loading turns a TIFF upright, so it must come before the size is read.
     width, height = image.size
     deep = image.mode[0] in "IF"
     white = _white(image) if deep else 255
@@ -68,11 +68,11 @@ def _orientation(image: Image.Image) -> object:
 
 
 def _white(image: Image.Image) -> int:
-    """32-bit and float pictures do not say what white is, so their brightest pixel has to."""
+    """32-bit and float pictures do not say what white is, so it is guessed from the brightest pixel."""
     if image.mode.startswith("I;16") or (image.mode == "I" and image.format in ("PNG", "PPM")):
         return _WHITE
     brightest = np.max(np.asarray(image))
-    if image.mode == "F" and brightest < 2:  # Filters overshoot.
+    if image.mode == "F" and brightest < 2:  # Resampling can leave pixels a little above 1.
         return 1
     if not brightest <= _WHITE:
         raise _RefusedError(f"pixels must be numbers up to {_WHITE}, not {brightest}")

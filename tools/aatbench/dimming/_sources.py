@@ -27,10 +27,10 @@ _ANIMATIONS = ("GIF", "PNG", "WEBP")
 
 @dataclass(frozen=True)
 class Source:
-    """`frames(zones)` makes one pass. It yields each frame's seconds, and a call that loads it.
+    """`frames(zones)` yields each frame once, as its length in seconds and a function that loads it.
 
-    That call works until the next frame is taken, and is skipped for a late one. It gives duties for a
-    pattern, and a picture otherwise.
+    That function is valid until the next frame is taken. It returns duties for a pattern, and otherwise
+    a picture.
     """
 
     kind: Literal["pattern", "picture", "moving"]
@@ -55,7 +55,7 @@ def open_source(source: str | os.PathLike[str]) -> Source:
 
 
 def _suffixes() -> set[str]:
-    """Pillow knows MPEG files, but cannot read them."""
+    """The suffixes of the pictures that Pillow reads. It lists MPEG too, but cannot read that."""
     known = Image.registered_extensions().items()
     return {suffix for suffix, kind in known if kind in Image.OPEN and kind != "MPEG"}
 

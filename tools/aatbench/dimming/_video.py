@@ -21,7 +21,7 @@ _PROBE_S = 30
 
 
 def open_video(path: Path) -> "Callable[[Size], Frames]":
-    """Decodes one frame now, for the size after any rotation and for the rate."""
+    """Decodes one frame at once, to learn the video's frame rate and its size after any rotation."""
     ffmpeg = shutil.which("ffmpeg")
     if ffmpeg is None:
         raise ValueError(f"{path}: not a picture, and playing a video needs ffmpeg on the PATH")
@@ -46,7 +46,7 @@ def _decode(path: Path, command: list[str], shape: tuple[int, ...], seconds: flo
     picture, count = np.empty(shape, np.uint8), 0
     with (
         tempfile.TemporaryFile() as errors,
-        # In a session of its own, Ctrl-C does not make it fail before the player hears of it.
+        # ffmpeg gets its own session, so that Ctrl-C reaches only the player.
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, start_new_session=True) as process,
     ):
         try:

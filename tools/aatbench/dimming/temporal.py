@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 __all__ = ["TemporalFilter"]
 
 _GAMMA = 2.2
-_CUT_RATIO = 3  # How far a cut stands out from the recent changes.
+_CUT_RATIO = 3  # A scene cut is this many times the average of the recent changes.
 _RECENT_S = 0.1
-_MOST_RECENT = 0.25  # What one frame may weigh in them, so that cuts a few frames apart are both seen.
+_MOST_RECENT = 0.25  # One frame's most weight in that average, so that a cut does not hide the next.
 
 
 class TemporalFilter:

@@ -48,7 +48,7 @@ def write_vcd(circuit: Circuit, path: str | os.PathLike[str], end_ns: int = 0) -
 
 
 def _is_input(circuit: Circuit, gpio: int) -> bool:
-    """FAULT, or a clock that the Pico has not driven. The circuit keeps no record of their levels."""
+    """Whether a GPIO is FAULT or an outside clock, whose levels the circuit does not record."""
     signals = {signal for _, signal in circuit._nets.get(gpio, ())}
     driven = circuit.edges.get(gpio) or circuit._clocks.get(gpio)
     return "fault" in signals or (not driven and bool(signals & {"vsync", "gsclk"}))
@@ -62,14 +62,14 @@ def _changes(wave: Wave | NDArray[np.int64], tick_ns: int) -> NDArray[np.int64]:
 
 
 def _tick_ns(changes: list[NDArray[np.int64]], end_ns: int) -> int:
-    """10 ns, or coarser for a long run, but never too coarse for the shortest pulse."""
+    """The timescale: 10 ns, or coarser for a long run, but never too coarse for the shortest pulse."""
     shortest_ns = min(np.diff(wave[1:, 0]).min(initial=10**9) for wave in changes)
     allowed = [tick for tick in _TICKS if tick == 1 or tick * _TICKS_A_PULSE <= shortest_ns]
     return next((tick for tick in allowed[1:] if end_ns <= tick * _MOST_TICKS), allowed[-1])
 
 
 def _names(circuit: Circuit, gpios: list[int]) -> list[str]:
-    """The model's name for a signal, after the chip's name where several wires have it."""
+    """Each GPIO's name: its signal's, with the chip's name in front where several wires share that."""
     chips = {model: re.sub(r"\W", "_", name, flags=re.A) for name, model in circuit.models.items()}
     ends = {gpio: circuit._nets[gpio][0] for gpio in gpios if circuit._nets.get(gpio)}
     uses = Counter(signal for _, signal in ends.values())

@@ -74,7 +74,7 @@ def _square_waves(clocks: list[tuple[int, float]], pin: Wave, end_ns: int) -> It
 
 
 def _spi(frames: "array[int]", form: SPIFormat) -> tuple[Wave, Wave, Wave]:
-    """SCLK, SDI and SDO. A frame is recorded as its last bit ends."""
+    """Draws SCLK, SDI and SDO. Each frame's recorded time is the end of its last bit."""
     ends_ns, words, answers = np.array(frames).reshape(-1, 3).T
     bit_ns, places = 1e9 / form.hz, np.arange(form.bits)[::-1]
     starts_ns = np.maximum(ends_ns[:, None] - (places + 1) * bit_ns, 0).ravel()
@@ -88,14 +88,14 @@ def _spi(frames: "array[int]", form: SPIFormat) -> tuple[Wave, Wave, Wave]:
 
 
 def _i2c(events: list[tuple[int, I2CEvent]], scl_edges: list[tuple[int, int]]) -> tuple[Wave, Wave]:
-    """SCL and SDA. A byte is recorded as its ACK ends, and is drawn later only to fit a legal start in."""
+    """Draws SCL and SDA. A byte's ACK ends at its recorded time, or later if the start needs room."""
     scl: _Points = [(0, 1)]
     sda: _Points = [(0, 1)]
     timing = I2CTiming(0, 0, 0, 0)
     now_ns, busy, bit_banged = 0.0, False, False
 
     def clock_in(level: int) -> float:
-        """From a fall of SCL to its next rise."""
+        """Draws one bit from a fall of SCL to its next rise, and returns the time of that rise."""
         sda.append((now_ns + min(timing.sda_hold_ns, timing.low_ns), level))
         scl.append((now_ns + timing.low_ns, 1))
         return now_ns + timing.low_ns
@@ -103,7 +103,7 @@ def _i2c(events: list[tuple[int, I2CEvent]], scl_edges: list[tuple[int, int]]) -
     for (t_ns, event), (next_ns, following) in pairwise([*events, (-1, None)]):
         if isinstance(event, I2CTiming):
             timing = event
-            # A start that comes with its address was made from real edges, which lack only the ACKs.
+            # A start with the same time as its address was bit-banged: only its ACKs need drawing.
             bit_banged = next_ns == t_ns and isinstance(following, tuple) and t_ns > 0
             if busy:
                 now_ns = clock_in(1) + timing.low_ns
