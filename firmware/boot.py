@@ -8,7 +8,7 @@ if "RP2040" in __import__("usys").implementation._machine:
         for _ in range(30):
             if _aatled_guard >> _ & 1:
                 Pin(_, Pin.OUT, value=0)
-        try:  # the plan's own lines darken the chips on SPI, even if the package is broken
+        try:  # the plan's own lines darken all but a chip that needs I2C, even if the package is broken
             _ = open("/.aatled-dark", "rb")
             if int(_.read(11)) == __import__("ubinascii").crc32(_ := _.read()):
                 exec(_, {"P": lambda gpio, mode=Pin.OUT, value=1: Pin(gpio, mode, value=value), "S": SPI})

@@ -5,7 +5,7 @@ The plan is Python, so that boot.py can run it without the package, with `P` and
     the CRC of all below this line, in ten places
     #[each board file's path]
     #[a path, that file's CRC, pins to lower, I²C chips to write to, the buses' pins]
-    lines that darken that file's chips on SPI
+    lines that lower those pins, and darken that file's chips on SPI
 
 The last two are repeated for each board file. The boot.py of releases 0.1 and 0.2 loads this module by its
 path, so the imports here are absolute.
@@ -80,7 +80,7 @@ def _follow(stored: "Plan") -> None:
 
 
 def _darken(entry: "Any") -> "Any":
-    for gpio in entry[_LOWS]:
+    for gpio in entry[_LOWS]:  # the lines of earlier releases leave these out
         _attempt(_lower, gpio)
     _attempt(exec, entry[_LINES], {"P": Pin, "S": SPI})
     for chip in entry[_I2C_CHIPS]:
@@ -127,7 +127,6 @@ def _entry(path: str, crc: int, board: "dict[str, Any]") -> "list[Any]":
         bus, chips = board["buses"][name], sorted(on_bus[name])
         if "en" in bus:
             enables.append(bus["en"])
-            lines.append(f"P({bus['en']},1,value=0)")
         elif bus["type"] == "spi":
             csb, sclk, sdi, sdo = bus["csb"], bus["sclk"], bus["sdi"], bus.get("sdo")
             writes = b" ".join([b" ".join(FAMILIES[family].dark_writes(at)) for at, family in chips])
@@ -136,7 +135,8 @@ def _entry(path: str, crc: int, board: "dict[str, Any]") -> "list[Any]":
         elif chips:
             i2c_chips += [[min(bus["freq"], _I2C_HZ), bus["sda"], bus["scl"]] + chip for chip in chips]
             bus_pins += [bus["sda"], bus["scl"]]
-    return [path, crc, sorted(flashes) + sorted(enables), i2c_chips, bus_pins, "\n".join(lines)]
+    lows = sorted(flashes) + sorted(enables)
+    return [path, crc, lows, i2c_chips, bus_pins, "\n".join([f"for n in {lows}:P(n,1,value=0)"] + lines)]
 
 
 def _with_entry(plan: "Plan", new: "list[Any]", board: "dict[str, Any]") -> "Plan":

@@ -121,11 +121,12 @@ def test_a_soft_reset_darkens_every_led_and_leaves_the_regulators(text, wiring, 
     assert (PLAN in pico.files) == ("board.json" in pico.files)
 
 
-def test_the_flash_and_the_sinks_are_darkened_even_if_the_package_is_broken():
+def test_all_but_a_chip_that_needs_i2c_is_darkened_even_if_the_package_is_broken():
     pico = all_lit()
     pico.files["lib/aatled/_dark.py"] = "1 / 0"
     pico.soft_reset()
-    assert not lit(pico.circuit) & {"phone.flash", "strip.cs1"}
+    pico.advance(1)
+    assert {name.partition(".")[0] for name in lit(pico.circuit)} == {"camera"}  # its LED_SEL is tied high
     assert "ZeroDivisionError" in pico.output
 
 

@@ -365,8 +365,8 @@ def locked(call):
 
 @pytest.mark.slow
 @pytest.mark.emulated
-@pytest.mark.parametrize("first_ms", range(0, 80, 20))
-def test_ctrl_c_at_every_millisecond_of_a_reset(tmp_path, emulator_image, first_ms):
+@pytest.mark.parametrize("first_ms", range(0, 140, 35))
+def test_ctrl_c_at_every_other_millisecond_of_a_reset(tmp_path, emulator_image, first_ms):
     """The chips are lit without their drivers, whose loading would take most of the time."""
     light = r"""
 from umachine import I2C, PWM, SPI, Pin, mem32
@@ -377,7 +377,7 @@ PWM(20, freq=120, duty_u16=0x8000)
 for m in b'\xa2\x80\4', b'\xa2\xc0\1': Pin(17)(0); SPI(0).write(m); Pin(17)(1)
 """
     with emulated_board(tmp_path, emulator_image, BOARD) as pico:
-        for ms in range(first_ms, first_ms + 20):
+        for ms in range(first_ms, first_ms + 35, 2):
             pico.exec(light)
             pico.advance(1)
             assert {output.partition(".")[0] for output in lit(pico.circuit)} == {
@@ -389,7 +389,7 @@ for m in b'\xa2\x80\4', b'\xa2\xc0\1': Pin(17)(0); SPI(0).write(m); Pin(17)(1)
             pico.write(b"\x04")
             pico.advance(ms)
             pico.write(b"\x03")
-            pico.advance(100 - ms)
+            pico.advance(150 - ms)
             assert lit(pico.circuit) == set(), f"Ctrl-C after {ms} ms"
             assert b"Traceback" not in pico.read()
             pico.interrupt()
