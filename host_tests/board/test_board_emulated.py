@@ -77,6 +77,6 @@ for text in {wrong}:
 def test_the_status_of_a_full_panel_fits_the_heap(emulator_image):
     board = read_board(EXAMPLES / "panel.json")
     with EmulatedPico(board.circuit(), files={"board.json": board.data}, image=emulator_image) as pico:
-        pico.exec("from aatled._board.link import begin, use; handle = begin()['handle']", limit_ms=9000)
-        printed = pico.exec("print([use([], handle, 'status', [], {})])", limit_ms=9000)
+        pico.exec("from aatled._board.link import agent, board; board()", limit_ms=9000)
+        printed = pico.exec("print([agent.described(board().status())])", limit_ms=9000)
         assert printed.count("why_dark") == 256

@@ -92,7 +92,7 @@ def test_a_board_file_keeps_up_with_the_host_so_an_effect_can_be_awaited():
 def test_the_pico_forgets_what_the_host_has_dropped(bench, board):
     for _ in range(30):
         board.keypad.main.fade(1, 100)
-    assert len(bench.pico.import_module("aatled._board.link")._held) <= 4
+    assert len(bench.pico.import_module("aatled._core.agent").held) <= 4
 
 
 def test_a_panels_frame_is_written_through_and_faults_have_their_fields(tmp_path):
@@ -128,3 +128,52 @@ def test_the_package_and_the_help_load_nothing_heavy():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
     assert "typer" in loaded
     assert not {"numpy", "matplotlib", "rp2040py", "mpremote", "aatbench._link.remote"} & set(loaded)
+
+
+def outcome(call, **names):
+    try:
+        return repr(eval(call, names))
+    except Exception as error:
+        return type(error).__name__, str(error)
+
+
+SAME_CALLS = [
+    "board['keypad.main'].set_ma((1, 2))",
+    "board['keypad.main'].set_ma({1: b'x'})",
+    "board['keypad.main'].set_ma(range(3))",
+    "board['keypad.main'].set_ma(float('nan'))",
+    "board['keypad.main'].set_ma(-float('inf'))",
+    "board['keypad.main'].set_ma('\U0001f4a1')",
+    "board['keypad.main'].set_ma(board['lcd.main'])",
+    "board['lcd.main'].set_ma(9)",
+    "board['phone'].set_ma(main=30, sub=10)",
+    "board.get('lcd.main', Light)",
+    "board.get('lcd', Light)",
+    "board[board['lcd']]",
+    "board.buses['i2c'].writeto(9, b'x')",
+]
+
+
+@pytest.mark.parametrize("call", SAME_CALLS)
+def test_a_call_has_the_same_outcome_as_in_the_repl(board, call):
+    repl = Bench(BOARD)
+    light = repl.pico.import_module("aatled").Light
+    assert outcome(call, board=board, Light=light) == outcome(call, board=repl.board, Light=light)
+
+
+def test_a_warning_points_at_the_line_of_the_script(board):
+    with pytest.warns(UserWarning, match="share a scale") as caught:
+        board.phone.set_ma(main=30, sub=1)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_an_object_of_another_connection_is_refused(board):
+    with aatbench.connect(sim=BOARD) as other, pytest.raises(ConnectionError, match="another connection"):
+        board.keypad.main.set_ma(other.keypad.main)
+
+
+def test_the_steps_of_a_channel_follow_its_limit(board):
+    light = board["strip.cs1"]
+    assert light.steps[-1] > 10
+    light.set_limit_ma(10)
+    assert light.steps[-1] <= 10

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import aatbench
 from aatbench._link.serial import SerialLink
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
@@ -91,3 +92,28 @@ def test_a_pair_a_stopped_sweep_and_a_trigger(run, emulator_image):
         start, end = (change.t_ns for change in phone.changes if change.output == "flash")
         assert end - start == pytest.approx(2e6, rel=0.01)
         assert (phone.ma("main"), phone.ma("sub"), circuit.violations) == (30, 9.5, [])
+
+
+@pytest.mark.slow
+@pytest.mark.emulated
+def test_values_and_errors_cross_the_link_to_real_micropython(emulator_image, tmp_path):
+    (tmp_path / "board.json").write_text(BOARD)
+    circuit = read_board(tmp_path / "board.json").circuit()
+    with (
+        EmulatedPico(circuit, files={"board.json": BOARD}, image=emulator_image) as pico,
+        pico.serve() as port,
+        aatbench.connect(port) as board,
+    ):
+        main = board.get("phone.main", "Light")
+        assert main is board.phone.main
+        with pytest.warns(UserWarning, match="share a scale") as caught:
+            assert board.phone.set_ma(main=30, sub=1) == (1, 1)
+        assert caught[0].filename == __file__
+        for wrong, shown in (((1, b"x"), "(1, b'x')"), ("µ\x03", "'µ\\x03'"), (main, "<phone.main")):
+            with pytest.raises(TypeError) as refusal:
+                main.set_ma(wrong)
+            assert shown in str(refusal.value).replace("\\xb5", "µ")
+        with pytest.raises(ValueError, match="nan"):
+            main.set_ma(float("nan"))
+        with pytest.raises(aatbench.ChipError, match="no guard"):
+            board.phone.flash.fire(20)

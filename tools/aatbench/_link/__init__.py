@@ -1,15 +1,19 @@
 """Runs code on a Pico without resetting it. `SerialLink` reaches a real one, and `SimLink` the fake."""
 
-import ast
-import builtins
-import json
 import re
 import sys
 import time
+import traceback
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
+from .._remote.errors import ChipError as ChipError
+from .._remote.errors import PicoMemoryError as PicoMemoryError
+from .._remote.errors import error_class, host_error
+from .._remote.values import Encoder, encoded, printing, request, split_answer
 from ..firmware import version
 
 if TYPE_CHECKING:
@@ -17,35 +21,18 @@ if TYPE_CHECKING:
 
 TIMEOUT_S = 10.0
 LONG_TIMEOUT_S = 60.0  # For a reset, or for making a board's drivers.
-_CALLER = 6  # The frames from `eval` up to a script's call of a remote method.
 _STEP_S = 0.001
-_FINISH_S = 0.5  # What started code gets to end in, on the fake Pico.
+_FINISH_S = 0.5  # On the fake Pico, `finish` gives the started code this long to end.
 
 _REMOTE = "__import__('aatled._board.link', None, None, ('answer',))"
-_ANSWER = re.compile("\x1e(.*)\n")  # The mark sets it apart from what callbacks print.
-_WARNING = re.compile("\x1f(.*)\n")
-_ERRNO = re.compile(r"\[Errno (\d+)\] (.*)")
+_WARNING = re.compile("\x1f(.*)\n")  # The firmware marks its warnings so during a call.
 
 
-class ChipError(OSError):
-    """Trouble with the hardware. The message names the chip and what to check."""
-
-    __module__ = "aatbench"
-
-
-class PicoMemoryError(MemoryError):
-    """The Pico's heap is full, and not the host's."""
-
-
-def pico_error(kind: str, text: str) -> Exception:
-    """The host's counterpart of an exception on the Pico, from its class's name and its message."""
-    found = ChipError if kind == "ChipError" else getattr(builtins, kind, None)
-    if not (isinstance(found, type) and issubclass(found, Exception)):
-        return RuntimeError(f"{kind}: {text}")
-    if found is MemoryError:
-        return PicoMemoryError("the Pico is short of memory: free some, or reset it with Ctrl-D in the REPL")
-    numbered = found is OSError and _ERRNO.fullmatch(text)
-    return OSError(int(numbered[1]), numbered[2]) if numbered else found(text)
+def array_as_list(value: Any) -> object:
+    """Encodes NumPy's numbers and arrays and Python's `array`, and refuses anything else."""
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"{value!r} cannot be sent to the Pico: only data and the Pico's own objects can")
+    return encoded(value.tolist(), array_as_list)
 
 
 class Link(ABC):
@@ -55,7 +42,7 @@ class Link(ABC):
     """
 
     patience = 1
-    """What time-outs are multiplied by."""
+    """Every time-out is multiplied by this."""
     _same_version = False
 
     @abstractmethod
@@ -71,7 +58,7 @@ class Link(ABC):
 
     @abstractmethod
     def write(self, data: bytes) -> None:
-        """Bytes for the started code. Byte 3 is Ctrl-C unless it has called `micropython.kbd_intr(-1)`."""
+        """Send bytes to the started code. Byte 3 is Ctrl-C, unless it calls `micropython.kbd_intr(-1)`."""
 
     @abstractmethod
     def receive(self, seconds: float) -> bytes:
@@ -82,7 +69,7 @@ class Link(ABC):
         """Wait for the started code to end, and raise what it raised."""
 
     def now(self) -> float:
-        """Seconds, on the clock by which the Pico lives."""
+        """The time in seconds: the host's for a real Pico, and virtual time for the fake."""
         return time.perf_counter()
 
     def sleep(self, seconds: float) -> None:
@@ -90,7 +77,7 @@ class Link(ABC):
 
     @abstractmethod
     def soft_reset(self) -> None:
-        """Runs `boot.py` and not `main.py`."""
+        """Restart Python on the Pico, which runs `boot.py` and not `main.py`."""
 
     @abstractmethod
     def close(self) -> None:
@@ -98,28 +85,25 @@ class Link(ABC):
 
     def eval(self, expression: str, *, timeout: float | None = TIMEOUT_S) -> Any:
         """The value of an expression whose `repr` is a Python literal."""
-        # A list is printed piece by piece, which needs neither the heap nor `repr`, which may name a chip.
-        printed = self.exec(f"print('\\x1e', [({expression})], sep='')", timeout=timeout)
-        answer = _ANSWER.search(printed)
-        if answer is None:
-            raise ConnectionError(f"the Pico gave no answer, and printed {printed[-200:]!r}")
-        sys.stderr.write(_WARNING.sub("", _ANSWER.sub("", printed)))
+        value, printed = split_answer(self.exec(printing(expression), timeout=timeout))
+        sys.stderr.write(_WARNING.sub("", printed))
         for text in _WARNING.findall(printed):
-            warnings.warn(text, stacklevel=_CALLER)
-        return _tidied(ast.literal_eval(answer[1])[0])
+            warnings.warn(text, stacklevel=_script_level())
+        return value
 
-    def call(self, module: str, function: str, *arguments: object, timeout: float | None = TIMEOUT_S) -> Any:
-        """Call a function in the firmware's `aatled.<module>`. Arguments go as JSON; it returns a literal.
-
-        On the Pico, `aatled._board.link.board()` gives the board.
-        """
-        try:
-            request = json.dumps([module, function, arguments], allow_nan=False, default=_listed).encode()
-        except ValueError:
-            raise ValueError("nan and inf are out of range; use a finite number") from None
+    def call(
+        self,
+        module: str,
+        function: str,
+        *arguments: object,
+        timeout: float | None = TIMEOUT_S,
+        other: Encoder = array_as_list,
+    ) -> Any:
+        """Call a function in the firmware's `aatled.<module>`. It takes data, and returns a literal."""
+        data = request([module, function, list(arguments)], other)
         try:
             self._check_version()
-            return self.eval(f"{_REMOTE}.answer({request!r})", timeout=timeout)
+            return self.eval(f"{_REMOTE}.answer({data})", timeout=timeout)
         except ImportError as error:
             raise ConnectionError(
                 f"the Pico's aatled firmware is missing or out of date ({error}): run `aatled flash`"
@@ -143,7 +127,7 @@ class Link(ABC):
 
 
 class SimLink(Link):
-    """With `real_time`, as much time passes between calls as passes on the host. Otherwise none does."""
+    """The link to a fake Pico, whose clock stands still between calls unless `real_time` is set."""
 
     def __init__(self, bench: "Bench", *, real_time: bool = False) -> None:
         self.bench = bench
@@ -157,9 +141,8 @@ class SimLink(Link):
         if self._idle_since is not None:
             self.bench.pico.advance((time.monotonic() - self._idle_since) * 1000)
         try:
-            return self.bench.pico.exec(code)
-        except (OSError, MemoryError) as error:
-            raise pico_error(type(error).__name__, str(error)) from None
+            with _host_errors():
+                return self.bench.pico.exec(code)
         finally:
             self._idle_since = self._idle_since and time.monotonic()
 
@@ -188,10 +171,8 @@ class SimLink(Link):
         return self.bench.now_ms / 1000
 
     def sleep(self, seconds: float) -> None:
-        try:
+        with _host_errors():
             self.bench.advance(seconds * 1000)
-        except OSError as error:
-            raise pico_error(type(error).__name__, str(error)) from None
 
     def soft_reset(self) -> None:
         self.bench.pico.soft_reset()
@@ -200,19 +181,17 @@ class SimLink(Link):
         self._closed = True
 
 
-def _tidied(value: Any) -> Any:
-    """The Pico's floats are single, so 8.3 can print as 8.300001."""
-    if isinstance(value, dict):
-        return {key: _tidied(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return type(value)(map(_tidied, value))
-    return float(f"{value:.6g}") if isinstance(value, float) else value
+@contextmanager
+def _host_errors() -> Iterator[None]:
+    """The fake Pico raises the firmware's own `ChipError`, and a `MemoryError` that looks like the host's."""
+    try:
+        yield
+    except (OSError, MemoryError) as error:
+        raise host_error(error_class(type(error).__name__, "OSError"), str(error)) from None
 
 
-def _listed(value: Any) -> Any:
-    """Lets NumPy's numbers and arrays, `array` and `range` into JSON."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, range):
-        return list(value)
-    raise TypeError(f"{value!r} cannot be sent to the Pico: only numbers, strings, lists and dicts can")
+def _script_level() -> int:
+    """The `stacklevel` at which the caller's warning points at the first line outside aatbench."""
+    stack = traceback.walk_stack(sys._getframe(1))
+    ours = [frame.f_globals.get("__name__", "").startswith("aatbench.") for frame, _ in stack]
+    return [*ours, False].index(False) + 1

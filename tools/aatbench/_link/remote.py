@@ -1,29 +1,17 @@
 """The objects on a Pico, as a script on the host sees them."""
 
 import os
-import weakref
-from collections.abc import Generator, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Generator
+from functools import partial
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
-from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, SimLink, pico_error
+from .._remote.proxy import Proxy, ProxySession
+from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, SimLink, array_as_list
 
 if TYPE_CHECKING:
     from ..bench import Bench
 
 _POLL_S = 0.02
-
-
-class Fault(NamedTuple):
-    kind: str
-    channel: int | None
-    die: str
-
-
-class ZoneFault(NamedTuple):
-    kind: str
-    channel: int | None
-    die: str
-    zone: tuple[int, int] | None
 
 
 def connect(port: str | None = None, *, sim: "str | os.PathLike[str] | Bench | None" = None) -> "RemoteBoard":
@@ -53,110 +41,69 @@ def connect(port: str | None = None, *, sim: "str | os.PathLike[str] | Bench | N
 
 
 def remote_board(link: Link) -> "RemoteBoard":
-    """Objects from an earlier call on the same Pico stop working."""
+    """The board behind a link. Objects from an earlier call on the same Pico stop working."""
     try:
-        handle = link.call("_board.link", "begin", timeout=LONG_TIMEOUT_S)["handle"]
+        handle = link.call("_board.link", "begin", timeout=LONG_TIMEOUT_S)
     except ValueError as error:
         raise ValueError(f"on the Pico, {error}; `aatled flash` installs a board file") from None
-    return RemoteBoard(_Session(link), handle, "Board")
+    if not isinstance(handle, int):
+        raise ConnectionError("the Pico's aatled firmware is out of date: run `aatled flash`")
+    return RemoteBoard(_LinkSession(link), handle, "Board")
 
 
-class _Session:
-    """Keeps one `Remote` for each object, and lets the Pico forget those that the host has dropped."""
-
+class _LinkSession(ProxySession):
     def __init__(self, link: Link) -> None:
+        super().__init__()
         self.link = link
-        self.live: weakref.WeakValueDictionary[int, Remote] = weakref.WeakValueDictionary()
-        self.held: set[int] = set()
 
-    def use(self, handle: int, verb: str, arguments: object = None, keywords: object = None) -> Any:
-        dropped = self.held - set(self.live)
-        timeout = None if verb == "wait" else TIMEOUT_S  # An effect can last a day.
-        request = sorted(dropped), handle, verb, arguments, keywords
-        reply = self.link.call("_board.link", "use", *request, timeout=timeout)
-        self.held -= dropped
-        return self._value(reply)
+    def send(self, dropped: list[int], operator: str, arguments: list[Any]) -> Any:
+        timeout = (
+            None if operator == "call" and arguments[1] == "wait" else TIMEOUT_S
+        )  # A fade can last a day.
+        use = dropped, operator, arguments
+        return self.link.call("_core.agent", "use", *use, timeout=timeout, other=self._encoded)
 
-    def _value(self, reply: Any) -> Any:
-        match reply:
-            case {"@": "object", "handle": handle, "kind": kind}:
-                return self.live.get(handle) or _KINDS.get(kind, Remote)(self, handle, kind)
-            case {"@": "fault", "fields": fields}:
-                return Fault(*fields) if len(fields) == len(Fault._fields) else ZoneFault(*fields)
-            case {"@": "error", "kind": kind, "text": text}:
-                return pico_error(kind, text)
-            case dict():
-                return {key: self._value(value) for key, value in reply.items()}
-            case list() | tuple():
-                return type(reply)(map(self._value, reply))
-        return reply
+    def stand_in(self, handle: int, kind: str, is_callable: bool) -> Proxy:
+        made = _RemoteCallable if is_callable else _RemoteEffect if kind == "Effect" else Remote
+        return made(self, handle, kind)
+
+    def _encoded(self, value: object) -> object:
+        return self.reference(value) if isinstance(value, Proxy) else array_as_list(value)
 
 
-class Remote:
+class Remote(Proxy):
     """A chip, light, flash, regulator, panel or effect. Its properties are read from the Pico each time."""
 
-    _session: _Session
-    _handle: int
-    _kind: str
-    _methods: set[str]
-
-    def __init__(self, session: _Session, handle: int, kind: str) -> None:
-        vars(self).update(_session=session, _handle=handle, _kind=kind, _methods=set())
-        session.live[handle] = self
-        session.held.add(handle)
+    _session: _LinkSession
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(f"{name} is private, and cannot be reached from the host")
-        if name not in self._methods:
-            value = self._session.use(self._handle, name)
-            if isinstance(value, Remote):  # A chip's parts never change.
-                vars(self)[name] = value
-            if value != {"@": "method"}:
+        methods = vars(self).setdefault("_methods", set())
+        if name not in methods:
+            value = super().__getattr__(name)
+            if not isinstance(value, _RemoteCallable):
+                if isinstance(value, Remote) and name != "steps":  # A chip's parts never change.
+                    vars(self)[name] = value
                 return value
-            self._methods.add(name)
-        return lambda *arguments, **keywords: self._call(name, *arguments, **keywords)
+            methods.add(name)  # From now on it is called by its name, so the Pico need not hold it.
+        return partial(self._call, name)
 
-    def __setattr__(self, name: str, value: object) -> None:
+    def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"{self._kind}.{name} cannot be assigned: call a method, such as set_ma()")
-
-    def __getitem__(self, key: Any) -> Any:
-        return list(self)[key] if isinstance(key, slice) else self._call("_item", key)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         keys, values = (range(len(self))[key], list(value)) if isinstance(key, slice) else ([key], [value])
         if len(keys) != len(values):
             raise ValueError(f"the slice takes {len(keys)} values, not {len(values)}")
-        self._call("_store", keys, values)
-
-    def __len__(self) -> int:
-        return int(self._call("_len"))
+        self._apply("store", keys, values)
 
     def __bool__(self) -> bool:
         return True
 
-    def __iter__(self) -> Iterator[Any]:
-        iterator = self._call("_iter")
-        while items := iterator._call("_take"):
-            yield from items
 
-    def __dir__(self) -> list[str]:
-        return [name for name in self._call("_dir") if not name.startswith("_")]
-
-    def __repr__(self) -> str:
-        try:
-            return str(self._call("_repr"))
-        except ConnectionError:
-            return f"<{self._kind}: not connected>"
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exc: object) -> None:
-        self.deinit()
-
-    def _call(self, verb: str, /, *arguments: object, **keywords: object) -> Any:
-        return self._session.use(self._handle, verb, arguments, keywords)
+class _RemoteCallable(Remote):
+    """A method or a class."""
 
 
 class RemoteBoard(Remote):
@@ -174,21 +121,26 @@ class RemoteBoard(Remote):
         except ValueError as error:
             raise AttributeError(str(error)) from None
 
+    def get(self, name: str, kind: type | str) -> Any:
+        """`board[name]`, if it is a `kind`: one of the firmware's classes, or its name, such as "Light"."""
+        firmware = self._session.apply("__import__", "aatled")
+        return self._call("get", name, firmware._apply("getattr", getattr(kind, "__name__", kind)))
+
     def close(self) -> None:
         """Give the port back. LEDs stay as they are, and effects run on."""
         self._session.link.close()
+
+    def __enter__(self) -> Self:
+        return self
 
     def __exit__(self, *exc: object) -> None:
         self.close()
 
 
-class _Effect(Remote):
+class _RemoteEffect(Remote):
     def __await__(self) -> Generator[Any, None, None]:
         import asyncio
 
         while not self.done:
             yield from asyncio.sleep(_POLL_S).__await__()
         self.wait()
-
-
-_KINDS = {"Effect": _Effect}

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import struct
 import time
 from collections.abc import Iterator
@@ -14,15 +13,15 @@ from mpremote.transport_serial import SerialTransport
 from serial import SerialTimeoutException
 from serial.tools import list_ports
 
-from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, pico_error
+from .._remote.errors import error_from
+from . import LONG_TIMEOUT_S, TIMEOUT_S, Link
 
 _MICROPYTHON_ON_A_PICO = (0x2E8A, 0x0005)  # USB vendor and product.
 _GREETING_S = 5.0
-_BOOT_S = 3.0  # What a boot.py gets before it is interrupted.
+_BOOT_S = 3.0  # A boot.py may run this long before it is interrupted.
 _REBOOT, _RAW_REPL = b"soft reboot\r\n", b"raw REPL; CTRL-B to exit\r\n"
 _POLL_S = 0.0005
 _URL_PATIENCE = 3  # Behind a URL is a network, or an emulator far slower than a Pico.
-_LAST_LINE = re.compile(r"^(\w+):(?: (.*))?\Z", re.MULTILINE | re.DOTALL)
 
 
 def pico_ports() -> list[str]:
@@ -52,8 +51,8 @@ def _device(port: str | None) -> str:
     return port.removeprefix("port:")
 
 
-def _why_shut(device: str) -> str:
-    """mpremote does not pass the reason on."""
+def _why_not_open(device: str) -> str:
+    """The likely reason why a port cannot be opened, which mpremote does not pass on."""
     if "://" in device:
         return "nothing answers there"
     if os.name == "nt":
@@ -73,7 +72,7 @@ class SerialLink(Link):
         try:
             self._transport = SerialTransport(self.device)
         except TransportError:
-            raise ConnectionError(f"cannot open {self.device}: {_why_shut(self.device)}") from None
+            raise ConnectionError(f"cannot open {self.device}: {_why_not_open(self.device)}") from None
         self._serial = self._transport.serial
         self.patience = _URL_PATIENCE if "://" in self.device else 1
         self._serial.timeout = self._serial.write_timeout = TIMEOUT_S * self.patience
@@ -87,16 +86,16 @@ class SerialLink(Link):
         if not self._at_prompt:
             self._enter_raw_repl()
         self._at_prompt = False
-        with self._watched():
+        with self._connection_errors():
             self._transport.exec_raw_no_follow(code)
 
     def write(self, data: bytes) -> None:
-        with self._watched():
+        with self._connection_errors():
             self._serial.write(data)
 
     def read(self, count: int) -> bytes:
         """Exactly `count` bytes that the started code wrote. Its end shows as byte 4."""
-        with self._watched():
+        with self._connection_errors():
             data: bytes = self._serial.read(count)
             if len(data) < count:
                 raise TransportError
@@ -104,7 +103,7 @@ class SerialLink(Link):
 
     def receive(self, seconds: float) -> bytes:
         end = self.now() + seconds
-        with self._watched():
+        with self._connection_errors():
             while not self._serial.in_waiting:
                 if self.now() >= end:
                     return b""
@@ -113,21 +112,18 @@ class SerialLink(Link):
 
     def finish(self, *, timeout: float | None = TIMEOUT_S) -> str:
         """Wait for the started code to end. Returns what it printed that was not read."""
-        with self._watched():
+        with self._connection_errors():
             parts = self._transport.follow(timeout and timeout * self.patience)
         self._at_prompt = True
         printed, traceback = (str(part.decode(errors="replace")).replace("\r\n", "\n") for part in parts)
         if traceback:
-            last = _LAST_LINE.search(traceback.rstrip())
-            error = pico_error(*last.groups("")) if last else RuntimeError(traceback)
-            error.add_note(f"On the Pico:\n{traceback.rstrip()}")
-            raise error
+            raise error_from(traceback)
         return printed
 
     def soft_reset(self) -> None:
         """A `boot.py` that does not end is sent Ctrl-C, which aatled's own lines hold off."""
         self._enter_raw_repl()
-        with self._watched():
+        with self._connection_errors():
             self._serial.write(b"\x04")
             if not self._transport.read_until(1, _REBOOT, TIMEOUT_S * self.patience).endswith(_REBOOT):
                 raise TransportError
@@ -141,7 +137,7 @@ class SerialLink(Link):
         raise ConnectionError(f"the boot.py of the Pico on {self.device} does not end, even at Ctrl-C")
 
     def restart(self) -> None:
-        with self._watched():
+        with self._connection_errors():
             self._transport.exit_raw_repl()
             self._serial.write(b"\x04")
 
@@ -155,7 +151,7 @@ class SerialLink(Link):
         console = Console()
         console.enter()
         try:
-            with self._watched():
+            with self._connection_errors():
                 self._serial.write(b"\x02")  # Ctrl-B: a friendly prompt. A running script runs on.
                 self._at_prompt = False
                 state = SimpleNamespace(transport=self._transport)
@@ -176,12 +172,15 @@ class SerialLink(Link):
 
     def _enter_raw_repl(self) -> None:
         self._at_prompt = False
-        with self._watched(), redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect.
+        with (
+            self._connection_errors(),
+            redirect_stdout(io.StringIO()),
+        ):  # mpremote prints what it did not expect.
             self._transport.enter_raw_repl(soft_reset=False, timeout_overall=_GREETING_S)
         self._at_prompt = True
 
     @contextmanager
-    def _watched(self) -> Iterator[None]:
+    def _connection_errors(self) -> Iterator[None]:
         if not self._serial.is_open:
             raise ConnectionError(f"the connection to {self.device} is closed")
         try:

@@ -2,7 +2,6 @@
 
 from ..pico import FakeOnlyError
 from ._bench import EmulatedBench
-from ._errors import TimeLimitError
-from ._pico import EmulatedPico
+from ._pico import EmulatedPico, TimeLimitError
 
 __all__ = ["EmulatedBench", "EmulatedPico", "FakeOnlyError", "TimeLimitError"]

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+from .._remote.errors import error_from
 from ..circuit import Circuit
 from ..firmware import build
 from ..image import NO_IMAGE, ImageError, find_image
 from ..pico import Pico
 from . import _server
 from ._board import Board
-from ._errors import TimeLimitError, exception_from
 from ._flash import Files
 
 _LIMIT_MS = 2000
@@ -26,6 +26,10 @@ _RESULT = rb"\A(.*)\x04([^\x04]*)\x04(?:>|" + _REBOOTED + rb")"  # SystemExit en
 
 # It binds no name.
 _MOUNT = "__import__('vfs').mount(__import__('vfs').VfsLfs2(__import__('_rp2').Flash(), progsize=256), '/')"
+
+
+class TimeLimitError(Exception):
+    """The emulated Pico did not finish within its limit of emulated time."""
 
 
 class EmulatedPico(Pico):
@@ -94,7 +98,7 @@ class EmulatedPico(Pico):
         output, traceback = map(as_text, self._expect(_RESULT, 0).groups())
         self._started_life, self._prompt_life = 0, self._board.lives
         if traceback:
-            raise exception_from(traceback, self.eval)
+            raise error_from(traceback, self.eval)
         return output
 
     def advance(self, ms: float) -> None:

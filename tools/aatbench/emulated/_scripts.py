@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._remote.errors import error_from
 from ..circuit import Circuit
 from ..fake import FakePico
 from ..pico import FakeOnlyError
-from ._errors import exception_from
-from ._objects import AGENT, Objects
+from ._objects import BenchSession
 from ._pico import EmulatedPico, as_text
 
 _LONGEST_CALL_MS = 60_000
@@ -36,8 +36,8 @@ class ScriptedPico(EmulatedPico):
         self._console = ""
         self._script = ""  # The name of the one that runs.
         self._script_life = 1
-        self._objects = Objects(self.exec, self._show)
-        super().__init__(circuit, files={**files, **AGENT}, image=image)
+        self._objects = BenchSession(self.exec, self._show)
+        super().__init__(circuit, files=files, image=image)
 
     @property
     def output(self) -> str:
@@ -55,7 +55,7 @@ class ScriptedPico(EmulatedPico):
     def import_module(self, name: str) -> Any:
         """A stand-in for the module. Valid until the next reset."""
         self._follow_reset()
-        return self._objects.call("__import__", name, None, None, True)
+        return self._objects.apply("__import__", name, None, None, True)
 
     def run_script(self, source: str | bytes, filename: str, ms: float) -> bool:
         """Run a main program until it ends, or for `ms`. Returns whether it has ended."""
@@ -95,7 +95,7 @@ class ScriptedPico(EmulatedPico):
 
     def _forget_objects(self) -> None:
         self._objects.valid = False
-        self._objects = Objects(self.exec, self._show)
+        self._objects = BenchSession(self.exec, self._show)
 
     def _show(self, printed: str) -> None:
         self._console += printed
@@ -133,4 +133,4 @@ class ScriptedPico(EmulatedPico):
             self._script, printed = "", _printed(self.read())
             self._console += _TRACEBACK.sub("", printed)
             if traceback := _TRACEBACK.search(printed):
-                raise exception_from(traceback[0], self.eval)
+                raise error_from(traceback[0], self.eval)
