@@ -1,19 +1,21 @@
 """The table of parts is the host's one list, and the models are the one source of limits."""
 
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from check_waves import I2C, SPI, Wire, currents
 from typer.testing import CliRunner
 
-from aatbench import chips, design
+from aatbench import _parts, chips, design
 from aatbench._cli import make_app
 from aatbench.board import read_board
-from aatbench.chips import _parts
+from aatbench.chips import _parts as table
 
 
-class MadeUp(chips.SingleWire):
+class XY12(chips.SingleWire):
     """1 to 4 edges give 5 mA for each edge. 5 edges halve the current from then on, and 6 undo that."""
 
     def __init__(self):
@@ -27,26 +29,33 @@ class MadeUp(chips.SingleWire):
         return 5 * self.registers["level"] / (1 + self.registers["halved"])
 
 
-def test_a_model_and_a_row_are_all_that_a_single_wire_chip_needs(monkeypatch):
-    monkeypatch.setattr(_parts, "PARTS", (*_parts.PARTS, _parts.Part("XY12", MadeUp)))
+def test_a_model_a_row_and_a_folder_are_all_that_a_single_wire_chip_needs(monkeypatch, tmp_path):
+    monkeypatch.setattr(table, "PARTS", (*table.PARTS, table.Part("XY12", XY12)))
+    with pytest.raises(
+        ValueError, match=r"the host does not know the xy12: it has no aatbench\._parts\.xy12"
+    ):
+        Wire().check("xy12")
+    shutil.copytree(Path(_parts.__file__).with_name("aat3131"), tmp_path / "parts/xy12")
+    monkeypatch.setattr(_parts, "__path__", [*_parts.__path__, str(tmp_path / "parts")])
     report = Wire(1).send(3, 5, 6, 7).off().send(2).check("xy12")
     assert currents(report, "main") == [None, 7.5, 15, None, 0, 10]
     assert (report.part, list(report.broken)) == ("XY12", ["too_many_edges"])
-    assert isinstance(_parts.part_of({"part": "XY12"}).build({"part": "XY12"}, {}), MadeUp)
 
 
-@pytest.mark.parametrize("part", _parts.PARTS, ids=lambda part: part.name)
+@pytest.mark.parametrize("part", table.PARTS, ids=lambda part: part.name)
 def test_each_part_is_exported_and_in_the_help(part):
     assert getattr(chips, part.model.__name__) is part.model
     assert part.model.__name__ in chips.__all__
     assert part.name.lower() in CliRunner().invoke(make_app(), "check --help").stdout
-    assert (part.name in CliRunner().invoke(make_app(), "design pump --help").stdout) == bool(part.pump)
+    pumps = CliRunner().invoke(make_app(), "design pump --help").stdout
+    assert (part.name in pumps) == bool(_parts.facts_of(part.name).pump)
 
 
 def test_a_part_that_only_the_firmware_knows_is_refused(monkeypatch, tmp_path):
-    monkeypatch.setattr(_parts, "PARTS", [part for part in _parts.PARTS if part.name != "AAT3131"])
+    for module in table, _parts:
+        monkeypatch.setattr(module, "PARTS", [part for part in module.PARTS if part.name != "AAT3131"])
     (tmp_path / "board.json").write_text('{"version": 1, "chips": {"lcd": {"part": "AAT3131", "en_set": 3}}}')
-    with pytest.raises(ValueError, match="lcd: the host has no model of the part 'AAT3131'"):
+    with pytest.raises(ValueError, match="lcd: no part 'AAT3131'"):
         read_board(tmp_path / "board.json")
     with pytest.raises(ValueError, match="no part 'aat3131'"):
         Wire().check("aat3131")
@@ -74,6 +83,16 @@ def test_check_takes_its_limits_from_the_model(monkeypatch, part, model, rule, w
     assert rule in waves.check(part).passed
     monkeypatch.setitem(model.LIMITS, rule, chips.Limit("µs", least=5))
     assert {(each.rule, each.limit) for each in waves.check(part).violations} == {(rule, 5)}
+
+
+@pytest.mark.parametrize("line", ["--help", "set keypad.main 2 --sim --board examples/board.json"])
+def test_the_command_starts_without_numpy(line):
+    code = f"""
+import sys
+from aatbench._cli import make_app
+make_app()({line.split()}, standalone_mode=False)
+assert "numpy" not in sys.modules and "aatbench._parts.aat2400" in sys.modules"""
+    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], check=True)
 
 
 def test_the_models_load_nothing_but_themselves():

@@ -10,8 +10,11 @@ from hypothesis import strategies as st
 
 import rig
 from aatbench import chips
+from aatbench._decode import edges as _edges
+from aatbench._decode import log as _log
+from aatbench._decode import wire as _wire
 from aatbench.capture import Capture, Channel, read_capture
-from aatbench.check import _edges, _log, _wire, check_capture
+from aatbench.check import check_capture
 from aatbench.vcd import write_vcd
 
 # The single wire.

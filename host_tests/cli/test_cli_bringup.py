@@ -38,7 +38,14 @@ def bringup(run, monkeypatch):
 
 
 STEP = {"burst_step": 2}
+TIED = {"parallel": {"main": 2}}
 READINGS = [
+    (wire("AAT3104-2", **TIED), {}, "burst sets or adds", "settled: a burst sets", {}),
+    (wire("AAT3104-2", **TIED), {}, "code 29", "settled: 6 mA, as in the table of codes", {}),
+    (wire("AAT3104-2", **TIED), {"electrical_table": True}, "code 29", "settled: 4 mA, as in the elec", {}),
+    (wire("AAT2803", **TIED), {}, "main", "passed: lit at 6.2 mA", {}),
+    (aat2860(**TIED), {}, "table of currents", "settled: 4 mA, as in Table 4", {}),
+    (aat2860(**TIED), {"electrical_table": True}, "table of currents", "failed: 6 mA, as in the elec", {}),
     (wire("AAT3104-1"), {}, "burst sets or adds", "settled: a burst sets", {}),
     (
         wire("AAT3104-1"),
@@ -149,6 +156,12 @@ def test_no_answer_takes_it_past_a_limit(bringup, wired, board):
     assert bench.model("chip").changes
     for output, limit in board["chips"]["chip"]["limit_ma"].items():
         assert bench.peak_ma(f"chip.{output}") <= limit
+
+
+def test_raw_bursts_keep_to_the_limit_of_an_led_on_tied_outputs(bringup, wired):
+    bench = wired(wire("AAT3104-2", limit_ma={"main": 20}, **TIED))
+    assert "it takes 32 mA, above the limit" in bringup(Light="y")[0]["burst sets or adds"]
+    assert 2 * bench.model("chip").peak_ma("main") <= 20
 
 
 def test_the_flash_and_the_torch_wait_for_a_yes(bringup, wired):

@@ -51,6 +51,13 @@ def saved(column):
         (wire("AAT2803"), "sub", 49, (5, 0.05), [(15, 3.69, 4.51), (1, 27, 33)]),
         (aat2860(), "main", 32, (31, 0.5), [(28, 2.55, 3.45), (1, 27, 33)]),
         (aat2860(part="AAT2860-4"), "torch", 3, (2, 20), [(0, 54, 66)]),
+        # The meter is in series with the LED, so it reads the sum of the tied outputs.
+        (wire("AAT3104-2", parallel={"main": 4}), "main", 32, (32, 2), [(30, 6.4, 9.6), (1, 112, 136)]),
+        (wire("AAT3131", parallel={"main": 3}), "main", 7, (2, 1.5), [(8, 54, 66)]),
+        (wire("AAT2803", parallel={"main": 3}), "main", 49, (9, 0.15), [(15, 11.07, 13.53), (1, 81, 99)]),
+        (aat2860(parallel={"main": 2}), "main", 32, (31, 1), [(28, 5.1, 6.9), (1, 54, 66)]),
+        (aat2860(part="AAT2860-4", parallel={"flash": 2}), "torch", 3, (2, 40), [(0, 108, 132)]),
+        (aat2400(parallel=[[0, 1]], peak_ma=120), "cs1", 16, (4, 0.117), [(4091, 116.855, 122.847)]),
         (aat2400(), "cs9", 16, (4, 0.059), [(4091, 58.427, 61.424)]),
         (aat2400(rset_ohms=6040), "cs1", 16, (4, 0.058), []),
     ],
@@ -74,6 +81,19 @@ def test_each_scale_is_covered_up_to_the_limit_and_freed_again(run, wired, aatle
     aatled("set chip.sub 0.5")
     assert "must be dark" in run("sweep chip.main --sim", 2).stderr
     assert currents(bench) == {"sub": 0.5}
+
+
+def test_the_limit_of_tied_outputs_is_the_leds_and_a_pinned_scale_stays(run, wired):
+    bench = wired(wire("AAT2803", parallel={"main": 2}, scale=20, limit_ma={"main": 10.2}))
+    found = rows(run("sweep chip.main --sim --json"))
+    assert [(row["code"], row["measured_ma"]) for row in found] == [(15, 8.2), (14, 8.8), (13, 10.2)]
+    assert bench.board["chip"].status()["scale_pinned"]
+
+
+def test_an_aat3131s_address_includes_the_other_group(run, wired, aatled):
+    wired(wire("AAT3131", parallel={"main": 3}))
+    aatled("set chip.main 3.9")
+    assert [row["code"] for row in rows(run("sweep chip.sub --sim --json"))] == [11, 19, 27]
 
 
 def test_an_aat3104_that_adds_its_bursts_still_gets_each_step(run, wired):

@@ -1,14 +1,23 @@
 """What every chip promises, for every part in the firmware's table. A new part is tested without an edit."""
 
 import json
+import re
+import sys
+from pathlib import Path
 
 import pytest
 
+from aatbench import _parts
+from aatbench._client import Client
+from aatbench._lab import sweep
+from aatbench._link import SimLink
+from aatbench._parts.facts import signal_of
 from aatbench.bench import Bench
-from aatbench.chips._parts import PARTS
+from aatbench.chips import find_part
 from aatbench.fake import FakePico
 
-FAMILIES = FakePico().import_module("aatled._chips").FAMILIES
+TABLE = FakePico().import_module("aatled._chips")
+FAMILIES = TABLE.FAMILIES
 VALUES = {"en_set": 2, "led_sel": 6, "ldo_sel": 7, "rset_ohms": 10_200, "peak_ma": 61}
 BUSES = {
     "i2c": {"type": "i2c", "sda": 8, "scl": 9},
@@ -58,8 +67,59 @@ def subject(request, tmp_path):
         assert bench.broken_rules() == []
 
 
-def test_the_host_knows_every_family():
-    assert {part.name for part in PARTS} >= set(FAMILIES)
+def check_facts(row):
+    """Raises if the host lacks anything of a family. `Facts` itself refuses a field that is left out."""
+    facts = _parts.facts_of(row.name)
+    assert row.name in _parts.families()
+    assert callable(_parts.checker_of(row.name))
+    assert find_part(row.name)[0].variants == tuple(range(1, row.variants + 1))
+    for fact in "package", "other_pins", "power_checklist", "first_light_ma", "tolerance", "capture_needs":
+        assert getattr(facts, fact), f"{fact} is empty"
+    assert facts.step_code or row.tiles, "step_code is empty"
+    rows = [row, TABLE.BUSES[row.bus]] if row.bus else [row]
+    keys = {key for each in rows for key in f"{each.needs} {each.takes}".split() if key in TABLE.PINS}
+    assert set(facts.signals) == set(map(signal_of, keys)), "signals are not the board file's pins"
+    inputs = {*facts.capture_needs, *facts.capture_takes} - {"sdo"}
+    assert set(facts.thresholds_v) == inputs, "thresholds_v are not those of the captured inputs"
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_host_has_every_fact_of_the_family(family):
+    check_facts(FAMILIES[family])
+
+
+@pytest.mark.parametrize(
+    ("files", "old", "new", "reason"),
+    [
+        ("", "", "", "it has no aatbench._parts.aat3131"),
+        ("__init__", "", "", "it has no aatbench._parts.aat3131.checker"),
+        ("__init__ checker", r"    straps=.*\n", "", "argument: 'straps'"),
+        ("__init__ checker", r"step_code=.*", "step_code=None,", "step_code is empty"),
+        ("__init__ checker", r"(?s)power_checklist=.*?\n    \)", "power_checklist=()", "checklist is empty"),
+        ("__init__ checker", r"signals=.*", "signals={},", "signals are not"),
+    ],
+)
+def test_a_missing_folder_or_fact_is_noticed(monkeypatch, tmp_path, files, old, new, reason):
+    real = Path(_parts.__file__).parent
+    for name in files.split():
+        (tmp_path / "aat3131").mkdir(exist_ok=True)
+        source = (real / f"aat3131/{name}.py").read_text("utf-8")
+        (tmp_path / f"aat3131/{name}.py").write_text(re.sub(old, new, source), "utf-8")
+    check_facts(FAMILIES["AAT3131"])
+    for module in "aatbench._parts.aat3131", "aatbench._parts.aat3131.checker":
+        monkeypatch.delitem(sys.modules, module)
+    monkeypatch.delattr(_parts, "aat3131")
+    monkeypatch.setattr(_parts, "__path__", [str(tmp_path)])
+    with pytest.raises((AssertionError, TypeError, ValueError), match=re.escape(reason)):
+        check_facts(FAMILIES["AAT3131"])
+
+
+def test_a_sweep_has_a_code_of_its_own_for_each_step(subject):
+    client = Client(SimLink(subject.bench))
+    for name in subject.lights:
+        steps = sweep.plan(client, f"chip.{name}", None, None).steps
+        assert {type(step.code) for step in steps} == {int}
+        assert len({(step.scale, step.code) for step in steps}) == len(steps)
 
 
 def test_each_step_gives_its_current_and_a_request_rounds_down(subject):

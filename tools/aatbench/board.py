@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .chips._parts import part_of
+from ._parts import facts_of
+from ._parts.facts import signal_of
+from .chips import find_part
 from .circuit import Circuit
 from .fake import FakePico
 
 _Specs = dict[str, dict[str, Any]]
-
-_MODEL_SIGNALS = {"vsync_out": "vsync", "vsync_in": "vsync", "gsclk_out": "gsclk"}
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,9 @@ class BoardFile:
     def _connect(self, circuit: Circuit, name: str) -> None:
         chip = self.chips[name]
         bus = self.buses[chip["bus"]] if "bus" in chip else {}
-        gpios = {_MODEL_SIGNALS.get(key, key): gpio for key, gpio in self._gpios(chip | bus).items()}
-        circuit.connect(name, part_of(chip).build(chip, bus), **gpios)
+        gpios = {signal_of(key): gpio for key, gpio in self._gpios(chip | bus).items()}
+        (part, variant), keywords = find_part(chip["part"]), facts_of(chip["part"]).model_keywords
+        circuit.connect(name, part.make(variant, **keywords(chip, bus) if keywords else {}), **gpios)
 
 
 def read_board(path: str | os.PathLike[str]) -> BoardFile:
@@ -72,10 +73,10 @@ def read_board(path: str | os.PathLike[str]) -> BoardFile:
     circuit = Circuit()
     for name, chip in board.chips.items():
         try:
-            part_of(chip)
+            facts_of(chip["part"])
         except ValueError as error:
             raise ValueError(f"{path}: {name}: {error}") from None
-        with suppress(TypeError, ValueError):  # the driver refuses the same value, and names its key
+        with suppress(TypeError, ValueError):  # The driver refuses the same value below, and names its key.
             board._connect(circuit, name)
     errors = FakePico(circuit, files={"board.json": data}).import_module("aatled").Board().errors
     if errors:

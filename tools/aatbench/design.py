@@ -6,19 +6,24 @@ Input that makes no sense is a `ValueError`. A design that passes a rating is wo
 import math
 from dataclasses import dataclass
 
-from .chips._parts import PUMPS, Pump, find_part, one_of
+from ._parts import families
+from ._parts.aat2400 import (
+    LX_MOST_V,
+    OVP_LEAST_V,
+    OVP_MOST_V,
+    OVP_V,
+    SINK_ACCURACY,
+    SINK_MOST_V,
+    SINK_V,
+    SWITCH_LIMIT_A,
+)
+from ._parts.facts import Pump
+from .chips import find_part, one_of
 from .chips.aat2400 import SET_MV
 
 __all__ = ["Result", "boost", "e96", "ovp", "pump", "rset"]
 
-# The AAT2400.
-_SINK_ACCURACY = 0.025
-_SINK_V, _SINK_MOST_V = 0.8, 35
-_OVP_LEAST_V, _OVP_V, _OVP_MOST_V = 1.1, 1.2, 1.3
-_LX_MOST_V = 45
-_SWITCH_LIMIT_A = 4.5  # the lowest that a part may have
 _DIODE_MOST_C = 110
-
 _PUMP_ACCURACY = 0.1
 
 
@@ -54,11 +59,11 @@ def rset(
         raise ValueError("give either a current, such as 60mA, or a resistance, such as 10.2k")
     _within("RSET", ohms, 1000, 100_000, "ohms")
     typical = SET_MV / ohms
-    highest = typical * (1 + _SINK_ACCURACY) / (1 - tolerance)
+    highest = typical * (1 + SINK_ACCURACY) / (1 - tolerance)
     figures |= {
         "rset_ohms": ohms,
         "full_scale_ma": typical,
-        "lowest_ma": typical * (1 - _SINK_ACCURACY) / (1 + tolerance),
+        "lowest_ma": typical * (1 - SINK_ACCURACY) / (1 + tolerance),
         "highest_ma": highest,
     }
     warnings = []
@@ -90,28 +95,28 @@ def ovp(
     figures = {}
     if volts is not None and top_ohms is None:
         _within("the trip voltage", volts, 10, 100, "V")
-        figures["exact_top_ohms"] = bottom_ohms * (volts / _OVP_V - 1)
+        figures["exact_top_ohms"] = bottom_ohms * (volts / OVP_V - 1)
         top_ohms = e96(figures["exact_top_ohms"])
     elif volts is not None or top_ohms is None:
         raise ValueError("give either a trip voltage, such as 40V, or the top resistor, such as 442k")
     _within("the top resistor", top_ohms, 1000, 1e8, "ohms")
     ratio, spread = top_ohms / bottom_ohms, (1 + tolerance) / (1 - tolerance)
-    lowest, highest = _OVP_LEAST_V * (1 + ratio / spread), _OVP_MOST_V * (1 + ratio * spread)
+    lowest, highest = OVP_LEAST_V * (1 + ratio / spread), OVP_MOST_V * (1 + ratio * spread)
     figures |= {
         "top_ohms": top_ohms,
         "bottom_ohms": bottom_ohms,
-        "trip_v": _OVP_V * (1 + ratio),
+        "trip_v": OVP_V * (1 + ratio),
         "lowest_trip_v": lowest,
         "highest_trip_v": highest,
     }
     warnings = []
-    if highest + diode_vf > _LX_MOST_V:
-        most_ohms = bottom_ohms * ((_LX_MOST_V - diode_vf) / _OVP_MOST_V - 1) / spread
+    if highest + diode_vf > LX_MOST_V:
+        most_ohms = bottom_ohms * ((LX_MOST_V - diode_vf) / OVP_MOST_V - 1) / spread
         safe = max(value for value in _e96_around(most_ohms) if value <= most_ohms)
         warnings.append(
             f"with an open string LX can reach {highest + diode_vf:.1f} V, above its absolute maximum of "
-            f"{_LX_MOST_V} V; a top resistor of {safe / 1000:g}k keeps within it, "
-            f"but can trip from {_OVP_LEAST_V * (1 + safe / bottom_ohms / spread):.1f} V"
+            f"{LX_MOST_V} V; a top resistor of {safe / 1000:g}k keeps within it, "
+            f"but can trip from {OVP_LEAST_V * (1 + safe / bottom_ohms / spread):.1f} V"
         )
     if not 10_000 <= bottom_ohms <= 20_000:
         warnings.append("the bottom resistor is outside the recommended 10k to 20k")
@@ -119,10 +124,10 @@ def ovp(
         _within("the output voltage", vout, 1, 100, "V")
         if lowest <= vout:
             warnings.append(f"it can trip at {lowest:.1f} V, before the {vout:g} V that the LEDs need")
-        if (sink_v := highest - vout + _SINK_V) > _SINK_MOST_V:
+        if (sink_v := highest - vout + SINK_V) > SINK_MOST_V:
             warnings.append(
                 f"with an open string the other sinks can see {sink_v:.1f} V, "
-                f"above their absolute maximum of {_SINK_MOST_V} V"
+                f"above their absolute maximum of {SINK_MOST_V} V"
             )
     return Result(figures, warnings)
 
@@ -163,7 +168,7 @@ def boost(
     mean = amps / (1 - duty)
     ripple = vin * duty / (henries * hz)
     peak, rms = mean + ripple / 2, math.sqrt(mean**2 + ripple**2 / 12)
-    if ripple > 2 * mean:  # the current stops in each cycle, so it is a triangle with a gap
+    if ripple > 2 * mean:  # The current stops in each cycle, so its shape is a triangle with a gap.
         peak = math.sqrt(2 * mean * ripple)
         rms = math.sqrt(2 * mean * peak / 3)
     junction = ambient_c + theta_ja * amps * diode_vf
@@ -184,8 +189,7 @@ def boost(
         "the output current is above the chip's 1.6 A; its absolute maximum is 1.8 A": amps > 1.6,
         "the ambient is outside the chip's range of -40 to 85 C": not -40 <= ambient_c <= 85,
         f"the diode reaches {junction:.0f} C; keep it below {_DIODE_MOST_C} C": junction >= _DIODE_MOST_C,
-        f"the switch may limit at {_SWITCH_LIMIT_A} A, below the peak of {peak:.2f} A": peak
-        > _SWITCH_LIMIT_A,
+        f"the switch may limit at {SWITCH_LIMIT_A} A, below the peak of {peak:.2f} A": peak > SWITCH_LIMIT_A,
         f"the inductor saturates at {saturation_a:g} A, below the peak of {peak:.2f} A": peak > saturation_a,
     }
     return Result(figures, [text for text in problems if problems[text]])
@@ -245,15 +249,16 @@ def pump(
 
 def _find_pump(part: str, flash: bool) -> tuple[str, Pump]:
     """The family's name and its pump, which all of its variants share."""
+    pumps = {name: facts.pump for name, facts in families().items() if facts.pump}
     try:
         family = find_part(part.partition("-")[0])[0].name
-        chip = PUMPS[family]
+        chip = pumps[family]
     except (ValueError, KeyError):
-        raise ValueError(f"{part!r} is not a charge pump; choose from {', '.join(PUMPS)}") from None
+        raise ValueError(f"{part!r} is not a charge pump; choose from {', '.join(pumps)}") from None
     if not flash:
         return family, chip
     if chip.flash is None:
-        others = one_of(name for name, each in PUMPS.items() if each.flash)
+        others = one_of(name for name, each in pumps.items() if each.flash)
         raise ValueError(f"only the {others} has flash outputs on its LED charge pump")
     return family, chip.flash
 

@@ -10,8 +10,7 @@ from typing import Any
 
 from ._link import Link, SimLink
 from ._link.remote import RemoteBoard
-from .dimming import DEFAULT_KNOB, METHODS, Display, duties
-from .dimming._sources import Frames, open_source
+from .dimming import DEFAULT_KNOB, METHODS, Display, Frames, duties, open_source
 from .dimming.temporal import TemporalFilter
 from .stream import Stream, StreamFault, _Ended
 

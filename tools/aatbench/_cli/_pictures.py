@@ -10,7 +10,7 @@ from ._quantities import DECIBELS
 if TYPE_CHECKING:
     from ..dimming import Display
 
-GAMMA, BLUR, FLOOR = 2.2, 0.65, 0.001  # Those of `Display`, which cannot be imported without NumPy.
+GAMMA, BLUR, FLOOR = 2.2, 0.65, 0.001  # These repeat `Display`'s defaults, to avoid loading NumPy.
 
 Knob = Annotated[
     float | None,
@@ -34,7 +34,7 @@ def check_preview(preview: Path | None, picture: Path) -> None:
 
 
 def save_preview(path: Path, picture: Any, duty: Any, display: "Display") -> None:
-    from ..dimming._preview import preview
+    from ..dimming import preview
 
     path.parent.mkdir(parents=True, exist_ok=True)
     preview(picture, duty, display).save(path)

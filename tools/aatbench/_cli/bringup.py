@@ -13,7 +13,7 @@ from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile, Json, Port, Sim, open_link, report
 
 if TYPE_CHECKING:
-    from .._lab.bringup import Session
+    from .._lab.bringup import BoardBringup
 
 _WELCOME = """\
 Each chip gets a checklist, its self-test, a little light and its datasheet's open points.
@@ -48,7 +48,7 @@ def bringup(
       aatled bringup camera --report camera.md
       aatled bringup --sim --board examples/board.json
     """
-    from .._lab.bringup import Session, markdown
+    from .._lab.bringup import BoardBringup, markdown
     from ..board import read_board
 
     board, path = board or DEFAULT_BOARD, path or _new_report()
@@ -59,7 +59,7 @@ def bringup(
             raise ValueError(f"{board} has no chip {unknown[0]!r}, only {', '.join(file.chips)}")
         check_writable(path, board)
         with open_link(port, sim, board if sim else None) as link:
-            session = Session(link, file, console)
+            session = BoardBringup(link, file, console)
             console.say(f"{_WELCOME}\n{_SIMULATED}" if sim else _WELCOME)
             try:
                 session.run(list(dict.fromkeys(chips or file.chips)))
@@ -79,8 +79,8 @@ def _new_report() -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def _offer(session: "Session", board: Path, console: Console, sim: bool) -> str | None:
-    """Says what was written, if anything."""
+def _offer(session: "BoardBringup", board: Path, console: Console, sim: bool) -> str | None:
+    """Offers to write the options into the board file. Returns the outcome, or None if that is declined."""
     from .._lab.rewrite import save
 
     if not (options := session.options()):
@@ -94,8 +94,8 @@ def _offer(session: "Session", board: Path, console: Console, sim: bool) -> str 
     return f"Wrote {board}, and kept the old one as {backup}. `aatled flash` puts it on the Pico."
 
 
-def _record(session: "Session", board: Path, stop: BaseException | None) -> dict[str, Any]:
-    verdicts = session.verdicts
+def _record(session: "BoardBringup", board: Path, stop: BaseException | None) -> dict[str, Any]:
+    verdicts = [result.verdict for chip in session.chips for _, result in chip.results]
     counts = ", ".join(
         f"{verdicts.count(each)} {each}" for each in ("passed", "settled", "failed", "not checked")
     )
@@ -108,15 +108,15 @@ def _record(session: "Session", board: Path, stop: BaseException | None) -> dict
         "summary": f"{counts}.{stopped}",
         "versions": session.versions,
         "chips": {
-            visit.name: {
-                "part": visit.spec["part"],
+            chip.name: {
+                "part": chip.spec["part"],
                 "checks": [
                     {"check": name, "verdict": each.verdict, "detail": each.detail}
-                    for name, each in visit.results
+                    for name, each in chip.results
                 ],
-                "answers": [{"question": question, "answer": answer} for question, answer in visit.answers],
+                "answers": [{"question": question, "answer": answer} for question, answer in chip.answers],
             }
-            for visit in session.visits
+            for chip in session.chips
         },
         "options": [
             key._asdict() | {"value": value, "why": why} for key, (value, why) in session.options().items()

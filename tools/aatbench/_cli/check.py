@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..chips._parts import CHOICES, find_part, option_help
+from .._parts import facts_of, families
+from ..chips import CHOICES
 from ._errors import one_line_errors
 from ._options import Json
 from ._quantities import HZ, MA, OHMS, SECONDS, VOLTS, Quantity
@@ -24,6 +25,12 @@ def register(app: typer.Typer) -> None:
 
 def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+
+
+def _help(option: str) -> str:
+    """What an option means for each family that takes it."""
+    found = {name: facts.check_options.get(option) for name, facts in families().items()}
+    return " ".join(f"{name}: {each.help}." for name, each in found.items() if each)
 
 
 def _amount(flag: str, text: str | None, unit: Quantity, example: str) -> float | None:
@@ -54,7 +61,7 @@ def _pairs(pairs: list[str]) -> dict[str, str]:
 
 @contextmanager
 def _progress(label: str) -> Iterator[Callable[[float], None] | None]:
-    """A percentage on a terminal's stderr, wiped at the end."""
+    """Shows a percentage if stderr is a terminal, and wipes it at the end."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -93,14 +100,14 @@ def check(
             "--threshold", "VOLTS", "Where a scope's trace makes an edge. Default: the middle of its swing."
         ),
     ] = None,
-    address: Annotated[str | None, _option("--address", "N", option_help("address"))] = None,
-    rset: Annotated[str | None, _option("--rset", "OHMS", option_help("rset"))] = None,
-    burst_step: Annotated[int | None, _option("--burst-step", "1|2", option_help("burst_step"))] = None,
-    gsclk_hz: Annotated[str | None, _option("--gsclk-hz", "RATE", option_help("gsclk_hz"))] = None,
-    additive: Annotated[bool, typer.Option("--additive", help=option_help("additive"))] = False,
-    rows_count: Annotated[bool, typer.Option("--rows-count", help=option_help("rows_count"))] = False,
+    address: Annotated[str | None, _option("--address", "N", _help("address"))] = None,
+    rset: Annotated[str | None, _option("--rset", "OHMS", _help("rset"))] = None,
+    burst_step: Annotated[int | None, _option("--burst-step", "1|2", _help("burst_step"))] = None,
+    gsclk_hz: Annotated[str | None, _option("--gsclk-hz", "RATE", _help("gsclk_hz"))] = None,
+    additive: Annotated[bool, typer.Option("--additive", help=_help("additive"))] = False,
+    rows_count: Annotated[bool, typer.Option("--rows-count", help=_help("rows_count"))] = False,
     flash_load: Annotated[
-        float | None, MA.option("--flash-load", metavar="MA", help=option_help("flash_load"))
+        float | None, MA.option("--flash-load", metavar="MA", help=_help("flash_load"))
     ] = None,
 ) -> None:
     """Hold an analyser's or a scope's capture to a chip's datasheet.
@@ -116,10 +123,10 @@ def check(
       aatled check tv.vcd --part aat2400 --rset 6.04k --plot tv.svg --from 20ms --to 21ms
     """
     from ..capture import read_capture
-    from ..check import _output, _plot, _signals, check_capture
+    from ..check import check_capture, json_pieces, plot_report, signal_candidates, text_pieces
 
     with one_line_errors(2):
-        family, _ = find_part(part)  # what is mistyped is refused before a long read
+        facts = facts_of(part)  # A mistyped part or option is refused before the long read.
         if plot and plot.suffix.lower() not in (".png", ".svg"):
             raise ValueError(f"--plot takes a name that ends in .png or .svg, not {plot.name!r}")
         from_ns, to_ns = _time("--from", start), _time("--to", end)
@@ -142,7 +149,7 @@ def check(
                 sample_rate=rate,
                 time_unit=time_unit,
                 threshold=volts,
-                choose=partial(_signals.candidates, family, signals),
+                choose=partial(signal_candidates, facts, signals),
                 progress=progress,
             )
         with _progress("Checking") as progress:
@@ -151,8 +158,8 @@ def check(
             report.notes.append("--threshold had no effect, as no signal was captured in volts.")
         if plot:
             plot.parent.mkdir(parents=True, exist_ok=True)
-            if cut := _plot.plot(captured, report, plot, from_ns, to_ns):
+            if cut := plot_report(captured, report, plot, from_ns, to_ns):
                 report.notes.append(cut)
-        for text in (_output.as_json if as_json else _output.as_text)(report):
+        for text in (json_pieces if as_json else text_pieces)(report):
             typer.echo(text, nl=False)
     raise typer.Exit(1 if report.broken else 0)

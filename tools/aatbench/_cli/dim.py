@@ -76,7 +76,7 @@ def dim(
 
 @contextmanager
 def _quiet_decoders() -> Iterator[None]:
-    """libtiff writes its complaints straight to stderr, about a file name that it made up."""
+    """Silences stderr, where libtiff writes complaints about a file name that it made up."""
     with open(os.dup(2), "wb") as stderr, open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), 2)
         try:

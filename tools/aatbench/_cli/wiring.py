@@ -20,14 +20,10 @@ def wiring(board: BoardFile = None, as_json: Json = False) -> None:
       aatled wiring
       aatled wiring --board examples/panel.json --json
     """
-    from .._lab.sheets import straps
-    from .._lab.wiring import chip_sides, pin_out, table, wires
+    from .._lab.wiring import chip_sides, pin_out, straps, table, wires
     from ..board import read_board
 
     with one_line_errors():
         checked = read_board(board or DEFAULT_BOARD)
-        data = {
-            "wires": [asdict(wire) for wire in wires(checked)],
-            "straps": {name: straps(chip) for name, chip in checked.chips.items() if straps(chip)},
-        }
+        data = {"wires": [asdict(wire) for wire in wires(checked)], "straps": straps(checked)}
         report(as_json, data, "\n\n".join([table(checked), *chip_sides(checked), pin_out(checked)]))

@@ -15,6 +15,8 @@ from ..board import read_board
 
 
 class Key(NamedTuple):
+    """Where an option is in a board file, as in ("chips", "lcd", "sm")."""
+
     section: str
     name: str
     option: str
@@ -35,7 +37,7 @@ class _Member(NamedTuple):
 
 def with_options(data: bytes, options: Options) -> bytes:
     """`data` is a board file that has been checked, and has each option's chip, bus or panel."""
-    encoding = _UTF16.get(data[:2], "latin-1")  # which passes UTF-8 and any code page through untouched
+    encoding = _UTF16.get(data[:2], "latin-1")  # Latin-1 leaves UTF-8 and any code page as they are.
     text = data.decode(encoding)
     for key, value in options.items():
         text = _with_option(text, key, value)
@@ -48,7 +50,7 @@ def save(path: Path, options: Options) -> Path | None:
     new = with_options(old, options)
     if new == old:
         return None
-    file = path.resolve()  # A link stays a link.
+    file = path.resolve()  # A symbolic link is kept, and its target is rewritten.
     if not os.access(file, os.W_OK):
         raise PermissionError(f"{path} is read-only")
     with tempfile.TemporaryDirectory(dir=file.parent) as folder:
@@ -99,7 +101,7 @@ def _members(text: str, brace: int) -> dict[str, _Member]:
 
 
 def _spelled(value: Any, new_line: str) -> str:
-    """A grid gets a line for each row."""
+    """The value as JSON. A grid gets a line for each row."""
     if not (isinstance(value, list) and isinstance(value[0], list)):
         return json.dumps(value)
     indent = "\t" if new_line.endswith("\t") else "  "

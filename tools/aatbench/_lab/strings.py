@@ -4,13 +4,13 @@ from .._client import Client, fault_text
 
 
 def check_strings(client: Client, chip: str) -> tuple[str, str]:
-    """The result, as the self-test words it, and its detail. Each string lights briefly, and is then dark."""
+    """Lights each string briefly. Returns "passed", "failed" or "not checked", and the detail."""
     try:
         faults = client.board[chip].test_strings()
-        client.off(chip)  # which lowers EN again
+        client.off(chip)  # This also lowers EN again.
     except ConnectionError:
         raise
-    except (ValueError, OSError) as error:  # The first is for want of SDO.
+    except (ValueError, OSError) as error:  # A ValueError means that SDO is not wired.
         return "not checked" if isinstance(error, ValueError) else "failed", str(error)
     if not faults:
         return "passed", f"none of {len(client.strings(chip))} strings is open or shorted"

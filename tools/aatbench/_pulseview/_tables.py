@@ -7,22 +7,23 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..check._wire import FOREIGN_EDGES
-from ..check._wire_states import Settled, Unsettled
-from ..chips import Model, SingleWire, _parts
+from .._decode.wire import FOREIGN_EDGES
+from .._decode.wire_states import KnownRegisters, UnknownRegisterError
+from .._parts import facts_of
+from ..chips import PARTS, Model, SingleWire
 
 Table = dict[str, Any]
 
-_READINGS = {"additive": "additive", "rows_count": "rows_count_in_low_mode"}  # an option, and its keyword
-_ANY_COUNT = 987_654  # is found again in a label
+_ANY_COUNT = 987_654  # stands for any count of edges, and is easy to find and replace in a label
 
 
 def tables() -> dict[str, dict[str, Table]]:
-    """By the part as `--part` spells it, then by the option for another reading of its datasheet, or ""."""
+    """The tables by part, then by the option that picks a reading of its datasheet, or "" for the default."""
     parts = {}
-    for part in _parts.PARTS:
+    for part in PARTS:
         if issubclass(part.model, SingleWire):
-            readings = {key: {_READINGS[key]: True} for key in _READINGS if key in part.options}
+            options = facts_of(part.name).check_options.items()
+            readings = {key: {keyword: True} for key, (_, keyword) in options if keyword}
             readings[""] = {}
             for variant in part.variants or (None,):
                 parts[part.name.lower() + (f"-{variant}" if variant else "")] = {
@@ -53,10 +54,10 @@ def _table(model: Model) -> Table:
 
 
 def _tree(model: SingleWire, ask: Callable[[], Table], **settled: int) -> Table:
-    model.registers = Settled(settled)
+    model.registers = KnownRegisters(settled)
     try:
         return ask()
-    except Unsettled as unsettled:
+    except UnknownRegisterError as unsettled:
         (name,) = unsettled.args
     values = model.values[name]
     overrun = (model.most_edges or 0) * model.counts_edges  # A burst can count past the end of the table.
@@ -69,7 +70,7 @@ def _current(model: SingleWire, group: str) -> Table:
 
 
 def _effect(model: SingleWire, edges: int | None) -> Table:
-    """Of a latch after so many edges, or of one edge. A register that is set to None is undefined."""
+    """What a latch after `edges` does, or with None what one edge does. A register of None is undefined."""
     model.violations.clear()
     if edges is None:
         model.edge()

@@ -13,9 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._client import Data
-from ..dimming import Display, duties, read_picture
-from ..dimming._preview import preview
-from ..dimming._sources import open_source
+from ..dimming import Display, duties, open_source, preview, read_picture
 
 _PREVIEW_SIDE = 480
 

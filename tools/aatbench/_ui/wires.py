@@ -4,8 +4,7 @@ from collections import defaultdict
 
 from .._client import Data
 from ..bench import Bench
-from ..vcd import _changes
-from ..vcd._waves import waves
+from ..vcd import _changes, waves
 
 _MOST_EDGES = 2000
 _MOST_CHANGES = 4

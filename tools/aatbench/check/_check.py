@@ -1,15 +1,15 @@
-"""From a part's name and the options to the check of its family."""
+"""Validates the options of a check, and hands the capture to the checker of the part's family."""
 
 import math
 from collections.abc import Callable, Mapping
-from importlib import import_module
 from typing import Any
 
+from .._decode.log import ReportBuilder
+from .._decode.report import Report
+from .._parts import checker_of, facts_of
 from ..capture import Capture
-from ..chips._parts import find_part
+from ..chips import find_part
 from ._levels import judge_levels
-from ._log import Log
-from ._report import Report
 from ._signals import find_signals
 
 
@@ -36,13 +36,13 @@ def check_capture(
     to the window from `from_ns` to `to_ns`. `progress` is called with the part that is done, 0 to 1.
     """
     family, variant = find_part(part)
-    name = family.name + (f"-{variant}" if variant else "")
+    facts, name = facts_of(part), family.name + (f"-{variant}" if variant else "")
     amounts = {"rset": rset, "gsclk_hz": gsclk_hz, "flash_load": flash_load}
     switches = {"additive": additive or None, "rows_count": rows_count or None}
     offered = {"address": address, "burst_step": burst_step, **amounts, **switches}
     options: dict[str, Any] = {key: value for key, value in offered.items() if value is not None}
     for key, value in options.items():
-        if key not in family.options:
+        if key not in facts.check_options:
             raise ValueError(f"--{key.replace('_', '-')} does not apply to the {name}")
         if key in amounts and not 0 < value < math.inf:
             raise ValueError(f"--{key.replace('_', '-')} must be above 0, not {value:g}")
@@ -54,10 +54,10 @@ def check_capture(
     if window[0] > capture.end_ns or window[1] < capture.start_ns:
         first, last = capture.start_ns / 1e6, capture.end_ns / 1e6
         raise ValueError(f"the window lies outside the capture, which runs from {first:g} to {last:g} ms")
-    report = Report(name, find_signals(capture, family, signals or {}))
-    log = Log(family, report, capture, window, progress)
-    import_module(f".{family.checker}", __package__).check(log, from_reset, **options)
-    judge_levels(log)
+    report = Report(name, find_signals(capture, facts, signals or {}))
+    log = ReportBuilder(family, report, capture, window, progress)
+    checker_of(part)(log, from_reset, **options)
+    judge_levels(log, facts.thresholds_v)
     if None in report.initial_ma and from_ns is None:
         log.note(
             "The capture does not show the chip's state at its start, so a current is unknown until the"

@@ -1,38 +1,38 @@
 """The wires that were captured in volts: their settled levels against the chip's input thresholds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._decode.edges import Ints, Spans, pulses
+from .._decode.log import ReportBuilder
 from ..capture import Analog, Channel
 from ..chips import Violation
-from ._edges import Ints, Spans, pulses
-from ._log import Log
 
 _RULES = "low_too_high", "high_too_low"
-_PROBES = 1, 3, 9, 27, 81  # in each third of a pulse: as many as it has samples for
+_PROBES = 1, 3, 9, 27, 81  # Each third of a pulse is probed at the most of these that it has samples for.
 _PULSES_AT_ONCE = 1 << 12
 _NOISE_SAMPLES = 1 << 16
 _SIGMAS = 5  # Noise goes this far about once in three million pulses.
-_HALF_FLOAT_V = 0.002  # how finely the volts are held
+_HALF_FLOAT_V = 0.002  # The volts are stored as 16-bit floats, to about this precision.
 
 _Volts = NDArray[np.floating[Any]]
 
 
-def judge_levels(log: Log) -> None:
+def judge_levels(log: ReportBuilder, thresholds_v: Mapping[str, tuple[float, float]]) -> None:
     for signal, wire in log.wires.items():
         if wire.analog:
             _describe(log, signal, wire.analog, wire.first)
-            for level, limit_v in enumerate(log.part.inputs.limits_v(signal)):
+            for level, limit_v in enumerate(thresholds_v.get(signal, ())):
                 _judge(log, signal, wire, level, limit_v)
     if log.report.broken.keys() & _RULES:
         log.note("The currents assume that the chip saw the edges as listed, despite the levels.")
 
 
-def _describe(log: Log, signal: str, analog: Analog, first: int) -> None:
+def _describe(log: ReportBuilder, signal: str, analog: Analog, first: int) -> None:
     if analog.threshold_v is None:
         least, most = (float(end.reduce(analog.volts)) for end in (np.fmin, np.fmax))
         log.note(
@@ -52,13 +52,13 @@ def _describe(log: Log, signal: str, analog: Analog, first: int) -> None:
 
 
 def _noise_v(analog: Analog) -> float:
-    """The standard deviation, from the steps between samples. Their median takes no notice of edges."""
+    """The noise's standard deviation, from the median step between samples, which edges do not disturb."""
     steps = np.abs(np.diff(analog.volts[:_NOISE_SAMPLES].astype(np.float32)))
     steps = steps[~np.isnan(steps)]
-    return float(np.median(steps)) / 0.954 if len(steps) else 0  # that median, for a deviation of 1
+    return float(np.median(steps)) / 0.954 if len(steps) else 0  # A deviation of 1 gives 0.954.
 
 
-def _judge(log: Log, signal: str, wire: Channel, level: int, limit_v: float) -> None:
+def _judge(log: ReportBuilder, signal: str, wire: Channel, level: int, limit_v: float) -> None:
     assert wire.analog
     rule, sign = _RULES[level], -1 if level else 1
     noise_v = _noise_v(wire.analog)
@@ -73,7 +73,7 @@ def _judge(log: Log, signal: str, wire: Channel, level: int, limit_v: float) -> 
         log.report.not_checked[rule] = "no pulse lasts three samples"
 
 
-def _list(log: Log, like: Violation, times: Ints, volts: _Volts) -> None:
+def _list(log: ReportBuilder, like: Violation, times: Ints, volts: _Volts) -> None:
     def make(n: int) -> Violation:
         return replace(like, t_ns=int(times[n]), measured=round(float(volts[n]), 2))
 
@@ -83,8 +83,8 @@ def _list(log: Log, like: Violation, times: Ints, volts: _Volts) -> None:
 def _settled(analog: Analog, spans: Spans, level: int) -> Iterator[tuple[Ints, _Volts, int]]:
     """The starts of some pulses, the level that each settles at, and how many samples that rests on.
 
-    It is the median of the pulse's second or last third, whichever is better: the first one rings, and a slow
-    edge may reach into the last.
+    The level is the median of the pulse's second or last third, whichever is further from the threshold.
+    The first third rings, and a slow edge may reach into the last.
     """
     for at in range(0, len(spans.starts), _PULSES_AT_ONCE):
         starts, ends = (times[at : at + _PULSES_AT_ONCE] for times in spans)

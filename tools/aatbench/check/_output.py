@@ -7,8 +7,8 @@ from functools import lru_cache
 from itertools import islice
 from operator import itemgetter
 
+from .._decode.report import Report, Row
 from ..picture import describe
-from ._report import Report, Row
 
 _MOST_LINES = 10_000
 
@@ -18,7 +18,7 @@ def _number(ma: float | None) -> str:
     return "null" if ma is None else repr(round(ma, 4))
 
 
-def as_json(report: Report) -> Iterator[str]:
+def json_pieces(report: Report) -> Iterator[str]:
     template = "{" + ", ".join(f'"{output}": %s' for output in report.outputs) + "}"
     quote = lru_cache(1 << 12)(json.dumps)
 
@@ -63,7 +63,7 @@ def as_json(report: Report) -> Iterator[str]:
     yield "\n}\n"
 
 
-def as_text(report: Report) -> Iterator[str]:
+def text_pieces(report: Report) -> Iterator[str]:
     signals = ", ".join(f"{signal} = {channel!r}" for signal, channel in report.signals.items())
     yield f"{report.part}: {signals}\n\n{'time, µs':>16}\n"
     yield f"{'start':>16}    {_currents(report, report.initial_ma)}\n"
@@ -107,7 +107,7 @@ def _hex(data: bytes, most: int = 80) -> str:
 
 
 def _currents(report: Report, row: Row, before: Row | None = None) -> str:
-    """All of them, or those that differ from `before`."""
+    """The currents of all outputs, or only of those that differ from `before`."""
     shown = [(name, row[n]) for n, name in enumerate(report.outputs) if before is None or row[n] != before[n]]
     if len(shown) == len(row) > 4 and len(set(row)) == 1:
         shown = [(f"{report.outputs[0]} to {report.outputs[-1]}", row[0])]

@@ -7,20 +7,22 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from .._decode.bus import Transfers
+from .._decode.edges import Ints
+from .._decode.report import Report
+from .._parts import facts_of
 from ..capture import Analog, Capture
 from ..chips import Change, Command
-from ..chips._parts import find_part
 from ..picture import Trace, Volts, draw
-from ._bus import Transfers
-from ._edges import Ints
-from ._report import Report
 
 _MOST_EDGES = 20_000
 _LONGEST_NAME = 80
 _MOST_POINTS = 20_000
 
 
-def plot(capture: Capture, report: Report, path: Path, from_ns: int | None, to_ns: int | None) -> str | None:
+def plot_report(
+    capture: Capture, report: Report, path: Path, from_ns: int | None, to_ns: int | None
+) -> str | None:
     """Draws the window, or as much of it as can be read. Returns a sentence if it was cut."""
     start = capture.start_ns if from_ns is None else max(from_ns, capture.start_ns)
     end = report.end_ns if to_ns is None else min(to_ns, report.end_ns)
@@ -32,7 +34,7 @@ def plot(capture: Capture, report: Report, path: Path, from_ns: int | None, to_n
         end = int(times[_MOST_EDGES])
         cut = f"The plot stops at {end / 1e6:.3f} ms, after {_MOST_EDGES:,} edges. Give --from for more."
 
-    edges, volts, inputs = {}, {}, find_part(report.part)[0].inputs
+    edges, volts, thresholds = {}, {}, facts_of(report.part).thresholds_v
     for signal, wire in wires.items():
         at, name = (
             np.append(start, ahead[signal][ahead[signal] <= end]),
@@ -42,7 +44,7 @@ def plot(capture: Capture, report: Report, path: Path, from_ns: int | None, to_n
         label = signal if name == signal else f"{name} ({signal})"
         edges[label] = np.stack([at, levels], axis=1)
         if wire.analog:
-            volts[label] = Volts(_outline(wire.analog, np.append(at, end)), inputs.limits_v(signal))
+            volts[label] = Volts(_outline(wire.analog, np.append(at, end)), thresholds.get(signal, ()))
 
     changes, before = [], (math.inf,) * len(report.outputs)
     for t_ns, row in [(start, report.initial_ma), *takewhile(lambda each: each.t_ns <= end, report.changes)]:
@@ -52,7 +54,7 @@ def plot(capture: Capture, report: Report, path: Path, from_ns: int | None, to_n
         before = row  # type: ignore[assignment]
 
     commands = list(takewhile(lambda each: each.start_ns <= end, report.commands))
-    if isinstance(transfers := report.transfers, Transfers):  # label the others with their bytes
+    if isinstance(transfers := report.transfers, Transfers):  # A transfer with no label shows its bytes.
         labelled, (starts, ends) = {command.start_ns for command in commands}, transfers.spans
         for first, last, low, high in islice(transfers.each((ends >= start) & (starts <= end)), _MOST_EDGES):
             if first not in labelled and high > low:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 
+from .._parts.facts import Facts
 from ..capture import Capture, Channel
-from ..chips._parts import Part
 
 _ALIASES = {
     "en_set": ("en", "set", "s2c", "s2cwire", "as2cwire"),
@@ -23,26 +23,26 @@ _Channels = Mapping[str, Channel | None]
 """None stands for a channel that is still to be read."""
 
 
-def candidates(part: Part, given: Mapping[str, str], names: Sequence[str]) -> Collection[str]:
+def signal_candidates(facts: Facts, given: Mapping[str, str], names: Sequence[str]) -> Collection[str]:
     """The channels that `find_signals` may take, told by their names before the file is read."""
-    found = _given(part.needed + part.optional, given, dict.fromkeys(names))
+    found = _given(facts.capture_needs + facts.capture_takes, given, dict.fromkeys(names))
     chosen = set(found.values())
     endings = {name: _endings(name) for name in names if name not in chosen}
-    for signal in part.needed + part.optional:
+    for signal in facts.capture_needs + facts.capture_takes:
         if signal not in found:
             for words in [_plain(signal)], _ALIASES.get(signal, ()):
                 if named := [name for name, own in endings.items() if not own.isdisjoint(words)]:
                     chosen.update(named)
                     break
             else:
-                if signal in part.needed:  # It may be the one that moves.
+                if signal in facts.capture_needs:  # Only the edges can tell which channel it is.
                     return names
     return chosen
 
 
-def find_signals(capture: Capture, part: Part, given: Mapping[str, str]) -> dict[str, str]:
+def find_signals(capture: Capture, facts: Facts, given: Mapping[str, str]) -> dict[str, str]:
     """Takes `given` first, then names, then the one moving channel for the one signal that is left."""
-    signals = part.needed + part.optional
+    signals = facts.capture_needs + facts.capture_takes
     found = _given(signals, given, capture.channels)
 
     def free() -> list[str]:
@@ -59,7 +59,7 @@ def find_signals(capture: Capture, part: Part, given: Mapping[str, str]) -> dict
                 found[signal] = named[0]
             elif signal not in found and named and not by_alias:
                 raise ValueError(f"several channels could be {signal}: {_ask(capture, [signal])}")
-    missing = [signal for signal in part.needed if signal not in found]
+    missing = [signal for signal in facts.capture_needs if signal not in found]
     if len(missing) == 1 and len(left := moving(free())) == 1:
         found[missing.pop()] = left[0]
     if missing:
@@ -82,7 +82,7 @@ def _given(signals: tuple[str, ...], given: Mapping[str, str], channels: _Channe
 
 
 def _channel(typed: str, channels: _Channels) -> str:
-    """By its name in any case, by either half of `CH1 (EN)`, with a VCD's scopes, or with its unit."""
+    """Finds a channel by its name in any case, by a half of `CH1 (EN)`, or with a VCD's scopes or a unit."""
     if typed in channels:
         return typed
     wanted, plain = typed.casefold(), _plain(typed)

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuit import Circuit
-from ._waves import Wave, waves
+from ._waves import Wave
+from ._waves import waves as waves
 
 _TICKS = {1: ("1 ns", "1 GHz"), 10: ("10 ns", "100 MHz"), 100: ("100 ns", "10 MHz"), 1000: ("1 us", "1 MHz")}
 _MOST_TICKS = 10**8  # sigrok makes a sample of every tick.

@@ -251,6 +251,13 @@ class RegisterDriver(Driver):
         bits = self._backlight_bits(MAIN, state[MAIN])
         self._put(_REG_MAIN, bits if self.split else bits | _MEQS)
 
+    def describe(self) -> "dict[str, Any]":
+        """The torch shares the flash's step, which is already the sum over the tied outputs."""
+        tied = {output.name: output.tied for output in self.outputs}
+        if self.flash_step_ua:
+            tied["torch"] = self.flash_step_ua // _FLASH_STEP_UA[int(self.part[-1])]
+        return {"tied": tied}
+
     def _write_flash(self, state: "Any") -> None:
         step = self.flash_step_ua or 1
         self._put(_REG_FLASH, 15 - state[FLASH] // step << 4 | state[TIMER] << 2 | 3 - state[TORCH] // step)

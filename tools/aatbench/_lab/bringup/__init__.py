@@ -1,7 +1,6 @@
 """The guided first hour with a board: checklists, checks, and the datasheets' open points."""
 
 from .report import markdown
-from .session import Session
-from .visit import Person
+from .session import BoardBringup
 
-__all__ = ["Person", "Session", "markdown"]
+__all__ = ["BoardBringup", "markdown"]

@@ -1,33 +1,32 @@
 """The checks that every chip gets, whatever its family."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 from ..._client import Target, fault_text
-from ..scales import scales_of, steps_on
-from ..sheets import SHEETS, family
+from ..._parts.bringup import NotCheckedError, Result
 from ..wiring import chip_side
-from .visit import SETTLE_S, UNANSWERED, Result, Visit
+from .chip import ChipBringup
 
-_VISIBLE_MA = 0.5
+Checks = dict[str, Callable[[ChipBringup], Result | None]]
+
 _FLASH_MS = 20
-_DARK = "check which way round the LEDs are, their wires, the supply and the ground"
+_NO_STEP = Result("not checked", "its limit is below its lowest step")
 
 
-def checklist(visit: Visit) -> Result:
-    sheet = SHEETS.get(family(visit.spec["part"]))
-    visit.say("\n  - ".join([chip_side(visit.file, visit.name), *(sheet.power if sheet else ())]))
-    if visit.agrees(f"Is {visit.name} wired and powered like that?", True):
-        return Result("passed", "confirmed against the checklist")
-    return Result("not checked", "the chip was left out")
+def checklist(run: ChipBringup) -> Result:
+    run.say("\n  - ".join([chip_side(run.file, run.name), *run.facts.power_checklist]))
+    run.ask_leave(f"Is {run.name} wired and powered like that?", True, "the chip was left out")
+    return Result("passed", "confirmed against the checklist")
 
 
-def start_up(visit: Visit) -> Result | None:
-    error = visit.client.board.errors.get(visit.name)
-    return error and Result("failed", error.removeprefix(f"{visit.name}: "))
+def start_up(run: ChipBringup) -> Result | None:
+    error = run.client.board.errors.get(run.name)
+    return error and Result("failed", error.removeprefix(f"{run.name}: "))
 
 
-def self_test(visit: Visit) -> Result:
-    checks = visit.client.self_test(visit.name)
+def self_test(run: ChipBringup) -> Result:
+    checks = run.client.self_test(run.name)
     for verdict in ("failed", "not checked"):
         if found := [f"{each['check']}: {each['detail']}" for each in checks if each["result"] == verdict]:
             return Result(verdict, "; ".join(found))
@@ -35,87 +34,57 @@ def self_test(visit: Visit) -> Result:
     return Result("passed", f"{proves} ({', '.join(each['check'] for each in checks)})")
 
 
-def groups(visit: Visit) -> dict[str, list[Target]]:
-    """What is lit together, by name. An AAT2400's strings are one group."""
-    lights = visit.client.lights(visit.name)
-    if visit.client.strings(visit.name):
-        return {"strings": lights}
-    return {light.name.partition(".")[2]: [light] for light in lights}
+def light_checks(run: ChipBringup) -> Checks:
+    """One check for each group of LEDs. An AAT2400's strings are lit together, as one group."""
+    lights = run.client.lights(run.name)
+    if run.client.strings(run.name):
+        return {"strings": partial(_lights, lights)}
+    return {light.name.partition(".")[2]: partial(_lights, [light]) for light in lights}
 
 
-def light_dimly(visit: Visit, lights: list[Target]) -> dict[str, float]:
-    """The mA of each output that its limit lets light. An AAT2803's low scale is in doubt, so comes last."""
-    scales = [scale for scale in scales_of(visit.chip.status()) if scale != "low"]
-    lit = {}
-    for light in lights:
-        steps = steps_on(scales, light.remote.limit_ma) or light.remote.steps
-        if len(steps):
-            ma = min(max(_VISIBLE_MA, steps[0]), steps[-1])
-            lit[light.name.partition(".")[2]] = light.remote.set_ma(ma)
-    return lit
-
-
-def group_lights(lights: list[Target], visit: Visit) -> Result:
-    if not (lit := light_dimly(visit, lights)):
-        return Result("not checked", "its limit is below its lowest step")
-    visit.pico.sleep(SETTLE_S)
-    visit.chip.sync()  # So a chip that is slow to wake lights too. That is a point of its own.
-    what = lights[0].name if len(lights) == 1 else f"{len(lit)} strings of {visit.name}"
+def _lights(lights: list[Target], run: ChipBringup) -> Result:
+    if not (lit := run.light_dimly(lights)):
+        return _NO_STEP
+    run.pause()
+    run.chip.sync()  # A chip that is slow to wake must light here too. Its wake time has its own check.
+    what = lights[0].name if len(lights) == 1 else f"{len(lit)} strings of {run.name}"
     level = f"{max(lit.values()):.2g} mA"
-    seen = visit.sees(
-        f"Are all the LEDs of {what} lit, at {level}, and no others?", lambda m: all(map(m.ma, lit))
-    )
-    if faults := visit.chip.status().get("faults"):
-        texts = (fault_text(kind, n, die, visit.client.zone_of(visit.name, n)) for kind, n, die in faults)
+    question = f"Are all the LEDs of {what} lit, at {level}, and no others?"
+    try:
+        result = _by_eye(run.sees(question, lambda model: all(map(model.ma, lit))), f"lit at {level}")
+    except NotCheckedError as reason:
+        result = Result("not checked", str(reason))
+    if faults := run.chip.status().get("faults"):
+        texts = (fault_text(kind, n, die, run.client.zone_of(run.name, n)) for kind, n, die in faults)
         return Result("failed", f"the chip reports that {', '.join(texts)}")
-    return _by_eye(seen, f"lit at {level}")
+    return result
 
 
-def torch(visit: Visit) -> Result | None:
-    if not hasattr(visit.chip, "torch"):
+def torch(run: ChipBringup) -> Result | None:
+    if not hasattr(run.chip, "torch"):
         return None
-    light = visit.chip.torch
-    if not light.steps:
-        return Result("not checked", "its limit is below its lowest step")
-    ma = light.steps[0]
-    if not visit.agrees(f"Light the flash LED as a torch, at {ma:g} mA? Do not look into it.", False):
-        return Result("not checked", "it was declined")
-    light.set_ma(ma)
-    return _by_eye(visit.sees("Is it lit?", lambda model: model.ma("torch") > 0), f"lit at {ma:g} mA")
+    if not (steps := run.chip.torch.steps):
+        return _NO_STEP
+    run.ask_leave(f"Light the flash LED as a torch, at {steps[0]:g} mA? Do not look into it.", False)
+    run.chip.torch.set_ma(steps[0])
+    return _by_eye(run.sees("Is it lit?", lambda model: model.ma("torch") > 0), f"lit at {steps[0]:g} mA")
 
 
-def flash(visit: Visit) -> Result | None:
-    """A short pulse, at the lowest current where there is a choice."""
-    if not visit.spec.keys() & {"en_fl", "fl_lvl"}:
+def flash(run: ChipBringup) -> Result | None:
+    """Fires one short pulse, at the lowest current if the chip has a choice of currents."""
+    wired, steps = run.client.describe(run.name)["flash"] or (False, None)
+    if not wired:
         return None
-    remote, ms = visit.chip.flash, min(_FLASH_MS, visit.chip.status()["flash"]["limit_ms"])
-    options: dict[str, Any] = {}
-    pulse = f"{ms:g} ms at the current that its resistor sets"
-    if hasattr(remote, "steps"):
-        if not remote.steps:
-            return Result("not checked", "its limit is below its lowest step")
-        options, pulse = {"ma": remote.steps[0]}, f"{ms:g} ms at {remote.steps[0]:g} mA"
-    if not visit.agrees(f"Fire {visit.name}.flash for {pulse}? Do not look into it.", False):
-        return Result("not checked", "it was declined")
-    remote.fire(ms, **options)
-    remote.wait()
-    return _by_eye(
-        visit.sees("Did it flash?", lambda model: model.peak_ma("flash") > 0), f"fired for {pulse}"
-    )
+    if steps is not None and not steps:
+        return _NO_STEP
+    ms = min(_FLASH_MS, run.chip.status()["flash"]["limit_ms"])
+    pulse = f"{ms:g} ms at " + (f"{steps[0]:g} mA" if steps else "the current that its resistor sets")
+    run.ask_leave(f"Fire {run.name}.flash for {pulse}? Do not look into it.", False)
+    run.chip.flash.fire(ms, **{"ma": steps[0]} if steps else {})
+    run.chip.flash.wait()
+    return _by_eye(run.sees("Did it flash?", lambda model: model.peak_ma("flash") > 0), f"fired for {pulse}")
 
 
-def wakes_in_time(visit: Visit) -> bool | None:
-    """Whether the first writes after a shutdown give light."""
-    visit.pico.sleep(SETTLE_S)
-    lit = light_dimly(visit, visit.client.lights(visit.name)[:1])
-    if not lit:
-        return None
-    (output,) = lit
-    question = f"Straight after a shutdown, has {visit.name}.{output} lit again?"
-    return visit.sees(question, lambda model: model.ma(output) > 0)
-
-
-def _by_eye(seen: bool | None, done: str) -> Result:
-    if seen is None:
-        return UNANSWERED
-    return Result("passed", done) if seen else Result("failed", f"not seen as {done}: {_DARK}")
+def _by_eye(seen: bool, done: str) -> Result:
+    advice = "check which way round the LEDs are, their wires, the supply and the ground"
+    return Result("passed", done) if seen else Result("failed", f"not seen as {done}: {advice}")

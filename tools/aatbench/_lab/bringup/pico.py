@@ -11,14 +11,14 @@ from ...board import BoardFile
 from ...firmware import version
 from ..rewrite import Key, with_options
 
-_TRIAL = ".aatled-trial.json"  # As a board file of its own, it joins the plan that darkens a reset.
+_TRIAL = ".aatled-trial.json"  # This is a real board file, so that a reset also darkens its chips.
 _RUNTIME = "[(i.version[:3], i._machine) for i in [__import__('sys').implementation]][0]"
 
 
-class TrialPico:
+class BringupPico:
     """Each `restart` gives a new `client`. The Pico's own board file is never changed.
 
-    A board can leave too little heap to copy a file, so that comes after a reset.
+    A board can leave too little heap to copy a file, so the Pico is reset before each copy.
     """
 
     client: Client
@@ -26,7 +26,7 @@ class TrialPico:
     def __init__(self, link: Link, file: BoardFile) -> None:
         self._link, self._file = link, file
         self.simulated = isinstance(link, SimLink)
-        self._tried: dict[Key, Any] = {}  # what the trial file has
+        self._tried: dict[Key, Any] = {}  # the options that the trial file on the Pico has
         self._chips: dict[str, Any] = {}
         try:
             theirs = get_file(link, "board.json")
@@ -36,7 +36,7 @@ class TrialPico:
         if theirs != file.data:
             raise ValueError("the Pico does not have this board file: run `aatled flash` with it first")
         self._reset()
-        # The driver measures the burst step only if it is not told.
+        # The driver measures a bus's burst step only if the board file does not give it.
         told = [name for name, bus in file.buses.items() if "burst_step" in bus and "sdo" in bus]
         self.trying: dict[Key, Any] = {Key("buses", name, "burst_step"): None for name in told}
 
@@ -63,7 +63,7 @@ class TrialPico:
         self._chips = self.client.board.chips
 
     def leave(self) -> None:
-        """Dark, and back on its own board file."""
+        """Darken every chip, and put the Pico back on its own board file."""
         try:
             self._darken_all()
         finally:
@@ -72,23 +72,16 @@ class TrialPico:
                 with suppress(OSError):  # Ctrl-C may have come before it was written.
                     self._link.exec(f"__import__('os').remove('/{_TRIAL}')")
 
-    def sleep(self, seconds: float) -> None:
-        self._link.sleep(seconds)
-
-    def model(self, chip: str) -> Any:
-        """What stands in for the chip on the fake Pico, or else None."""
-        return self._link.bench.model(chip) if isinstance(self._link, SimLink) else None
-
     def darken(self, chip: str) -> None:
         if chip in self._chips:
             self._chips[chip].off()
 
     def _reset(self) -> None:
-        """Darken first, since a reset stops VSYNC before boot.py runs. Trouble is for the checks to find."""
-        with suppress(ChipError):
+        """The chips are darkened first, since a reset stops VSYNC before boot.py runs."""
+        with suppress(ChipError):  # The checks will report a chip that does not answer.
             self._darken_all()
         self._link.soft_reset()
 
     def _darken_all(self) -> None:
-        with suppress(UnreachedError):  # Those chips have failed their start-up check.
+        with suppress(UnreachedError):  # A chip that has no driver has failed its start-up check.
             all_off(self._link)

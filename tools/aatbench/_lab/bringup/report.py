@@ -28,6 +28,6 @@ def markdown(record: dict[str, Any]) -> str:
 
 
 def _table(heading: Sequence[str], rows: Iterable[Iterable[str]]) -> str:
-    """Nothing if it has no rows."""
+    """A table with no rows is left out."""
     lines = ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in (heading, *rows)]
     return "\n".join([lines[0], "|---" * len(heading) + "|", *lines[1:]]) if lines[1:] else ""

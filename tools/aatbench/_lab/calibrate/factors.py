@@ -9,8 +9,8 @@ from ..._client import MOST_DOT, Client, String
 from ...chips import AAT2400
 from .table import Zone
 
-_DEAD = 0.25  # of the median. Matching such a zone would cost most of the panel's light.
-_PLACES = 3  # finer than one step of DOT
+_DEAD = 0.25  # A zone below this share of the median is dead. Matching it would cost most of the light.
+_PLACES = 3  # Three decimals are finer than one step of DOT.
 _MOST_NAMED = 8
 
 
@@ -19,7 +19,7 @@ class Calibration:
     """Uniformity is the dimmest zone over the brightest. It and the light lost are shares from 0 to 1."""
 
     factors: list[list[float | None]]
-    """By rows, with None for a zone that has no LEDs."""
+    """The factors by rows, with None for a zone that has no LEDs."""
     before: float
     after: float
     lost: float
@@ -36,12 +36,12 @@ def calibrate(
     size: tuple[int, int],
     earlier: list[Any] | None,
 ) -> Calibration:
-    """`earlier` are the factors with which it was measured. A zone that was not measured gets 1."""
+    """`earlier` are the factors in use during the measuring. A zone that was not measured gets 1."""
     _refuse_dead(measured)
     cols, rows = size
     flat = [factor for row in earlier or () for factor in (row if isinstance(row, list) else [row])]
     old = {(x, y): flat[y * cols + x] if flat else 1 for x, y in measured}
-    refined = bool(flat) and old != _factors(measured)  # If they are equal, this table has been applied.
+    refined = bool(flat) and old != _factors(measured)  # Equal factors came from this very table.
     unscaled = dict(measured)
     for (x, y), factor in old.items() if refined else ():
         if not (share := _share(zones[x, y], factor)):
@@ -92,7 +92,7 @@ def _factors(light: Mapping[Zone, float]) -> dict[Zone, float]:
 
 
 def _share(string: String, factor: float) -> float:
-    """What a factor comes to in whole steps of DOT."""
+    """The factor that really applies, once it is rounded to a whole step of DOT."""
     return round(string.most_dot * factor) / string.most_dot
 
 

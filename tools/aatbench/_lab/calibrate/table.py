@@ -60,8 +60,8 @@ def _text(path: Path) -> str:
 
 
 def _rows(text: str, separator: str) -> list[_Row]:
-    """Those with a number in them."""
-    lines = io.StringIO(text.replace("\x1a", ""), newline=None)  # DOS ends a file with that
+    """The rows that have a number in them."""
+    lines = io.StringIO(text.replace("\x1a", ""), newline=None)  # DOS ends a file with 1Ah.
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         rows = [_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
@@ -89,7 +89,7 @@ def _without_margins(rows: list[_Row], cols: int, count: int) -> list[_Row]:
 
 
 def _is_caption(row: _Row, cols: int) -> bool:
-    """Such as "Distance,50": words, and too few numbers for a row of zones."""
+    """A caption, such as "Distance,50", has words and too few numbers for a row of zones."""
     return len(row.numbers()) < min(cols, sum(map(bool, row.cells)))
 
 
@@ -126,7 +126,8 @@ def _values(grid: list[_Row], zones: list[Zone]) -> dict[Zone, float]:
     if not readings:
         point, comma = (next(c for c in cells.values() if _number(c, mark) is None) for mark in ",.")
         raise ValueError(f"it mixes decimal marks, as in {point} and {comma}; use one of them")
-    return min(readings, key=_spread)  # 1,204 beside 998 is over a thousand, and beside 0,998 it is not
+    # The more even reading wins: "1,204" is 1204 beside "998", and 1.204 beside "0,998".
+    return min(readings, key=_spread)
 
 
 def _spread(values: dict[Zone, float]) -> float:

@@ -12,12 +12,12 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 _INK, _BAND, _RED = "#66727f", "#2f855a", "#c81e1e"
 _COLOURS = ("#1f62b0", "#b45309", "#6b46c1", "#0e7490")
-_WIDE_RANGE = 100  # above which a linear axis would hide an AAT2803's low scale
+_WIDE_RANGE = 100  # Above this ratio of currents, a linear axis would hide an AAT2803's low scale.
 _LEAST_ERROR_PCT = 1
 
 
 def append_csv(path: Path, row: Row, *, first: bool) -> None:
-    """A row at a time, so that nothing can cost the rows so far. An older file lasts until the first."""
+    """Each row is saved as it comes, so that a failure loses none. The first row replaces an older file."""
     with path.open("w" if first else "a", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         if first:
@@ -26,7 +26,7 @@ def append_csv(path: Path, row: Row, *, first: bool) -> None:
 
 
 def plot(path: Path, rows: Sequence[Row], title: str) -> None:
-    """The measured current and its error, over the nominal current."""
+    """Draws the measured current and its error against the nominal current."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 6.5), layout="constrained")

@@ -8,18 +8,18 @@ from typing import Any
 _READING = re.compile(
     r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)\s*(?:A(?:DC)?\s*)?(?:,.*)?", re.IGNORECASE | re.DOTALL
 )
-_OVERLOAD_A = 1e6  # SCPI says 9.9E37, and some meters 1E9
+_OVERLOAD_A = 1e6  # An overload reads 9.9E37 in SCPI, and 1E9 on some meters.
 
 
 class Meter:
-    """`identity` is its answer to *IDN?, so a meter that is not there shows before anything is lit."""
+    """The meter is asked for its `identity` at once, so that a missing one shows before anything is lit."""
 
     def __init__(self, name: str, resource: Any, query: str) -> None:
         self._name, self._resource, self._query = name, resource, query
         self.identity = self._ask("*IDN?")
 
     def read_ma(self) -> float:
-        """Without its sign, since the leads may be either way round."""
+        """The reading without its sign, since the leads may be either way round."""
         answer = self._ask(self._query)
         if not (found := _READING.fullmatch(answer)):
             raise OSError(f"the meter answered {self._query} with {answer[:40]!r}, which is not in amperes")

@@ -4,19 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..._client import Client
-from ..scales import Scale
-from .plan import Plan, Step
+from .. import ending_dark
+from .plan import Plan, Point
 
 Reader = Callable[[float], float | None]
-"""Is given the nominal mA. Returns the measured mA, or None to skip the step."""
+"""A reader is given the nominal mA. It returns the measured mA, or None to skip the step."""
 
 
 @dataclass(frozen=True)
 class Row:
     """`least_ma`, `most_ma` and `verdict` are None where the datasheet gives no tolerance."""
 
-    code: int | None
-    scale: Scale | None
+    code: int
+    scale: int | str | None
     nominal_ma: float
     measured_ma: float | None
     error_pct: float | None
@@ -27,20 +27,12 @@ class Row:
 
 def run(client: Client, plan: Plan, dwell_s: float, read: Reader, keep: Callable[[Row], None]) -> None:
     """However it ends, the light is then dark, or the error says that it may not be."""
-    try:
+    with ending_dark(plan.end, "The light may still be lit"):
         for step in plan.steps:
             nominal = step.set()
             client.board[plan.chip].wait()
             client.link.sleep(dwell_s)
             keep(_row(step, nominal, read(nominal)))
-    finally:
-        try:
-            plan.end()
-        except KeyboardInterrupt:
-            plan.end()
-            raise
-        except OSError as error:
-            raise OSError(f"{error}. The light may still be lit") from None
 
 
 def model_reader(client: Client, plan: Plan) -> Reader:
@@ -49,12 +41,12 @@ def model_reader(client: Client, plan: Plan) -> Reader:
     return lambda _: sum(map(model.ma, plan.outputs))
 
 
-def _row(step: Step, nominal: float, measured: float | None) -> Row:
+def _row(step: Point, nominal: float, measured: float | None) -> Row:
     least, most = step.tolerance or (None, None)
     error = verdict = None
     if measured is not None:
         measured = float(f"{measured:.6g}")
-        error = round(100 * (measured / nominal - 1), 2) + 0  # which makes -0.0 plain 0.0
+        error = round(100 * (measured / nominal - 1), 2) + 0  # Adding 0 turns -0.0 into 0.0.
         if step.tolerance:
             verdict = "pass" if step.tolerance[0] <= measured <= step.tolerance[1] else "fail"
     return Row(step.code, step.scale, nominal, measured, error, least, most, verdict)

@@ -42,7 +42,7 @@ class Chip:
         return ", ".join(texts)
 
     def _take(self, tree: "Table", guessed: "list[str]") -> "list[Table]":
-        """What every possible outcome agrees on is known."""
+        """Applies an event's tree. A register stays known only if every possible outcome agrees on it."""
         leaves = self._leaves(tree, guessed)
         self._registers = {
             name: _agreed([leaf["sets"].get(name, value) for leaf in leaves])
@@ -51,7 +51,7 @@ class Chip:
         return leaves
 
     def _leaves(self, tree: "Table", guessed: "list[str]") -> "list[Table]":
-        """One for each value of the unknown registers that the tree reads. They go into `guessed`."""
+        """A leaf for each value of the unknown registers that the tree reads, which `guessed` then names."""
         if "register" not in tree:
             return [tree]
         name = tree["register"]

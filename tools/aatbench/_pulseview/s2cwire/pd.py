@@ -9,7 +9,7 @@ import re
 
 import sigrokdecode as srd
 
-from .wire import Wire
+from .wire import BurstDecoder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class Decoder(srd.Decoder):  # type: ignore[misc]
         chosen = [key for key in _TABLES[part] if key and self._is_on(key)]
         table = _TABLES[part][chosen[0] if chosen else ""]
         (level,) = self.wait()
-        wire = Wire(table, self._sample_ns, level, self._is_on("from_reset"), self._label)
+        wire = BurstDecoder(table, self._sample_ns, level, self._is_on("from_reset"), self._label)
         while True:
             conditions = [{0: "e"}]  # type: list[dict[object, object]]
             # The end of the capture is not announced, so a latch cannot wait for the next edge.

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .chip import Table
 
     Label = Callable[[str, int, int, str], None]
-    """Takes the kind, the start, the end and the text."""
+    """A label function takes the kind, the start, the end and the text."""
 
 
 class _Burst:
@@ -24,7 +24,7 @@ class _Burst:
         self.uneven = False
 
 
-class Wire:
+class BurstDecoder:
     """`due` is when the present level will latch or shut down, if it lasts. `expire` must be called then."""
 
     def __init__(
@@ -33,7 +33,7 @@ class Wire:
         self._table, self._limits, self._label = table, table["limits_us"], label
         self._sample_ns = sample_ns
         self._error = math.ceil(sample_ns) if sample_ns > 1 else 0
-        self._blind = sample_ns > 1000 * self._limits["low_too_long"][1]  # to a burst's edges
+        self._blind = sample_ns > 1000 * self._limits["low_too_long"][1]  # too slow to show a burst
         self._latches = "high_too_long" in self._limits
         self._chip, self._known = Chip(table), from_reset
         if not from_reset:
@@ -109,7 +109,7 @@ class Wire:
                     self._fault(start, end, rule, (end - start) / 1000, "µs", limit)
 
     def _judge_count(self, burst: _Burst, end: int) -> None:
-        """The AAT3131 has no limit. But very many pulses of uneven width are another protocol."""
+        """The AAT3131 has no limit on edges, but very many pulses of uneven width are another protocol."""
         rule, most = "too_many_edges", self._table["most_edges"]
         if not most and burst.uneven:
             rule, most = "too_many_edges of uneven width", self._table["foreign_edges"]
@@ -121,7 +121,7 @@ class Wire:
         self._label("fault", start, end, "%s: %g %s, limit %g" % (rule, measured, unit, limit))
 
     def _end_burst(self, latched: "int | None") -> None:
-        """At the time of its latch, or with None where a shutdown cuts it short."""
+        """`latched` is the time of the burst's latch, or None where a shutdown cuts the burst short."""
         burst, self._burst, self._known = self._burst, None, True
         if not burst or not burst.edges:
             return

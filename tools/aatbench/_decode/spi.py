@@ -3,18 +3,18 @@
 import numpy as np
 
 from ..chips import Violation
-from ._bus import Transfers, pack
-from ._edges import Ints, count, falls, high_at, pulses, rises
-from ._log import Log
+from .bus import Transfers, pack
+from .edges import Ints, count, falls, high_at, pulses, rises
+from .log import ReportBuilder
 
 
-def read_spi(log: Log) -> tuple[Transfers, Ints]:
+def read_spi(log: ReportBuilder) -> tuple[Transfers, Ints]:
     """Judges the timing. Returns the transfers, and the time of each byte's last bit."""
     sclk, sdi, csb = log.wires["sclk"], log.wires["sdi"], log.wires["csb"]
     up, down, spans = rises(sclk), falls(sclk), pulses(csb, 0, log.start_ns, log.end_ns)
     firsts = count(up, spans.starts, "left")
     clocks = count(up, spans.ends) - firsts
-    begun = clocks > 0  # inside the capture, and with something to judge
+    begun = clocks > 0  # These transfers have clocks to judge, and began inside the capture.
     begun[:1] &= bool(csb.first)
     ended = spans.ends <= (csb.edges_ns[-1] if len(csb.edges_ns) else log.start_ns)
 
@@ -47,7 +47,7 @@ def read_spi(log: Log) -> tuple[Transfers, Ints]:
     return transfers, up[at + 7]
 
 
-def answers(log: Log, last_bits_ns: Ints) -> bytes | None:
+def answers(log: ReportBuilder, last_bits_ns: Ints) -> bytes | None:
     """What SDO carried during the bytes that end at these times, if it was captured."""
     if "sdo" not in log.wires:
         return None

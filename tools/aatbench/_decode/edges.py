@@ -16,7 +16,7 @@ _PIECE = 1 << 16
 
 
 def pieces(length: int) -> Iterator[slice]:
-    """At least one, even if it is empty."""
+    """Slices that cover `length` items. There is always at least one slice, which may be empty."""
     return (slice(at, min(at + _PIECE, length)) for at in range(0, max(length, 1), _PIECE))
 
 
@@ -46,7 +46,7 @@ def high_at(channel: Channel, times: Ints, side: Literal["left", "right"] = "rig
 
 
 class Spans(NamedTuple):
-    """Stretches of time, in order, each with both of its ends."""
+    """Stretches of time, in order. Each includes its start and its end."""
 
     starts: Ints
     ends: Ints
@@ -63,7 +63,7 @@ class Spans(NamedTuple):
 
 
 def pulses(channel: Channel, level: int, start_ns: int, end_ns: int) -> Spans:
-    """When a channel is at `level`. The capture's ends close the first and the last span."""
+    """The spans in which a channel is at `level`. The capture's ends close the first and the last span."""
     starts, ends = (rises(channel), falls(channel)) if level else (falls(channel), rises(channel))
     if channel.first == level:
         starts = np.append(start_ns, starts)

@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ..capture import Capture, Channel
-from ..chips import Command, SingleWire, Violation
-from ..chips._parts import Part
-from ._edges import Ints, Mask, Spans, count, pieces
-from ._report import Currents, Report, Row
+from ..chips import Command, Part, SingleWire, Violation
+from .edges import Ints, Mask, Spans, count, pieces
+from .report import Currents, Report, Row
 
-MOST_ROWS = 500_000  # of changes, and of commands
+MOST_ROWS = 500_000  # A report lists at most this many changes, and this many commands.
 MOST_PER_RULE = 10_000
 _MOST_CONTROL_EDGES = 200_000
 _LONGEST_LABEL = 60
@@ -21,7 +20,7 @@ _HZ = {"Hz": 1, "kHz": 1e3, "MHz": 1e6}
 
 
 def _to_ns(value: float, unit: str) -> float:
-    """A time, or the period of a rate."""
+    """Converts a time to ns, or a rate to its period in ns."""
     return value * _NS[unit] if unit in _NS else 1e9 / (value * _HZ[unit])
 
 
@@ -29,8 +28,8 @@ def _from_ns(ns: int, unit: str) -> float:
     return ns / _NS[unit] if unit in _NS else round(1e9 / max(ns, 1) / _HZ[unit], 3)
 
 
-class Log:
-    """A `rule` is a name in the `LIMITS` of the part's model."""
+class ReportBuilder:
+    """Checkers call this their `log`. Each `rule` is a name in the `LIMITS` of the part's model."""
 
     def __init__(
         self,
@@ -64,10 +63,10 @@ class Log:
                 f" times{', with no sampling error' * capture.exact}. Give --sample-rate if it was finer."
             )
         self.end_ns = report.end_ns = self._hold() if capture.open_end else self.seen_ns
-        """After `seen_ns` where the last levels are taken to hold."""
+        """The end of the check. It is after `seen_ns` if the last levels are taken to hold."""
 
     def _hold(self) -> int:
-        """A file that stops at an edge went on past it: long enough for a single wire to act on its last."""
+        """The end for a file that stops at an edge. A single-wire chip gets time to act on that edge."""
         model = self.part.model
         if issubclass(model, SingleWire) and len(edges := self.wires["en_set"].edges_ns):
             wait_ns = max(model.LATCH_NS, model.SHUTDOWN_NS)
@@ -84,7 +83,7 @@ class Log:
             self.report.notes.append(text)
 
     def control(self, signal: str) -> Channel | None:
-        """A pin whose every edge goes through the model."""
+        """The channel of a slow pin, if captured. The model is given every edge, so there is a limit."""
         wire = self.wires.get(signal)
         if wire and len(wire.edges_ns) > _MOST_CONTROL_EDGES:
             raise ValueError(
@@ -114,7 +113,7 @@ class Log:
     # Currents and commands.
 
     def begin(self, outputs: Iterable[str], row: Row) -> None:
-        """The state at the start. If nothing of it is known, the chip's first act lists a change anyway."""
+        """Sets the first currents. If none is known, the next `change` is listed even if it is the same."""
         self.report.outputs = tuple(outputs)
         self.report.initial_ma = self.report.final_ma = row
         self._row = row if any(ma is not None for ma in row) else None
@@ -143,7 +142,7 @@ class Log:
             self.report.commands.append(command)
 
     def admit(self, kind: str, times: Ints, room: int) -> list[int]:
-        """Which of these times to list. The others in the window are counted as omitted."""
+        """The indexes of up to `room` times in the window. Any more in the window are counted as omitted."""
         shown = np.flatnonzero((times >= self.window[0]) & (times <= self.window[1]))
         self.report.omitted[kind] += max(0, len(shown) - room)
         return list(shown[:room].tolist())
@@ -151,7 +150,7 @@ class Log:
     # Rules.
 
     def violation(self, broken: Violation) -> None:
-        """One that a model reported. Those in ms are waits that were too short."""
+        """Records a model's violation. A wait in ms that is short by less than the sampling error passes."""
         if broken.unit == "ms" and ((broken.limit or 0) - (broken.measured or 0)) * 1e6 < self.error_ns:
             self._close[broken.rule] += 1
             return
@@ -164,7 +163,7 @@ class Log:
                 self.report.omitted["violations"] += 1
 
     def violations(self, name: str, times: Ints, make: Callable[[int], Violation]) -> None:
-        """`make` builds the one at an index of `times`, and is only asked for those that are listed."""
+        """Records a violation at each time. `make(index)` builds one, and is called only for those listed."""
         if len(times):
             self.report.broken[name] += len(times)
             listed = self.admit("violations", times, MOST_PER_RULE - self._listed[name])
@@ -179,8 +178,8 @@ class Log:
     def judge(self, rule: str, times: Ints, lengths: Ints, detail: str = "", steady: bool = False) -> Mask:
         """Which of the lengths, in ns, break the rule by more than the sampling error.
 
-        A limit that is finer than the sample period is not checked, as edges may hide between samples. None
-        do in exact times, or on a wire that is `steady`, so there a length can still prove too long.
+        A limit that is finer than the sample period is not checked, since edges may hide between samples.
+        No edge hides in exact times, or on a wire that is `steady`, so there a length can still be too long.
         """
         unit, least, most = self.part.model.LIMITS[rule]
         broken = np.zeros(len(times), bool)
@@ -188,7 +187,7 @@ class Log:
             if bound is None:
                 continue
             bound_ns = round(_to_ns(bound, unit), 3)
-            longer = sign if unit in _NS else -sign  # a high rate is a short period
+            longer = sign if unit in _NS else -sign  # Too high a rate is too short a period.
             if bound_ns < self.sample_ns:
                 self.report.not_checked[rule] = f"finer than the sample period of {self.sample_ns:g} ns"
                 if longer < 0 or not (self.exact or steady):

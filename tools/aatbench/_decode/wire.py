@@ -7,20 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..capture import Channel
-from ..chips import Command, SingleWire, Violation
-from ..chips._parts import one_of
-from ._edges import Ints, Mask, falls, high_at, pieces, rises
-from ._log import MOST_ROWS, Log
-from ._wire_states import ASLEEP, EDGE, NOTHING, SHUTDOWN, UNKNOWN, Machine, Outcome
+from ..chips import Command, SingleWire, Violation, one_of
+from .edges import Ints, Mask, falls, high_at, pieces, rises
+from .log import MOST_ROWS, ReportBuilder
+from .wire_states import ASLEEP, EDGE, NOTHING, SHUTDOWN, UNKNOWN, Outcome, PartlyKnownChip
 
 _FATES = "unfinished at the end", "effect unknown", "cut short", "count unknown"
-FOREIGN_EDGES = 64  # twice round the AAT3131's counter
+FOREIGN_EDGES = 64  # A burst that goes twice round the AAT3131's counter is likely to be another protocol.
 
 
-def check(log: Log, from_reset: bool, variant: int | None = None, **options: Any) -> None:
-    """For any chip that has only EN/SET. The options are keywords of its model."""
+def check(log: ReportBuilder, from_reset: bool, variant: int | None = None) -> None:
+    """The whole check of a chip that has only EN/SET and no options."""
+    BurstDecoder(log, make_model(log, variant), from_reset).play()
+
+
+def make_model(log: ReportBuilder, variant: int | None, **keywords: Any) -> SingleWire:
+    """The part's model. If no variant is given, the highest is taken, and the report says so."""
     part = log.part
-    model = part.make(variant or max(part.variants, default=None), **options)
+    model = part.make(variant or max(part.variants, default=None), **keywords)
     assert isinstance(model, SingleWire), f"the {part.name} needs a checker of its own"
     if variant is None and len(part.variants) > 1:
         *others, assumed = (f"{part.name}-{each}" for each in sorted(part.variants))
@@ -29,27 +33,26 @@ def check(log: Log, from_reset: bool, variant: int | None = None, **options: Any
             f"Assumed the {assumed}: the currents{limit} are its own."
             f" Give --part {one_of(others).lower()} for {'another' if others[1:] else 'the other'}."
         )
-    if "additive" in part.options and not model.counts_edges:
-        log.note("Assumed that each burst sets the level afresh. Give --additive if bursts add up.")
-    Wire(log, model, from_reset).play()
+    return model
 
 
 class _Events(NamedTuple):
-    """What happens to the chip, in order. One that ends a burst has the index of the burst's last pulse."""
+    """The chip's events in order. `pulses` has the last pulse of the burst that an event ends, or -1."""
 
     times: Ints
     kinds: Ints
     pulses: Ints
 
 
-class Wire:
-    """EN/SET as high pulses, each with the low that follows it.
+class BurstDecoder:
+    """Reads EN/SET as numbered high pulses, each with the low that follows it.
 
     A pulse that is high when the capture starts is the first, although it has no rising edge.
+    A burst is "spoilt" if it breaks a rule or starts from an unknown state, so that its effect is unknown.
     """
 
-    def __init__(self, log: Log, model: SingleWire, from_reset: bool) -> None:
-        self._log, self._model, self._machine = log, model, Machine(model)
+    def __init__(self, log: ReportBuilder, model: SingleWire, from_reset: bool) -> None:
+        self._log, self._model, self._machine = log, model, PartlyKnownChip(model)
         self._wire = wire = log.wires["en_set"]
         self._count = count = len(rises(wire)) + wire.first
         self._latched, self._off, self._uneven, bad = (np.zeros(count, bool) for _ in range(4))
@@ -59,7 +62,7 @@ class Wire:
         lead_ns = (wire.edges_ns[0] if len(wire.edges_ns) else log.end_ns) - log.start_ns
         self._known = from_reset or (not wire.first and lead_ns >= self._measured(model.SHUTDOWN_NS))
 
-        self._last = self._latched | self._off  # of its burst
+        self._last = self._latched | self._off  # whether each pulse is the last of its burst
         self._last[-1:] = True
         firsts = np.flatnonzero(np.roll(self._last, 1)).astype(np.int32)
         sizes = np.diff(firsts, append=np.int32(count))
@@ -73,7 +76,7 @@ class Wire:
             log.note("The samples are too far apart to show a burst's edges, so no burst can be counted.")
         elif log.sample_ns > log.limit_ns("low_too_short") and count:
             log.note("A pulse shorter than the sample period may be missing. The counts assume that none is.")
-        # For each pulse, of its burst:
+        # Each pulse gets its burst's first pulse, its burst's size, and whether its burst is spoilt.
         lengths = np.diff(firsts, append=np.int32(count))
         self._first, self._size, self._spoilt = (np.repeat(each, lengths) for each in (firsts, sizes, spoilt))
 
@@ -104,7 +107,7 @@ class Wire:
         self._uneven[piece][1:] = highs[1:] & highs[:-1] & (np.abs(np.diff(high)) > log.error_ns)
         for rule in ("high_too_short", "high_too_long")[: 1 + timed]:
             bad[index[highs]] |= log.judge(rule, fall[highs], high[highs])
-        for rule in "low_too_short", "low_too_long":  # the low belongs to the burst of the next pulse
+        for rule in "low_too_short", "low_too_long":  # A low belongs to the burst of the next pulse.
             bad[index[lows] + 1] |= log.judge(rule, again[lows], low[lows])
         periods = lows & rose
         bad[index[periods] + 1] |= log.judge("edges_too_fast", again[periods], (again - rise)[periods])
@@ -117,7 +120,7 @@ class Wire:
     def _too_long(self, firsts: Ints, sizes: Ints, spoilt: Mask) -> None:
         """A burst has too many edges whether or not it latches.
 
-        The AAT3131 has no limit. But pulses of uneven width that go twice round its counter are not a count.
+        The AAT3131 has no limit, so its burst is too long only if its pulses are also of uneven width.
         """
         log, most = self._log, self._model.most_edges or FOREIGN_EDGES
         over, detail = sizes > most, ""
@@ -206,7 +209,7 @@ class Wire:
         at = at[log.admit("commands", events.times[at], max(0, MOST_ROWS - len(log.report.commands)))]
         last, shuts = events.pulses[at], events.kinds[at] == SHUTDOWN
         first = self._first[last]
-        awake = np.where(first > 0, ~self._off[first - 1], False)  # then the burst starts with a fall
+        awake = np.where(first > 0, ~self._off[first - 1], False)  # If awake, a burst starts with a fall.
         starts = np.select(
             [shuts, awake], [self._edge(last, 1), self._edge(first - 1, 1)], self._edge(first, 0)
         )

@@ -1,4 +1,4 @@
-"""What I²C and SPI share: bytes out of bits, and playing them to a model among its pins' edges."""
+"""What I²C and SPI share: packing bits into bytes, and playing the bytes and pins' edges to a model."""
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator
@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..chips import Model
-from ._edges import Ints, Mask, Spans, pieces
-from ._log import Log
-from ._report import Transfer
+from .edges import Ints, Mask, Spans, pieces
+from .log import ReportBuilder
+from .report import Transfer
 
 Event = tuple[int, Callable[..., object], tuple[Any, ...]]
-"""A time, and the method to call with it and these arguments."""
+"""An event is (t_ns, method, arguments), and is played as `method(t_ns, *arguments)`."""
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,15 @@ class Transfers:
             yield from zip(*(column[piece][which[piece]].tolist() for column in columns), strict=True)
 
     def first_bytes(self) -> Ints:
-        """-1 for a transfer that has none."""
+        """The first byte of each transfer, or -1 for an empty transfer."""
         padded = np.append(self.data.astype(np.int16), np.int16(-1))
         return np.where(self.offsets[1:] > self.offsets[:-1], padded[self.offsets[:-1]], np.int16(-1))
 
 
 def pack(
-    log: Log, spans: Spans, bits: Mask, firsts: Ints, sizes: Ints, stride: int
+    log: ReportBuilder, spans: Spans, bits: Mask, firsts: Ints, sizes: Ints, stride: int
 ) -> tuple[Transfers, Ints]:
-    """Takes `sizes` bytes from the bits `firsts` on, and lists them. Also returns each byte's first bit."""
+    """Transfer n gets `sizes[n]` bytes from the bit `firsts[n]` on. Also returns each byte's first bit."""
     if len(sizes) and not sizes[-1] and spans.ends[-1] == log.end_ns:
         spans, firsts, sizes = Spans(spans.starts[:-1], spans.ends[:-1]), firsts[:-1], sizes[:-1]
     offsets = np.zeros(len(sizes) + 1, np.int32)
@@ -60,13 +60,13 @@ def pack(
     return transfers, at
 
 
-class Player:
+class ModelPlayer:
     """Plays a capture to a model, and logs what it reports. A subclass logs the currents that are settled."""
 
-    def __init__(self, log: Log, model: Model) -> None:
+    def __init__(self, log: ReportBuilder, model: Model) -> None:
         self._log, self._model = log, model
         self._ignored: set[str] = set()
-        """The rules on which the model is not asked."""
+        """The rules whose violations by the model are dropped, since the checker judges them itself."""
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
         self._model.pin(t_ns, signal, level)
@@ -75,7 +75,7 @@ class Player:
         self._model.advance(t_ns)
 
     def play(self, pins: Iterable[str], *streams: Iterable[Event]) -> None:
-        """The streams, in order of time among the edges of those pins that were captured."""
+        """Plays the streams' events, and the edges of those `pins` that were captured, in order of time."""
         log, model = self._log, self._model
         end: list[Event] = [(log.end_ns, self.advance, ())]
         events = heapq.merge(*map(self._edges, pins), *streams, end, key=itemgetter(0))

@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..chips import AAT2400, SPIFormat
-from ..chips.aat2400_map import CHANNELS, CTL, DLY, DOT, FIRST_BYTES, GS, REGISTERS
-from ._bus import Event, Player
-from ._edges import Ints, Spans, falls, pieces, rises
-from ._log import Log
-from ._spi import answers, read_spi
+from ..._decode.bus import Event, ModelPlayer
+from ..._decode.edges import Ints, Spans, falls, pieces, rises
+from ..._decode.log import ReportBuilder
+from ..._decode.spi import answers, read_spi
+from ...chips import AAT2400, SPIFormat
+from ...chips.aat2400_map import CHANNELS, CTL, DLY, DOT, FIRST_BYTES, GS, REGISTERS
 
-_RSET = 10_200  # 60 mA
-_KEPT = SPIFormat(1_000_000)  # the true timing is judged bit by bit
-_CLOCK_RULES = "vsync_missing", "vsync_rate", "gsclk_too_fast"  # and so are the clocks
+_RSET = 10_200  # The default RSET gives 60 mA.
+_GOOD_FORMAT = SPIFormat(1_000_000)  # The model is told this, since `read_spi` judges the true timing.
+_CLOCK_RULES = "vsync_missing", "vsync_rate", "gsclk_too_fast"  # `_judge_clocks` judges these.
 _COUNT_RULES = "gray_range", "delay_range"
 
 
 def check(
-    log: Log,
+    log: ReportBuilder,
     from_reset: bool,
     address: int | None = None,
     rset: float | None = None,
@@ -56,7 +56,7 @@ def check(
         vsync_hz=_vsync_hz(log),
         gsclk_hz=gsclk_hz,
     )
-    chip = _Chip(log, model, slice(8 * alone, None), from_reset)
+    chip = _RegisterTracker(log, model, slice(8 * alone, None), from_reset)
 
     def events() -> Iterator[Event]:
         data, times = transfers.data.tobytes(), byte_ns.tolist()
@@ -64,7 +64,7 @@ def check(
         for start, end, low, high in transfers.each(ours):
             yield start, model.pin, ("csb", 0)
             for at in range(low, high):
-                yield times[at], model.spi_byte, (data[at], _KEPT)
+                yield times[at], model.spi_byte, (data[at], _GOOD_FORMAT)
             if data[low] & 1:
                 yield end, chip.end_read, (read[low + 2 : high] if read else b"",)
             else:
@@ -79,8 +79,8 @@ def _spans(toggles: list[int], end_ns: int) -> Spans:
     return Spans(times[::2], times[1::2])
 
 
-def _find_address(log: Log, firsts: Ints, given: int | None) -> int:
-    """The one that is given, or else the one with the most transfers."""
+def _find_address(log: ReportBuilder, firsts: Ints, given: int | None) -> int:
+    """The address that is given, or else the address with the most transfers."""
     counts = np.bincount(firsts[firsts >= 0], minlength=256)
     heard = counts[FIRST_BYTES].reshape(-1, 2).sum(axis=1)
     address = int(heard.argmax()) if given is None else given
@@ -99,13 +99,13 @@ def _find_address(log: Log, firsts: Ints, given: int | None) -> int:
     return address
 
 
-def _vsync_hz(log: Log) -> float | None:
+def _vsync_hz(log: ReportBuilder) -> float | None:
     up = rises(log.wires["vsync"])[:1000] if "vsync" in log.wires else ()
     return 1e9 / max(1, float(np.median(np.diff(up)))) if len(up) > 1 else None
 
 
-def _gsclk_runs(log: Log, chip: "_Chip") -> Iterator[Event]:
-    """Each run of GSCLK at its mean rate, since single periods carry the sampling error."""
+def _gsclk_runs(log: ReportBuilder, chip: "_RegisterTracker") -> Iterator[Event]:
+    """Gives each run of GSCLK at its mean rate, since single periods carry the sampling error."""
     if "gsclk" in log.wires and len(up := rises(log.wires["gsclk"])):
         lost_ns = log.limit_ns("vsync_missing")
         lasts = np.append(np.flatnonzero(np.diff(up) > lost_ns), len(up) - 1)
@@ -117,7 +117,7 @@ def _gsclk_runs(log: Log, chip: "_Chip") -> Iterator[Event]:
                 yield end + lost_ns, chip.gsclk, (0,)
 
 
-def _judge_clocks(log: Log, surely_lit: Spans, maybe_lit: Spans) -> None:
+def _judge_clocks(log: ReportBuilder, surely_lit: Spans, maybe_lit: Spans) -> None:
     for signal in "vsync", "gsclk":
         if wire := log.wires.get(signal):
             log.until_next(f"{signal}_high_too_short", rises(wire), falls(wire))
@@ -142,17 +142,17 @@ def _judge_clocks(log: Log, surely_lit: Spans, maybe_lit: Spans) -> None:
             log.judge("vsync_missing", earlier[lit] + lost_ns, (later - earlier)[lit])
 
 
-class _Chip(Player):
+class _RegisterTracker(ModelPlayer):
     """Keeps the value of each register that the capture has settled."""
 
     _model: AAT2400
 
-    def __init__(self, log: Log, model: AAT2400, shown: slice, from_reset: bool) -> None:
+    def __init__(self, log: ReportBuilder, model: AAT2400, shown: slice, from_reset: bool) -> None:
         super().__init__(log, model)
         self._ignored.update(_CLOCK_RULES)
         self._shown = shown
         self.lit: tuple[list[int], list[int]] = [], []
-        """When a sink starts and stops being surely enabled, and possibly enabled."""
+        """Two lists of on and off times: when some sink is surely enabled, and when some sink may be."""
         enabled = log.wires["en"].first if "en" in log.wires else 1
         model.pin(log.start_ns, "en", enabled)
         unknown = model.registers if enabled and not from_reset else {}
@@ -165,7 +165,7 @@ class _Chip(Player):
         self._mark_lit(log.start_ns)
 
     def pin(self, t_ns: int, signal: str, level: int) -> None:
-        """EN."""
+        """EN is the only pin that is played. Its low resets every register."""
         self._model.pin(t_ns, signal, level)
         if not level:
             self._known = {at: register.reset for at, register in REGISTERS.items()}
@@ -176,7 +176,7 @@ class _Chip(Player):
         self._show(t_ns, CHANNELS)
 
     def cut_off(self, t_ns: int, signal: str, level: int) -> None:
-        """The capture ends inside a transfer, which may yet mend a GS or DLY that it has half written."""
+        """The capture ends inside a transfer, so a GS or DLY that is half written is not judged."""
         self._ignored.update(_COUNT_RULES)
         self._model.pin(t_ns, signal, level)
 

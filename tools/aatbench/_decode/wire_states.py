@@ -1,11 +1,11 @@
-"""A single-wire model as a machine whose state may be unknown, in whole or in part."""
+"""Runs a single-wire model when the capture leaves some or all of its registers unknown."""
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
 
 from ..chips import SingleWire, Violation
-from ._report import Row
+from .report import Row
 
 _T = TypeVar("_T")
 
@@ -20,23 +20,23 @@ EDGE, SHUTDOWN, UNKNOWN, NOTHING = 0, -1, -2, -3
 class Outcome(NamedTuple):
     state: State
     row: int
-    """An index of the machine's `rows`."""
+    """The index of the currents in `PartlyKnownChip.rows`."""
     text: str
     broken: Violation | None
 
 
-class Unsettled(Exception):
+class UnknownRegisterError(Exception):
     """The model has read a register that the capture has not settled."""
 
 
-class Settled(dict[str, int]):
-    """Stands in for a model's registers, to learn which of the others it reads."""
+class KnownRegisters(dict[str, int]):
+    """Stands in for a model's registers. It holds the known ones, and raises when another is read."""
 
     def __missing__(self, name: str) -> int:
-        raise Unsettled(name)
+        raise UnknownRegisterError(name)
 
 
-class Machine:
+class PartlyKnownChip:
     """Puts a state into a model, lets it take one event, and remembers the outcome.
 
     Where the model reads an unknown register, every value is tried. What all the tries agree on is known.
@@ -94,7 +94,7 @@ class Machine:
         if state == ASLEEP:
             row = (0.0,) * len(model.groups)
         elif any(value not in model.values[name] for name, value in settled.items()):
-            row = (None,) * len(model.groups)  # counted past the end of the datasheet's table
+            row = (None,) * len(model.groups)  # The edges have counted past the datasheet's table.
         elif None in state:
             tries = (self._tries(settled, partial(model.group_ma, group), {}) for group in model.groups)
             row = tuple(_agreed(tuple(map(float, each))) for each in tries)
@@ -112,11 +112,11 @@ class Machine:
     def _tries(
         self, settled: dict[str, int], ask: Callable[[], _T], guessed: dict[str, None]
     ) -> Iterator[_T]:
-        """The answer for every value of the unknown registers that `ask` reads. They go into `guessed`."""
-        self._model.registers = Settled(settled)
+        """Calls `ask` for every value of the unknown registers that it reads, which go in `guessed`."""
+        self._model.registers = KnownRegisters(settled)
         try:
             yield ask()
-        except Unsettled as unsettled:
+        except UnknownRegisterError as unsettled:
             (name,) = unsettled.args
             guessed[name] = None
             for value in self._model.values[name]:

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from ._bus import pack
-from ._edges import Mask, Spans, count, falls, high_at, pieces, rises
-from ._log import Log
+from .bus import pack
+from .edges import Mask, Spans, count, falls, high_at, pieces, rises
+from .log import ReportBuilder
 
 ACK, NACK, CUT_OFF = 0, 1, 2
 
 
-class I2C:
-    """`answers` and `byte_ns` hold the ninth bit of each of the transfers' bytes, and its time."""
+class I2CDecoder:
+    """For each byte of `transfers`, `answers` has ACK, NACK or CUT_OFF, and `byte_ns` has its time."""
 
-    def __init__(self, log: Log) -> None:
+    def __init__(self, log: ReportBuilder) -> None:
         self._log, self._scl, self._sda = log, log.wires["scl"], log.wires["sda"]
         edges, clocks = self._sda.edges_ns, rises(self._scl)
         self._rising = rising = np.zeros(len(edges), bool)
         rising[self._sda.first :: 2] = True
         self._framing = framing = self._starts_and_stops()
         stops = rising[framing]
-        self._stopped = np.append(stops[1:], False)[: len(stops)][~stops]  # for each transfer
+        self._stopped = np.append(stops[1:], False)[: len(stops)][~stops]  # whether each transfer has a stop
         self._repeated = np.append(False, ~stops[:-1])[: len(stops)][~stops]
         ending = framing.copy()
         ending[framing] = np.append(False, ~stops)[:-1]
@@ -40,7 +40,7 @@ class I2C:
         return framing
 
     def judge(self, which: Mask) -> None:
-        """The timing of the chosen transfers, which are writes."""
+        """Judges the timing of the chosen transfers, which must be writes."""
         log, up, down = self._log, rises(self._scl), falls(self._scl)
         spans, firsts = self.transfers.spans.only(which), self._firsts[: len(which)][which]
         log.between("scl_too_fast", up[:-1], up[1:], spans)

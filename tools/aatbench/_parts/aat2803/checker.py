@@ -1,14 +1,16 @@
 """An AAT2803: its single wire, and the pulses of its flash."""
 
-from ..chips import AAT2803, Command, Violation
-from ..chips.aat2803 import FLASH_PULSED_MA, FLASH_STEADY_MA
-from ._edges import pulses
-from ._log import Log
-from ._wire import Wire
+from ..._decode.edges import pulses
+from ..._decode.log import ReportBuilder
+from ..._decode.wire import BurstDecoder
+from ...chips import AAT2803, Command, Violation
+from ...chips.aat2803 import FLASH_PULSED_MA, FLASH_STEADY_MA
 
 
-def check(log: Log, from_reset: bool, rows_count: bool = False, flash_load: float | None = None) -> None:
-    wire = Wire(log, AAT2803(rows_count_in_low_mode=rows_count), from_reset)
+def check(
+    log: ReportBuilder, from_reset: bool, rows_count: bool = False, flash_load: float | None = None
+) -> None:
+    wire = BurstDecoder(log, AAT2803(rows_count_in_low_mode=rows_count), from_reset)
     en_fl, load = log.control("en_fl"), float(flash_load or FLASH_PULSED_MA)
     if en_fl is None:
         log.note("The capture has no en_fl, so the flash and its rules are left out.")

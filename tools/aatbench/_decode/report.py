@@ -33,9 +33,9 @@ class Report:
     """The channel that was taken for each signal."""
     outputs: tuple[str, ...] = ()
     initial_ma: Row = ()
-    """At the start of the window."""
+    """The currents at the start of the window."""
     final_ma: Row = ()
-    """At the end of the capture."""
+    """The currents at the end of the capture."""
     changes: list[Currents] = field(default_factory=list)
     commands: list[Command] = field(default_factory=list)
     violations: list[Violation] = field(default_factory=list)

@@ -4,24 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..chips import AAT2860, Command, I2CTiming
-from ..chips.aat2860 import ADDRESS, FADE_NS, GROUPS, MEQS, RESETS, SEL_OF
-from ._bus import Event, Player
-from ._i2c import ACK, I2C, NACK
-from ._log import Log
-from ._report import Row
+from ..._decode.bus import Event, ModelPlayer
+from ..._decode.i2c import ACK, NACK, I2CDecoder
+from ..._decode.log import ReportBuilder
+from ..._decode.report import Row
+from ...chips import AAT2860, Command, I2CTiming
+from ...chips.aat2860 import ADDRESS, FADE_NS, GROUPS, MEQS, RESETS, SEL_OF
 
 _UNWIRED = {"led_sel": 1, "ldo_sel": 1, "fl_lvl": 0}  # each pin's level if it was not captured
-_NO_FLASH = 1  # a variant that has only what all of them have
-_OFF_CODES = 0x03, 0xF0  # of the torch and of the flash, in REG4
-_KEPT = I2CTiming(100_000, 5000, 5000, 2500)  # the true timing is judged bit by bit
+_NO_FLASH = 1  # The -1 has no flash, so it stands in where no variant is given.
+_OFF_CODES = 0x03, 0xF0  # These bits of REG4, when all set, turn off the torch and the flash.
+_GOOD_TIMING = I2CTiming(100_000, 5000, 5000, 2500)  # `I2CDecoder` judges the true timing.
 
 
-def check(log: Log, from_reset: bool, variant: int | None = None, address: int | None = None) -> None:
+def check(
+    log: ReportBuilder, from_reset: bool, variant: int | None = None, address: int | None = None
+) -> None:
     model = AAT2860(variant or _NO_FLASH, address=ADDRESS if address is None else address)
-    chip = _Chip(log, model, from_reset)
+    chip = _RegisterTracker(log, model, from_reset)
     _state_assumptions(log, model, variant, address)
-    address, bus = ADDRESS if address is None else address, I2C(log)
+    address, bus = ADDRESS if address is None else address, I2CDecoder(log)
     transfers = bus.transfers
     firsts = transfers.first_bytes()
     ours, reads = firsts >> 1 == address, firsts == 2 * address + 1
@@ -59,7 +61,7 @@ def check(log: Log, from_reset: bool, variant: int | None = None, address: int |
     chip.play(_UNWIRED, events())
 
 
-def _state_assumptions(log: Log, model: AAT2860, variant: int | None, address: int | None) -> None:
+def _state_assumptions(log: ReportBuilder, model: AAT2860, variant: int | None, address: int | None) -> None:
     if address is None:
         log.note(f"Assumed the address 0x{ADDRESS:02X}. Give --address for another.")
     if variant is None:
@@ -74,18 +76,18 @@ def _state_assumptions(log: Log, model: AAT2860, variant: int | None, address: i
         )
 
 
-class _Chip(Player):
+class _RegisterTracker(ModelPlayer):
     """Keeps a record of which registers the capture has settled."""
 
     _model: AAT2860
 
-    def __init__(self, log: Log, model: AAT2860, from_reset: bool) -> None:
+    def __init__(self, log: ReportBuilder, model: AAT2860, from_reset: bool) -> None:
         super().__init__(log, model)
         self._pins = _UNWIRED | {pin: log.wires[pin].first for pin in _UNWIRED if pin in log.wires}
         for pin, level in self._pins.items():
             model.pin(log.start_ns, pin, level)
         self._known = {register for register, sel in SEL_OF.items() if from_reset or not self._pins[sel]}
-        self._sure_ns: dict[str, int | None] = dict.fromkeys(GROUPS)  # when an unseen fade must be over
+        self._sure_ns: dict[str, int | None] = dict.fromkeys(GROUPS)  # when any unseen fade has ended
         self._pulse_known = from_reset
         self._bytes: list[int] = []
         self._due_ns: int | None = None  # when a current may next change with nothing on the wires
@@ -106,7 +108,7 @@ class _Chip(Player):
 
     def start(self, t_ns: int) -> None:
         self.advance(t_ns)
-        self._model.i2c_start(t_ns, _KEPT)
+        self._model.i2c_start(t_ns, _GOOD_TIMING)
         self._bytes = []
 
     def byte(self, t_ns: int, byte: int) -> None:
@@ -119,7 +121,7 @@ class _Chip(Player):
         register = first + len(self._bytes) - 3
         if register not in SEL_OF:
             return
-        listens = self._pins[SEL_OF[register]]  # if not, the register is known to be reset
+        listens = self._pins[SEL_OF[register]]  # While its SEL pin is low, a register stays reset.
         if register == first:
             self._known.add(register)
         elif listens:  # Whether a burst moves on to the next register is an open point.
@@ -161,7 +163,7 @@ class _Chip(Player):
             return 0.0, 0.0
         if "fl_lvl" not in self._log.wires:
             return tuple(0.0 if known and registers[4] & off == off else None for off in _OFF_CODES)
-        if self._pins["fl_lvl"]:  # the timer's state is known only if the pulse began under a known REG4
+        if self._pins["fl_lvl"]:  # The safety timer's state is known only if REG4 was when the pulse began.
             self._pulse_known &= known
             return 0.0, self._model.ma("flash") if self._pulse_known else None
         self._pulse_known = True

@@ -1,0 +1,99 @@
+"""The facts that every family must give."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .bringup import Check
+
+Entry = Mapping[str, Any]
+"""A chip or a bus in a checked board file."""
+
+PUMP_SUPPLY = "The supply is 3.0 to 5.5 V, since below that the Pico's 3.3 V is too much for the inputs."
+PUMP_ORDER = "Power the chip before the Pico or with it, and run `aatled off` before you cut its supply."
+GROUND = "the Pico's GND"
+
+
+class Pin(NamedTuple):
+    number: str
+    name: str
+    goes_to: str = ""  # For a signal, this is where the pin goes if the Pico does not drive it.
+
+
+class Option(NamedTuple):
+    """An option of `aatled check`."""
+
+    help: str
+    model_keyword: str = ""  # the model's switch, if the option picks another reading of the datasheet
+
+
+class Step(NamedTuple):
+    """One step of a light, as a single output carries it, however many outputs feed the LED."""
+
+    variant: int | None
+    light: str
+    ma: float
+    top_ma: float  # the output's current at its highest step
+    scale: int | str | None
+    numbers: Mapping[str, int]  # the step that each light of the chip is on: 0 is dark, 1 is the lowest
+
+
+class Pump(NamedTuple):
+    """A charge pump's figures, for `aatled design pump`."""
+
+    modes: tuple[float, ...]
+    idle_ma: tuple[float, ...]  # the supply current with no load, in each mode
+    headroom_v: float  # the voltage across an output, below which the next mode starts
+    leds: int
+    top_ma: float  # the current that every output can give at once
+    most_vf: float
+    most_w: float
+    derate_from_c: float
+    theta_ja: float
+    alone_ma: float = 0  # the current that one output can give alone, if that is more
+    light_ma: float = 0  # the current up to which `light_headroom_v` is enough
+    light_headroom_v: float = 0
+    flash: "Pump | None" = None  # the same pump, feeding flash outputs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """No field has a default. A family that has no such thing gives an empty value or None."""
+
+    # The bench and `aatled wiring`.
+    model_keywords: Callable[[Entry, Entry], dict[str, Any]] | None  # from a board file's chip and bus
+    package: str
+    signals: Mapping[str, Pin]  # the pins that can go to the Pico, by the model's names for them
+    other_pins: tuple[Pin, ...]  # the supply, the ground and the LEDs
+    straps: Callable[[int], tuple[Pin, ...]] | None  # how to wire the pins that set this address
+    wiring_notes: Mapping[str, str]  # by a pin's key in the board file
+
+    # `aatled bringup`.
+    power_checklist: tuple[str, ...]
+    first_light_ma: float  # the current per output at which a light is first tried
+    open_points: Mapping[str, Check]  # what the datasheet leaves open, by the name in the report
+    open_points_per_bus: bool  # whether one chip settles them for all the chips on its bus
+    search: Check | None  # looks for a chip that does not answer
+
+    # `aatled sweep`.
+    step_code: Callable[[Step], int] | None  # None only for PWM sinks, whose code is the register's value
+    tolerance: Callable[[Step], tuple[float, float] | None]  # the least and most mA, where specified
+    dark_between_steps: bool
+
+    # `aatled check`.
+    capture_needs: tuple[str, ...]  # the signals that a capture must have
+    capture_takes: tuple[str, ...]  # the other signals that it may have
+    thresholds_v: Mapping[str, tuple[float, float]]  # the highest low and the lowest high of each input
+    check_options: Mapping[str, Option]
+
+    # `aatled design`.
+    pump: Pump | None
+
+    def strap_text(self, address: int) -> str:
+        pins = self.straps(address) if self.straps else ()
+        return ", ".join(f"{pin.name} (pin {pin.number}) {pin.goes_to}" for pin in pins)
+
+
+def signal_of(key: str) -> str:
+    """The model's name for a pin of the board file: "vsync_out" and "vsync_in" are both "vsync"."""
+    return key.removesuffix("_out").removesuffix("_in")
