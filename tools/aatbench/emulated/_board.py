@@ -13,21 +13,21 @@ from rp2040py.execute_batch import execute_batch
 from rp2040py.peripherals import reset, watchdog
 
 from ..circuit import Circuit
-from ._clocks import Clocks
-from ._flash import Flash
+from ._clocks import ClockTree
+from ._flash import FlashFilesystem
 from ._i2c import I2C, BitBangedI2C
-from ._pins import SIO, Pads, Pins
+from ._pins import SIO, PadRegisters, Pins
 from ._pio import PIO
 from ._pwm import PWM
-from ._sleep import Sleep
+from ._sleep import SleepStates
 from ._spi import SPI
 from ._uart import UART
-from ._usb import SerialPort
+from ._usb import USBHost
 
 _log = logging.getLogger(__package__)
 
 
-class Board:
+class EmulatedRP2040:
     """Also what rp2040py's loop takes for a simulator: it reads `rp2040`, `clock` and `stopped`."""
 
     def __init__(self, circuit: Circuit, image: Path, files: Mapping[str, str | bytes]) -> None:
@@ -36,20 +36,20 @@ class Board:
         mcu.logger = _Logger()
         mcu.load_bootrom(BOOTROM_B1)
         load_uf2(image, mcu)
-        self.flash = Flash(mcu.flash)
+        self.flash = FlashFilesystem(mcu.flash)
         self.flash.change(files)
         self.rp2040: RP2040 = mcu
         self.clock = self.rp2040.clock
         self.stopped = False
-        self.lives = 1
+        self.boots = 1
         """Counts the hard resets."""
-        self.serial = SerialPort(mcu.usb_ctrl, self._pause)
+        self.serial = USBHost(mcu.usb_ctrl, self._pause)
         self._deadline = self.clock.create_alarm(self._pause)
 
-        mcu.clocks = clocks = Clocks(mcu)
+        mcu.clocks = clocks = ClockTree(mcu)
         self._pios = [PIO(mcu, block, clocks) for block in mcu.pio]
         self.pins = pins = Pins(mcu, circuit, self._pios, clocks)
-        self._sleep = Sleep(mcu, clocks, pins, self._pios, self._pause)
+        self._sleep = SleepStates(mcu, clocks, pins, self._pios, self._pause)
         mcu.ppb, mcu.xosc = self._sleep.ppb, self._sleep.crystal
         mcu.sio = SIO(mcu, pins)
         mcu.pwm = PWM(mcu, pins, clocks)
@@ -64,7 +64,7 @@ class Board:
             0x40008: clocks,
             0x4000C: mcu.resets,
             0x40014: pins,
-            0x4001C: Pads(mcu, pins),
+            0x4001C: PadRegisters(mcu, pins),
             0x40024: mcu.xosc,
             0x40028: clocks.pll,
             0x40034: mcu.uart[0],
@@ -121,7 +121,7 @@ class Board:
         self._sleep.reset()
         self.serial.disconnect()
         self.rp2040.leave_reset()
-        self.lives += 1
+        self.boots += 1
         self._pause()
 
 

@@ -35,7 +35,7 @@ class SystemPLL(BasePeripheral):
         return _CRYSTAL_HZ * (self._written[_FBDIV_INT] & 0xFFF) / max(1, divider)
 
 
-class Clocks(RPClocks):
+class ClockTree(RPClocks):
     """The blocks follow these rates. The processor does not: rp2040py fixes it at 125 MHz."""
 
     def __init__(self, mcu: RP2040) -> None:

@@ -15,7 +15,7 @@ def _bytes(data: str | bytes) -> bytes:
     return data.encode() if isinstance(data, str) else data
 
 
-class Flash:
+class FlashFilesystem:
     """Reading is safe at any time. After a `change`, MicroPython must mount the file system anew."""
 
     def __init__(self, memory: Any) -> None:
@@ -53,10 +53,12 @@ class Flash:
         fs.unmount()
 
 
-class Files(MutableMapping[str, str | bytes]):
+class FlashFiles(MutableMapping[str, str | bytes]):
     """Like `FakePico.files`: by path, text as `str` and the rest as `bytes`, and without the firmware."""
 
-    def __init__(self, flash: Flash, change: Callable[[Mapping[str, str | bytes | None]], None]) -> None:
+    def __init__(
+        self, flash: FlashFilesystem, change: Callable[[Mapping[str, str | bytes | None]], None]
+    ) -> None:
         self._flash, self._change = flash, change
 
     def __getitem__(self, path: str) -> str | bytes:

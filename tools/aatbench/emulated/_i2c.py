@@ -8,7 +8,7 @@ from rp2040py import RP2040, BasePeripheral
 from rp2040py.peripherals import i2c as reg
 
 from ..chips.model import I2CTiming
-from ._clocks import Clocks
+from ._clocks import ClockTree
 from ._pins import Pins
 
 _FUNCTION = 3
@@ -41,7 +41,7 @@ class I2C(BasePeripheral):
     The chips get each byte as its acknowledge bit ends.
     """
 
-    def __init__(self, mcu: RP2040, index: int, pins: Pins, clocks: Clocks) -> None:
+    def __init__(self, mcu: RP2040, index: int, pins: Pins, clocks: ClockTree) -> None:
         super().__init__(mcu, f"I2C{index}")
         self._clocks = clocks
         self._index = index

@@ -12,8 +12,8 @@ from ..firmware import build
 from ..image import NO_IMAGE, ImageError, find_image
 from ..pico import Pico
 from . import _server
-from ._board import Board
-from ._flash import Files
+from ._board import EmulatedRP2040
+from ._flash import FlashFiles
 
 _LIMIT_MS = 2000
 _BOOT_MS = 1000
@@ -52,14 +52,16 @@ class EmulatedPico(Pico):
         if image is None:
             raise ImageError(NO_IMAGE)
         self._image = Path(image)
-        self._board = Board(self.circuit, self._image, {**(build() if firmware else {}), **(files or {})})
-        self.files = Files(self._board.flash, self._change_files)
+        self._board = EmulatedRP2040(
+            self.circuit, self._image, {**(build() if firmware else {}), **(files or {})}
+        )
+        self.files = FlashFiles(self._board.flash, self._change_files)
         """What is in its flash. A change interrupts code that is running."""
         self._refusal = ""  # Why the board cannot be used now.
-        self._prompt_life = (
-            0  # In which of the board's lives it was last seen at the raw prompt, if it still is.
+        self._prompt_boot = (
+            0  # In which of the board's boots it was last seen at the raw prompt, if it still is.
         )
-        self._started_life = 0  # The same for started code.
+        self._started_boot = 0  # The same for started code.
         self.await_repl()
 
     @property
@@ -80,23 +82,23 @@ class EmulatedPico(Pico):
             raise ValueError("the raw REPL takes the characters 1 to 4 as commands: write them as escapes")
         self._send(code.encode() + b"\n")
         self._expect(b"OK", _LIMIT_MS)
-        self._started_life = self._board.lives
+        self._started_boot = self._board.boots
 
     def finish(self, *, limit_ms: float = _LIMIT_MS) -> str:
         """Wait for the code that was started, and return what it printed or raise what it raised.
 
         After `limit_ms` this raises `TimeLimitError` and leaves the code running. A hard reset ends the code.
         """
-        if not self._started_life:
+        if not self._started_boot:
             raise RuntimeError("there is nothing to finish: call start() first")
         if not self._await_end(limit_ms):
             raise self._still_busy(limit_ms)
-        if self._board.lives != self._started_life:
-            self._started_life, output = 0, as_text(self.read())
+        if self._board.boots != self._started_boot:
+            self._started_boot, output = 0, as_text(self.read())
             self._await_usb()
             return output
         output, traceback = map(as_text, self._expect(_RESULT, 0).groups())
-        self._started_life, self._prompt_life = 0, self._board.lives
+        self._started_boot, self._prompt_boot = 0, self._board.boots
         if traceback:
             raise error_from(traceback, self.eval)
         return output
@@ -120,14 +122,14 @@ class EmulatedPico(Pico):
         """Ctrl-D in the raw REPL, after Ctrl-C if code is running."""
         self._send(b"")
         self._expect(_REBOOTED, _LIMIT_MS)
-        self._prompt_life = self._board.lives
+        self._prompt_boot = self._board.boots
 
     def power_cycle(self) -> None:
         board = self._usable()
         main = board.flash.read().get("main.py")
         with self._chips_unpowered():
             board.power_cycle()
-        self._started_life = 0
+        self._started_boot = 0
         if main is not None:  # MicroPython would run it.
             board.flash.change({"main.py": None})
         self.await_repl()
@@ -137,7 +139,7 @@ class EmulatedPico(Pico):
     def write(self, data: bytes) -> None:
         """Queue bytes for the USB serial port. After `exec` the REPL is raw; Ctrl-B makes it friendly."""
         self._usable().serial.write(data)
-        self._prompt_life = 0
+        self._prompt_boot = 0
 
     def read(self) -> bytes:
         """Take the bytes that have come from the USB serial port."""
@@ -147,7 +149,7 @@ class EmulatedPico(Pico):
     def serve(self, port: int = 0) -> Iterator[str]:
         """Run freely in a thread, and yield a `socket://` address for `mpremote connect`. Port 0 is any."""
         board = self._usable()
-        self._prompt_life = self._started_life = 0
+        self._prompt_boot = self._started_boot = 0
         self._refusal = "is being served: reach it through its socket"
         try:
             with _server.serve(board, port) as address:
@@ -180,18 +182,18 @@ class EmulatedPico(Pico):
         """Run until the started code has ended, by itself or by a reset."""
         board, result = self._usable(), re.compile(_RESULT, re.DOTALL)
         return board.run(
-            limit_ms, lambda: board.lives != self._started_life or result.search(board.serial.received)
+            limit_ms, lambda: board.boots != self._started_boot or result.search(board.serial.received)
         )
 
-    def _usable(self) -> Board:
+    def _usable(self) -> EmulatedRP2040:
         if self._refusal:
             raise RuntimeError(f"the emulated Pico {self._refusal}")
         return self._board
 
     def _send(self, source: bytes) -> None:
         """Enter `source` at the raw prompt."""
-        self._started_life = 0
-        if self._prompt_life != self._board.lives:
+        self._started_boot = 0
+        if self._prompt_boot != self._board.boots:
             self._enter_raw_repl()
         self._discard_output()
         self.write(source + _CTRL_D)

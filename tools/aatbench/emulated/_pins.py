@@ -9,7 +9,7 @@ from rp2040py.peripherals.pads import GPIO_FIRST, GPIO_LAST, RPPADS
 from rp2040py.sio import GPIO_IN, RPSIO
 
 from ..circuit import Circuit
-from ._clocks import Clocks
+from ._clocks import ClockTree
 from ._pio import PIO
 
 _POLL_NS = 10_000
@@ -30,7 +30,7 @@ class Pins(RPIO):
     In a sleep, only pins that can end it are followed, every millisecond.
     """
 
-    def __init__(self, mcu: RP2040, circuit: Circuit, pios: Sequence[PIO], clocks: Clocks) -> None:
+    def __init__(self, mcu: RP2040, circuit: Circuit, pios: Sequence[PIO], clocks: ClockTree) -> None:
         super().__init__(mcu, "IO_BANK0")
         self.circuit = circuit
         self.on_edge: list[Callable[[int], None]] = []
@@ -203,7 +203,7 @@ class Pins(RPIO):
             self._slow_poll_alarm.schedule(_SLOW_POLL_NS)
 
 
-class Pads(RPPADS):
+class PadRegisters(RPPADS):
     """PADS_BANK0. Enabling or disabling an input makes an edge only if what it reads changes."""
 
     def __init__(self, mcu: RP2040, pins: Pins) -> None:

@@ -4,7 +4,7 @@ from rp2040py import FIFO, RP2040, RPPIO, BasePeripheral, StateMachine
 from rp2040py.peripherals import pio_registers as reg
 from rp2040py.peripherals.pio_registers import WaitType
 
-from ._clocks import USUAL_HZ, Clocks
+from ._clocks import USUAL_HZ, ClockTree
 
 _STEPS_PER_CYCLE = 256
 _FIRST_FUNCTION = 6
@@ -23,7 +23,7 @@ class PIO(BasePeripheral):
     and lets time slip while the processor sleeps.
     """
 
-    def __init__(self, mcu: RP2040, block: RPPIO, clocks: Clocks) -> None:
+    def __init__(self, mcu: RP2040, block: RPPIO, clocks: ClockTree) -> None:
         super().__init__(mcu, block.name)
         self._block = block
         self._clock = mcu.clock

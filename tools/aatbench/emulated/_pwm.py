@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from rp2040py import RP2040, BasePeripheral
 
-from ._clocks import USUAL_HZ, Clocks
+from ._clocks import USUAL_HZ, ClockTree
 from ._pins import Pins
 
 _FUNCTION = 4
@@ -18,7 +18,7 @@ _EN, _INTR = 0xA0, 0xA4
 _CSR_EN, _CSR_PH_CORRECT, _CSR_A_INV = 1, 2, 4
 
 
-class _Slice:
+class _PWMCounter:
     """One counter with its outputs A and B."""
 
     def __init__(self, mcu: RP2040, on_change: Callable[[], None]) -> None:
@@ -112,13 +112,13 @@ class _Slice:
 class PWM(BasePeripheral):
     """Stands in for rp2040py's block, which spends three Python calls on every period of any wave."""
 
-    def __init__(self, mcu: RP2040, pins: Pins, clocks: Clocks) -> None:
+    def __init__(self, mcu: RP2040, pins: Pins, clocks: ClockTree) -> None:
         super().__init__(mcu, "PWM")
         # rp2040py's pins read these two.
         self.gpio_direction = 0xFFFFFFFF
         self.gpio_value = 0
         self._pins = pins
-        self._slices = [_Slice(mcu, self._drive) for _ in range(8)]
+        self._slices = [_PWMCounter(mcu, self._drive) for _ in range(8)]
         self._clocks: dict[int, float] = {}
         pins.on_select.append(self._drive)
         clocks.on_rate += [pwm.set_rate for pwm in self._slices]

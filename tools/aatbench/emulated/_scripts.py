@@ -35,7 +35,7 @@ class ScriptedPico(EmulatedPico):
     def __init__(self, circuit: Circuit, files: Mapping[str, str | bytes], image: Path | None) -> None:
         self._console = ""
         self._script = ""  # The name of the one that runs.
-        self._script_life = 1
+        self._script_boot = 1
         self._objects = BenchSession(self.exec, self._show)
         super().__init__(circuit, files=files, image=image)
 
@@ -68,7 +68,7 @@ class ScriptedPico(EmulatedPico):
 
     def end_script(self) -> None:
         """Whatever comes next sends it Ctrl-C."""
-        self._script, self._script_life = "", self._board.lives
+        self._script, self._script_boot = "", self._board.boots
 
     def advance(self, ms: float) -> None:
         super().advance(min(ms, 0))  # Refuses what is not a time.
@@ -82,7 +82,7 @@ class ScriptedPico(EmulatedPico):
         super().soft_reset()
 
     def power_cycle(self) -> None:
-        self._script, self._script_life = "", self._board.lives + 1
+        self._script, self._script_boot = "", self._board.boots + 1
         self._forget_objects()
         super().power_cycle()
 
@@ -104,8 +104,8 @@ class ScriptedPico(EmulatedPico):
         self._console += _printed(self.read())
 
     def _follow_reset(self) -> None:
-        if self._script_life != self._board.lives:
-            self._script_life, self._started_life = self._board.lives, 0
+        if self._script_boot != self._board.boots:
+            self._script_boot, self._started_boot = self._board.boots, 0
             self._forget_objects()
             self._script = "main.py" if "main.py" in self.files else ""
             self._discard_output()
@@ -114,7 +114,7 @@ class ScriptedPico(EmulatedPico):
         self._follow_reset()
         while self._script and self.now_ns < end_ns:
             ms = (end_ns - self.now_ns) / 1e6
-            if self._started_life:
+            if self._started_boot:
                 self._follow_started(ms)
             else:
                 self._follow_main(ms)
@@ -122,7 +122,7 @@ class ScriptedPico(EmulatedPico):
         return not self._script
 
     def _follow_started(self, ms: float) -> None:
-        if self._await_end(ms) and self._script_life == self._board.lives:
+        if self._await_end(ms) and self._script_boot == self._board.boots:
             self._script = ""
             self._console += _printed(self._board.serial.received.partition(b"\x04")[0])
             self.finish()

@@ -7,7 +7,7 @@ from rp2040py.irq import IRQ
 from rp2040py.peripherals import timer, watchdog, xosc
 from rp2040py.peripherals.ppb import RPPPB
 
-from ._clocks import Clocks
+from ._clocks import ClockTree
 from ._pins import Pins
 from ._pio import PIO
 
@@ -15,7 +15,7 @@ _SCR, _SLEEPDEEP = 0xD10, 1 << 2
 _CYCLE_NS = 8
 
 
-class Sleep:
+class SleepStates:
     """While `asleep`, the board calls `wait` in place of running the processor.
 
     rp2040py's own WFI will not do for this: it sleeps through an interrupt that is already pending,
@@ -23,7 +23,7 @@ class Sleep:
     """
 
     def __init__(
-        self, mcu: RP2040, clocks: Clocks, pins: Pins, pios: Sequence[PIO], pause: Callable[[], None]
+        self, mcu: RP2040, clocks: ClockTree, pins: Pins, pios: Sequence[PIO], pause: Callable[[], None]
     ) -> None:
         self.asleep = False
         self._dormant = False
@@ -31,7 +31,7 @@ class Sleep:
         self._watch = mcu.clock.create_alarm(self._await_wfi)
         self._began_ns = 0.0
         self._timer_waits_us: dict[int, int] = {}  # In DORMANT, what is left of each armed alarm.
-        self.ppb = _PPB(mcu, self._await_wfi)
+        self.ppb = _SleepDeepWatcher(mcu, self._await_wfi)
         self.crystal = _Crystal(mcu, self._stop_crystal)
 
     def reset(self) -> None:
@@ -102,7 +102,7 @@ class Sleep:
                 channel.schedule_transfer()
 
 
-class _PPB(RPPPB):
+class _SleepDeepWatcher(RPPPB):
     """Tells of each write that sets SLEEPDEEP, a bit that rp2040py lacks."""
 
     def __init__(self, mcu: RP2040, on_sleepdeep: Callable[[], None]) -> None:

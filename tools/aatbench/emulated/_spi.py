@@ -4,7 +4,7 @@ from rp2040py import RP2040
 from rp2040py.peripherals.spi import RPSPI, SPH, SPO, SSPCPSR, SSPCR0, SSPCR1
 
 from ..chips.model import SPIFormat
-from ._clocks import Clocks
+from ._clocks import ClockTree
 from ._pins import Pins
 
 _FUNCTION = 1
@@ -14,7 +14,7 @@ _RX, _SCK, _TX = 0, 2, 3  # A pin's role is its number modulo 4.
 class SPI(RPSPI):
     """The chips get each frame as its last bit ends. Frames follow each other with no gap."""
 
-    def __init__(self, mcu: RP2040, index: int, pins: Pins, clocks: Clocks) -> None:
+    def __init__(self, mcu: RP2040, index: int, pins: Pins, clocks: ClockTree) -> None:
         original = mcu.spi[index]
         super().__init__(mcu, original.name, original.irq, original.dreq)
         self.on_transmit = self._begin

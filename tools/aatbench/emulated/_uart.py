@@ -6,7 +6,7 @@ from rp2040py import RP2040
 from rp2040py.peripherals import uart as reg
 
 from ..devices import SerialLine
-from ._clocks import Clocks
+from ._clocks import ClockTree
 
 _FIFO_DEPTH = 32
 _TX_LEVEL = 4  # As the SDK sets it.
@@ -19,7 +19,7 @@ _RTINTR = 1 << 6
 class UART(reg.RPUART):
     """rp2040py's own never lowers the TX interrupt, so MicroPython would not leave its handler."""
 
-    def __init__(self, mcu: RP2040, index: int, line: SerialLine, clocks: Clocks) -> None:
+    def __init__(self, mcu: RP2040, index: int, line: SerialLine, clocks: ClockTree) -> None:
         original = mcu.uart[index]
         super().__init__(mcu, original.name, original.irq, original.dreq)
         self.on_byte = self._send

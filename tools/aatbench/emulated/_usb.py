@@ -8,7 +8,7 @@ _PACKET_OVERHEAD = 13  # Bytes of token, CRC and handshake around a bulk packet.
 _BYTE_US = 8 / 12  # Full speed is 12 Mbit/s.
 
 
-class SerialPort:
+class USBHost:
     """Sends a packet only when there is data, as a real host does.
 
     rp2040py's own host sends an empty one every 10 µs, which keeps the processor in its USB interrupt.

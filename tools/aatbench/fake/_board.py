@@ -2,23 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, NoReturn
 
 from ..circuit import Circuit
-from ._clock import SYSTEM_HZ, US, USB_HZ, Clock, PicoReset
-from ._dma import DMABlock
-from ._gpio import GPIOS, Function, Pads
+from ._clock import SYSTEM_HZ, US, USB_HZ, PicoReset, VirtualClock
+from ._errors import lacking, unmodelled_register
+from ._gpio import GPIOS, Function, GPIOBank
 from ._i2c import I2CBlock
-from ._peripheral import Peripheral, lacking, unmodelled_register
-from ._pio import PIOBlock
-from ._pwm import PWMBlock, Slice
+from ._pio import DMABlock, PIOBlock
+from ._pwm import PWMBlock, PWMSlice
 from ._spi import SPIBlock
-from ._timer import Timer
 from ._uart import UARTBlock
-from ._usb import SerialPort
-from ._watchdog import Watchdog
+from ._usb import USBStdio
 
-_P = TypeVar("_P", bound=Peripheral)
 _Registers = tuple[Callable[[int], int], Callable[[int, int], None]]
 
 _SIO = 0xD000_0000
@@ -26,7 +22,7 @@ _ALIAS = 0x3000  # these address bits turn a write into an XOR, a set or a clear
 _FALL_ASLEEP_NS = 20 * US  # an estimate, for switching the clocks over
 
 
-class _Clocks:
+class _ClockRegisters:
     """Only CLK_PERI_CTRL, to be read: enabled, and fed by a PLL or by the system clock."""
 
     FROM_SYSTEM, FROM_SYSTEM_PLL, FROM_USB_PLL = range(3)
@@ -43,26 +39,45 @@ class _Clocks:
         raise unmodelled_register("CLOCKS", offset)
 
 
-class Board:
+class Watchdog:
+    """It is the one block that outlives the resets that it causes."""
+
+    def __init__(self) -> None:
+        self.has_bitten = False
+        self._scratch = dict.fromkeys(range(0x0C, 0x2C, 4), 0)
+
+    def read(self, offset: int) -> int:
+        if offset not in self._scratch:
+            raise unmodelled_register("WATCHDOG", offset)
+        return self._scratch[offset]
+
+    def write(self, offset: int, value: int) -> None:
+        self.read(offset)
+        self._scratch[offset] = value
+
+
+class FakeRP2040:
     """It lives until a hard reset. `on_reset` is then called in place of the code that was running."""
 
     def __init__(
-        self, circuit: Circuit, clock: Clock, watchdog: Watchdog, on_reset: Callable[[], None]
+        self, circuit: Circuit, clock: VirtualClock, watchdog: Watchdog, on_reset: Callable[[], None]
     ) -> None:
         self.circuit, self.clock, self.watchdog, self._on_reset = circuit, clock, watchdog, on_reset
         self.halted = False
-        self.pads = pads = Pads(clock, circuit)
+        self.pads = pads = GPIOBank(clock, circuit)
         self.pio = [PIOBlock(n, clock, pads) for n in range(2)]
         self.machines = [machine for block in self.pio for machine in block.machines]
         self.dma = DMABlock()
         self.i2c = [I2CBlock(n) for n in range(2)]
         self.spi = [SPIBlock(n, clock, pads, circuit) for n in range(2)]
         self.uart = [UARTBlock(n, clock, circuit) for n in range(2)]
-        self.pwm = [Slice(n, clock, pads) for n in range(8)]
-        self.timers: set[Timer] = set()
-        self.serial = SerialPort(clock)
-        self._classes: dict[type, type] = {}
-        self._clocks = _Clocks()
+        self.pwm = [PWMSlice(n, clock, pads) for n in range(8)]
+        self.timers: set[Callable[[], None]] = set()
+        """The alarm of each `machine.Timer` that runs."""
+        self.serial = USBStdio(clock)
+        self.classes: dict[type, type[Any]] = {}
+        """For each class of `machine` and `rp2`, the subclass that works on this hardware."""
+        self._clocks = _ClockRegisters()
         blocks: dict[int, Any] = {
             0x4000_8000: self._clocks,
             0x4003_C000: self.spi[0],
@@ -80,16 +95,12 @@ class Board:
         self._map[0x4001_C000] = (pads.read_pad, pads.write_pad)
         self._map[_SIO] = (pads.read_sio, pads.write_sio)
 
-    def bound(self, cls: type[_P]) -> type[_P]:
-        """The subclass of a `machine` or `rp2` class whose instances work on this board."""
-        if cls not in self._classes:
-            self._classes[cls] = cls._bound_to(self)
-        return cast(type[_P], self._classes[cls])
-
     def set_freq(self, hz: int, peripheral_hz: int) -> None:
         self._set_hz(hz)
         self.clock.peripheral_hz = peripheral_hz
-        self._clocks.source = _Clocks.FROM_USB_PLL if peripheral_hz == USB_HZ else _Clocks.FROM_SYSTEM_PLL
+        self._clocks.source = (
+            _ClockRegisters.FROM_USB_PLL if peripheral_hz == USB_HZ else _ClockRegisters.FROM_SYSTEM_PLL
+        )
 
     def sleep(self, ns: int | None) -> None:
         """Stop PIO, its DMA and PWM with their pins as they are, for `ns` or until a pin's interrupt.
@@ -107,7 +118,7 @@ class Board:
         finally:
             if not self.halted:  # Waking sets the clocks up anew, whatever `machine.freq` had chosen.
                 self._set_hz(SYSTEM_HZ)
-                clock.peripheral_hz, self._clocks.source = SYSTEM_HZ, _Clocks.FROM_SYSTEM
+                clock.peripheral_hz, self._clocks.source = SYSTEM_HZ, _ClockRegisters.FROM_SYSTEM
 
     def _set_hz(self, hz: int) -> None:
         """Change the system clock under everything that runs from it."""
@@ -150,11 +161,11 @@ class Board:
             self.pads.unwatch(gpio)
         for uart in self.uart:
             uart.close()
-        for timer in list(self.timers):
-            timer._stop()
+        while self.timers:
+            self.clock.cancel_alarm(self.timers.pop())
         self.clock.callbacks.clear()
         self.clock.masked = False
-        self.serial = SerialPort(self.clock)
+        self.serial = USBStdio(self.clock)
 
     def pwm_stopped(self, gpio: int) -> bool:
         return self.pads.function[gpio] == Function.PWM and not self.pwm[gpio >> 1 & 7].running

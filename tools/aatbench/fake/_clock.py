@@ -27,7 +27,7 @@ class PicoReset(BaseException):
     """The fake Pico was reset in the middle of a call, or since the object that was called was made."""
 
 
-class Clock:
+class VirtualClock:
     """Jumps from one alarm to the next. Hardware sets the alarms and the CPU asks for time to pass."""
 
     def __init__(self, circuit: Circuit, report: Callable[[BaseException], None], now: int = 0) -> None:

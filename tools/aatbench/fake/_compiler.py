@@ -15,12 +15,12 @@ _CASTS = ("ptr8", "ptr16", "ptr32", "uint", "int")
 
 @lru_cache(maxsize=1024)
 def compile_source(source: str | bytes, filename: str) -> CodeType:
-    tree = ast.fix_missing_locations(_Dialect().visit(ast.parse(source, filename)))
+    tree = ast.fix_missing_locations(_MicroPythonDialect().visit(ast.parse(source, filename)))
     code: CodeType = compile(tree, filename, "exec", __future__.annotations.compiler_flag, dont_inherit=True)
     return code
 
 
-class _Dialect(ast.NodeTransformer):
+class _MicroPythonDialect(ast.NodeTransformer):
     def __init__(self) -> None:
         self._constants: dict[str, Any] = {}
         self._in_viper = False

@@ -5,7 +5,7 @@ import posixpath
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
-from ._errno import os_error
+from ._errors import os_error
 
 Files = dict[str, str | bytes]
 
@@ -21,7 +21,7 @@ def _bytes(data: Any) -> bytes:
     return data.encode() if isinstance(data, str) else bytes(memoryview(data))
 
 
-class _Writer(io.BytesIO):
+class _WritableFile(io.BytesIO):
     """As in littlefs, what was written is stored by `flush` and `close`. It takes text too."""
 
     def __init__(self, content: bytes, store: Callable[[bytes], None]) -> None:
@@ -40,7 +40,7 @@ class _Writer(io.BytesIO):
         super().close()
 
 
-class _Text(io.TextIOWrapper):
+class _TextFile(io.TextIOWrapper):
     """It takes bytes too."""
 
     def write(self, data: Any, /) -> int:
@@ -79,9 +79,9 @@ class Filesystem:
                 raise os_error("EEXIST")
             content = b"" if "w" in mode else self.read(path) or b""
             store(content)
-        stream = _Writer(content, store) if set(mode) & set("wax+") else io.BytesIO(content)
+        stream = _WritableFile(content, store) if set(mode) & set("wax+") else io.BytesIO(content)
         stream.seek(len(content) if "a" in mode else 0)
-        return stream if "b" in mode else _Text(stream, "utf-8", newline="\n")
+        return stream if "b" in mode else _TextFile(stream, "utf-8", newline="\n")
 
     def stat(self, path: str) -> tuple[int, ...]:
         kind, size = (_DIRECTORY, 0) if self.is_dir(path) else (_FILE, len(self._existing(path)))

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from operator import index
-from typing import Any, Self
 
 from ..circuit import ADC_GPIOS, Circuit
-from ._clock import MS, US, Clock
-from ._peripheral import Peripheral, unmodelled_register
+from ._clock import MS, US, VirtualClock
+from ._errors import unmodelled_register
 
 GPIOS = range(30)
 PULL_UP, PULL_DOWN = 1, 2
@@ -17,8 +15,6 @@ _POLL_NS = 20 * US
 _PAD_PULLS = 0x00, 0x08, 0x04, 0x0C  # PUE and PDE, for each value of `pull`
 _PAD_INPUT_ENABLE = 0x40
 _PAD_DEFAULTS = 0x12  # 4 mA and a Schmitt trigger
-_ON_HEADER = (*range(23), 25, 26, 27, 28)
-_NAMES = {f"GPIO{n}": n for n in GPIOS} | {f"GP{n}": n for n in _ON_HEADER} | {"LED": 25}
 
 
 class Function(IntEnum):
@@ -31,10 +27,10 @@ class Function(IntEnum):
     PIO1 = 7
 
 
-class Pads:
+class GPIOBank:
     """Puts on each wire what the function selected for its GPIO drives, or else its pull."""
 
-    def __init__(self, clock: Clock, circuit: Circuit) -> None:
+    def __init__(self, clock: VirtualClock, circuit: Circuit) -> None:
         self.function = [NO_FUNCTION for _ in GPIOS]
         self.pull = [PULL_DOWN for _ in GPIOS]
         self.input_enabled = [gpio not in ADC_GPIOS for gpio in GPIOS]
@@ -200,127 +196,3 @@ class Pads:
         old = self.read_sio(offset & 0x30)
         new = (value, old | value, old & ~value, old ^ value)[offset >> 2 & 3]
         self.drive(Function.SIO, 0x3FFF_FFFF, **{"levels" if offset < 0x20 else "enables": new})
-
-
-def gpio_of(pin: object) -> int:
-    """The GPIO number of a `Pin`, a number or a name."""
-    if isinstance(pin, Pin):
-        return pin._id
-    if isinstance(pin, str):
-        if pin not in _NAMES:
-            raise ValueError(f'unknown named pin "{pin}"')
-        return _NAMES[pin]
-    if type(pin) is not int or pin not in GPIOS:
-        raise ValueError("invalid pin")
-    return pin
-
-
-class Pin(Peripheral):
-    __slots__ = ()
-    IN, OUT, OPEN_DRAIN, ALT = range(4)
-    PULL_UP, PULL_DOWN = PULL_UP, PULL_DOWN
-    IRQ_FALLING, IRQ_RISING = 4, 8
-    ALT_SPI, ALT_UART, ALT_I2C, ALT_PWM, ALT_SIO, ALT_PIO0, ALT_PIO1 = range(1, 8)
-
-    def __new__(cls, pin: object, /, *args: Any, **kwargs: Any) -> Self:
-        self = cls._handle(gpio_of(pin))
-        if args or kwargs:
-            self.init(*args, **kwargs)
-        return self
-
-    def __repr__(self) -> str:
-        pads, gpio = self._board.pads, self._id
-        function = pads.function[gpio]
-        pull = ("", ", pull=PULL_UP", ", pull=PULL_DOWN", ", pull=PULL_UP|PULL_DOWN")[pads.pull[gpio]]
-        if function == Function.SIO:
-            mode = "OPEN_DRAIN" if gpio in pads.open_drain else "OUT" if pads.sio(gpio)[1] else "IN"
-            return f"Pin(GPIO{gpio}, mode={mode}{pull})"
-        alt = Function(function).name if function in list(Function) else function
-        return f"Pin(GPIO{gpio}, mode=ALT{pull}, alt={alt})"
-
-    def init(
-        self, mode: int | None = None, pull: int | None = None, *, value: object = None, alt: int = ALT_SIO
-    ) -> None:
-        self._board.clock.call()
-        pads, gpio = self._board.pads, self._id
-        function = None if mode is None else self.ALT_SIO
-        if mode == self.IN:
-            self._drive(enable=False)
-        elif mode == self.OUT:
-            self._drive(level=None if value is None else bool(value), enable=True)
-        elif mode == self.OPEN_DRAIN:
-            self._drive(level=False, enable=not (value is None or value))
-        elif mode is not None:
-            if alt not in list(Function):
-                raise ValueError(f"invalid pin af: {alt}")
-            function = alt
-        if mode is not None:
-            (pads.open_drain.add if mode == self.OPEN_DRAIN else pads.open_drain.discard)(gpio)
-        pads.configure(gpio, function, pull=index(pull or 0) & 3)
-
-    def value(self, level: object = ..., /) -> int | None:
-        self._board.clock.call()
-        if level is ...:
-            return self._board.pads.read(self._id)
-        if self._id in self._board.pads.open_drain:
-            self._drive(enable=not level)
-        else:
-            self._drive(level=bool(level))
-        return None
-
-    def on(self) -> None:
-        self.value(1)
-
-    def off(self) -> None:
-        self.value(0)
-
-    __call__, high, low = value, on, off
-
-    def toggle(self) -> None:
-        level, enable = self._board.pads.sio(self._id)
-        self.value(enable if self._id in self._board.pads.open_drain else not level)
-
-    def irq(self, *args: Any, **kwargs: Any) -> "_Interrupt":
-        """With no arguments it changes nothing."""
-        self._board.clock.call()
-        interrupt = self._board.bound(_Interrupt)._handle(self._id)
-        if args or kwargs:
-            interrupt._attach(self, *args, **kwargs)
-        return interrupt
-
-    def _drive(self, level: bool | None = None, enable: bool | None = None) -> None:
-        levels, enables = (None if bit is None else bit << self._id for bit in (level, enable))
-        self._board.pads.drive(Function.SIO, 1 << self._id, levels, enables)
-
-
-class _Interrupt(Peripheral):
-    __slots__ = ("_flags",)
-
-    def flags(self) -> int:
-        """The edge that last called the handler."""
-        return getattr(self, "_flags", 0)
-
-    def _attach(
-        self,
-        pin: Pin,
-        handler: Callable[[Pin], object] | None = None,
-        trigger: int = Pin.IRQ_FALLING | Pin.IRQ_RISING,
-        hard: bool = False,
-    ) -> None:
-        """A hard handler is queued like a soft one."""
-        pads = self._board.pads
-        last, self._flags = pads.read(self._id), 0
-        if handler is None:
-            pads.unwatch(self._id)
-            return
-
-        def check() -> None:
-            nonlocal last
-            if pads.read(self._id) != last:
-                last ^= 1
-                if edge := trigger & (Pin.IRQ_RISING if last else Pin.IRQ_FALLING):
-                    self._flags = edge
-                    pads.interrupts += 1
-                    self._board.clock.schedule(handler, pin)
-
-        pads.watch(self._id, self._id, check)

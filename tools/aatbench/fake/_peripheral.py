@@ -1,33 +1,29 @@
 """What the classes of `machine` and `rp2` have in common."""
 
-from typing import TYPE_CHECKING, ClassVar, Self
+from operator import index
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-if TYPE_CHECKING:
-    from ._board import Board
-
-
-def lacking(name: str) -> str:
-    """The message for something that the fake Pico does not have."""
-    return (
-        f"the fake Pico has no {name}. If a real one has, run this on the emulated Pico: "
-        "pytest --aatled-pico=emulated, or `aatled emulate`"
-    )
+from ._board import FakeRP2040
+from ._errors import lacking
 
 
-class _Kind(type):
-    if not TYPE_CHECKING:  # which would take any name for a member
+class _PeripheralType(type):
+    if not TYPE_CHECKING:  # A type checker would take any name for a member.
+
+        def __new__(cls, name: str, bases: tuple[type, ...], names: dict[str, object]) -> type:
+            return super().__new__(cls, name, bases, {"__slots__": ()} | names)
 
         def __getattr__(cls, name: str) -> object:
             raise AttributeError(lacking(f"{cls.__name__}.{name}"))
 
 
-class Peripheral(metaclass=_Kind):
+class Peripheral(metaclass=_PeripheralType):
     """A handle on a piece of hardware. Like a built-in type's instance, it takes no new attributes."""
 
     __slots__ = ("_id",)
     _id: int
-    _board: ClassVar["Board"]
-    _handles: ClassVar[dict[tuple[type, int], "Peripheral"]]
+    _board: ClassVar[FakeRP2040]
+    _handles: ClassVar[dict[tuple[type, int], Any]]
 
     if not TYPE_CHECKING:
 
@@ -35,23 +31,22 @@ class Peripheral(metaclass=_Kind):
             raise AttributeError(lacking(f"{type(self).__name__}.{name}"))
 
     @classmethod
-    def _bound_to(cls, board: "Board") -> type[Self]:
-        """This class as one Pico sees it."""
-        return type(cls.__name__, (cls,), {"__slots__": (), "_board": board, "_handles": {}})
+    def _on(cls, board: FakeRP2040) -> type[Self]:
+        """The subclass whose instances work on one Pico's hardware."""
+        if cls not in board.classes:
+            board.classes[cls] = type(cls.__name__, (cls,), {"_board": board, "_handles": {}})
+        return board.classes[cls]
 
     @classmethod
     def _handle(cls, number: int) -> Self:
         """The one object that stands for unit `number`."""
-        handle = cls._handles.setdefault((cls, number), object.__new__(cls))
-        assert isinstance(handle, cls)
+        handle: Self = cls._handles.setdefault((cls, number), object.__new__(cls))
         handle._id = number
         return handle
 
-
-def unmodelled_register(block: str, offset: int) -> NotImplementedError:
-    return NotImplementedError(lacking(f"model of this access to {block} + {offset:#x}"))
-
-
-def signed(word: int) -> int:
-    """The low 32 bits as two's complement."""
-    return (word + 0x8000_0000 & 0xFFFF_FFFF) - 0x8000_0000
+    @classmethod
+    def _unit(cls, number: int, count: int, refusal: str = "") -> Self:
+        """The same for a number from the user's code, which must be below `count`."""
+        if index(number) not in range(count):
+            raise ValueError(refusal or f"{cls.__name__}({number}) doesn't exist")
+        return cls._handle(number)

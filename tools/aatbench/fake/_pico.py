@@ -8,12 +8,11 @@ from typing import Any
 
 from ..circuit import Circuit
 from ..pico import Pico
-from ._board import Board
-from ._clock import MS, Clock, PicoReset
+from ._board import FakeRP2040, Watchdog
+from ._clock import MS, PicoReset, VirtualClock
 from ._files import Files, Filesystem
 from ._runtime import Runtime, print_exception
-from ._script import Script
-from ._watchdog import Watchdog
+from ._script import PausableScript
 
 _RESTART_NS = 10 * MS  # a soft reset. Silicon takes about 37, so `soft_reset` warns where that matters.
 # A hard reset's times are the emulated Pico's, and 1.3 times as long for the flash cache that it lacks.
@@ -42,8 +41,10 @@ class FakePico(Pico):
         self._folders: set[str] = set()
         self._console = io.StringIO()
         self._powered = True
-        self._script: Script | None = None
-        self._lives: list[Runtime] = []  # kept, or a collection would run the `finally` blocks of old tasks
+        self._script: PausableScript | None = None
+        self._past_runtimes: list[
+            Runtime
+        ] = []  # kept, or a collection would run the `finally` blocks of old tasks
         self._board = self._new_board(0, Watchdog())
         self._boot()
 
@@ -109,7 +110,7 @@ class FakePico(Pico):
         It runs several times faster than a script, but a loop that calls no hardware cannot be paused.
         """
         self._interrupt()
-        self._script = Script(self._board.clock, lambda: self._runtime.run(code, "<stdin>"), None)
+        self._script = PausableScript(self._board.clock, lambda: self._runtime.run(code, "<stdin>"), None)
         self._script.resume(0)
 
     def write(self, data: bytes) -> None:
@@ -181,14 +182,14 @@ class FakePico(Pico):
 
     def _start_script(self, source: str | bytes, filename: str) -> None:
         runtime = self._runtime
-        self._script = Script(
+        self._script = PausableScript(
             self._board.clock,
             lambda: runtime.run(source, filename),
             lambda name: name == filename or name.lstrip("/") in self.files,
         )
         self._resume(self._script, 0)
 
-    def _resume(self, script: Script, ns: int) -> None:
+    def _resume(self, script: PausableScript, ns: int) -> None:
         script.resume(ns)
         if script.exited:  # MicroPython takes `sys.exit()` for a Ctrl-D
             self.soft_reset()
@@ -221,9 +222,9 @@ class FakePico(Pico):
         with suppress(PicoReset):
             self._boot(_FIRST_IMPORT_NS)
 
-    def _new_board(self, now_ns: int, watchdog: Watchdog) -> Board:
-        clock = Clock(self.circuit, lambda error: print_exception(error, self._console), now_ns)
-        return Board(self.circuit, clock, watchdog, self._on_reset)
+    def _new_board(self, now_ns: int, watchdog: Watchdog) -> FakeRP2040:
+        clock = VirtualClock(self.circuit, lambda error: print_exception(error, self._console), now_ns)
+        return FakeRP2040(self.circuit, clock, watchdog, self._on_reset)
 
     def _check_power(self) -> None:
         if not self._powered:
@@ -232,7 +233,7 @@ class FakePico(Pico):
     def _boot(self, first_import_ns: int = 0) -> None:
         self._filesystem = filesystem = Filesystem(self.files, self._folders)
         self._runtime = Runtime(self._board, filesystem, self._console)
-        self._lives.append(self._runtime)
+        self._past_runtimes.append(self._runtime)
         self._runtime.next_import_ns = first_import_ns
         try:
             self._runtime.run(filesystem.read("boot.py") or "", "boot.py")

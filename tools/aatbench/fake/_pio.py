@@ -1,33 +1,31 @@
-"""The PIO hardware: rp2040py executes the instructions, and the virtual clock says when."""
+"""The PIO blocks and their DMA. rp2040py executes the instructions, and the virtual clock says when."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rp2040py.peripherals import pio_registers as reg
 from rp2040py.peripherals.pio import RPPIO, WaitType
 from rp2040py.utils.fifo import FIFO
 
-from ._clock import Clock
-from ._errno import os_error
-from ._gpio import GPIOS, Function, Pads
-from ._peripheral import unmodelled_register
-
-if TYPE_CHECKING:
-    from ._dma import Channel
+from ._clock import VirtualClock
+from ._errors import os_error, unmodelled_register
+from ._gpio import GPIOS, Function, GPIOBank
 
 _WORDS = 32
 _JMP, _WAIT, _IN, _OUT, _PUSH_PULL, _MOV, _IRQ, _SET = range(8)
 _STAYS_PRIVATE = (_JMP, _MOV, _SET)  # these neither stall nor touch a FIFO or a flag
 _COUNTERS = {0x40: "x", 0x80: "y"}  # jmp x-- and jmp y--
 _SM_STRIDE = reg.SM1_CLKDIV - reg.SM0_CLKDIV
+_DMA_CHANNELS, _DMA_STRIDE, _AL1_CTRL, _CHAN_ABORT = 12, 0x40, 0x10, 0x444
+_INCR_READ = 4  # This bit of a DMA channel's CTRL makes it step through its buffer.
 
 
-class _Surroundings:
+class _RP2040ForPIO:
     """As much of an RP2040 as rp2040py's PIO block asks for: inputs, and no DMA or interrupts."""
 
     def __init__(self, read: Callable[[int], int]) -> None:
         self.dma = self
-        self.gpio = [_Input(read, gpio) for gpio in GPIOS]
+        self.gpio = [_PIOInput(read, gpio) for gpio in GPIOS]
 
     @property
     def gpio_values(self) -> int:
@@ -39,7 +37,7 @@ class _Surroundings:
     set_dreq = clear_dreq = set_interrupt = _ignore
 
 
-class _Input:
+class _PIOInput:
     def __init__(self, read: Callable[[int], int], gpio: int) -> None:
         self._read, self._gpio = read, gpio
 
@@ -51,18 +49,18 @@ class _Input:
 class PIOBlock:
     """Four state machines and the program memory that they share."""
 
-    def __init__(self, number: int, clock: Clock, pads: Pads) -> None:
+    def __init__(self, number: int, clock: VirtualClock, pads: GPIOBank) -> None:
         def read_input(gpio: int) -> int:
             # While a machine runs, the clock lags behind it.
             clock.now = max(clock.now, clock.time_of(self.core.cycle_fp))
             return pads.read(gpio)
 
-        surroundings: Any = _Surroundings(read_input)
+        surroundings: Any = _RP2040ForPIO(read_input)
         self.core = RPPIO(surroundings, f"PIO{number}", 0, number)
         self.function = Function.PIO0 + number
         self.used = 0
         """One bit for each word of program memory."""
-        self.machines = [Machine(self, n, clock, pads) for n in range(4)]
+        self.machines = [PIOMachine(self, n, clock, pads) for n in range(4)]
 
     def load(self, words: Sequence[int]) -> int:
         """Put a program in the highest gap that fits, as the SDK does, and return its offset."""
@@ -116,15 +114,15 @@ class PIOBlock:
             machine.reschedule()
 
 
-class Machine:
+class PIOMachine:
     """One state machine, which sets an alarm for its next instruction."""
 
-    def __init__(self, block: PIOBlock, number: int, clock: Clock, pads: Pads) -> None:
+    def __init__(self, block: PIOBlock, number: int, clock: VirtualClock, pads: GPIOBank) -> None:
         self.block = block
         self.core = block.core.machines[number]
         self.entry = 0
         self.reserved = False
-        self.feeder: Channel | None = None
+        self.feeder: DMAChannel | None = None
         self._clock = clock
         self._pads = pads
 
@@ -292,3 +290,49 @@ class Machine:
             turns = max(0, self.core.next_due_fp - self.catch_up()) // period
             self.core.next_due_fp -= turns * period
             setattr(self.core, counter, turns)
+
+
+class DMAChannel:
+    """A DMA channel, as far as it feeds a state machine with words."""
+
+    def __init__(self) -> None:
+        self.claimed = False
+        self.ctrl = self.count = 0
+        self._target: PIOMachine | None = None
+
+    def start(self, words: memoryview, target: PIOMachine, count: int, ctrl: int) -> None:
+        self.ctrl = ctrl
+        if not self.count and count:  # a busy channel ignores the trigger
+            self._words, self._target, self.count, target.feeder = words, target, count, self
+            target.reschedule()
+
+    def transfer(self) -> None:
+        assert self._target
+        target, word = self._target, self._words[0]
+        self._words = self._words[self.ctrl >> _INCR_READ & 1 :]
+        self.count -= 1
+        if not self.count:
+            self.abort()
+        target.put(word)
+
+    def abort(self) -> None:
+        if self._target:
+            self._target.feeder = None
+        self._target, self.count = None, 0
+
+
+class DMABlock:
+    def __init__(self) -> None:
+        self.channels = [DMAChannel() for _ in range(_DMA_CHANNELS)]
+
+    def read(self, offset: int) -> int:
+        if offset % _DMA_STRIDE != _AL1_CTRL or offset // _DMA_STRIDE >= _DMA_CHANNELS:
+            raise unmodelled_register("DMA", offset)
+        return self.channels[offset // _DMA_STRIDE].ctrl
+
+    def write(self, offset: int, value: int) -> None:
+        if offset != _CHAN_ABORT:
+            raise unmodelled_register("DMA", offset)
+        for number, channel in enumerate(self.channels):
+            if value >> number & 1:
+                channel.abort()

@@ -1,22 +1,20 @@
 """The PWM slices and `machine.PWM`."""
 
 from dataclasses import dataclass
-from operator import index
-from typing import Any, Self
 
-from ._clock import CYCLE, Clock, S
-from ._gpio import GPIOS, Function, Pads, gpio_of
-from ._peripheral import Peripheral, unmodelled_register
+from ._clock import CYCLE, S, VirtualClock
+from ._errors import unmodelled_register
+from ._gpio import GPIOS, Function, GPIOBank
 
 _EDGES_BELOW_HZ = 10_000
 _LONGEST_PERIOD = 65_534
-_FULL = 65_535
+FULL_DUTY = 65_535
 _CSR, _DIV, _CTR, _CC, _TOP, _STRIDE = range(0, 0x18, 4)
 _EN = 0xA0
 
 
 @dataclass
-class _Channel:
+class PWMOutput:
     gpios: range
     duty: tuple[int, bool] | None = None
     """What was asked for, and whether that is in ns."""
@@ -28,11 +26,11 @@ class _Channel:
     """The compare value in force. A running slice takes a new one when its counter wraps."""
 
 
-class Slice:
+class PWMSlice:
     """One counter and the two outputs that share its frequency."""
 
-    def __init__(self, number: int, clock: Clock, pads: Pads) -> None:
-        self.channels = [_Channel(GPIOS[2 * number + n :: 16]) for n in range(2)]
+    def __init__(self, number: int, clock: VirtualClock, pads: GPIOBank) -> None:
+        self.channels = [PWMOutput(GPIOS[2 * number + n :: 16]) for n in range(2)]
         self.has_freq = False
         self.period = 0x1_0000
         self._clock, self._pads = clock, pads
@@ -57,13 +55,13 @@ class Slice:
         self._div16, self.period, self.has_freq = div16, period, True
         self._counted_at = self._clock.cycles_at(self._clock.now)
 
-    def apply(self, caller: _Channel) -> None:
+    def apply(self, caller: PWMOutput) -> None:
         """Turn the duties into counts, and start if there is a frequency and the caller has a duty."""
         self.update()
         for channel in self.channels:
             if channel.duty:
                 value, in_ns = channel.duty
-                counts = value * round(self.count_hz) / S if in_ns else value * self.period / _FULL
+                counts = value * round(self.count_hz) / S if in_ns else value * self.period / FULL_DUTY
                 channel.compare = min(int(counts + 0.5), self.period) & 0xFFFF
         starts = self.has_freq and caller.duty is not None
         if starts:
@@ -116,7 +114,7 @@ class Slice:
 class PWMBlock:
     """The slices' registers, to be read."""
 
-    def __init__(self, slices: list[Slice]) -> None:
+    def __init__(self, slices: list[PWMSlice]) -> None:
         self._slices = slices
 
     def read(self, offset: int) -> int:
@@ -128,65 +126,3 @@ class PWMBlock:
 
     def write(self, offset: int, value: int) -> None:
         raise unmodelled_register("PWM", offset)
-
-
-class PWM(Peripheral):
-    __slots__ = ()
-
-    def __new__(cls, pin: object, /, *args: Any, **kwargs: Any) -> Self:
-        self = cls._handle(gpio_of(pin) % 16)
-        self._channel.duty, self._channel.invert = None, False
-        self.init(*args, **kwargs)
-        cls._board.pads.configure(gpio_of(pin), Function.PWM)
-        return self
-
-    def __repr__(self) -> str:
-        return f"<PWM slice={self._id // 2} channel={self._id % 2} invert={self._channel.invert:d}>"
-
-    @property
-    def _slice(self) -> Slice:
-        return self._board.pwm[self._id // 2]
-
-    @property
-    def _channel(self) -> _Channel:
-        return self._slice.channels[self._id % 2]
-
-    @property
-    def _compare(self) -> int:
-        """MicroPython reports no duty until there is a frequency and this object has been given a duty."""
-        return self._channel.compare if self._channel.duty and self._slice.has_freq else 0
-
-    def init(self, freq: int = -1, *, duty_u16: int = -1, duty_ns: int = -1, invert: int = -1) -> None:
-        self._board.clock.call()
-        if index(freq) != -1:
-            self._slice.set_freq(freq)
-        for value, in_ns in ((duty_u16, False), (duty_ns, True)):
-            if index(value) != -1:
-                self._channel.duty = (value, in_ns)
-        if invert != -1:
-            self._channel.invert = bool(invert)
-        self._slice.apply(self._channel)
-
-    def deinit(self) -> None:
-        self._board.clock.call()
-        self._slice.run(False)
-
-    def freq(self, value: int | None = None, /) -> int | None:
-        if value is None:
-            return round(self._slice.count_hz / self._slice.period) * self._slice.has_freq
-        self.init(value)
-        for channel in self._slice.channels:  # a new frequency starts the slice for either output's duty
-            self._slice.apply(channel)
-        return None
-
-    def duty_u16(self, value: int | None = None, /) -> int | None:
-        if value is None:
-            return round(self._compare * _FULL / self._slice.period)
-        self.init(duty_u16=value)
-        return None
-
-    def duty_ns(self, value: int | None = None, /) -> int | None:
-        if value is None:
-            return round(self._compare * S / round(self._slice.count_hz))
-        self.init(duty_ns=value)
-        return None

@@ -1,13 +1,31 @@
-"""`rp2.PIO` and `rp2.StateMachine`."""
+"""`rp2.PIO`, `rp2.StateMachine` and `rp2.DMA`."""
 
 from operator import index
 from typing import Any, Self
 
 from ._asm import Program, asm_pio_encode
 from ._clock import CYCLE
-from ._gpio import gpio_of
+from ._machine.pins import gpio_of
 from ._peripheral import Peripheral
-from ._pio import Machine, PIOBlock
+from ._pio import DMAChannel, PIOBlock, PIOMachine
+
+_EBUSY = 16  # which MicroPython has no name for
+# The fields of CTRL (RP2040 datasheet 2.5.7): the shift, the width and MicroPython's default.
+_FIELDS = {
+    "enable": (0, 1, 1),
+    "size": (2, 2, 2),
+    "inc_read": (4, 1, 1),
+    "inc_write": (5, 1, 1),
+    "ring_size": (6, 4, 0),
+    "treq_sel": (15, 6, 0x3F),
+    "irq_quiet": (21, 1, 1),
+}
+_ONLY = "the fake Pico's DMA only moves words from a buffer to a StateMachine; use the emulated Pico"
+
+
+def _field(ctrl: int, name: str) -> int:
+    shift, width, _ = _FIELDS[name]
+    return ctrl >> shift & (1 << width) - 1
 
 
 def _load(block: PIOBlock, program: Program) -> None:
@@ -20,15 +38,12 @@ def _with_field(word: int, shift: int, width: int, value: int | None) -> int:
 
 
 class PIO(Peripheral):
-    __slots__ = ()
     IN_LOW, IN_HIGH, OUT_LOW, OUT_HIGH = range(4)
     SHIFT_LEFT, SHIFT_RIGHT = range(2)
     JOIN_NONE, JOIN_TX, JOIN_RX = range(3)
 
     def __new__(cls, number: int, /) -> Self:
-        if index(number) not in range(2):
-            raise ValueError("invalid PIO")
-        return cls._handle(number)
+        return cls._unit(number, 2, "invalid PIO")
 
     def __repr__(self) -> str:
         return f"PIO({self._id})"
@@ -50,18 +65,14 @@ class PIO(Peripheral):
     def state_machine(self, number: int, /, *args: Any, **kwargs: Any) -> "StateMachine":
         if index(number) not in range(4):
             raise ValueError("invalid StateMachine")
-        return self._board.bound(StateMachine)(4 * self._id + number, *args, **kwargs)
+        return StateMachine._on(self._board)(4 * self._id + number, *args, **kwargs)
 
 
 class StateMachine(Peripheral):
-    __slots__ = ()
-
     def __new__(cls, number: int, /, *args: Any, **kwargs: Any) -> Self:
-        if index(number) not in range(8):
-            raise ValueError("invalid StateMachine")
+        self = cls._unit(number, 8, "invalid StateMachine")
         if cls._board.machines[number].reserved:
             raise ValueError("StateMachine claimed by external resource")
-        self = cls._handle(number)
         if args or kwargs:
             self.init(*args, **kwargs)
         return self
@@ -69,7 +80,7 @@ class StateMachine(Peripheral):
     def __repr__(self) -> str:
         return f"StateMachine({self._id})"
 
-    def _enter(self) -> Machine:
+    def _enter(self) -> PIOMachine:
         self._board.clock.call()
         return self._board.machines[self._id]
 
@@ -173,3 +184,57 @@ class StateMachine(Peripheral):
 
     def rx_fifo(self) -> int:
         return int(self._enter().core.rx_fifo.item_count)
+
+
+class DMA(Peripheral):
+    __slots__ = ("_channel",)
+    _channel: DMAChannel | None
+
+    def __new__(cls) -> Self:
+        for number, channel in enumerate(cls._board.dma.channels):
+            if not channel.claimed:
+                self = object.__new__(cls)
+                self._id, self._channel, channel.claimed = number, channel, True
+                return self
+        raise OSError(_EBUSY)
+
+    @property
+    def channel(self) -> int:
+        return self._id
+
+    @property
+    def count(self) -> int:
+        return self._enter().count
+
+    def pack_ctrl(self, **fields: int) -> int:
+        if fields.keys() - _FIELDS.keys():
+            raise NotImplementedError(_ONLY)
+        return sum(fields.get(name, default) << shift for name, (shift, _, default) in _FIELDS.items())
+
+    def config(self, *, read: Any, write: object, count: int, ctrl: int, trigger: bool = False) -> None:
+        channel = self._enter()
+        if not (trigger and isinstance(write, StateMachine)):
+            raise NotImplementedError(_ONLY)
+        wanted = {"enable": 1, "size": 2, "inc_write": 0, "treq_sel": write._id // 4 * 8 + write._id % 4}
+        if any(_field(ctrl, name) != value for name, value in wanted.items()):
+            raise NotImplementedError(_ONLY)
+        channel.start(memoryview(read).cast("B").cast("I"), self._board.machines[write._id], count, ctrl)
+
+    def active(self, on: object = ..., /) -> bool:
+        channel = self._enter()
+        if not on:
+            channel.abort()
+        elif on is not ...:
+            raise NotImplementedError(_ONLY)
+        return channel.count > 0
+
+    def close(self) -> None:
+        """As in MicroPython 1.25, a transfer goes on."""
+        if self._channel:
+            self._channel.claimed, self._channel = False, None
+
+    def _enter(self) -> DMAChannel:
+        self._board.clock.call()
+        if self._channel is None:
+            raise ValueError("channel closed")
+        return self._channel

@@ -11,13 +11,13 @@ from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import IO, Any
 
-from ._board import Board
+from ._board import FakeRP2040
 from ._compiler import VIPER, compile_source
+from ._errors import lacking
 from ._files import Filesystem
 from ._help import show_help
 from ._modules import UNFAKED, Names, builtin_module, pick
-from ._peripheral import lacking
-from ._viper import Casts
+from ._viper import ViperCasts
 
 _FIRMWARE = "aatled"
 _VERSION = (1, 25, 0, "")
@@ -62,13 +62,13 @@ def _input(prompt: str = "") -> str:
     raise NotImplementedError(lacking("input()"))
 
 
-class _Builtin(ModuleType):
+class _BuiltinModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(lacking(f"{self.__name__}.{name}"))
 
 
 class Runtime:
-    def __init__(self, board: Board, filesystem: Filesystem, console: IO[str]) -> None:
+    def __init__(self, board: FakeRP2040, filesystem: Filesystem, console: IO[str]) -> None:
         self.next_import_ns = 0
         """How long the next import of a file takes. Any other takes no time."""
         self._board = board
@@ -80,7 +80,7 @@ class Runtime:
 
         own: Names = {"__import__": self._import, "print": self._print, "open": filesystem.open}
         own |= {"help": partial(show_help, file=console), "input": _input}
-        self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: Casts(board)}))
+        self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: ViperCasts(board)}))
         self._add_builtin("sys", self._sys())
         uname = _Uname("rp2", "rp2", "1.25.0", "v1.25.0", _MACHINE)
         os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm, "sync": lambda: None}
@@ -113,7 +113,7 @@ class Runtime:
         module = self.import_module(name)
         if fromlist is None:
             return self.import_module(name.partition(".")[0])
-        if isinstance(module, _Builtin) and isinstance(fromlist, tuple):
+        if isinstance(module, _BuiltinModule) and isinstance(fromlist, tuple):
             for item in fromlist:
                 if item != "*" and item not in vars(module):
                     raise ImportError(lacking(f"{name}.{item}"))
@@ -132,7 +132,7 @@ class Runtime:
         return self._builtin_modules.get(name)
 
     def _add_builtin(self, name: str, names: Names) -> ModuleType:
-        module = self._builtin_modules[name] = _Builtin(name)
+        module = self._builtin_modules[name] = _BuiltinModule(name)
         vars(module).update(names)
         return module
 

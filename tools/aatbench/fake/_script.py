@@ -6,19 +6,21 @@ from threading import Event, Semaphore, Thread, current_thread
 from types import FrameType
 from typing import Any
 
-from ._clock import MS, Clock
+from ._clock import MS, VirtualClock
 
 _LINES_PER_MS = 1000
 _GRACE_NS = 2 * MS
 
 
-class Script:
+class PausableScript:
     """It pauses inside a soft callback, so the caller may do whatever a callback may.
 
     If it lets no callback run, it is paused a little later wherever it is.
     """
 
-    def __init__(self, clock: Clock, body: Callable[[], None], is_own: Callable[[str], bool] | None) -> None:
+    def __init__(
+        self, clock: VirtualClock, body: Callable[[], None], is_own: Callable[[str], bool] | None
+    ) -> None:
         """`is_own` tells the script's files by their names. Without it, only hardware calls can pause."""
         self.ended = self.exited = False
         self._clock, self._is_own = clock, is_own

@@ -2,16 +2,16 @@
 
 from typing import IO
 
-from ._clock import US, Clock
+from ._clock import US, VirtualClock
 
 _CTRL_C = 3
 _BYTE_NS = 10 * US
 
 
-class SerialPort:
+class USBStdio:
     """The interrupt character empties the input as it arrives, and raises in the next read."""
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: VirtualClock) -> None:
         self.sent = bytearray()
         self._clock = clock
         self._unread = bytearray()

@@ -4,22 +4,26 @@ from collections.abc import Callable
 from operator import index
 from typing import Any
 
-from ._board import Board
-from ._peripheral import signed
+from ._board import FakeRP2040
 
 _ACCESS_NS = 100  # one turn of a tight viper loop
 _SIGN = 1 << 31
 
 
+def _signed(word: int) -> int:
+    """The low 32 bits as two's complement."""
+    return (word + 0x8000_0000 & 0xFFFF_FFFF) - 0x8000_0000
+
+
 class Mem32:
     """Reads are signed, as they are in MicroPython 1.25."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: FakeRP2040) -> None:
         self._board = board
 
     def __getitem__(self, address: int) -> int:
         self._board.clock.call()
-        return signed(self._board.read(address))
+        return _signed(self._board.read(address))
 
     def __setitem__(self, address: int, value: int) -> None:
         self._board.clock.call()
@@ -37,7 +41,7 @@ class _BufferPointer:
 
     def __getitem__(self, i: int) -> int:
         value: int = self._items[self._checked(i)]
-        return value if value < _SIGN else signed(value)
+        return value if value < _SIGN else _signed(value)
 
     def __setitem__(self, i: int, value: int) -> None:
         self._items[self._checked(i)] = value & self._mask
@@ -49,7 +53,7 @@ class _BufferPointer:
 
 
 class _RegisterPointer:
-    def __init__(self, board: Board, target: int, size: int) -> None:
+    def __init__(self, board: FakeRP2040, target: int, size: int) -> None:
         self.target = target
         self._board, self._size, self._mask = board, size, 256**size - 1
         self._spin = board.clock.spin
@@ -63,7 +67,7 @@ class _RegisterPointer:
         if i not in self._readers:
             self._readers[i] = self._reader(self.target + i * self._size)
         value = self._readers[i]()
-        return value if value < _SIGN else signed(value)
+        return value if value < _SIGN else _signed(value)
 
     def __setitem__(self, i: int, value: int) -> None:
         self._spin(_ACCESS_NS)
@@ -76,10 +80,10 @@ class _RegisterPointer:
         return word if self._size == 4 else lambda: word() >> address % 4 * 8 & self._mask
 
 
-class Casts:
+class ViperCasts:
     """What the compiler puts in place of viper's type names."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: FakeRP2040) -> None:
         self._board = board
 
     def _pointer(self, target: Any, size: int) -> _BufferPointer | _RegisterPointer:
@@ -102,4 +106,4 @@ class Casts:
         return index(value) & 0xFFFF_FFFF
 
     def int(self, value: Any) -> object:
-        return signed(index(value))
+        return _signed(index(value))

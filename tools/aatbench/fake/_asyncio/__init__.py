@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._clock import MS, Clock
+from .._clock import MS, VirtualClock
 from ._loop import CancelledError, Scheduler, Task
 from ._waits import Event, Lock, Stream, ThreadSafeFlag
 
@@ -49,7 +49,7 @@ class Loop:
         (self._handler or self.default_exception_handler)(self, context)
 
 
-def asyncio_names(clock: Clock) -> dict[str, Any]:
+def asyncio_names(clock: VirtualClock) -> dict[str, Any]:
     scheduler = Scheduler(clock)
     loop = Loop(scheduler)
 

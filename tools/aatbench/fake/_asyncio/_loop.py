@@ -5,7 +5,7 @@ from operator import index
 from types import coroutine
 from typing import Any
 
-from .._clock import MS, Clock
+from .._clock import MS, VirtualClock
 
 Waiting = Generator[None, None, Any]
 
@@ -17,7 +17,7 @@ class CancelledError(BaseException):
 class Scheduler:
     """A task that yields has first put itself in `due`, in a list of waiters, or among those that poll."""
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: VirtualClock) -> None:
         self.clock = clock
         self.current: Task | None = None
         self.due: dict[Task, int] = {}

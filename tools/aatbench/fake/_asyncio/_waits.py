@@ -2,8 +2,8 @@
 
 from typing import Any, ClassVar
 
-from .._peripheral import lacking
-from .._uart import UART
+from .._errors import lacking
+from .._machine.uart import UART
 from ._loop import CancelledError, Scheduler, Task
 
 
@@ -53,21 +53,21 @@ class Lock(Scheduled):
 
     def __init__(self) -> None:
         self._held = False
-        self._heir: Task | None = None
+        self._next_holder: Task | None = None
         self._waiters: list[Task] = []
 
     def locked(self) -> bool:
         return self._held
 
     async def acquire(self) -> bool:
-        if self._held or self._heir:
+        if self._held or self._next_holder:
             try:
                 await self._scheduler.park(self._waiters)
             except CancelledError:
-                if self._heir is self._scheduler.current:
+                if self._next_holder is self._scheduler.current:
                     self._hand_on()
                 raise
-        self._held, self._heir = True, None
+        self._held, self._next_holder = True, None
         return True
 
     def release(self) -> None:
@@ -83,9 +83,9 @@ class Lock(Scheduled):
         self.release()
 
     def _hand_on(self) -> None:
-        self._heir = self._waiters.pop(0) if self._waiters else None
-        if self._heir:
-            self._scheduler.wake([self._heir])
+        self._next_holder = self._waiters.pop(0) if self._waiters else None
+        if self._next_holder:
+            self._scheduler.wake([self._next_holder])
 
 
 class Stream(Scheduled):

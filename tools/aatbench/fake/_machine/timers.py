@@ -1,13 +1,14 @@
-"""`machine.Timer`."""
+"""`machine.Timer` and `machine.WDT`."""
 
 from collections.abc import Callable
 from operator import index
-from typing import Any
+from typing import Any, Self
 
-from ._clock import US
-from ._errno import os_error
-from ._peripheral import Peripheral
+from .._clock import MS, US
+from .._errors import os_error
+from .._peripheral import Peripheral
 
+_LONGEST_MS = 8388  # The watchdog's counter holds no more.
 _MOST_TIMERS = 16  # the size of the SDK's default alarm pool
 
 
@@ -38,7 +39,7 @@ class Timer(Peripheral):
         self._board.clock.call()
         self._mode, self._callback = mode, callback
         self._period_us = max(1, index(period) * 1_000_000 // tick_hz if freq is None else int(1e6 / freq))
-        if len(self._board.timers - {self}) >= _MOST_TIMERS:
+        if len(self._board.timers - {self._expire}) >= _MOST_TIMERS:
             raise os_error("ENOMEM")
         self._start()
 
@@ -48,11 +49,11 @@ class Timer(Peripheral):
         self._stop()
 
     def _start(self) -> None:
-        self._board.timers.add(self)
+        self._board.timers.add(self._expire)
         self._board.clock.set_alarm(self._expire, self._board.clock.now + self._period_us * US)
 
     def _stop(self) -> None:
-        self._board.timers.discard(self)
+        self._board.timers.discard(self._expire)
         self._board.clock.cancel_alarm(self._expire)
 
     def _expire(self) -> None:
@@ -62,3 +63,26 @@ class Timer(Peripheral):
             self._stop()
         else:
             self._start()
+
+
+class WDT(Peripheral):
+    """Once started it cannot be stopped, not even by a soft reset."""
+
+    __slots__ = ("_timeout_ms",)
+    _timeout_ms: int
+
+    def __new__(cls, id: int = 0, timeout: int = 5000) -> Self:
+        self = cls._unit(id, 1)
+        if not 0 <= index(timeout) <= _LONGEST_MS:
+            raise ValueError(f"timeout exceeds {_LONGEST_MS}")
+        self._timeout_ms = timeout
+        self.feed()
+        return self
+
+    def __repr__(self) -> str:
+        return "<WDT>"
+
+    def feed(self) -> None:
+        clock = self._board.clock
+        clock.call()
+        clock.set_alarm(self._board.reset, clock.now + self._timeout_ms * MS)
