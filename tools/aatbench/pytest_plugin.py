@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .bench import Bench
 
 _BENCH = pytest.StashKey["Bench"]()
-_SETTLE_MS = 20  # for the bursts that are still queued when a test ends
+_SETTLE_MS = 20  # Bursts that are still queued when a test ends get this long to reach their chips.
 _MOST_LINES = 20
 
 
@@ -52,7 +52,7 @@ def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
 
 @pytest.hookimpl(trylast=True)
 def pytest_runtest_call(item: pytest.Item) -> None:
-    """Runs after a test that has passed. From the fixture's teardown, this would be an error instead."""
+    """Fail a test that passed but broke a rule. From the fixture's teardown, that would be an error."""
     if _BENCH not in item.stash:
         return
     item.stash[_BENCH].advance(_SETTLE_MS)

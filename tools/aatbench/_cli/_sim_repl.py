@@ -17,7 +17,7 @@ _RUN_ON_MS = 10_000
 
 
 class SimRepl(code.InteractiveConsole):
-    """While it waits for a line, a thread keeps the Pico's clock in step with the host's."""
+    """While the REPL waits for a line, a thread keeps the Pico's clock in step with the host's."""
 
     def __init__(self, pico: FakePico) -> None:
         super().__init__()

@@ -48,7 +48,7 @@ def _serve(board: Path, listen: int, quiet: bool) -> None:
 
     file = read_board(board)
     with EmulatedPico(file.circuit(), files=root_files() | {"board.json": file.data}) as pico:
-        pico.await_repl(_START_MS)  # or the first command's Ctrl-C would cut main.py short
+        pico.await_repl(_START_MS)  # Otherwise the first command's Ctrl-C would cut main.py short.
         watch = Watch(pico)
         with pico.serve(listen) as address:
             typer.echo(f"--port {address}")

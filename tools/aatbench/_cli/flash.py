@@ -23,7 +23,7 @@ _copying = functools.partial(progress, doing="Copying")
 _TESTS = re.compile(r"(^|/)(tests?/|test_[^/]*$|[^/]*_test\.py$|conftest\.py$)")
 
 
-class _Pico(StrEnum):
+class _PicoModel(StrEnum):
     PICO = "pico"
     PICO_W = "pico-w"
     OTHER = "other"
@@ -42,7 +42,7 @@ def flash(
     ] = None,
     as_json: Json = False,
     pico: Annotated[
-        _Pico | None,
+        _PicoModel | None,
         typer.Option(
             case_sensitive=False, help="The board that gets MicroPython. Default: the board file's."
         ),
@@ -99,7 +99,7 @@ def flash(
 
 
 def _program(folder: Path) -> dict[str, bytes]:
-    """What the pytest bench puts on its Pico, less the tests."""
+    """The program's files: those that the pytest bench puts on its Pico, without the tests."""
     from ..firmware import check_compiles, program_files
 
     files = {path: data for path, data in program_files(folder).items() if not _TESTS.search(path)}
@@ -112,7 +112,7 @@ def _program(folder: Path) -> dict[str, bytes]:
 
 
 def _connect(port: str | None, drive: Path | None, pico: str | None) -> "Link":
-    """To a Pico that runs MicroPython, which one in BOOTSEL mode is given first."""
+    """Open the link to the Pico. A Pico in BOOTSEL mode is given MicroPython first."""
     from .._link import bootsel
     from .._link.serial import SerialLink
 

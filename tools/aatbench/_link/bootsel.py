@@ -31,7 +31,7 @@ def find_drive() -> Path | None:
 
 
 def refuse_rp2350(drive: Path | None = None) -> None:
-    """Raise if that drive, or without one any drive, is an RP2350's."""
+    """Raise if `drive` belongs to an RP2350. Without `drive`, every mounted drive is checked."""
     for folder in [drive] if drive else _mount_points():
         if b"Board-ID: RP2350" in _info(folder):
             raise ValueError(f"aatled runs only on an RP2040, and {folder} is an RP2350, as on a Pico 2")
@@ -77,7 +77,7 @@ def install_micropython(
 
 
 def _image_for(pico: str | None, say: Callable[[str], object]) -> Path:
-    """MICROPYTHON_UF2, else the newest tested release, else, where that cannot be had, any in the cache."""
+    """The image in MICROPYTHON_UF2, or the newest tested release. If its download fails, any cached one."""
     wanted = pico or "pico"
     if image := find_image(wanted, NEWEST):
         if pico in ("pico", "pico-w") and pico_of(image.name) not in (pico, None):

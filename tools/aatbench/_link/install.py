@@ -20,7 +20,7 @@ _CHUNK = 3072
 _PACKAGE = "lib/aatled"
 _STAGED = ".aatled"
 _RECORD = _PACKAGE + "/installed.txt"
-_TOP = ("board.json", "boot.py", "main.py")  # In the order of need.
+_TOP = ("board.json", "boot.py", "main.py")  # Each of these needs the ones before it.
 
 # The boot.py and main.py of releases 0.1 and 0.2, which may have been copied by hand, and so be in no record.
 _RELEASED = {
@@ -29,7 +29,7 @@ _RELEASED = {
     "39f8e0d2cbffc5be9372a475e03b3afdf945309cc5c4e22167546dc6aab30025",
 }
 
-# Runs on the Pico, which may have no aatled yet, and chips that are named like built-ins.
+# This runs on a Pico that may have no aatled yet. The first line undoes a chip's name that hides a built-in.
 _HELPERS = f"""
 from builtins import *
 import binascii, hashlib, os
@@ -88,7 +88,7 @@ def install(
     progress: Callable[[list[str]], Iterable[str]] = iter,
     app: dict[str, bytes] | None = None,
 ) -> Installed:
-    """Ends with a soft reset and aatled's `main.py`. With no `board` or `app`, the Pico keeps its own.
+    """Copy what differs, reset, and run aatled's `main.py`. With no `board` or `app`, the Pico keeps its own.
 
     `progress` wraps the paths that have to be copied. `app` is the user's program, with its own `main.py`.
     """
@@ -96,12 +96,12 @@ def install(
     files = build() | scripts | ({} if board is None else {"board.json": board}) | (app or {})
     link.exec(_HELPERS)
     result = Installed(_check_micropython(link))
-    # Darken what the old board file names, and stop its effects.
+    # A soft reset darkens the chips of the old board file, and stops their effects.
     if _ask(link, "'_aatled_guard' in globals()"):
         link.soft_reset()
         link.exec(_HELPERS)
 
-    record = _Record.read(link)
+    record = _InstallRecord.read(link)
     outside = sorted({*_TOP, *record.app, *(app or {})})
     found = _ask(link, f"_hashes({outside!r} + list(_walk({_PACKAGE!r})))")
     ours = {found[name] for name in _TOP if name in found} & record.ours
@@ -115,13 +115,15 @@ def install(
 
     for path, data in files.items():
         (result.unchanged if found.get(path) == _hash(data) else result.copied).append(path)
-    for path in sorted(set(result.copied) & set(outside) & found.keys(), key=_need):
+    for path in sorted(set(result.copied) & set(outside) & found.keys(), key=_install_order):
         if found[path] not in {*ours, *_RELEASED, record.app.get(path)}:
             result.kept[path] = _ask(link, f"_free_name({path!r})")
 
     moves = list(result.copied)
     heads = {_hash(data) for data in scripts.values()} | ({_hash(board)} if board else set())
-    new = _Record(ours & record.ours | heads, record.app if app is None else {p: _hash(app[p]) for p in app})
+    new = _InstallRecord(
+        ours & record.ours | heads, record.app if app is None else {p: _hash(app[p]) for p in app}
+    )
     if not (heads <= record.ours and new.app == record.app):
         files[_RECORD] = new.text().encode()
         moves.append(_RECORD)
@@ -159,7 +161,7 @@ def put_file(link: Link, path: str, data: bytes) -> None:
 
 
 @dataclass
-class _Record:
+class _InstallRecord:
     """What earlier runs put outside the package: the hashes of aatled's files, and the program's by path."""
 
     ours: set[str]
@@ -221,9 +223,9 @@ def _copy(link: Link, path: str, data: bytes) -> None:
 
 
 def _swap(moves: list[str], stale: list[str], kept: dict[str, str]) -> str:
-    """The user's files go aside first, so that they never run against half of a package.
+    """Source that renames the staged files into place. It prints after each, so that no time-out ends it.
 
-    A rename can be slow, so each prints a sign of life.
+    The user's files are moved aside first, so that they never run against half of a package.
     """
     move = f"for _ in {{!r}}: os.rename('/' + _ + {_STAGED!r}, '/' + _); print()".format
     lines = [f"os.rename({'/' + name!r}, {'/' + backup!r})" for name, backup in reversed(kept.items())]
@@ -233,7 +235,7 @@ def _swap(moves: list[str], stale: list[str], kept: dict[str, str]) -> str:
     return "\n".join(lines)
 
 
-def _need(path: str) -> tuple[int, str]:
+def _install_order(path: str) -> tuple[int, str]:
     return _TOP.index(path) if path in _TOP else -1, path
 
 

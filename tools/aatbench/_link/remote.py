@@ -57,9 +57,8 @@ class _LinkSession(ProxySession):
         self.link = link
 
     def send(self, dropped: list[int], operator: str, arguments: list[Any]) -> Any:
-        timeout = (
-            None if operator == "call" and arguments[1] == "wait" else TIMEOUT_S
-        )  # A fade can last a day.
+        is_wait = operator == "call" and arguments[1] == "wait"
+        timeout = None if is_wait else TIMEOUT_S  # An effect can last a day.
         use = dropped, operator, arguments
         return self.link.call("_core.agent", "use", *use, timeout=timeout, other=self._encoded)
 

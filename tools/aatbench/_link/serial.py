@@ -31,7 +31,7 @@ def pico_ports() -> list[str]:
 
 
 def _device(port: str | None) -> str:
-    """What `mpremote connect` would open, except that only a Pico is found, and only if it is alone."""
+    """The device that `mpremote connect` would open, except that a search must find exactly one Pico."""
     if port is None or port == "auto":
         found = pico_ports()
         if not found:
@@ -121,7 +121,7 @@ class SerialLink(Link):
         return printed
 
     def soft_reset(self) -> None:
-        """A `boot.py` that does not end is sent Ctrl-C, which aatled's own lines hold off."""
+        """A `boot.py` that does not end is sent Ctrl-C, which aatled's own lines in it ignore."""
         self._enter_raw_repl()
         with self._connection_errors():
             self._serial.write(b"\x04")

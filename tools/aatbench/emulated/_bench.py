@@ -11,7 +11,7 @@ _Path = str | os.PathLike[str]
 
 
 class EmulatedBench(Bench):
-    """Python takes its real time here. What only the fake Pico can do raises `FakeOnlyError`."""
+    """Python code takes as long here as on a Pico. What only the fake Pico can do raises `FakeOnlyError`."""
 
     pico: ScriptedPico  # type: ignore[assignment]
 

@@ -28,7 +28,7 @@ _log = logging.getLogger(__package__)
 
 
 class EmulatedRP2040:
-    """Also what rp2040py's loop takes for a simulator: it reads `rp2040`, `clock` and `stopped`."""
+    """rp2040py's loop takes this object for its simulator, and reads `rp2040`, `clock` and `stopped`."""
 
     def __init__(self, circuit: Circuit, image: Path, files: Mapping[str, str | bytes]) -> None:
         mcu: Any = RP2040()  # Its blocks are replaced below by others of the same shape.
@@ -42,7 +42,7 @@ class EmulatedRP2040:
         self.clock = self.rp2040.clock
         self.stopped = False
         self.boots = 1
-        """Counts the hard resets."""
+        """How often it has booted: at power-on, and after each hard reset."""
         self.serial = USBHost(mcu.usb_ctrl, self._pause)
         self._deadline = self.clock.create_alarm(self._pause)
 

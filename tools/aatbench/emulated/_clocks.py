@@ -36,7 +36,7 @@ class SystemPLL(BasePeripheral):
 
 
 class ClockTree(RPClocks):
-    """The blocks follow these rates. The processor does not: rp2040py fixes it at 125 MHz."""
+    """The hardware blocks follow these rates. The processor does not: rp2040py fixes it at 125 MHz."""
 
     def __init__(self, mcu: RP2040) -> None:
         super().__init__(mcu, "CLOCKS")
@@ -45,7 +45,7 @@ class ClockTree(RPClocks):
         self.stopped = False
         """Whether a sleep has stopped the blocks' clocks."""
         self.on_rate: list[Callable[[float], None]] = []
-        """Each is given the new rate of the system clock, which is 0 in a sleep."""
+        """Each listener is given the new rate of the system clock, which is 0 in a sleep."""
         self._sleep_enables = dict(_SLEEP_EN_AT_RESET)
 
     def reset(self) -> None:
@@ -54,7 +54,7 @@ class ClockTree(RPClocks):
 
     @property
     def peripheral_hz(self) -> float:
-        """MicroPython starts with the USB PLL as the source, and leaves the system clock after a sleep."""
+        """MicroPython feeds this clock from the USB PLL at first, and from the system clock after a sleep."""
         sources = {_PERI_AUX_SYS_PLL: self.pll.hz, _PERI_AUX_USB_PLL: _USB_HZ}
         return sources.get(self.peri_ctrl >> 5 & 7, self.system_hz)
 

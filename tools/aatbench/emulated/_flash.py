@@ -8,7 +8,7 @@ from typing import Any
 from littlefs import LittleFS, UserContext
 
 _BLOCK, _BLOCKS = 4096, 352
-_PLACE = slice(0xA0000, 0xA0000 + _BLOCK * _BLOCKS)  # On a plain Pico.
+_PLACE = slice(0xA0000, 0xA0000 + _BLOCK * _BLOCKS)  # This is where a plain Pico has its file system.
 
 
 def _bytes(data: str | bytes) -> bytes:
@@ -32,7 +32,7 @@ class FlashFilesystem:
         return files
 
     def change(self, files: Mapping[str, str | bytes | None]) -> None:
-        """None removes a file."""
+        """Write these files, and remove each whose content is None."""
         with self._mounted() as fs:
             for name, data in files.items():
                 path = PurePosixPath("/", name)
@@ -46,7 +46,7 @@ class FlashFilesystem:
 
     @contextmanager
     def _mounted(self) -> Iterator[LittleFS]:
-        """A copy of it."""
+        """Mount a copy of the file system, so that the emulated flash stays as it is."""
         copy = UserContext(buffer=bytearray(self._memory[_PLACE]))
         fs = LittleFS(copy, block_size=_BLOCK, block_count=_BLOCKS, prog_size=256)
         yield fs
@@ -83,7 +83,7 @@ class FlashFiles(MutableMapping[str, str | bytes]):
         return sum(1 for _ in self)
 
     def update(self, other: Any = (), /, **more: str | bytes) -> None:
-        """In one go, and only those that differ."""
+        """Write the files that differ, all with one remount."""
         held = self._flash.read()
         if new := {
             path: data for path, data in dict(other, **more).items() if held.get(path) != _bytes(data)

@@ -54,7 +54,7 @@ class I2C(BasePeripheral):
         self._enabled = False
         self._commands: deque[int] = deque()
         self._transfer: Iterator[float] | None = None
-        self._addressed = False  # Stays set between transfers that no stop parts.
+        self._addressed = False  # This stays set from one transfer to the next, unless a stop comes between.
         self._unread: deque[int] = deque()
         self._events = 0
         self._abort_source = 0
@@ -143,7 +143,7 @@ class I2C(BasePeripheral):
                 self._events |= reg.R_STOP_DET
 
     def _timing(self) -> I2CTiming:
-        """From the counts, as in 4.3.14, with edges that take no time."""
+        """The bit timing that the count registers give (datasheet 4.3.14), if edges take no time."""
         settings, cycle_ns = self._settings, 1e9 / self._clocks.system_hz
         low_ns = (settings[reg.IC_FS_SCL_LCNT] + 1) * cycle_ns
         high_ns = (settings[reg.IC_FS_SCL_HCNT] + settings[reg.IC_FS_SPKLEN] + 7) * cycle_ns
@@ -152,7 +152,7 @@ class I2C(BasePeripheral):
 
 
 class BitBangedI2C:
-    """Makes bytes of the edges on the pins that a block last had: `scan()` and empty writes use them so.
+    """Decodes the edges on a block's last pins into bytes, since `scan()` and empty writes are bit-banged.
 
     The chips learn of a start with its address byte, once there are bits to measure the timing from.
     """

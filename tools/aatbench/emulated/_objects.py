@@ -47,7 +47,7 @@ class BenchSession(ProxySession):
             return self.reference(value)
         if isinstance(value, bytearray):
             return {"bytearray": [list(value)]}
-        raise FakeOnlyError(f"{value!r} boots on the host, and cannot be passed to the emulated Pico")
+        raise FakeOnlyError(f"{value!r} lives on the host, and cannot be passed to the emulated Pico")
 
 
 class _StandIn(Proxy):

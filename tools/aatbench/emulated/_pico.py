@@ -24,7 +24,7 @@ _RAW_PROMPT = rb"raw REPL; CTRL-B to exit\r\n>"
 _REBOOTED = rb"MPY: soft reboot\r\n.*?" + _RAW_PROMPT
 _RESULT = rb"\A(.*)\x04([^\x04]*)\x04(?:>|" + _REBOOTED + rb")"  # SystemExit ends in a soft reset.
 
-# It binds no name.
+# This mounts the file system again, and binds no name in the REPL.
 _MOUNT = "__import__('vfs').mount(__import__('vfs').VfsLfs2(__import__('_rp2').Flash(), progsize=256), '/')"
 
 
@@ -56,12 +56,11 @@ class EmulatedPico(Pico):
             self.circuit, self._image, {**(build() if firmware else {}), **(files or {})}
         )
         self.files = FlashFiles(self._board.flash, self._change_files)
-        """What is in its flash. A change interrupts code that is running."""
+        """The files in its flash. A change interrupts code that is running."""
         self._refusal = ""  # Why the board cannot be used now.
-        self._prompt_boot = (
-            0  # In which of the board's boots it was last seen at the raw prompt, if it still is.
-        )
-        self._started_boot = 0  # The same for started code.
+        # These two hold the board's count of `boots`, so a hard reset makes them stale. 0 means "no".
+        self._prompt_boot = 0  # The Pico was left waiting at the raw prompt.
+        self._started_boot = 0  # Code was started, and `finish` has not taken its result.
         self.await_repl()
 
     @property
@@ -130,7 +129,7 @@ class EmulatedPico(Pico):
         with self._chips_unpowered():
             board.power_cycle()
         self._started_boot = 0
-        if main is not None:  # MicroPython would run it.
+        if main is not None:  # MicroPython would run main.py, so it is hidden during the boot.
             board.flash.change({"main.py": None})
         self.await_repl()
         if main is not None:
@@ -172,7 +171,7 @@ class EmulatedPico(Pico):
         self.exec(_MOUNT)
 
     def _await_usb(self) -> None:
-        """A program that goes to sleep before the host has found the port keeps it from doing so."""
+        """Run until the USB port is connected, or the program sleeps, which keeps it from connecting."""
         if not self._board.run(_BOOT_MS, lambda: self._board.serial.connected or self._board.asleep):
             raise TimeLimitError(
                 f"no USB port after {_BOOT_MS} ms: boot.py hangs, or {self._image} is not for a Pico"

@@ -23,7 +23,7 @@ _HIGH = (GPIOPinState.HIGH, GPIOPinState.INPUT_PULL_UP)
 
 
 class Pins(RPIO):
-    """IO_BANK0. A pin reads the first there is of: an outside source, its own drive, a chip, its pull, noise.
+    """IO_BANK0. A pin reads an outside source, or else its own drive, a chip, its pull, and lastly noise.
 
     Chips are asked at each read by the processor, and every 10 µs for a pin that has an interrupt
     or is an input to PIO. Noise is drawn at each read, and every millisecond for PIO and interrupts.
@@ -44,7 +44,7 @@ class Pins(RPIO):
         self._inputs = [0] * len(self.pins)
         self._noise = 0  # A bit for each GPIO, which it reads while it floats.
         self._dormant_wakes = dict.fromkeys(_DORMANT_WAKE_INTE, 0)
-        self._functions: dict[int, int] = {}  # By GPIO, the latest choice last.
+        self._functions: dict[int, int] = {}  # The function of each GPIO, in the order of their choosing.
         self._polled: list[int] = []
         self._poll_alarm = mcu.clock.create_alarm(self._poll)
         self._slowly_polled: list[int] = []
@@ -131,7 +131,7 @@ class Pins(RPIO):
         elif offset in self._dormant_wakes:
             self._dormant_wakes[offset] = value
         else:
-            self.sample_all(but=self._polled)  # Or a new interrupt would take an old change for an edge.
+            self.sample_all(but=self._polled)  # Else a new interrupt would take an old change for an edge.
             super().write_uint32(offset, value)
         self._choose_polled()
 

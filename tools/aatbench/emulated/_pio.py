@@ -38,7 +38,7 @@ class PIO(BasePeripheral):
         self._tx_stalls = 0
 
     def catch_up(self) -> None:
-        """Call before anything that can end a stall, and `schedule()` after it."""
+        """Tell the block the time. Call this before what can end a stall, and `schedule` after it."""
         self._block.cycle_fp = self._steps_before + round(
             (self._clock.nanos - self._since_ns) * self._steps_per_ns
         )
@@ -94,7 +94,7 @@ class PIO(BasePeripheral):
             block.stopped = True  # Keeps rp2040py's own loop from stepping it.
             for machine in block.machines:
                 if not machine.enabled:
-                    self._retry(machine)  # Or it would take the next word while stopped.
+                    self._retry(machine)  # Otherwise it would take the next word while stopped.
         block.check_changed_pins()
         block.recompute_due()
         self.schedule()
@@ -106,7 +106,7 @@ class PIO(BasePeripheral):
         self._alarm.cancel()
         for machine in self._block.machines:
             if not hz and machine.wait_type == WaitType.PIN:
-                self._retry(machine)  # Or it would see edges while it has no clock.
+                self._retry(machine)  # Otherwise it would see edges while it has no clock.
         self._block.recompute_due()
         self.schedule()
 
@@ -131,7 +131,7 @@ class PIO(BasePeripheral):
             machine.next_due_fp = self._block.cycle_fp + machine.div_fp
 
     def _note_stalls(self) -> None:
-        """Only a register write ends a stall on the TX FIFO, so a look before each one misses none."""
+        """Only a register write ends a stall on the TX FIFO, so a check before each write misses none."""
         for machine in self._block.machines:
             if machine.enabled and machine.waiting and machine.wait_type in _TX_WAITS:
                 self._tx_stalls |= 1 << machine.index

@@ -12,7 +12,7 @@ _FAST_HZ = 10_000  # From here up, the circuit is told of a clock and not of eac
 _ROUNDING = 1e-3  # Counts by which an alarm may seem early in floating point.
 
 _CSR, _DIV, _CTR, _CC, _TOP = range(5)
-_KEPT_BITS = 0x3F, 0xFFF, 0xFFFF, 0xFFFFFFFF, 0xFFFF  # Of each register. The others read as 0.
+_KEPT_BITS = 0x3F, 0xFFF, 0xFFFF, 0xFFFFFFFF, 0xFFFF  # The bits that each register keeps.
 _SLICE_BYTES = 20
 _EN, _INTR = 0xA0, 0xA4
 _CSR_EN, _CSR_PH_CORRECT, _CSR_A_INV = 1, 2, 4
@@ -31,7 +31,7 @@ class _PWMCounter:
     def reset(self) -> None:
         self.registers = [0, 1 << 4, 0, 0, 0xFFFF]
         self.wrapped = False
-        self._cc, self._top = 0, 0xFFFF  # In force. A running slice takes new values when it wraps.
+        self._cc, self._top = 0, 0xFFFF  # The values in force. A running slice takes new ones at a wrap.
         self._phase = 0.0  # Counts into the period, at the time `_at_ns`.
         self._at_ns = 0.0
         self._alarm.cancel()
@@ -54,7 +54,7 @@ class _PWMCounter:
             self._fire()
 
     def output(self, channel: int) -> tuple[int, float]:
-        """The level of output A (0) or B (1) and 0 Hz, or low and the rate of a fast wave."""
+        """(level, 0) for output A (0) or B (1), or (0, Hz) if its wave is too fast to follow by edges."""
         compare = self._compares[channel]
         if self._running and self._hz >= _FAST_HZ and 0 < compare <= self._top:
             return 0, self._hz

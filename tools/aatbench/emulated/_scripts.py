@@ -25,7 +25,7 @@ _REPL_TALK = re.compile(
 
 
 def _printed(received: bytes | bytearray) -> str:
-    """Without what the REPL itself says."""
+    """What the program printed, without the REPL's own prompts and greetings."""
     return _REPL_TALK.sub("", as_text(received))
 
 
@@ -34,7 +34,7 @@ class ScriptedPico(EmulatedPico):
 
     def __init__(self, circuit: Circuit, files: Mapping[str, str | bytes], image: Path | None) -> None:
         self._console = ""
-        self._script = ""  # The name of the one that runs.
+        self._script = ""  # The file name of the script that runs, if any.
         self._script_boot = 1
         self._objects = BenchSession(self.exec, self._show)
         super().__init__(circuit, files=files, image=image)
@@ -59,7 +59,7 @@ class ScriptedPico(EmulatedPico):
 
     def run_script(self, source: str | bytes, filename: str, ms: float) -> bool:
         """Run a main program until it ends, or for `ms`. Returns whether it has ended."""
-        super().advance(min(ms, 0))  # Refuses what is not a time.
+        super().advance(min(ms, 0))  # This raises for a negative time or NaN.
         self.end_script()
         self.files[filename] = source
         self.start(f"execfile({filename!r})")
@@ -67,11 +67,11 @@ class ScriptedPico(EmulatedPico):
         return self._run_script_until(self.now_ns + round(ms * 1e6))
 
     def end_script(self) -> None:
-        """Whatever comes next sends it Ctrl-C."""
+        """Stop following the script. The next call to the Pico sends it Ctrl-C."""
         self._script, self._script_boot = "", self._board.boots
 
     def advance(self, ms: float) -> None:
-        super().advance(min(ms, 0))  # Refuses what is not a time.
+        super().advance(min(ms, 0))  # This raises for a negative time or NaN.
         end_ns = self.now_ns + round(ms * 1e6)
         self._run_script_until(end_ns)
         super().advance(max(0, end_ns - self.now_ns) / 1e6)
@@ -104,6 +104,7 @@ class ScriptedPico(EmulatedPico):
         self._console += _printed(self.read())
 
     def _follow_reset(self) -> None:
+        """If the Pico has reset itself, its objects are gone and it runs any main.py."""
         if self._script_boot != self._board.boots:
             self._script_boot, self._started_boot = self._board.boots, 0
             self._forget_objects()
@@ -128,7 +129,7 @@ class ScriptedPico(EmulatedPico):
             self.finish()
 
     def _follow_main(self, ms: float) -> None:
-        """One that MicroPython has started after a reset ends at the friendly prompt."""
+        """Follow a main.py that MicroPython started after a reset. It ends at the friendly prompt."""
         if self._await(_AT_THE_PROMPT, ms):
             self._script, printed = "", _printed(self.read())
             self._console += _TRACEBACK.sub("", printed)

@@ -47,7 +47,7 @@ def _relay(board: EmulatedRP2040, client: socket.socket, closing: threading.Even
 
 
 def _run_slice(board: EmulatedRP2040, source: socket.socket) -> bool:
-    """True if `source` can be read. Sleep costs the emulator nothing, so it is held to real time."""
+    """Run briefly, and say whether `source` can be read. An idle Pico is slowed down to real time."""
     board.run(_SLICE_MS)
     asleep = (board.asleep or board.rp2040.core.waiting) and not board.serial.received
     return bool(select([source], [], [], _SLICE_MS / 1000 if asleep else 0)[0])

@@ -54,7 +54,7 @@ class SleepStates:
         return bool(core.pending_interrupts & core.enabled_interrupts & ~unclocked or core.pending_pend_sv)
 
     def _await_wfi(self) -> None:
-        """The WFI follows the write of SLEEPDEEP within a few instructions, unless the gates open again."""
+        """After SLEEPDEEP is set, watch for the WFI that starts the sleep, while the clocks stay gated."""
         if not self._clocks.gated_in_sleep:
             return
         if self._mcu.core.waiting:
@@ -103,7 +103,7 @@ class SleepStates:
 
 
 class _SleepDeepWatcher(RPPPB):
-    """Tells of each write that sets SLEEPDEEP, a bit that rp2040py lacks."""
+    """The processor's own registers, with a callback for SLEEPDEEP, a bit that rp2040py lacks."""
 
     def __init__(self, mcu: RP2040, on_sleepdeep: Callable[[], None]) -> None:
         self._on_sleepdeep = on_sleepdeep
@@ -117,7 +117,7 @@ class _SleepDeepWatcher(RPPPB):
 
 
 class _Crystal(xosc.RPXOSC):
-    """Tells of the write that stops it."""
+    """The crystal oscillator, with a callback for the write that stops it."""
 
     def __init__(self, mcu: RP2040, on_dormant: Callable[[], None]) -> None:
         super().__init__(mcu, "XOSC")

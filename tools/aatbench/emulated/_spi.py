@@ -65,7 +65,7 @@ class SPI(RPSPI):
         self._routed_models = -1
 
     def _find_routes(self) -> None:
-        """Find MISO, and the data lines that the block's clock goes with, each with whether it drives them.
+        """Find MISO, the data lines of the chips that this block clocks, and whether it drives each line.
 
         A chip that gets no clock hears nothing. One that gets only the clock reads its data line's level.
         """

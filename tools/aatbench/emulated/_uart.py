@@ -9,7 +9,7 @@ from ..devices import SerialLine
 from ._clocks import ClockTree
 
 _FIFO_DEPTH = 32
-_TX_LEVEL = 4  # As the SDK sets it.
+_TX_LEVEL = 4  # The SDK asks for an interrupt when the FIFO has drained to this level.
 _IDLE_BITS = 32
 _BUSY, _TXFF = 1 << 3, 1 << 5  # UARTFR
 _PEN, _STP2 = 1 << 1, 1 << 3  # UARTLCR_H
@@ -17,7 +17,7 @@ _RTINTR = 1 << 6
 
 
 class UART(reg.RPUART):
-    """rp2040py's own never lowers the TX interrupt, so MicroPython would not leave its handler."""
+    """rp2040py's UART never lowers the TX interrupt, so MicroPython would never leave its handler."""
 
     def __init__(self, mcu: RP2040, index: int, line: SerialLine, clocks: ClockTree) -> None:
         original = mcu.uart[index]
@@ -49,7 +49,7 @@ class UART(reg.RPUART):
 
     def write_uint32(self, offset: int, value: int) -> None:
         super().write_uint32(offset, value)
-        if offset == reg.UARTIMSC:  # The last step of opening it.
+        if offset == reg.UARTIMSC:  # This write is the last step of opening a UART.
             self._listen()
 
     def _listen(self) -> None:

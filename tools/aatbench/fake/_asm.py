@@ -35,7 +35,7 @@ class Program:
     set_init: tuple[int, ...]
     sideset_init: tuple[int, ...]
     offsets: dict[int, int] = field(default_factory=dict)
-    """Where it is loaded, by block."""
+    """The program's offset in each PIO block that has it loaded."""
 
 
 @dataclass

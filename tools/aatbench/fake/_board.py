@@ -10,7 +10,7 @@ from ._errors import lacking, unmodelled_register
 from ._gpio import GPIOS, Function, GPIOBank
 from ._i2c import I2CBlock
 from ._pio import DMABlock, PIOBlock
-from ._pwm import PWMBlock, PWMSlice
+from ._pwm import PWMSlice, read_pwm
 from ._spi import SPIBlock
 from ._uart import UARTBlock
 from ._usb import USBStdio
@@ -19,28 +19,20 @@ _Registers = tuple[Callable[[int], int], Callable[[int, int], None]]
 
 _SIO = 0xD000_0000
 _ALIAS = 0x3000  # these address bits turn a write into an XOR, a set or a clear
+_CLK_PERI_CTRL, _CLK_ENABLE = 0x48, 0x800
+_FROM_SYSTEM, _FROM_SYSTEM_PLL, _FROM_USB_PLL = range(3)  # The sources of the peripheral clock.
 _FALL_ASLEEP_NS = 20 * US  # an estimate, for switching the clocks over
 
 
-class _ClockRegisters:
-    """Only CLK_PERI_CTRL, to be read: enabled, and fed by a PLL or by the system clock."""
+def _read_only(block: str, read: Callable[[int], int]) -> _Registers:
+    def write(offset: int, value: int) -> None:
+        raise unmodelled_register(block, offset)
 
-    FROM_SYSTEM, FROM_SYSTEM_PLL, FROM_USB_PLL = range(3)
-
-    def __init__(self) -> None:
-        self.source = self.FROM_USB_PLL
-
-    def read(self, offset: int) -> int:
-        if offset != 0x48:
-            raise unmodelled_register("CLOCKS", offset)
-        return 0x800 | self.source << 5
-
-    def write(self, offset: int, value: int) -> None:
-        raise unmodelled_register("CLOCKS", offset)
+    return read, write
 
 
 class Watchdog:
-    """It is the one block that outlives the resets that it causes."""
+    """The watchdog's scratch registers and the cause of the last reset, which outlive a hard reset."""
 
     def __init__(self) -> None:
         self.has_bitten = False
@@ -57,7 +49,7 @@ class Watchdog:
 
 
 class FakeRP2040:
-    """It lives until a hard reset. `on_reset` is then called in place of the code that was running."""
+    """The hardware from one hard reset to the next. A reset calls `on_reset` to end the running code."""
 
     def __init__(
         self, circuit: Circuit, clock: VirtualClock, watchdog: Watchdog, on_reset: Callable[[], None]
@@ -77,20 +69,20 @@ class FakeRP2040:
         self.serial = USBStdio(clock)
         self.classes: dict[type, type[Any]] = {}
         """For each class of `machine` and `rp2`, the subclass that works on this hardware."""
-        self._clocks = _ClockRegisters()
+        self._peripheral_source = _FROM_USB_PLL
         blocks: dict[int, Any] = {
-            0x4000_8000: self._clocks,
             0x4003_C000: self.spi[0],
             0x4004_0000: self.spi[1],
             0x4004_4000: self.i2c[0],
             0x4004_8000: self.i2c[1],
-            0x4005_0000: PWMBlock(self.pwm),
             0x4005_8000: watchdog,
             0x5000_0000: self.dma,
             0x5020_0000: self.pio[0],
             0x5030_0000: self.pio[1],
         }
         self._map: dict[int, _Registers] = {base: (block.read, block.write) for base, block in blocks.items()}
+        self._map[0x4000_8000] = _read_only("CLOCKS", self._read_clocks)
+        self._map[0x4005_0000] = _read_only("PWM", partial(read_pwm, self.pwm))
         self._map[0x4001_4000] = (pads.read_ctrl, pads.write_ctrl)
         self._map[0x4001_C000] = (pads.read_pad, pads.write_pad)
         self._map[_SIO] = (pads.read_sio, pads.write_sio)
@@ -98,14 +90,12 @@ class FakeRP2040:
     def set_freq(self, hz: int, peripheral_hz: int) -> None:
         self._set_hz(hz)
         self.clock.peripheral_hz = peripheral_hz
-        self._clocks.source = (
-            _ClockRegisters.FROM_USB_PLL if peripheral_hz == USB_HZ else _ClockRegisters.FROM_SYSTEM_PLL
-        )
+        self._peripheral_source = _FROM_USB_PLL if peripheral_hz == USB_HZ else _FROM_SYSTEM_PLL
 
     def sleep(self, ns: int | None) -> None:
         """Stop PIO, its DMA and PWM with their pins as they are, for `ns` or until a pin's interrupt.
 
-        With None the crystal stops, and with it the watchdog. MicroPython gives the Pico no way to wake.
+        If `ns` is None, the crystal and the watchdog stop too, and MicroPython sets up nothing that wakes it.
         """
         clock, interrupts = self.clock, self.pads.interrupts
         clock.busy(_FALL_ASLEEP_NS)
@@ -118,7 +108,7 @@ class FakeRP2040:
         finally:
             if not self.halted:  # Waking sets the clocks up anew, whatever `machine.freq` had chosen.
                 self._set_hz(SYSTEM_HZ)
-                clock.peripheral_hz, self._clocks.source = SYSTEM_HZ, _ClockRegisters.FROM_SYSTEM
+                clock.peripheral_hz, self._peripheral_source = SYSTEM_HZ, _FROM_SYSTEM
 
     def _set_hz(self, hz: int) -> None:
         """Change the system clock under everything that runs from it."""
@@ -129,7 +119,7 @@ class FakeRP2040:
             pwm.update()
 
     def halt(self) -> None:
-        """Let go of every pin, for good."""
+        """Let go of every pin and stop the clock. A new `FakeRP2040` takes over after this."""
         self.halted = True
         self.pads.release()
         for uart in self.uart:
@@ -139,7 +129,7 @@ class FakeRP2040:
         self.clock.stop()
 
     def reset(self) -> NoReturn:
-        """What the watchdog does."""
+        """Reset the whole Pico, as the watchdog and `machine.reset()` do."""
         self.watchdog.has_bitten = True
         self.halt()
         self._on_reset()
@@ -155,7 +145,7 @@ class FakeRP2040:
             channel.claimed = False
         for pwm in self.pwm:
             pwm.has_freq = False
-        for pwm in self.pwm[:4]:  # MicroPython misses the other four
+        for pwm in self.pwm[:4]:  # MicroPython leaves slices 4 to 7 running.
             pwm.run(False)
         for gpio in GPIOS:
             self.pads.unwatch(gpio)
@@ -175,7 +165,7 @@ class FakeRP2040:
         return read(address & 0xFFF)
 
     def reader(self, address: int) -> Callable[[], int]:
-        """Like `read`, for a loop that polls."""
+        """A function that reads one register, so that a polling loop looks its address up only once."""
         read, _ = self._registers(address)
         return partial(read, address & 0xFFF)
 
@@ -186,6 +176,11 @@ class FakeRP2040:
             old = read(offset)
             value = (old ^ value, old | value, old & ~value)[((address & _ALIAS) >> 12) - 1]
         write(offset, value)
+
+    def _read_clocks(self, offset: int) -> int:
+        if offset != _CLK_PERI_CTRL:
+            raise unmodelled_register("CLOCKS", offset)
+        return _CLK_ENABLE | self._peripheral_source << 5
 
     def _registers(self, address: int) -> _Registers:
         address &= 0xFFFF_FFFF

@@ -28,7 +28,7 @@ class PicoReset(BaseException):
 
 
 class VirtualClock:
-    """Jumps from one alarm to the next. Hardware sets the alarms and the CPU asks for time to pass."""
+    """Time jumps from one alarm to the next. Hardware sets the alarms, and the CPU asks for time to pass."""
 
     def __init__(self, circuit: Circuit, report: Callable[[BaseException], None], now: int = 0) -> None:
         self.now = now
@@ -39,10 +39,10 @@ class VirtualClock:
         self.frozen = False
         """While the Pico sleeps, time passes and the system clock makes no cycles."""
         self.horizon = 0
-        """While an alarm runs: how far it may move `now` before anything else is due."""
+        """An alarm's action may move `now` as far as this, since nothing else is due before then."""
         self.masked = False
         self.pausable = False
-        """Whether a script runs, which may wait for ever since its test gets control back."""
+        """True while a script runs that can be paused. It may wait for ever without hanging its test."""
         self.callbacks: deque[tuple[Callable[[Any], object], object]] = deque()
         self._circuit = circuit
         self.report = report
@@ -51,7 +51,7 @@ class VirtualClock:
         self._in_callback = False
         self._epoch_ns, self._epoch_cycles = now, 0
 
-    # The hardware's side.
+    # The hardware blocks call the methods below.
 
     def cycles_at(self, t_ns: int) -> int:
         if self.frozen:
@@ -64,7 +64,7 @@ class VirtualClock:
         return self._epoch_ns - (self._epoch_cycles - cycles) * S // (self.hz * CYCLE)
 
     def set_hz(self, hz: int) -> None:
-        """With 0 the system clock freezes."""
+        """Change the rate of the system clock. 0 Hz freezes it."""
         self._epoch_cycles, self._epoch_ns = self.cycles_at(self.now), self.now
         self.hz, self.frozen = hz or self.hz, not hz
 
@@ -78,7 +78,7 @@ class VirtualClock:
         self._alarms.pop(action, None)
 
     def stop(self) -> None:
-        """After a reset, the code that ran before can take no more time."""
+        """Stop for good at a hard reset, so that older code raises `PicoReset` when it asks for time."""
         self._alarms = {self._refuse: self.now}
         self._quiet_until = 0
         self.callbacks.clear()
@@ -94,7 +94,7 @@ class VirtualClock:
             self.callbacks.append((callback, argument))
         return room
 
-    # The CPU's side. Each of these but `spin` returns with the models up to date.
+    # The methods below let time pass for the CPU. All but `spin` return with the chip models up to date.
 
     def spin(self, ns: int) -> None:
         """Spend an instant of a viper loop. A model that gets no signal meanwhile catches up later."""
@@ -128,7 +128,7 @@ class VirtualClock:
         self.call()
 
     def hibernate(self, ns: int | None, until: Callable[[], bool]) -> None:
-        """Sleep with no callbacks, and with None for ever."""
+        """Sleep without running callbacks. If `ns` is None, the sleep never ends."""
         masked, self.masked = self.masked, True
         try:
             if ns is None:
@@ -146,7 +146,7 @@ class VirtualClock:
                 raise RuntimeError(f"the Pico hangs: {what} after {_PATIENCE_S} s")
 
     def expect(self, until: Callable[[], bool], what: str) -> None:
-        """Wait for an input, which only a test that has paused a script can give."""
+        """Wait for an input from the test. A script may wait for ever. Other code raises, as in `block`."""
         while self.pausable and not until():
             self.sleep(_PATIENCE_S * S, until)
         self.block(until, what)
@@ -169,7 +169,7 @@ class VirtualClock:
         return bool(self.callbacks) and not (self._in_callback or self.masked)
 
     def _run_callbacks(self) -> None:
-        # Only those queued by now, so that a timer that overruns its period cannot starve the caller.
+        # Callbacks that are queued meanwhile wait, so a timer that overruns cannot starve the caller.
         for _ in range(len(self.callbacks)):
             if not self._callback_ready():
                 return

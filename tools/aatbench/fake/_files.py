@@ -10,7 +10,7 @@ from ._errors import os_error
 Files = dict[str, str | bytes]
 
 _DIRECTORY, _FILE = 0x4000, 0x8000
-_ENOTEMPTY = 39  # which MicroPython has no name for
+_ENOTEMPTY = 39  # MicroPython has no name for this error.
 
 
 def _key(path: str) -> str:
@@ -22,7 +22,7 @@ def _bytes(data: Any) -> bytes:
 
 
 class _WritableFile(io.BytesIO):
-    """As in littlefs, what was written is stored by `flush` and `close`. It takes text too."""
+    """As in littlefs, what was written is stored by `flush` and `close`. `write` also takes text."""
 
     def __init__(self, content: bytes, store: Callable[[bytes], None]) -> None:
         super().__init__(content)
@@ -41,7 +41,7 @@ class _WritableFile(io.BytesIO):
 
 
 class _TextFile(io.TextIOWrapper):
-    """It takes bytes too."""
+    """As in MicroPython, `write` also takes bytes."""
 
     def write(self, data: Any, /) -> int:
         return super().write(_bytes(data).decode())

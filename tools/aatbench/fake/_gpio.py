@@ -1,4 +1,4 @@
-"""The GPIO pads, their function select, and `machine.Pin`."""
+"""The GPIO pads and their function select."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -28,7 +28,7 @@ class Function(IntEnum):
 
 
 class GPIOBank:
-    """Puts on each wire what the function selected for its GPIO drives, or else its pull."""
+    """Each GPIO's wire gets the level that its selected function drives, or else the level of its pull."""
 
     def __init__(self, clock: VirtualClock, circuit: Circuit) -> None:
         self.function = [NO_FUNCTION for _ in GPIOS]
@@ -78,7 +78,7 @@ class GPIOBank:
                 self._update(gpio)
 
     def drive_wave(self, gpio: int, hz: float) -> None:
-        """PWM offers a GPIO a wave too fast to pass edge by edge, or with 0 Hz none."""
+        """Set the rate of a PWM wave that is too fast to pass on edge by edge. 0 Hz means no wave."""
         if hz != self._pwm_hz[gpio]:
             self._pwm_hz[gpio] = hz
             self._update(gpio)
@@ -105,7 +105,7 @@ class GPIOBank:
         return bool(self._watchers)
 
     def watch(self, owner: object, gpio: int, check: Callable[[], None]) -> None:
-        """Call `check` whenever an input may have changed, in place of the owner's earlier one."""
+        """Call `check` whenever an input may have changed, instead of the owner's earlier `check`."""
         if self._circuit.may_drive(gpio) and not self._polled():
             self._clock.set_alarm(self._poll, self._clock.now + _POLL_NS)
         self._watchers[owner] = gpio, check
@@ -115,7 +115,7 @@ class GPIOBank:
         self._watchers.pop(owner, None)
 
     def _polled(self) -> set[int]:
-        """Models do not announce the edges that they drive."""
+        """The watched GPIOs that a chip may drive. They are polled, since a model announces no edges."""
         return {gpio for gpio, _ in self._watchers.values() if self._circuit.may_drive(gpio)}
 
     def _poll(self) -> None:

@@ -1,4 +1,4 @@
-"""The I²C blocks, `machine.I2C` and `machine.SoftI2C`."""
+"""The I²C blocks."""
 
 from ..chips.model import I2CTiming
 from ._clock import S
@@ -18,7 +18,7 @@ class I2CBlock:
         self._registers = {_HCNT: 6, _LCNT: 13, _SDA_HOLD: 1, _ENABLE: 0}
 
     def configure(self, sys_hz: int, freq: int) -> None:
-        """As the SDK: SCL is low for 3/5 of a period, and SDA is held 300 ns (120 ns from 1 MHz up)."""
+        """As in the SDK, SCL is low for 3/5 of a period, and SDA is held 300 ns (120 ns from 1 MHz up)."""
         period = (sys_hz + freq // 2) // freq
         low = period * 3 // 5
         hold = sys_hz * (300 if freq < 1_000_000 else 120) // S + 1

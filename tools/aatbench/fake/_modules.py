@@ -20,7 +20,7 @@ Names = dict[str, Any]
 _TICKS_PERIOD = 1 << 30
 _COLLECT_NS = 2 * MS
 
-# CPython's own, cut down to the names that MicroPython has.
+# These modules are CPython's own, cut down to the names that MicroPython has.
 _BORROWED = {
     "binascii": "a2b_base64 b2a_base64 crc32 hexlify unhexlify",
     "collections": "OrderedDict deque namedtuple",
@@ -36,7 +36,7 @@ _BORROWED = {
 }
 
 UNFAKED = "_thread cmath cryptolib ctypes deflate dht ds18x20 framebuf neopixel onewire platform select vfs"
-"""The other modules of a Pico, without any u before their names."""
+"""The modules of a Pico that the fake lacks. Their names are given without the u of `uselect`."""
 
 
 def pick(source: object, names: str) -> Names:
@@ -115,7 +115,7 @@ def _gc(board: FakeRP2040) -> Names:
 
 
 class _Array(array.array):  # type: ignore[type-arg]  # not subscriptable before Python 3.12
-    """A long has 32 bits."""
+    """On a Pico, the type codes `l` and `L` have 32 bits."""
 
     def __new__(cls, typecode: str, /, *args: Any) -> Self:
         return super().__new__(cls, {"l": "i", "L": "I"}.get(typecode, typecode), *args)

@@ -14,9 +14,9 @@ from ._files import Files, Filesystem
 from ._runtime import Runtime, print_exception
 from ._script import PausableScript
 
-_RESTART_NS = 10 * MS  # a soft reset. Silicon takes about 37, so `soft_reset` warns where that matters.
-# A hard reset's times are the emulated Pico's, and 1.3 times as long for the flash cache that it lacks.
-_REBOOT_NS = 52 * MS  # until boot.py has done what needs no import, with 15 ms for the oscillators
+_RESTART_NS = 10 * MS  # A soft reset takes about 37 ms on silicon, so `soft_reset` warns where that matters.
+# A hard reset's times are those of the emulated Pico, times 1.3 for the flash cache that it lacks.
+_REBOOT_NS = 52 * MS  # From the reset to boot.py's first import, with 15 ms for the oscillators.
 _FIRST_IMPORT_NS = 45 * MS  # for all that boot.py imports
 _GREETING_NS = 1 * MS  # from the end of boot.py to the prompt
 _INTERRUPT_NS = 2000 * MS
@@ -42,9 +42,8 @@ class FakePico(Pico):
         self._console = io.StringIO()
         self._powered = True
         self._script: PausableScript | None = None
-        self._past_runtimes: list[
-            Runtime
-        ] = []  # kept, or a collection would run the `finally` blocks of old tasks
+        # Every runtime is kept, since collecting one would run the `finally` blocks of its tasks.
+        self._past_runtimes: list[Runtime] = []
         self._board = self._new_board(0, Watchdog())
         self._boot()
 
@@ -146,7 +145,7 @@ class FakePico(Pico):
         self._reboot(Watchdog())
 
     def close(self) -> None:
-        with suppress(Exception):  # only so that its thread ends
+        with suppress(Exception):  # A script is interrupted only so that its thread ends.
             self._interrupt()
         self._powered = False
 
@@ -204,7 +203,7 @@ class FakePico(Pico):
             self._reboot(self._board.watchdog)
 
     def _make_ready(self) -> None:
-        """After a reset that the Pico has caused, start it as a real one starts."""
+        """If the Pico has reset itself, boot it and start any `main.py`, as a real one would."""
         self._check_power()
         if self._board.halted:
             self._reboot(self._board.watchdog)

@@ -1,7 +1,8 @@
 """The PIO blocks and their DMA. rp2040py executes the instructions, and the virtual clock says when."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from rp2040py.peripherals import pio_registers as reg
 from rp2040py.peripherals.pio import RPPIO, WaitType
@@ -13,37 +14,33 @@ from ._gpio import GPIOS, Function, GPIOBank
 
 _WORDS = 32
 _JMP, _WAIT, _IN, _OUT, _PUSH_PULL, _MOV, _IRQ, _SET = range(8)
-_STAYS_PRIVATE = (_JMP, _MOV, _SET)  # these neither stall nor touch a FIFO or a flag
+_SELF_CONTAINED = (_JMP, _MOV, _SET)  # These instructions neither stall nor touch a FIFO or a flag.
 _COUNTERS = {0x40: "x", 0x80: "y"}  # jmp x-- and jmp y--
+_STATUS_REGISTERS = reg.CTRL, reg.FSTAT, reg.FDEBUG, reg.FLEVEL, reg.IRQ, reg.DBG_PADOUT, reg.DBG_PADOE
 _SM_STRIDE = reg.SM1_CLKDIV - reg.SM0_CLKDIV
 _DMA_CHANNELS, _DMA_STRIDE, _AL1_CTRL, _CHAN_ABORT = 12, 0x40, 0x10, 0x444
 _INCR_READ = 4  # This bit of a DMA channel's CTRL makes it step through its buffer.
 
 
+class _PIOInput(NamedTuple):
+    read: Callable[[], int]
+
+    @property
+    def input_value(self) -> bool:
+        return bool(self.read())
+
+
 class _RP2040ForPIO:
     """As much of an RP2040 as rp2040py's PIO block asks for: inputs, and no DMA or interrupts."""
 
+    set_dreq = clear_dreq = set_interrupt = staticmethod(lambda *_: None)
+
     def __init__(self, read: Callable[[int], int]) -> None:
-        self.dma = self
-        self.gpio = [_PIOInput(read, gpio) for gpio in GPIOS]
+        self.dma, self.gpio = self, [_PIOInput(partial(read, gpio)) for gpio in GPIOS]
 
     @property
     def gpio_values(self) -> int:
         return sum(pin.input_value << gpio for gpio, pin in enumerate(self.gpio))
-
-    def _ignore(self, *args: object) -> None:
-        pass
-
-    set_dreq = clear_dreq = set_interrupt = _ignore
-
-
-class _PIOInput:
-    def __init__(self, read: Callable[[int], int], gpio: int) -> None:
-        self._read, self._gpio = read, gpio
-
-    @property
-    def input_value(self) -> bool:
-        return bool(self._read(self._gpio))
 
 
 class PIOBlock:
@@ -51,7 +48,7 @@ class PIOBlock:
 
     def __init__(self, number: int, clock: VirtualClock, pads: GPIOBank) -> None:
         def read_input(gpio: int) -> int:
-            # While a machine runs, the clock lags behind it.
+            # A running machine is ahead of the clock, which must catch up before the pin is read.
             clock.now = max(clock.now, clock.time_of(self.core.cycle_fp))
             return pads.read(gpio)
 
@@ -79,15 +76,7 @@ class PIOBlock:
     def read(self, offset: int) -> int:
         if reg.RXF0 <= offset <= reg.RXF3:
             return self.machines[(offset - reg.RXF0) // 4].get()
-        if offset in (
-            reg.CTRL,
-            reg.FSTAT,
-            reg.FDEBUG,
-            reg.FLEVEL,
-            reg.IRQ,
-            reg.DBG_PADOUT,
-            reg.DBG_PADOE,
-        ) or (reg.SM0_CLKDIV <= offset <= reg.SM3_PINCTRL):
+        if offset in _STATUS_REGISTERS or reg.SM0_CLKDIV <= offset <= reg.SM3_PINCTRL:
             return int(self.core.read_uint32(offset))
         raise unmodelled_register(self.core.name, offset)
 
@@ -183,7 +172,7 @@ class PIOMachine:
             self._drive_pins()
             self.reschedule()
         else:
-            self._unstall()  # or rp2040py would let a stopped machine pull the word
+            self._unstall()  # Otherwise rp2040py would let a stopped machine pull the word.
             self.core.write_fifo(word)
 
     def get(self) -> int:
@@ -211,7 +200,7 @@ class PIOMachine:
             self._clock.cancel_alarm(self._run)
 
     def timed_gpios(self) -> list[int]:
-        """The outputs that a stopped clock would catch in the midst of something."""
+        """The outputs whose pulse or burst a sleep would freeze, if it began now."""
         core, pads = self.core, self._pads
         wait = core.wait_type if core.waiting else None
         if not core.enabled or wait in (WaitType.TX_FIFO, WaitType.OUT):
@@ -223,7 +212,7 @@ class PIOMachine:
         return [gpio for gpio in ours if wait != WaitType.PIN or pads.level(gpio)]
 
     def retry(self) -> None:
-        """Look again at what the machine waits for."""
+        """Check again whether the pin, flag or FIFO that the machine waits for is ready."""
         if self.core.enabled and not self._clock.frozen:
             self.catch_up()
             self.core.check_wait()
@@ -257,7 +246,7 @@ class PIOMachine:
                 self._drive_pins()
                 if watched:
                     break
-            if kind not in _STAYS_PRIVATE or core.waiting or core.next_due_fp > limit:
+            if kind not in _SELF_CONTAINED or core.waiting or core.next_due_fp > limit:
                 break
         clock.now = max(clock.now, clock.time_of(due))
         (self.block if kind == _IRQ else self).reschedule()
@@ -267,8 +256,8 @@ class PIOMachine:
         pio.old_pin_values, pio.old_pin_directions = pio.pin_values, pio.pin_directions
         self._pads.drive(self.block.function, -1, pio.pin_values, pio.pin_directions)
 
-    # A `jmp x--` onto itself only burns time, so all its turns are taken at once. Those that still lie
-    # ahead are given back before the CPU interferes.
+    # A `jmp x--` onto itself only burns time, so `_skip` takes all its turns at once. Before the CPU
+    # touches the machine, `_unskip` puts the turns that still lie in the future back into the counter.
 
     def _countdown(self) -> tuple[str, int] | None:
         """The counter and the cycles per turn, if the next instruction is such a loop."""

@@ -1,4 +1,4 @@
-"""The PWM slices and `machine.PWM`."""
+"""The PWM slices."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _EN = 0xA0
 class PWMOutput:
     gpios: range
     duty: tuple[int, bool] | None = None
-    """What was asked for, and whether that is in ns."""
+    """The duty that the program asked for, and whether it is in ns instead of 65535ths."""
     invert: bool = False
     inverted: bool = False
     """The polarity in force. MicroPython writes it only when it starts the slice."""
@@ -46,7 +46,7 @@ class PWMSlice:
         return 16 * self._clock.hz / self._div16
 
     def set_freq(self, freq: int) -> None:
-        """As MicroPython: the smallest divider with which a period fits the counter."""
+        """Choose the smallest divider with which a period fits the counter, as MicroPython does."""
         div16 = max(16, -(-16 * self._clock.hz // (_LONGEST_PERIOD * freq)))
         period = int(16 * self._clock.hz / (div16 * freq) + 0.5)
         if div16 >= 16 * 256 or not period:
@@ -111,18 +111,9 @@ class PWMSlice:
             clock.cancel_alarm(self.update)
 
 
-class PWMBlock:
-    """The slices' registers, to be read."""
-
-    def __init__(self, slices: list[PWMSlice]) -> None:
-        self._slices = slices
-
-    def read(self, offset: int) -> int:
-        if offset > _EN:
-            raise unmodelled_register("PWM", offset)
-        if offset == _EN:
-            return sum((each.read(_CSR) & 1) << number for number, each in enumerate(self._slices))
-        return self._slices[offset // _STRIDE].read(offset % _STRIDE)
-
-    def write(self, offset: int, value: int) -> None:
+def read_pwm(slices: list[PWMSlice], offset: int) -> int:
+    if offset > _EN:
         raise unmodelled_register("PWM", offset)
+    if offset == _EN:
+        return sum(each.running << number for number, each in enumerate(slices))
+    return slices[offset // _STRIDE].read(offset % _STRIDE)

@@ -9,7 +9,7 @@ from ._machine.pins import gpio_of
 from ._peripheral import Peripheral
 from ._pio import DMAChannel, PIOBlock, PIOMachine
 
-_EBUSY = 16  # which MicroPython has no name for
+_EBUSY = 16  # MicroPython has no name for this error.
 # The fields of CTRL (RP2040 datasheet 2.5.7): the shift, the width and MicroPython's default.
 _FIELDS = {
     "enable": (0, 1, 1),
@@ -56,7 +56,7 @@ class PIO(Peripheral):
         self._board.clock.call()
         block = self._board.pio[self._id]
         if program is None:
-            block.free()  # the programs still believe that they are loaded
+            block.free()  # As in MicroPython, each program keeps its offset, as if it were still loaded.
         elif block.function in program.offsets:
             block.free(program.offsets.pop(block.function), len(program.words))
         else:
@@ -229,7 +229,7 @@ class DMA(Peripheral):
         return channel.count > 0
 
     def close(self) -> None:
-        """As in MicroPython 1.25, a transfer goes on."""
+        """As in MicroPython 1.25, a transfer goes on after its channel is closed."""
         if self._channel:
             self._channel.claimed, self._channel = False, None
 

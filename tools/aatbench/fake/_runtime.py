@@ -1,4 +1,4 @@
-"""One life of the interpreter, from a reset to the next: its built-ins, `sys`, and `import`."""
+"""The interpreter from one reset to the next: its built-ins, `sys`, and `import`."""
 
 import builtins
 import io
@@ -38,7 +38,7 @@ _BUILTINS = pick(
 
 
 def print_exception(error: BaseException, file: IO[str]) -> None:
-    """In MicroPython's format, without the fake's own frames."""
+    """Print a traceback in MicroPython's format, without the fake's own frames."""
     print("Traceback (most recent call last):", file=file)
     for frame, line in traceback.walk_tb(error.__traceback__):
         if VIPER in frame.f_builtins:
@@ -127,7 +127,7 @@ class Runtime:
     def _builtin(self, name: str) -> ModuleType | None:
         if name not in self._builtin_modules and (names := builtin_module(name, self._board)):
             module = self._add_builtin(name, names)
-            if name == "asyncio":  # frozen into a Pico, where only true built-ins are left out of sys.modules
+            if name == "asyncio":  # On a Pico it is frozen Python code, so it shows in sys.modules.
                 self._modules[name] = module
         return self._builtin_modules.get(name)
 

@@ -13,15 +13,15 @@ _GRACE_NS = 2 * MS
 
 
 class PausableScript:
-    """It pauses inside a soft callback, so the caller may do whatever a callback may.
+    """The script is paused inside a soft callback, so the caller may do whatever a callback may.
 
-    If it lets no callback run, it is paused a little later wherever it is.
+    A script that lets no callback run is paused a little later, wherever it is.
     """
 
     def __init__(
         self, clock: VirtualClock, body: Callable[[], None], is_own: Callable[[str], bool] | None
     ) -> None:
-        """`is_own` tells the script's files by their names. Without it, only hardware calls can pause."""
+        """`is_own` says which files are the script's. Without it, a pause needs a call to the hardware."""
         self.ended = self.exited = False
         self._clock, self._is_own = clock, is_own
         self._go, self._back = Semaphore(0), Semaphore(0)
@@ -44,7 +44,7 @@ class PausableScript:
             raise error
 
     def abandon(self) -> None:
-        """End it as a hard reset does: its thread sleeps for ever, so that not even a `finally` runs."""
+        """End the script as a hard reset does: its thread sleeps for ever, so not even a `finally` runs."""
         self.ended = True
         if current_thread() is self._thread:
             self._back.release()
@@ -78,7 +78,7 @@ class PausableScript:
         self._clock.set_alarm(self._grace_is_up, self._clock.now + _GRACE_NS)
 
     def _grace_is_up(self) -> None:
-        if (self._pause, None) in self._clock.callbacks:  # and not about to run
+        if (self._pause, None) in self._clock.callbacks:  # The queued pause has not had its turn.
             self._clock.callbacks.remove((self._pause, None))
             self._pause(None)
 

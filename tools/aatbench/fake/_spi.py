@@ -1,4 +1,4 @@
-"""The SPI blocks, `machine.SPI` and `machine.SoftSPI`."""
+"""The SPI blocks."""
 
 from collections import deque
 from functools import cache
@@ -34,11 +34,11 @@ class SPIBlock:
         self._clock, self._pads, self._circuit = clock, pads, circuit
         self._prescale = self._divisor = 2
         self._gpios = [gpio for gpio in GPIOS if gpio >> 3 & 1 == number]
-        self._tx: deque[int] = deque()  # the first is in the shift register
+        self._tx: deque[int] = deque()  # The first byte is the one in the shift register.
         self._rx: deque[int] = deque()
 
     def set_baudrate(self, baudrate: int) -> None:
-        """As the SDK: the fastest rate at or below `baudrate` that an even prescaler and a divider give."""
+        """As in the SDK, take the fastest rate up to `baudrate` that the prescaler and the divider give."""
         prescale = next((n for n in range(2, 255, 2) if self._clock.peripheral_hz < n * 256 * baudrate), 254)
         postdiv = next(
             (n for n in range(1, 256) if self._clock.peripheral_hz // (prescale * n) <= baudrate), 256
@@ -76,12 +76,8 @@ class SPIBlock:
         if offset == _DR:
             return self._rx.popleft() if self._rx else 0
         if offset == _CR0:
-            return (
-                (self._divisor // self._prescale - 1) << 8
-                | self.phase << 7
-                | self.polarity << 6
-                | self.bits - 1
-            )
+            rate = self._divisor // self._prescale - 1
+            return rate << 8 | self.phase << 7 | self.polarity << 6 | self.bits - 1
         if offset != _CPSR:
             raise unmodelled_register("SPI", offset)
         return self._prescale
@@ -106,9 +102,8 @@ class SPIBlock:
     def _shift(self, byte: int, form: SPIFormat) -> int:
         function, circuit = self._pads.function, self._circuit
         miso = self.miso if self._selected(self.miso) else None
-        if not function[self.sck] == function[self.mosi] == Function.SPI or circuit.unclocked(
-            self.mosi, self.sck
-        ):
+        driven = function[self.sck] == function[self.mosi] == Function.SPI
+        if not driven or circuit.unclocked(self.mosi, self.sck):
             return circuit.idle_byte(miso)
         return circuit.spi_byte(self._clock.now, self.mosi, miso, byte, form)
 

@@ -1,4 +1,4 @@
-"""The UART blocks and `machine.UART`. Bytes pass whole, so the pins show no edges."""
+"""The UART blocks. Bytes pass whole, so the pins show no edges."""
 
 from collections import deque
 from collections.abc import Callable
@@ -8,12 +8,12 @@ from ..circuit import Circuit
 from ._clock import S, VirtualClock
 
 _FIFO_DEPTH = 32
-_IDLE_BITS = 32  # of silence, after which the block reports that the line is idle
+_IDLE_BITS = 32  # After this many bit times of silence, the block reports that the line is idle.
 
 
 @dataclass
 class _UARTSettings:
-    """What MicroPython keeps. A `baudrate` of 0 is a closed UART."""
+    """The settings that MicroPython keeps for a UART. A `baudrate` of 0 means that it is closed."""
 
     tx: int
     rx: int

@@ -9,7 +9,7 @@ _BYTE_NS = 10 * US
 
 
 class USBStdio:
-    """The interrupt character empties the input as it arrives, and raises in the next read."""
+    """When Ctrl-C arrives, it discards the unread input, and the next read raises `KeyboardInterrupt`."""
 
     def __init__(self, clock: VirtualClock) -> None:
         self.sent = bytearray()

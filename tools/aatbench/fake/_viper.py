@@ -1,6 +1,7 @@
 """Raw memory: `machine.mem32`, and the casts of viper code."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import index
 from typing import Any
 
@@ -85,6 +86,7 @@ class ViperCasts:
 
     def __init__(self, board: FakeRP2040) -> None:
         self._board = board
+        self.ptr8, self.ptr16, self.ptr32 = (partial(self._pointer, size=size) for size in (1, 2, 4))
 
     def _pointer(self, target: Any, size: int) -> _BufferPointer | _RegisterPointer:
         if isinstance(target, _BufferPointer | _RegisterPointer):
@@ -92,15 +94,6 @@ class ViperCasts:
         if isinstance(target, int):
             return _RegisterPointer(self._board, target, size)
         return _BufferPointer(target, size)
-
-    def ptr8(self, target: object) -> object:
-        return self._pointer(target, 1)
-
-    def ptr16(self, target: object) -> object:
-        return self._pointer(target, 2)
-
-    def ptr32(self, target: object) -> object:
-        return self._pointer(target, 4)
 
     def uint(self, value: Any) -> object:
         return index(value) & 0xFFFF_FFFF

@@ -1,4 +1,4 @@
-"""MicroPython's `asyncio` short of sockets, on the virtual clock."""
+"""MicroPython's `asyncio` without sockets, on the virtual clock."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,7 @@ _Handler = Callable[["Loop", dict[str, Any]], object]
 
 
 class TimeoutError(Exception):
-    """Not the built-in one, which is an OSError."""
+    """`asyncio.TimeoutError`, which unlike the built-in class of that name is no OSError."""
 
 
 class Loop:
@@ -92,24 +92,14 @@ def asyncio_names(clock: VirtualClock) -> dict[str, Any]:
         type(kind.__name__, (kind,), {"_scheduler": scheduler})
         for kind in (Event, ThreadSafeFlag, Lock, Stream)
     )
-    return {
-        "CancelledError": CancelledError,
-        "Event": event,
-        "Lock": lock,
-        "Loop": loop,
+    classes = CancelledError, Loop, Task, TimeoutError, event, flag, lock
+    functions = gather, new_event_loop, wait_for_ms, scheduler.create_task, scheduler.current_task
+    return {each.__name__: each for each in (*classes, *functions)} | {
         "StreamReader": stream,
         "StreamWriter": stream,
-        "Task": Task,
-        "ThreadSafeFlag": flag,
-        "TimeoutError": TimeoutError,
-        "create_task": scheduler.create_task,
-        "current_task": scheduler.current_task,
-        "gather": gather,
         "get_event_loop": lambda runq_len=0, waitq_len=0: loop,
-        "new_event_loop": new_event_loop,
         "run": scheduler.run,
         "sleep": lambda s: scheduler.sleep_ms(int(s * 1000)),
         "sleep_ms": scheduler.sleep_ms,
         "wait_for": lambda awaitable, s: wait_for_ms(awaitable, None if s is None else int(s * 1000)),
-        "wait_for_ms": wait_for_ms,
     }

@@ -50,7 +50,7 @@ class Scheduler:
 
     @coroutine
     def park(self, *lists: list["Task"]) -> Waiting:
-        """Wait until any of the lists is woken."""
+        """Join each of these lists of waiters, and wait until `wake` is called on one of them."""
         task = self.current_task()
         for waiters in lists:
             waiters.append(task)

@@ -1,4 +1,4 @@
-"""What tasks wait on. Each class works on the scheduler that its subclass names."""
+"""What tasks wait on. `asyncio_names` gives each class a subclass that is tied to one Pico's scheduler."""
 
 from typing import Any, ClassVar
 
@@ -11,13 +11,10 @@ class Scheduled:
     _scheduler: ClassVar[Scheduler]
 
 
-class Event(Scheduled):
+class _Flag(Scheduled):
     def __init__(self) -> None:
         self._state = False
         self._waiters: list[Task] = []
-
-    def is_set(self) -> bool:
-        return self._state
 
     def set(self) -> None:
         self._state = True
@@ -26,30 +23,26 @@ class Event(Scheduled):
     def clear(self) -> None:
         self._state = False
 
-    async def wait(self) -> bool:
-        if not self._state:
-            await self._scheduler.park(self._waiters)
-        return True
 
-
-class ThreadSafeFlag(Scheduled):
-    def __init__(self) -> None:
-        self._state = False
-
-    def set(self) -> None:
-        self._state = True
-
-    def clear(self) -> None:
-        self._state = False
-
+class ThreadSafeFlag(_Flag):
     async def wait(self) -> None:
         if not self._state:
             await self._scheduler.poll(lambda: self._state)
         self._state = False
 
 
+class Event(_Flag):
+    def is_set(self) -> bool:
+        return self._state
+
+    async def wait(self) -> bool:
+        if not self._state:
+            await self._scheduler.park(self._waiters)
+        return True
+
+
 class Lock(Scheduled):
-    """A release hands it to the task that has waited longest, so no other can slip in before that runs."""
+    """A release hands the lock to the task that has waited longest, so no other task can slip in."""
 
     def __init__(self) -> None:
         self._held = False

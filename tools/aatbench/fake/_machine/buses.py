@@ -16,34 +16,28 @@ from .pins import Pin, gpio_of
 _READ = 1  # This bit of the I²C address byte asks for a read.
 _MSB = 1
 
+_I2CRoute = tuple[int, int, I2CTiming, int, str]
+"""SCL, SDA, their timing, the time-out in µs, and the error for an address that no chip acknowledges."""
+
 
 def _bit_banged(half_period_us: int) -> I2CTiming:
     return I2CTiming(500_000 / half_period_us, half_period_us * US, half_period_us * US, sda_hold_ns=0)
 
 
 class _I2CMethods(Peripheral):
-    """The methods of both kinds of bus."""
+    """The methods that `I2C` and `SoftI2C` share."""
+
+    def _route(self, address_only: bool) -> _I2CRoute:
+        raise NotImplementedError
 
     def _transfer(self, header: int, data: memoryview, stop: bool) -> int:
         """Send the address byte, then send `data` or read into it. Returns how many bytes were taken."""
-        raise NotImplementedError
-
-    def _send(
-        self,
-        scl: int,
-        sda: int,
-        timing: I2CTiming,
-        header: int,
-        data: memoryview,
-        stop: bool,
-        timeout_us: int,
-    ) -> int:
-        """As `_transfer`, but -1 if the address was not acknowledged."""
+        scl, sda, timing, timeout_us, no_ack = self._route(not data and not header & _READ)
         clock, circuit = self._board.clock, self._board.circuit
         bit_ns = round(S / timing.hz)
         if circuit.unclocked(sda, scl):
             clock.busy(10 * bit_ns)
-            return -1
+            raise os_error(no_ack)
         acked = 0
         try:
             circuit.i2c_start(clock.now, sda, timing)
@@ -61,6 +55,8 @@ class _I2CMethods(Peripheral):
             clock.busy(timeout_us * US)
             raise os_error("ETIMEDOUT") from None
         clock.busy(bit_ns)
+        if not acked:
+            raise os_error(no_ack)
         return acked - 1
 
     def writeto(self, addr: int, buf: Any, stop: bool = True, /) -> int:
@@ -127,21 +123,16 @@ class I2C(_I2CMethods):
         for gpio in (block.scl, block.sda):
             board.pads.configure(gpio, Function.I2C, pull=PULL_UP)
 
-    def _transfer(self, header: int, data: memoryview, stop: bool) -> int:
+    def _route(self, address_only: bool) -> _I2CRoute:
         board, block = self._board, self._board.i2c[self._id]
-        if not data and not header & _READ:  # the block cannot send an address alone
+        if address_only:  # The block cannot send an address alone, so MicroPython bit-bangs it.
             for gpio in (block.scl, block.sda):
                 board.pads.configure(gpio, Function.I2C)
-            timing, refusal = _bit_banged(500_000 // block.freq + 1), "ENODEV"
-        elif board.pads.function[block.scl] == board.pads.function[block.sda] == Function.I2C:
-            block.enable()
-            timing, refusal = block.timing(board.clock.hz), "EIO"
-        else:
+            return block.scl, block.sda, _bit_banged(500_000 // block.freq + 1), block.timeout_us, "ENODEV"
+        if not board.pads.function[block.scl] == board.pads.function[block.sda] == Function.I2C:
             raise os_error("EIO")
-        acked = self._send(block.scl, block.sda, timing, header, data, stop, block.timeout_us)
-        if acked < 0:
-            raise os_error(refusal)
-        return acked
+        block.enable()
+        return block.scl, block.sda, block.timing(board.clock.hz), block.timeout_us, "EIO"
 
 
 class SoftI2C(_I2CMethods):
@@ -159,19 +150,15 @@ class SoftI2C(_I2CMethods):
     def __repr__(self) -> str:
         return f"SoftI2C(scl={self._scl}, sda={self._sda}, freq={500_000 // self._half_period_us})"
 
-    def _transfer(self, header: int, data: memoryview, stop: bool) -> int:
-        timing = _bit_banged(self._half_period_us)
+    def _route(self, address_only: bool) -> _I2CRoute:
         function = self._board.pads.function
-        if not function[self._scl] == function[self._sda] == Function.SIO:  # other code has taken a pin
+        if not function[self._scl] == function[self._sda] == Function.SIO:  # Other code has taken a pin.
             raise os_error("ENODEV")
-        acked = self._send(self._scl, self._sda, timing, header, data, stop, self._timeout_us)
-        if acked < 0:
-            raise os_error("ENODEV")
-        return acked
+        return self._scl, self._sda, _bit_banged(self._half_period_us), self._timeout_us, "ENODEV"
 
 
 class _SPIMethods(Peripheral):
-    """The methods of both kinds of bus."""
+    """The methods that `SPI` and `SoftSPI` share."""
 
     LSB, MSB = 0, _MSB
 

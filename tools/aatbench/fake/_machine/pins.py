@@ -92,7 +92,7 @@ class Pin(Peripheral):
         self.value(enable if self._id in self._board.pads.open_drain else not level)
 
     def irq(self, *args: Any, **kwargs: Any) -> "_PinInterrupt":
-        """With no arguments it changes nothing."""
+        """Without arguments, this returns the pin's interrupt and changes nothing."""
         self._board.clock.call()
         interrupt = _PinInterrupt._on(self._board)._handle(self._id)
         if args or kwargs:

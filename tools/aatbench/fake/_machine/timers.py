@@ -66,7 +66,7 @@ class Timer(Peripheral):
 
 
 class WDT(Peripheral):
-    """Once started it cannot be stopped, not even by a soft reset."""
+    """A watchdog that has been started cannot be stopped, not even by a soft reset."""
 
     __slots__ = ("_timeout_ms",)
     _timeout_ms: int

@@ -37,9 +37,8 @@ class UART(Peripheral):
         """Inversion and flow control are taken, and change nothing."""
         self._board.clock.call()
         settings = self._block.settings
-        for name, value in (
-            dict(zip(("baudrate", "bits", "parity", "stop"), args, strict=False)) | kwargs
-        ).items():
+        given = dict(zip(("baudrate", "bits", "parity", "stop"), args, strict=False)) | kwargs
+        for name, value in given.items():
             if name in _ROLES and value is not None:
                 value = gpio_of(value)
                 if (value + 4) & 0b1011 != self._id << 3 | _ROLES.index(name):
@@ -81,9 +80,8 @@ class UART(Peripheral):
         self._board.clock.call()
         block, written = self._block, 0
         for byte in buf.encode() if isinstance(buf, str) else bytes(memoryview(buf)):
-            if not self._wait(
-                block.has_room, block.settings.timeout_char if written else block.settings.timeout
-            ):
+            wait_ms = block.settings.timeout_char if written else block.settings.timeout
+            if not self._wait(block.has_room, wait_ms):
                 return written or None
             block.send(byte)
             written += 1
@@ -105,7 +103,7 @@ class UART(Peripheral):
         )
 
     def _readable(self) -> bool:
-        """For asyncio, which asks without taking time."""
+        """Whether a byte has come. Unlike `any`, this takes no time, so asyncio can poll it."""
         return bool(self._block.received)
 
     def _read_until(self, enough: Callable[[bytearray], bool]) -> bytes | None:
@@ -113,9 +111,8 @@ class UART(Peripheral):
         self._board.clock.call()
         data, block = bytearray(), self._block
         while not enough(data):
-            if not self._wait(
-                self._readable, max(block.settings.timeout, block.settings.timeout_char if data else 0)
-            ):
+            wait_ms = max(block.settings.timeout, block.settings.timeout_char if data else 0)
+            if not self._wait(self._readable, wait_ms):
                 return bytes(data) or None
             data.append(block.received.pop(0))
         return bytes(data)
