@@ -48,6 +48,16 @@ def _load(module: str) -> "Any":
     return __import__(name, None, None, ("__name__",))
 
 
+def _unload(*modules: str) -> None:
+    """Give back the heap of modules that keep no state, and of the modules inside them."""
+    for name in list(_sys.modules):
+        package, _, leaf = name.rpartition(".")
+        if name.startswith("aatled.") and (name[7:] in modules or package[7:] in modules):
+            if hasattr(_sys.modules.get(package), leaf):  # an import also stores a module in its package
+                delattr(_sys.modules[package], leaf)
+            del _sys.modules[name]
+
+
 if not TYPE_CHECKING:  # or a type checker would take any name
 
     def __getattr__(name: str) -> object:

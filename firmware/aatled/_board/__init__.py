@@ -3,13 +3,12 @@
 from micropython import const
 from umachine import I2C, SPI, Pin
 
-from .._board_file import read
+from .. import _load, _unload
 from .._chips import BUSES, FAMILIES, PINS
 from .._core.chip import paths
 from .._core.device import address_claim, discard, each, inner, owners, pin_claim
 from .._core.hints import explain
 from .._core.light import Light
-from .._dark import remember
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -47,8 +46,7 @@ class Board:
     """
 
     def __init__(self, path: str = "board.json") -> None:
-        crc, board = read(path)
-        remember(path, crc, board)
+        board = _read(path)
         self.buses: dict[str, Any] = {}
         self.chips: dict[str, Any] = {}
         self.panels: dict[str, Panel] = {}
@@ -198,6 +196,16 @@ class Board:
         if scan is not None:
             panel.set_scan(scan)
         return panel
+
+
+def _read(path: str) -> "Spec":
+    """Check the file and note its wiring for the next reset. The code for that then leaves the heap."""
+    try:
+        crc, board = _load("_board_file").read(path)
+        _load("_dark").remember(path, crc, board)
+        return board
+    finally:
+        _unload("_board_file", "_dark", "_rp2040.i2c")
 
 
 def absent(board: Board) -> "list[str]":

@@ -3,9 +3,9 @@
 from micropython import const
 from utime import sleep_ms
 
+from .. import _load, _unload
 from .._chips import FAMILIES
 from .._core.device import inner
-from .._rp2040.meter import CLOCK_PERCENT, NoRoom, clock_error_percent
 from . import Board
 from .link import board
 
@@ -18,12 +18,6 @@ if TYPE_CHECKING:
 
 _WAKE_MS = const(100)  # for a chip that a constructor has just woken, and given up on
 _RESULTS = {True: "passed", False: "failed", None: "not checked"}
-
-# Each has the check's NAME, whether it PROVES the "chip" or only the "pico", `darken` and `check`.
-_CHECKS: "dict[str, Any]" = {
-    name: __import__("aatled._chips." + row.selftest, None, None, ("check",))
-    for name, row in FAMILIES.items()
-}
 
 
 def remote(only: "str | None" = None) -> "list[dict[str, str]]":
@@ -44,13 +38,24 @@ def acknowledging(bus: str, addresses: "list[int]") -> "list[int]":
 
 
 def run(board: Board, only: "str | None" = None) -> "list[dict[str, str]]":
-    """Check every chip, or `only` one. However it ends, each is left as `off()` leaves it."""
-    report = []
+    """Check every chip, or `only` one. However it ends, each is left as `off()` leaves it.
+
+    Only the checks of those chips' families are loaded, and their heap is given back afterwards.
+    """
+    try:
+        return _run(board, only)
+    finally:
+        checks = ["_chips." + row.selftest for row in FAMILIES.values()]
+        _unload("_board.selftest", "_rp2040.meter", "_rp2040.meter_programs", *checks)
+
+
+def _run(board: Board, only: "str | None") -> "list[dict[str, str]]":
+    report, meter = [], _load("_rp2040.meter")
 
     def attempt(name: str, what: str, proves: str, work: "Callable[..., Any]", *arguments: object) -> bool:
         try:
             findings = work(*arguments) or ()
-        except NoRoom as error:
+        except meter.NoRoom as error:
             findings = [(what, None, str(error))]
         except (OSError, ValueError) as error:
             findings = [(what, False, _without(name, error))]
@@ -65,7 +70,7 @@ def run(board: Board, only: "str | None" = None) -> "list[dict[str, str]]":
             attempt(name, "start-up", "chip", list, [("start-up", False, _without(name, error))])
     drivers = [(name, inner(board.chips[name])) for name in sorted(board.chips) if only in (None, name)]
     try:
-        tests = [(name, driver, _CHECKS[driver.part.partition("-")[0]]) for name, driver in drivers]
+        tests = [(name, driver, _check_of(driver)) for name, driver in drivers]
         dark = [(n, d, test) for n, d, test in tests if attempt(n, "goes dark", "chip", test.darken, d)]
         timed = any(test.PROVES == "pico" for _, _, test in dark) and attempt("Pico", "clock", "pico", _clock)
         for name, driver, test in dark:
@@ -81,6 +86,11 @@ def run(board: Board, only: "str | None" = None) -> "list[dict[str, str]]":
     return report
 
 
+def _check_of(driver: "Any") -> "Any":
+    """A module with a NAME, whether it PROVES the "chip" or only the "pico", `darken` and `check`."""
+    return _load("_chips." + FAMILIES[driver.part.partition("-")[0]].selftest)
+
+
 def _darken(driver: "Any") -> None:
     driver.off()
     driver.wait()
@@ -92,5 +102,6 @@ def _without(name: str, error: object) -> str:
 
 
 def _clock() -> "list[Finding]":
-    error, most = clock_error_percent(), CLOCK_PERCENT
+    meter = _load("_rp2040.meter")
+    error, most = meter.clock_error_percent(), meter.CLOCK_PERCENT
     return [("clock", abs(error) <= most, f"the meter is {error:+.1f} % from ticks_us (limit {most} %)")]
