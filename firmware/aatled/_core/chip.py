@@ -8,6 +8,7 @@ from .light import Light, Output
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
 
@@ -42,7 +43,7 @@ class Chip(Device):
         levels = ", ".join(f"{output.name} {output.shown()}" for output in self._listed())
         return f"<{name}: {levels or ('off' if driver.known else 'unknown')}>"
 
-    def _listed(self) -> "list[Output]":
+    def _listed(self) -> "Iterable[Output]":
         """The outputs that the repr shows."""
         return self._driver.outputs
 

@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 @micropython.viper
 def _copy(to: ptr8, source: ptr8, size: int) -> int:  # viper takes no `None` here
     """Unlike a slice, it allocates nothing."""
-    for at in range(size):
-        to[at] = source[at]
+    while size:  # viper has registers for three locals, so a fourth would make the loop slow
+        size -= 1
+        to[size] = source[size]
     return size
 
 

@@ -8,11 +8,22 @@ _PAD0 = const(0x4001C004)
 _PULL_DOWN = const(0x04)
 _PULL_UP = const(0x08)
 _INPUT_ENABLE = const(0x40)
+_OUTPUT_DISABLE = const(0x80)
+_FUNCTION_AND_OVERRIDES = const(0x3331F)
 
 
 def function_register(gpio: int) -> int:
     """The address of the register that selects the GPIO's function."""
     return _GPIO0_CTRL + 8 * gpio
+
+
+def as_initialised(gpio: int, function: int, pulled_down: bool = False) -> "list[tuple[int, int, int]]":
+    """The fields for `watch` that hold while the GPIO is just as `Pin.init` leaves it, with no overrides."""
+    pad = _OUTPUT_DISABLE | _INPUT_ENABLE | _PULL_UP | _PULL_DOWN
+    return [
+        (function_register(gpio), _FUNCTION_AND_OVERRIDES, function),
+        (_PAD0 + 4 * gpio, pad, _INPUT_ENABLE | _PULL_DOWN * pulled_down),
+    ]
 
 
 def serves_a_bus(gpio: int) -> bool:

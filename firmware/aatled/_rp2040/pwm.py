@@ -30,13 +30,13 @@ class SquareWave:
     def __init__(self, pin: Pin, hz: int) -> None:
         self._pin, self._hz, self.gpio = pin, hz, gpio_of(pin)
         base, channel = _PWM_BASE + _SLICE_STRIDE * slice_of(self.gpio), self.gpio & 1
-        self._watch = watch(
+        self.watch = watch(
             [
-                (base + _CSR, _RUNS_FREELY | _INVERT_A << channel),
-                (base + _DIV, 0xFFF),
-                (base + _CC, 0xFFFF << 16 * channel),
-                (base + _TOP, 0xFFFF),
-                (function_register(self.gpio), 0x1F),
+                (base + _CSR, _RUNS_FREELY | _INVERT_A << channel, 0),
+                (base + _DIV, 0xFFF, 0),
+                (base + _CC, 0xFFFF << 16 * channel, 0),
+                (base + _TOP, 0xFFFF, 0),
+                (function_register(self.gpio), 0x1F, 0),
             ]
         )
         self._pwm: PWM | None = None
@@ -45,7 +45,7 @@ class SquareWave:
     def start(self) -> None:
         self._pwm = PWM(self._pin, freq=self._hz, duty_u16=_HALF)
         self._cpu_hz = freq()
-        accept(self._watch)
+        accept(self.watch)
 
     def off_rate(self) -> bool:
         """Whether the CPU's clock has changed under it."""
@@ -53,7 +53,7 @@ class SquareWave:
 
     def meddled(self) -> bool:
         """Whether other code has changed the slice or taken the pin."""
-        return changed(self._watch) != 0 and self._pwm is not None
+        return changed(self.watch) != 0 and self._pwm is not None
 
     def stop(self) -> None:
         self._pin.init(Pin.OUT, value=0)

@@ -6,7 +6,7 @@ from uarray import array
 from umachine import SPI, Pin, freq
 
 from . import describe
-from .pads import function_register
+from .pads import as_initialised, function_register
 from .watch import accept, changed, watch
 
 TYPE_CHECKING = const(False)
@@ -27,6 +27,7 @@ _TX_NOT_FULL = const(2)
 _RX_NOT_EMPTY = const(4)
 _BUSY = const(16)
 _SIO_BASE = const(-0x30000000)  # 0xD0000000, which as a positive number would be a long int
+_OUT = const(4)
 _OUT_SET = const(5)
 _OUT_CLR = const(6)
 _OE = const(8)
@@ -70,19 +71,30 @@ class Port:
         kind, fields = describe(spi)
         self.spi, self.csb_gpio, self._csb = spi, csb_gpio, csb
         self.gpios = [int(fields[key]) for key in ("sck", "mosi") if key in fields]
+        self.reads = reads and fields.get("miso") != "None"
+        miso = int(fields["miso"]) if self.reads and "miso" in fields else None
+        self._pins = [Pin(gpio) for gpio in self.gpios]
+        self._miso = None if miso is None else Pin(miso)
+        self.settings: Any = 0  # as last accepted
+        self._hz = self._cpu_hz = 0
+
+        sio, bit = _SIO_BASE & 0xFFFFFFFF, 1 << csb_gpio
+        wiring = [(function_register(csb_gpio), 0x1F, Pin.ALT_SIO), (sio + 4 * _OE, bit, bit)]
+        taken = wiring + [(sio + 4 * _OUT, bit, bit)] + as_initialised(csb_gpio, Pin.ALT_SIO)
         self.block, settings = None, []
-        wiring = [(function_register(csb_gpio), 0x1F), (_SIO_BASE + 4 * _OE & 0xFFFFFFFF, 1 << csb_gpio)]
         if kind == "SPI" and isinstance(spi, SPI):
             base = _SPI0_BASE + int(fields["id"]) * _SPI_STRIDE
             self.block = array("I", (base, _CLK_PERI_CTRL))
-            wiring += [(function_register(gpio), 0x1F) for gpio in self.gpios]
-            settings = [(base + 4 * _CR0, 0xFFFF), (base + 4 * _CPSR, 0xFF), (_CLK_PERI_CTRL, _AUXSRC)]
-        self.reads = reads and fields.get("miso") != "None"
-        self._pins = [Pin(gpio) for gpio in self.gpios]
-        self._miso = Pin(int(fields["miso"])) if self.reads and "miso" in fields else None
-        self.settings: Any = 0  # as last accepted
-        self._hz = self._cpu_hz = 0
+            wiring += [(function_register(gpio), 0x1F, Pin.ALT_SPI) for gpio in self.gpios]
+            for gpio in self.gpios + ([] if miso is None else [miso]):
+                taken += as_initialised(gpio, Pin.ALT_SPI, gpio == miso)
+            settings = [
+                (base + 4 * _CR0, 0xFFFF, 0),
+                (base + 4 * _CPSR, 0xFF, 0),
+                (_CLK_PERI_CTRL, _AUXSRC, 0),
+            ]
         self._wiring = watch(wiring)
+        self._taken = watch(taken)  # all that `take_pins` sets on a hardware bus
         self._all = watch(wiring + settings)
 
     def changed(self) -> bool:
@@ -110,11 +122,11 @@ class Port:
             pin.init(Pin.ALT, alt=Pin.ALT_SPI)
         if self._miso:  # pulled, or it would read as noise while no chip answers
             self._miso.init(Pin.ALT if self.block else Pin.IN, Pin.PULL_DOWN, alt=Pin.ALT_SPI)
-        accept(self._wiring)
 
     def seize(self) -> None:
         """Take back the pins, and go back to mode 0 at the rate last accepted. Allocates nothing."""
-        self.take_pins()
+        if changed(self._taken) or not self.block:
+            self.take_pins()
         if self.block and self.changed():
             self.spi.init(baudrate=self._hz, polarity=0, phase=0, bits=8)
             self.settings, self._cpu_hz = _settings(self.block), freq()

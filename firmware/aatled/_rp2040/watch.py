@@ -9,17 +9,17 @@ if TYPE_CHECKING:
     from .._viper import ptr32
 
 
-def watch(fields: "list[tuple[int, int]]") -> "array[int]":
-    """A table for `changed` and `accept`, from each register's address and a mask of the bits to watch."""
+def watch(fields: "list[tuple[int, int, int]]") -> "array[int]":
+    """A table for `changed`, from each register's address, a mask of the bits to watch, and their value."""
     table = array("I", (1 + 3 * len(fields),))
-    for address, mask in fields:
-        table.extend(array("I", (address, mask, 0)))
+    for field in fields:
+        table.extend(array("I", field))
     return table
 
 
 @micropython.viper
 def changed(table: ptr32) -> int:
-    """Not 0 if a register differs from what `accept` found."""
+    """Not 0 if a register differs from its value in the table."""
     at = 1
     while at < table[0]:
         if ptr32(table[at + 0])[0] & table[at + 1] != table[at + 2]:
@@ -30,6 +30,7 @@ def changed(table: ptr32) -> int:
 
 @micropython.viper
 def accept(table: ptr32) -> int:  # viper takes no `None` here
+    """Put the registers' present values in the table."""
     at = 1
     while at < table[0]:
         table[at + 2] = ptr32(table[at + 0])[0] & table[at + 1]

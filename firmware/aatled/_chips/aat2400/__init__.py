@@ -8,7 +8,7 @@ from ..._core.chip import Chip
 from ..._core.device import Device, inner
 from ..._rp2040 import gpio_of
 from .bus import Bus, FaultPin
-from .channel import Channel, Sink, report_bits
+from .channel import NAMES, Channel, Sink, report_bits
 from .pair import Pair
 from .registers import DELAY, LAST_REGISTER, REPORT, REPORT_HOT, Fault
 from .strings import Strings
@@ -209,15 +209,17 @@ class AAT2400(Chip):
             )
 
     def _sinks(self) -> "Iterator[Sink]":
-        """Every string's. One that has no light yet is made only for the moment, to spare the heap."""
+        """Every string's in turn. Those with no light yet share one sink, so use each before the next."""
         pair = self._driver
+        made, spare = {sink.slot: sink for sink in reversed(pair.outputs)}, Sink(pair, (0,))
         for channel in pair.strings.leaders():
-            made = [sink for sink in pair.outputs if sink.slot == channel]
-            yield made[0] if made else Sink(pair, pair.strings.members(pair, channel))
+            if channel not in made:
+                spare.stand_for(pair.strings.group(channel))
+            yield made.get(channel, spare)
 
-    def _listed(self) -> "list[Any]":
-        return [sink for sink in self._sinks() if sink.ma()] if self._driver.lit() else []
+    def _listed(self) -> "Iterator[Sink]":
+        return (sink for sink in (self._sinks() if self._driver.lit() else ()) if sink.ma())
 
     def _paths(self) -> "list[tuple[str, str | int]]":
         used = self._driver.strings.used
-        return [(f"cs{channel + 1}", channel) for channel in range(16) if used >> channel & 1]
+        return [(NAMES[channel], channel) for channel in range(16) if used >> channel & 1]

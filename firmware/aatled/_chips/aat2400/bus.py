@@ -58,7 +58,7 @@ class Bus(Owner):
         vsync.start()
 
     def registers(self, address: int) -> Registers:
-        return Registers(self.port, self._messages, address, self._burst_step)
+        return Registers(self.port, self._messages, address, self._burst_step, self.vsync.lowest)
 
     def prepare(self) -> None:
         """Other code may have changed the SPI block or the CPU's clock since the last call."""
@@ -88,7 +88,7 @@ class Bus(Owner):
             self.en.init(Pin.OUT, value=1)
             sleep_us(_WAKE_US)
             for pair in self.pairs:  # EN low is taken to lose every register
-                pair.registers.write_settings(None, pair.state, self.vsync.lowest)
+                pair.registers.write_settings(None, pair.state)
             self.asleep = False
 
     def sleep_if_dark(self, darkened: object) -> None:

@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..._core.check import flag, whole
-from ..._core.light import NO_LIMIT_UA, Light, Output
+from ..._core.light import NO_LIMIT_UA, SET_TO_0, Light, Output
 from .frame import FramePlayer
 from .pair import Pair
 from .registers import CAP, DELAY, DERATED, DOT, ENABLED, GRAY, REPORT, SENT_DOT
@@ -12,6 +12,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
+
+NAMES = tuple([f"cs{channel + 1}" for channel in range(16)])  # made once, since each takes 0.3 ms
 
 
 def _average_ua(gray: int, sink_ua: int, counts: int) -> int:
@@ -70,8 +72,12 @@ class Sink(Output):
     floor = staticmethod(Ramp.floor)  # type: ignore[assignment]
 
     def __init__(self, pair: Pair, members: "tuple[int, ...]") -> None:
-        super().__init__(pair, f"cs{members[0] + 1}", members[0], ())
-        self.members = members
+        super().__init__(pair, "", 0, ())
+        self.stand_for(members)
+
+    def stand_for(self, members: "tuple[int, ...]") -> None:
+        """A sink that belongs to no light can stand for one string after another."""
+        self.name, self.slot, self.members = NAMES[members[0]], members[0], members
         self._ramp: tuple[int, Any] = -1, None
 
     def steps(self) -> "Any":
@@ -185,15 +191,19 @@ class Sink(Output):
 
     def why_dark(self, report: "dict[str, Any]") -> "str | None":
         pair = self.driver
-        if any(
-            fault.kind == "open" and fault.channel in self.members for fault in report.get("faults") or ()
-        ):
-            return "its string is open; check the LEDs and their wiring"
-        if self.flowing_ua():
-            return None
-        if pair.state[GRAY + self.slot] and not self.level():
-            return "the bus is in standby" if pair.suspended >> self.slot & 1 else "its sink is not enabled"
-        return super().why_dark(report) if pair.state[SENT_DOT + self.slot] else "its dot is 0"
+        for fault in report.get("faults") or ():
+            if fault.kind == "open" and fault.channel in self.members:
+                return "its string is open; check the LEDs and their wiring"
+        if pair.state[GRAY + self.slot]:
+            if self.flowing_ua():
+                return None
+            if not self.level():
+                return (
+                    "the bus is in standby" if pair.suspended >> self.slot & 1 else "its sink is not enabled"
+                )
+        if not pair.state[SENT_DOT + self.slot]:
+            return "its dot is 0"
+        return SET_TO_0 if self.limit_ua == NO_LIMIT_UA else super().why_dark(report)
 
     def _sink_ua(self, state: "Any", bank: int) -> int:
         ua = 0

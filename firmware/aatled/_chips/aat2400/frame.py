@@ -8,6 +8,7 @@ from umachine import freq
 from ..._core.effects import Player
 from ..._core.segment import level_at
 from ..._rp2040.spi import FULL_SCALE, KEEP, Plan, sweep
+from ..._rp2040.watch import changed
 from .pair import Pair
 from .registers import DOT, ENABLED, GRAY, REG_GS, SIZE
 
@@ -30,7 +31,7 @@ class Frame:
         self.pairs, self.grid = pairs, grid
         self.bus = bus = pairs[0].bus
         heads = [(pair.registers.first_byte, pair.address * SIZE + GRAY) for pair in pairs]
-        self._size = len(grid)
+        self._size, self._waves = len(grid), bus.vsync.waves
         self._plan = Plan(heads, REG_GS, bus.vsync.lowest, self._size)
         self._arguments = self._plan.rows, bus.states, self._plan.job
         self._cpu_hz = -1
@@ -88,7 +89,9 @@ class Frame:
     def send(self, _: object = None) -> None:
         if self._epoch != self.bus.epoch or self._cpu_hz != freq():
             self.prepare()
-        self.bus.vsync.check_waves()
+        for wave in self._waves:
+            if changed(wave.watch):  # looked at here, since the call would add a quarter to a small frame
+                self.bus.vsync.check_waves()
         rows, states, job = self._arguments
         if self._budget:
             total = sweep(0, FULL_SCALE, rows, states, self.grid, job)

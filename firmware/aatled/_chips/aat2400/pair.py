@@ -111,7 +111,7 @@ class Pair(Driver):
         """Within their caps. Any gray above 0 also enables them."""
         draft = self.edit()
         for channel in channels:
-            draft[GRAY + channel] = min(gray, draft[CAP + channel])
+            draft[GRAY + channel] = gray if gray < draft[CAP + channel] else draft[CAP + channel]
             draft[ENABLED] |= (gray > 0) << channel
         self.commit()
 
@@ -123,7 +123,7 @@ class Pair(Driver):
         bus.prepare()
         bus.vsync.check_waves()
         self.forget()
-        self.registers.write_count(REG_GS + 4 * channel, state[GRAY + channel], gray, 0)
+        self.registers.write_count(REG_GS + 4 * channel, state[GRAY + channel], gray)
         if not bus.sdo or self._still_on():
             state[GRAY + channel], self.known = gray, True
         return self.known
@@ -132,7 +132,7 @@ class Pair(Driver):
         """A frame on a bus that the kernel cannot drive. Like the kernel, it reads nothing back."""
         memoryview(self.edit())[GRAY : GRAY + 16] = grays
         self.forget()
-        self.registers.write_counts(None if self.registers.step else self.state, self.draft, GRAY, 0)
+        self.registers.write_counts(None if self.registers.step else self.state, self.draft, GRAY)
         self.adopt()
         self.known = True
 
@@ -195,7 +195,7 @@ class Pair(Driver):
         try:
             self.commit_dark()
             if not self.bus.asleep:  # also those that seem to be 0: a frame is not read back, and may be lost
-                self.registers.write_counts(None, self.state, GRAY, 0)
+                self.registers.write_counts(None, self.state, GRAY)
         finally:
             self.tell_frame(channels)
 
@@ -214,34 +214,44 @@ class Pair(Driver):
     # Writing.
 
     def write(self, old: "Any", new: "Any") -> None:
-        bus, registers, enabled = self.bus, self.registers, new[ENABLED]
         self.forget()
         if old is None or new[DERATED] != old[DERATED]:
             self.derate(new)
-        if bus.asleep and not enabled:
-            return
-        bus.raise_en()
-        switching, lowest = enabled and (old is None or enabled != old[ENABLED]), bus.vsync.lowest
+        if self.bus.asleep:
+            if not new[ENABLED]:
+                return
+            self.bus.raise_en()
+        self._send(old, new)
+        if new[ENABLED] and self.bus.sdo:
+            failing = self.registers.dies_failing(new[ENABLED]) & self.strings.fitted
+            if failing and old is None:
+                raise self._failure(0 if failing & 0xFF else 1)
+            if failing:
+                self.write(None, new)
+
+    def _send(self, old: "Any", new: "Any") -> None:
+        registers, enabled = self.registers, new[ENABLED]
+        switching = enabled and (old is None or enabled != old[ENABLED])
         if old is None or not enabled:
             registers.write_word(REG_CTL, 0)
         if old is None:
-            for die in self.strings.dies if bus.sdo else ():
-                registers.probe(self, die)
+            self._probe()
         elif switching:
             # Had the chip lost power or overheated unnoticed, CTL would light a DOT that is not ours.
-            registers.write_settings(None, old, lowest)
-        registers.write_settings(old, new, lowest)
+            registers.write_levels(old)
+        registers.write_settings(old, new)
         if switching:
             registers.write_word(REG_CTL, enabled)
-            registers.write_settings(None, new, lowest)  # and again, for a power cut just before CTL
+            registers.write_settings(None, new)  # and again, for a power cut just before CTL
 
-        for die in self.strings.dies if bus.sdo and enabled else ():
-            hot = registers.heat(die) == "overheated"
-            if hot or not registers.runs(die, enabled):
-                if old is not None:
-                    return self.write(None, new)
-                cause = "has overheated; let it cool" if hot else "does not keep its registers; check VIN"
-                raise ChipError(f"{self}: the {DIES[die]} {cause}, then call sync()")
+    def _probe(self) -> None:
+        for die in self.strings.dies if self.bus.sdo else ():
+            self.registers.probe(self, die)
+
+    def _failure(self, die: int) -> ChipError:
+        hot = self.registers.heat(die) == "overheated"
+        cause = "has overheated; let it cool" if hot else "does not keep its registers; check VIN"
+        return ChipError(f"{self}: the {DIES[die]} {cause}, then call sync()")
 
     def derate(self, state: "Any") -> None:
         """Work out the DOTs to send. Due whenever a DOT changes."""

@@ -55,26 +55,40 @@ ENABLED = const(83)  # a bit for each channel
 DERATED = const(84)  # a bit for each die
 SIZE = const(85)
 _ALL = const(0xFFFF)
+_FALLS = const(1)
+_RISES = const(2)
 
 
 @micropython.viper
-def _changes(old: ptr16, new: ptr16, first: int, rises: int) -> int:
-    """A bit for each of the sixteen slots from `first` that falls, or else for each that rises."""
+def _changes(old: ptr16, new: ptr16, first: int, ways: int) -> int:
+    """A bit for each of the sixteen slots from `first` that moves in one of those ways."""
     bits = 0
     for n in range(16):
-        if new[first + n] > old[first + n] if rises else new[first + n] < old[first + n]:
+        rise = new[first + n] - old[first + n]
+        if rise and ways & (_RISES if rise > 0 else _FALLS):
             bits |= 1 << n
     return bits
 
 
 @micropython.viper
-def _pack(message: ptr8, words: ptr16, first: int, wide: int, stride: int) -> int:
-    """Sixteen words as the data of a burst, a byte every `stride`: the low byte, and if `wide` the high."""
+def _fill(message: ptr8, length: int, head: int, word: int) -> int:
+    """The two bytes of `head`, then one or two data bytes, with any dummy byte between them."""
+    message[length - 2] = 0
+    message[length - 1] = word >> 8
+    message[0] = head >> 8
+    message[1] = head
+    message[2] = word
+    return length
+
+
+@micropython.viper
+def _pack(message: ptr8, words: ptr16, first: int, stride: int) -> int:
+    """A bank as the data of a burst, a byte every `stride`. A DOT has only a low byte."""
     at = 2
     for n in range(16):
         message[at] = words[first + n]
         at += stride
-        if wide:
+        if first != SENT_DOT:
             message[at] = words[first + n] >> 8
             at += stride
     return at
@@ -92,10 +106,11 @@ class Registers:
     """
 
     def __init__(
-        self, port: Port, messages: "dict[int, bytearray]", address: int, step: "int | None"
+        self, port: Port, messages: "dict[int, bytearray]", address: int, step: "int | None", lowest: int
     ) -> None:
         self._port, self._messages, self._address, self.step = port, messages, address, step
         self._detects_step = step is None
+        self._lowest = lowest  # of a DLY
         self.first_byte = _WRITE + 2 * address
 
     def read(self, register: int) -> int:
@@ -118,46 +133,58 @@ class Registers:
             self.write(register, word & 0xFF)
             self.write(register + 2, word >> 8)
 
-    def write_count(self, register: int, old: int, new: int, safe: int) -> None:
-        """Change a GS or DLY, whose lowest legal value is `safe`."""
+    def write_count(self, register: int, old: int, new: int) -> None:
+        """Change a GS or DLY."""
         if self.step:
             self._exchange(6 - self.step, False, register, new)
             return
         # Between two transfers the value is torn. This order keeps it legal, and never higher.
         if new >> 8 != old >> 8:
-            self.write_word(register, new & 0xF00 | safe)
+            self.write_word(register, new & 0xF00 | (0 if register < REG_DLY else self._lowest))
         self.write(register, new & 0xFF)
 
-    def write_counts(self, old: "Any", new: "Any", bank: int, safe: int) -> None:
+    def write_counts(self, old: "Any", new: "Any", bank: int) -> None:
         """Write the bank GRAY or DELAY, or what differs from `old`."""
-        register = REG_GS if bank == GRAY else REG_DLY
-        changed = _ALL if old is None else _changes(old, new, bank, 0) | _changes(old, new, bank, 1)
+        changed = _ALL if old is None else _changes(old, new, bank, _FALLS | _RISES)
         if self.step and changed & changed - 1:  # several
-            return self._write_burst(register, new, bank)
-        while changed:
-            if old is None:
-                self.write_word(register, new[bank])
-            elif changed & 1:
-                self.write_count(register, old[bank], new[bank], safe)
-            changed, bank, register = changed >> 1, bank + 1, register + 4
+            self._write_burst(REG_GS if bank == GRAY else REG_DLY, new, bank)
+        elif changed:
+            self._write_each(old, new, bank, changed)
 
-    def write_settings(self, old: "Any", new: "Any", lowest: int) -> None:
-        """Write all but CTL, or what differs from `old`. DOT falls before GS moves, and rises after."""
-        if old is None and self.step:
-            self._write_burst(REG_DOT, new, SENT_DOT)
-            self._write_burst(REG_GS, new, GRAY)
-            self._write_burst(REG_DLY, new, DELAY)
+    def write_levels(self, state: "Any") -> None:
+        """Write every DOT, GS and DLY."""
+        if self.step:
+            self._write_burst(REG_DOT, state, SENT_DOT)
+            self._write_burst(REG_GS, state, GRAY)
+            self._write_burst(REG_DLY, state, DELAY)
         else:
-            self._write_dots(new, _ALL if old is None else _changes(old, new, SENT_DOT, 0))
-            self.write_counts(old, new, GRAY, 0)
-            self.write_counts(old, new, DELAY, lowest)
-        if old is not None:
-            self._write_dots(new, _changes(old, new, SENT_DOT, 1))
-        for die in (0, 1):
-            if old is None or old[REPORT + die] != new[REPORT + die]:
-                self.write_word(_REG_REPORT + 4 * die, new[REPORT + die])
+            self._write_dots(None, state, 0)
+            self.write_counts(None, state, GRAY)
+            self.write_counts(None, state, DELAY)
+
+    def write_settings(self, old: "Any", new: "Any") -> None:
+        """Write all but CTL, or what differs from `old`. DOT falls before GS moves, and rises after."""
+        if old is None:
+            self.write_levels(new)
+        else:
+            dots_move = _changes(old, new, SENT_DOT, _FALLS | _RISES)
+            if dots_move:
+                self._write_dots(old, new, _FALLS)
+            self.write_counts(old, new, GRAY)
+            self.write_counts(old, new, DELAY)
+            if dots_move:
+                self._write_dots(old, new, _RISES)
+        if old is None or old[REPORT] != new[REPORT]:
+            self.write_word(_REG_REPORT, new[REPORT])
+        if old is None or old[REPORT + 1] != new[REPORT + 1]:
+            self.write_word(_REG_REPORT + 4, new[REPORT + 1])
         if old is None or old[REPORT_HOT] != new[REPORT_HOT]:
             self.write_word(_REG_OTMP, 0 if new[REPORT_HOT] else _HIDE_WARNING * 0x101)
+
+    def dies_failing(self, enabled: int) -> int:
+        """A byte for each die, which is not 0 if it has overheated or has other sinks on than these."""
+        heat = self.read_word(_REG_OTMP)
+        return heat & heat >> 1 & 0x101 | self.read_word(REG_CTL) ^ enabled
 
     def heat(self, die: int) -> "str | None":
         return _DIE_KINDS[self.read(_REG_OTMP + 2 * die) & 0b11]
@@ -206,23 +233,31 @@ class Registers:
         )
 
     def _exchange(self, length: int, read: bool, register: int, word: int) -> bytearray:
-        """One or two data bytes, with any dummy byte between them."""
         message = self._messages[length]
-        message[-2], message[-1] = 0, word >> 8
-        message[0], message[1], message[2] = self.first_byte + read, register, word & 0xFF
+        _fill(message, length, self.first_byte + read << 8 | register, word)
         self._port.transfer(message, read)
         return message
 
-    def _write_dots(self, state: "Any", channels: int) -> None:
+    def _write_each(self, old: "Any", new: "Any", bank: int, changed: int) -> None:
+        register = REG_GS if bank == GRAY else REG_DLY
+        while changed:
+            if old is None:
+                self.write_word(register, new[bank])
+            elif changed & 1:
+                self.write_count(register, old[bank], new[bank])
+            changed, bank, register = changed >> 1, bank + 1, register + 4
+
+    def _write_dots(self, old: "Any", new: "Any", ways: int) -> None:
+        channels = _ALL if old is None else _changes(old, new, SENT_DOT, ways)
         if channels == _ALL and self.step:
-            return self._write_burst(REG_DOT, state, SENT_DOT)
+            return self._write_burst(REG_DOT, new, SENT_DOT)
         for channel in range(16 if channels else 0):
             if channels >> channel & 1:
-                self.write(REG_DOT + 2 * channel, state[SENT_DOT + channel])
+                self.write(REG_DOT + 2 * channel, new[SENT_DOT + channel])
 
     def _write_burst(self, register: int, state: "Any", bank: int) -> None:
         stride = 2 if self.step == 1 else 1
         message = self._messages[3 + (15 if bank == SENT_DOT else 31) * stride]
         message[0], message[1] = self.first_byte, register
-        _pack(message, state, bank, bank != SENT_DOT, stride)
+        _pack(message, state, bank, stride)
         self._port.transfer(message, False)

@@ -81,11 +81,16 @@ class Strings:
         if not self.used >> channel & 1:
             used = [n for n in range(16) if self.used >> n & 1]
             raise ValueError(f"{who}: channel {channel} is not in use; the channels in use are {used}")
-        return self._groups.get(channel) or (channel,)
+        return self.group(channel)
 
     def leaders(self) -> "list[int]":
         """The first channel of each string."""
-        return [n for n in range(16) if self.used >> n & 1 and self._groups.get(n, (n,))[0] == n]
+        used, groups = self.used, self._groups
+        return [n for n in range(16) if used >> n & 1 and (n not in groups or groups[n][0] == n)]
+
+    def group(self, channel: int) -> "tuple[int, ...]":
+        """Like `members`, for a channel that is known to be in use."""
+        return self._groups.get(channel) or (channel,)
 
     def sink_ua(self, channel: int, dot: int) -> int:
         return (self.full_ua[channel >> 3] * dot + 127) // 255

@@ -9,6 +9,7 @@ from ..._core.check import flag, gpio, whole
 from ..._core.device import ChipError, Owner
 from ..._rp2040 import gpio_of
 from ..._rp2040.pwm import SquareWave, slice_of
+from ..._rp2040.watch import changed
 
 _LOWEST_HZ = const(55)
 _HIGHEST_HZ = const(250)
@@ -87,7 +88,7 @@ class Vsync:
 
     def check_waves(self) -> None:
         for wave in self.waves:
-            if wave.meddled():
+            if changed(wave.watch) and wave.meddled():  # the first test is the cheap half of the second
                 raise self._lost(wave.gpio)
 
     def watch(self) -> None:
