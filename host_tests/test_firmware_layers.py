@@ -1,8 +1,14 @@
-"""The rules of docs/architecture.md that `make lint` cannot see."""
+"""The rules of docs/architecture.md that `make lint` cannot see, and that it sees the others."""
 
 import ast
+import os
+import shutil
+import subprocess
+import sys
 from collections import defaultdict
 from pathlib import Path
+
+import pytest
 
 import rig
 
@@ -52,10 +58,31 @@ def test_no_function_imports():
                 assert not any(isinstance(node, kinds) for node in ast.walk(function)), module
 
 
-def test_no_family_imports_another():
-    for module, tree in TREES.items():
-        imported = [node.module or "" for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-        assert not (module.startswith("_chips/") and any("aat" in name for name in imported)), module
+@pytest.mark.parametrize(
+    ("path", "line", "complaint"),
+    [
+        ("firmware/aatled/_chips/aat3104.py", "from .aat3131 import AAT3131", "imports another BROKEN"),
+        ("firmware/aatled/_core/light.py", "from .. import _load", "by its name BROKEN"),
+        ("tools/aatbench/circuit.py", "from ._link import Link", "host's imports go down only BROKEN"),
+        ("firmware/aatled/_core/light.py", "__import__('aatled._board')", "light.py:1: __import__"),
+        ("tools/aatbench/_ui/shows.py", "from ..dimming._grid import x", "_grid is private to dimming"),
+    ],
+)
+@pytest.mark.slow
+def test_the_lint_finds_a_stray_import(tmp_path, path, line, complaint):
+    for folder in "firmware", "tools":
+        shutil.copytree(FIRMWARE.parent / folder, tmp_path / folder)
+    (tmp_path / path).write_text(f"{line}\n{(tmp_path / path).read_text('utf-8')}", "utf-8")
+    command = [sys.executable, "-m", "aatbench.firmware", "check"]
+    if "BROKEN" in complaint:
+        command = [
+            Path(sys.executable).with_name("lint-imports"),
+            "--config",
+            FIRMWARE.parent / "pyproject.toml",
+        ]
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(("firmware", "tools")), "COLUMNS": "200"}
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert (done.returncode, complaint in done.stdout + done.stderr) == (1, True), done.stdout + done.stderr
 
 
 def test_the_lower_layers_name_no_part():

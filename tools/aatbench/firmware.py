@@ -1,6 +1,7 @@
 """Precompile the firmware: `python -m aatbench.firmware check|manifest`."""
 
 import argparse
+import ast
 import functools
 import importlib.util
 import json
@@ -97,14 +98,33 @@ def _compile(name: str, source: bytes, compiler: Path | None) -> bytes:
         return Path(folder, "out.mpy").read_bytes()
 
 
+def _stray_imports(root: Path) -> list[str]:
+    """The imports in a checkout that import-linter cannot see or judge, each as a line for `make lint`."""
+    found = []
+    for path in sorted([*root.glob("firmware/aatled/**/*.py"), *root.glob("tools/aatbench/**/*.py")]):
+        place = path.relative_to(root)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            match node:
+                case ast.Name("__import__") if place.parts[1] == "aatled" and place.parts[2] != "__init__.py":
+                    found.append(f"{place}:{node.lineno}: __import__ goes round the check of the layers")
+                case ast.ImportFrom(module, names, level) if level == len(place.parts) - 2 and module:
+                    package, *inside = [*module.split("."), *(name.name for name in names)]
+                    private = [name for name in inside if name.startswith("_")]
+                    if private and place.parts[0] == "tools" and (root / "tools/aatbench" / package).is_dir():
+                        found.append(f"{place}:{node.lineno}: {private[0]} is private to {package}")
+    return found
+
+
 def _main() -> None:
     parser = argparse.ArgumentParser(prog="python -m aatbench.firmware")
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("check", help="compile the firmware with mpy-cross")
+    commands.add_parser("check", help="compile the firmware with mpy-cross, and look for stray imports")
     commands.add_parser("manifest", help="write the checkout's package.json")
     if parser.parse_args().command == "manifest":
         (_CHECKOUT / "package.json").write_text(manifest(), "utf-8")
         return
+    if stray := _stray_imports(_CHECKOUT):
+        sys.exit("\n".join(stray))
     try:
         files = build()
     except FirmwareError as error:

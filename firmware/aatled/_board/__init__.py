@@ -3,7 +3,7 @@
 from micropython import const
 from umachine import I2C, SPI, Pin
 
-from .. import _load, _unload
+from .. import _MODULES, _load, _unload
 from .._chips import BUSES, FAMILIES, PINS
 from .._core.chip import paths
 from .._core.device import address_claim, discard, each, inner, owners, pin_claim
@@ -220,7 +220,7 @@ def unreached(board: Board) -> "list[str]":
 
 def _make(name: str, kind: str, arguments: "list[Any]", options: "Spec") -> "Any":
     """By the class's public name, which loads its family."""
-    made = getattr(__import__("aatled"), kind)(*arguments, **options)
+    made = getattr(_load(_MODULES[kind]), kind)(*arguments, **options)
     inner(made).name = name
     return made
 

@@ -150,6 +150,8 @@ class Port:
             csb(1)  # also here, since Ctrl-C can land on the first line of `finally`
         finally:
             csb(1)
+        if not read and changed(self._all):  # a hard interrupt handler came, so the write may be lost
+            self.transfer(message, False)
 
 
 class Plan:

@@ -2,20 +2,17 @@
 
 import os
 import re
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from ._read import read_picture, to_array
-from ._video import open_video
-
-Size = tuple[int, int]
-Frames = Generator[tuple[float, Callable[[], Any]], None, None]
+from ._video import Frames, Size, open_video
 
 _PATTERN_FPS = {"walk": 10, "ramp": 30, "checkerboard": 1}
 _RAMP_STEPS = 64

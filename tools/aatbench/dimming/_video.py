@@ -4,15 +4,15 @@ import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from io import BufferedReader
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import Any, cast
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from ._sources import Frames, Size
+Size = tuple[int, int]
+Frames = Generator[tuple[float, Callable[[], Any]], None, None]
 
 _HEADER = re.compile(rb"YUV4MPEG2 W(\d+) H(\d+) F([1-9]\d*):([1-9]\d*)")
 _MOST_PIXELS = 8192 * 4320
@@ -20,7 +20,7 @@ _MOST_FPS = 240  # Some files give their time base as their rate.
 _PROBE_S = 30
 
 
-def open_video(path: Path) -> "Callable[[Size], Frames]":
+def open_video(path: Path) -> Callable[[Size], Frames]:
     """Decodes one frame at once, to learn the video's frame rate and its size after any rotation."""
     ffmpeg = shutil.which("ffmpeg")
     if ffmpeg is None:
