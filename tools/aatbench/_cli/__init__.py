@@ -70,7 +70,7 @@ def _root(
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    """For output that Windows redirects in a code page."""
+    """Spells a sign such as Ω in ASCII, for redirected output on Windows, whose code page may lack it."""
     assert isinstance(error, UnicodeEncodeError)
     return "".join(_SPELLED.get(sign, "?") for sign in error.object[error.start : error.end]), error.end
 
@@ -80,6 +80,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(errors="aatled")
-    # Read when NumPy loads. Threads gain nothing on small matrices, and one busy core stalls them all.
+    # NumPy reads this as it loads. Threads gain nothing on small matrices, and one busy core stalls them all.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     make_app()(prog_name="aatled")

@@ -1,4 +1,4 @@
-"""Long work at a terminal: progress, questions, and being stopped."""
+"""Helpers for long commands: showing progress, asking questions and handling Ctrl-C."""
 
 import signal
 import sys
@@ -23,7 +23,7 @@ _TRIES = 3
 
 
 def progress(names: Sequence[str], doing: str) -> Iterator[str]:
-    """A bar on a terminal, and otherwise a line for each."""
+    """Yields each name, and shows a progress bar on a terminal, or otherwise prints a line for each name."""
     if names and sys.stderr.isatty():
         with typer.progressbar(names, label=doing, show_pos=True, file=sys.stderr) as bar:
             yield from bar
@@ -34,7 +34,7 @@ def progress(names: Sequence[str], doing: str) -> Iterator[str]:
 
 
 def check_writable(path: Path, *others: Path | None) -> None:
-    """Before the work whose result goes there. It leaves the file as it is, and is none of the `others`."""
+    """Raises if `path` cannot be written, or is the same file as one of `others`. The file is unchanged."""
     if any(other and other.resolve() == path.resolve() for other in others):
         raise ValueError(f"{path} cannot serve for two things: choose another name")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -46,7 +46,10 @@ def check_writable(path: Path, *others: Path | None) -> None:
 
 @contextmanager
 def one_interrupt() -> Iterator[None]:
-    """Ctrl-C, a kill or a closed terminal is one `KeyboardInterrupt`. A second could leave LEDs lit."""
+    """Turns Ctrl-C, a kill or a closed terminal into `KeyboardInterrupt`.
+
+    Later signals are ignored, since they could interrupt the code that darkens the LEDs.
+    """
     names = ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
 
@@ -64,9 +67,9 @@ def one_interrupt() -> Iterator[None]:
 
 
 class Console:
-    """Asks on the terminal, or on stderr if `quiet`. The answer `q` is like Ctrl-C.
+    """Asks questions on stdout, or on stderr if `quiet`. The answer `q` raises `KeyboardInterrupt`.
 
-    So is the end of the input, unless `unattended`: then each question takes its default.
+    The end of the input raises it too, unless `unattended`: then each question takes its default.
     """
 
     def __init__(self, quiet: bool, unattended: bool = False) -> None:
@@ -82,7 +85,7 @@ class Console:
     def number(self, question: str, unit: str, default: float | None = None) -> float | None:
         def read(text: str) -> float | None:
             value = _QUANTITIES[unit].read(text.replace(",", "."))
-            return value and abs(value)  # The leads may be either way round.
+            return value and abs(value)  # The meter's leads may be either way round.
 
         hint = f"{unit}, or Enter to skip" if default is None else f"{default:g} {unit}"
         return self._ask(f"{question} [{hint}]", read, f"Type a number, such as 2.1 or 2.1{unit}.", default)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 DEFAULT_BOARD = Path("board.json")
 NEGATIVES = {"ignore_unknown_options": True}
-"""A command's `context_settings`, so that -5 is refused as a value, with the range."""
+"""With these `context_settings`, -5 is not taken for an option, so its error can state the valid range."""
 
 Port = Annotated[
     str | None,
@@ -38,7 +38,7 @@ Count = Annotated[
 
 
 def open_link(port: str | None, sim: bool, board: Path | None) -> "Link":
-    """A `SimLink` if `sim`, else a `SerialLink`. `remote_board(link)` gives its chips."""
+    """Opens a link to the fake Pico if `sim`, and otherwise to a real one."""
     if sim and port is not None:
         raise ValueError("give --port or --sim, not both")
     if sim:

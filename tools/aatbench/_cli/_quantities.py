@@ -16,17 +16,17 @@ _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d\d?))?"
 
 class Quantity(NamedTuple):
     unit: str
-    """Its spellings, as a pattern that ignores case."""
+    """A regular expression for the unit's spellings. Case is ignored."""
     example: str
     power: int = 0
-    """Of the result's unit: -3 gives mA."""
+    """The power of ten of the unit in which values are returned: -3 returns a current in mA."""
     bare: int | None = 0
-    """The power of a bare number's unit, or None if a bare number would be a guess."""
+    """The power of ten that is assumed for a number with no unit. None refuses such a number."""
     prefixes: Mapping[str, int] = _ANY
     needs_prefix: bool = False
-    """For a value that reaches an LED, where 12A or 2s is likely to be a slip."""
+    """Whether a unit with no prefix is refused. For an LED, 12A or a 2s flash is likely to be a slip."""
     needs_unit: bool = False
-    """After a prefix. A time of 5m could be minutes."""
+    """Whether a prefix with no unit is refused. A time of 5m could mean minutes."""
 
     def read(self, text: str) -> float | None:
         """The value, or None if `text` is not this quantity."""
@@ -52,7 +52,7 @@ class Quantity(NamedTuple):
         return value
 
     def option(self, *flags: str, **settings: Any) -> Any:
-        """An option that is a float, with or without this unit. Bad text is an error of usage."""
+        """Makes a float option that may be typed with this unit. Unreadable text is a usage error."""
 
         def parser(text: str) -> float:
             try:
@@ -66,7 +66,7 @@ class Quantity(NamedTuple):
 
 
 def tidy(number: float) -> float:
-    """So that an error quotes 40, and not 40.0."""
+    """Turns a whole number into an int, so that an error quotes 40, and not 40.0."""
     return int(number) if number.is_integer() else number
 
 

@@ -30,7 +30,10 @@ def open_client(
 
 @contextmanager
 def told(link: "Link", sim: bool, quiet: bool, ms: float = 0) -> Iterator["Link"]:
-    """Closes the link. A fake Pico first runs for `ms` more. `quiet` keeps stdout free for JSON."""
+    """Closes the link after the block. A fake Pico first runs `ms` longer, and its changes are printed.
+
+    With `quiet` they go to stderr, which keeps stdout free for JSON.
+    """
     from .._link import SimLink
 
     with link:
@@ -39,7 +42,7 @@ def told(link: "Link", sim: bool, quiet: bool, ms: float = 0) -> Iterator["Link"
             return
         from ._watch import Watch
 
-        link.bench.board  # noqa: B018  (made first, so that only the command's own changes are told)
+        link.bench.board  # noqa: B018  (The drivers are made now, so their start-up is not printed.)
         watch = Watch(link.bench.pico)
         yield link
         link.bench.pico.advance(min(ms, _LONGEST_MS) + _SETTLE_MS)
@@ -48,7 +51,7 @@ def told(link: "Link", sim: bool, quiet: bool, ms: float = 0) -> Iterator["Link"
 
 
 def _shortened(lines: list[str]) -> list[str]:
-    """The start and the end, and every broken rule."""
+    """Cuts the middle out of a long list of changes, but keeps every broken rule."""
     half = _MOST_LINES // 2
     if len(lines) <= _MOST_LINES + 1:
         return lines

@@ -28,7 +28,7 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 
 def _help(option: str) -> str:
-    """What an option means for each family that takes it."""
+    """Joins an option's help from each family that takes it."""
     found = {name: facts.check_options.get(option) for name, facts in families().items()}
     return " ".join(f"{name}: {each.help}." for name, each in found.items() if each)
 

@@ -1,4 +1,4 @@
-"""`aatled design`: values as engineers type them in, and a table or JSON out."""
+"""`aatled design`: reads values with their units, and prints the results as a table or as JSON."""
 
 import json
 import re

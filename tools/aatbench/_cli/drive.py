@@ -12,7 +12,7 @@ from ._simulated import told
 if TYPE_CHECKING:
     from .._client import Level
 
-_LEVELS = {"set_ma": LED_MA, "set": FRACTION, "set_volts": VOLTS}  # the first that reads a value takes it
+_LEVELS = {"set_ma": LED_MA, "set": FRACTION, "set_volts": VOLTS}  # These are tried in order.
 
 
 def register(app: typer.Typer) -> None:
@@ -93,7 +93,7 @@ def read_level(text: str) -> "Level":
 
 
 def report_levels(as_json: bool, data: dict[str, Any], lines: list[str], levels: "list[Level]") -> None:
-    """With a word on the first percentage that is not the same share of the current."""
+    """Prints the report. If a level is a percentage, a note says what share of the current that is."""
     shares = [level.arguments[0] for level in levels if level.verb == "set" and 0 < level.arguments[0] < 1]
     if shares:
         note = (

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _MS = SECONDS._replace(example="500ms or 2s", power=-3, bare=-3)
 _DAY_MS = 86_400_000
-_SIM_REPEATS = 2  # of an endless effect
+_SIM_REPEATS = 2  # With --sim, an endless effect is shown for so many periods.
 
 _Light = Annotated[str, typer.Argument(help="A light, a zone such as wall.3,2, or a whole chip.")]
 _Peak = Annotated[

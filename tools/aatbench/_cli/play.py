@@ -75,9 +75,9 @@ def play(
         if preview and not player.has_pictures:
             raise ValueError(f"--preview needs a picture, and {source} is a pattern")
         with open_link(port, sim, board) as link:
-            meter = _Meter(link.bench) if isinstance(link, SimLink) else None
+            meter = _ModelCurrents(link.bench) if isinstance(link, SimLink) else None
             client = Client(link)
-            faults = _Faults(client)
+            faults = _FaultLog(client)
             try:
                 player.run(client.board, panel, meter.read if meter else lambda: None, faults.tell)
             except KeyboardInterrupt:
@@ -98,8 +98,8 @@ def play(
         raise typer.Exit(1)
 
 
-class _Faults:
-    """Each with its zone. The wiring is read beforehand, since a stream leaves no room for other calls."""
+class _FaultLog:
+    """Prints and keeps each fault with its zone. Zones are read first, since a stream blocks other calls."""
 
     def __init__(self, client: "Client") -> None:
         strings = (each for chip in client.board.chips for each in client.strings(chip))
@@ -118,8 +118,8 @@ class _Faults:
         typer.echo(self.lines[-1], err=True)
 
 
-class _Meter:
-    """The currents in the chip models, as each frame ends."""
+class _ModelCurrents:
+    """Records the currents in the fake Pico's chip models at the end of each frame."""
 
     def __init__(self, bench: "Bench") -> None:
         self._bench = bench

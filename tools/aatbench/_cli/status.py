@@ -27,7 +27,7 @@ def status(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json
     with one_line_errors():
         with open_link(port, sim, board) as link:
             live = remote_board(link)
-            # One at a time, since the Pico's heap cannot hold the report on a whole panel.
+            # Chips are asked one at a time, since the Pico's heap cannot hold the report on a whole panel.
             chips = {name: chip.status() for name, chip in sorted(live.chips.items())}
             panels = {name: panel.status() for name, panel in sorted(live.panels.items())}
             errors = live.errors

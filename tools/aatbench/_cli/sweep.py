@@ -20,7 +20,7 @@ _FAILED, _ERROR = 1, 2
 _LONGEST_S = 3600
 
 
-class _Register(StrEnum):
+class _SweptRegister(StrEnum):
     GS = "gs"
     DOT = "dot"
 
@@ -37,7 +37,8 @@ def sweep(
     ] = None,
     dwell: Annotated[float, SECONDS.option(metavar="TIME", help="The wait before each reading.")] = 0.5,
     vary: Annotated[
-        _Register | None, typer.Option(case_sensitive=False, help="On an AAT2400: the register. Default: gs.")
+        _SweptRegister | None,
+        typer.Option(case_sensitive=False, help="On an AAT2400: the register. Default: gs."),
     ] = None,
     points: Annotated[
         int | None, typer.Option(metavar="N", min=2, help="On an AAT2400: how many values. Default: 16.")

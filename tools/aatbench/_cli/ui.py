@@ -70,7 +70,7 @@ async def _serve(worker: "Worker", listener: "socket.socket", browser: bool) -> 
     loop, ended = asyncio.get_running_loop(), asyncio.Event()
 
     def end(*_: object) -> None:
-        """It stays in place, so that a second Ctrl-C cannot cut the disarming short."""
+        """This handler is never removed, so a second Ctrl-C cannot interrupt the disarming of flashes."""
         if not loop.is_closed():
             loop.call_soon_threadsafe(ended.set)
 
@@ -80,6 +80,6 @@ async def _serve(worker: "Worker", listener: "socket.socket", browser: bool) -> 
     async with serving(worker, listener) as link:
         typer.echo(link)
         typer.echo("Ctrl-C ends it.", err=True)
-        if browser:  # Opening one can block until it is closed.
+        if browser:  # `webbrowser.open` can block until the browser is closed.
             threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
         await ended.wait()

@@ -12,10 +12,10 @@ from .strings import String, Zone, strings_of
 
 class Target(NamedTuple):
     name: str
-    """As it was asked for."""
+    """The name that the caller used."""
     kind: Literal["light", "regulator", "flash", "chip", "panel", "bus"]
     own_name: str
-    """By its chip's name for it: the zone "wall.3,2" may be "pair2.cs4"."""
+    """The name under its own chip: the zone "wall.3,2" may be "pair2.cs4"."""
     remote: Any
 
 
@@ -39,7 +39,7 @@ def all_off(link: Link) -> bool:
 
 
 class Client:
-    """Descriptions are read once. Objects from an earlier client on the same Pico stop working."""
+    """Acts on a board, and caches its descriptions. An earlier client's objects on that Pico stop working."""
 
     def __init__(self, link: Link) -> None:
         self.link, self.board = link, remote_board(link)
@@ -52,11 +52,11 @@ class Client:
         return [self.find(f"{chip}.{label}") for label in labels]
 
     def strings(self, chip: str) -> list[String]:
-        """Those of a chip with PWM sinks. Other chips have none."""
+        """Lists a chip's strings of LEDs. Only a chip with PWM sinks has any."""
         return strings_of(chip, self.describe(chip), self._panels)
 
     def zones(self, panel: str) -> dict[Zone, String]:
-        """Those that have LEDs, by (x, y)."""
+        """Maps the (x, y) of each zone that has LEDs to its string."""
         strings = (string for chip in self._panels[panel]["wiring"] for string in self.strings(chip))
         return {each.zone: each for each in strings if each.panel == panel and each.zone}
 
@@ -68,7 +68,7 @@ class Client:
         return list(ask(self.link, "names")[3])
 
     def model(self, chip: str) -> Model | None:
-        """What stands in for the chip, on the fake Pico."""
+        """Returns the chip's model on the fake Pico, and None on any other Pico."""
         return self.link.bench.model(chip) if isinstance(self.link, SimLink) else None
 
     @cached_property
@@ -85,7 +85,7 @@ class Client:
         target.remote.off()
 
     def fire(self, name: str, ms: float, on: int | None = None, **options: object) -> float | None:
-        """One pulse now, or one at each edge of the GPIO `on`. Returns the mA, where the chip sets that."""
+        """Fires a flash now, or at each edge of the GPIO `on`. Returns its mA, if the chip sets that."""
         flash = self.find(name)
         if flash.kind != "flash":
             raise ValueError(f"{name} is not a flash")
@@ -95,7 +95,7 @@ class Client:
         return ma
 
     def draw(self, panel: str, grays: list[int], zones: list[int] | None = None) -> None:
-        """Show a frame with new grays in those zones, or in all."""
+        """Sets the gray values of a panel's `zones`, or of all its zones, and shows the frame."""
         ask(self.link, "draw", panel, zones, grays)
 
     def test_strings(self, name: str) -> list[Data]:
@@ -122,7 +122,7 @@ class Client:
         return Target(name, kind, own_name, self.board[name])
 
     def _describe(self, chip: str) -> Data:
-        """As `describe_chip` in the firmware's `_board/host.py` gives it."""
+        """Fetches a chip's description. `describe_chip` in the firmware's `_board/host.py` has its keys."""
         return dict(ask(self.link, "describe_chip", chip))
 
     @cached_property

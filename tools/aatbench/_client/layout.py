@@ -1,4 +1,4 @@
-"""A whole board as plain data: a layout that holds for a connection, and a state.
+"""Reads a board as plain data: its layout, which is fixed while connected, and its changing state.
 
 Lights, flashes and regulators go by their full names, such as "lcd.main". Currents are in mA.
 """
@@ -44,7 +44,7 @@ def read_layout(link: Link, describe: Callable[[str], Data], panels: dict[str, D
 
 
 def read_state(link: Link, layout: Data) -> Data:
-    """A dict for everything that the layout names. A current or voltage is None while it is unknown."""
+    """Maps each name in the layout to its state. A current or voltage is None while it is unknown."""
     reports, scales = ask(link, "read")
     state: Data = {name: {"scale": round(scale, 3)} for name, scale in scales.items()}
     for chip in layout["chips"]:
@@ -61,7 +61,7 @@ def read_state(link: Link, layout: Data) -> Data:
 
 
 def _board_file(link: Link) -> tuple[str, dict[str, Data]]:
-    """The file's note and its entries in order, which the firmware does not keep.
+    """Reads the note and the ordered entries from the Pico's board file. The firmware keeps neither.
 
     A program may have made its board from another file, so this one can be missing or hold anything.
     """
@@ -90,7 +90,8 @@ def _chip(name: str, found: Data) -> Data:
     lights = [named(label) | {"limit": limit, "steps": steps} for label, limit, steps in found["groups"]]
     for channels, limit, full_ua, *_ in found.get("strings", ()):
         first, last, counts = found["grays"]
-        ramp = {"first": first, "last": last, "counts": counts, "full_ua": full_ua}  # Thousands of steps.
+        # A string has thousands of steps, so the page works them out from these figures.
+        ramp = {"first": first, "last": last, "counts": counts, "full_ua": full_ua}
         lights.append(named(f"cs{channels[0] + 1}") | {"limit": limit, "ramp": ramp, "channels": channels})
     flash = None
     if found["flash"]:
@@ -125,7 +126,7 @@ def _panel(found: Data, chips: dict[str, Data]) -> Data:
 
 
 def _light_state(light: Data, report: Data) -> Data:
-    """Only `ma` is always there."""
+    """A light's state always has `ma`. It has `effect`, `why` and `narrowed` only where they apply."""
     ma, why_dark, effect, effect_error, narrowed = report["lights"].get(light["label"], [None] * 5)
     if ma is None and "channels" in report:
         ma = sum(report["channels"][channel] for channel in light["channels"]) / 1000
@@ -135,6 +136,6 @@ def _light_state(light: Data, report: Data) -> Data:
 
 
 def fault_data(chip: Data, kind: str, channel: int | None, die: str) -> Data:
-    """`light` is None for the fault of a whole die."""
+    """Describes a fault by the name of its light, which is None for a fault of a whole die."""
     lights = (light["name"] for light in chip["lights"] if channel in light["channels"])
     return {"kind": kind, "light": next(lights, None), "die": die}

@@ -1,4 +1,4 @@
-"""Setting levels and starting effects. The firmware judges all first, so that a refusal changes nothing."""
+"""Sets levels and starts effects. The firmware checks every request first, so a refusal changes nothing."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -17,10 +17,10 @@ _VERBS = {
 
 class Level(NamedTuple):
     verb: str
-    """The method that sets it on a light or a regulator."""
+    """The name of the method that sets this level on a light or a regulator."""
     arguments: Sequence[float] = ()
     text: str = ""
-    """As it was typed, if it was."""
+    """The level as the user typed it, for error messages. It is empty if the level was not typed."""
 
 
 class Outcome(NamedTuple):
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
 
 class _Call(NamedTuple):
-    """One call of the firmware on `target`. It sets the `parts`: that one, or both groups of that chip."""
+    """One call to the firmware. `parts` is what it sets: `target` itself, or that chip's main and sub."""
 
     target: Target
     level: Level
@@ -37,7 +37,7 @@ class _Call(NamedTuple):
 
 
 def set_levels(client: Client, asked: Iterable[tuple[str, Level]]) -> list[Outcome]:
-    """A light that is named keeps its own level, also where its whole chip or panel is named."""
+    """Sets each named part. A light's own level overrides one given for its whole chip or panel."""
     calls = _paired(client, _in_order(client, asked))
     if len(calls) == 1 == len(calls[0].parts):  # One call that is refused changes nothing anyway.
         return _send(client, calls[0], None)
@@ -69,7 +69,7 @@ def play_effect(
 
 
 def _check_kind(target: Target, level: Level) -> None:
-    """Raise unless that sort of part takes that sort of level."""
+    """Raises if the level is of the wrong kind for the target, such as volts for a light."""
     if target.kind == "bus":
         raise ValueError(f"{target.name} is not a light or a regulator: `aatled status` lists them")
     takes, verbs = _VERBS[target.kind]
@@ -83,7 +83,7 @@ def _check_kind(target: Target, level: Level) -> None:
 
 
 def _in_order(client: Client, asked: Iterable[tuple[str, Level]]) -> list[tuple[Target, Level]]:
-    """Each part with its level, in the order of sending. A chip that is to be lit stands for its lights."""
+    """Sorts the requests into the order of sending. A chip that is to be lit is replaced by its lights."""
     named: dict[str, tuple[Target, Level]] = {}
     implied: dict[str, tuple[Target, Level]] = {}
     for name, level in asked:
@@ -118,7 +118,7 @@ def _paired(client: Client, wishes: list[tuple[Target, Level]]) -> list[_Call]:
 
 
 def _judge(client: Client, wishes: list[tuple[Target, Level]]) -> list[Any]:
-    """What each part would take. Nothing refuses `off`."""
+    """Asks the firmware which level each request would give, and raises if it refuses one. `off` gives 0."""
     requests = [(target.name, *level[:2]) for target, level in wishes if level.verb != "off"]
     verdicts = iter(ask(client.link, "judge_all", requests))
     return [0 if level.verb == "off" else next(verdicts) for _, level in wishes]
@@ -130,7 +130,7 @@ def _send(client: Client, call: _Call, verdict: Any) -> list[Outcome]:
         currents = remote.set_ma(main=verdict[0], sub=verdict[1])
         return [_outcome(part.name, "ma", ma) for part, ma in zip(call.parts, currents, strict=True)]
     if kind == "flash" and verb == "on":
-        _judge(client, [call[:2]])  # Only some flashes have that verb.
+        _judge(client, [call[:2]])  # This refuses a flash that has no `on`.
     result = getattr(remote, verb)(*arguments)
     if kind in ("light", "regulator"):
         return [_outcome(name, "ma" if kind == "light" else "volts", result or 0.0)]

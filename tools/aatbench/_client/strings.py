@@ -11,7 +11,7 @@ Zone = tuple[int, int]
 
 @dataclass(frozen=True)
 class String:
-    """Currents are the sum over its `channels`."""
+    """One string of LEDs. Its currents are the sum over the `channels` that feed it."""
 
     chip: str
     channels: tuple[int, ...]
@@ -29,14 +29,14 @@ class String:
 
     @property
     def outputs(self) -> list[str]:
-        """The chip's names for its channels. The first is the light's."""
+        """The names of the string's channels, such as "cs4". Its light goes by the first of them."""
         return [f"cs{channel + 1}" for channel in self.channels]
 
     def ma(self, dot: int, gray: int) -> float:
         return self.full_ma * dot / MOST_DOT * gray / self.counts
 
     def gray_within(self, dot: int, ma: float | None) -> int:
-        """The highest gray that gives at most `ma`. It may be below `grays`."""
+        """The highest gray that gives at most `ma`. It may be lower than any that the chip can show."""
         return self.grays[-1] if ma is None else min(self.grays[-1], int(ma / self.ma(dot, 1)))
 
 

@@ -26,19 +26,19 @@ _VERBS = {
 
 class _Target(NamedTuple):
     kind: str
-    owner: Data  # its chip or panel, from the layout
-    code: str  # the Python for it
+    owner: Data  # the layout's entry for the chip or panel that the target belongs to
+    code: str  # the Python expression by which the log refers to the target
 
 
-class _Armed(NamedTuple):
+class _ArmedPulse(NamedTuple):
     ms: float
     ma: float | None
     until: float
 
 
 @dataclass
-class _Show:
-    """A picture, or a pattern with its frames."""
+class _PanelContent:
+    """What a panel is showing. Only a pattern has `frames`, and its next frame is `due` at that time."""
 
     about: Data
     frames: Iterator[tuple[float, list[int]]] | None = None
@@ -46,25 +46,25 @@ class _Show:
 
 
 def darken(link: Link, log: Log) -> None:
-    """As `aatled off` does. It needs no `Controls`, so it can be the first call of a connection."""
+    """Darkens the board as `aatled off` does. It needs no `Controls`, so it can be a link's first call."""
     log.add("board.off()")
     if all_off(link):
         raise ConnectionError("the Pico was short of memory, so it was reset to darken it")
 
 
 class Controls:
-    """For one connection. A request names a `verb` and a `target`, and may have `args` and `keywords`."""
+    """Carries out the page's requests. Each has a `verb` and a `target`, and maybe `args` and `keywords`."""
 
     def __init__(self, client: Client, log: Log) -> None:
         self._client, self._log, self.layout = client, log, client.layout
         self._targets = dict(_targets(self.layout))
         self._state: Data = {}
-        self._armed: dict[str, _Armed] = {}
-        self._shows: dict[str, _Show] = {}
+        self._armed: dict[str, _ArmedPulse] = {}
+        self._shows: dict[str, _PanelContent] = {}
         self._tests: dict[str, list[Data]] = {}
 
     def view(self) -> Data:
-        """Ask the Pico."""
+        """Reads the Pico's state, and adds the armed flashes, the panels' content and the string tests."""
         self._state = self._client.state()
         now = time.monotonic()
         return {
@@ -87,7 +87,7 @@ class Controls:
             case kind, str(verb), [*_] if verb in _VERBS[kind]:
                 self._call(name, verb, arguments, request.get("keywords", {}), gesture)
             case "flash", "arm", [ms, ma] if isfinite(ms) and isfinite(ma or 0):
-                self._armed[name] = _Armed(ms, ma, time.monotonic() + ARMED_S)
+                self._armed[name] = _ArmedPulse(ms, ma, time.monotonic() + ARMED_S)
             case "flash", "disarm", []:
                 self._armed.pop(name, None)
             case "flash", "fire", []:
@@ -110,7 +110,7 @@ class Controls:
         grays = shows.grays(target.owner, picture.duty)
         self._log.declare(name)
         self._draw(target, grays, f'{target.code}.gray[:] = array("H", {grays})')
-        self._shows[name] = _Show({"picture": picture.about})
+        self._shows[name] = _PanelContent({"picture": picture.about})
 
     def all_off(self) -> None:
         self._armed.clear()
@@ -123,7 +123,7 @@ class Controls:
         return min((show.due for show in self._shows.values() if show.frames), default=inf)
 
     def draw_due_frames(self) -> None:
-        """None is dropped, so that a walk visits every zone. A pattern that is refused ends, and says why."""
+        """No frame is skipped, so "walk" visits every zone. A refused frame ends its pattern."""
         for name, show in list(self._shows.items()):
             if show.frames and show.due <= time.monotonic():
                 seconds, grays = next(show.frames)
@@ -133,14 +133,14 @@ class Controls:
                 except (ChipError, ValueError) as error:
                     with suppress(ChipError):
                         self._call(name, "off", [], {}, None)
-                    self._shows[name] = _Show({"error": str(error)})
+                    self._shows[name] = _PanelContent({"error": str(error)})
 
     def loose_ends(self) -> list[str]:
-        """What must not go on unattended: every flash, and each panel with a pattern or a picture."""
+        """Names the parts to switch off when the page ends: every flash, and each panel with content."""
         return [name for name, target in self._targets.items() if target.kind == "flash"] + list(self._shows)
 
     def switch_off(self, name: str) -> None:
-        """Without a line in the log."""
+        """Switches a part off, if the board has it, and adds nothing to the log."""
         if name in self._targets:
             self._client.off(name)
 
@@ -159,7 +159,7 @@ class Controls:
         self._log.add(code, gesture=gesture, path_matters=shares_steps)
 
     def _send(self, name: str, verb: str, arguments: list[Any], keywords: Data) -> None:
-        """Through the same functions as the command line, so that both take and refuse the same."""
+        """Sends a request through the functions that the command line uses, so both refuse the same."""
         client, is_chip = self._client, self._targets[name].kind == "chip"
         match verb, arguments:
             case "set_ma", [] if is_chip and keywords:
@@ -190,7 +190,7 @@ class Controls:
         self._log.add(code, before=call(target.code, "wait", rest=True))
 
     def _paint(self, target: _Target, zones: list[Any], duty: float, gesture: object) -> None:
-        """A stroke sends all its zones each time, so that its newest request is all that is needed."""
+        """Each request of a brush stroke lists all its zones so far, so only the newest has to be drawn."""
         panel = target.owner
         if not all(type(zone) is int and 0 <= zone < len(panel["zones"]) for zone in zones):
             raise ValueError(f"{panel['name']}: its zones are 0 to {len(panel['zones']) - 1}, not {zones}")
@@ -204,7 +204,7 @@ class Controls:
 
     def _play(self, target: _Target, pattern: str) -> None:
         panel = target.owner
-        self._shows[panel["name"]] = _Show({"pattern": pattern}, shows.pattern_frames(panel, pattern))
+        self._shows[panel["name"]] = _PanelContent({"pattern": pattern}, shows.pattern_frames(panel, pattern))
         self._log.add(shows.pattern_code(panel, pattern, target.code))
         self.draw_due_frames()
 
@@ -221,7 +221,7 @@ class Controls:
         self._log.add(f"{code}\n{call(target.code, 'show')}", gesture=gesture)
 
     def _take_over(self, target: _Target) -> None:
-        """Before a change to part of a panel: its pattern ends dark, and its picture stays as it is."""
+        """Frees the panel that `target` is part of. Its pattern ends dark, and its picture stays lit."""
         for panel in self.layout["panels"]:
             name = panel["name"]
             if target.owner["name"] in (name, *panel["chips"]):

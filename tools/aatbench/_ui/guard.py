@@ -18,7 +18,7 @@ HEADERS = {
 def guard(port: int, secret: str) -> Middleware:
     """The secret is the first part of every path. A cookie would go to every other port of this host too.
 
-    `Host` tells a foreign name that resolves to this machine, and `Origin` a request from a foreign page.
+    Checking `Host` refuses other names for this machine. Checking `Origin` refuses other web pages.
     """
     host = f"{HOST}:{port}"
     origin = f"http://{host}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 _SHOWN = 200
 _LONGEST_PAUSE_MS = 2000
-_TAKEN = {*dir(builtins), "Board", "array", "sleep_ms", "step", "zone"}  # by the script's own lines
+_SCRIPT_NAMES = {*dir(builtins), "Board", "array", "sleep_ms", "step", "zone"}
 
 _HEAD = '''\
 """Recorded by `aatled ui`. Run it with `mpremote run`, on a Pico that has the same board file."""
@@ -21,8 +21,8 @@ board = globals().get("board") or Board()
 
 
 def variable(name: str) -> str:
-    """How the log refers to a chip or panel: by its name, as the REPL does, unless the script needs that."""
-    return f'board["{name}"]' if name in _TAKEN else name
+    """The log refers to a chip or panel by its bare name, unless the script already uses that name."""
+    return f'board["{name}"]' if name in _SCRIPT_NAMES else name
 
 
 def call(target: str, verb: str, *arguments: object, **keywords: object) -> str:
@@ -49,9 +49,9 @@ class Log:
             self._names[name] = None
 
     def add(self, code: str, *, before: str = "", gesture: object = None, path_matters: bool = False) -> None:
-        """The calls of one `gesture`, such as a drag, show as the last of them.
+        """Adds a line. Of the calls in one `gesture`, such as a drag, the page shows only the last.
 
-        The script has that one alone too, unless the `path_matters`: some chips choose a scale on the way.
+        The script keeps them all if `path_matters`, since some chips choose a scale from earlier levels.
         """
         earlier = [before] if before else []
         if gesture is not None and self._entries and self._entries[-1].gesture == gesture:
@@ -68,7 +68,7 @@ class Log:
         return [entry.code for entry in self._entries[-_SHOWN:]]
 
     def script(self) -> str:
-        """With the pauses between the actions, up to 2 s each."""
+        """Returns a script that replays the log, with the user's pauses cut to 2 s at most."""
         entries = list(self._entries)  # The worker's thread may be adding one.
         lines = [f'{name} = board["{name}"]' for name in list(self._names)] + [""]
         for index, entry in enumerate(entries):

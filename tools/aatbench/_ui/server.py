@@ -31,7 +31,7 @@ _MOST_UPLOAD_MB = 512  # The largest picture that `aatled dim` takes, at 8 bytes
 
 
 def listen(port: int = 0) -> socket.socket:
-    """On a free port, unless one is given."""
+    """Opens the page's listening socket. Port 0 picks a free one."""
     try:
         return socket.create_server((HOST, port))
     except OSError as error:
@@ -41,18 +41,18 @@ def listen(port: int = 0) -> socket.socket:
 @asynccontextmanager
 async def serving(worker: Worker, listener: socket.socket) -> AsyncIterator[str]:
     """Yields the page's link."""
-    port, secret, site = listener.getsockname()[1], secrets.token_urlsafe(24), _Site(worker)
+    port, secret, routes = listener.getsockname()[1], secrets.token_urlsafe(24), _Routes(worker)
     app = web.Application(middlewares=[guard(port, secret)])
     app.add_routes(
         [
-            web.get("/{secret}", site.add_slash),
-            web.get("/{secret}/socket", site.socket),
-            web.get("/{secret}/script.py", site.script),
-            web.post("/{secret}/picture", site.picture),
-            web.get("/{secret}/{file:.*}", site.file),
+            web.get("/{secret}", routes.add_slash),
+            web.get("/{secret}/socket", routes.socket),
+            web.get("/{secret}/script.py", routes.script),
+            web.post("/{secret}/picture", routes.picture),
+            web.get("/{secret}/{file:.*}", routes.file),
         ]
     )
-    app.on_shutdown.append(site.close_tabs)
+    app.on_shutdown.append(routes.close_tabs)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSING_S)
     await runner.setup()
     try:
@@ -62,7 +62,7 @@ async def serving(worker: Worker, listener: socket.socket) -> AsyncIterator[str]
         await runner.cleanup()
 
 
-class _Site:
+class _Routes:
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
         self._files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
@@ -95,7 +95,7 @@ class _Site:
         return socket
 
     async def picture(self, request: web.Request) -> web.Response:
-        """The body is the file. All off while it is being dimmed keeps it from being shown."""
+        """Dims and shows the picture in the request's body, unless All off is pressed in the meantime."""
         epoch, name = self._worker.epoch, request.query.get("name", "the picture")
         panels = {panel["name"]: panel for panel in self._worker.view()["layout"]["panels"]}
         try:
@@ -119,7 +119,7 @@ class _Tab:
         self._sent: Data = {}
 
     async def run(self) -> None:
-        """It reads on while requests are under way, so that All off can overtake them."""
+        """Reads the tab's requests without waiting for earlier ones, so that All off can overtake them."""
         await self._send({"view": {"choices": {"patterns": shows.PATTERNS, "methods": METHODS}}})
         tasks = {asyncio.create_task(self._keep_fresh())}
         try:
@@ -171,7 +171,7 @@ def _parse(text: str) -> Data:
 
 
 async def _outcome(done: Future[None]) -> str | None:
-    """The words of a refusal. A tab that is closed meanwhile does not take its request back."""
+    """Waits for a request, and returns its error's text or None. Closing the tab does not cancel it."""
     try:
         await asyncio.shield(asyncio.wrap_future(done))
     except Exception as error:

@@ -17,7 +17,7 @@ from ..dimming import Display, duties, open_source, preview, read_picture
 
 _PREVIEW_SIDE = 480
 
-# One pass of each, as code for the Pico.
+# The log records a pattern as this code, which plays it once on the Pico.
 _PATTERNS = {
     "walk": """\
 for zone in range({count}):
@@ -41,7 +41,7 @@ PATTERNS = tuple(_PATTERNS)
 
 
 def grays(panel: Data, duty: ArrayLike) -> list[int]:
-    """For duties from 0 to 1, by rows."""
+    """Converts duties from 0 to 1 into the panel's gray values, row by row."""
     return [min(round(share * panel["counts"]), panel["highest"]) for share in np.ravel(duty).tolist()]
 
 
@@ -64,7 +64,7 @@ class Picture:
 
 
 def dim(path: Path, name: str, panel: Data, method: str) -> Picture:
-    """`path` holds the file that the user knows as `name`. It can take seconds."""
+    """Works out a panel's duties for the picture in `path`, which errors call `name`. It takes seconds."""
     try:
         pixels = read_picture(path)
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""A fake Pico under the page: its clock, what its chip models measure, and the wires of the last action."""
+"""Runs the fake Pico's clock for the page, and reports its models' currents and its wires."""
 
 import time
 from collections.abc import Iterator
@@ -8,8 +8,8 @@ from .._client import Data
 from ..bench import Bench
 from . import wires
 
-_SETTLE_MS = 5  # for a few bursts with their latches
-_LONGEST_PULSE_MS = 255  # that is followed to its end
+_SETTLE_MS = 5  # This is long enough for a few single-wire bursts to be sent and latched.
+_LONGEST_PULSE_MS = 255  # The wires are recorded until a flash ends, but for no longer than this.
 _LONGEST_CATCH_UP_S = 0.6
 _RULES_SHOWN = 20
 _KEPT_CHANGES = 10_000
@@ -30,7 +30,7 @@ class Sim:
 
     @contextmanager
     def probing(self) -> Iterator[None]:
-        """Record the wires during an action. One that moves none leaves the last record."""
+        """Records the wires during an action. If no wire moves, the previous record is kept."""
         self.catch_up()
         start_ns = self._bench.pico.now_ns
         try:

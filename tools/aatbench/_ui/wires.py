@@ -8,7 +8,7 @@ from ..vcd import _changes, waves
 
 _MOST_EDGES = 2000
 _MOST_CHANGES = 4
-_FREE_RUNNING = ("vsync_out", "vsync_in", "gsclk_out", "fault")  # They move whatever is done.
+_FREE_RUNNING = ("vsync_out", "vsync_in", "gsclk_out", "fault")  # These move without any action.
 
 
 def since(bench: Bench, start_ns: int) -> Data | None:

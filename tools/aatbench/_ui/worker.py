@@ -29,7 +29,7 @@ class _Job(NamedTuple):
 
 
 class Worker:
-    """`connect` is called now, and again whenever the Pico is lost. `source` says where that is.
+    """`connect` opens the link, now and whenever the Pico is lost. `source` names the Pico on the page.
 
     All off and a lost Pico both drop the requests that wait. Only All off itself is kept for later.
     """
@@ -43,7 +43,7 @@ class Worker:
         self._view: Data = {}
         self._busy_since: float | None = None
         self._owes_all_off = False
-        self._loose_ends: list[str] = []  # of a connection that was lost
+        self._loose_ends: list[str] = []  # the parts to switch off once a lost Pico is back
         self._failures: list[str] = []
         self._controls: Controls | None = None
         self._open()
@@ -51,18 +51,18 @@ class Worker:
         self._thread.start()
 
     def view(self) -> Data:
-        """What every tab shows. A part is the same object until it changes."""
+        """Returns what every tab shows. Each value stays the same object until its content changes."""
         since = self._busy_since
         return self._view | {"slow": since is not None and time.monotonic() - since > _SLOW_S}
 
     def submit(self, run: Callable[[Controls], None], epoch: int | None = None) -> Future[None]:
-        """The future is done once the view shows the outcome. `epoch` is that in which the user asked."""
+        """Queues a request, which is dropped if `epoch` has passed. It is done once the view shows it."""
         job = _Job(run, self.epoch if epoch is None else epoch, Future())
         self._jobs.put(job)
         return job.done
 
     def all_off(self) -> Future[None]:
-        """If the Pico is lost, this is the first thing that it gets when it is back."""
+        """Drops the waiting requests and darkens the board. A lost Pico is darkened as soon as it is back."""
         self.epoch += 1
         return self.submit(Controls.all_off)
 
@@ -144,7 +144,7 @@ class Worker:
         self._link = self._connect()
         try:
             if self._owes_all_off:
-                with suppress(ChipError):  # Its card will tell.
+                with suppress(ChipError):  # The chip's card on the page shows its trouble.
                     darken(self._link, self.log)
                 self._owes_all_off = False
             controls = Controls(Client(self._link), self.log)
@@ -180,7 +180,7 @@ class Worker:
             self._link.close()
 
     def _switch_off(self, controls: Controls, names: list[str]) -> list[str]:
-        """It goes on past a chip that fails, and returns the errors."""
+        """Switches off each named part, even after one has failed, and returns the errors."""
         errors = []
         for name in names:
             try:

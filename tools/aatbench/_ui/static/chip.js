@@ -103,7 +103,7 @@ function chipBody(chip) {
   return { actions, elements, update };
 }
 
-/** The way out, shown while one group leaves the other only some of its steps. */
+/** A form that sets main and sub together. It shows while one's level rules out steps of the other. */
 function togetherRow(chip) {
   const sender = new Sender(chip.name);
   const groups = chip.lights.slice(0, 2).map((light) => ({ ...light, input: numberInput() }));

@@ -1,6 +1,6 @@
-// Building blocks. A string only ever becomes a text node or an attribute, so none can turn into markup.
+// Helpers that make elements. A string only ever becomes a text node or an attribute, and never markup.
 
-/** An element. `on…` attributes are listeners, `--…` CSS variables, and false or null ones are left out. */
+/** Makes an element. `on…` attributes are listeners, `--…` are CSS variables. False or null is skipped. */
 export function h(tag, attributes = {}, ...children) {
   return fill(document.createElement(tag), attributes, children);
 }
@@ -20,7 +20,7 @@ function fill(element, attributes, children) {
   return element;
 }
 
-/** Leaves the same text alone, so that a selection survives and a screen reader does not repeat it. */
+/** Writes text only if it differs, so that a selection survives and a screen reader does not repeat it. */
 export function setText(element, text) {
   if (element.textContent !== (text || "")) element.textContent = text || "";
 }
@@ -54,18 +54,17 @@ export function field(label, input, unit) {
   return h("label", { class: "field" }, h("span", {}, label), input, unit && h("span", {}, unit));
 }
 
-/** A chip's or a panel's name, part and note. */
 export function heading({ name, part }, ...more) {
   return [h("h2", {}, name), h("span", { class: "part" }, part), ...more];
 }
 
 export const amount = (value) => String(Number(value.toFixed(3)));
 
-/** What the Pico reports of a current or a voltage. */
+/** Formats a current or a voltage that the Pico reports. */
 export const level = (value, unit) =>
   value == null ? "unknown" : value ? `${amount(value)} ${unit}` : "off";
 
-/** The Pico's report of something, and beside it what its model measures if the Pico is a fake one. */
+/** Shows an output's reported level and, on the fake Pico, the level that the chip's model measures. */
 export function readout(name, unit) {
   const model = h("span", { class: "model" });
   const reported = h("span", { class: "reading" });

@@ -2,13 +2,13 @@
 
 import { view } from "./link.js";
 
-/** Both kinds, the present ones first. A fault of a whole die has no `light`. */
+/** Lists a chip's present faults, and then those from string tests. A whole die's fault has no `light`. */
 export function faultsOf(chip) {
   const tested = Object.values(view.tests).flat();
   return [...view.state[chip].faults, ...tested.filter((fault) => fault.light?.startsWith(`${chip}.`))];
 }
 
-/** In words. `place` names a light. */
+/** Puts faults into words. `place` turns a light's name into the text to show for it. */
 export function describeFaults(faults, place = (light) => light) {
   return faults.map(({ kind, light, die }) => `${light ? place(light) : die}: ${kind}`).join(", ");
 }

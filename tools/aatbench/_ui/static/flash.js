@@ -1,4 +1,4 @@
-// A flash. Arm fixes the pulse, on the server and for all tabs, and only then does Fire work, once.
+// A flash's controls. Arm stores the pulse on the server, for all tabs. Fire then works, once.
 
 import { amount, button, field, form, h, numberInput, readout, select, setText } from "./dom.js";
 import { Sender, view } from "./link.js";

@@ -5,14 +5,14 @@ import { h, setText } from "./dom.js";
 const RETRY_MS = 1000;
 const ENDED = "aatled ui is not running";
 
-/** All that the page shows. Only the server changes it, but for `ended`. */
+/** All that the page shows. The server sets every key except `ended`. */
 export const view = {};
 
 let socket;
 let lastId = 0;
 let epoch = 0; // counts the times that every drag was ended, by All off or by a lost connection
 const waiting = new Map();
-const refusals = new Set(); // the elements that show one
+const refusals = new Set(); // the elements that may be showing a refusal
 
 /** `onview` is called with the parts of `view` that have changed. */
 export function connect(onview) {
@@ -36,14 +36,14 @@ export function connect(onview) {
   };
 }
 
-/** Resolves to the words of a refusal or to null, once `view` shows the outcome. */
+/** Sends a request. Resolves to its error's text or to null, once `view` shows the outcome. */
 export function send(request) {
   if (socket.readyState !== WebSocket.OPEN) return Promise.resolve(ENDED);
   socket.send(JSON.stringify({ id: ++lastId, ...request }));
   return new Promise((resolve) => waiting.set(lastId, resolve));
 }
 
-/** Also drops what is waiting to be sent, and ends every drag. */
+/** Darkens the board, drops the requests that are waiting to be sent, and ends every drag. */
 export async function allOff() {
   epoch += 1;
   const error = await send({ verb: "all_off" });
@@ -76,12 +76,12 @@ export class Sender {
     refusals.add(this.element);
   }
 
-  /** Whether the user is ahead of the Pico. */
+  /** Whether a drag is going on, or one of its requests still awaits its answer. */
   get busy() {
     return this.#sending || this.#gesture?.epoch === epoch;
   }
 
-  /** Part of a gesture, such as a drag. One request is under way at a time, and only the newest waits. */
+  /** Sends one step of a drag. While a request is under way, only the newest step is kept to follow it. */
   async drag(verb, args) {
     this.#gesture ??= { id: Math.random(), epoch };
     this.#newest = { verb, args, gesture: this.#gesture };

@@ -73,6 +73,6 @@ byId("clear-log").addEventListener("click", () => send({ verb: "clear_log" }));
 addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && darken(), {
   capture: true,
 });
-// A file that misses a panel must not replace the page, and All off with it.
+// A file dropped outside a panel would replace the page, and take the All off button away.
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
 connect(update);

@@ -118,7 +118,7 @@ function brushTool(sender) {
   return { element, duty };
 }
 
-/** Against the budget, or where there is none against `fullMa`. */
+/** A bar of the panel's total current. Its full length is the budget, or `fullMa` if there is none. */
 function totalMeter(panel, lights, fullMa) {
   const model = h("span", { class: "model" });
   const reading = h("span", { class: "reading" });

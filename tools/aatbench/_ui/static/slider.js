@@ -5,7 +5,7 @@ import { amount, h, level } from "./dom.js";
 const MOST_TICKS = 64;
 const ramps = new Map();
 
-/** 0 and then every current of the light, ascending. */
+/** Lists the currents that a light can take, in ascending order from 0. */
 export function stepsOf({ steps, ramp }) {
   if (steps) return [0, ...steps];
   const key = JSON.stringify(ramp);
@@ -17,7 +17,7 @@ export function stepsOf({ steps, ramp }) {
   return ramps.get(key);
 }
 
-/** The thumb follows the hand while `sender` is busy. The bar only ever shows what the Pico reports. */
+/** The thumb follows the user while `sender` is busy. The bar only ever shows what the Pico reports. */
 export function slider(light, sender) {
   const steps = stepsOf(light);
   const last = steps.length - 1;
@@ -30,7 +30,7 @@ export function slider(light, sender) {
 
   const allowed = (index) => index === 0 || (steps[index] <= limit && reachable(steps[index]));
 
-  /** A key goes on to the next step that is allowed. Anything else rounds down. */
+  /** Picks an allowed step. A key that moves the slider up rounds up, and any other move rounds down. */
   function snap(wanted) {
     if (holder === "key" && wanted > shown) {
       const above = steps.findIndex((_, index) => index >= wanted && allowed(index));

@@ -9,7 +9,7 @@ const MARGIN = 14;
 const LABELLED_NS = 100_000;
 const MOST_LEVELS = 6;
 
-/** A power law has room for both a 40 ns clock and a 100 ms pulse. */
+/** A gap's width in pixels follows a power law, so that both a 40 ns clock and a 100 ms pulse fit. */
 const widthOf = (ns) => Math.min(70, 2.5 * (ns / 40) ** 0.35);
 
 function duration(ns) {

@@ -27,14 +27,14 @@ export function zoneGrid(panel, sender, fullMa, brush) {
     return [(cols * (event.clientX - box.left)) / box.width, (rows * (event.clientY - box.top)) / box.height];
   }
 
-  /** One that starts on a lit zone darkens. */
+  /** Starts a brush stroke. A stroke that starts on a lit zone darkens the zones that it crosses. */
   function begin(point) {
     if (grid.closest(":disabled")) return;
     stroke = { duty: view.state[zones[zoneAt(...point)]]?.ma ? 0 : brush(), zones: new Set(), point };
     extend(point);
   }
 
-  /** Along the line from the last point, since a quick hand passes several zones between two events. */
+  /** Paints the line from the stroke's last point, since a fast pointer skips zones between two events. */
   function extend([x, y]) {
     const [fromX, fromY] = stroke.point;
     const before = stroke.zones.size;
