@@ -44,7 +44,7 @@ def _load(module: str) -> "Any":
     """Import a module of this package that only some programs need."""
     name = "aatled." + module
     if name not in _sys.modules:
-        _gc.collect()  # or the code is strewn among garbage, and leaves no large block free
+        _gc.collect()  # Code that is loaded among garbage leaves no large block of heap free.
     return __import__(name, None, None, ("__name__",))
 
 
@@ -58,7 +58,7 @@ def _unload(*modules: str) -> None:
             del _sys.modules[name]
 
 
-if not TYPE_CHECKING:  # or a type checker would take any name
+if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any name.
 
     def __getattr__(name: str) -> object:
         if name not in _MODULES:

@@ -46,7 +46,7 @@ _LINES = const(5)
 
 
 def boot() -> None:
-    """Ends by allowing Ctrl-C again, which boot.py has held off, and by giving the package's heap back."""
+    """Follow the plan. Then allow Ctrl-C, which boot.py has held off, and free the package's heap."""
     try:
         _follow(_read())
         guard.clear()
@@ -61,7 +61,8 @@ def remember(path: str, crc: int, board: "dict[str, Any]") -> None:
 
 
 def _follow(stored: "Plan") -> None:
-    # After a power-on the wiring may be new, so an entry is not trusted before its board file is seen.
+    # After a power-on the wiring may be new, so an entry is trusted only once its board file has been
+    # checked.
     done = [_darken(entry) for entry in stored.values() if entry] if guard.survived() else []
     crcs = _crcs(stored) or _crcs(["board.json"])
     plan = {path: stored.get(path) for path in crcs}
@@ -80,7 +81,7 @@ def _follow(stored: "Plan") -> None:
 
 
 def _darken(entry: "Any") -> "Any":
-    for gpio in entry[_LOWS]:  # the lines of earlier releases leave these out
+    for gpio in entry[_LOWS]:  # The lines that earlier releases stored do not lower these pins.
         _attempt(_lower, gpio)
     _attempt(exec, entry[_LINES], {"P": Pin, "S": SPI})
     for chip in entry[_I2C_CHIPS]:
@@ -101,7 +102,7 @@ def _lower(gpio: int) -> None:
 
 
 def _write_i2c(hz: int, sda: int, scl: int, address: int, family: str = "AAT2860") -> None:
-    """The plans of release 0.1 name no family."""
+    """Send a chip's dark writes. `family` has a default, since the plans of release 0.1 name none."""
     block = sda >> 1 & 1
     i2c = I2C(block, sda=sda, scl=scl, freq=hz, timeout=5000)  # type: ignore[call-overload]
     Timing(block, _I2C_HZ, SDA_HOLD_NS).restore()
@@ -140,7 +141,7 @@ def _entry(path: str, crc: int, board: "dict[str, Any]") -> "list[Any]":
 
 
 def _with_entry(plan: "Plan", new: "list[Any]", board: "dict[str, Any]") -> "Plan":
-    """Drops the entry of any other file that would drive one of this board's pins for something else."""
+    """Add an entry to the plan, and drop any other that would put one of this board's pins to another use."""
     kept = {new[_PATH]: new}
     for path, old in plan.items():
         if old and path not in kept:
@@ -169,7 +170,7 @@ def _read() -> "Plan":
                 lines = lines.replace(");w=S(", ",1,value=1);w=S(")
             entry = json.loads(heading)[:_LINES] + [lines.strip()]
             plan[entry[_PATH]] = entry
-    except Exception:  # however it is damaged
+    except Exception:  # a damaged plan must not raise, whatever the damage
         pass
     return plan
 

@@ -30,7 +30,8 @@ _GRAYS = const(6)
 _OVERHEAD = const(11)
 _SHOW = const(0)
 _STOP = const(1)
-# No header holds this byte before its kind, so the next frame's start cannot complete a frame that is cut.
+# A frame ends with this byte. No header holds it before its kind, so the start of the next frame cannot
+# complete a frame that was cut short.
 _LAST = const(0xE7)
 _RESIDUE = const(0x2144DF1C)  # the CRC-32 of any bytes with their own CRC. A small int, so not allocated.
 
@@ -65,7 +66,7 @@ class _Deadline:
 
     def close(self) -> None:
         self._timer.deinit()
-        self.set(_TIMEOUT_MS)  # for a tick that is already queued
+        self.set(_TIMEOUT_MS)  # a tick that is already queued must not find the deadline passed
 
     def _check(self, _: object) -> None:
         if ticks_diff(ticks_ms(), self._at) >= 0:
@@ -121,7 +122,10 @@ def serve(panel: Panel, *, faults: bool = False) -> None:
 
 
 def _show_frames(panel: Panel, frame: bytearray, deadline: _Deadline, watch: "_Watch | None") -> None:
-    """All frames have one size, so reading on from a false start never passes the end of a true frame."""
+    """Read and show frames, and after a bad one look for the next header.
+
+    All frames have one size, so reading on from a false start never passes the end of a true frame.
+    """
     size, gray = len(frame), panel.gray
     zones = (size - _OVERHEAD) // 2
     header = b"\xa5\x5a" + (2 * zones).to_bytes(2, "little")
@@ -160,7 +164,10 @@ def _copy(gray: ptr16, frame: ptr16, zones: int) -> int:  # viper takes no `None
 
 
 def _leave(deadline: _Deadline) -> None:
-    """Tell the host, and keep what it had already sent from Ctrl-C and the REPL."""
+    """Tell the host that the stream has ended, and discard what it had already sent.
+
+    Otherwise those bytes would reach the REPL, or act as Ctrl-C.
+    """
     try:
         _stdout.buffer.write(_ENDED)
         byte = bytearray(1)

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _LIMITS = ("limit_ma", "limit_volts", "flash_limit_ms", "flash_rest_ms")
 
-live: "list[Board]" = []  # those that hold hardware, the oldest first, wherever their makers keep them
+# The boards that hold hardware, oldest first, wherever the code that made them keeps them.
+live: "list[Board]" = []
 
 
 def _off(driver: "Any") -> None:
@@ -39,7 +40,7 @@ def _deinit(driver: "Any") -> None:
 
 
 class Board:
-    """Makes all that the file describes, dark and with its limits in force.
+    """Makes everything that a board file describes, dark and with its limits in force.
 
     A file that is wrong raises ValueError before any pin is driven. What cannot be made is left out,
     with one line in `errors`.
@@ -52,9 +53,10 @@ class Board:
         self.panels: dict[str, Panel] = {}
         self.errors: dict[str, str] = {}
         self._bus_specs = board["buses"]
-        self._chips: list[Any] = []  # their inner halves
-        self._devices: list[Any] = []  # the same and then the buses'
-        self._held: list[str] = []  # a pin or address of each chip that another driver already had
+        self._chips: list[Any] = []  # the chips' inner halves
+        self._devices: list[Any] = []  # the inner halves of the chips, and then of the buses
+        # For each chip that another driver already had, this holds the claim of its pin or address.
+        self._held: list[str] = []
         self._absent: list[str] = []  # the chips that did not answer
         self._unreached: list[str] = []  # the errors of the other chips that could not be made
         try:
@@ -136,14 +138,15 @@ class Board:
         return f"<Board: {', '.join(sorted(self.chips) + sorted(self.panels)) or 'no chips'}{failed}>"
 
     def _make_all(self, made: "Spec", specs: "Spec", make: "Callable[[str, Spec], Any]") -> None:
-        # Those that name a state machine go first, so that no search takes it from them.
+        # Entries that name a state machine are made first, so that no search for a free one takes it.
         for name in sorted(specs, key=lambda n: (-("sm" in specs[n]) - ("flash_sm" in specs[n]), n)):
             gpios = {key: specs[name][key] for key in PINS if specs[name].get(key) is not None}
             try:
                 made[name] = make(name, dict(specs[name], **{key: Pin(gpios[key]) for key in gpios}))
             except Exception as error:
                 who, _, problem = str(error).partition(": ")
-                if not (who == name or who.startswith("AAT") or who == "Panel"):  # which the name replaces
+                # The board file's name for the part replaces the error's own prefix.
+                if not (who == name or who.startswith("AAT") or who == "Panel"):
                     problem = str(error)
                 self.errors[name] = f"{name}: {problem or repr(error)}"
                 if getattr(error, "absent", False):
@@ -219,7 +222,7 @@ def unreached(board: Board) -> "list[str]":
 
 
 def _make(name: str, kind: str, arguments: "list[Any]", options: "Spec") -> "Any":
-    """By the class's public name, which loads its family."""
+    """Make an object of the public class named `kind`, which loads its family."""
     made = getattr(_load(_MODULES[kind]), kind)(*arguments, **options)
     inner(made).name = name
     return made

@@ -1,6 +1,7 @@
-"""What the host's client asks of a Pico beyond the API: what a board is made of, and what it would take.
+"""Tells the host's client what a board is made of, and which requests it would accept.
 
-This module is loaded only then. It makes no light for a channel, since 256 of them take a third of the heap.
+This module is loaded only when the client needs it.
+It makes no light for a channel, since 256 of them take a third of the heap.
 """
 
 from micropython import const
@@ -19,7 +20,7 @@ _REPORTED = ("trouble", "flash", "volts", "derated", "standby")
 
 
 def names() -> "tuple[list[str], list[str], dict[str, str], list[str]]":
-    """The chips, the panels, why each of the others could not be made, and those that did not answer."""
+    """The names of the chips and panels, the error of each part not made, and the absent chips."""
     found = board()
     return list(found.chips), list(found.panels), found.errors, absent(found)
 
@@ -56,7 +57,7 @@ def describe_chip(name: str) -> "dict[str, Any]":
 
 
 def describe_panel(name: str) -> "dict[str, Any]":
-    """Its status, and for each of its chips the zone of each channel."""
+    """The panel's status, and for each of its chips the zone of each channel."""
     panel = board().panels[name]
     zones, wiring = inner(panel), {}
     for index, pair in enumerate(zones.pairs):
@@ -73,7 +74,7 @@ def read() -> "tuple[dict[str, Any], dict[str, float]]":
 
 
 def judge_all(requests: "list[Any]") -> "list[Any]":
-    """Raise what the first of these (name, verb, arguments) would raise. Nothing is changed."""
+    """Raise the first refusal among these (name, verb, arguments) requests, and change nothing."""
     return [judge(board()[name], verb, *arguments) for name, verb, arguments in requests]
 
 
@@ -81,7 +82,7 @@ def off() -> "list[str]":
     """Darken every chip that has a driver, on a board or not. Returns the errors of those that have none."""
     each(set(owners.values()), lambda driver: driver.off())
     try:
-        boards = live or [board()]  # making it darkens its chips
+        boards = live or [board()]  # making a board darkens its chips
     except ValueError:
         if not owners:
             raise
@@ -90,7 +91,7 @@ def off() -> "list[str]":
 
 
 def draw(name: str, zones: "list[int] | None", grays: "list[int]") -> None:
-    """Show a frame with new grays in those zones, or in all. One that fails is not left for the next."""
+    """Show a frame with new grays in those zones, or in all. If that fails, restore the old grays."""
     panel = board().panels[name]
     frame = panel.gray
     before = frame[:]
@@ -114,7 +115,10 @@ def _read_chip(driver: "Any") -> "dict[str, Any]":
 
 
 def _read_light(output: "Any", report: "dict[str, Any]") -> "tuple[Any, ...]":
-    """The reason is None for a light that is simply off. The last field is that of `Output.narrowed`."""
+    """A light's mA, why it is dark, its effect, that effect's error, and `Output.narrowed`.
+
+    The reason is None for a light that is simply off.
+    """
     status = output.status(None, report)
     why_dark = None if status["why_dark"] == SET_TO_0 else status["why_dark"]
     return status["ma"], why_dark, status["effect"], status["effect_error"], output.narrowed()

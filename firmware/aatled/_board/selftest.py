@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    Finding = tuple[str, bool | None, str]  # the check, whether it passed or None if not made, and the detail
+    # A finding is the check's name, whether it passed (None if it was not made), and the detail.
+    Finding = tuple[str, bool | None, str]
 
-_WAKE_MS = const(100)  # for a chip that a constructor has just woken, and given up on
+# A constructor may have just woken a chip and given up on it, so a probe waits this long.
+_WAKE_MS = const(100)
 _RESULTS = {True: "passed", False: "failed", None: "not checked"}
 
 
@@ -25,7 +27,10 @@ def remote(only: "str | None" = None) -> "list[dict[str, str]]":
 
 
 def acknowledging(bus: str, addresses: "list[int]") -> "list[int]":
-    """Those that take a byte. Unlike the bit-banged `scan()`, this has the timing that a driver has set."""
+    """The addresses that acknowledge a byte.
+
+    Unlike the bit-banged `scan()`, this uses the timing that a driver has set.
+    """
     i2c, found = board().buses[bus], []
     sleep_ms(_WAKE_MS)
     for address in addresses:
@@ -87,7 +92,10 @@ def _run(board: Board, only: "str | None") -> "list[dict[str, str]]":
 
 
 def _check_of(driver: "Any") -> "Any":
-    """A module with a NAME, whether it PROVES the "chip" or only the "pico", `darken` and `check`."""
+    """The self-test module of the driver's family.
+
+    It has `NAME`, `darken`, `check` and `PROVES`, which is "chip", or "pico" if it tests only that.
+    """
     return _load("_chips." + FAMILIES[driver.part.partition("-")[0]].selftest)
 
 

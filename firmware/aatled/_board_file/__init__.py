@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def read(path: str) -> "tuple[int, dict[str, Any]]":
-    """The file's CRC, and what `parse` gives. Its bytes are dropped before the text is checked."""
+    """Return the file's CRC and its parsed board. The bytes are freed before the text is checked."""
     try:
         with open(path, "rb") as file:
             data = [file.read()]
@@ -22,7 +22,7 @@ def read(path: str) -> "tuple[int, dict[str, Any]]":
 
 
 def parse(data: bytes, source: str) -> "dict[str, Any]":
-    """What `Checker.check` gives, with each refusal as a ValueError of one line."""
+    """Check the file's bytes and return the board. A refusal is raised as a ValueError of one line."""
     try:
         text = decode(data)
         del data

@@ -17,8 +17,10 @@ _VERSION = const(1)
 _STATE_MACHINES = const(8)
 _MOST_KB = const(28)  # checking a file takes three blocks of heap, each the size of its text
 _MOST_UTF16_KB = const(32)
-OWN_PINS = (23, 24, 25, 29)  # not on a Pico's header, and on a Pico W the radio's
-PANEL_KEYS = "chips cols rows", "wiring budget_ma vsync skip calibration scan"  # needed, and taken
+# These GPIOs are not on a Pico's header, and on a Pico W they belong to the radio.
+OWN_PINS = (23, 24, 25, 29)
+# A panel's required keys, and then its optional ones.
+PANEL_KEYS = "chips cols rows", "wiring budget_ma vsync skip calibration scan"
 _RESERVED = (
     "board help print False None True and as assert async await break class continue def del elif else except"
     " finally for from global if import in is lambda nonlocal not or pass raise return try while with yield"
@@ -38,9 +40,9 @@ def decode(data: bytes) -> str:
     if not utf16:
         try:
             return (data[3:] if data[:3] == b"\xef\xbb\xbf" else data).decode()
-        except UnicodeError:  # a Windows code page
+        except UnicodeError:  # the file is probably in a Windows code page
             pass
-    # What is not ASCII can stand only in a note, which is ignored.
+    # Bytes outside ASCII are legal only in a note, which is ignored, so they can be replaced.
     text, high = bytearray(len(data) // 2 - 1 if utf16 else len(data)), data[0] & 1
     for at in range(len(text)):
         code = data[2 * at + 2 + high] << 8 | data[2 * at + 3 - high] if utf16 else data[at]
@@ -156,7 +158,7 @@ class Checker:
                 raise Refusal(explain(f"{name}: chips: no {parts} is named", chip, sorted(fitting)))
 
     def _row(self, part: object) -> "Row | None":
-        """Of a part that is spelled exactly."""
+        """The table's row for a part, or None unless the part is spelled exactly."""
         family, dash, variant = part.partition("-") if isinstance(part, str) else ("", "", "")
         row = FAMILIES.get(family)
         if row and row.variants:
@@ -202,7 +204,10 @@ class Checker:
     def _whole(
         self, name: str, spec: "Spec", key: str, low: int, high: int, default: "int | None" = None
     ) -> int:
-        """Also takes 2.0, "2", "0x60" and, for a pin, "GP2" and "GPIO2"."""
+        """Read `spec[key]` as a whole number in range, and store it back.
+
+        It may also be written as 2.0, "2", "0x60" or, for a pin, "GP2" and "GPIO2".
+        """
         value = typed = spec.get(key, default)
         if value.__class__ is float and low <= value <= high and value == int(value):
             value = int(value)

@@ -13,21 +13,21 @@ _SPACES = " \t\r\n"
 
 
 def flaw(text: str) -> "str | None":
-    """Where and how the text goes wrong, if it does.
+    """Say where and how the text breaks JSON's rules, or return None.
 
-    Finding the line is slow, so first its punctuation is compared with that of what was read from it.
+    Finding the line is slow, so it is done only if the text's punctuation does not fit the parsed value.
     """
     try:
         commas, keys, objects = _shape(json.loads(text))
         if _punctuation(text) == [commas, keys, keys, objects, 0, 0, 0]:
             return None
-    except (ValueError, RuntimeError):  # the second for nesting that is too deep
+    except (ValueError, RuntimeError):  # RuntimeError means that the nesting is too deep
         pass
     return _find_flaw(text)
 
 
 def _shape(value: "Any") -> "tuple[int, int, int]":
-    """How many commas, keys and objects it takes to write it."""
+    """How many commas, keys and objects the value has when written as JSON."""
     kind = value.__class__
     if kind not in (dict, list):
         return 0, 0, 0
@@ -46,7 +46,7 @@ def _punctuation(text: str) -> "list[int]":
 
 
 def _tokens(text: str) -> "Iterator[tuple[int, str]]":
-    """Each with its line. The last is empty."""
+    """Yield each token with its line number. The last token is empty."""
     number = 0
     for number, line in enumerate(text.rstrip().split("\n"), 1):
         token, escaped = "", False
@@ -79,7 +79,8 @@ def _is_scalar(token: str) -> bool:
 
 
 def _find_flaw(text: str) -> str:
-    inside: list[Any] = []  # for each open object its keys so far, and for each open list None
+    # The stack holds the keys so far of each open object, and None for each open list.
+    inside: list[Any] = []
     wanted, last = "a value", ""
     for line, token in _tokens(text):
         closer = "" if not inside else "]" if inside[-1] is None else "}"

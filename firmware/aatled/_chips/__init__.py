@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Row:
-    """The keys that an entry of a board file `needs`, and the others that it `takes`.
+    """One family's board-file keys: those that an entry `needs`, and the others that it `takes`.
 
     `name` is the public class that is made from it, and `variants` counts from 1. After a reset the `flash`
     and `enable` pins are lowered. A chip with no such pin is sent `dark_writes(address)` on its `bus`.
@@ -54,7 +54,8 @@ _ROWS = (
         flash="fl_lvl",
         bus="i2c",
         addresses=(0x08, 0x77, 0x60),
-        # No fade, then flash and torch, sub and main. The regulators are left alone.
+        # These writes switch off the fade, then flash and torch, sub and main. They leave the regulators
+        # alone.
         dark_writes=lambda address: (b"\x05\x03", b"\x04\xfb", b"\x03\x1f", b"\x02\x5f"),
         selftest="aat2860.selftest",
     ),
@@ -65,7 +66,7 @@ _ROWS = (
         enable="",
         bus="spi",
         addresses=(0, 15, 0),
-        # CTL of each die on its own, since a burst's step is not known.
+        # Each die's CTL is cleared by a write of its own, since the burst step is not known.
         dark_writes=lambda address: [bytes((0xA0 + 2 * address, ctl, 0)) for ctl in (0xC0, 0xC2)],
         tiles=True,
         selftest="aat2400.selftest",

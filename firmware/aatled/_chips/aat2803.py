@@ -26,10 +26,10 @@ _DARK_ROW = const(16)
 # Table 3: the data for each scale at address 4.
 _SCALES: "dict[int | str, int]" = {20: 1, 30: 2, 15: 3, "low": 4}
 _LOW = const(4)
-_PREFERRED = {scale: (scale, _LOW, 3, 1, 2) for scale in _SCALES.values()}  # itself, then from the lowest up
+# From each scale, the order of preference is that scale itself, and then from the lowest up.
+_PREFERRED = {scale: (scale, _LOW, 3, 1, 2) for scale in _SCALES.values()}
 
-# Table 1 in µA by that data, from row 15 to row 1. Then the levels of Table 4.
-# fmt: off
+# Each scale's steps in µA: Table 1 from row 15 to row 1, and for the low scale the levels of Table 4.
 _STEPS_UA = {
     1: (4100, 4400, 5100, 5700, 6300, 7000, 7900, 8900, 10200, 11100, 12700, 14300, 15900, 17800, 20000),
     2: (6200, 6700, 7600, 8600, 9500, 10500, 11900, 13300, 15200, 16700, 19000, 21400, 23800, 26700, 30000),
@@ -46,7 +46,7 @@ _EVERY_STEP_UA = tuple(sorted(_HOLDERS))
 
 _RANGES = "with both in 3.1 to 15, 4.1 to 20 or 6.2 to 30 mA, or both the same"
 
-_SCALE = const(2)  # the state is main, sub and this
+_SCALE = const(2)  # the state's slots are main, sub and the scale
 
 # Electrical Characteristics, I_OUT.
 _STEADY_MA = const(120)
@@ -72,11 +72,11 @@ class _Driver(WireDriver):
             output.table = _STEPS_UA[scale] if scale else _EVERY_STEP_UA
 
     def scales(self) -> "tuple[int, ...]":
-        """Those that may be chosen, the best first."""
+        """The scales that may be chosen, the best first."""
         return (self.pinned,) if self.pinned else _PREFERRED[self.state[_SCALE]]
 
     def fit(self, main_ua: int, sub_ua: int) -> "dict[int, int]":
-        """On the scale whose worse group gets the largest share of what was asked."""
+        """Fit both currents to the scale on which the worse-served group gets most of what was asked."""
         best, best_share = {0: 0, 1: 0}, 0.0
         for scale in self.scales() if main_ua or sub_ua else ():
             main, sub = floor(_STEPS_UA[scale], main_ua), floor(_STEPS_UA[scale], sub_ua)
@@ -99,9 +99,9 @@ class _Driver(WireDriver):
             )
 
     def nearest(self, main_ma: float, sub_ma: float, got_ma: "tuple[float, float]") -> "list[Any]":
-        """Nothing if each group got three quarters of what it would alone.
+        """Suggest better pairs of currents, unless each group got three quarters of what it would alone.
 
-        Otherwise the pair of currents that serves main best, and the one that serves sub best.
+        The suggestions are the pair that serves main best, and the one that serves sub best.
         """
         main, sub = self.outputs
         asked = main.share_ua(main_ma), sub.share_ua(sub_ma)
@@ -112,7 +112,7 @@ class _Driver(WireDriver):
         return [(main.led_ma(one), sub.led_ma(other)) for one, other in pairs[: 1 + (pairs[0] != pairs[1])]]
 
     def _pair_for(self, slot: int, ua: int, other_ua: int) -> "tuple[int, int]":
-        """Within the limits, one group as near to `ua` as it can be, and then the other to `other_ua`."""
+        """The pair within the limits that puts group `slot` nearest `ua`, then the other near `other_ua`."""
         limit_ua, other_limit_ua, pairs = self.outputs[slot].limit_ua, self.outputs[1 - slot].limit_ua, []
         for scale in self.scales():
             for step in _STEPS_UA[scale]:
@@ -124,7 +124,7 @@ class _Driver(WireDriver):
         return (other, step) if slot else (step, other)
 
     def describe(self) -> "dict[str, Any]":
-        """The µA of each output on each scale that it may use."""
+        """For the host: the steps, in µA per output, of each scale that the chip may use."""
         return {
             "scales": {name: _STEPS_UA[scale] for name, scale in _SCALES.items() if scale in self.scales()}
         }
@@ -157,7 +157,8 @@ class _Driver(WireDriver):
         steps = _STEPS_UA[scale]
         if scale == _LOW:
             self._store(_LOW_CURRENT, (8 if main else 0) + (4 if sub else 0) + 1 + steps.index(main or sub))
-            self._store_rows(_DARK_ROW, _DARK_ROW)  # parked, which makes leaving the mode safe
+            # Both rows are parked at dark, which makes it safe to leave the low scale.
+            self._store_rows(_DARK_ROW, _DARK_ROW)
         else:
             if held[_MAX_CURRENT] == _LOW or steps[-1] < _STEPS_UA[held[_MAX_CURRENT]][-1]:
                 self._store(_MAX_CURRENT, scale)
@@ -185,7 +186,7 @@ class _Driver(WireDriver):
             self._address, self._held[address] = address, data
 
     def _burst(self, edges: int) -> None:
-        """Add it to the word that is being filled."""
+        """Add a burst to the FIFO word that is being filled, and first send that word if it is full."""
         if self._shift == 4 * BURST_BITS:
             self.send(False, self._bursts)
             self._bursts = self._shift = 0
@@ -194,7 +195,7 @@ class _Driver(WireDriver):
 
 
 class _Group(Output):
-    """While its sibling is lit, it keeps to their scale. Alone, it moves to a scale that has its step."""
+    """Main or sub. While the other is lit it keeps their scale, and alone it takes any that has its step."""
 
     driver: _Driver
 
@@ -209,10 +210,13 @@ class _Group(Output):
         return (sibling_ua,) if state[_SCALE] == _LOW else _STEPS_UA[state[_SCALE]]
 
     def step_toward(self, brightness: float) -> int:
-        """A change of scale is a dip. So it keeps a scale that reaches, or else takes one that goes far."""
+        """Choose a step for a brightness, avoiding changes of scale, since each dips the light.
+
+        The present scale is kept if it reaches the target. Otherwise a scale that reaches far is taken.
+        """
         ua, scale = self.ua_at(brightness), self.driver.state[_SCALE]
         if not (ua / 2 < self.wanted_ua() < 2 * ua and self.steps() is _EVERY_STEP_UA):
-            return ua and self.lit_step(ua)  # a jump hides its dip
+            return ua and self.lit_step(ua)  # a large jump hides the dip
         top = self.top_ua()
         present, upper = _STEPS_UA[scale], _STEPS_UA[self._scale_with(top, top)]
         if ua < top and ua >= present[0] and floor(upper, ua) <= present[-1] and scale != _LOW:
@@ -227,7 +231,7 @@ class _Group(Output):
         self.driver.commit()
 
     def path(self, first: int, last: int) -> "tuple[int, Sequence[int]]":
-        """One scale if one holds both ends, or else the lower end's and then the upper end's."""
+        """A fade keeps to one scale if one holds both ends, and else uses the lower's, then the upper's."""
         if self.steps() is not _EVERY_STEP_UA or not (first or last):
             return super().path(first, last)
         low, high = (first or last) * UA_PER_LEVEL, (last or first) * UA_PER_LEVEL

@@ -22,7 +22,8 @@ BURST_BITS = const(6)
 class WireDriver(Driver):
     """A family provides `write`, which calls `send`, and tells the self-test what it may send."""
 
-    test_burst: "tuple[int, int]"  # from shutdown: the edges that give the least light, and its µA
+    # The edges of the burst from shutdown that gives the least light, and the µA that it gives.
+    test_burst: "tuple[int, int]"
     latches = True  # False for a chip on which each edge acts at once
 
     def __init__(self, part: str, state: "list[int]") -> None:
@@ -31,7 +32,7 @@ class WireDriver(Driver):
     def start(
         self, en_set: Pin, sm: "int | None", flash_pin: "Any" = None, flash_sm: "int | None" = None
     ) -> None:
-        """Take everything first, so that a refusal leaves the chip as it was."""
+        """Claim every pin and state machine before driving any, so a refusal leaves the chip as it was."""
         gpio(self, "en_set", en_set)
         self.claim_pins(en_set=en_set, en_fl=flash_pin)
         if sm is not None:  # a given state machine is taken before any is searched for
@@ -47,7 +48,10 @@ class WireDriver(Driver):
         self.wait()
 
     def send(self, shutdown: bool, bursts: int = 0) -> None:
-        """`bursts` is a count of edges, or up to four of BURST_BITS each, with the first lowest."""
+        """Queue a shutdown if asked, and then the bursts.
+
+        `bursts` packs up to four counts of edges, BURST_BITS each, with the first in the lowest bits.
+        """
         self.wire.put(bursts << 1 | shutdown)
 
     def prepare(self) -> None:
@@ -56,7 +60,10 @@ class WireDriver(Driver):
             self.restart(self.wire)
 
     def seize(self) -> None:
-        """Only an idle state machine shows its whole program, so this waits for any queued bursts."""
+        """Restart the state machine if other code has disturbed it.
+
+        Only an idle state machine shows its whole program, so this waits for any queued bursts.
+        """
         if self.wire.settle() != IDLE:
             self.known = False
             self.wire.start()  # even if that fails, it lowers the pin, which darkens the chip

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     Finding = tuple[str, bool | None, str]
 
 NAME = "waveform"
-PROVES = "pico"  # and so it needs the meter
+PROVES = "pico"  # a check that proves the Pico needs the meter
 
 _LOW_NS = const(300)
 _HIGH_NS = const(50)
@@ -25,7 +25,7 @@ _TIMEOUT_NS = const(500_000)
 
 
 def darken(driver: WireDriver) -> None:
-    """`off` would repair what other code has done to the wire, and so hide it."""
+    """Darken the chip, but inspect the wire first: `off` would repair other code's damage and hide it."""
     trouble = driver.inspect({})
     if trouble and driver.wire.sm.active():  # the meter will show where the pin stays
         return
@@ -70,7 +70,7 @@ def check(driver: WireDriver) -> "list[Finding]":
 
 
 def _judge(what: str, times_ns: "list[int]", least: int, most: int = 0) -> "Finding":
-    """A time passes only if it would with the meter's whole error against it."""
+    """Judge times against their limits. They must pass with the meter's whole error against them."""
     low, high = min(times_ns), max(times_ns)
     slack, percent = resolution_ns(), CLOCK_PERCENT
     passed = low - slack - low * percent // 100 >= least

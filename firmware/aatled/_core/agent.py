@@ -38,7 +38,8 @@ def described(value: "Any") -> "Any":
         return value
     if kind is dict:
         copy = {described(key): described(value[key]) for key in value}
-        return value if copy == value else copy  # the heap has no room for a full panel's status twice
+        # Equal data is not kept twice, since the heap has no room for two copies of a full panel's status.
+        return value if copy == value else copy
     if kind is list or kind is tuple:
         return kind([described(item) for item in value])
     if kind is bytearray:
@@ -56,7 +57,10 @@ def described(value: "Any") -> "Any":
 
 
 def _built(value: "Any") -> "Any":
-    """A list is changed in place, since the heap may have no room for a second frame."""
+    """Build the values that a request's JSON stands for.
+
+    A list is changed in place, since the heap may have no room for a second frame.
+    """
     if type(value) is dict:
         maker, parts = value.popitem()
         return held[parts] if maker == "held" else getattr(builtins, maker)(*_built(parts))

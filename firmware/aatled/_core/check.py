@@ -26,7 +26,8 @@ def is_number(value: object) -> bool:
 
 
 def number(who: object, what: str, value: "Any", low: float, high: float) -> None:
-    if not ((value.__class__ in NUMBERS or is_number(value)) and low <= value <= high):  # NaN fails both
+    # NaN fails both comparisons
+    if not ((value.__class__ in NUMBERS or is_number(value)) and low <= value <= high):
         raise _refusal(who, what, value, low, high)
 
 

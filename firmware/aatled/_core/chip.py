@@ -52,7 +52,7 @@ class Chip(Device):
         return [(name, name) for name in lights + sorted(set(self._named) - set(lights))]
 
     def _judge(self, _: str, *levels: "Any") -> "list[float]":
-        """For `set_ma(main=, sub=)`, given each group's verb and arguments. Returns the mA to ask for."""
+        """Judge `set_ma(main=, sub=)`, given each group's verb and arguments. Returns the mA to ask for."""
         currents = []
         for output, (verb, arguments) in zip(self._driver.outputs, levels):
             ma = arguments[0] if arguments else 0
@@ -69,7 +69,8 @@ class Chip(Device):
         self._named[output.name] = Light(output)
 
     def _change(self, changes: "dict[int, int]") -> None:
-        self._driver.gate.run(lambda _: self._driver.change(changes))  # never replaced in the gate's queue
+        # A new lambda equals no queued operation, so no later change replaces this one in the gate's queue.
+        self._driver.gate.run(lambda _: self._driver.change(changes))
 
     def _set_pair(self, main: "float | None", sub: "float | None", exact: bool) -> "tuple[float, float]":
         """`set_ma(main=, sub=)`, for a chip with two groups."""

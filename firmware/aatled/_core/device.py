@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from machine import Pin
 
-owners: "dict[str, Owner]" = {}  # of each pin and address
+owners: "dict[str, Owner]" = {}  # the owner of each claimed pin and address
 
 
 class Gate:
@@ -27,7 +27,9 @@ class Gate:
 
     def __init__(self) -> None:
         self.busy = False
-        self._queued: list[Any] = [None]  # operations, each with any argument in a tuple; then free places
+        # The queue holds operations, in a tuple with their argument if they have one, and then None in each
+        # free place.
+        self._queued: list[Any] = [None]
         self._reserved = 0
 
     def reserve(self, places: int) -> None:
@@ -57,7 +59,10 @@ class Gate:
         return result
 
     def _queue(self, operation: "Any", argument: object) -> "Any":
-        """Of two runs of one operation, the later counts. Going dark has no argument, so needs no tuple."""
+        """Queue an operation, in place of any earlier call of it that is still queued.
+
+        An operation that darkens has no argument, so it needs no tuple from the heap.
+        """
         queued, new = self._queued, operation if argument is None else (operation, argument)
         for call in queued:
             if call and operation == (call[0] if isinstance(call, tuple) else call):
@@ -77,7 +82,7 @@ class Gate:
             sys.print_exception(error)
 
     def _take(self, place: int) -> "Any":
-        """The list keeps its length, so MicroPython has no cause to move it."""
+        """Remove a queued call. The list keeps its length, so MicroPython does not reallocate it."""
         call = self._queued.pop(place)
         self._queued.append(None)
         return call
@@ -135,10 +140,13 @@ class Owner:
         self.closed = False
         self.undo: tuple[Any, ...] = ()  # calls that give the hardware back. Each is harmless twice.
         self.flash: Any = None  # a Pulser
-        self.may_trigger: tuple[int, ...] = ()  # its GPIOs that carry no commands, so that a flash may follow
+        # These GPIOs of the device carry no commands, so a flash may use them as its trigger.
+        self.may_trigger: tuple[int, ...] = ()
         self._claims: tuple[str, ...] = ()
         self._places = 0
-        self.reserve(3)  # for `off`, `deinit`, and the flash's or a panel's `off` or a bus's `standby`
+        # The places are for `off`, `deinit`, and one of a flash's `off`, a panel's `off` and a bus's
+        # `standby`.
+        self.reserve(3)
         self._bound_off, self._bound_deinit = self.go_dark, self._deinit  # once, since binding allocates
 
     def __str__(self) -> str:
@@ -156,7 +164,7 @@ class Owner:
         self.gate.run(self._bound_deinit)
 
     def ask(self, operation: "Callable[[Any], Any]", argument: object = None) -> "Any":
-        """Run an operation whose result cannot wait."""
+        """Run an operation and return its result. It cannot be queued, so raise if the gate is busy."""
         self.check_open()
         if self.gate.busy:
             raise ChipError(f"{self}: busy with the call that this callback interrupted; try again")
@@ -190,7 +198,7 @@ class Owner:
                 self.claim(pin_claim(gpio(self, what, pins[what])))
 
     def claim_sequencer(self, pin: "Pin", code: "Any", wanted: "int | None") -> Sequencer:
-        """On state machine `wanted`, or else the highest free one: other code tends to take 0 unasked."""
+        """Take state machine `wanted`, or else the highest free one: other code tends to take 0 unasked."""
         sequencer = Sequencer(pin, code)
         self.undo += (sequencer.release,)
         if wanted is not None:

@@ -1,4 +1,4 @@
-"""The one owner of a chip's wanted state, and the two roads by which that changes."""
+"""The one owner of a chip's wanted state, which changes by an ordinary commit or by one to dark."""
 
 import micropython
 from micropython import const
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @micropython.viper
 def _copy(to: ptr8, source: ptr8, size: int) -> int:  # viper takes no `None` here
-    """Unlike a slice, it allocates nothing."""
+    """Copy `size` bytes. Unlike a slice, this allocates nothing."""
     while size:  # viper has registers for three locals, so a fourth would make the loop slow
         size -= 1
         to[size] = source[size]
@@ -23,8 +23,9 @@ def _copy(to: ptr8, source: ptr8, size: int) -> int:  # viper takes no `None` he
 
 
 class Driver(Owner):
-    """`state` is an array of what the user last asked for with success: first each output's level.
+    """The inner half of a chip.
 
+    `state` is an array of what the user last asked for with success, starting with each output's level.
     `known` says that the chip holds it. To change it, an operation inside the gate takes a draft from `edit`,
     alters that, and calls `commit`. A family provides `write`.
     """
@@ -44,7 +45,7 @@ class Driver(Owner):
         return self.draft
 
     def commit(self, dark: bool = False) -> None:
-        """Write the draft. The ordinary road may refuse it. The road to dark puts the bus right instead."""
+        """Write the draft. If the bus is unfit this raises, or with `dark` puts the bus right instead."""
         if dark:
             self.seize()
         else:
@@ -56,12 +57,12 @@ class Driver(Owner):
         self.known = True
 
     def commit_dark(self) -> None:
-        """For a draft that only darkens. A family adds what it can still do when the write fails."""
+        """Commit a draft that only darkens. A family adds what it can still do when the write fails."""
         self.commit(dark=True)
         self.confirm()
 
     def adopt(self) -> None:
-        """Want the draft, without writing it."""
+        """Make the draft the wanted state, without writing it to the chip."""
         _copy(self.state, self.draft, self._size)
 
     def change(self, changes: "dict[int, int]", dark: bool = False) -> None:
@@ -141,7 +142,7 @@ class Driver(Owner):
         """Make the bus fit to use, whatever other code has done to it."""
 
     def confirm(self) -> None:
-        """Write the state again if other code has come between the last commit and the chip."""
+        """Write the state again if other code may have kept the last commit from reaching the chip."""
 
     def darken(self, draft: "Any") -> None:
         """Switch off every LED in the draft."""

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 _LONGEST_WAIT_MS = const(60_000)
 
-_players: "list[Player]" = []  # those with effects. One joins or leaves only inside its chip's gate.
+# The players that have effects. A player joins or leaves only inside its chip's gate.
+_players: "list[Player]" = []
 _timer = Timer(-1)
 _period_ms = 0
 
@@ -31,10 +32,12 @@ def _set_period(ms: int) -> None:
         _timer.deinit()
         _period_ms = 0
         if _players:
-            _timer.deinit()  # again, since a callback can come at the branch, and `init` ends no alarm
+            # The timer is stopped again, since a callback can restart it at the `if`, and `init` cancels no
+            # alarm.
+            _timer.deinit()
             _timer.init(mode=Timer.PERIODIC, period=ms, callback=_tick)
             _period_ms = ms
-    except KeyboardInterrupt:  # it must not freeze the effects that go on
+    except KeyboardInterrupt:  # Ctrl-C must not freeze the effects that are still playing
         _set_period(ms)
         raise
 
@@ -50,7 +53,7 @@ def resume_effects() -> None:
 
 def _tick(_: object) -> None:
     now, wait, index = ticks_ms(), _LONGEST_WAIT_MS, len(_players)
-    while index:  # backwards, since a player may leave
+    while index:  # The list is walked backwards, since a player may remove itself.
         index -= 1
         player = _players[index]
         if ticks_diff(player.due, now) <= 0 and not player.gate.busy:
@@ -62,7 +65,7 @@ def _tick(_: object) -> None:
 
 
 class Player:
-    """Runs inside the chip's gate. Playing and dropping an effect allocate nothing."""
+    """Plays one chip's effects, inside its gate. Playing and dropping an effect allocate nothing."""
 
     def __init__(self, gate: Gate) -> None:
         self.gate = gate
@@ -70,7 +73,7 @@ class Player:
         self.bound_play = self._play  # once, since binding allocates
         self.due = self._end = ticks_ms()
         self._interval = 0
-        self.untidy = False  # an effect is done, and `tidy` is not through
+        self.untidy = False  # an effect is done, and `tidy` has not yet dropped it
 
     def add(self, effect: "Any") -> None:
         if self not in _players:
@@ -106,7 +109,7 @@ class Player:
                 effect.finish(error)
 
     def _play(self, now: int) -> None:
-        if self.untidy:  # Ctrl-C cut it short
+        if self.untidy:  # Ctrl-C cut the last `tidy` short
             self.tidy()
         if self.effects:
             self.show(now)
@@ -115,11 +118,11 @@ class Player:
         if ticks_diff(self._end, now) <= 0:
             self._reschedule()
         wait = min(self._interval, ticks_diff(self._end, now))
-        # However fast the effects, the foreground gets about as long as this took.
+        # However fast the effects are, the main program gets about as much time as this call took.
         self.due = ticks_add(now, max(wait, 2 * ticks_diff(ticks_ms(), now)))
 
     def _reschedule(self) -> None:
-        """An effect has begun or ended a segment."""
+        """Work out the interval and the next segment's end anew, once a segment has begun or ended."""
         now, wait, interval = ticks_ms(), _LONGEST_WAIT_MS, _LONGEST_WAIT_MS
         for effect in self.effects:
             stretch = effect.segment
@@ -144,7 +147,7 @@ class Playback:
         self.error: Exception | None = None
 
     def repeats(self, name: str, points: "list[tuple[int, int]]") -> bool:
-        """Whether it is playing just that, for ever."""
+        """Whether this effect is already playing those points for ever."""
         return self._laps is None and not self.done and self.name == name and self.points == points
 
     def begin(self, squared: bool) -> None:
@@ -168,7 +171,8 @@ class Playback:
                 driver.player.add(self)
             else:
                 self.over = self.done = True
-        except BaseException as error:  # kept, since a call that a callback queued has no caller left
+        # The effect keeps the error, since a call that a callback queued has no caller left to catch it.
+        except BaseException as error:
             self.stop(error if isinstance(error, Exception) else None)
             raise
 
@@ -269,5 +273,5 @@ class Effect:
 
     async def _finish(self) -> None:
         while not self.done:
-            await sys.modules["asyncio"].sleep_ms(_POLL_MS)  # whoever awaits has imported it
+            await sys.modules["asyncio"].sleep_ms(_POLL_MS)  # whoever awaits has already imported asyncio
         self.wait()

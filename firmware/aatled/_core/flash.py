@@ -47,10 +47,11 @@ class Pulser:
         self.rest_ms: float | None = None
         self.last_ms: float = 0
         self.sequencer: Any = None  # stays None where the Pico does not drive the pin
-        self.trigger: Any = None  # the latest, which keeps its count
-        self.source: str | None = None  # the claim of the pin that it follows while it is armed
+        self.trigger: Any = None  # the latest Trigger, kept for its count of pulses
+        self.source: str | None = None  # the claim of the trigger's input pin, while the flash is armed
         self._steady = self._armed = False
-        self._ended = self._counted_from = self._counted_ms = 0  # the last pulse's end, and a counted rest
+        # In ticks_ms: when the last pulse ends, and the start and length of a rest that Python counts.
+        self._ended = self._counted_from = self._counted_ms = 0
         self._pulse, self._rest = array("I", (0, 0, 0)), array("I", (0, 0))
         self.bound_off = self.go_dark  # once, since binding allocates
 
@@ -90,7 +91,7 @@ class Pulser:
     def check_ready(self) -> None:
         """Raise unless a pulse can start now, and will end."""
         self.check_state()
-        if self._armed:  # and spent
+        if self._armed:  # the trigger has fired all its pulses, or `check_state` would have raised
             self._cut()
         if self.sequencer and self.sequencer.settle() != IDLE:
             self.driver.restart(self.sequencer)
@@ -112,7 +113,7 @@ class Pulser:
         self._ended = ticks_add(ticks_ms(), round(ms))
 
     def check_edges(self, pin: "Pin | int", falling: bool, delay_us: float, n: "int | None") -> "Any":
-        """Returns them as `fire_on` takes them."""
+        """Check a trigger's arguments, and return them as `fire_on` takes them."""
         self._check_source(pin)
         flag(self, "falling", falling)
         number(self, "delay_us", delay_us, 0, _LONGEST_DELAY_US)
@@ -169,7 +170,7 @@ class Pulser:
                 self._rest[0] = 0
             try:
                 self._cut()
-            except BaseException:  # Ctrl-C must not cost the rest
+            except BaseException:  # After Ctrl-C the cut is repeated, so that the pulse still gets its rest.
                 self._cut()
                 raise
 
@@ -214,7 +215,7 @@ class Pulser:
 
     def wait(self, rest: bool) -> None:
         self.driver.check_open()
-        if self._armed:  # for the pulse that is under way, not for an edge that may never come
+        if self._armed:  # Wait for the pulse that is under way, and not for an edge that may never come.
             trigger, phases = self.trigger, ("firing", "resting") if rest else ("firing",)
             fired = trigger.fired()
             while self._armed and trigger.phase() in phases and trigger.fired() == fired:
@@ -252,7 +253,10 @@ class Pulser:
         return self.trigger.phase() if self._armed else self.state()
 
     def _count_rest(self) -> None:
-        """Three more ticks make up for rounding the pulse's start, its length and the rest."""
+        """Time the rest in `ticks_ms`.
+
+        Three extra ticks make up for rounding the pulse's start, its length and the rest.
+        """
         self._counted_from = now = ticks_ms()
         self._counted_ms = ticks_diff(self._ended, now) + self._rest_us(self.last_ms) // 1000 + 3
 
@@ -265,7 +269,7 @@ class Pulser:
         return round(1000 * (ms * _REST_PER_PULSE if self.rest_ms is None else self.rest_ms))
 
     def _cut(self) -> None:
-        """A pulse that is cut short still gets its rest."""
+        """Lower the pin and disarm. A pulse that is cut short still gets its rest."""
         rested_us = 0
         if self._armed:
             owed_us = self.trigger.disarm()
@@ -316,7 +320,7 @@ class Flash:
         self._run(lambda _: self._pulser.put_rest_ms(ms))
 
     def _judge(self, _: str) -> None:
-        """For `on`."""
+        """Refuse `on`, which a flash does not have unless its family adds it."""
         raise ValueError(
             f"{self._pulser} is not a light that may stay on: set {self._pulser.driver}.torch, or fire it"
         )

@@ -7,7 +7,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-_MOST_GUESSES = const(6)  # the variants of one part
+_MOST_GUESSES = const(6)  # enough to suggest every variant of one part
 
 
 def explain(problem: str, word: object, choices: "Sequence[str]") -> str:
@@ -25,7 +25,7 @@ def explain(problem: str, word: object, choices: "Sequence[str]") -> str:
 
 
 def _distance(first: str, second: str) -> int:
-    """Levenshtein's."""
+    """The Levenshtein distance between two words."""
     row = list(range(len(second) + 1))
     for letter in first:
         above, row = row, [row[0] + 1]

@@ -1,4 +1,4 @@
-"""A group of LEDs, set in mA or by brightness. Inside, currents are whole µA, which floats cannot hold."""
+"""A group of LEDs, set in mA or by brightness. Currents are kept in whole µA, since floats are inexact."""
 
 from micropython import const
 
@@ -29,7 +29,7 @@ class Output:
     """
 
     floor = staticmethod(floor)
-    _led_limit_ua = NO_LIMIT_UA  # as it was given
+    _led_limit_ua = NO_LIMIT_UA  # the limit for a whole LED, as the user gave it
 
     def __init__(self, driver: Driver, name: str, slot: int, table: "Sequence[int]", tied: int = 1) -> None:
         self.driver, self.name, self.slot, self.table, self.tied = driver, name, slot, table, tied
@@ -69,7 +69,7 @@ class Output:
         return self._zero(ma, steps)
 
     def _zero(self, ma: "Any", steps: "Sequence[int]") -> int:
-        """Of the currents that give no step, only 0 is allowed. For any other, raise with the reason."""
+        """Handle a current that gives no step: return 0 if it is 0, and otherwise raise with the reason."""
         if not is_number(ma):
             raise TypeError(self.refusal(f"{ma!r} is not a number", steps))
         if ma == 0:
@@ -90,7 +90,7 @@ class Output:
         return bool(self.effect) and not self.effect.done
 
     def ua_at(self, brightness: float) -> int:
-        """At least 1 for any brightness above 0."""
+        """The µA for a brightness, which is at least 1 for any brightness above 0."""
         number(self, "brightness", brightness, 0, 1)
         return (round(self.top_ua() * brightness**2) or 1) if brightness else 0
 
@@ -98,7 +98,8 @@ class Output:
         ua = self.ua_at(brightness)
         return ua and self.lit_step(ua)
 
-    step_toward = step_at  # the same, for a chip that should stay near its present setting
+    # A family overrides `step_toward` if its chip should stay near its present setting.
+    step_toward = step_at
 
     def step_by(self, n: int) -> int:
         steps, ua = self.steps(), self.wanted_ua()
@@ -170,7 +171,7 @@ class Output:
         self.driver.commit_dark()
 
     def end_effect(self) -> None:
-        """The output is about to be set: end its effect, and note its level for `on`."""
+        """Before the output is set, end its effect, and note its level for `on`."""
         self.last_ua, self.held_down = self.chosen_ua(), False
         if self.effect:
             self.effect.stop()
@@ -193,16 +194,16 @@ class Output:
         return steps[0] // UA_PER_LEVEL, steps
 
     def drive_level(self, level: int) -> None:
-        """Through `lit_step`, since a limit or a sibling may have changed since the effect began."""
+        """Go to an effect's level, or to the step allowed now: a limit or a sibling may have changed."""
         self.drive(level and self.lit_step(level * UA_PER_LEVEL))
 
-    # Words.
+    # Messages and status.
 
     def refusal(self, problem: str, steps: "Sequence[int]") -> str:
         return f"{self}: {problem}; it takes {self.span(steps)}"
 
     def narrowed(self) -> "tuple[list[float], str, str] | None":
-        """While a lit sibling leaves it only some steps: those in mA, the reason, and the way out."""
+        """While a lit sibling restricts the steps, return those left in mA, the reason, and the remedy."""
         return None
 
     def span(self, steps: "Sequence[int]") -> str:
@@ -287,7 +288,8 @@ class Light:
         """Go `n` steps brighter, or dimmer if negative. Stops at the limit, and is dark below the lowest."""
         output = self._output
         whole(output, "n", n, -_MOST_STEPS, _MOST_STEPS)
-        self._run(lambda _: output.put_step(n))  # never replaced in the gate's queue
+        # A new lambda equals no queued operation, so no later step replaces this one in the gate's queue.
+        self._run(lambda _: output.put_step(n))
         return output.led_ma(output.flowing_ua())
 
     def on(self) -> float:
@@ -297,7 +299,8 @@ class Light:
         return output.led_ma(output.flowing_ua() or output.last_ua)
 
     def off(self) -> None:
-        self._run(self._output.bound_put)  # with no step, so that it replaces a set that is queued
+        # `off` is a put with no step, so that it replaces any set that is still queued.
+        self._run(self._output.bound_put)
 
     def toggle(self) -> float:
         """`off` if it is lit or an effect is playing, and otherwise `on`. Returns the mA."""
@@ -393,5 +396,5 @@ class Light:
 
 
 def full_name(light: Light) -> str:
-    """As in "lcd.main"."""
+    """The light's name with its chip's, as in "lcd.main"."""
     return str(light._output)

@@ -12,14 +12,15 @@ if TYPE_CHECKING:
 
     from .._viper import ptr32
 
-UA_PER_LEVEL = const(10)  # on a light with a table of steps, each of which is a multiple
+UA_PER_LEVEL = const(10)  # Every step in a light's table is a multiple of this many µA.
 
-# A segment is one stretch of an effect. Its level, below 2**14, moves in a straight line, or its root does.
+# A segment is one stretch of an effect. Its level is below 2**14. Either the level or its square root moves
+# in a straight line.
 START = const(0)  # in ticks_ms
 MS = const(1)
 FIRST = const(2)  # the level at the start
 INTERVAL = const(3)  # how often to look at it, in ms
-_SHIFT = const(4)  # drops bits of the time, to keep products within 31
+_SHIFT = const(4)  # how many bits of the time to drop, to keep products within 31 bits
 _FROM = const(5)
 _SPAN = const(6)
 _SQUARED = const(7)
@@ -35,7 +36,10 @@ _NO_GAP = const(0x3FFFFFFF)
 def segment(
     first: int, last: int, ms: int, squared: bool, lowest: int, steps: "Sequence[int]"
 ) -> "array[int]":
-    """Only the ends can be below `lowest`. It is looked at often enough to see each of `steps`."""
+    """Make a segment from level `first` to `last`. Only its ends can be below `lowest`.
+
+    Its interval is short enough to show each of `steps`.
+    """
     low, high = (first, last) if first < last else (last, first)
     start, end = (round(sqrt(first) * 256), round(sqrt(last) * 256)) if squared else (first, last)
     span, interval, shift = end - start, ms, 0
@@ -50,7 +54,10 @@ def segment(
 
 @micropython.viper
 def _narrowest(steps: object, low: int, high: int, squared: int) -> int:
-    """The least gap between the steps from `low` to `high`. If `squared`, between roots, and squared."""
+    """The least gap between neighbouring steps from level `low` to `high`.
+
+    If `squared`, the result is the square of the least gap between their roots.
+    """
     least = _NO_GAP
     below = 0
     for step in steps:  # type: ignore[attr-defined]

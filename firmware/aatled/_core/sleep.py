@@ -27,7 +27,8 @@ def lightsleep(ms: "int | None" = None) -> None:
     try:
         _hold(devices)
         each(devices, lambda device: device.before_sleep())
-        if not any(device.gate.has_queue() for device in devices):  # a callback ends a sleep, so also this
+        # A callback would end the sleep, so the sleep is skipped if one has already queued an operation.
+        if not any(device.gate.has_queue() for device in devices):
             _sleep(machine.lightsleep, ms)
     finally:
         try:
@@ -48,12 +49,15 @@ def deepsleep(ms: "int | None" = None) -> None:
 
 
 def _finish_pulses(who: str, ms: "int | None") -> "list[Owner]":
-    """Returns every chip and bus. Callbacks still act meanwhile, since a pulse can last for seconds."""
+    """Let pulses end, and return every chip and bus.
+
+    Callbacks still act meanwhile, since a pulse can last for seconds.
+    """
     if ms is not None:
         whole(who, "ms", ms, 0, _LONGEST_MS)
     devices = list(set(owners.values()))
     for device in devices:
-        device.ask(lambda _: None)  # refuses a callback that has interrupted a call
+        device.ask(lambda _: None)  # `ask` raises if this is a callback that has interrupted a call
     for device in devices:
         if device.flash:
             device.flash.finish()

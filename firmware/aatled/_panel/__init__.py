@@ -193,7 +193,8 @@ class Panel:
                 if zone == KEEP:
                     continue
                 most_ua = sum(pair.strings.sink_ua(n, pair.strings.most_dot[n]) for n in members)
-                alike = most_ua, limits.get(leader)  # most zones are, and working out a gray is slow
+                # Zones that are alike share a result, since most are alike and working out a gray is slow.
+                alike = most_ua, limits.get(leader)
                 if alike not in grays:
                     name = f"{zones}.{zone % self._cols},{zone // self._cols}"
                     grays[alike] = UncalibratedSink(pair, members, name, alike[1]).gray_for(verb, value)

@@ -34,7 +34,7 @@ class UncalibratedSink(Sink):
         return self.ramp([0] * DOT + list(self.driver.strings.most_dot))
 
     def gray_for(self, verb: str, value: float) -> int:
-        """A brightness leaves a zone dark whose limit allows no light, where a current is refused."""
+        """The gray for `set` or `set_ma`. If the limit allows no light, `set` gives 0 and `set_ma` raises."""
         if verb == "set_ma":
             return self.level_of(self.step_for(value, False, self.steps()))
         return self.ua_at(value) and self.top_ua() and self.level_of(self.step_at(value))
@@ -51,7 +51,7 @@ class Zones(Frame):
         return self.name
 
     def start(self) -> None:
-        """The zones are wired: take their present levels as the next frame."""
+        """Once the zones are wired, take their present levels as the next frame."""
         self._channels = {
             pair.address: tuple(channel for channel in CHANNELS if self.zone(index, channel) != KEEP)
             for index, pair in enumerate(self.pairs)
@@ -70,12 +70,12 @@ class Zones(Frame):
         super().prepare_pair(index, pair)
 
     def follow(self, pair: Pair, channels: "Sequence[int]") -> None:
-        """These channels were changed through their lights: keep that for the next frame."""
+        """Copy to the next frame the grays of channels that were changed through their lights."""
         for channel in channels:
             self._follow(pair, channel, self.zone(self.pairs.index(pair), channel))
 
     def follow_effect(self, pair: Pair, channel: int, was: int, gray: int) -> None:
-        """Likewise for an effect, unless the user has already put the next frame's value there."""
+        """Copy an effect's gray to the next frame, unless the user has already put a new value there."""
         zone = self.zone(self.pairs.index(pair), channel)
         if zone != KEEP and self.grid[zone] == was:
             self.grid[zone] = gray
@@ -97,7 +97,8 @@ class Zones(Frame):
                     continue
                 dot = round(pair.strings.most_dot[channel] * factors[zone])
                 if self.budget_ma is not None and dot > draft[DOT + channel]:
-                    # Only a frame is weighed against the budget, so no current rises before the next.
+                    # Only frames are checked against the budget, so the gray is lowered to keep the current
+                    # from rising before the next frame.
                     gray = draft[GRAY + channel] * draft[DOT + channel] // dot
                     draft[GRAY + channel] = gray if gray >= self.bus.vsync.lowest else 0
                 draft[DOT + channel] = dot
@@ -131,12 +132,13 @@ class Zones(Frame):
             each(self.pairs, Pair.blank)
             for pair in pairs:
                 index = self.pairs.index(pair)
-                faults: Any = try_strings(pair, most_ua)  # each has a channel
+                faults: Any = try_strings(pair, most_ua)  # every one of these faults has a channel
                 found += [(self.zone(index, fault.channel), fault) for fault in faults]
                 pair.blank()
             each(self.pairs, Pair.sync)
         except BaseException:
-            each(self.pairs, Pair.blank)  # all first, so that the budget holds while they are restored
+            # All pairs are blanked first, so that the budget holds while they are restored.
+            each(self.pairs, Pair.blank)
             each(self.pairs, Pair.sync)
             raise
         return found
@@ -155,7 +157,7 @@ class Zones(Frame):
         pair.darken_channels(self._channels[pair.address])
 
     def _take_over(self, pair: Pair) -> None:
-        """Something else has changed the pair. A frame sets every zone, so it ends their effects."""
+        """End the effects of a pair that something else has changed, since a frame sets every zone."""
         pair.check_open()
         pair.frame = self
         for output in pair.outputs:
@@ -163,7 +165,8 @@ class Zones(Frame):
                 output.end_effect()
 
     def _follow(self, pair: Pair, channel: int, zone: int) -> None:
-        if zone != KEEP and (pair.state[ENABLED] | pair.suspended) >> channel & 1:  # or `wake` will enable it
+        # A suspended sink counts as enabled, since `wake` will enable it.
+        if zone != KEEP and (pair.state[ENABLED] | pair.suspended) >> channel & 1:
             self.grid[zone] = pair.state[GRAY + channel]
         elif zone != KEEP:
             self.grid[zone] = 0

@@ -1,4 +1,4 @@
-"""All that knows the processor. Each register's address is named once, in the module that uses it."""
+"""The code that knows the RP2040. Each register's address is named once, in the module that uses it."""
 
 import sys
 

@@ -13,7 +13,8 @@ _PINS = const(0x40058014)  # a bit for each GPIO
 _CHECK = const(0x40058018)  # the same bits, XOR the seal
 _SEAL = const(0x0AA71ED0)
 
-DMA_TAG = const(13)  # marks a trigger's channel: a ring size, which does nothing while no address moves
+# This ring size marks a trigger's DMA channel. It has no effect, since neither address moves.
+DMA_TAG = const(13)
 _DMA_CH0_CTRL = const(0x50000010)
 _DMA_ABORT = const(0x50000444)
 
@@ -35,7 +36,10 @@ def note(gpio: int, guarded: bool) -> None:
 
 
 def stop_triggers() -> None:
-    """Before MicroPython 1.27 a soft reset leaves DMA running, and it would feed the FIFO's next user."""
+    """Abort the triggers' DMA channels.
+
+    Before MicroPython 1.27 a soft reset leaves DMA running, and it would feed the FIFO's next user.
+    """
     for channel in range(12):
         if mem32[_DMA_CH0_CTRL + 0x40 * channel] >> 4 & 0x3F == DMA_TAG << 2:
             mem32[_DMA_ABORT] = 1 << channel

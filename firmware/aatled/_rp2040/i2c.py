@@ -15,7 +15,8 @@ class Timing:
     """Holds SDA for `hold_ns`, and SCL at the last rate of up to `most_hz` that it was set to."""
 
     def __init__(self, block: int, most_hz: int, hold_ns: int) -> None:
-        base = _I2C0_BASE + block * _I2C_STRIDE  # a long int, so that adding to it allocates
+        # The base is a long int, so adding to it allocates, and the addresses are worked out once.
+        base = _I2C0_BASE + block * _I2C_STRIDE
         self._high, self._low = base + _IC_FS_SCL_HCNT, base + _IC_FS_SCL_LCNT
         self._enable, self._hold = base + _IC_ENABLE, base + _IC_SDA_HOLD
         self._most_hz, self._hold_ns = most_hz, hold_ns
@@ -23,7 +24,7 @@ class Timing:
         self._cpu_hz = self._period = self._hold_cycles = 0  # as `restore` last left them
 
     def changed(self) -> bool:
-        """Making the `I2C` object again also resets the hold, to 300 ns."""
+        """Whether the rate, clock or hold has changed. Making the `I2C` again resets the hold to 300 ns."""
         if mem32[self._high] + mem32[self._low] != self._period:
             return True
         return freq() != self._cpu_hz or mem32[self._hold] & 0xFFFF != self._hold_cycles
@@ -40,7 +41,7 @@ class Timing:
         else:
             period = -(-cpu_hz // self._hz)
         cycles = cpu_hz // 1000 * self._hold_ns // 1_000_000
-        low = period * 3 // 5  # as the SDK divides it
+        low = period * 3 // 5  # SCL is split into low and high as the SDK does it
         try:
             mem32[self._enable] = 0
             mem32[self._low], mem32[self._high] = low, period - low

@@ -21,7 +21,7 @@ class NoRoom(Exception):
 
 
 def _hz() -> int:
-    """A whole divider, since a fractional one jitters."""
+    """The meter's clock rate, from a whole divider, since a fractional one jitters."""
     return freq() // -(-freq() // METER[0])
 
 
@@ -30,7 +30,7 @@ def resolution_ns() -> int:
 
 
 def clock_error_percent() -> float:
-    """By how much the timer finds a countdown of the meter's clock too long."""
+    """By how many percent a countdown on the meter's clock runs long, as `ticks_us` measures it."""
 
     def run(sm: "Any", program: object) -> int:
         sm.init(program, freq=_hz())
@@ -51,7 +51,7 @@ def clock_error_percent() -> float:
 
 
 def levels_ns(pin: Pin, edges: int, send: "Callable[[], None]") -> "list[int]":
-    """How long the high and the low after each of the first `edges` rising edges of `send` last.
+    """How long the high and the low last after each of the first `edges` rising edges of `send`.
 
     The FIFO holds four, so `send` is repeated, for two more edges each time. Ends early if the pin does.
     """

@@ -31,7 +31,7 @@ _PIO_STRIDE = const(0x100000)
 _SM0_CLKDIV = const(0xC8)
 _SM_STRIDE = const(0x18)
 _FUNCTION_PIO0 = const(6)
-# In words from the block's base, and then from a state machine's CLKDIV.
+# Offsets in words: from the block's base, and for ADDR and INSTR from a state machine's CLKDIV.
 _CTRL = const(0)
 _FSTAT = const(1)
 _CTRL_SET = const(0x800)
@@ -39,9 +39,9 @@ _CTRL_CLEAR = const(0xC00)
 _ADDR = const(3)
 _INSTR = const(4)
 _TXEMPTY_SHIFT = const(24)
-_FIRST_NON_JUMP = const(0x2000)  # a jump holds its target, which moves with the program
+_FIRST_NON_JUMP = const(0x2000)  # Words below this are jumps, whose targets move with the program.
 
-# The fields of a state machine's place, for viper code.
+# The fields of `Sequencer._place`, the array that tells viper code where a state machine is.
 _BLOCK = const(0)
 _MACHINE = const(1)
 _BIT = const(2)
@@ -55,20 +55,20 @@ _SETTLE_POLLS = const(400)  # of 50 µs each. A FIFO full of bursts takes up to 
 _programs: "dict[tuple[int, ...], Any]" = {}
 _taken: "list[Any]" = [None] * 8  # the Sequencer on each state machine
 
-guard.stop_triggers()  # also here, for a Pico without aatled's boot.py
+guard.stop_triggers()  # boot.py does this too, but a Pico may lack aatled's boot.py
 
 
 def assemble(words: "tuple[int, ...]", **options: object) -> "Any":
-    """Through `asm_pio`, since the layout of a program differs between MicroPython releases.
+    """Make a program with `asm_pio`, since a program's layout differs between MicroPython releases.
 
-    It empties the body's globals, for good if Ctrl-C stops it. So `eval` gives the body its own.
+    `asm_pio` empties the body's globals, for good if Ctrl-C stops it. So `eval` gives the body its own.
     """
     body = eval("lambda words: lambda: [word(w) for w in words]", {})(words)
     return rp2.asm_pio(**options)(body)  # type: ignore[arg-type]
 
 
 def program_of(words: "tuple[int, ...]", **options: object) -> "Any":
-    """The one program of these words, so that state machines can share it. The first call's options count."""
+    """The cached program for these words, so state machines can share it. Later options are ignored."""
     if words not in _programs:
         _programs[words] = assemble(words, **options)
     return _programs[words]
@@ -84,7 +84,10 @@ def free_machine(number: int) -> "Any":
 
 
 def last_is_the_radios() -> bool:
-    """A Pico W's radio needs a state machine that MicroPython has never handed out."""
+    """Whether only one state machine is left on a Pico W.
+
+    Its radio needs one that MicroPython has never handed out.
+    """
     return "Pico W" in MACHINE and _taken.count(None) == 1
 
 
@@ -92,7 +95,7 @@ def load(number: int, program: "Any") -> bool:
     """Add the program to the block of that state machine. False if there is no room."""
     try:
         rp2.PIO(number >> 2).add_program(program)
-    except Exception:  # an OSError, or a MemoryError in making that
+    except Exception:  # `add_program` raises OSError, or MemoryError if it cannot allocate the OSError.
         return False
     return True
 
@@ -145,7 +148,7 @@ class Sequencer:
         self.pin, self.gpio = pin, gpio_of(pin)
         self.number = 0
         self._cpu_hz = 0  # until started
-        self._memory = array("H", bytes(64))  # the block's program memory, as far as it is ours
+        self._memory = array("H", bytes(64))  # a copy of our words in the block's program memory
 
     def take(self, number: int) -> bool:
         """Take a state machine and room for the program, if both are free. The pin is left alone."""
@@ -190,7 +193,7 @@ class Sequencer:
         return True
 
     def position(self) -> int:
-        """Which word of its program it is at."""
+        """The index of the word in its program that the state machine is at."""
         return mem32[self._addr] - self._place[_ENTRY]
 
     def inspect(self) -> int:
@@ -205,7 +208,7 @@ class Sequencer:
         return found
 
     def halt(self) -> None:
-        """Stop, with the pin at its level if the work was done, and otherwise low."""
+        """Stop the state machine. The pin keeps its level if the work was done, and otherwise goes low."""
         if self._cpu_hz and self.settle() == BUSY:
             self.pin.init(Pin.OUT, value=0)
         self.sm.active(0)
@@ -234,9 +237,10 @@ class Sequencer:
         return self.inspect() != OVERWRITTEN
 
     def _reload_block(self) -> bool:
-        """Other code has freed the block's memory, so one program of ours could be loaded over another.
+        """Stop all our state machines in the block, and load their programs afresh.
 
-        Hence all are stopped and loaded afresh. The others start again when they are next used.
+        Other code has freed the block's memory, so one program of ours could be loaded over another.
+        The other state machines start again when they are next used.
         """
         first = self.number & 4
         for number in range(first, first + 4):

@@ -25,7 +25,7 @@ def slice_of(gpio: int) -> int:
 
 
 class SquareWave:
-    """Only the constructor allocates."""
+    """A square wave on one pin. Only the constructor allocates."""
 
     def __init__(self, pin: Pin, hz: int) -> None:
         self._pin, self._hz, self.gpio = pin, hz, gpio_of(pin)

@@ -40,12 +40,13 @@ FULL_SCALE = const(4096)
 
 # A plan has a row for each transfer: its first byte, the place of its state, and three banks of 16.
 _ZONES = const(2)
-_WEIGHT = const(16)  # from a channel's zone to what each count adds to the frame's total
-_RESULT = const(32)  # and to its value in the last frame that was only weighed
+_WEIGHT = const(16)  # Offset from a channel's zone to its weight, which each count adds to the frame's total.
+# Offset from a channel's zone to its value in the last frame that was weighed but not sent.
+_RESULT = const(32)
 _ROW = const(50)
-_CAP = const(16)  # in a state, from a channel's value to the highest that it may have
+_CAP = const(16)  # Offset in a state from a channel's value to the highest that it may have.
 
-# The job. A port's own has only the first two.
+# The fields of a job, the array that tells `sweep` how to send. `Port.block` has only the first two.
 _SPI = const(0)
 _CLOCK = const(1)
 _SETTINGS = const(2)
@@ -53,8 +54,8 @@ _CSB = const(3)
 _DUMMY = const(4)  # whether a dummy byte goes between data bytes
 _REGISTER = const(5)  # each transfer's second byte
 _LOWEST = const(6)
-_SIZE = const(7)  # of the grid
-_END = const(8)  # of the rows
+_SIZE = const(7)  # the number of zones in the grid
+_END = const(8)  # the length of the rows' array
 
 
 @micropython.viper
@@ -94,7 +95,7 @@ class Port:
                 (_CLK_PERI_CTRL, _AUXSRC, 0),
             ]
         self._wiring = watch(wiring)
-        self._taken = watch(taken)  # all that `take_pins` sets on a hardware bus
+        self._taken = watch(taken)  # everything that `take_pins` sets on a hardware bus
         self._all = watch(wiring + settings)
 
     def changed(self) -> bool:
@@ -107,7 +108,7 @@ class Port:
         return changed(self._wiring) != 0
 
     def accept(self, hz: int) -> None:
-        """Take the settings as they are, and undo any move of the clock under them. `hz` is from the repr."""
+        """Accept the present settings, and restore a rate that moved with the clock. `hz` is the repr's."""
         if self.block:
             if (_settings(self.block) ^ self.settings) & _DIVIDERS:
                 self._hz = hz
@@ -120,7 +121,7 @@ class Port:
         self._csb.init(Pin.OUT, value=1)
         for pin in self._pins if self.block else ():
             pin.init(Pin.ALT, alt=Pin.ALT_SPI)
-        if self._miso:  # pulled, or it would read as noise while no chip answers
+        if self._miso:  # MISO is pulled down, or it would read as noise while no chip answers.
             self._miso.init(Pin.ALT if self.block else Pin.IN, Pin.PULL_DOWN, alt=Pin.ALT_SPI)
 
     def seize(self) -> None:
@@ -134,7 +135,7 @@ class Port:
 
     @micropython.native
     def transfer(self, message: bytearray, read: bool) -> None:
-        """With `read`, the reply takes the message's place.
+        """Send one message. With `read`, the reply overwrites it.
 
         What a callback has done to the bus in mid-call is undone first. No callback runs inside native code.
         """

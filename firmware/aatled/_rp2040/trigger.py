@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 
 MOST_PULSES = const(1_000_000_000)  # a small int, so that counting needs no heap
 
-_LIGHT = const(6)  # places in the program
+_LIGHT = const(6)  # _LIGHT and _REST are positions in the program
 _REST = const(8)
 
 _WORDS = TRIGGER[1], TRIGGER[1][1:2] + TRIGGER[1][:1] + TRIGGER[1][2:]  # for rising and for falling edges
-for _words in _WORDS:  # now, since assembling takes some ms
+for _words in _WORDS:  # The programs are assembled at import, since that takes some ms.
     program_of(_words, sideset_init=rp2.PIO.OUT_LOW)
 
 
@@ -41,7 +41,10 @@ def _last_dma() -> "Any":
 
 
 class Trigger(Sequencer):
-    """For one arming: `take`, `start` and then `disarm`. `us` is the delay, the length and the rest."""
+    """One arming of a flash: call `take`, `start` and then `disarm`.
+
+    `us` holds the delay, the pulse's length and the rest.
+    """
 
     def __init__(self, pin: Pin, source: Pin, falling: bool, us: "tuple[int, int, int]", pulses: int) -> None:
         super().__init__(pin, (TRIGGER[0], _WORDS[falling]))
@@ -50,7 +53,7 @@ class Trigger(Sequencer):
         self._length = array("I", (us[1] - 1,))
         self._dma: Any = None
         self._feeding = False
-        self._fired = self._owed_us = 0  # as they were when it was disarmed
+        self._fired = self._owed_us = 0  # the counts as they were when the trigger was disarmed
 
     def take(self, number: int) -> bool:
         self._dma = self._dma or _last_dma()

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
 
 
 class AAT2400Bus(Device):
-    """VSYNC is made on `vsync_out`, watched on `vsync_in`, or `vsync_external`, at `vsync_hz`.
+    """The SPI bus and the clocks that up to 16 pairs share.
 
+    VSYNC runs at `vsync_hz`. It is made on `vsync_out`, watched on `vsync_in`, or `vsync_external`.
     GSCLK is made on `gsclk_out`, comes from outside at `gsclk_hz`, or by default is grounded.
     Without `sdo` nothing is read, and writes go register by register unless `burst_step` is given.
     """
@@ -103,8 +104,9 @@ class AAT2400Bus(Device):
 
 
 class AAT2400(Chip):
-    """`chip[0]` is CS1. See `Strings` for `rset_ohms`, `peak_ma`, `channels` and `parallel`.
+    """An AAT2400/AAT2401 pair, whose `chip[0]` is CS1.
 
+    See `Strings` for `rset_ohms`, `peak_ma`, `channels` and `parallel`.
     `derate` scales a die's currents while it reports its warning temperature.
     """
 
@@ -130,7 +132,7 @@ class AAT2400(Chip):
         pair = Pair(inner(bus), address, strings, derate)
         super().__init__(pair)
         pair.chip = self
-        # Made on first use, since the 256 of a full panel would take a third of the heap.
+        # Channels are made on first use, since the 256 of a full panel would take a third of the heap.
         self._channels: dict[int, Channel] = {}
         pair.open(lambda: pair.bus.ask(pair.start))
 
@@ -138,7 +140,7 @@ class AAT2400(Chip):
 
         @property
         def main(self) -> None:
-            """Other chips have one, so `chip.main = 0` must not pass in silence."""
+            """Other chips have a `main`, so `chip.main = 0` must raise here and not pass in silence."""
             raise AttributeError(f"{self._driver}: no main; its lights are chip[0] to chip[15]")
 
     def __getitem__(self, channel: int) -> Channel:
@@ -209,7 +211,10 @@ class AAT2400(Chip):
             )
 
     def _sinks(self) -> "Iterator[Sink]":
-        """Every string's in turn. Those with no light yet share one sink, so use each before the next."""
+        """Yield a sink for each string.
+
+        Strings that have no light yet share one sink object, so use each before taking the next.
+        """
         pair = self._driver
         made, spare = {sink.slot: sink for sink in reversed(pair.outputs)}, Sink(pair, (0,))
         for channel in pair.strings.leaders():

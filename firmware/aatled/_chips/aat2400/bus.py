@@ -42,11 +42,13 @@ class Bus(Owner):
         self._accept_settings()
         self.en, self.sdo, self._burst_step = en, self.port.reads, burst_step
         self.pairs: list[Any] = []
-        self.states = array("H", bytes(2 * 16 * SIZE))  # by address, in one array for the frame kernel
+        # Every pair's state is in this one array, by address, so that the frame kernel can reach it.
+        self.states = array("H", bytes(2 * 16 * SIZE))
         self.asleep = en is not None
-        self.epoch = 0  # differs after each change to a pair, so that a frame can tell that its plan holds
+        # Each change to a pair moves the epoch, so a frame can tell whether its plan still holds.
+        self.epoch = 0
         self._stood_by: list[Any] = []  # the pairs to light again after a sleep
-        # For 1, 2, 16 and 32 registers, at either burst step.
+        # The buffers fit transfers of 1, 2, 16 and 32 registers, at either burst step.
         self._messages = {length: bytearray(length) for length in (3, 4, 5, 18, 33, 34, 65)}
         self.bound_standby = self._standby  # once, since binding allocates
 
@@ -61,7 +63,7 @@ class Bus(Owner):
         return Registers(self.port, self._messages, address, self._burst_step, self.vsync.lowest)
 
     def prepare(self) -> None:
-        """Other code may have changed the SPI block or the CPU's clock since the last call."""
+        """Check the bus, since other code may have changed the SPI block or the CPU's clock."""
         if self.port.changed():
             if self.port.pins_taken():
                 raise ChipError(f"{self}: other code has taken SCLK, SDI or CSB; call sync()")
@@ -128,7 +130,7 @@ class Bus(Owner):
                 self._lower_en()
 
     def after_sleep(self) -> None:
-        """The Pico wakes with its clocks set up anew."""
+        """Set the bus up again and relight the pairs, since the Pico wakes with its clocks reset."""
         pairs, self._stood_by = self._stood_by, []
         self.seize()
         each(pairs, lambda pair: pair.sync())
@@ -143,7 +145,7 @@ class Bus(Owner):
         self._lower_en()
 
     def _accept_settings(self) -> None:
-        """Refuse a wrong choice of other code. A rate that has only moved with the clock is set back."""
+        """Refuse SPI settings that the chips cannot take. Restore a rate that only moved with the clock."""
         fields = describe(self.port.spi)[1]
         hz = int(fields.get("baudrate", 0))
         if hz > _MOST_HZ:
@@ -173,7 +175,10 @@ class Bus(Owner):
 
 
 class FaultPin:
-    """While the pin stays low a further fault makes no edge, so the pairs are then polled."""
+    """Reports faults when the FAULT pin changes.
+
+    While the pin stays low a further fault makes no edge, so the pairs are then polled.
+    """
 
     def __init__(self, bus: Bus, pin: Pin) -> None:
         self.callback: Callable[[Any, list[Fault]], object] | None = None

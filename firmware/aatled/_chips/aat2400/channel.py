@@ -17,7 +17,10 @@ NAMES = tuple([f"cs{channel + 1}" for channel in range(16)])  # made once, since
 
 
 def _average_ua(gray: int, sink_ua: int, counts: int) -> int:
-    """Rounded, but above 0 if there is any light. In two parts, since the whole product can be a long int."""
+    """The average current over a period, rounded, but above 0 if there is any light.
+
+    The product is taken in two parts, since the whole of it can be a long int.
+    """
     if not (gray and sink_ua):
         return 0
     return gray * (sink_ua // counts) + (gray * (sink_ua % counts) + counts // 2) // counts or 1
@@ -30,7 +33,8 @@ class Ramp:
         self.grays = grays if sink_ua else range(grays.start, 0)
         self.sink_ua, self._counts, self._in_ma = sink_ua, counts, in_ma
         self._lowest, self._highest = self.grays.start, self.grays.stop - 1
-        self._last = self.ua(self._highest) if self.grays and not in_ma else 0  # which each set asks for
+        # The top step is cached, since every set asks for it.
+        self._last = self.ua(self._highest) if self.grays and not in_ma else 0
 
     def __len__(self) -> int:
         return len(self.grays)
@@ -66,7 +70,10 @@ class Ramp:
 
 
 class Sink(Output):
-    """`members` are the channels that feed the string. Each gets every value, and their currents add up."""
+    """The inner half of a channel: one string of LEDs.
+
+    `members` are the channels that feed the string. Each gets every value, and their currents add up.
+    """
 
     driver: Pair
     floor = staticmethod(Ramp.floor)  # type: ignore[assignment]
@@ -76,12 +83,15 @@ class Sink(Output):
         self.stand_for(members)
 
     def stand_for(self, members: "tuple[int, ...]") -> None:
-        """A sink that belongs to no light can stand for one string after another."""
+        """Point this sink at a string. One that belongs to no light can serve several strings in turn."""
         self.name, self.slot, self.members = NAMES[members[0]], members[0], members
         self._ramp: tuple[int, Any] = -1, None
 
     def steps(self) -> "Any":
-        """Members on one die have the same DOT, so the first and the last tell whether any has changed."""
+        """The string's `Ramp`, which is cached until a DOT changes.
+
+        Members on one die have the same DOT, so the first and the last tell whether any has changed.
+        """
         state = self.driver.state
         dots = state[DOT + self.slot] << 8 | state[DOT + self.members[-1]]
         if dots != self._ramp[0]:
@@ -124,7 +134,7 @@ class Sink(Output):
         self.drive_level(gray)
 
     def put_step(self, n: int) -> None:
-        """By grays, since those of a weak sink are less than 1 µA apart."""
+        """Step by grays and not by current, since a weak sink's grays are less than 1 µA apart."""
         lowest, cap = self.driver.bus.vsync.lowest, self.driver.state[CAP + self.slot]
         gray = min((self.level() or lowest - 1) + n, cap)
         self.put_gray(gray if gray >= lowest and self.steps() else 0)
@@ -155,7 +165,8 @@ class Sink(Output):
     def put_limit(self, led_ua: int) -> None:
         try:
             super().put_limit(led_ua)
-        except BaseException:  # the old limit is back, also if Ctrl-C came just after the commit
+        # The old limit is back, so restore its cap, in case Ctrl-C came just after the commit.
+        except BaseException:
             self.cap(self.driver.state)
             raise
 
@@ -164,7 +175,7 @@ class Sink(Output):
         self.driver.commit()
 
     def cap(self, state: "Any") -> None:
-        """Hold a state to this string's limit. Due whenever the limit or a DOT changes."""
+        """Hold a state to this string's limit. Call it whenever the limit or a DOT changes."""
         unlimited = self.limit_ua == NO_LIMIT_UA
         cap = self.driver.bus.vsync.highest if unlimited else self.ramp(state).gray(self.limit_ua)
         for channel in self.members:
@@ -218,7 +229,7 @@ class Sink(Output):
 
 
 def report_bits(who: object, report_open: bool, report_short: bool) -> int:
-    """Table 17: a set bit hides a fault."""
+    """A channel's two mask bits. In Table 17, a set bit hides a fault."""
     flag(who, "open", report_open)
     flag(who, "short", report_short)
     return (0 if report_open else 1) | (0 if report_short else 2)

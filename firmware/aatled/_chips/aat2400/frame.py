@@ -38,8 +38,8 @@ class Frame:
         self._seen = [-1] * len(pairs)  # each pair's epoch when it was last prepared
         self._epoch = -1
         self._unit_ua = max(max(pair.strings.full_ua) for pair in pairs) // _MOST_WEIGHT + 1
-        self._budget = 0  # the least total that is too much, or 0 for no budget
-        self.scale = FULL_SCALE  # what the budget allowed the last frame
+        self._budget = 0  # the least weighted total that exceeds the budget, or 0 for no budget
+        self.scale = FULL_SCALE  # the factor that the budget scaled the last frame by
 
     def assign(self, index: int, channel: int, zone: int) -> None:
         self._epoch = -1
@@ -77,7 +77,9 @@ class Frame:
         draft = pair.edit()
         for channel in range(16):
             if self._plan.zone(index, channel) != KEEP:
-                ua = pair.strings.sink_ua(channel, draft[DOT + channel])  # not derated, which can end unseen
+                # A zone is weighed by its DOT before derating, since derating can end without the frame
+                # seeing it.
+                ua = pair.strings.sink_ua(channel, draft[DOT + channel])
                 self._plan.weigh(index, channel, -(-ua // self._unit_ua))
                 if not draft[ENABLED] >> channel & 1:
                     draft[GRAY + channel] = 0
@@ -90,20 +92,23 @@ class Frame:
         if self._epoch != self.bus.epoch or self._cpu_hz != freq():
             self.prepare()
         for wave in self._waves:
-            if changed(wave.watch):  # looked at here, since the call would add a quarter to a small frame
+            # The watch is tested inline, since always calling `check_waves` would slow a small frame by a
+            # quarter.
+            if changed(wave.watch):
                 self.bus.vsync.check_waves()
         rows, states, job = self._arguments
         if self._budget:
             total = sweep(0, FULL_SCALE, rows, states, self.grid, job)
             self.scale = FULL_SCALE if total < self._budget else self._budget // ((total >> 12) + 1)
         if sweep(self._direct, self.scale, rows, states, self.grid, job) < 0:
-            self._epoch = -1  # `prepare` refuses the change, if it is a wrong one
+            # The grid's size or the SPI settings have changed. `prepare` will accept or refuse that.
+            self._epoch = -1
             self.send()
         elif not self._direct:
             self._send_results()
 
     def _send_results(self) -> None:
-        """The portable path."""
+        """Send the frame pair by pair, on a bus that the kernel cannot drive."""
         self.bus.prepare()
         for index, pair in enumerate(self.pairs):
             pair.show_grays(self._plan.results(index))

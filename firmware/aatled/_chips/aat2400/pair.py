@@ -1,4 +1,4 @@
-"""The inner half of a pair: it never lights a current that is not ours, and reads what is wrong."""
+"""The inner half of a pair. It lights only currents that it has written, and reads the chips' faults."""
 
 from micropython import const
 from uarray import array
@@ -38,7 +38,7 @@ def _by_die(fault: Fault) -> "tuple[str, int]":
 
 
 class Pair(Driver):
-    """`derate` scales a die's currents while it reports its warning temperature."""
+    """One pair's driver. `derate` scales a die's currents while it reports its warning temperature."""
 
     def __init__(self, bus: Bus, address: int, strings: Strings, derate: "float | None") -> None:
         vsync, dots, first = bus.vsync, list(strings.most_dot), address * SIZE
@@ -51,9 +51,10 @@ class Pair(Driver):
             if pair.strings == strings:
                 self.strings = pair.strings
         self.registers = bus.registers(address)
-        self._derate = None if derate is None else -int(-derate * 65536 // 1)  # whole, since floats allocate
+        # The factor is kept in 65536ths, since floats allocate.
+        self._derate = None if derate is None else -int(-derate * 65536 // 1)
         self.suspended = 0  # the sinks that standby switched off
-        self.epoch = 0  # the bus's, at this pair's last change
+        self.epoch = 0  # the bus's epoch at this pair's last change
         self.chip: Any = None  # its public half
         self.frame: Any = None  # the frame whose grid follows this pair's lights
 
@@ -87,7 +88,9 @@ class Pair(Driver):
         self.known = False
 
     def release(self) -> None:
-        if not self.closed:  # it keeps a copy, since the next pair at this address takes over the bus's slots
+        # A closed pair keeps a copy of its state, since the next pair at this address takes over the bus's
+        # slots.
+        if not self.closed:
             known = self.known
             self.forget()
             self.state, self.known, self.closed = self.edit(), known, True
@@ -98,7 +101,7 @@ class Pair(Driver):
         if self.frame:
             self.frame.follow(self, channels)
 
-    # The ordinary road.
+    # Ordinary changes, which may be refused.
 
     def prepare(self) -> None:
         self.bus.prepare()
@@ -108,7 +111,7 @@ class Pair(Driver):
             self.bus.vsync.check_waves()
 
     def set_grays(self, channels: "Sequence[int]", gray: int) -> None:
-        """Within their caps. Any gray above 0 also enables them."""
+        """Set these channels' grays, each within its cap. A gray above 0 also enables the channel."""
         draft = self.edit()
         for channel in channels:
             draft[GRAY + channel] = gray if gray < draft[CAP + channel] else draft[CAP + channel]
@@ -116,7 +119,10 @@ class Pair(Driver):
         self.commit()
 
     def move_gray(self, channel: int, gray: int) -> bool:
-        """The fast path, for one sink that is on: a write, and a look at CTL. False if a commit is needed."""
+        """Change the gray of one enabled sink by the fast path: one write, and a read of CTL.
+
+        Returns False if a commit is needed instead.
+        """
         state, bus = self.state, self.bus
         if not (self.known and state[ENABLED] >> channel & 1 and gray <= state[CAP + channel]):
             return False
@@ -129,7 +135,7 @@ class Pair(Driver):
         return self.known
 
     def show_grays(self, grays: "Any") -> None:
-        """A frame on a bus that the kernel cannot drive. Like the kernel, it reads nothing back."""
+        """Send a frame's grays on a bus that the kernel cannot drive. Like the kernel, read nothing back."""
         memoryview(self.edit())[GRAY : GRAY + 16] = grays
         self.forget()
         self.registers.write_counts(None if self.registers.step else self.state, self.draft, GRAY)
@@ -144,7 +150,7 @@ class Pair(Driver):
         self.check_open()
         self.bus.take_pins()
         super().sync()
-        if self.state[DERATED] and not self.bus.asleep:  # it may have cooled
+        if self.state[DERATED] and not self.bus.asleep:  # a derated die may have cooled
             self.faults()
 
     def read_raw(self, register: int) -> int:
@@ -159,7 +165,7 @@ class Pair(Driver):
         self.bus.raise_en()
         self.registers.write(register, value)
 
-    # The road to dark.
+    # Going dark, which is never refused.
 
     def seize(self) -> None:
         self.bus.seize()
@@ -194,7 +200,8 @@ class Pair(Driver):
             draft[GRAY + channel] = 0
         try:
             self.commit_dark()
-            if not self.bus.asleep:  # also those that seem to be 0: a frame is not read back, and may be lost
+            # Grays that seem to be 0 are written too, since a frame is not read back and may have been lost.
+            if not self.bus.asleep:
                 self.registers.write_counts(None, self.state, GRAY)
         finally:
             self.tell_frame(channels)
@@ -237,12 +244,13 @@ class Pair(Driver):
         if old is None:
             self._probe()
         elif switching:
-            # Had the chip lost power or overheated unnoticed, CTL would light a DOT that is not ours.
+            # If the chip had lost power or overheated unnoticed, CTL would light a DOT that we did not set.
             registers.write_levels(old)
         registers.write_settings(old, new)
         if switching:
             registers.write_word(REG_CTL, enabled)
-            registers.write_settings(None, new)  # and again, for a power cut just before CTL
+            # The settings are written again, in case power was cut just before CTL was written.
+            registers.write_settings(None, new)
 
     def _probe(self) -> None:
         for die in self.strings.dies if self.bus.sdo else ():
@@ -254,7 +262,7 @@ class Pair(Driver):
         return ChipError(f"{self}: the {DIES[die]} {cause}, then call sync()")
 
     def derate(self, state: "Any") -> None:
-        """Work out the DOTs to send. Due whenever a DOT changes."""
+        """Work out the DOTs to send. Call it whenever a DOT changes."""
         for channel in CHANNELS:
             scale = self._derate if state[DERATED] >> (channel >> 3) & 1 else 65536
             state[SENT_DOT + channel] = state[DOT + channel] * scale >> 16
@@ -262,7 +270,7 @@ class Pair(Driver):
     # Reading.
 
     def describe(self) -> "dict[str, Any]":
-        """Each string's channels, its limit, its µA at the present DOT and at 255, and its highest DOT."""
+        """For the host: each string's channels, limit, µA at the present DOT and at 255, and top DOT."""
         strings, vsync, found = self.strings, self.bus.vsync, []
         limits = {output.slot: output.limit_ma() for output in self.outputs}
         for leader in strings.leaders():
@@ -276,7 +284,7 @@ class Pair(Driver):
         return {"strings": found, "grays": (vsync.lowest, vsync.highest, vsync.counts)}
 
     def currents_ua(self) -> "list[int]":
-        """The average in each channel."""
+        """The average current of each channel."""
         counts, currents = self.bus.vsync.counts, [0] * 16
         for n in CHANNELS:
             if gray := self.gray(n):
@@ -291,7 +299,10 @@ class Pair(Driver):
             raise self.registers.missing(self, die)
 
     def faults(self, _: object = None) -> "list[Fault]":
-        """Also where the driver learns that the chip has lost its registers, or needs derating."""
+        """Read the faults. This is also how the driver learns that a die lost its registers or is hot.
+
+        A die that is hot is derated, if the pair has a `derate`.
+        """
         self.bus.prepare_read("faults()")
         faults, derated, was_known = [], 0, self.known
         for die in self.strings.dies:
@@ -306,7 +317,8 @@ class Pair(Driver):
                 derated |= 1 << die
         faults = sorted(faults + channel_faults(self), key=_by_die)
         if not self.known:
-            self.state[DERATED] = derated  # a commit would light the sinks again
+            # The state is changed without a commit, which would light the sinks again.
+            self.state[DERATED] = derated
         elif derated != self.state[DERATED]:
             self.change({DERATED: derated})
         return faults
@@ -353,4 +365,5 @@ class Pair(Driver):
             return False
         if fitted & 0xFF and not enabled & 0xFF:  # the AAT2400 has no sink on, but it boosts for both
             return self.registers.heat(0) != "overheated"
-        return enabled != fitted or self.registers.answers(self.strings.dies[0])  # or SDO may be floating
+        # An SDO that nothing drives can also read as all sinks on, so then check that the chip answers.
+        return enabled != fitted or self.registers.answers(self.strings.dies[0])

@@ -30,7 +30,8 @@ DIES = ("AAT2400", "AAT2401")
 _STRAPS = ("to VCC", "open", "to SDI", "to GND")  # Table 8
 _CHANNEL_KINDS = (None, "open", "short", "unknown")  # Table 11
 _DIE_KINDS = (None, "hot", "unknown", "overheated")  # Table 15
-# For each die: a delay, two DOTs, CTL, OTMP and a mask. They are hardly ever all zeros or all ones.
+# `answers` reads these registers of each die: a delay, two DOTs, CTL, OTMP and a mask. Together they are
+# hardly ever all zeros or all ones.
 _SAMPLES = (b"\x80\x00\x0e\xc0\xe8\xf0", b"\xa0\x10\x1e\xc2\xea\xf4")
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ _RISES = const(2)
 
 @micropython.viper
 def _changes(old: ptr16, new: ptr16, first: int, ways: int) -> int:
-    """A bit for each of the sixteen slots from `first` that moves in one of those ways."""
+    """A bit for each of the sixteen slots from `first` that falls or rises, as `ways` selects."""
     bits = 0
     for n in range(16):
         rise = new[first + n] - old[first + n]
@@ -72,7 +73,7 @@ def _changes(old: ptr16, new: ptr16, first: int, ways: int) -> int:
 
 @micropython.viper
 def _fill(message: ptr8, length: int, head: int, word: int) -> int:
-    """The two bytes of `head`, then one or two data bytes, with any dummy byte between them."""
+    """Fill a message with `head`'s two bytes, then one or two of `word`, with any dummy byte between."""
     message[length - 2] = 0
     message[length - 1] = word >> 8
     message[0] = head >> 8
@@ -83,7 +84,7 @@ def _fill(message: ptr8, length: int, head: int, word: int) -> int:
 
 @micropython.viper
 def _pack(message: ptr8, words: ptr16, first: int, stride: int) -> int:
-    """A bank as the data of a burst, a byte every `stride`. A DOT has only a low byte."""
+    """Copy a bank into a burst's message, one byte every `stride`. A DOT has only a low byte."""
     at = 2
     for n in range(16):
         message[at] = words[first + n]
@@ -100,8 +101,9 @@ def faults_in(die: int, codes: int) -> "list[Fault]":
 
 
 class Registers:
-    """Those at one address. `step` is by how much a burst advances the address, or None to use no bursts.
+    """The registers of the pair at one address.
 
+    `step` is by how much a burst advances the address, or None to use no bursts.
     `messages` are the bus's buffers, by length. So only reading faults and raising errors allocate.
     """
 
@@ -110,7 +112,7 @@ class Registers:
     ) -> None:
         self._port, self._messages, self._address, self.step = port, messages, address, step
         self._detects_step = step is None
-        self._lowest = lowest  # of a DLY
+        self._lowest = lowest  # the lowest legal DLY
         self.first_byte = _WRITE + 2 * address
 
     def read(self, register: int) -> int:
@@ -138,7 +140,8 @@ class Registers:
         if self.step:
             self._exchange(6 - self.step, False, register, new)
             return
-        # Between two transfers the value is torn. This order keeps it legal, and never higher.
+        # Between the two transfers the chip holds a mix of both values. This order keeps the mix legal, and
+        # never higher than they are.
         if new >> 8 != old >> 8:
             self.write_word(register, new & 0xF00 | (0 if register < REG_DLY else self._lowest))
         self.write(register, new & 0xFF)
@@ -146,7 +149,7 @@ class Registers:
     def write_counts(self, old: "Any", new: "Any", bank: int) -> None:
         """Write the bank GRAY or DELAY, or what differs from `old`."""
         changed = _ALL if old is None else _changes(old, new, bank, _FALLS | _RISES)
-        if self.step and changed & changed - 1:  # several
+        if self.step and changed & changed - 1:  # more than one channel has changed
             self._write_burst(REG_GS if bank == GRAY else REG_DLY, new, bank)
         elif changed:
             self._write_each(old, new, bank, changed)
@@ -182,7 +185,7 @@ class Registers:
             self.write_word(_REG_OTMP, 0 if new[REPORT_HOT] else _HIDE_WARNING * 0x101)
 
     def dies_failing(self, enabled: int) -> int:
-        """A byte for each die, which is not 0 if it has overheated or has other sinks on than these."""
+        """A byte for each die, which is not 0 if the die has overheated or its CTL is not `enabled`."""
         heat = self.read_word(_REG_OTMP)
         return heat & heat >> 1 & 0x101 | self.read_word(REG_CTL) ^ enabled
 
@@ -206,7 +209,7 @@ class Registers:
         }
 
     def answers(self, die: int) -> bool:
-        """An SDO that nothing drives reads as all zeros or all ones."""
+        """Whether the die drives SDO, which otherwise reads as all zeros or all ones."""
         first = self.read(_SAMPLES[die][0])
         for at in range(1, 6):  # noqa: SIM110  (a generator would allocate)
             if 0 < first < 0xFF or self.read(_SAMPLES[die][at]) != first:

@@ -11,7 +11,7 @@ PROVES = "chip"
 def darken(pair: Pair) -> None:
     try:
         pair.off()
-    except ChipError:  # `check` finds the same, and tells more
+    except ChipError:  # `check` meets the same error, and reports it in more detail
         pass
 
 
@@ -22,7 +22,7 @@ def check(pair: Pair) -> "list[tuple[str, bool | None, str]]":
     pair.forget()
     registers, dies = pair.registers, pair.strings.dies
     registers.write_word(REG_CTL, 0)
-    for die in dies:  # the patterns would drive a sink that stayed on at full scale
+    for die in dies:  # CTL must be clear, since the patterns would drive a sink that stayed on at full scale.
         pair.check_answers(die)
         if not registers.runs(die, 0):
             return [(NAME, False, f"the {DIES[die]}'s CTL does not clear, so no pattern was written")]
@@ -47,7 +47,10 @@ def _used_bits(register: int) -> int:
 
 
 def _pattern(register: int, flip: int) -> int:
-    """Each bit takes both values, and neighbouring registers differ, which shows a wrong address."""
+    """A register's test value.
+
+    Each bit takes both values, and neighbouring registers differ, which shows a wrong address.
+    """
     if _used_bits(register) == 0x0F:
         return ((register >> 2) + (register >> 6) ^ flip) & 0x0F
     return register >> 1 ^ flip

@@ -18,7 +18,8 @@ _FLAG_DELAY_US = const(
 _READ_EVERY_US = const(1100)
 _SHORTEST_PERIOD_US = const(4000)  # VSYNC at 250 Hz
 _LONGEST_PERIOD_US = const(18_200)  # at 55 Hz
-_FEWEST_READS = const(4)  # two in a row are then valid, whichever one falls in a flag's delay
+# Four reads always hold two valid ones in a row, whichever of them falls in a flag's delay.
+_FEWEST_READS = const(4)
 
 
 def channel_faults(pair: "Any") -> "list[Fault]":
@@ -43,8 +44,9 @@ def try_strings(pair: "Any", most_ua: int) -> "list[Fault]":
 
 
 def _watch(pair: "Any", reads: int) -> "list[Fault]":
-    """The short flags are wrong early in each on-time, whose start the Pico may not see.
+    """Read the fault codes `reads` times, and return the faults that they show.
 
+    The short flags are wrong early in each on-time, whose start the Pico may not see.
     So a short counts only if two reads in a row show it, and they are too far apart to fall in one flag's
     delay and too close to fall in two.
     """
@@ -64,7 +66,7 @@ def _watch(pair: "Any", reads: int) -> "list[Fault]":
 
 
 def _test_state(pair: "Any", most_ua: int) -> "array[int]":
-    """Every string on all the time, with its DOT lowered to its limit, and no fault masked."""
+    """The state for the test: every string always on, its DOT within its limit, and no fault masked."""
     vsync, strings = pair.bus.vsync, pair.strings
     limits = {output.slot: output.limit_ua for output in pair.outputs}
     test = array("H", pair.state)

@@ -46,7 +46,7 @@ class Vsync:
 
         bus.claim_pins(vsync_out=driven, vsync_in=watched, gsclk_out=gsclk_out)
         bus.may_trigger += (gpio_of(driven), gpio_of(watched))
-        self.waves = []  # those that the Pico makes
+        self.waves = []  # the clocks that the Pico makes
         for pin, rate in ((driven, hz), (gsclk_out, gsclk_hz or 0)):
             if pin is not None:
                 bus.claim(f"PWM slice {slice_of(gpio(bus, 'pin', pin))}")
@@ -54,7 +54,7 @@ class Vsync:
 
         self._bus = bus
         self._pin = watched if driven is None else driven
-        self._edges = array("i", (0, 0, 0))  # the times of the last two, and a count
+        self._edges = array("i", (0, 0, 0))  # the times of the last two edges, and a count of edges
         self._watching = False
         self.hz = hz
         self.source = "external" if external else "pico" if watched is None else "watched"
@@ -88,7 +88,8 @@ class Vsync:
 
     def check_waves(self) -> None:
         for wave in self.waves:
-            if changed(wave.watch) and wave.meddled():  # the first test is the cheap half of the second
+            # `meddled` also calls `changed`, but calling that first is cheaper while nothing has changed.
+            if changed(wave.watch) and wave.meddled():
                 raise self._lost(wave.gpio)
 
     def watch(self) -> None:
@@ -130,11 +131,12 @@ class Vsync:
         )
 
     def _flaw(self) -> "str | None":
-        """Allows 2 % for interrupt latency."""
+        """Say what is wrong with VSYNC's measured rate, if anything. Allows 2 % for interrupt latency."""
         hz = 1e6 / max(1, ticks_diff(self._edges[1], self._edges[0]))
         if not 0.98 * _LOWEST_HZ <= hz <= 1.02 * _HIGHEST_HZ:
             return f"{self._bus}: VSYNC runs at {round(hz)} Hz; it must be 55 to 250"
-        if self.lowest == 1 and abs(hz / self.hz - 1) > 0.02:  # GSCLK does not follow VSYNC, as the PLL does
+        # Unlike the PLL, GSCLK does not follow VSYNC, so the rate must then be the stated one.
+        if self.lowest == 1 and abs(hz / self.hz - 1) > 0.02:
             return (
                 f"{self._bus}: VSYNC runs at {round(hz)} Hz, so currents would be off; pass that as vsync_hz"
             )

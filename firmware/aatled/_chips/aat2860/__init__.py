@@ -14,7 +14,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-# By variant: the outputs of main and of sub when they are split, and those that flash and torch share.
+# For each variant: how many outputs main and sub have when split, and how many flash and torch share.
 _OUTPUTS = {1: (4, 3, 0), 2: (4, 2, 1), 3: (5, 1, 1), 4: (4, 1, 2), 5: (6, 1, 0), 6: (5, 2, 0)}
 
 
@@ -133,7 +133,7 @@ class AAT2860(Chip):
         driver.gate.run(lambda _: driver.write_raw(register, value))
 
     def _get(self, name: str, error: "type[Exception]") -> "Any":
-        """What not every AAT2860 has."""
+        """Return `sub`, `flash` or `torch`, or raise `error` if this chip has none."""
         if name in self._named:
             return self._named[name]
         driver = self._driver

@@ -54,7 +54,10 @@ _AT_RESET = (0, 0, 0, 0, SHORTEST_TIMER, 0, FLOORS_UA[0], 0, UNKNOWN, UNKNOWN, U
 
 
 class Target:
-    """A bus that is not one of `machine`'s, such as a multiplexer's port, is taken as it is."""
+    """The chip's address on an I²C bus.
+
+    A bus that is not one of `machine`'s, such as a multiplexer's port, is taken as it is.
+    """
 
     def __init__(self, who: object, i2c: I2C, address: int, pins: "tuple[object, ...]") -> None:
         kind, fields = describe(i2c)
@@ -74,7 +77,7 @@ class Target:
         self._check_rate()
 
     def prepare(self) -> None:
-        """Refuse a wrong choice of other code. A rate that has only moved with the clock is set back."""
+        """Refuse a rate that other code has set too high. Restore one that only moved with the clock."""
         if self._timing and self._timing.changed():
             self._check_rate()
             self._timing.restore()
@@ -143,7 +146,7 @@ class RegisterDriver(Driver):
         if fl_lvl is not None:
             self.flash.claim(fl_lvl, flash_sm)
             self.restart(self.flash.sequencer)
-        self._lower_led_sel()  # its fall also ends a hardware fade that is under way
+        self._lower_led_sel()  # the fall of LED_SEL also ends a hardware fade that is under way
         self.sync()
         self._outside_flash = fl_lvl is None and bool(self.flash)
 
@@ -162,7 +165,7 @@ class RegisterDriver(Driver):
         try:
             self.commit(dark=True)
         except Exception:
-            self._lower_led_sel()  # it needs no bus, though it darkens the other LEDs too
+            self._lower_led_sel()  # Lowering LED_SEL needs no bus, though it darkens the other LEDs too.
             raise
 
     def darken(self, draft: "array[int]") -> None:
@@ -175,7 +178,10 @@ class RegisterDriver(Driver):
         super().go_dark()
 
     def arm(self, ua: int, timer: int) -> None:
-        """REG4 is always written, since a power cut resets it to 120 mA and 2 s."""
+        """Set the flash's current and timer.
+
+        REG4 is always written, since a power cut resets it to 120 mA and 2 s.
+        """
         draft = self.edit()
         draft[FLASH], draft[TIMER], self._held[_REG_FLASH] = ua, timer, UNKNOWN
         if draft[_SHUT_DOWN] or not self.known:
@@ -252,7 +258,10 @@ class RegisterDriver(Driver):
         self._put(_REG_MAIN, bits if self.split else bits | _MEQS)
 
     def describe(self) -> "dict[str, Any]":
-        """The torch shares the flash's step, which is already the sum over the tied outputs."""
+        """For the host: the outputs tied for each light. The torch's count is found from the flash's step.
+
+        The torch shares that step, which is already the sum over the tied outputs.
+        """
         tied = {output.name: output.tied for output in self.outputs}
         if self.flash_step_ua:
             tied["torch"] = self.flash_step_ua // _FLASH_STEP_UA[int(self.part[-1])]
@@ -275,7 +284,8 @@ class RegisterDriver(Driver):
     def _backlight_bits(self, slot: int, ua: int) -> int:
         if ua:
             return _ON | _CODE - ua // 1000
-        # Going off keeps the code, which a hardware fade starts from, as far as the limit allows.
+        # A group that goes off keeps its code, as far as the limit allows, since a hardware fade starts from
+        # it.
         held, top = self._held[_REG_MAIN + slot] & _CODE, _CODE - self.outputs[slot].limit_ua // 1000
         return held if held > top else top
 
@@ -301,7 +311,7 @@ class RegisterDriver(Driver):
         self._put(_REG_LDO_C, code_c | enables)
 
     def _needs_bus(self) -> bool:
-        """For a draft with the LEDs shut down, which a wired LED_SEL sees to."""
+        """Whether a draft with the LEDs shut down needs I²C. A wired LED_SEL shuts them down without it."""
         if self.led_sel is None or not self._same_ldos(self.state, self.draft):
             return True
         return not self.known and self.draft[LDOS] != UNKNOWN
@@ -319,7 +329,10 @@ class RegisterDriver(Driver):
             self._held[register] = value
 
     def _disarm(self) -> None:
-        """A chip that does not answer may have been reset, which leaves REG4 at 120 mA whatever the limit."""
+        """End the flash after a failed write.
+
+        A chip that does not answer may have been reset, which leaves REG4 at 120 mA whatever the limit.
+        """
         if self.flash:
             self.flash.end()
         if self._outside_flash and (self.state[FLASH] or self.draft[FLASH] or self._held[_REG_FLASH] < 0):

@@ -53,7 +53,8 @@ class _CurrentPulser(Pulser):
         """Set the current and the timer, and fire if the Pico drives the pin."""
         ms, ua = pulse
         if ua > self.limit_ua or ms > self.limit_ms or not self.sequencer:
-            self.step_for(ms, ua / 1000)  # again, since a callback may have lowered a limit
+            # The step is checked again, since a callback may have lowered a limit.
+            self.step_for(ms, ua / 1000)
         timer = _timer_for(ms)
         self.check_ready()
         if self.sequencer:
@@ -62,13 +63,14 @@ class _CurrentPulser(Pulser):
             self.driver.arm(ua, timer)
             self.fire(ms)
         else:
-            self.last_ms = max(self._armed_ms(ms), self.last_ms)  # the longer, until the write is through
+            # Until the write is through, the chip may hold either timer, so the longer counts.
+            self.last_ms = max(self._armed_ms(ms), self.last_ms)
             self.driver.arm(ua, timer)
             self.last_ms = self._armed_ms(ms)
 
     def request_on(self, request: "tuple[float, int, Any]") -> None:
         ms, ua, edges = request
-        self.step_for(ms, ua / 1000)  # again, since a callback may have lowered a limit
+        self.step_for(ms, ua / 1000)  # The step is checked again, since a callback may have lowered a limit.
         timer = _timer_for(ms)
         self.check_ready()
         if timer == _NO_TIMER:
@@ -92,7 +94,7 @@ class _CurrentPulser(Pulser):
         self.driver.commit_dark()
 
     def finish(self) -> None:
-        """With no pulse and nothing armed the chip needs no write, which could fail."""
+        """Finish only if a pulse or an arming may be under way, since a needless write could fail."""
         if self.state() != "ready" or not self.sequencer:
             super().finish()
 

@@ -58,7 +58,8 @@ class Regulator:
         return f"{self._driver}.{self._name}"
 
     def _mv_for(self, volts: float) -> int:
-        if not (is_number(volts) and (volts == 0 or 1.4995 < volts < 3.0005)):  # forgives a float's last bit
+        # The margins allow for a float's rounding error.
+        if not (is_number(volts) and (volts == 0 or 1.4995 < volts < 3.0005)):
             number(self._label(), "volts", volts, 1.5, 3.0)
         mv = round(volts * 1000)
         if mv and mv not in LDO_MV:
@@ -78,7 +79,7 @@ class Regulator:
         self._driver.commit()
 
     def _put_limit(self, limit_mv: int) -> None:
-        """A regulator that was never set is left as it is, since it may be feeding something."""
+        """Set the limit. A regulator that was never set is left as it is: it may be feeding something."""
         driver, before = self._driver, self._limit_mv
         try:
             self._limit_mv, mv = limit_mv, driver.state[self._slot]

@@ -13,7 +13,10 @@ def darken(driver: RegisterDriver) -> None:
 
 
 def check(driver: RegisterDriver) -> "list[tuple[str, bool | None, str]]":
-    """Writes what a dark chip holds anyway, past the driver, whose rewrite would include the regulators."""
+    """Write a value that a dark chip holds anyway, and see that it is acknowledged.
+
+    The write bypasses the driver, whose rewrite would include the regulators.
+    """
     driver.target.prepare()
     try:
         driver.select(driver.led_sel)
