@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from .board import read_board
-from .chips import Model, Violation
-from .chips import PARTS, one_of
+from .chips import PARTS, Model, Violation, one_of
 from .circuit import Circuit, check_level
 from .devices import I2CDevice, SerialLine, SPIDevice
 from .fake import FakePico

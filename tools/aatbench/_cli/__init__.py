@@ -1,4 +1,4 @@
-"""The `aatled` command. Each module here without a leading underscore adds its commands in `register`.
+"""The `aatled` command. Each module here without a leading underscore adds its commands to `app`.
 
 Those modules import heavy libraries inside their commands, so that the others start quickly.
 """
@@ -13,16 +13,8 @@ from typing import Annotated
 
 import typer
 
-from ._help import ByJobGroup
+from ._app import app
 
-_EXAMPLES = """\b
-Examples:
-  aatled demo
-  aatled flash --board board.json
-  aatled bringup
-  aatled set keypad.main 12mA
-  aatled set --help
-"""
 _SPELLED = {
     "Ω": "ohm",
     "µ": "u",
@@ -37,19 +29,9 @@ _SPELLED = {
 
 
 def make_app() -> typer.Typer:
-    app = typer.Typer(
-        cls=ByJobGroup,
-        help="Drive AnalogicTech/Skyworks LED chips from a Raspberry Pi Pico.",
-        epilog=_EXAMPLES,
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-    )
-    app.callback()(_root)
     for module in pkgutil.iter_modules(__path__):
         if not module.name.startswith("_"):
-            importlib.import_module(f"{__name__}.{module.name}").register(app)
+            importlib.import_module(f"{__name__}.{module.name}")
     return app
 
 
@@ -61,6 +43,7 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ._app import app
 from ._console import INTERRUPTED, Console, check_writable, one_interrupt
 from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile, Json, Port, Sim, open_link, report
@@ -21,10 +22,7 @@ Unplug the Pico before you change a signal's wire. Ctrl-C or q stops, with every
 _SIMULATED = "This is the fake Pico. Enter answers with what the chip's model shows."
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(bringup)
-
-
+@app.command()
 def bringup(
     chips: Annotated[list[str] | None, typer.Argument(help="Default: every chip of the board file.")] = None,
     path: Annotated[

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile, Json, open_link, report
 
@@ -14,10 +15,7 @@ if TYPE_CHECKING:
     from .._lab.calibrate import Calibration
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(calibrate)
-
-
+@app.command()
 def calibrate(
     panel: Annotated[str, typer.Argument(help="A panel of the board file.")],
     file: Annotated[

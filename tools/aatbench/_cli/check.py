@@ -12,15 +12,12 @@ import typer
 
 from .._parts import facts_of, families
 from ..chips import CHOICES
+from ._app import app
 from ._errors import one_line_errors
 from ._options import Json
 from ._quantities import HZ, MA, OHMS, SECONDS, VOLTS, Quantity
 
 _NS = SECONDS._replace(power=-9, bare=-6)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(check)
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -71,6 +68,7 @@ def _progress(label: str) -> Iterator[Callable[[float], None] | None]:
         typer.echo(f"\r{' ' * (len(label) + 5)}\r", err=True, nl=False)
 
 
+@app.command()
 def check(
     capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="A sigrok .sr, VCD or CSV file.")],
     part: Annotated[str, _option("--part", "PART", f"{CHOICES}.")],

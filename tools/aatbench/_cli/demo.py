@@ -5,13 +5,11 @@ from typing import Annotated
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
-
-
+@app.command()
 def demo(
     picture: Annotated[
         Path, typer.Option(metavar="FILE", help="Where to draw the wires and currents: .png or .svg.")

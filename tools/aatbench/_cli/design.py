@@ -11,6 +11,7 @@ import typer
 from .. import design
 from .._parts import families
 from ..chips import one_of
+from ._app import app
 from ._errors import one_line_errors
 from ._quantities import AMPS, C_PER_W, CELSIUS, FRACTION, HENRIES, HZ, MA, OHMS, VOLTS, Quantity
 
@@ -23,10 +24,7 @@ _commands = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
 )
-
-
-def register(app: typer.Typer) -> None:
-    app.add_typer(_commands, name="design")
+app.add_typer(_commands, name="design")
 
 
 def _option(unit: Quantity, text: str, *flag: str) -> Any:

@@ -10,15 +10,13 @@ from typing import Annotated
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 from ._options import Json, report
 from ._pictures import BLUR, FLOOR, GAMMA, Blur, Floor, Gamma, Knob, Preview, check_preview, save_preview
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(dim)
-
-
+@app.command()
 def dim(
     picture: Annotated[Path, typer.Argument(help="A picture file of up to 64 megapixels.")],
     zones: Annotated[str, typer.Option(metavar="COLSxROWS", help="The backlight's grid.")] = "16x16",

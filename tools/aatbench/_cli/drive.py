@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ._app import app
 from ._errors import UsageError, one_line_errors
 from ._options import NEGATIVES, BoardFile, Json, Port, Sim, open_link, report
 from ._quantities import FRACTION, LED_MA, VOLTS, tidy
@@ -15,11 +16,7 @@ if TYPE_CHECKING:
 _LEVELS = {"set_ma": LED_MA, "set": FRACTION, "set_volts": VOLTS}  # These are tried in order.
 
 
-def register(app: typer.Typer) -> None:
-    app.command("set", context_settings=NEGATIVES)(set_level)
-    app.command()(off)
-
-
+@app.command("set", context_settings=NEGATIVES)
 def set_level(
     words: Annotated[
         list[str],
@@ -60,6 +57,7 @@ def set_level(
             report_levels(as_json, data, [each.text for each in outcomes], [level for _, level in asked])
 
 
+@app.command()
 def off(
     name: Annotated[
         str | None, typer.Argument(help="A chip, panel, zone, light, flash or regulator. Default: every LED.")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 from ._options import NEGATIVES, BoardFile, Count, Json, Port, Sim, until
 from ._quantities import SECONDS, tidy
@@ -23,11 +24,7 @@ _Peak = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    for command in (fade, blink, pulse):
-        app.command(context_settings=NEGATIVES)(command)
-
-
+@app.command(context_settings=NEGATIVES)
 def fade(
     name: _Light,
     value: Annotated[str, typer.Argument(help="12mA, 40% or off.")],
@@ -61,6 +58,7 @@ def fade(
             report_levels(as_json, {"name": name, "effect": "fade", "to": value, "ms": ms}, [text], [level])
 
 
+@app.command(context_settings=NEGATIVES)
 def blink(
     name: _Light,
     on: Annotated[str, typer.Argument(help="The time lit.")] = "500ms",
@@ -86,6 +84,7 @@ def blink(
             _repeat(client, name, "blink", times, level, count, text, as_json)
 
 
+@app.command(context_settings=NEGATIVES)
 def pulse(
     name: _Light,
     period: Annotated[str, typer.Argument(help="The time up and down again.")] = "2s",

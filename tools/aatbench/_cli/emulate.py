@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile
 
@@ -14,10 +15,7 @@ _LOOK_S = 0.1
 _START_MS = 10_000
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(emulate)
-
-
+@app.command()
 def emulate(
     board: BoardFile = None,
     listen: Annotated[

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 from ._options import NEGATIVES, BoardFile, Count, Json, Port, Sim, report, until
 from ._quantities import LED_MA, SECONDS, Quantity, tidy
@@ -18,10 +19,7 @@ _US = SECONDS._replace(power=-6, bare=-6)
 _GPIOS = range(30)
 
 
-def register(app: typer.Typer) -> None:
-    app.command(context_settings=NEGATIVES)(fire)
-
-
+@app.command(context_settings=NEGATIVES)
 def fire(
     name: Annotated[str, typer.Argument(help="A flash, such as camera.flash, or its chip.")],
     ms: Annotated[str, typer.Argument(help="The length of the pulse: 20 or 20ms.")],

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ._app import app
 from ._console import progress
 from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile, Json, Port, report
@@ -29,10 +30,7 @@ class _PicoModel(StrEnum):
     OTHER = "other"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(flash)
-
-
+@app.command()
 def flash(
     board: BoardFile = None,
     port: Port = None,
@@ -47,8 +45,9 @@ def flash(
             case_sensitive=False, help="The board that gets MicroPython. Default: the board file's."
         ),
     ] = None,
-    app: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Your own program: its main.py and modules.")
+    folder: Annotated[
+        Path | None,
+        typer.Option("--app", metavar="FOLDER", help="Your own program: its main.py and modules."),
     ] = None,
 ) -> None:
     """Install the firmware, a board file and your program.
@@ -63,14 +62,14 @@ def flash(
       aatled flash --board examples/panel.json --port /dev/ttyACM0
       aatled flash --app examples/nightlight --pico pico-w
     """
+    from .._client import Client
     from .._link.install import UnfitMicroPython, install
-    from .._link.remote import remote_board
     from ..board import read_board
 
     port = None if port == "auto" else port
     with one_line_errors():
-        program = None if app is None else _program(app)
-        beside = (path for path in ([app / DEFAULT_BOARD] if app else []) + [DEFAULT_BOARD] if path.exists())
+        program = None if folder is None else _program(folder)
+        beside = filter(Path.exists, [folder / DEFAULT_BOARD, DEFAULT_BOARD] if folder else [DEFAULT_BOARD])
         file = read_board(path) if (path := board or next(beside, None)) else None
         named = file.pico if file else None
         if pico and named and pico != named:
@@ -83,7 +82,7 @@ def flash(
             names: list[str] = []
             errors: dict[str, str] = {}
             if link.eval("'board.json' in __import__('os').listdir('/')"):
-                live = remote_board(link)
+                live = Client(link).board
                 names, errors = sorted(live.chips | live.panels), live.errors
             if program and not errors:
                 link.restart()

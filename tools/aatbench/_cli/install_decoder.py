@@ -5,13 +5,11 @@ from typing import Annotated
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(install_decoder)
-
-
+@app.command()
 def install_decoder(
     to: Annotated[
         Path | None,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
 from ._pictures import BLUR, FLOOR, GAMMA, Blur, Floor, Gamma, Knob, Preview, check_preview, save_preview
@@ -18,10 +19,7 @@ if TYPE_CHECKING:
     from ..stream import StreamFault
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(play)
-
-
+@app.command()
 def play(
     source: Annotated[
         str, typer.Argument(help="A picture, folder, GIF or video, or walk, ramp or checkerboard.")

@@ -4,14 +4,12 @@ import sys
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 from ._options import BoardFile, Port, Sim, open_link
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(repl)
-
-
+@app.command()
 def repl(port: Port = None, sim: Sim = False, board: BoardFile = None) -> None:
     """Open the Pico's REPL, with each chip under its name.
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ._app import app
 from ._console import progress
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
@@ -18,10 +19,7 @@ _HEADINGS = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(selftest)
-
-
+@app.command()
 def selftest(
     strings: Annotated[
         bool,

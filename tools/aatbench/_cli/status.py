@@ -2,16 +2,12 @@
 
 from typing import Any
 
-import typer
-
+from ._app import app
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(status)
-
-
+@app.command()
 def status(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json: Json = False) -> None:
     """Show each light, flash and regulator, and any trouble.
 
@@ -22,11 +18,11 @@ def status(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json
       aatled status
       aatled status --json
     """
-    from .._link.remote import remote_board
+    from .._client import Client
 
     with one_line_errors():
         with open_link(port, sim, board) as link:
-            live = remote_board(link)
+            live = Client(link).board
             # Chips are asked one at a time, since the Pico's heap cannot hold the report on a whole panel.
             chips = {name: chip.status() for name, chip in sorted(live.chips.items())}
             panels = {name: panel.status() for name, panel in sorted(live.panels.items())}

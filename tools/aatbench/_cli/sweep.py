@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ._app import app
 from ._console import INTERRUPTED, Console, check_writable, one_interrupt
 from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile, Json, Port, Sim, open_link, report
@@ -25,10 +26,7 @@ class _SweptRegister(StrEnum):
     DOT = "dot"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(sweep)
-
-
+@app.command()
 def sweep(
     name: Annotated[str, typer.Argument(help="A light, such as lcd.main, or a zone, such as wall.3,2.")],
     meter: Annotated[

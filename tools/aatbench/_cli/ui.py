@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ._app import app
 from ._errors import one_line_errors
 from ._options import BoardFile, Port, Sim, open_link
 
@@ -15,10 +16,7 @@ if TYPE_CHECKING:
     from .._ui.worker import Worker
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(ui)
-
-
+@app.command()
 def ui(
     port: Port = None,
     sim: Sim = False,

@@ -2,16 +2,12 @@
 
 from dataclasses import asdict
 
-import typer
-
+from ._app import app
 from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile, Json, report
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(wiring)
-
-
+@app.command()
 def wiring(board: BoardFile = None, as_json: Json = False) -> None:
     """Check a board file, and show what to wire where.
 

@@ -5,7 +5,7 @@ The client knows no chip. It asks the firmware what the parts are, and whether t
 
 from .client import Client, Target, UnreachedError, all_off
 from .layout import Data
-from .levels import Level, Outcome, play_effect, set_levels
+from .levels import Level, play_effect, set_levels
 from .strings import MOST_DOT, String, fault_text
 
 __all__ = [
@@ -13,7 +13,6 @@ __all__ = [
     "Client",
     "Data",
     "Level",
-    "Outcome",
     "String",
     "Target",
     "UnreachedError",

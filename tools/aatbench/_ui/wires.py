@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from .._client import Data
 from ..bench import Bench
-from ..vcd import _changes, waves
+from ..vcd import waves
 
 _MOST_EDGES = 2000
 _MOST_CHANGES = 4
@@ -21,7 +21,7 @@ def since(bench: Bench, start_ns: int) -> Data | None:
     lanes: list[Data] = []
     for gpio, owner, signal in bench.board_file.pins():
         if gpio in levels and signal not in _FREE_RUNNING:
-            changes = _changes(levels[gpio], 1)
+            changes = levels[gpio]
             first = max(1, int(changes[:, 0].searchsorted(start_ns)))
             if edges := (changes[first:, 0] - start_ns).tolist():
                 level = int(changes[first - 1, 1])

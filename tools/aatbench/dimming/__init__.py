@@ -5,7 +5,7 @@ from ._methods import METHODS, duties
 from ._optimal import DEFAULT_KNOB
 from ._preview import preview as preview
 from ._read import read_picture, to_array
-from ._sources import Frames as Frames
 from ._sources import open_source as open_source
+from ._video import Frames as Frames
 
 __all__ = ["DEFAULT_KNOB", "METHODS", "Display", "Result", "duties", "read_picture", "to_array"]

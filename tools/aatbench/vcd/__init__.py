@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuit import Circuit
-from ._waves import Wave
+from ._waves import in_ticks
 from ._waves import waves as waves
 
 _TICKS = {1: ("1 ns", "1 GHz"), 10: ("10 ns", "100 MHz"), 100: ("100 ns", "10 MHz"), 1000: ("1 us", "1 MHz")}
@@ -23,9 +23,8 @@ def write_vcd(circuit: Circuit, path: str | os.PathLike[str], end_ns: int = 0) -
     drawn = {gpio: wave for gpio, wave in waves(circuit, end_ns).items() if not _is_input(circuit, gpio)}
     if not drawn:
         raise ValueError("nothing to write: no chip is connected and no pin has moved")
-    changes = [_changes(wave, 1) for wave in drawn.values()]
-    tick_ns = _tick_ns(changes, end_ns)
-    changes = [_changes(wave, tick_ns) for wave in changes]
+    tick_ns = _tick_ns(list(drawn.values()), end_ns)
+    changes = [in_ticks(wave, tick_ns) for wave in drawn.values()]
     codes = [chr(ord("A") + n) for n in range(len(drawn))]
     lines = [f"{level}{code}\n" for code in codes for level in (0, 1)]
     ticks = np.concatenate([wave[:, 0] for wave in changes])
@@ -53,13 +52,6 @@ def _is_input(circuit: Circuit, gpio: int) -> bool:
     signals = {signal for _, signal in circuit._nets.get(gpio, ())}
     driven = circuit.edges.get(gpio) or circuit._clocks.get(gpio)
     return "fault" in signals or (not driven and bool(signals & {"vsync", "gsclk"}))
-
-
-def _changes(wave: Wave | NDArray[np.int64], tick_ns: int) -> NDArray[np.int64]:
-    """Rows of (tick, level): the level at 0, and each change."""
-    rows = np.floor(wave / (tick_ns, 1) + 0.5).astype(np.int64)
-    rows = rows[np.append(rows[1:, 0] != rows[:-1, 0], True)]
-    return np.asarray(rows[np.append(True, rows[1:, 1] != rows[:-1, 1])])
 
 
 def _tick_ns(changes: list[NDArray[np.int64]], end_ns: int) -> int:

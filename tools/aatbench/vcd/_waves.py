@@ -17,8 +17,8 @@ Wave = NDArray[np.float64]
 _Points = list[tuple[float, int]]
 
 
-def waves(circuit: Circuit, end_ns: int) -> dict[int, Wave]:
-    """For each GPIO that is wired to a chip or has moved, its levels in order of time from 0."""
+def waves(circuit: Circuit, end_ns: int) -> dict[int, NDArray[np.int64]]:
+    """For each GPIO that is wired to a chip or has moved, rows of (t_ns, level): at 0, and at each change."""
     parts: dict[int, list[Wave]] = defaultdict(list)
     for gpio in sorted({*circuit._nets, *circuit.edges, *circuit._clocks}):
         signals = {signal for _, signal in circuit._nets.get(gpio, ())}
@@ -38,7 +38,14 @@ def waves(circuit: Circuit, end_ns: int) -> dict[int, Wave]:
         for clock in _beside(circuit, gpio, "sda", "scl"):
             scl, sda = _i2c(events, circuit.edges.get(clock, []))
             merged[clock], merged[gpio] = _low_wins(merged[clock], scl), _low_wins(merged[gpio], sda)
-    return merged
+    return {gpio: in_ticks(wave, 1) for gpio, wave in merged.items()}
+
+
+def in_ticks(wave: Wave | NDArray[np.int64], tick_ns: int) -> NDArray[np.int64]:
+    """Rows of (tick, level): the level at 0, and each change."""
+    rows = np.floor(wave / (tick_ns, 1) + 0.5).astype(np.int64)
+    rows = rows[np.append(rows[1:, 0] != rows[:-1, 0], True)]
+    return np.asarray(rows[np.append(True, rows[1:, 1] != rows[:-1, 1])])
 
 
 def _wave(points: _Points) -> Wave:

@@ -1,9 +1,19 @@
-"""The list of commands in `aatled --help`, by job."""
+"""The application that the commands add themselves to. `aatled --help` lists them by job."""
 
 from typing import Any
 
+import typer
+
 from ._errors import OneLineGroup
 
+_EXAMPLES = """\b
+Examples:
+  aatled demo
+  aatled flash --board board.json
+  aatled bringup
+  aatled set keypad.main 12mA
+  aatled set --help
+"""
 _JOBS = {
     "First day": "demo wiring flash bringup selftest",
     "Every day": "set fade blink pulse fire off status ui repl",
@@ -12,7 +22,7 @@ _JOBS = {
 }
 
 
-class ByJobGroup(OneLineGroup):
+class _ByJobGroup(OneLineGroup):
     """A command that no job names is listed last."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
@@ -29,3 +39,14 @@ class ByJobGroup(OneLineGroup):
                         formatter.write_dl(
                             [(n.ljust(width), shown[n].get_short_help_str(room)) for n in names]
                         )
+
+
+app = typer.Typer(
+    cls=_ByJobGroup,
+    help="Drive AnalogicTech/Skyworks LED chips from a Raspberry Pi Pico.",
+    epilog=_EXAMPLES,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
