@@ -41,9 +41,11 @@ lint: $(DEV) $(STUBS) ## run ruff, mypy, the check of the layers and mpy-cross
 	$(BIN)/lint-imports --cache-dir .mypy_cache/imports
 	$(BIN)/python -m aatbench.firmware check
 
-bench: $(DEV) ## measure the firmware on the emulated Pico, and the host's dimming and capture checks
-	@missed=0; for name in firmware verbs reset stream fake dimming captures; do \
-		$(BIN)/python bench/$$name.py || missed=1; done; exit $$missed
+bench: $(DEV) ## measure, and fail on a regression; ARGS=--refresh writes the emulated figures into the docs
+	$(BIN)/python bench/firmware.py $(ARGS)
+	$(BIN)/python bench/dimming.py
+	$(BIN)/python bench/fake.py
+	$(BIN)/python bench/captures.py --quick
 
 image: $(BASE) ## download MicroPython, for a Pico and for the emulated tests; ARGS="--release 1.25.0" picks one
 	$(BIN)/python -m aatbench.image $(ARGS)

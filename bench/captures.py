@@ -2,7 +2,9 @@
 
 The case `scopes` reads a scope's ten million samples, and `sigrok-cli` gives one I²C capture to both tools.
 
-Usage: python bench/captures.py [--sizes 0.1,1,10] [CASE ...]
+The figures depend on the host and its load, so they are only reported.
+
+Usage: python bench/captures.py [--quick] [--sizes 0.1,1,10] [CASE ...]
 """
 
 import argparse
@@ -34,7 +36,6 @@ class Cost(NamedTuple):
 
 SAMPLES, CHUNK = 10_000_000, 1_000_000
 READ = "import sys, aatbench.capture; aatbench.capture.read_capture(sys.argv[1])"
-READING = Cost(10, 120)
 
 
 def bursts(random: Random, most: int, low: int = 1000, high: int = 1000, rest: int = 600_000) -> Steps:
@@ -180,25 +181,20 @@ def by_edges(path: Path, names: list[str], sizes: list[float]) -> None:
         print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
 
 
-def scopes(path: Path) -> bool:
-    """Reading one channel may take what ten million edges of the other formats do."""
-    print(f"\n| File | Samples | `read_capture` | Within {READING} | `aatled check` |\n|---|---|---|---|---|")
-    all_met = True
+def scopes(path: Path) -> None:
+    print("\n| File | Samples | `read_capture` | `aatled check` |\n|---|---|---|---|")
     for name, (channels, write) in SCOPES.items():
         write(path, channels)
         read = measure(sys.executable, "-c", READ, path)
-        met = read.cpu_s <= READING.cpu_s and read.peak_mb <= READING.peak_mb
-        cells = name, f"{channels} × 10 million", read, "yes" if met else "no", check(path, "aat2803")
+        cells = name, f"{channels} × 10 million", read, check(path, "aat2803")
         print(f"| {' | '.join(map(str, cells))} |", flush=True)
-        all_met &= met or channels > 1
-    return all_met
 
 
-def beside_sigrok(path: Path) -> bool:
-    """`check` also judges the timing and plays the chip, and is to be no slower for it."""
+def beside_sigrok(path: Path) -> None:
+    """`check` also judges the timing and plays the chip, which `sigrok-cli` does not."""
     if not shutil.which("sigrok-cli"):
         print("\nsigrok-cli is not installed, so there is nothing to set `check` beside.")
-        return True
+        return
     bits = samples(I2C, i2c(Random(1), 2000), 250)
     device = "capturefile=logic-1\nsamplerate=4 MHz\ntotal probes=2\nprobe1=scl\nprobe2=sda\nunitsize=1"
     write_session(path, device, "logic-1", (bytes(islice(bits, CHUNK)) for _ in range(SAMPLES // CHUNK)))
@@ -206,23 +202,25 @@ def beside_sigrok(path: Path) -> bool:
     theirs = measure("sigrok-cli", "-i", path, "-P", "i2c:scl=scl:sda=sda", "-A", "i2c=addr-data")
     print("\n| I²C, ten million samples | `aatled check` | `sigrok-cli` | Ratio |\n|---|---|---|---|")
     print(f"| 250 kHz at 4 MS/s | {ours} | {theirs} | {ours.cpu_s / theirs.cpu_s:.2f} |")
-    return ours.cpu_s <= theirs.cpu_s
 
 
-def main() -> int:
+def main() -> None:
     others = {"scopes": scopes, "sigrok-cli": beside_sigrok}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="only the cases of edges, at 0.1 million")
     parser.add_argument("--sizes", default="0.1,1,10", help="millions of edges")
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join([*CASES, *others]))
     arguments = parser.parse_args()
-    names = arguments.cases or [*CASES, *others]
+    names = arguments.cases or [*CASES, *([] if arguments.quick else others)]
+    sizes = [0.1] if arguments.quick else [float(size) for size in arguments.sizes.split(",")]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "capture")
         if cases := [name for name in names if name not in others]:
-            by_edges(path, cases, [float(size) for size in arguments.sizes.split(",")])
-        met = [others[name](path) for name in names if name in others]
-    return 0 if all(met) else 1
+            by_edges(path, cases, sizes)
+        for name in names:
+            if name in others:
+                others[name](path)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

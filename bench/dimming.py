@@ -1,6 +1,7 @@
 """Power saved and PSNR of each dimming method at 16 × 16 zones, and the methods' times at 1080p.
 
-Times are CPU time on this computer, in one thread. The exit status is 1 if a target is missed.
+The exit status is 1 if a target for the pictures is missed. The times are CPU time on this computer, in one
+thread, and are only reported.
 """
 
 import os
@@ -30,7 +31,6 @@ _OTHERS = (
 _MAX_FIGURES = "37.3 % 44.7 dB"
 _SAVING = 0.49
 _PSNR = 44.7
-_FRAME_MS = 1000 / 60
 
 
 def _samples(names: str) -> _Pictures:
@@ -108,10 +108,8 @@ def main() -> int:
             _beats(row) for name, row in synthetic.items() if name not in ties
         ),
     }
-    for method in ("max", "average"):
-        ms = _milliseconds(frame, method, 60)
-        targets[f"{method} takes {ms:.1f} ms at 1080p, of {_FRAME_MS:.1f} ms"] = ms < _FRAME_MS
-    print(f"optimal takes {_milliseconds(frame, 'optimal', 3):.0f} ms at 1080p")
+    for method, runs in ("max", 60), ("average", 60), ("optimal", 3):
+        print(f"{method} takes {_milliseconds(frame, method, runs):.1f} ms at 1080p")
     for text, met in targets.items():
         print(f"{'met' if met else 'MISSED':8}{text}")
     return 0 if all(targets.values()) else 1

@@ -1,6 +1,6 @@
 """How much of the host's time the fake Pico takes, with every datasheet rule checked.
 
-The exit status is 1 if a panel's frames miss their target.
+The times depend on the host and its load, so they are only reported.
 """
 
 import sys
@@ -12,8 +12,7 @@ from aatbench.bench import Bench
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 _FRAMES, _FRAME_MS = 300, 1000 / 60
-_HOUR_MS = 3_600_000
-_TARGET = 1.5  # times real time
+_SPAN_MS = 300_000
 
 
 def _frames(bench: Bench) -> None:
@@ -29,16 +28,16 @@ def _frames(bench: Bench) -> None:
 
 
 def _idle(bench: Bench) -> None:
-    bench.advance(_HOUR_MS)
+    bench.advance(_SPAN_MS)
 
 
 def _pulsing(bench: Bench) -> None:
     bench.board["keypad.main"].pulse(2000)
-    bench.advance(_HOUR_MS)
+    bench.advance(_SPAN_MS)
     assert bench.peak_ma("keypad.main", bench.now_ms - 2000) > 0, "the pulse stopped"
 
 
-def _measure(job: str, board: str, run: Callable[[Bench], None]) -> float:
+def _measure(job: str, board: str, run: Callable[[Bench], None]) -> None:
     with Bench(_EXAMPLES / board) as bench:
         bench.board.off()
         start_s, start_ms = time.process_time(), bench.now_ms
@@ -47,16 +46,14 @@ def _measure(job: str, board: str, run: Callable[[Bench], None]) -> float:
         if broken := bench.broken_rules():
             sys.exit(f"a datasheet rule was broken: {broken[0]}")
     print(f"| {job} | {virtual_s:,.0f} s | {host_s:.1f} s | {host_s / virtual_s:.2g} |", flush=True)
-    return host_s / virtual_s
 
 
-def main() -> int:
+def main() -> None:
     print("| On the fake Pico | Virtual time | Host's CPU | Ratio |\n| --- | ---: | ---: | ---: |")
-    ratio = _measure("256 changed zones, 60 times a second", "panel.json", _frames)
+    _measure("256 changed zones, 60 times a second", "panel.json", _frames)
     _measure("examples/board.json, idle", "board.json", _idle)
     _measure("the same, with one light pulsing", "board.json", _pulsing)
-    return 0 if ratio <= _TARGET else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

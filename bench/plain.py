@@ -2,7 +2,7 @@
 
 import time
 
-from machine import I2C, SPI, Pin, Timer
+from machine import SPI, Pin, Timer
 
 
 def show(spi: SPI, csb: Pin, gray: "list[int]") -> None:
@@ -49,52 +49,6 @@ def fade_all(spi: SPI, csb: Pin, ms: int) -> Timer:
     return Timer(-1, period=16, callback=tick)
 
 
-def bursts(pin: Pin, *counts: int) -> None:
-    for count in counts:
-        for _ in range(count):
-            pin.value(0)
-            pin.value(1)
-        time.sleep_us(550)
-
-
-def shut_down(pin: Pin) -> None:
-    pin.value(0)
-    time.sleep_us(550)
-
-
-def i2c_write(i2c: I2C, *pairs: int) -> None:
-    for at in range(0, len(pairs), 2):
-        i2c.writeto(0x60, bytes(pairs[at : at + 2]))
-
-
-def spi_write(spi: SPI, csb: Pin, register: int, *values: int) -> None:
-    csb.value(0)
-    spi.write(bytes((0xA0, register) + values))  # noqa: RUF005
-    csb.value(1)
-
-
-def spi_read(spi: SPI, csb: Pin, register: int, count: int, address: int = 0) -> bytes:
-    csb.value(0)
-    spi.write(bytes((0xA1 + 2 * address, register)))
-    data = spi.read(count)
-    csb.value(1)
-    return data
-
-
-def set_channel(spi: SPI, csb: Pin, channel: int, ma: float) -> None:
-    gray = int(ma / 60 * 4096)
-    spi_write(spi, csb, 0x40 + 4 * channel, gray & 0xFF, gray >> 8)
-
-
 def fire(pin: Pin, ms: int) -> Timer:
     pin.value(1)
     return Timer(-1, mode=Timer.ONE_SHOT, period=ms, callback=lambda _: pin.value(0))
-
-
-def start_effect(ms: int) -> Timer:
-    start = time.ticks_ms()
-
-    def tick(_: Timer) -> None:
-        time.ticks_diff(time.ticks_add(start, ms), time.ticks_ms())
-
-    return Timer(-1, mode=Timer.ONE_SHOT, period=16, callback=tick)

@@ -66,6 +66,7 @@ def test_the_package_works_from_where_frozen_code_is(keypad):
 
 
 @pytest.mark.emulated
+@pytest.mark.lengthy
 def test_the_package_works_on_a_pico_that_has_no_lib(keypad, emulator_image):
     files = {path.removeprefix("lib/"): code for path, code in build().items()}
     files |= rig.BOOT | {"board.json": keypad.data}

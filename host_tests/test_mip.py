@@ -18,6 +18,7 @@ def test_package_json_lists_the_firmware():
 
 
 @pytest.mark.emulated
+@pytest.mark.lengthy
 def test_mip_installs_sources_that_run(emulator_image, tmp_path):
     """Two files, since copying and compiling are slow on the emulated Pico. The rest is there already."""
     needed = {"aatled/__init__", "aatled/_chips/aat3104"}

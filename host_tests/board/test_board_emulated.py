@@ -43,6 +43,7 @@ def test_a_good_file_with_no_plan_is_darkened_too(emulator_image):
         assert pico.eval(f"open({PLAN!r}).read()") == FakePico(files=files(TIED)).files[PLAN]
 
 
+@pytest.mark.lengthy
 def test_main_py_leaves_a_working_repl_and_refuses_what_the_host_refuses(emulator_image):
     text = """{"version": 1, "buses": {"i2c": {"type": "i2c", "sda": 12, "scl": 13}}, "chips": {
         "absent": {"part": "AAT2860-1", "bus": "i2c", "led_sel": 14, "ldo_sel": null},

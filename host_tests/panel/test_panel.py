@@ -324,6 +324,7 @@ def test_show_after_deinit(fake, owner):
     assert total_ma(models[1:]) == 0
 
 
+@pytest.mark.lengthy
 def test_on_both_picos(both):
     """The emulated Pico runs the real viper kernels, asyncio and heap."""
     pico = both

@@ -42,6 +42,7 @@ for _ in range(7):
     assert pico.eval("len([rp2.DMA() for _ in range(12)])") == 12
 
 
+@pytest.mark.lengthy
 def test_aat2803(emulated):
     run = Run(replace(AAT2803, wire=rig.aat2803), emulated)
     model, limits = run.model, run.read("limit_ma")

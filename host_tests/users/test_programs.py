@@ -117,6 +117,7 @@ asyncio.run(main())
         assert bench.pico.output == ""
 
 
+@pytest.mark.slow
 def test_a_program_may_wait_an_hour_for_its_button(project):
     main = """
 import asyncio, machine

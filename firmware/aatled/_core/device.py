@@ -225,7 +225,7 @@ class Owner:
         return None
 
     def go_dark(self, _: object = None) -> None:
-        """Darken every LED. It allocates nothing, refuses nothing, and raises only once all is done."""
+        """Darken every LED. This allocates nothing, and raises only after it has tried every output."""
         raise NotImplementedError
 
     def shut_down(self) -> None:

@@ -139,7 +139,7 @@ def _inspect(place: ptr32, memory: ptr16) -> int:
 
 
 class Sequencer:
-    """Runs `code`, a clock in Hz and a program's words. Only `take` allocates."""
+    """A state machine that drives one pin. `code` is its clock in Hz and the words of its program."""
 
     def __init__(self, pin: Pin, code: "tuple[int, tuple[int, ...]]") -> None:
         self._hz, self._words = code
