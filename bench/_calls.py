@@ -65,6 +65,8 @@ _CALLS = (
     _Call("lamp.off()", "lamp.on()"),
     _Call("lamp.fire_on(sync, 1)", "lamp.off()"),
     _Call("strobe.fire_on(sync, 1, ma=200)", "strobe.off()"),
+    _Call("lamp.strobe(10, 1)", "lamp.off()"),
+    _Call("strobe.strobe(10, 1, ma=200)", "strobe.off()"),
     _Call("lamp.off()", "lamp.off(); lamp.fire_on(sync, 1)", "armed"),
     _Call("lamp.wait()"),
     _Call("lamp.set_rest(None)"),

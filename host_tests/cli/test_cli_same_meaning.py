@@ -48,6 +48,7 @@ CALLS = [
     ("board['phone'].set_ma(main=30, sub=1, exact=True)", "no scale has both"),
     ("board['phone.flash'].fire_on(15, 2, n=3), board['phone.flash'].state", ""),
     ("board['phone.flash'].fire(2)", "still armed"),
+    ("board['camera.flash'].strobe(600, 0.2)", "at most 500 Hz"),
     ("board['camera.flash'].fire_on(4, 2)", "GP4 is in use"),
     ("board['camera.ldo_a'].steps, board['camera.ldo_a'].set_volts(1.8)", ""),
     ("board['camera'].sub", "no sub group"),

@@ -10,7 +10,7 @@ which takes over an hour.
 import random
 import re
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import pytest
 from failure_trial import (
@@ -208,13 +208,12 @@ def aat2860(tied_high, outside):
         [Verb("flash.arm(2, ma=40)", {"flash": 40}), FLASH_OFF] if outside else pulse_verbs(40, ", ma=40")
     )
     lit = [*LIT, Verb("torch.set_ma(40)", {"torch": 40}), Verb("ldo.set_volts(1.7)", {"ldo": 1.7})]
-    limit_volts = "if hasattr(ldo, 'set_limit_volts'): ldo.set_limit_volts(1.8)\n"
     return Family(
         f"AAT2860{' tied high' * tied_high}{' with FL_LVL from outside' * outside}",
         wire,
         GROUPS | FLASH | {"torch": ("chip.torch", "chip", "torch"), "ldo": ("chip.ldo_a", "chip", "ldo_a")},
         LIMITS | {"torch": 80, "flash": 40, "ldo": 1.8} | ({} if outside else {"flash_ms": 3}),
-        f"{PREPARE}{limit_volts}{'' if outside else PREPARE_PULSES}"
+        f"{PREPARE}ldo.set_limit_volts(1.8)\n{'' if outside else PREPARE_PULSES}"
         "torch.set_limit_ma(80); flash.set_limit(ma=40)",
         states(lit, flashes[0], dark=[chip_off(*leds)]),
         [
@@ -362,7 +361,6 @@ def calls_in(verb):
     return {(subject or "effect", method) for subject, method in re.findall(r"(\w*)\.(\w+)\(", verb.code)}
 
 
-@cache
 def public_calls(family):
     """Each (subject, method) that the firmware offers for this family."""
     pico = FakeTrial(family, "dark").pico
@@ -373,13 +371,6 @@ def public_calls(family):
         for name in dir(type(names[subject]))
         if name[0] != "_" and callable(getattr(type(names[subject]), name))
     }
-
-
-@cache
-def verbs_of(family):
-    """Without those that the firmware lacks, so that the test also runs on an earlier release."""
-    offered = public_calls(family)
-    return [verb for verb in family.verbs if calls_in(verb) & offered]
 
 
 def first_steps(family, state, verb):
@@ -400,7 +391,7 @@ def play(family, state, first):
     trial = FakeTrial(family, state, rng.randrange(8 * EDGE_US))
     trial.call(replace(first, then_ms=rng.choice(pauses_ms)))
 
-    verbs = verbs_of(family)
+    verbs = family.verbs
     repairs = [verb for verb in verbs if verb.code in (SET.code, SYNC.code, OFF.code, "chip.off()")]
     for tries_left in (1, 0):
         if trial.ended:
@@ -440,7 +431,7 @@ def sample(family, situations, count):
 
 @each_family
 def test_verbs_in_one_state(family):
-    rng, verbs = random.Random(family.name), verbs_of(family)
+    rng, verbs = random.Random(family.name), family.verbs
     if family in ON_SPI:
         verbs = rng.sample(verbs, len(verbs) // 3)
     check(sample(family, [(rng.choice(list(family.states)), verb) for verb in verbs], 1))
@@ -449,7 +440,7 @@ def test_verbs_in_one_state(family):
 @pytest.mark.slow
 @each_family
 def test_each_verb_in_each_state(family):
-    situations = [(state, verb) for state in family.states for verb in verbs_of(family)]
+    situations = [(state, verb) for state in family.states for verb in family.verbs]
     check(sample(family, situations, 1 if family in ON_SPI else 2))
 
 
@@ -465,7 +456,7 @@ def test_every_public_method_is_a_verb():
 @each_family
 def test_every_verb_works_in_some_state(family):
     """A verb that is always refused would pass the other tests without trying anything."""
-    for verb in verbs_of(family):
+    for verb in family.verbs:
         assert any(FakeTrial(family, state).call(Step(verb)) for state in family.states), verb.code
 
 

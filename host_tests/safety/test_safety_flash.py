@@ -68,10 +68,10 @@ def test_pulse_after_a_new_cpu_clock(fake, part, mhz):
 
 
 @either_chip
-@pytest.mark.parametrize("ms", [0, 0.9, -1, 2001, "float('nan')", "float('inf')", "'5'", None, True])
+@pytest.mark.parametrize("ms", [0, 0.19, -1, 2001, "float('nan')", "float('inf')", "'5'", None, True])
 def test_bad_length_is_refused(fake, part, ms):
     model = part(fake)
-    with pytest.raises((ValueError, TypeError), match=r"flash.*1 to (250|2000)"):
+    with pytest.raises((ValueError, TypeError), match=r"flash.*0\.2 to (250|2000)"):
         fake.exec(f"chip.flash.fire({ms})")
     fake.advance(2)
     assert edges_ms(model) == []
@@ -132,9 +132,9 @@ def test_aat2803_takes_150_ms_until_raised_and_never_over_250(fake):
     model = rig.aat2803(fake)
     with pytest.raises(ValueError, match="limit of 150 ms"):
         fake.exec("chip.flash.fire(151)")
-    with pytest.raises(ValueError, match="1 to 250"):
+    with pytest.raises(ValueError, match=r"0\.2 to 250"):
         fake.exec("chip.flash.set_limit(ms=251)")
-    with pytest.raises(ValueError, match="1 to 250"):
+    with pytest.raises(ValueError, match=r"0\.2 to 250"):
         fake.exec("chip.flash.set_limit(ms=250); chip.flash.fire(250.1)")
     with pytest.raises(ValueError, match="resistor"):
         fake.exec("chip.flash.fire(10, ma=100)")
@@ -269,7 +269,7 @@ def test_aat2860_takes_the_shortest_timer(fake, ms, f_time):
 
 def test_aat2860_always_on_is_an_opt_in(fake):
     rig.aat2860(fake)
-    with pytest.raises(ValueError, match="1 to 2000"):
+    with pytest.raises(ValueError, match=r"0\.2 to 2000"):
         fake.exec("chip.flash.set_limit(ms=3000)")
 
 

@@ -195,7 +195,7 @@ def test_the_guard_is_required_as_for_fire():
     [
         ("'GP15', 1", "must be a GPIO"),
         ("30, 1", "from 0 to 29"),
-        ("Pin(15), 0.5", "ms must be"),
+        ("Pin(15), 0.19", "ms must be"),
         ("Pin(15), 101", "above its limit"),
         ("Pin(15), 1, ma=9999", "9999"),
         ("Pin(15), 1, n=0", "n must be"),

@@ -5,7 +5,7 @@ from uarray import array
 from umachine import Pin
 
 from .._core.check import flag, number, tied_outputs, warn
-from .._core.flash import Flash, Pulser
+from .._core.flash import SHORTEST_MS, Flash, Pulser
 from .._core.light import Light, Output
 from .._core.segment import UA_PER_LEVEL, floor
 from .wire import BURST_BITS, WireChip, WireDriver
@@ -303,6 +303,11 @@ class SupplyFlash(Flash):
         self._refuse_ma(ma)
         self._run(self._fire_on, (ms, self._pulser.check_edges(pin, falling, delay_us, n)))
 
+    def strobe(self, hz: float, ms: float, *, ma: None = None, n: "int | None" = None) -> None:
+        """Have PIO fire `hz` pulses of `ms` a second, `n` times or until `off`."""
+        self._refuse_ma(ma)
+        self._run(self._fire_on, (ms, self._pulser.check_rate(hz, n)))
+
     def on(self) -> None:
         """Light steadily until `off`. Needs a stated load of 120 mA or less."""
         self._check_load()
@@ -311,7 +316,7 @@ class SupplyFlash(Flash):
     def set_limit(self, *, ms: "float | None" = None, ma: None = None) -> None:
         """Cap the length of a pulse, at most 250 ms. A longer one under way ends at once."""
         self._refuse_ma(ma)
-        number(self._pulser, "the limit in ms", ms, 1, _PULSED_MS)
+        number(self._pulser, "the limit in ms", ms, SHORTEST_MS, _PULSED_MS)
         self._run(self._pulser.put_limit_ms, ms)
 
     def _judge(self, _: str) -> None:

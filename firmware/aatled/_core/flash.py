@@ -9,7 +9,7 @@ from .._rp2040 import guard
 from .._rp2040.pads import prepare_input, serves_a_bus
 from .._rp2040.pio import BUSY, IDLE
 from .._rp2040.programs import PULSE
-from .._rp2040.trigger import MOST_PULSES, Trigger
+from .._rp2040.trigger import MOST_PULSES, STROBE_GAP_US, Trigger
 from .check import flag, gpio, number, whole
 from .device import ChipError, owners, pin_claim
 from .driver import Driver
@@ -25,6 +25,7 @@ _FIXED_CYCLES = const(36)
 _HOLD_HIGH = const(1)
 _LEAVE_HIGH = const(1 << 29)
 
+SHORTEST_MS = 0.2
 _REST_PER_PULSE = const(9)  # a duty of 10 %
 _LONGEST_REST_MS = const(600_000)
 _LONGEST_DELAY_US = const(10_000_000)
@@ -74,7 +75,7 @@ class Pulser:
         return "resting" if queued or (self._counted_ms and self._counting()) else "ready"
 
     def check_ms(self, ms: float) -> None:
-        number(self, "ms", ms, 1, self.longest_ms)
+        number(self, "ms", ms, SHORTEST_MS, self.longest_ms)
         if ms > self.limit_ms:
             raise ValueError(
                 f"{self}: {ms} ms is above its limit of {self.limit_ms:g} ms; see set_limit(ms=)"
@@ -117,26 +118,35 @@ class Pulser:
         self._check_source(pin)
         flag(self, "falling", falling)
         number(self, "delay_us", delay_us, 0, _LONGEST_DELAY_US)
-        if n is not None:
-            whole(self, "n", n, 1, MOST_PULSES)
-        return pin, bool(falling), round(delay_us), n or MOST_PULSES
+        return pin, bool(falling), round(delay_us), self._check_count(n)
+
+    def check_rate(self, hz: float, n: "int | None") -> "Any":
+        """Check a strobe's arguments, and return them for `fire_on`: no pin, and a period for the delay."""
+        number(self, "hz", hz, 0.001, 5000)
+        return None, False, round(1_000_000 / hz), self._check_count(n)
 
     def fire_on(self, ms: float, edges: "Any", prepare_chip: "Callable[[], None] | None" = None) -> None:
         pin, falling, delay_us, pulses = edges
-        source, claim = Pin(pin), pin_claim(self._check_source(pin))
         us = delay_us, round(ms * 1000), self._rest_us(ms)
+        source = claim = None
+        if pin is None:
+            self._check_period(*us)
+        else:
+            source, claim = Pin(pin), pin_claim(self._check_source(pin))
         trigger, before = Trigger(self.sequencer.pin, source, falling, us, pulses), self.trigger
         try:
             if not any(trigger.take(number) for number in range(7, -1, -1)):
                 raise ChipError(
-                    f"{self}: fire_on() needs a free DMA channel, and a free state machine with room for "
-                    "9 words of program; deinit() another chip"
+                    f"{self}: {'strobe' if pin is None else 'fire_on'}() needs a free DMA channel, and a "
+                    "free state machine with room for 9 words of program; deinit() another chip"
                 )
             if prepare_chip:
                 prepare_chip()
-            if isinstance(pin, int) and not any(o.flash and o.flash.source == claim for o in owners.values()):
-                source.init(Pin.IN, Pin.PULL_UP if falling else Pin.PULL_DOWN)
-            prepare_input(gpio(self, "pin", source), falling)  # so that an open wire fires nothing
+            if source is not None:
+                shared = any(owner.flash and owner.flash.source == claim for owner in owners.values())
+                if isinstance(pin, int) and not shared:
+                    source.init(Pin.IN, Pin.PULL_UP if falling else Pin.PULL_DOWN)
+                prepare_input(gpio(self, "pin", source), falling)  # so that an open wire fires nothing
             self.trigger, self._armed, self.last_ms, self.source = trigger, True, ms, claim
             guard.note(self.sequencer.gpio, True)
             self.driver.restart(trigger)
@@ -213,6 +223,13 @@ class Pulser:
             self._count_rest()
             self.sequencer.start()
 
+    def wait_for_strobe(self) -> None:
+        """Return once a strobe with a count has begun its last pulse."""
+        while self._armed and self.trigger.will_end():
+            if self.trouble():
+                raise ChipError(self.trouble())
+            sleep_ms(1)
+
     def wait(self, rest: bool) -> None:
         self.driver.check_open()
         if self._armed:  # Wait for the pulse that is under way, and not for an edge that may never come.
@@ -234,6 +251,19 @@ class Pulser:
 
     def status(self) -> "dict[str, Any]":
         return {"state": self.state(), "limit_ms": self.limit_ms, "rest_ms": self.rest_ms}
+
+    def _check_count(self, n: "int | None") -> int:
+        if n is not None:
+            whole(self, "n", n, 1, MOST_PULSES)
+        return n or MOST_PULSES
+
+    def _check_period(self, period_us: int, pulse_us: int, rest_us: int) -> None:
+        least_us = pulse_us + max(rest_us, STROBE_GAP_US)
+        if period_us < least_us:
+            raise ValueError(
+                f"{self}: a pulse of {pulse_us / 1000:g} ms and its rest of {rest_us / 1000:g} ms allow "
+                f"at most {1_000_000 / least_us:g} Hz; see set_rest()"
+            )
 
     def _check_source(self, pin: "Pin | int") -> int:
         """Returns the trigger's GPIO. One that is given by its number is set up here, so it must be free."""
@@ -297,7 +327,7 @@ class Flash:
 
     @property
     def fired(self) -> int:
-        """How many pulses have begun since the latest `fire_on`."""
+        """How many pulses have begun since the latest `fire_on` or `strobe`."""
         trigger = self._pulser.trigger
         return trigger.fired() if trigger else 0
 
@@ -306,7 +336,11 @@ class Flash:
         self._run(self._pulser.bound_off)
 
     def wait(self, *, rest: bool = False) -> None:
-        """Return once the pulse has ended, or with `rest` once the next may be fired."""
+        """Return once the pulse has ended, or with `rest` once the next may be fired.
+
+        For a strobe with a count, that is its last pulse.
+        """
+        self._pulser.wait_for_strobe()
         self._pulser.wait(rest)
 
     def set_rest(self, ms: "float | None") -> None:
@@ -326,4 +360,4 @@ class Flash:
         )
 
     def __repr__(self) -> str:
-        return f"<{self._pulser}: {self.state}; fires 1 to {self._pulser.limit_ms:g} ms>"
+        return f"<{self._pulser}: {self.state}; fires {SHORTEST_MS:g} to {self._pulser.limit_ms:g} ms>"

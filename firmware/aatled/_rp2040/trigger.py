@@ -1,7 +1,7 @@
-"""A borrowed state machine that pulses a pin at each edge of another, with no help from the CPU.
+"""A borrowed state machine that pulses a pin at each edge of another or at a rate, with no help from the CPU.
 
-See pio/trigger.pio. Its four registers are full, so it counts by taking one word for each pulse,
-and a DMA channel hands it as many as it may fire.
+See pio/trigger.pio and pio/strobe.pio. Its four registers are full, so it counts by taking one word for
+each pulse, and a DMA channel hands it as many as it may fire.
 """
 
 import rp2
@@ -11,7 +11,7 @@ from umachine import Pin, freq
 
 from .guard import DMA_TAG
 from .pio import Sequencer, last_is_the_radios, program_of
-from .programs import TRIGGER, TRIGGER_PEEK, TRIGGER_SETUP
+from .programs import STROBE, TRIGGER, TRIGGER_PEEK, TRIGGER_SETUP
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -19,10 +19,14 @@ if TYPE_CHECKING:
 
 MOST_PULSES = const(1_000_000_000)  # a small int, so that counting needs no heap
 
-_LIGHT = const(6)  # _LIGHT and _REST are positions in the program
-_REST = const(8)
+STROBE_GAP_US = const(6)  # the least time between a strobe's pulses
 
-_WORDS = TRIGGER[1], TRIGGER[1][1:2] + TRIGGER[1][:1] + TRIGGER[1][2:]  # for rising and for falling edges
+# These are positions in a program, counted from its `pull`.
+_LIGHT = const(2)
+_REST = const(4)
+
+# The programs are for rising edges, for falling edges and for a strobe.
+_WORDS = TRIGGER[1], TRIGGER[1][1:2] + TRIGGER[1][:1] + TRIGGER[1][2:], STROBE[1]
 for _words in _WORDS:  # The programs are assembled at import, since that takes some ms.
     program_of(_words, sideset_init=rp2.PIO.OUT_LOW)
 
@@ -43,13 +47,21 @@ def _last_dma() -> "Any":
 class Trigger(Sequencer):
     """One arming of a flash: call `take`, `start` and then `disarm`.
 
-    `us` holds the delay, the pulse's length and the rest.
+    `us` holds the delay, the pulse's length and the rest. With no `source` the pulses run freely, and the
+    first of those times is their period.
     """
 
-    def __init__(self, pin: Pin, source: Pin, falling: bool, us: "tuple[int, int, int]", pulses: int) -> None:
-        super().__init__(pin, (TRIGGER[0], _WORDS[falling]))
+    def __init__(
+        self, pin: Pin, source: "Pin | None", falling: bool, us: "tuple[int, int, int]", pulses: int
+    ) -> None:
+        super().__init__(pin, (TRIGGER[0], _WORDS[2 if source is None else falling]))
         self._source, self._pulses = source, pulses
-        self._delay_us, self.rest_us = us[0], us[2]
+        self._pull_at = self._words.index(STROBE[1][0])
+        self._y = us[0]
+        self._isr = self.rest_us = us[2]
+        if source is None:  # The strobe's own instructions are dark time, so they count towards the rest.
+            self._isr = max(0, us[2] - STROBE_GAP_US)
+            self._y -= us[1] + self._isr + STROBE_GAP_US
         self._length = array("I", (us[1] - 1,))
         self._dma: Any = None
         self._feeding = False
@@ -77,11 +89,15 @@ class Trigger(Sequencer):
 
     def phase(self) -> str:
         """What it does at this instant: "firing", "resting" or else "ready"."""
-        at = self.position()
-        return "ready" if at < _LIGHT - 1 else "firing" if at <= _LIGHT else "resting"
+        at = self.position() - self._pull_at
+        return "ready" if not 0 < at <= _REST else "firing" if at <= _LIGHT else "resting"
 
     def spent(self) -> bool:
         return self.fired() == self._pulses
+
+    def will_end(self) -> bool:
+        """Whether this is a strobe with a count, which has pulses left."""
+        return self._source is None and self.fired() < self._pulses < MOST_PULSES
 
     def clock_moved(self) -> bool:
         return freq() != self._cpu_hz
@@ -101,15 +117,15 @@ class Trigger(Sequencer):
         return self._owed_us
 
     def _rest_left_us(self) -> int:
-        if self.position() != _REST:
+        if self.position() - self._pull_at != _REST:
             return self.rest_us
         self._execute(TRIGGER_PEEK[1])
         return min(self.sm.get(), self.rest_us)
 
     def _init_machine(self) -> None:
         self.sm.init(self.program, freq=self._hz, in_base=self._source, sideset_base=self.pin)
-        self.sm.put(self._delay_us)
-        self.sm.put(self.rest_us)
+        self.sm.put(self._y)
+        self.sm.put(self._isr)
         self._execute(TRIGGER_SETUP[1])
 
     def _execute(self, words: "tuple[int, ...]") -> None:

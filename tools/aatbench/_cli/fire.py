@@ -8,7 +8,7 @@ import typer
 from ._app import app
 from ._errors import one_line_errors
 from ._options import NEGATIVES, BoardFile, Count, Json, Port, Sim, report, until
-from ._quantities import LED_MA, SECONDS, Quantity, tidy
+from ._quantities import HZ, LED_MA, SECONDS, Quantity, tidy
 from ._simulated import open_client
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _MS = SECONDS._replace(power=-3, bare=-3, needs_prefix=True)
 _US = SECONDS._replace(power=-6, bare=-6)
 _GPIOS = range(30)
+_PULSES_SHOWN = 3  # of an endless strobe, with --sim
 
 
 @app.command(context_settings=NEGATIVES)
@@ -34,13 +35,16 @@ def fire(
     delay: Annotated[
         str | None, typer.Option(metavar="TIME", help="With --on: so long after the edge, such as 200us.")
     ] = None,
+    rate: Annotated[
+        str | None, typer.Option("--hz", metavar="RATE", help="Strobe: so many pulses a second, such as 100.")
+    ] = None,
     count: Count = None,
     port: Port = None,
     sim: Sim = False,
     board: BoardFile = None,
     as_json: Json = False,
 ) -> None:
-    """Fire a flash, now or from a trigger pin.
+    """Fire a flash, now, from a trigger pin or as a strobe.
 
     The Pico times the pulse. With --sim, a trigger pin is given one edge.
 
@@ -49,17 +53,26 @@ def fire(
       aatled fire phone.flash 20ms
       aatled fire camera 50 --ma 400
       aatled fire camera 20ms --on GP15 --count 1
+      aatled fire camera 0.2ms --hz 100
     """
     with one_line_errors():
         length = _amount(ms, _MS, "ms")
         options: dict[str, Any] = {} if ma is None else {"ma": _amount(ma, LED_MA, "mA")}
         delay_us = round(_amount(delay or "0", _US, "us"))
         gpio = None if on is None else _gpio(on)
-        if gpio is None and (falling or delay or count):
-            raise ValueError("--falling, --delay and --count need --on")
+        hz = None if rate is None else _amount(rate, HZ, "Hz")
+        if gpio is None and (falling or delay or (count and hz is None)):
+            raise ValueError("--falling, --delay and --count need --on; a strobe takes --count with --hz")
+        if not (gpio is None or hz is None):
+            raise ValueError("give --on for a trigger pin or --hz for a strobe, not both")
         name = name if "." in name else f"{name}.flash"
-        with open_client(port, sim, board, as_json, length + delay_us / 1000) as client:
+        start_ms = ((count or _PULSES_SHOWN) - 1) * 1000 / hz if hz else delay_us / 1000
+        with open_client(port, sim, board, as_json, start_ms + length) as client:
             data: dict[str, Any] = {"name": name, "ms": length}
+            if hz is not None:
+                data["ma"] = client.strobe(name, hz, length, n=count, **options)
+                text = f"{name}: strobing for {_pulse(data)}, {hz:g} times a second, {until(count)}"
+                return report(as_json, data | {"hz": hz, "n": count}, text)
             if gpio is None:
                 data["ma"] = client.fire(name, length, **options)
                 return report(as_json, data, f"{name}: fired for {_pulse(data)}")

@@ -3,7 +3,7 @@
 from micropython import const
 
 from ..._core.check import number
-from ..._core.flash import Flash, Pulser
+from ..._core.flash import SHORTEST_MS, Flash, Pulser
 from ..._core.light import MOST_MA
 from .driver import FLASH, SHORTEST_TIMER, TIMER, RegisterDriver
 
@@ -125,8 +125,7 @@ class CurrentFlash(Flash):
 
         Without `ma` it is the top torch current, which is safe for any length, or the limit if lower.
         """
-        if not self._pulser.sequencer:
-            raise ValueError(f"{self._pulser}: fire() needs fl_lvl=; if a camera drives that pin, use arm()")
+        self._check_wired("fire")
         return self._request(ms, ma)
 
     def fire_on(
@@ -140,11 +139,16 @@ class CurrentFlash(Flash):
         n: "int | None" = None,
     ) -> float:
         """Have PIO fire a pulse like `fire`'s for each edge of `pin`, `n` times or until `off`."""
-        pulser = self._pulser
-        if not pulser.sequencer:
-            raise ValueError(f"{pulser}: fire_on() needs fl_lvl=; if a camera drives that pin, use arm()")
-        ua = pulser.step_for(ms, ma)
-        self._run(pulser.request_on, (ms, ua, pulser.check_edges(pin, falling, delay_us, n)))
+        self._check_wired("fire_on")
+        ua = self._pulser.step_for(ms, ma)
+        self._run(self._pulser.request_on, (ms, ua, self._pulser.check_edges(pin, falling, delay_us, n)))
+        return ua / 1000
+
+    def strobe(self, hz: float, ms: float, *, ma: "float | None" = None, n: "int | None" = None) -> float:
+        """Have PIO fire `hz` pulses like `fire`'s a second, `n` times or until `off`."""
+        self._check_wired("strobe")
+        ua = self._pulser.step_for(ms, ma)
+        self._run(self._pulser.request_on, (ms, ua, self._pulser.check_rate(hz, n)))
         return ua / 1000
 
     def arm(self, ms: float, *, ma: "float | None" = None) -> float:
@@ -157,10 +161,16 @@ class CurrentFlash(Flash):
         """Cap the length of a pulse, its current or both. A pulse or an arming beyond them ends at once."""
         pulser = self._pulser
         if ms is not None or ma is None:
-            number(pulser, "the limit in ms", ms, 1, pulser.longest_ms)
+            number(pulser, "the limit in ms", ms, SHORTEST_MS, pulser.longest_ms)
         if ma is not None:
             number(pulser, "the limit in mA", ma, 0, MOST_MA)
         self._run(lambda _: pulser.put_limits(ms, ma))
+
+    def _check_wired(self, verb: str) -> None:
+        if not self._pulser.sequencer:
+            raise ValueError(
+                f"{self._pulser}: {verb}() needs fl_lvl=; if a camera drives that pin, use arm()"
+            )
 
     def _request(self, ms: float, ma: "float | None") -> float:
         pulser = self._pulser

@@ -8,7 +8,7 @@ const FIRST_MS = 20;
 export function flashRow(flash) {
   const sender = new Sender(flash.name);
   const reading = readout(flash.name, "mA");
-  const ms = numberInput({ min: 1, value: Math.min(FIRST_MS, view.state[flash.name].limit_ms ?? FIRST_MS) });
+  const ms = numberInput({ min: 0.2, value: Math.min(FIRST_MS, view.state[flash.name].limit_ms ?? FIRST_MS) });
   const ma = flash.steps && select(flash.steps, amount, { required: true });
   const limits = h("span", { class: "limit" });
   const why = h("p", { class: "why" });
