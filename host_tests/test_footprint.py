@@ -1,6 +1,7 @@
 """What stays on the heap, and where the package may be installed."""
 
 import json
+import re
 import runpy
 from pathlib import Path
 
@@ -36,7 +37,7 @@ def test_a_board_lets_go_of_the_checker_and_of_the_plans_code(keypad, broken):
     pico = FakePico(keypad.circuit(), files=rig.BOOT | {"board.json": "{" if broken else keypad.data})
     pico.exec(f"try:\n    {MAKE}\nexcept ValueError:\n    board = None")
     assert pico.eval("board is None") == broken
-    assert [name for name in loaded(pico) if "_board_file" in name or "_dark" in name] == []
+    assert [name for name in loaded(pico) if re.search("_board_file|_dark|maker|_families", name)] == []
 
 
 def test_a_self_test_loads_no_other_family_and_lets_go_of_what_it_loaded(keypad):

@@ -20,7 +20,7 @@ from ubinascii import crc32
 from umachine import I2C, SPI, Pin
 
 from aatled import _load
-from aatled._chips import FAMILIES, SDA_HOLD_NS
+from aatled._families import FAMILIES, SDA_HOLD_NS
 from aatled._rp2040 import guard
 from aatled._rp2040.i2c import Timing
 

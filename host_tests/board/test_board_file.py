@@ -44,7 +44,7 @@ def test_a_version_1_file_still_means_the_same():
 
 def test_every_option_of_a_constructor_is_a_key_and_every_key_is_documented():
     pico = FakePico()
-    aatled, table = pico.import_module("aatled"), pico.import_module("aatled._chips")
+    aatled, table = pico.import_module("aatled"), pico.import_module("aatled._families")
     keys = {row.name: (row.needs, row.takes) for row in [*table.FAMILIES.values(), *table.BUSES.values()]}
     keys["Panel"] = pico.import_module("aatled._board_file.rules").PANEL_KEYS
     for name in filter(None, keys):

@@ -16,7 +16,7 @@ from aatbench.bench import Bench
 from aatbench.chips import find_part
 from aatbench.fake import FakePico
 
-TABLE = FakePico().import_module("aatled._chips")
+TABLE = FakePico().import_module("aatled._families")
 FAMILIES = TABLE.FAMILIES
 VALUES = {"en_set": 2, "led_sel": 6, "ldo_sel": 7, "rset_ohms": 10_200, "peak_ma": 61}
 BUSES = {

@@ -4,8 +4,8 @@ from micropython import const
 from utime import sleep_ms
 
 from .. import _load, _unload
-from .._chips import FAMILIES
 from .._core.device import inner
+from .._families import FAMILIES
 from . import Board
 from .link import board
 
@@ -51,7 +51,7 @@ def run(board: Board, only: "str | None" = None) -> "list[dict[str, str]]":
         return _run(board, only)
     finally:
         checks = ["_chips." + row.selftest for row in FAMILIES.values()]
-        _unload("_board.selftest", "_rp2040.meter", "_rp2040.meter_programs", *checks)
+        _unload("_board.selftest", "_families", "_rp2040.meter", "_rp2040.meter_programs", *checks)
 
 
 def _run(board: Board, only: "str | None") -> "list[dict[str, str]]":

@@ -3,8 +3,8 @@
 import ujson as json
 from micropython import const
 
-from .._chips import BUSES, FAMILIES, PINS, Row
 from .._core.hints import explain
+from .._families import BUSES, FAMILIES, PINS, Row
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

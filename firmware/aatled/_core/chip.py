@@ -2,8 +2,9 @@
 
 from micropython import const
 
-from .device import Device
+from .device import Device, inner
 from .driver import Driver
+from .hints import explain
 from .light import Light, Output
 
 TYPE_CHECKING = const(False)
@@ -107,3 +108,12 @@ class Chip(Device):
 def paths(chip: Chip) -> "list[tuple[str, str | int]]":
     """The names that can follow a chip's, as in board["lcd.main"], each with its attribute or its index."""
     return chip._paths()
+
+
+def output_named(chip: "Any", name: str) -> "Any":
+    """The chip's light, flash or regulator of that name."""
+    found = paths(chip)
+    for known, path in found:
+        if known == name:
+            return getattr(chip, path) if isinstance(path, str) else chip[path]
+    raise ValueError(explain(f"{inner(chip)} has no", name, [known for known, _ in found]))

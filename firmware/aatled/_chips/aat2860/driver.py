@@ -10,9 +10,9 @@ from utime import sleep_us
 from ..._core.device import ChipError, address_claim, no_answer
 from ..._core.driver import Driver
 from ..._core.segment import floor
+from ..._families import SDA_HOLD_NS
 from ..._rp2040 import describe, gpio_of
 from ..._rp2040.i2c import Timing
-from .. import SDA_HOLD_NS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
