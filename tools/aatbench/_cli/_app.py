@@ -9,14 +9,15 @@ from ._errors import OneLineGroup
 _EXAMPLES = """\b
 Examples:
   aatled demo
-  aatled flash --board board.json
+  aatled init AAT3104-2
+  aatled flash
   aatled bringup
-  aatled set keypad.main 12mA
+  aatled set aat3104.main 12mA
   aatled set --help
 """
 _JOBS = {
-    "First day": "demo wiring flash bringup selftest",
-    "Every day": "set fade blink pulse fire off status ui repl",
+    "First day": "demo init wiring flash bringup selftest",
+    "Every day": "set fade blink pulse fire off status ui repl run logs",
     "Panels": "calibrate dim play",
     "Design and measure": "design sweep check install-decoder emulate",
 }

@@ -11,6 +11,7 @@ from ..board import BoardFile
 _LEFT = "GP0 GP1 GND GP2 GP3 GP4 GP5 GND GP6 GP7 GP8 GP9 GND GP10 GP11 GP12 GP13 GND GP14 GP15"
 _RIGHT = "GP16 GP17 GND GP18 GP19 GP20 GP21 GND GP22 RUN GP26 GP27 AGND GP28 VREF 3V3 3V3_EN GND VSYS VBUS"
 _HEADER = _LEFT.split() + _RIGHT.split()
+HEADER_GPIOS = [int(pin[2:]) for pin in _HEADER if pin.startswith("GP")]
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,28 @@ from .bringup import Check
 Entry = Mapping[str, Any]
 """A chip or a bus in a checked board file."""
 
+Keys = Callable[[Any, Entry], dict[str, Any]]
+"""Turns the answer to a question, and the chip's entry so far, into keys for that entry."""
+
 PUMP_SUPPLY = "The supply is 3.0 to 5.5 V, since below that the Pico's 3.3 V is too much for the inputs."
 PUMP_ORDER = "Power the chip before the Pico or with it, and run `aatled off` before you cut its supply."
 GROUND = "the Pico's GND"
+CAUTIOUS_MA = 5  # the limit for an LED whose rating is not known
 
 
 class Pin(NamedTuple):
     number: str
     name: str
     goes_to: str = ""  # For a signal, this is where the pin goes if the Pico does not drive it.
+
+
+class Question(NamedTuple):
+    """A question of `aatled init`. It takes one of `choices`, a number, or with a bool default yes or no."""
+
+    text: str
+    default: Any  # also the answer where nobody can be asked, so a limit's default is cautious
+    unit: str = ""  # "mA", "V", "ohm" or "ms", or none for a count
+    choices: tuple[str, ...] = ()
 
 
 class Option(NamedTuple):
@@ -67,6 +80,11 @@ class Facts:
     other_pins: tuple[Pin, ...]  # the supply, the ground and the LEDs
     straps: Callable[[int], tuple[Pin, ...]] | None  # how to wire the pins that set this address
     wiring_notes: Mapping[str, str]  # by a pin's key in the board file
+
+    # `aatled init`. It finds the lights, the flash and the regulators by itself, and asks for their limits.
+    gpios: Mapping[str, int]  # the usual GPIO for each of the chip's own pins, by its key in the board file
+    bus_gpios: tuple[Mapping[str, int], ...]  # the same for its bus, and for any further bus that it can use
+    questions: Mapping[Question, Keys]  # whatever else the chip's entry needs, in the order of asking
 
     # `aatled bringup`.
     power_checklist: tuple[str, ...]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..facts import GROUND, Entry, Facts, Option, Pin, Step
+from ..facts import CAUTIOUS_MA, GROUND, Entry, Facts, Option, Pin, Question, Step
 from .open_points import OPEN_POINTS, search
 
 # The ratings that `aatled design` works with.
@@ -24,6 +24,23 @@ def _model_keywords(chip: Entry, bus: Entry) -> dict[str, Any]:
         "vsync_hz": None if "vsync_out" in bus else bus.get("vsync_hz", 120),
         "gsclk_hz": None if "gsclk_out" in bus else bus.get("gsclk_hz"),
     }
+
+
+def _fitted(answer: str, chip: Entry) -> dict[str, Any]:
+    rset = chip["rset_ohms"]
+    return {"rset_ohms": {"both": rset, "AAT2400": [rset, None], "AAT2401": [None, rset]}[answer]}
+
+
+def _tied(count: float, chip: Entry) -> dict[str, Any]:
+    """Ties each chip's sinks in runs of `count` from its CS1. Those that are left over stay off."""
+    if count not in range(1, 9):
+        raise ValueError("type 1 to 8")
+    if count == 1:
+        return {}
+    size, rsets = int(count), chip["rset_ohms"]
+    bases = [8 * die for die in (0, 1) if not isinstance(rsets, list) or rsets[die]]
+    groups = [[base + at + n for n in range(size)] for base in bases for at in range(0, 9 - size, size)]
+    return {"parallel": groups} | ({"channels": [n for group in groups for n in group]} if 8 % size else {})
 
 
 def _tolerance(step: Step) -> tuple[float, float] | None:
@@ -53,6 +70,18 @@ FACTS = Facts(
     ),
     straps=lambda n: (Pin("28", "ADDR1", _STRAPS[n // 4]), Pin("29", "ADDR0", _STRAPS[n % 4])),
     wiring_notes={"csb": "10 kohm to VCCIO", "vsync_in": "from an outside source"},
+    gpios={},
+    # A soft reset leaves PWM running on GP8 to GP15, so VSYNC is made on one of those.
+    bus_gpios=({"sclk": 18, "sdi": 19, "sdo": 16, "csb": 17, "vsync_out": 11},),
+    questions={
+        # The lowest RSET is the cautious one: with any other, less current flows than was asked for.
+        Question("what is RSET, on pin 10?", 6040, "ohm"): lambda ohms, _: {"rset_ohms": ohms},
+        Question(
+            "which chips of the pair are fitted?", "both", choices=("both", "AAT2400", "AAT2401")
+        ): _fitted,
+        Question("what current can each string take?", CAUTIOUS_MA, "mA"): lambda ma, _: {"peak_ma": ma},
+        Question("how many neighbouring sinks are tied together to feed each string?", 1): _tied,
+    },
     power_checklist=(
         "The supply is 10.8 to 28 V, with a current limit. The strings get up to 40 V.",
         "RSET, on pin 10, is the board file's rset_ohms, and the LEDs can take its peak_ma.",

@@ -1,6 +1,6 @@
 """The AAT2803."""
 
-from ..facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Facts, Option, Pin, Pump, Step
+from ..facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Facts, Option, Pin, Pump, Question, Step
 
 
 def _code(step: Step) -> int:
@@ -22,6 +22,11 @@ FACTS = Facts(
     ),
     straps=None,
     wiring_notes={"en_fl": "10 kohm to GND"},
+    gpios={"en_set": 4, "en_fl": 5},
+    bus_gpios=(),
+    questions={
+        Question("how long a pulse can the flash LED take?", 20, "ms"): lambda ms, _: {"flash_limit_ms": ms}
+    },
     power_checklist=(
         PUMP_SUPPLY,
         "A flash LED has its series resistor. At 300 mA the chip draws 600.",

@@ -2,7 +2,7 @@
 
 import math
 
-from ..facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Facts, Option, Pin, Pump, Step
+from ..facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Facts, Option, Pin, Pump, Question, Step
 from .open_points import OPEN_POINTS, search
 
 _PUMP = Pump((1, 1.5, 2), (0.65, 5.5, 5.5), 0.18, 7, 31, math.inf, 2, 25, 50)
@@ -33,6 +33,13 @@ FACTS = Facts(
     ),
     straps=None,
     wiring_notes=dict.fromkeys(("sda", "scl"), "4.7 kohm to 3V3, never to the chip's supply"),
+    gpios={"led_sel": 6, "ldo_sel": 7, "fl_lvl": 10},
+    bus_gpios=({"sda": 8, "scl": 9}, {"sda": 14, "scl": 15}),
+    questions={
+        Question("is the backlight split into a main and a sub group?", False): (
+            lambda split, _: {"split": True} if split else {}
+        )
+    },
     power_checklist=(
         PUMP_SUPPLY,
         "A flash of 600 mA draws 1.2 A, so it needs a supply of its own.",

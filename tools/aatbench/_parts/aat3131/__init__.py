@@ -25,6 +25,9 @@ FACTS = Facts(
     ),
     straps=None,
     wiring_notes={},
+    gpios={"en_set": 3},
+    bus_gpios=(),
+    questions={},
     power_checklist=(
         "The supply is 3.6 to 5.5 V, since EN/SET may have to stay 0.3 V below it.",
         "Each LED can take 20 mA, and D4's 30 mA, for 40 µs: any change may pass through those.",
