@@ -14,7 +14,7 @@ from aatbench.bench import Bench
 from aatbench.board import read_board
 from aatbench.fake import FakePico
 
-FAMILIES = FakePico().import_module("aatled._chips").FAMILIES.values()
+FAMILIES = FakePico().import_module("aatled._families").FAMILIES.values()
 PARTS = [
     f"{row.name}-{n + 1}" if row.variants else row.name for row in FAMILIES for n in range(row.variants or 1)
 ]

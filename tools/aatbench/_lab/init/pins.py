@@ -75,4 +75,4 @@ def _seat(name: str, chips: Data, buses: Data) -> Data:
 @cache
 def _row(part: str) -> Any:
     """The part's row in the firmware's table."""
-    return FakePico().import_module("aatled._chips").FAMILIES[part.partition("-")[0]]
+    return FakePico().import_module("aatled._families").FAMILIES[part.partition("-")[0]]
