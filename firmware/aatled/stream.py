@@ -10,6 +10,7 @@ from uio import BytesIO
 from umachine import Timer
 from utime import ticks_add, ticks_diff, ticks_ms
 
+from ._core.check import number
 from ._core.device import inner
 from ._panel import Panel
 
@@ -80,11 +81,14 @@ class _Watch:
     """Tells the host of each fault once. It asks the pairs in turn, so that no frame waits for them all."""
 
     def __init__(self, panel: Panel) -> None:
-        self._pairs = inner(panel).pairs if inner(panel).bus.sdo else ()
+        self._bus = inner(panel).bus
+        self._pairs = inner(panel).pairs if self._bus.sdo else ()
         self._told: set[str] = set()
         self._turn, self._due = 0, ticks_ms()
 
     def ask_next(self) -> None:
+        if self._bus.vsync.lost:
+            self._tell(f"aatled fault {self._bus} no_vsync - AAT2400\n")
         if self._pairs and ticks_diff(ticks_ms(), self._due) >= 0:
             self._ask(self._pairs[self._turn])
             self._turn, self._due = (self._turn + 1) % len(self._pairs), ticks_add(ticks_ms(), _ASK_MS)
@@ -95,30 +99,54 @@ class _Watch:
 
     def _ask(self, pair: "Any") -> None:
         for kind, channel, die in pair.chip.faults():
-            line = f"aatled fault {pair.name} {kind} {'-' if channel is None else channel} {die}\n"
-            if line not in self._told:
-                self._told.add(line)
-                _stdout.buffer.write(line.encode())
+            self._tell(f"aatled fault {pair.name} {kind} {'-' if channel is None else channel} {die}\n")
+
+    def _tell(self, line: str) -> None:
+        if line not in self._told:
+            self._told.add(line)
+            _stdout.buffer.write(line.encode())
 
 
-def serve(panel: Panel, *, faults: bool = False) -> None:
-    """Show frames until the host stops or goes quiet. However it ends, the panel is then dark.
+def serve(panel: Panel, *, faults: bool = False, fallback: "float | str | None" = None) -> None:
+    """Show frames until the host stops or goes quiet. The panel is then dark.
 
+    With `fallback`, a host that goes quiet leaves the last frame ("hold") or an even duty from 0 to 1.
     With `faults`, the chips are read between frames, and each new fault is sent as a line of text.
     """
+    if fallback not in (None, "hold"):
+        number("serve", 'fallback, if not "hold",', fallback, 0, 1)
+    for pair in inner(panel).pairs:
+        pair.darkened = False
     cols, rows = panel.size
     frame = bytearray(2 * cols * rows + _OVERHEAD)
     deadline = _Deadline(len(frame))
+    stays_lit = False
     try:
         micropython.kbd_intr(-1)
         _stdout.buffer.write(f"aatled stream 1 {cols} {rows} {inner(panel).bus.vsync.counts}\n".encode())
         _show_frames(panel, frame, deadline, _Watch(panel) if faults else None)
+        if deadline.passed and fallback is not None:
+            stays_lit = fallback == "hold" or inner(panel).bus.ask(lambda _: _show_even(panel, fallback))
     finally:
         try:
             deadline.set(_TIMEOUT_MS)
-            panel.off()
+            if not stays_lit:
+                panel.off()
         finally:
             _leave(deadline)
+
+
+def _show_even(panel: Panel, duty: "Any") -> bool:
+    """Show one duty in every zone, unless a callback has switched something off since the last frame.
+
+    This runs inside the gate, so that no `off()` can come between the check and the frame.
+    """
+    zones = inner(panel)
+    if any(pair.darkened for pair in zones.pairs):
+        return False
+    panel.fill(min(round(duty * zones.bus.vsync.counts), 0xFFFF))
+    zones.send()
+    return True
 
 
 def _show_frames(panel: Panel, frame: bytearray, deadline: _Deadline, watch: "_Watch | None") -> None:
@@ -139,6 +167,7 @@ def _show_frames(panel: Panel, frame: bytearray, deadline: _Deadline, watch: "_W
         if frame.startswith(header) and frame[-1] == _LAST and crc32(checked) == _RESIDUE:
             missing = view
             if frame[_KIND] == _STOP:
+                deadline.set(_TIMEOUT_MS)  # so that a late stop is not taken for a quiet host
                 if watch:
                     watch.ask_all()
                 return

@@ -1,11 +1,12 @@
 """Sends frames to a panel as a checked binary stream. docs/play.md has the format."""
 
+import numbers
 import re
 import struct
 import threading
 import zlib
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from ._link import TIMEOUT_S
 from ._link.remote import RemoteBoard
 
 __all__ = ["Stream", "StreamFault"]
+
+Fallback = float | Literal["hold"] | None
 
 _SHOW, _STOP = 0, 1
 _SHOWN, _SCALED, _NUMBER = 0x80, 0x40, 0x3F
@@ -29,14 +32,17 @@ _ANSWER_S = 0.2
 _START = """\
 try:
     __import__('aatled.stream', None, None, ('serve',)).serve(
-        __import__('aatled._board.link', None, None, ('board',)).board().panels[{name!a}], faults={faults})
+        __import__('aatled._board.link', None, None, ('board',)).board().panels[{name!a}], {options})
 finally:
     __import__('sys').stdout.buffer.write({ended!r})
 """
 
 
 class StreamFault(NamedTuple):
-    """As from `chip.faults()`, with the chip's name. `channel` is None for a fault of a whole die."""
+    """As from `chip.faults()`, with the chip's name. `channel` is None for a fault of a whole die.
+
+    A lost VSYNC has the kind "no_vsync", and the name of the bus.
+    """
 
     chip: str
     kind: str
@@ -52,6 +58,14 @@ def _pack(grays: ArrayLike, number: int = 0, kind: int = _SHOW) -> bytes:
     data = np.asarray(grays, "<u2").tobytes()
     body = b"\xa5\x5a" + struct.pack("<HBB", len(data), kind, number) + data
     return body + struct.pack("<IB", zlib.crc32(body), 0xE7)
+
+
+def _checked_fallback(fallback: object) -> Fallback:
+    if isinstance(fallback, numbers.Real) and not isinstance(fallback, bool) and 0 <= float(fallback) <= 1:
+        return float(fallback)
+    if fallback not in (None, "hold"):
+        raise ValueError(f'the fallback must be "hold" or a duty from 0 to 1, not {fallback!r}')
+    return None if fallback is None else "hold"
 
 
 def _panel_name(board: RemoteBoard, name: str | None) -> str:
@@ -72,7 +86,8 @@ class Stream:
 
     `size` is the panel's (cols, rows). Of the frames given to `show`, `shown` counts those that the Pico
     has confirmed, `scaled` those of them that the budget dimmed, and `lost` those that it never confirmed.
-    After 1 s without a `show` or a `hold`, the Pico darkens the panel and ends the stream.
+    After 1 s without a `show` or a `hold`, the Pico darkens the panel and ends the stream. With a
+    `fallback` it keeps the frame ("hold") or shows that duty instead, and the next call carries on.
 
     With `on_fault`, the Pico reads its chips between frames, and `on_fault` is called once for each fault.
     """
@@ -83,17 +98,20 @@ class Stream:
         panel: str | None = None,
         *,
         on_fault: Callable[[StreamFault], object] | None = None,
+        fallback: Fallback = None,
     ) -> None:
+        self._fallback = _checked_fallback(fallback)
         self.panel = _panel_name(board, panel)
         self.shown = self.scaled = self.lost = 0
         self._link = board._session.link
+        # A fallback outlasts the Pico's side of the stream, so `close` must darken the panel by a call.
+        self._darken = None if fallback is None else board.panels[self.panel].off
         self._lock = threading.RLock()
         self._unanswered: dict[int, bool] = {}  # By frame number, oldest first. False for a repeat.
         self._number = 0
-        self._open = True
         self._on_fault, self._line = on_fault, bytearray()
-        self._link.start(_START.format(name=self.panel, faults=on_fault is not None, ended=_ENDED))
-        cols, rows, self._counts = self._greeting()
+        self._told: set[StreamFault] = set()
+        cols, rows, self._counts = self._start()
         self.size = cols, rows
         self._grays = np.zeros((rows, cols), np.uint16)
         self._sent_at = self._asked_at = self._link.now()
@@ -116,7 +134,9 @@ class Stream:
         end = link.now() + seconds
         while True:
             with self._lock:
-                self._settle()
+                if self._settle():  # The panel shows the fallback, and must get its frame again.
+                    self._send(new=False)
+                    continue
                 if link.now() >= self._sent_at + _REPEAT_S:
                     self._send(new=False)
             if (left := end - link.now()) < 1e-6:
@@ -126,17 +146,11 @@ class Stream:
     def close(self) -> None:
         """Darken the panel and give the REPL back. Harmless twice."""
         with self._lock:
-            if not self._open:
-                return
-            try:
-                ended = not self._listen(_ANSWER_S * self._link.patience)
-                if not ended:
-                    self._link.write(_pack(np.zeros_like(self._grays), kind=_STOP))
-                    while (byte := self._next_byte()) != _ENDED:
-                        self._take(byte)
-            finally:
-                self._open = False
-            self._finish()
+            darken, self._darken = self._darken, None
+            if self._open:
+                self._stop()
+            if darken:
+                darken()
 
     def __enter__(self) -> Self:
         return self
@@ -148,7 +162,13 @@ class Stream:
             if not isinstance(error, Exception):  # Otherwise the first error says more.
                 raise
 
-    def _greeting(self) -> tuple[int, ...]:
+    def _start(self) -> tuple[int, ...]:
+        """Starts the Pico's side, and returns the numbers of its greeting."""
+        options = f"faults={self._on_fault is not None}"
+        if self._fallback is not None:
+            options += f", fallback={self._fallback!r}"
+        self._link.start(_START.format(name=self.panel, options=options, ended=_ENDED))
+        self._open = True
         text = b""
         while not (found := _GREETING.search(text)):
             text += self._next_byte()
@@ -156,6 +176,16 @@ class Stream:
                 self._finish()
                 raise ConnectionError("the Pico did not start the stream: run `aatled flash`")
         return tuple(map(int, found.groups()))
+
+    def _stop(self) -> None:
+        try:
+            if self._listen(_ANSWER_S * self._link.patience):
+                self._link.write(_pack(np.zeros_like(self._grays), kind=_STOP))
+                while (byte := self._next_byte()) != _ENDED:
+                    self._take(byte)
+        finally:
+            self._open = False
+        self._finish()
 
     def _send(self, *, new: bool) -> None:
         self._number = self._number + 1 & _NUMBER
@@ -165,17 +195,24 @@ class Stream:
         self._unanswered[self._number] = new
         self._link.write(_pack(self._grays, self._number))
 
-    def _settle(self) -> None:
-        """Awaits the last answer, and raises if the stream has ended: a frame would then reach the REPL."""
+    def _settle(self) -> bool:
+        """Awaits the last answer. If the Pico has timed out, a frame would reach its REPL.
+
+        So this then raises, or with a fallback starts the Pico's side again and returns True.
+        """
         if not self._open:
             raise _Ended("the stream has ended")
         link = self._link
         if not self._listen(self._sent_at + _ANSWER_S * link.patience - link.now()):
             self._finish()
-            raise TimeoutError(f"the Pico got no good frame for 1 s, so it darkened {self.panel}")
+            if self._fallback is None:
+                raise TimeoutError(f"the Pico got no good frame for 1 s, so it darkened {self.panel}")
+            self._start()
+            return True
         if self._unanswered and link.now() - self._asked_at > TIMEOUT_S * link.patience:
             self._open = False
             raise ConnectionError("the Pico does not answer frames: plug it in again")
+        return False
 
     def _listen(self, seconds: float) -> bool:
         """Read what has arrived, waiting up to `seconds` for answers. False if the stream has ended."""
@@ -205,9 +242,11 @@ class Stream:
             found, self._line = _FAULT.search(self._line), bytearray()
             if found and self._on_fault:
                 chip, kind, channel, die = found.groups()
-                self._on_fault(
-                    StreamFault(chip.decode(), kind.decode(), int(channel) if channel else None, die.decode())
-                )
+                number = int(channel) if channel else None
+                fault = StreamFault(chip.decode(), kind.decode(), number, die.decode())
+                if fault not in self._told:  # After a fallback the Pico tells its faults again.
+                    self._told.add(fault)
+                    self._on_fault(fault)
 
     def _next_byte(self) -> bytes:
         if byte := self._link.receive(TIMEOUT_S * self._link.patience):
@@ -217,6 +256,7 @@ class Stream:
     def _finish(self) -> None:
         self._open = False
         self.lost += sum(self._unanswered.values())
+        self._unanswered.clear()
         try:
             self._link.finish()
         except ImportError as error:

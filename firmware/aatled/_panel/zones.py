@@ -62,12 +62,17 @@ class Zones(Frame):
 
     def send_at_vsync(self, _: object = None) -> None:
         self.prepare()
-        self.bus.vsync.wait()
+        self.bus.vsync.wait_for_frame()
         self.send()
 
     def prepare_pair(self, index: int, pair: Pair) -> None:
         self._take_over(pair)
         super().prepare_pair(index, pair)
+        pair.darkened = False
+
+    def commit(self, pair: Pair) -> None:
+        """A watched VSYNC that is missing does not refuse a frame, which then waits in the dark."""
+        pair.commit(dark=self.bus.vsync.admit_frame())
 
     def follow(self, pair: Pair, channels: "Sequence[int]") -> None:
         """Copy to the next frame the grays of channels that were changed through their lights."""
@@ -125,8 +130,7 @@ class Zones(Frame):
 
     def test_strings(self, pairs: "Sequence[Pair]") -> "list[tuple[int, Fault]]":
         """The faults of those pairs, each with its zone. One pair at a time has the whole budget."""
-        self.bus.prepare_read("test_strings()")
-        self.bus.vsync.check()
+        self.bus.prepare_test("test_strings()")
         found, most_ua = [], NO_LIMIT_UA if self.budget_ma is None else round(self.budget_ma * 1000) // 16
         try:
             each(self.pairs, Pair.blank)

@@ -55,10 +55,15 @@ class AAT2400Bus(Device):
         flag(bus, "sdo", sdo)
         if burst_step is not None:
             whole(bus, "burst_step", burst_step, 1, 2)
+        kind = Vsync
+        if vsync_in is not None:
+            from .watched import WatchedVsync
+
+            kind = WatchedVsync
 
         def start() -> None:
             bus.claim_pins(csb=csb, en=en, fault=fault)
-            bus.start(Vsync(bus, vsync_out, vsync_in, vsync_external, vsync_hz, gsclk_out, gsclk_hz))
+            bus.start(kind(bus, vsync_out, vsync_in, vsync_external, vsync_hz, gsclk_out, gsclk_hz))
             self._fault_pin = None if fault is None else FaultPin(bus, fault)
 
         bus.open(start)

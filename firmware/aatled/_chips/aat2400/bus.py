@@ -85,6 +85,14 @@ class Bus(Owner):
         self.prepare()
         self.raise_en()
 
+    def prepare_test(self, what: str) -> None:
+        """Get ready for a test of the strings, which would find nothing on blanked sinks."""
+        self.prepare_read(what)
+        vsync: Any = self.vsync
+        vsync.check()
+        if vsync.lost:  # VSYNC has only just returned
+            vsync.follow()
+
     def raise_en(self) -> None:
         if self.asleep and self.en is not None:
             self.en.init(Pin.OUT, value=1)
@@ -122,6 +130,7 @@ class Bus(Owner):
 
     def before_sleep(self) -> None:
         """Stand by, unless a sink is lit and its clocks come from outside."""
+        self.vsync.pause()
         if not self.asleep and (self.vsync.waves or not any(pair.lit() for pair in self.pairs)):
             self._stood_by = [pair for pair in self.pairs if pair.known]
             try:
@@ -132,6 +141,7 @@ class Bus(Owner):
     def after_sleep(self) -> None:
         """Set the bus up again and relight the pairs, since the Pico wakes with its clocks reset."""
         pairs, self._stood_by = self._stood_by, []
+        self.vsync.resume()
         self.seize()
         each(pairs, lambda pair: pair.sync())
 

@@ -85,7 +85,10 @@ class Frame:
                     draft[GRAY + channel] = 0
                     draft[ENABLED] |= 1 << channel
         if not pair.known or draft[ENABLED] != pair.state[ENABLED]:
-            pair.commit()
+            self.commit(pair)
+
+    def commit(self, pair: Pair) -> None:
+        pair.commit()
 
     @micropython.native
     def send(self, _: object = None) -> None:

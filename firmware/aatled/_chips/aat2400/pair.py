@@ -54,6 +54,7 @@ class Pair(Driver):
         # The factor is kept in 65536ths, since floats allocate.
         self._derate = None if derate is None else -int(-derate * 65536 // 1)
         self.suspended = 0  # the sinks that standby switched off
+        self.darkened = False  # whether anything was switched off since its panel's last frame
         self.epoch = 0  # the bus's epoch at this pair's last change
         self.chip: Any = None  # its public half
         self.frame: Any = None  # the frame whose grid follows this pair's lights
@@ -171,6 +172,7 @@ class Pair(Driver):
         self.bus.seize()
 
     def commit_dark(self) -> None:
+        self.darkened = True
         try:
             self.commit(dark=True)
         except Exception:
@@ -229,7 +231,7 @@ class Pair(Driver):
                 return
             self.bus.raise_en()
         self._send(old, new)
-        if new[ENABLED] and self.bus.sdo:
+        if new[ENABLED] and self.bus.sdo and not self.bus.vsync.lost:
             failing = self.registers.dies_failing(new[ENABLED]) & self.strings.fitted
             if failing and old is None:
                 raise self._failure(0 if failing & 0xFF else 1)
@@ -237,7 +239,7 @@ class Pair(Driver):
                 self.write(None, new)
 
     def _send(self, old: "Any", new: "Any") -> None:
-        registers, enabled = self.registers, new[ENABLED]
+        registers, enabled = self.registers, 0 if self.bus.vsync.lost else new[ENABLED]
         switching = enabled and (old is None or enabled != old[ENABLED])
         if old is None or not enabled:
             registers.write_word(REG_CTL, 0)
@@ -305,10 +307,11 @@ class Pair(Driver):
         """
         self.bus.prepare_read("faults()")
         faults, derated, was_known = [], 0, self.known
+        enabled = 0 if self.bus.vsync.lost else self.state[ENABLED]
         for die in self.strings.dies:
             self.check_answers(die)
             kind = self.registers.heat(die)
-            lost = was_known and (kind == "overheated" or not self.registers.runs(die, self.state[ENABLED]))
+            lost = was_known and (kind == "overheated" or not self.registers.runs(die, enabled))
             if lost:
                 self.forget()
             if kind or lost:
@@ -338,8 +341,7 @@ class Pair(Driver):
         return None
 
     def find_faults(self, _: object) -> "list[Fault]":
-        self.bus.prepare_read("test_shorts()")
-        self.bus.vsync.check()
+        self.bus.prepare_test("test_shorts()")
         try:
             found = try_strings(self, NO_LIMIT_UA)
             self.sync()

@@ -11,12 +11,12 @@ from ..._rp2040 import gpio_of
 from ..._rp2040.pwm import SquareWave, slice_of
 from ..._rp2040.watch import changed
 
-_LOWEST_HZ = const(55)
-_HIGHEST_HZ = const(250)
+LOWEST_HZ = const(55)
+HIGHEST_HZ = const(250)
 _MOST_GSCLK_HZ = const(1_000_000)
 _PLL_COUNTS = const(4096)
 _PLL_MARGIN = const(4)  # GS and DLY keep this far from both ends, against jitter between VSYNC and the PLL
-_TIMEOUT_US = const(40_000)  # two periods at the lowest rate, and a little
+TIMEOUT_US = const(40_000)  # two periods at the lowest rate, and a little
 
 
 class Vsync:
@@ -38,7 +38,7 @@ class Vsync:
                 f"{bus}: say where VSYNC comes from, with one of vsync_out=Pin (the Pico makes it), "
                 "vsync_in=Pin (the Pico watches it) and vsync_external=True (the Pico cannot see it)"
             )
-        whole(bus, "vsync_hz", hz, _LOWEST_HZ, _HIGHEST_HZ)
+        whole(bus, "vsync_hz", hz, LOWEST_HZ, HIGHEST_HZ)
         if gsclk_hz is not None:
             whole(bus, "gsclk_hz", gsclk_hz, 10_000, _MOST_GSCLK_HZ)
         elif gsclk_out is not None:
@@ -56,6 +56,7 @@ class Vsync:
         self._pin = watched if driven is None else driven
         self._edges = array("i", (0, 0, 0))  # the times of the last two edges, and a count of edges
         self._watching = False
+        self.lost = False  # whether `WatchedVsync` keeps the sinks off for want of VSYNC
         self.hz = hz
         self.source = "external" if external else "pico" if watched is None else "watched"
         self.counts = round(gsclk_hz / hz) if gsclk_hz else _PLL_COUNTS
@@ -65,15 +66,18 @@ class Vsync:
     def start(self) -> None:
         for wave in self.waves:
             wave.start()
-        if self._pin is not None and self.source == "watched":
-            self._pin.init(Pin.IN, Pin.PULL_DOWN)
-            self.watch()
 
     def stop(self) -> None:
         if self._pin is not None and self._watching:
             self._pin.irq(None)
         for wave in self.waves:
             wave.stop()
+
+    def pause(self) -> None:
+        """Stop the interrupts that would end the Pico's sleep."""
+
+    def resume(self) -> None:
+        """Undo `pause`."""
 
     def follow_cpu_clock(self) -> None:
         for wave in self.waves:
@@ -104,23 +108,19 @@ class Vsync:
         edges, start = self._edges, ticks_us()
         count = edges[2]
         while edges[2] == count:
-            if ticks_diff(ticks_us(), start) > _TIMEOUT_US:
+            if ticks_diff(ticks_us(), start) > TIMEOUT_US:
                 raise ChipError(f"{self._bus}: no VSYNC on {self._pin}; it must run while any sink is on")
             sleep_us(10)
+
+    wait_for_frame = wait  # `WatchedVsync` keeps the frame for later, where this raises
 
     def check(self) -> None:
         """Raise unless VSYNC runs at a legal rate, where the Pico can know that."""
         self.check_waves()
-        edges = self._edges
-        if self.source != "watched":
-            return
-        if edges[2] >= 2 and 0 <= ticks_diff(ticks_us(), edges[0]) < _TIMEOUT_US and not self._flaw():
-            return
-        self.wait()  # measure afresh, since an edge may have been missed or have come in mid-reading
-        self.wait()
-        flaw = self._flaw()
-        if flaw:
-            raise ChipError(flaw)
+
+    def admit_frame(self) -> bool:
+        """Whether a panel may enable its sinks without `check`, since they stay off while VSYNC is `lost`."""
+        return False
 
     def _lost(self, gpio: int) -> ChipError:
         what, number = "VSYNC" if gpio == gpio_of(self._pin) else "GSCLK", slice_of(gpio)
@@ -129,18 +129,6 @@ class Vsync:
             f"{self._bus}: no {what} on GP{gpio}, since other code has taken that pin or changed the PWM "
             f"of {shared}; call sync()"
         )
-
-    def _flaw(self) -> "str | None":
-        """Say what is wrong with VSYNC's measured rate, if anything. Allows 2 % for interrupt latency."""
-        hz = 1e6 / max(1, ticks_diff(self._edges[1], self._edges[0]))
-        if not 0.98 * _LOWEST_HZ <= hz <= 1.02 * _HIGHEST_HZ:
-            return f"{self._bus}: VSYNC runs at {round(hz)} Hz; it must be 55 to 250"
-        # Unlike the PLL, GSCLK does not follow VSYNC, so the rate must then be the stated one.
-        if self.lowest == 1 and abs(hz / self.hz - 1) > 0.02:
-            return (
-                f"{self._bus}: VSYNC runs at {round(hz)} Hz, so currents would be off; pass that as vsync_hz"
-            )
-        return None
 
     def _on_edge(self, _: Pin) -> None:
         edges = self._edges
