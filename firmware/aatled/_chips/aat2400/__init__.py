@@ -55,7 +55,7 @@ class AAT2400Bus(Device):
         flag(bus, "sdo", sdo)
         if burst_step is not None:
             whole(bus, "burst_step", burst_step, 1, 2)
-        kind = Vsync
+        kind: type[Vsync] = Vsync
         if vsync_in is not None:
             from .watched import WatchedVsync
 
