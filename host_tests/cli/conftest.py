@@ -13,12 +13,14 @@ from aatbench.board import read_board
 from aatbench.chips._parts import Part
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+NOTES = ("Comparing", "Copying", "Left out")
 
 
 @pytest.fixture(autouse=True)
 def ports(monkeypatch, tmp_path):
     """Keeps every test from real ports, drives and downloads. Returns the serial ports that are listed."""
     listed = []
+    monkeypatch.delenv("AATLED_PORT", raising=False)
     monkeypatch.setattr("serial.tools.list_ports.comports", lambda: listed)
     (tmp_path / "mounts").touch()
     monkeypatch.setattr(_bootsel, "_MOUNTS", tmp_path / "mounts")
@@ -40,7 +42,7 @@ def aatled(monkeypatch, tmp_path):
         result = CliRunner().invoke(_cli.make_app(), shlex.split(line), input=typed, catch_exceptions=False)
         assert result.exit_code == (0 if fails is None else 1), result.output
         if fails is not None:
-            (error,) = [each for each in result.stderr.splitlines() if not each.startswith("Copying")]
+            (error,) = [each for each in result.stderr.splitlines() if not each.startswith(NOTES)]
             assert error.startswith("aatled: ")
             assert fails in error
         return result.stdout

@@ -174,3 +174,11 @@ def test_with_no_network_an_older_image_in_the_cache_serves(aatled, drive, tmp_p
     (tmp_path / "aatled").mkdir()
     (tmp_path / "aatled" / "RPI_PICO-20250415-v1.25.0.uf2").write_bytes(UF2)
     assert "Copying RPI_PICO-20250415" in stderr_of("flash")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no groups for ports")
+def test_a_new_port_without_permission_is_named_as_the_cause(drive, images, ports, tmp_path, monkeypatch):
+    (tmp_path / "ttyACM0").touch()
+    monkeypatch.setattr(os, "access", lambda path, mode: False)
+    with pytest.raises(ConnectionError, match="ttyACM0: permission denied; join the group"):
+        _bootsel.install_micropython(drive, None, lambda line: ports.append(usb(tmp_path / "ttyACM0")))

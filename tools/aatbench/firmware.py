@@ -3,16 +3,22 @@
 import argparse
 import ast
 import functools
+import hashlib
 import importlib.util
 import json
-import os
 import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Container
 from pathlib import Path
 
 import mpy_cross
+
+from ._program import is_code, read_program
+
+STAMP = "lib/aatled/sources.txt"
+"""This file on a Pico holds `stamp()`, and is there only while the package is whole."""
 
 _CHECKOUT = Path(__file__).parents[2]
 _WHEEL_ROOT = Path(__file__).with_name("root")  # Where a wheel has the files for the Pico's top folder.
@@ -42,27 +48,29 @@ def version() -> str:
     return str(found)
 
 
-def program_files(folder: Path) -> dict[str, bytes]:
-    """The Python files of a user's program, by their paths on the Pico. aatled's `boot.py` stays."""
-    files = {}
-    for parent, subfolders, names in os.walk(folder):
-        subfolders[:] = sorted(name for name in subfolders if _holds_modules(Path(parent, name)))
-        for source in (Path(parent, name) for name in sorted(names) if name.endswith(".py")):
-            files[source.relative_to(folder).as_posix()] = source.read_bytes()
-    files.pop("boot.py", None)
-    return files
+def stamp() -> bytes:
+    """A hash of the package's sources, by which a host knows its own package on a Pico."""
+    return hashlib.sha256(repr(sources()).encode()).hexdigest().encode()
+
+
+def program_files(folder: Path, held: Container[str] = ()) -> dict[str, bytes]:
+    """The files of a user's program, by their paths on the Pico, but for data that the Pico has `held`."""
+    return {
+        path: data for path, data in read_program(folder).files.items() if is_code(path) or path not in held
+    }
 
 
 def check_compiles(files: dict[str, bytes]) -> None:
-    """Raise unless MicroPython can compile every file."""
+    """Raise unless MicroPython can compile every Python file."""
     for name, source in files.items():
-        _compile(name, source, None)
+        if name.endswith(".py"):
+            _compile(name, source, None)
 
 
 def root_files() -> dict[str, bytes]:
-    """The files for the Pico's top folder, by name."""
+    """The files for the Pico's top folder, by name. They are the same from a checkout with CRLF line ends."""
     folder = _WHEEL_ROOT if _WHEEL_ROOT.is_dir() else _CHECKOUT / "firmware"
-    return {path.name: path.read_bytes() for path in sorted(folder.glob("*.py"))}
+    return {path.name: path.read_text("utf-8").encode() for path in sorted(folder.glob("*.py"))}
 
 
 def manifest() -> str:
@@ -78,11 +86,6 @@ def _package() -> Path:
     if spec is None or spec.origin is None:
         raise FirmwareError("the aatled package is not installed")
     return Path(spec.origin).parent
-
-
-def _holds_modules(folder: Path) -> bool:
-    """Whether a folder can be imported, and is neither a virtual environment nor a copy of aatled."""
-    return folder.name.isidentifier() and folder.name != "aatled" and not (folder / "pyvenv.cfg").exists()
 
 
 @functools.cache

@@ -22,14 +22,15 @@ _WORDS = {"y": True, "yes": True, "n": False, "no": False}
 _TRIES = 3
 
 
-def progress(names: Sequence[str], doing: str) -> Iterator[str]:
-    """Yields each name, and shows a progress bar on a terminal, or otherwise prints a line for each name."""
+def progress(names: Sequence[str], doing: str, every: int = 1) -> Iterator[str]:
+    """Yields each name, and shows a progress bar on a terminal, or otherwise a line for `every` so many."""
     if names and sys.stderr.isatty():
         with typer.progressbar(names, label=doing, show_pos=True, file=sys.stderr) as bar:
             yield from bar
         return
     for number, name in enumerate(names, 1):
-        typer.echo(f"{doing} {number}/{len(names)} {name}", err=True)
+        if (number - 1) % every == 0:
+            typer.echo(f"{doing} {number}/{len(names)} {name}", err=True)
         yield name
 
 

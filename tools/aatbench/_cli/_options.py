@@ -21,7 +21,9 @@ NEGATIVES = {"ignore_unknown_options": True}
 Port = Annotated[
     str | None,
     typer.Option(
-        "--port", metavar="PORT", help="Anything that `mpremote connect` takes. Default: the one Pico found."
+        "--port",
+        metavar="PORT",
+        help="Anything that `mpremote connect` takes. Default: AATLED_PORT, or the one Pico found.",
     ),
 ]
 Sim = Annotated[bool, typer.Option("--sim", help="Use a fake Pico, wired from the board file.")]
@@ -29,6 +31,9 @@ BoardFile = Annotated[
     Path | None, typer.Option("--board", metavar="FILE", help="The board file. Default: board.json.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Report as JSON.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Also replace the data files that were changed on the Pico.")
+]
 Count = Annotated[
     int | None,
     typer.Option(
@@ -50,7 +55,15 @@ def open_link(port: str | None, sim: bool, board: Path | None) -> "Link":
         raise ValueError("--board needs --sim: a Pico uses the board file that `aatled flash` gave it")
     from .._link.serial import SerialLink
 
-    return SerialLink(port)
+    link = SerialLink(port)
+    link.on_interrupt = tell_interrupted
+    return link
+
+
+def tell_interrupted(what: str) -> None:
+    typer.echo(
+        f"Interrupted the Pico's {what}. `aatled run`, or Ctrl-D in `aatled repl`, restarts it.", err=True
+    )
 
 
 def until(count: int | None) -> str:

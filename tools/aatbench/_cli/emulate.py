@@ -41,11 +41,12 @@ def emulate(
 def _serve(board: Path, listen: int, quiet: bool) -> None:
     from ..board import read_board
     from ..emulated import EmulatedPico
-    from ..firmware import root_files
+    from ..firmware import STAMP, root_files, stamp
     from ._watch import Watch
 
     file = read_board(board)
-    with EmulatedPico(file.circuit(), files=root_files() | {"board.json": file.data}) as pico:
+    files = root_files() | {"board.json": file.data, STAMP: stamp()}
+    with EmulatedPico(file.circuit(), files=files) as pico:
         pico.await_repl(_START_MS)  # Otherwise the first command's Ctrl-C would cut main.py short.
         watch = Watch(pico)
         with pico.serve(listen) as address:

@@ -3,7 +3,6 @@
 import functools
 import itertools
 import os
-import re
 import sys
 from dataclasses import asdict
 from enum import StrEnum
@@ -13,15 +12,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ._app import app
-from ._console import progress
 from ._errors import one_line_errors
-from ._options import DEFAULT_BOARD, BoardFile, Json, Port, report
+from ._options import BoardFile, Json, Overwrite, Port, report, tell_interrupted
+from ._programs import CRASHED, RUNS_ON, board_path, checked_program, comparing, copying, kept_lines, show
 
 if TYPE_CHECKING:
     from .._link import Link
 
-_copying = functools.partial(progress, doing="Copying")
-_TESTS = re.compile(r"(^|/)(tests?/|test_[^/]*$|[^/]*_test\.py$|conftest\.py$)")
+_FIRST_MOMENTS_S = 2  # A program is shown this long, after the time that it takes to make the board.
 
 
 class _PicoModel(StrEnum):
@@ -47,8 +45,9 @@ def flash(
     ] = None,
     folder: Annotated[
         Path | None,
-        typer.Option("--app", metavar="FOLDER", help="Your own program: its main.py and modules."),
+        typer.Option("--app", metavar="FOLDER", help="Your own program: its main.py, modules and data."),
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Install the firmware, a board file and your program.
 
@@ -63,20 +62,23 @@ def flash(
       aatled flash --app examples/nightlight --pico pico-w
     """
     from .._client import Client
+    from .._link import chosen_port
     from .._link.install import UnfitMicroPython, install
+    from .._link.output import Output
     from ..board import read_board
 
-    port = None if port == "auto" else port
     with one_line_errors():
-        program = None if folder is None else _program(folder)
-        beside = filter(Path.exists, [folder / DEFAULT_BOARD, DEFAULT_BOARD] if folder else [DEFAULT_BOARD])
-        file = read_board(path) if (path := board or next(beside, None)) else None
+        program = None if folder is None else checked_program(folder)
+        file = read_board(path) if (path := board_path(board, folder)) else None
         named = file.pico if file else None
         if pico and named and pico != named:
             raise ValueError(f'--pico is {pico}, but {path} says "{named}"')
-        with _connect(port, drive, pico or named) as link:
+        with _connect(chosen_port(port), drive, pico or named) as link:
+            if not program:
+                link.on_interrupt = tell_interrupted
             try:
-                done = install(link, file.data if file else None, _copying, program)
+                data = file.data if file else None
+                done = install(link, data, copying, program, comparing=comparing, overwrite=overwrite)
             except UnfitMicroPython as error:
                 raise OSError(f"{error}{_rescue(link)}") from None
             names: list[str] = []
@@ -84,30 +86,25 @@ def flash(
             if link.eval("'board.json' in __import__('os').listdir('/')"):
                 live = Client(link).board
                 names, errors = sorted(live.chips | live.panels), live.errors
+            lines = kept_lines(done)
+            lines.append(
+                f"MicroPython {done.micropython}: {len(done.copied)} files copied and verified, "
+                f"{len(done.unchanged)} already right"
+            )
+            if not as_json:
+                typer.echo("\n".join(lines))
+            output = Output(link)
             if program and not errors:
-                link.restart()
-        lines = [f"Kept the Pico's {name} as {backup}" for name, backup in done.kept.items()]
-        lines.append(
-            f"MicroPython {done.micropython}: {len(done.copied)} files copied and verified, "
-            f"{len(done.unchanged)} already right"
-        )
-        lines.append(f"Ready: {', '.join(names) or 'no chips'}")
-        report(as_json, asdict(done) | {"ready": names, "errors": errors}, "\n".join(lines))
-        if errors:
-            raise OSError(f"the firmware is installed, but {'; '.join(errors.values())}")
-
-
-def _program(folder: Path) -> dict[str, bytes]:
-    """The program's files: those that the pytest bench puts on its Pico, without the tests."""
-    from ..firmware import check_compiles, program_files
-
-    files = {path: data for path, data in program_files(folder).items() if not _TESTS.search(path)}
-    if "main.py" not in files:
-        raise ValueError(f"{folder} has no main.py")
-    check_compiles(files)
-    if (folder / "boot.py").exists():
-        typer.echo(f"Left out {folder / 'boot.py'}: put its lines below aatled's on the Pico", err=True)
-    return files
+                output.restart()
+                show(output, done.start_s + _FIRST_MOMENTS_S * link.patience, quiet=as_json)
+                if not output.ended:
+                    typer.echo(RUNS_ON, err=True)
+        if as_json or not output.crashed:
+            facts = asdict(done) | {"ready": names, "errors": errors, "crashed": output.crashed}
+            del facts["start_s"]
+            report(as_json, facts, f"Ready: {', '.join(names) or 'no chips'}")
+        if errors or output.crashed:
+            raise OSError(f"the firmware is installed, but {'; '.join(errors.values()) or CRASHED}")
 
 
 def _connect(port: str | None, drive: Path | None, pico: str | None) -> "Link":
@@ -118,7 +115,7 @@ def _connect(port: str | None, drive: Path | None, pico: str | None) -> "Link":
     if not (drive or port) and not (drive := bootsel.find_drive()):
         bootsel.refuse_rp2350()
     if not drive:
-        return SerialLink(port)
+        return SerialLink(port or "auto")
     bootsel.check_drive(drive)
     if not (pico or os.environ.get("MICROPYTHON_UF2")) and sys.stdin.isatty():
         question = "Is it a Pico W, with Wi-Fi? The wrong answer costs it its files"

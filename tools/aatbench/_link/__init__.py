@@ -1,12 +1,13 @@
 """Runs code on a Pico without resetting it. `SerialLink` reaches a real one, and `SimLink` the fake."""
 
+import os
 import re
 import sys
 import time
 import traceback
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
@@ -24,8 +25,16 @@ LONG_TIMEOUT_S = 60.0  # For a reset, or for making a board's drivers.
 _STEP_S = 0.001
 _FINISH_S = 0.5  # On the fake Pico, `finish` gives the started code this long to end.
 
+_GREETING = 'MicroPython v1\nType "help()" for more information.\n>>> '
+
 _REMOTE = "__import__('aatled._board.link', None, None, ('answer',))"
 _WARNING = re.compile("\x1f(.*)\n")  # The firmware marks its warnings so during a call.
+
+
+def chosen_port(port: str | None) -> str | None:
+    """The port that was given, or else the one in AATLED_PORT. None means that the Pico is searched for."""
+    port = port or os.environ.get("AATLED_PORT")
+    return None if port in ("", "auto") else port
 
 
 def array_as_list(value: Any) -> object:
@@ -43,13 +52,15 @@ class Link(ABC):
 
     patience = 1
     """Every time-out is multiplied by this."""
+    on_interrupt: Callable[[str], object] = staticmethod(lambda what: None)
+    """This is told what the link has interrupted to reach the REPL."""
     _same_version = False
 
     @abstractmethod
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
         """Run source in the REPL's namespace and return what it printed. Never put a user's input in it.
 
-        `timeout` is the longest silence in seconds.
+        `timeout` is the longest that it may take, in seconds.
         """
 
     @abstractmethod
@@ -78,6 +89,14 @@ class Link(ABC):
     @abstractmethod
     def soft_reset(self) -> None:
         """Restart Python on the Pico, which runs `boot.py` and not `main.py`."""
+
+    @abstractmethod
+    def restart(self) -> None:
+        """Restart Python on the Pico, and leave it running `boot.py` and `main.py`."""
+
+    @abstractmethod
+    def listen(self, seconds: float) -> str:
+        """What the Pico prints next, or nothing after `seconds`. A port that was lost is opened again."""
 
     @abstractmethod
     def close(self) -> None:
@@ -109,9 +128,6 @@ class Link(ABC):
                 f"the Pico's aatled firmware is missing or out of date ({error}): run `aatled flash`"
             ) from None
 
-    def restart(self) -> None:  # noqa: B027
-        """Leave a real Pico running its `main.py`. Nothing more can be run through the link."""
-
     def _check_version(self) -> None:
         if not self._same_version:
             theirs, ours = self.eval("__import__('aatled').__version__", timeout=LONG_TIMEOUT_S), version()
@@ -134,6 +150,7 @@ class SimLink(Link):
         self._idle_since = time.monotonic() if real_time else None
         self._closed = False
         self._received = bytearray()
+        self._heard = 0
 
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
         if self._closed:
@@ -168,7 +185,7 @@ class SimLink(Link):
         self.sleep(_FINISH_S)
 
     def now(self) -> float:
-        return self.bench.now_ms / 1000
+        return self.bench.pico.now_ns / 1e9
 
     def sleep(self, seconds: float) -> None:
         with _host_errors():
@@ -177,8 +194,36 @@ class SimLink(Link):
     def soft_reset(self) -> None:
         self.bench.pico.soft_reset()
 
+    def restart(self) -> None:
+        pico = self.bench.pico
+        self._heard = len(pico.output)
+        pico.soft_reset()
+        with self._printing_errors():
+            pico.run_script(pico.files.get("main.py", ""), "main.py", 0)
+
+    def listen(self, seconds: float) -> str:
+        """The fake Pico has no REPL, so the prompt that follows the end of `main.py` is added here."""
+        pico = self.bench.pico
+        if self._idle_since is not None:
+            time.sleep(max(0, self._idle_since + seconds - time.monotonic()))
+            self._idle_since = time.monotonic()
+        with self._printing_errors():
+            pico.advance(0)  # A Pico that has reset itself starts again.
+        ended = not pico._running  # Its last requests to the chips get the time below to arrive.
+        with self._printing_errors():
+            pico.advance(seconds * 1000)
+        text, self._heard = pico.output[self._heard :], len(pico.output)
+        return text + _GREETING if ended else text
+
     def close(self) -> None:
         self._closed = True
+
+    @contextmanager
+    def _printing_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self.bench.pico.import_module("sys").print_exception(error)
 
 
 @contextmanager

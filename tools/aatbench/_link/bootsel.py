@@ -6,7 +6,6 @@ import string
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 from ..image import NEWEST, ImageError, download_image, find_image, pico_of, read_image
@@ -18,6 +17,7 @@ _LETTERS = string.ascii_uppercase[2:]
 _UNMOUNTED = Path("/dev/disk/by-label/RPI-RP2")
 _POLL_S = 0.25
 _POLLS = 120
+_REFUSALS = 20  # A new port takes a moment to get its permissions.
 
 
 def find_drive() -> Path | None:
@@ -65,11 +65,18 @@ def install_micropython(
         time.sleep(4 * _POLL_S)
         if _is_pico(drive):  # Otherwise it restarted on the last block, and took the drive with it.
             raise
+    refusals = 0
     for _ in range(_POLLS):
         time.sleep(_POLL_S)
         for device in [port] if port else set(serial.pico_ports()) - before:
-            with suppress(ConnectionError):  # A new port takes a moment to get its permissions.
+            try:
                 return serial.SerialLink(device)
+            except serial.PortRefusedError as error:
+                refusals += device in serial.pico_ports() or os.name != "nt"  # Windows refuses absent ports.
+                if refusals >= _REFUSALS:
+                    raise ConnectionError(f"MicroPython is installed, but aatled {error}") from None
+            except ConnectionError:
+                pass
     raise ConnectionError(
         "the Pico did not come back with MicroPython: plug it in again, and rerun. "
         "If it has a boot.py that never ends, erase its flash first"

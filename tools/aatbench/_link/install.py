@@ -1,4 +1,4 @@
-"""Puts the firmware and a board file on a Pico that runs MicroPython.
+"""Puts the firmware, a board file and a user's program on a Pico that runs MicroPython.
 
 Each file that differs is copied beside its place and checked, and only then are they renamed into place.
 So an unplug leaves whole files, and a second run goes on from there.
@@ -6,17 +6,23 @@ So an unplug leaves whole files, and a second run goes on from there.
 
 import base64
 import hashlib
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
-from ..firmware import FirmwareError, build, root_files
+from .._program import is_code
+from ..firmware import STAMP, FirmwareError, build, root_files, stamp
 from . import LONG_TIMEOUT_S, Link
 
 _OLDEST = (1, 25)
 _MPY_ABI = 0x306  # .mpy version 6.3, which native code must match.
 _CHUNK = 3072
+_BATCH = 10  # So many files are hashed in one request.
+_BLOCK = 4096
+_SPARE_BLOCKS = 4  # The file system needs these to rewrite its folders.
+_PLAIN_PICO_BYTES = 1408 * 1024  # This is assumed where there is no `os.statvfs`, as on the fake Pico.
 _PACKAGE = "lib/aatled"
 _STAGED = ".aatled"
 _RECORD = _PACKAGE + "/installed.txt"
@@ -49,6 +55,21 @@ def _hash(path):
 def _hashes(paths):
     paths += [path + "{_STAGED}" for path in paths if not path.startswith("{_PACKAGE}/")]
     return dict((path, _hash(path)) for path in paths if _mode(path) == 0x8000)
+def _text(path):
+    if not _mode(path):
+        return b""
+    with open("/" + path, "rb") as file:
+        return file.read()
+def _room():
+    if not hasattr(os, "statvfs"):
+        return {_PLAIN_PICO_BYTES}
+    return os.statvfs("/")[0] * os.statvfs("/")[3]
+def _prune(folder):
+    for entry in list(os.ilistdir("/" + folder)) if _is_folder(folder) else ():
+        if entry[1] == 0x4000:
+            _prune(folder + "/" + entry[0])
+    if _is_folder(folder) and not os.listdir("/" + folder):
+        os.rmdir("/" + folder)
 def _walk(folder):
     for name in os.listdir("/" + folder) if _is_folder(folder) else ():
         path = folder + "/" + name
@@ -69,13 +90,20 @@ def _write(path, mode, text):
 """
 
 
+_Progress = Callable[[list[str]], Iterable[str]]
+
+
 @dataclass
 class Installed:
     micropython: str
     copied: list[str] = field(default_factory=list)
     unchanged: list[str] = field(default_factory=list)
     kept: dict[str, str] = field(default_factory=dict)
-    """The new name of each of the user's files that was in the way."""
+    """The new name of each of the user's files and folders that was in the way."""
+    not_replaced: list[str] = field(default_factory=list)
+    """The program's data files that were changed on the Pico, and stay as they are there."""
+    start_s: float = 0
+    """How long the Pico took to reset and to make the board."""
 
 
 class UnfitMicroPython(FirmwareError):
@@ -85,57 +113,109 @@ class UnfitMicroPython(FirmwareError):
 def install(
     link: Link,
     board: bytes | None,
-    progress: Callable[[list[str]], Iterable[str]] = iter,
+    progress: _Progress = iter,
     app: dict[str, bytes] | None = None,
+    *,
+    comparing: _Progress = iter,
+    overwrite: bool = False,
 ) -> Installed:
-    """Copy what differs, reset, and run aatled's `main.py`. With no `board` or `app`, the Pico keeps its own.
+    """Check every file, copy what differs, reset, and run aatled's `main.py`."""
+    result = update(link, board, progress, app, comparing=comparing, overwrite=overwrite, trust_stamp=False)
+    start = time.monotonic()
+    link.soft_reset()
+    link.exec(root_files()["main.py"].decode(), timeout=LONG_TIMEOUT_S)
+    result.start_s = time.monotonic() - start
+    return result
 
-    `progress` wraps the paths that have to be copied. `app` is the user's program, with its own `main.py`.
+
+def update(
+    link: Link,
+    board: bytes | None,
+    progress: _Progress = iter,
+    app: dict[str, bytes] | None = None,
+    *,
+    comparing: _Progress = iter,
+    overwrite: bool = False,
+    trust_stamp: bool = True,
+) -> Installed:
+    """Copy what differs. With no `board` or `app`, the Pico keeps its own.
+
+    `app` is the user's program, with its own `main.py`. Its data files that were changed on the Pico are
+    replaced only with `overwrite`. `progress` wraps the paths that have to be copied, and `comparing` those
+    that are compared along with the package. With `trust_stamp`, a package with the right stamp is not.
     """
-    scripts = root_files()
-    files = build() | scripts | ({} if board is None else {"board.json": board}) | (app or {})
-    link.exec(_HELPERS)
     result = Installed(_check_micropython(link))
-    # A soft reset darkens the chips of the old board file, and stops their effects.
-    if _ask(link, "'_aatled_guard' in globals()"):
+    # A soft reset darkens the chips of the old board file, and closes the files of the old program.
+    if _ask(link, "'_aatled_guard' in __import__('builtins').globals()"):
         link.soft_reset()
-        link.exec(_HELPERS)
+    link.exec(_HELPERS)
+    their_stamp, text, room = _ask(link, f"_text({STAMP!r}), _text({_RECORD!r}), _room()")
+    record, our_stamp = _InstallRecord.parse(text), stamp()
+    trusted = trust_stamp and their_stamp == our_stamp
 
-    record = _InstallRecord.read(link)
-    outside = sorted({*_TOP, *record.app, *(app or {})})
-    found = _ask(link, f"_hashes({outside!r} + list(_walk({_PACKAGE!r})))")
-    ours = {found[name] for name in _TOP if name in found} & record.ours
-    for name in scripts.keys() & found.keys() - (app or {}).keys():
-        known = record.ours | _RELEASED | {_hash(scripts[name])}
+    scripts, program = root_files(), app or {}
+    files = (
+        ({} if trusted else build()) | scripts | ({} if board is None else {"board.json": board}) | program
+    )
+    outside = sorted({*_TOP, *record.app, *program})
+    if trusted:
+        found = _hashes(link, outside, iter)
+    else:
+        found = _hashes(link, outside + _ask(link, f"list(_walk({_PACKAGE!r}))"), comparing)
+
+    heads = {_hash(data) for data in scripts.values()}
+    known = record.ours | _RELEASED | heads
+    ours = {found[name] for name in _TOP if name in found} & known
+    for name in scripts.keys() & found.keys() - program.keys():
+        if found[name] in known:
+            continue
         if split := _split(_read(link, name), known):
             files[name] += split[1]
             ours |= {split[0], found[name]}
         elif name in record.app:  # the program of an earlier run stays
             del files[name]
 
+    new = _InstallRecord(
+        ours & record.ours | heads | ({_hash(board)} if board else set()),
+        dict(record.app) if app is None else {path: _hash(data) for path, data in app.items()},
+    )
+    in_the_way = []
+    for path in sorted(files.keys() & set(outside) & found.keys(), key=_install_order):
+        if found[path] in {_hash(files[path]), *ours, record.app.get(path)}:
+            continue
+        if path in program and not (is_code(path) or overwrite):
+            result.not_replaced.append(path)
+            del files[path]
+        else:
+            in_the_way.append(path)
     for path, data in files.items():
         (result.unchanged if found.get(path) == _hash(data) else result.copied).append(path)
-    for path in sorted(set(result.copied) & set(outside) & found.keys(), key=_install_order):
-        if found[path] not in {*ours, *_RELEASED, record.app.get(path)}:
-            result.kept[path] = _ask(link, f"_free_name({path!r})")
 
     moves = list(result.copied)
-    heads = {_hash(data) for data in scripts.values()} | ({_hash(board)} if board else set())
-    new = _InstallRecord(
-        ours & record.ours | heads, record.app if app is None else {p: _hash(app[p]) for p in app}
-    )
-    if not (heads <= record.ours and new.app == record.app):
+    if not (new.ours <= record.ours and new.app == record.app):
         files[_RECORD] = new.text().encode()
         moves.append(_RECORD)
-    for path in progress([path for path in moves if found.get(path + _STAGED) != _hash(files[path])]):
+    # A .py left in the package would be imported in place of its .mpy.
+    stale = set(found) - {*files, *outside, _RECORD, STAMP} - {path + _STAGED for path in moves}
+    stale |= {path for path in record.app.keys() - new.app.keys() if found.get(path) == record.app[path]}
+    folders = _folders(stale)
+    for folder, paths in _shadowing_folders(link, program):
+        folders.add(folder)
+        if set(paths) - stale:
+            in_the_way.append(folder)
+            stale -= set(paths)
+    result.kept = {path: _ask(link, f"_free_name({path!r})") for path in in_the_way}
+
+    unsent = [path for path in moves if found.get(path + _STAGED) != _hash(files[path])]
+    _check_room({path: files[path] for path in unsent}, room)
+    for path in progress(unsent):
         _copy(link, path + _STAGED, files[path])
 
-    # A .py left in the package would be imported in place of its .mpy.
-    stale = set(found) - {*files, *outside, _RECORD} - {path + _STAGED for path in moves}
-    stale |= {path for path in record.app.keys() - new.app.keys() if found.get(path) == record.app[path]}
-    link.exec(_swap(moves, sorted(stale), result.kept), timeout=LONG_TIMEOUT_S)
-    link.soft_reset()
-    link.exec(scripts["main.py"].decode(), timeout=LONG_TIMEOUT_S)
+    swap = _swap(moves, sorted(stale), result.kept, sorted(folders - _folders([STAMP])))
+    if their_stamp != our_stamp or any(path.startswith(_PACKAGE) for path in {*moves, *stale} - {_RECORD}):
+        unstamp = [f"os.remove('/{STAMP}')"] if their_stamp else []
+        swap = [*unstamp, *swap, f"_prune({_PACKAGE!r})", _writing(STAMP, "wb", our_stamp)]
+    link.exec("\n".join(swap), timeout=LONG_TIMEOUT_S + len(moves) + len(stale))
     return result
 
 
@@ -168,9 +248,8 @@ class _InstallRecord:
     app: dict[str, str]
 
     @classmethod
-    def read(cls, link: Link) -> Self:
-        text = _read(link, _RECORD).decode(errors="replace") if _ask(link, f"_mode({_RECORD!r})") else ""
-        rows = [line.partition(" ") for line in text.splitlines()]
+    def parse(cls, text: bytes) -> Self:
+        rows = [line.partition(" ") for line in text.decode(errors="replace").splitlines()]
         return cls({row[0] for row in rows if not row[2]}, {row[2]: row[0] for row in rows if row[2]})
 
     def text(self) -> str:
@@ -188,8 +267,8 @@ def _split(script: bytes, known: set[str]) -> tuple[str, bytes] | None:
 
 
 def _check_micropython(link: Link) -> str:
-    fields = "[(i.version[:3], getattr(i, '_machine', ''), getattr(i, '_mpy', 0)) for i in [{}]][0]"
-    version, machine, mpy = _ask(link, fields.format("__import__('sys').implementation"))
+    get = "__import__('builtins').getattr(__import__('sys').implementation, {!r}, {!r})".format
+    version, machine, mpy = _ask(link, f"{get('version', ())}[:3], {get('_machine', '')}, {get('_mpy', 0)}")
     name = ".".join(map(str, version))
     option = " --pico pico-w" if "Pico W" in machine else ""
     cure = f"hold BOOTSEL while you plug it in, and run `aatled flash{option}` again"
@@ -202,6 +281,38 @@ def _check_micropython(link: Link) -> str:
     return name
 
 
+def _hashes(link: Link, paths: list[str], progress: _Progress) -> dict[str, str]:
+    """The hash of each of these files that the Pico has, and of any copy that waits beside it."""
+    found: dict[str, str] = {}
+    for at, _ in enumerate(progress(paths)):
+        if at % _BATCH == 0:
+            found |= _ask(link, f"_hashes({paths[at : at + _BATCH]!r})")
+    return found
+
+
+def _folders(paths: Iterable[str]) -> set[str]:
+    return {str(folder) for path in paths for folder in PurePosixPath(path).parents[:-1]}
+
+
+def _shadowing_folders(link: Link, program: dict[str, bytes]) -> list[tuple[str, list[str]]]:
+    """The folders that MicroPython would import in place of the program's modules, each with its files."""
+    names = sorted(
+        {path.rpartition(".")[0] for path in program if is_code(path)} - _folders([*program, STAMP])
+    )
+    return list(_ask(link, f"[(_, list(_walk(_))) for _ in {names!r} if _is_folder(_)]")) if names else []
+
+
+def _check_room(files: dict[str, bytes], room: int) -> None:
+    """Each file takes whole blocks, of which the file system keeps 8 bytes on average for itself."""
+    need = _BLOCK * (_SPARE_BLOCKS + sum(-(-len(data) // (_BLOCK - 8)) for data in files.values()))
+    if files and need > room:
+        largest = max(files, key=lambda path: len(files[path]))
+        raise FirmwareError(
+            f"nothing was copied, since the new files need {need // 1024} KB and the Pico has "
+            f"{room // 1024} KB free. The largest is {largest}, with {len(files[largest]) // 1024} KB"
+        )
+
+
 def _read(link: Link, path: str) -> bytes:
     data = b""
     while chunk := base64.b64decode(_ask(link, f"_chunk({path!r}, {len(data)}, {_CHUNK})")):
@@ -209,30 +320,41 @@ def _read(link: Link, path: str) -> bytes:
     return data
 
 
+def _writing(path: str, mode: str, data: bytes) -> str:
+    return f"_write({path!r}, {mode!r}, {base64.b64encode(data)!r})"
+
+
 def _copy(link: Link, path: str, data: bytes) -> None:
+    """The request that writes the last piece also returns the hash of the whole."""
+    *pieces, last = (
+        _writing(path, "ab" if start else "wb", data[start : start + _CHUNK])
+        for start in range(0, len(data) or 1, _CHUNK)
+    )
     try:
-        for start in range(0, len(data) or 1, _CHUNK):
-            text = base64.b64encode(data[start : start + _CHUNK])
-            link.exec(f"_write({path!r}, {'ab' if start else 'wb'!r}, {text!r})", timeout=LONG_TIMEOUT_S)
+        for piece in pieces:
+            link.exec(piece, timeout=LONG_TIMEOUT_S)
+        arrived = _ask(link, f"{last} or _hash({path!r})")
     except ConnectionError:
         raise
     except OSError as error:
         raise FirmwareError(f"cannot write {path} on the Pico (error {error}): is it full?") from error
-    if _ask(link, f"_hash({path!r})") != _hash(data):
-        raise FirmwareError(f"{path} was damaged on its way to the Pico: run `aatled flash` again")
+    if arrived != _hash(data):
+        raise FirmwareError(f"{path} was damaged on its way to the Pico: run the command again")
 
 
-def _swap(moves: list[str], stale: list[str], kept: dict[str, str]) -> str:
-    """Source that renames the staged files into place. It prints after each, so that no time-out ends it.
+def _swap(moves: list[str], stale: list[str], kept: dict[str, str], folders: list[str]) -> list[str]:
+    """Source that renames the staged files into place, and removes those `folders` that are then empty.
 
     The user's files are moved aside first, so that they never run against half of a package.
     """
-    move = f"for _ in {{!r}}: os.rename('/' + _ + {_STAGED!r}, '/' + _); print()".format
-    lines = [f"os.rename({'/' + name!r}, {'/' + backup!r})" for name, backup in reversed(kept.items())]
-    lines.append(move([path for path in moves if path not in _TOP]))
-    lines.append(f"for _ in {stale!r}: os.remove('/' + _)")
-    lines.append(move([name for name in _TOP if name in moves]))
-    return "\n".join(lines)
+    move = f"for _ in {{!r}}: os.rename('/' + _ + {_STAGED!r}, '/' + _)".format
+    return [
+        *(f"os.rename({'/' + name!r}, {'/' + backup!r})" for name, backup in reversed(kept.items())),
+        f"for _ in {stale!r}: os.remove('/' + _)",
+        f"for _ in {folders!r}: _prune(_)",
+        move([path for path in moves if path not in _TOP]),
+        move([name for name in _TOP if name in moves]),
+    ]
 
 
 def _install_order(path: str) -> tuple[int, str]:

@@ -17,8 +17,9 @@ _POLL_S = 0.02
 def connect(port: str | None = None, *, sim: "str | os.PathLike[str] | Bench | None" = None) -> "RemoteBoard":
     """The board on a Pico, as it is now: nothing is reset, and closing leaves the LEDs as they are.
 
-    `port` is anything that `mpremote connect` takes; by default the one Pico is found. `sim` is a board
-    file, for a fake Pico that keeps up with the host's clock, or a `Bench`, whose time is yours to advance.
+    `port` is anything that `mpremote connect` takes; by default it is AATLED_PORT, or the one Pico is found.
+    `sim` is a board file, for a fake Pico that keeps up with the host's clock, or a `Bench`, whose time is
+    yours to advance.
     """
     link: Link
     if sim is None:

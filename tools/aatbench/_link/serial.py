@@ -1,11 +1,15 @@
-"""The link to a real Pico, through mpremote."""
+"""The link to a real Pico. mpremote opens the port, and gives the terminal.
 
-import io
+The raw REPL is spoken here, since mpremote takes what a timer prints for an answer, or waits on it for ever.
+"""
+
+import codecs
+import math
 import os
-import struct
+import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, suppress
 from types import SimpleNamespace
 
 from mpremote.transport import TransportError
@@ -14,14 +18,30 @@ from serial import SerialTimeoutException
 from serial.tools import list_ports
 
 from .._remote.errors import error_from
-from . import LONG_TIMEOUT_S, TIMEOUT_S, Link
+from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, chosen_port
 
 _MICROPYTHON_ON_A_PICO = (0x2E8A, 0x0005)  # USB vendor and product.
 _GREETING_S = 5.0
+_GREETINGS = 3  # A callback can swallow a Ctrl-C, so it is sent this often.
 _BOOT_S = 3.0  # A boot.py may run this long before it is interrupted.
 _REBOOT, _RAW_REPL = b"soft reboot\r\n", b"raw REPL; CTRL-B to exit\r\n"
-_POLL_S = 0.0005
+_POLL_S, _IDLE_POLL_S = 0.0005, 0.01
+_CHUNK = 4096
 _URL_PATIENCE = 3  # Behind a URL is a network, or an emulator far slower than a Pico.
+
+# An idle REPL answers Ctrl-C with a prompt. A program answers with its end, which only one prompt follows.
+_INTERRUPTED = re.compile(rb"(KeyboardInterrupt|for more information\.)(?!(.*>>> ){2}).*>>> ", re.DOTALL)
+
+# MicroPython has no call that stops the watchdog. This prints the ENABLE bit of its CTRL, and clears it.
+_STOP_WATCHDOG = """\
+_aatled = {"RP2040": 0x40058000, "RP2350": 0x400D8000}[__import__("usys").implementation._machine[-6:]]
+print("watchdog", __import__("umachine").mem32[_aatled] >> 30 & 1)
+__import__("umachine").mem32[_aatled + 0x3000] = 1 << 30
+del _aatled"""
+
+
+class PortRefusedError(ConnectionError):
+    """The port is there, and cannot be opened."""
 
 
 def pico_ports() -> list[str]:
@@ -32,7 +52,7 @@ def pico_ports() -> list[str]:
 
 def _device(port: str | None) -> str:
     """The device that `mpremote connect` would open, except that a search must find exactly one Pico."""
-    if port is None or port == "auto":
+    if port is None:
         found = pico_ports()
         if not found:
             raise ConnectionError(
@@ -51,43 +71,54 @@ def _device(port: str | None) -> str:
     return port.removeprefix("port:")
 
 
-def _why_not_open(device: str) -> str:
+def _not_open(device: str) -> ConnectionError:
     """The likely reason why a port cannot be opened, which mpremote does not pass on."""
+    kind: type[ConnectionError] = PortRefusedError
     if "://" in device:
-        return "nothing answers there"
-    if os.name == "nt":
-        return "it is unplugged, or in use by another program, such as Thonny"
-    if not os.path.exists(device):
-        return "there is no such port"
-    if not os.access(device, os.R_OK | os.W_OK):
-        return "permission denied; join the group that owns it, often dialout"
-    return "it is in use by another program, such as Thonny or `aatled repl`, or is not a serial port"
+        kind, why = ConnectionError, "nothing answers there"
+    elif os.name == "nt":
+        why = "it is unplugged, or in use by another program, such as Thonny"
+    elif not os.path.exists(device):
+        kind, why = ConnectionError, "there is no such port"
+    elif not os.access(device, os.R_OK | os.W_OK):
+        why = "permission denied; join the group that owns it, often dialout, and log in again"
+    else:
+        why = "it is in use by another program, such as Thonny or `aatled logs`, or is not a serial port"
+    return kind(f"cannot open {device}: {why}")
 
 
 class SerialLink(Link):
-    """`port` is anything that `mpremote connect` takes. The first command interrupts a running script."""
+    """`port` is anything that `mpremote connect` takes.
+
+    The first command interrupts a running program, and stops any watchdog, which would soon restart it.
+    """
+
+    _at_prompt: bool
 
     def __init__(self, port: str | None = None) -> None:
-        self.device = _device(port)
-        try:
-            self._transport = SerialTransport(self.device)
-        except TransportError:
-            raise ConnectionError(f"cannot open {self.device}: {_why_not_open(self.device)}") from None
-        self._serial = self._transport.serial
-        self.patience = _URL_PATIENCE if "://" in self.device else 1
-        self._serial.timeout = self._serial.write_timeout = TIMEOUT_S * self.patience
-        self._at_prompt = False
+        self._port = chosen_port(port)
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        self._open()
 
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
         self.start(code)
         return self.finish(timeout=timeout)
 
     def start(self, code: str) -> None:
+        """Sends in raw-paste mode, in which byte 1 from the Pico makes room for one more window of bytes."""
         if not self._at_prompt:
-            self._enter_raw_repl()
+            self._take_over()
         self._at_prompt = False
-        with self._connection_errors():
-            self._transport.exec_raw_no_follow(code)
+        self.write(b"\x05A\x01")
+        self._expect(b"R\x01")
+        window, source = int.from_bytes(self.read(2), "little"), code.encode()
+        for start in range(0, len(source), window):
+            if start and self._expect((b"\x01", b"\x04")).endswith(b"\x04"):  # The compiler has given up.
+                self.write(b"\x04")
+                return
+            self.write(source[start : start + window])
+        self.write(b"\x04")
+        self._expect(b"\x04")
 
     def write(self, data: bytes) -> None:
         with self._connection_errors():
@@ -102,44 +133,51 @@ class SerialLink(Link):
         return data
 
     def receive(self, seconds: float) -> bytes:
-        end = self.now() + seconds
+        start = self.now()
         with self._connection_errors():
             while not self._serial.in_waiting:
-                if self.now() >= end:
+                if (waited := self.now() - start) >= seconds:
                     return b""
-                time.sleep(_POLL_S)
+                time.sleep(min(_POLL_S + waited / 50, _IDLE_POLL_S))
         return self.read(1)
 
     def finish(self, *, timeout: float | None = TIMEOUT_S) -> str:
         """Wait for the started code to end. Returns what it printed that was not read."""
-        with self._connection_errors():
-            parts = self._transport.follow(timeout and timeout * self.patience)
+        parts = self._expect(b"\x04", timeout or math.inf), self._expect(b"\x04")
         self._at_prompt = True
-        printed, traceback = (str(part.decode(errors="replace")).replace("\r\n", "\n") for part in parts)
+        printed, traceback = (part[:-1].decode(errors="replace").replace("\r\n", "\n") for part in parts)
         if traceback:
             raise error_from(traceback)
         return printed
 
     def soft_reset(self) -> None:
         """A `boot.py` that does not end is sent Ctrl-C, which aatled's own lines in it ignore."""
-        self._enter_raw_repl()
-        with self._connection_errors():
-            self._serial.write(b"\x04")
-            if not self._transport.read_until(1, _REBOOT, TIMEOUT_S * self.patience).endswith(_REBOOT):
-                raise TransportError
-            seen, end = b"", self.now() + LONG_TIMEOUT_S * self.patience
-            while self.now() < end:
-                wait_s = _BOOT_S * self.patience
-                seen += self._transport.read_until(1, _RAW_REPL, wait_s, timeout_overall=wait_s)
-                if _RAW_REPL in seen:
-                    return
-                self._serial.write(b"\x03")
-        raise ConnectionError(f"the boot.py of the Pico on {self.device} does not end, even at Ctrl-C")
+        if not self._at_prompt:
+            self._take_over()
+        self._at_prompt = False
+        self.write(b"\x04")
+        self._expect(_REBOOT)
+        if not self._await_raw_repl(b"\x03", _BOOT_S, LONG_TIMEOUT_S):
+            raise ConnectionError(f"the boot.py of the Pico on {self.device} does not end, even at Ctrl-C")
+        self._stop_watchdog()  # The user's lines in boot.py may have started it.
 
     def restart(self) -> None:
-        with self._connection_errors():
-            self._transport.exit_raw_repl()
-            self._serial.write(b"\x04")
+        self._at_prompt = self._transport.in_raw_repl = False
+        self.write(b"\x02\x04")
+        self._expect(_REBOOT)
+
+    def listen(self, seconds: float) -> str:
+        data = b""
+        try:
+            if not self._serial.is_open:
+                self._open()
+            while len(data) < _CHUNK and (byte := self.receive(0 if data else seconds)):
+                data += byte
+        except ConnectionError:
+            self._serial.close()
+            if not data:
+                raise
+        return self._decoder.decode(data).replace("\r", "")
 
     def terminal(self) -> None:
         """Join the user's terminal to the friendly REPL, until they leave it."""
@@ -170,14 +208,66 @@ class SerialLink(Link):
                 self._transport.exit_raw_repl()
         self._serial.close()
 
-    def _enter_raw_repl(self) -> None:
+    def _open(self) -> None:
+        self.device = _device(self._port)
+        try:
+            self._transport = SerialTransport(self.device)
+        except TransportError:
+            raise _not_open(self.device) from None
+        self._serial = self._transport.serial
+        self.patience = _URL_PATIENCE if "://" in self.device else 1
+        self._serial.timeout = self._serial.write_timeout = TIMEOUT_S * self.patience
         self._at_prompt = False
-        with (
-            self._connection_errors(),
-            redirect_stdout(io.StringIO()),
-        ):  # mpremote prints what it did not expect.
-            self._transport.enter_raw_repl(soft_reset=False, timeout_overall=_GREETING_S)
-        self._at_prompt = True
+
+    def _take_over(self) -> None:
+        """Interrupt whatever runs, and enter the raw REPL."""
+        first = not self._transport.in_raw_repl
+        self.write(b"\x03\x01")
+        if not (seen := self._await_raw_repl(b"\x03\x01", _GREETING_S / _GREETINGS, _GREETING_S)):
+            raise self._no_answer()
+        self._transport.in_raw_repl = True
+        if first and self._stop_watchdog():
+            self.on_interrupt("program and stopped its watchdog")
+        elif first and _INTERRUPTED.search(seen):
+            self.on_interrupt("program")
+
+    def _await_raw_repl(self, keys: bytes, every_s: float, limit_s: float) -> bytes:
+        """Type `keys` at intervals until the raw REPL greets. Returns all that came, or else nothing."""
+        seen = bytearray()
+        for _ in range(round(limit_s / every_s)):
+            if self._read_until(seen, _RAW_REPL, every_s):
+                self._at_prompt = True
+                return bytes(seen)
+            self.write(keys)
+        return b""
+
+    def _stop_watchdog(self) -> bool:
+        """Returns whether it ran."""
+        try:
+            return "watchdog 1" in self.exec(_STOP_WATCHDOG)
+        except (AttributeError, ImportError, KeyError, MemoryError):  # The command itself will say why.
+            return False
+
+    def _expect(self, ending: bytes | tuple[bytes, ...], seconds: float = TIMEOUT_S) -> bytes:
+        seen = bytearray()
+        if not self._read_until(seen, ending, seconds):
+            raise self._no_answer()
+        return bytes(seen)
+
+    def _read_until(self, seen: bytearray, ending: bytes | tuple[bytes, ...], seconds: float) -> bool:
+        """Add to `seen` until it has that ending. Other output does not put the time limit off."""
+        end = self.now() + seconds * self.patience
+        while not seen.endswith(ending):
+            if (left := end - self.now()) < 0:
+                return False
+            seen += self.receive(left)
+        return True
+
+    def _no_answer(self) -> ConnectionError:
+        return ConnectionError(
+            f"the Pico on {self.device} does not answer: check that it runs MicroPython, that its boot.py "
+            "and main.py yield to Ctrl-C and that no other program has the port, or plug it in again"
+        )
 
     @contextmanager
     def _connection_errors(self) -> Iterator[None]:
@@ -185,11 +275,7 @@ class SerialLink(Link):
             raise ConnectionError(f"the connection to {self.device} is closed")
         try:
             yield
-        except (TransportError, SerialTimeoutException, struct.error) as error:
-            raise ConnectionError(
-                f"the Pico on {self.device} does not answer: check that it runs MicroPython, that its "
-                "boot.py and main.py yield to Ctrl-C and that no other program has the port, "
-                "or plug it in again"
-            ) from error
+        except (TransportError, SerialTimeoutException) as error:
+            raise self._no_answer() from error
         except OSError as error:
             raise ConnectionError(f"lost the Pico on {self.device}: check its cable") from error

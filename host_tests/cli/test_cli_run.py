@@ -1,0 +1,341 @@
+"""`run`, `logs` and `flash --app`: what reaches the Pico, and what the user sees of the program."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from test_cli_install import BOARD, PACKAGE
+
+import aatbench
+from aatbench import firmware
+from aatbench._link import SimLink
+from aatbench._link import install as _install
+from aatbench._link import serial as _serial
+from aatbench._link.output import Output
+from aatbench.board import read_board
+from aatbench.emulated import EmulatedPico
+from aatbench.firmware import STAMP, program_files, root_files, stamp
+
+GREETING = 'MicroPython v1.25.0 on 2025-04-15; Raspberry Pi Pico\nType "help()" for more information.\n>>> '
+LOOP = "import time\nwhile True:\n    print('tick')\n    time.sleep(1)\n"
+
+
+def write(files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_bytes(text.encode() if isinstance(text, str) else text)
+
+
+@pytest.fixture(autouse=True)
+def folder(aatled, tmp_path):
+    """The program's folder is the current one, and has only a board file."""
+    (tmp_path / "app").mkdir()
+    os.chdir("app")
+    write({"board.json": BOARD})
+
+
+@pytest.fixture
+def pico(wired, monkeypatch):
+    """The fake Pico that every command reaches."""
+    monkeypatch.setattr(_install, "build", lambda: dict(PACKAGE))
+    return wired(BOARD.decode()).pico
+
+
+def test_a_folder_arrives_whole_and_the_rest_is_named(run, pico, tmp_path):
+    needed = {
+        "main.py": "# See notes.txt.\nimport self_test, shared\nopen('font.txt')\nopen('day%d.log' % 1)\n",
+        "self_test.py": "def test_leds(): pass\n",
+        "lamp_test.py": "LEVEL = 1\n",
+        "settings.json": "{}",
+        "config/levels.json": "[]",
+        "web-root/ü.bin": bytes(range(256)) * 20,
+        "font.txt": "A",
+        "day1.log": "",
+    }
+    unwanted = ["boot.py", "test_main.py", "tests/a.py", "notes.txt", "env/pyvenv.cfg", "lib.egg-info/a"]
+    write(needed | dict.fromkeys([*unwanted, ".git/HEAD", "main.py~", "__pycache__/a.pyc"], ""))
+    write({"main_test.py": "def test_it(): pass", "../library/shared.py": "", "../library/aatled/a.py": ""})
+    os.symlink(tmp_path / "library", "lib")
+    os.symlink(Path.cwd(), "config/up")
+    os.symlink("nowhere", "broken.json")
+    assert program_files(Path()).keys() == {*needed, "lib/shared.py"}
+    for line in "run", "flash --app .":
+        said = run(line).stderr
+        assert "Left out boot.py: put its lines" in said
+        names = (
+            "broken.json, config/up/, env/, lib/aatled/, lib.egg-info/, main_test.py, notes.txt, test_main.py"
+        )
+        assert f"Left out {names}, tests/\n" in said
+        assert program_files(Path()).items() <= pico.files.items()
+        outside = {path for path in pico.files if not path.startswith((".", "lib/aatled/"))}
+        assert outside == {*needed, "lib/shared.py", "board.json", "boot.py"}
+
+
+def test_a_main_py_as_notepad_saves_it(run):
+    write({"main.py": "\ufeffprint('µA')\r\n"})
+    assert run("run --sim").stdout == "µA\n"
+
+
+def test_what_cannot_work_is_refused_before_anything_is_copied(aatled, pico):
+    before = dict(pico.files)
+    aatled("run", fails="has no main.py")
+    write({"main.py": "", "config.py": "", "config/levels.json": ""})
+    aatled("run", fails="would import the folder config in place of config.py")
+    os.remove("config.py")
+    aatled("run --seconds -1", fails="0 or more")
+    aatled("run --sim --port x", fails="not both")
+    write({"song.wav": bytes(1_500_000)})
+    for line in "run", "flash --app .":
+        aatled(line, fails="The largest is song.wav, with 1464 KB")
+    assert pico.files == before
+
+
+def test_data_that_the_program_changed_is_replaced_only_when_asked(run, pico):
+    write({"main.py": "open('count.json', 'a').close()", "count.json": "0", "levels.json": "1"})
+    run("run")
+    pico.files["count.json"] = b"7"
+    assert "count.json" not in program_files(Path(), pico.files)
+    for count in "0", "1":
+        write({"count.json": count, "levels.json": count})
+        assert "Left count.json as it was changed on the Pico: --overwrite" in run("run").stderr
+        assert (pico.files["count.json"], pico.files["levels.json"]) == ("7", count.encode())
+    assert json.loads(run("flash --app . --json").stdout)["not_replaced"] == ["count.json"]
+    assert "Kept the Pico's count.json as count.json.bak1" in run("run --overwrite").stderr
+    assert (pico.files["count.json"], pico.files["count.json.bak1"]) == ("1", "7")
+
+
+def test_a_package_that_became_a_module_leaves_no_folder(run, pico):
+    write({"main.py": "import lamp\nprint(lamp.KIND)", "lamp/__init__.py": "KIND = 1", "lamp/deep/a.py": ""})
+    assert run("run").stdout == "1\n"
+    os.rename("lamp", "../old")
+    write({"lamp.py": "KIND = 2"})
+    assert run("run").stdout == "2\n"
+    pico.exec("import os; os.mkdir('lamp')")  # Release 0.2 left such a folder behind.
+    assert run("run").stdout == "2\n"
+
+
+def test_after_an_edit_only_that_file_is_sent_and_the_package_is_not_checked(run, pico, monkeypatch):
+    write({"main.py": "import lamp", "lamp.py": "print(1)"})
+    assert "Comparing" in run("run").stderr
+    write({"lamp.py": "print(2)"})
+    sent, execute = [], SimLink.exec
+    monkeypatch.setattr(SimLink, "exec", lambda link, code, **_: sent.append(code) or execute(link, code))
+    done = run("run")
+    assert done.stdout == "2\n"
+    assert [line.split()[-1] for line in done.stderr.splitlines()] == ["lamp.py", "lib/aatled/installed.txt"]
+    assert len(sent) <= 9
+    assert not any(".mpy" in code for code in sent)
+
+    pico.files["lib/aatled/big.mpy"] = b"damaged"
+    assert json.loads(run("flash --json").stdout)["copied"] == ["lib/aatled/big.mpy"]
+    pico.files |= {"lib/aatled/big.mpy": b"older", STAMP: b"another"}
+    run("run")
+    assert PACKAGE.items() <= pico.files.items()
+
+
+@pytest.mark.parametrize("line", ["run", "run --sim", "flash --app ."])
+def test_a_crash_names_the_users_file_and_line(run, pico, line):
+    write({"main.py": "print('hello')\nimport lamp\n", "lamp.py": "\n\n1 / 0\n"})
+    shown = run(line, 1).stdout
+    assert "hello\nTraceback" in shown
+    assert 'File "lamp.py", line 3' in shown
+    assert "Ready" not in shown
+
+
+def test_a_crash_in_a_timer_counts_too(run):
+    write({"main.py": "import machine\nmachine.Timer(period=9, callback=lambda _: 1 / 0)\n" + LOOP})
+    assert "ZeroDivisionError" in run("run --sim --seconds 20ms", 1).stdout
+
+
+def test_a_program_runs_on_after_seconds_and_after_its_first_moments(run, pico):
+    write({"main.py": LOOP})
+    done = run("run --seconds 2.5")
+    assert (done.stdout, "The program runs on" in done.stderr) == ("tick\n" * 3, True)
+    assert "tick\nReady: lcd\n" in run("flash --app .").stdout
+    assert json.loads(run("flash --app . --json").stdout)["crashed"] is False
+
+
+@pytest.mark.parametrize("ending", ["", "raise SystemExit"])
+def test_the_fake_pico_shows_the_currents(run, ending):
+    write(
+        {"main.py": f"import aatled, time\naatled.Board()['lcd.main'].set_ma(15)\ntime.sleep(0.1)\n{ending}"}
+    )
+    assert "ms] lcd.main 15 mA\n" in run("run --sim").stdout
+
+
+@contextmanager
+def command(line):
+    """Runs a command beside the test. Gives a function that returns its output up to a cue."""
+    words = [sys.executable, "-m", "aatbench", *line.split()]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        limit = threading.Timer(600, process.kill)
+        limit.start()
+
+        def until(cue):
+            shown = ""
+            while cue not in shown:
+                shown += (more := process.stdout.readline())
+                assert more, shown
+            return shown
+
+        try:
+            yield until
+        finally:
+            limit.cancel()
+            process.kill()
+
+
+def test_watch_runs_each_save_and_outlives_its_mistakes():
+    write({"main.py": "x = = 1"})
+    with command("run --sim --watch") as until:
+        assert '"main.py", line 1' in until("Waiting for a save")
+        write({"main.py": LOOP})
+        until("tick")
+        write({"main.py": "print(open('new.json').read())"})
+        assert "ENOENT" in until("Waiting for a save")
+        write({"new.json": "found"})
+        until("found\n")
+
+
+def test_watch_ends_with_the_status_of_its_last_run(run):
+    write({"main.py": "1 / 0"})
+    assert "ZeroDivisionError" in run("run --sim --watch --seconds 0.1", 1).stdout
+
+
+class Pieces:
+    """A link whose output comes in pieces of one size."""
+
+    def __init__(self, text, size):
+        self.pieces = [text[at : at + size] for at in range(0, len(text), size)]
+
+    def restart(self):
+        pass
+
+    def listen(self, seconds):
+        return self.pieces.pop(0)
+
+
+@pytest.mark.parametrize("size", [1, 7, 64, 999])
+@pytest.mark.parametrize(
+    ("printed", "end", "crashed"),
+    [
+        ("MicroPython v1 is here\n>>> Traceback, M", GREETING, False),
+        ('Traceback (most recent call last):\n  File "main.py", line 1\nValueError: a\nb\n', GREETING, True),
+        ("MemoryError: memory allocation failed\n", GREETING, True),
+        ("bye\nMPY: soft reboot\n", "", False),
+    ],
+)
+def test_the_end_of_a_program_is_seen_however_its_output_is_cut(size, printed, end, crashed):
+    output, shown = Output(Pieces(printed + end, size)), ""
+    output.restart()
+    while not output.ended:
+        shown += output.read(1)
+    assert (shown, output.crashed, output.link.pieces) == (printed, crashed, [])
+
+
+@pytest.fixture
+def server():
+    """A port that the test answers itself."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(120)
+        yield listener, f"socket://127.0.0.1:{listener.getsockname()[1]}"
+
+
+def test_logs_sends_nothing_and_outlives_a_replug(server, monkeypatch):
+    listener, port = server
+    monkeypatch.setenv("AATLED_PORT", port)
+    with command("logs") as until:
+        for cue, words in ("Listening", "before µ"), ("The Pico is back", "after"):
+            with listener.accept()[0] as pico:
+                until(cue)
+                pico.sendall(f"{words}\r\n".encode())
+                until(f"{words}\n")
+                pico.setblocking(False)
+                with pytest.raises(BlockingIOError):
+                    pico.recv(1)
+
+
+def test_output_does_not_put_a_time_out_off(server):
+    listener, port = server
+    done = threading.Event()
+    with _serial.SerialLink(port) as link, listener.accept()[0] as pico:
+
+        def tick():
+            while not done.wait(0.005):
+                pico.sendall(b"tick\r\n")
+
+        (timer := threading.Thread(target=tick)).start()
+        with pytest.raises(ConnectionError, match="does not answer"):
+            link.finish(timeout=0.05)
+        done.set()
+        timer.join()
+
+
+def test_aatled_port_is_the_default_port(aatled, monkeypatch):
+    monkeypatch.setenv("AATLED_PORT", "gone")
+    write({"main.py": ""})
+    for line in "status", "flash", "run", "logs":
+        aatled(line, fails="cannot open gone")
+    with pytest.raises(ConnectionError, match="cannot open gone"):
+        aatbench.connect()
+    aatled("status --port other", fails="cannot open other")
+    aatled("flash --port auto", fails="no Pico with MicroPython found")
+    assert "lcd.main" in aatled("status --sim")
+
+
+def test_lines_below_boot_py_stay_when_the_checkout_has_crlf(run, pico, tmp_path, monkeypatch):
+    write({f"../root/{name}": data.replace(b"\n", b"\r\n") for name, data in root_files().items()})
+    monkeypatch.setattr(firmware, "_WHEEL_ROOT", tmp_path / "root")
+    run("flash")
+    pico.files["boot.py"] += b"mine = 1\r\n"
+    assert "Kept" not in run("flash").stdout
+    assert pico.files["boot.py"].endswith(b"\nmine = 1\r\n")
+
+
+WATCHED = """import time
+from machine import WDT, Timer
+from aatled import Board
+Board()["lcd.main"].set_ma(15)
+Timer(period=20, callback=lambda _: print("tick"))
+dog = WDT(timeout=1500)
+print("lit")
+while True:
+    dog.feed()
+    time.sleep_ms(50)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.emulated
+def test_beside_a_program_with_a_watchdog_and_a_timer_that_prints(run, emulator_image):
+    circuit = read_board("board.json").circuit()
+    lcd, files = (
+        circuit.models["lcd"],
+        root_files() | {"board.json": BOARD, STAMP: stamp(), "main.py": WATCHED},
+    )
+    with EmulatedPico(circuit, files=files, image=emulator_image) as pico:
+        pico.advance(1000)
+        assert lcd.ma("main") == 15
+        with pico.serve() as port:
+            assert (
+                "Interrupted the Pico's program and stopped its watchdog" in run(f"off --port {port}").stderr
+            )
+            assert "Interrupted" not in run(f"status --port {port}").stderr
+        pico.advance(4000)
+        assert (lcd.ma("main"), circuit.violations) == (0, [])
+
+        write({"main.py": "try:\n" + "".join(f" {line}\n" for line in LOOP.splitlines()) + "except: pass\n"})
+        with pico.serve() as port:
+            with command(f"run --port {port}") as until:
+                until("tick\n")
+            with _serial.SerialLink(port) as link:
+                link.on_interrupt = (told := []).append
+                with pytest.raises(SyntaxError):
+                    link.exec("x = = 1\n" + "pass\n" * 200)
+                assert (link.eval("6 * 7"), told) == (42, ["program"])
