@@ -184,14 +184,13 @@ def test_bad_input(call, message):
     "code",
     [
         "import _thread",
-        "import uselect",
-        "from machine import RTC",
-        "import time; time.localtime()",
+        "import uctypes",
+        "from machine import I2S",
+        "import os; os.statvfs",
         "import asyncio; asyncio.start_server",
         "import machine; machine.UART(0).sendbreak()",
         "import machine; machine.UART.IRQ_BREAK",
         "import machine; machine.mem32[0x40054024]",
-        "input()",
     ],
 )
 def test_what_the_fake_lacks_names_the_emulated_pico(code):

@@ -1,6 +1,7 @@
 """A Pico wired from a board file, for testing your own MicroPython code."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any, Self
 
@@ -83,6 +84,17 @@ class Bench:
     def level(self, gpio: int) -> int:
         """The level on a pin, whoever drives it."""
         return self.pico.level(gpio)
+
+    def type(self, text: str | bytes) -> None:
+        """Type on the USB serial port, for the script that runs. It reads the keys as time passes.
+
+        In a string, a newline is the Enter key, which sends CR. Bytes are sent as they are.
+        """
+        if not isinstance(text, str | bytes):
+            raise TypeError(f"type takes a string or bytes, not {text!r}")
+        if not self.pico.running:
+            raise RuntimeError("no script runs, so the REPL would take the keys: call run(path, ms=) first")
+        self.pico.write(re.sub("\r?\n", "\r", text).encode() if isinstance(text, str) else text)
 
     def uart(self, number: int) -> SerialLine:
         """The far end of `machine.UART(number)`, with `write(data)` and `read()`."""

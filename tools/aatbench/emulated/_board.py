@@ -14,6 +14,7 @@ from rp2040py.peripherals import reset, watchdog
 
 from ..circuit import Circuit
 from ._clocks import ClockTree
+from ._core1 import AbsentCore
 from ._flash import FlashFilesystem
 from ._i2c import I2C, BitBangedI2C
 from ._pins import SIO, PadRegisters, Pins
@@ -25,6 +26,8 @@ from ._uart import UART
 from ._usb import USBHost
 
 _log = logging.getLogger(__package__)
+
+_NO_CORE = "the emulated Pico has no second core, so it cannot start a thread: use asyncio or a Timer"
 
 
 class EmulatedRP2040:
@@ -43,6 +46,9 @@ class EmulatedRP2040:
         self.stopped = False
         self.boots = 1
         """How often it has booted: at power-on, and after each hard reset."""
+        self.served = False
+        """Whether a client has the serial port. A refusal is then sent to it, and not raised."""
+        self._refused = False
         self.serial = USBHost(mcu.usb_ctrl, self._pause)
         self._deadline = self.clock.create_alarm(self._pause)
 
@@ -51,7 +57,8 @@ class EmulatedRP2040:
         self.pins = pins = Pins(mcu, circuit, self._pios, clocks)
         self._sleep = SleepStates(mcu, clocks, pins, self._pios, self._pause)
         mcu.ppb, mcu.xosc = self._sleep.ppb, self._sleep.crystal
-        mcu.sio = SIO(mcu, pins)
+        mcu.psm = AbsentCore(mcu, self._refuse_thread)
+        mcu.sio = SIO(mcu, pins, mcu.psm)
         mcu.pwm = PWM(mcu, pins, clocks)
         mcu.spi = [SPI(mcu, index, pins, clocks) for index in range(2)]
         mcu.i2c = [I2C(mcu, index, pins, clocks) for index in range(2)]
@@ -63,6 +70,7 @@ class EmulatedRP2040:
         mcu.peripherals |= {  # By the top 20 bits of their addresses.
             0x40008: clocks,
             0x4000C: mcu.resets,
+            0x40010: mcu.psm,
             0x40014: pins,
             0x4001C: PadRegisters(mcu, pins),
             0x40024: mcu.xosc,
@@ -101,6 +109,9 @@ class EmulatedRP2040:
                     self._sleep.wait()
                 else:
                     execute_batch(self, 1)  # type: ignore[arg-type]
+            if self._refused:
+                self._refused = False
+                raise NotImplementedError(_NO_CORE)
         self.pins.circuit.advance(self.now_ns)
         return done
 
@@ -110,6 +121,14 @@ class EmulatedRP2040:
 
     def _pause(self) -> None:
         self.stopped = True
+
+    def _refuse_thread(self) -> None:
+        """Say why, and end the program with Ctrl-C."""
+        if self.served:
+            self.serial.received += f"{_NO_CORE}\r\n".encode()
+        self._refused = not self.served
+        self.serial.write(b"\x03")
+        self._pause()
 
     def _reboot(self, from_watchdog: bool) -> None:
         for channel in self.rp2040.dma.channels:

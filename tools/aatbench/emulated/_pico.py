@@ -150,11 +150,12 @@ class EmulatedPico(Pico):
         board = self._usable()
         self._prompt_boot = self._started_boot = 0
         self._refusal = "is being served: reach it through its socket"
+        board.served = True
         try:
             with _server.serve(board, port) as address:
                 yield address
         finally:
-            self._refusal = ""
+            self._refusal, board.served = "", False
 
     def close(self) -> None:
         self._refusal = "is closed"

@@ -6,10 +6,11 @@ from functools import partial
 from rp2040py import RP2040, GPIOPinState
 from rp2040py.peripherals.io import RPIO
 from rp2040py.peripherals.pads import GPIO_FIRST, GPIO_LAST, RPPADS
-from rp2040py.sio import GPIO_IN, RPSIO
+from rp2040py.sio import FIFO_RD, FIFO_ST, FIFO_WR, GPIO_IN, RPSIO
 
 from ..circuit import Circuit
 from ._clocks import ClockTree
+from ._core1 import AbsentCore
 from ._pio import PIO
 
 _POLL_NS = 10_000
@@ -222,14 +223,22 @@ class PadRegisters(RPPADS):
 
 
 class SIO(RPSIO):
-    """Asks the chips for their levels when the processor reads the pins."""
+    """Asks the chips for their levels when the processor reads the pins, and has the FIFO to core 1."""
 
-    def __init__(self, mcu: RP2040, pins: Pins) -> None:
+    def __init__(self, mcu: RP2040, pins: Pins, core1: AbsentCore) -> None:
         super().__init__(mcu)
-        self._pins = pins
+        self._pins, self._core1 = pins, core1
+
+    def write_uint32(self, offset: int, value: int) -> None:
+        if offset == FIFO_WR:
+            self._core1.push(value)
+        else:
+            super().write_uint32(offset, value)
 
     def read_uint32(self, offset: int) -> int | float:
         if offset == GPIO_IN:
             self._pins.draw_noise()
             self._pins.sample_all()
+        elif offset in (FIFO_ST, FIFO_RD):
+            return self._core1.fifo_status() if offset == FIFO_ST else self._core1.pop()
         return super().read_uint32(offset)

@@ -44,6 +44,11 @@ class ScriptedPico(EmulatedPico):
         """All that was printed and that no `exec` returned."""
         return self._console + _printed(self._board.serial.received)
 
+    @property
+    def running(self) -> bool:
+        """Whether a script has begun and not ended."""
+        return bool(self._script)
+
     def exec(self, code: str, *, limit_ms: float = _LONGEST_CALL_MS) -> str:
         self._follow_reset()
         if self._script:

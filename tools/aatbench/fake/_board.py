@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NoReturn
+from typing import IO, Any, NoReturn
 
 from ..circuit import Circuit
-from ._clock import SYSTEM_HZ, US, USB_HZ, PicoReset, VirtualClock
+from ._clock import SYSTEM_HZ, US, USB_HZ, PicoReset, S, VirtualClock
 from ._errors import lacking, unmodelled_register
 from ._gpio import GPIOS, Function, GPIOBank
 from ._i2c import I2CBlock
@@ -21,6 +21,7 @@ _SIO = 0xD000_0000
 _ALIAS = 0x3000  # these address bits turn a write into an XOR, a set or a clear
 _CLK_PERI_CTRL, _CLK_ENABLE = 0x48, 0x800
 _FROM_SYSTEM, _FROM_SYSTEM_PLL, _FROM_USB_PLL = range(3)  # The sources of the peripheral clock.
+_FIRST_DATE_S = 1_609_459_200  # MicroPython starts the real-time clock at 1 January 2021.
 _FALL_ASLEEP_NS = 20 * US  # an estimate, for switching the clocks over
 
 
@@ -52,10 +53,18 @@ class FakeRP2040:
     """The hardware from one hard reset to the next. A reset calls `on_reset` to end the running code."""
 
     def __init__(
-        self, circuit: Circuit, clock: VirtualClock, watchdog: Watchdog, on_reset: Callable[[], None]
+        self,
+        circuit: Circuit,
+        clock: VirtualClock,
+        watchdog: Watchdog,
+        console: IO[str],
+        on_reset: Callable[[], None],
     ) -> None:
         self.circuit, self.clock, self.watchdog, self._on_reset = circuit, clock, watchdog, on_reset
+        self.console = console
         self.halted = False
+        self.date_offset_ns = _FIRST_DATE_S * S - clock.now
+        """What the real-time clock, which counts from 1970, is ahead of `clock`."""
         self.pads = pads = GPIOBank(clock, circuit)
         self.pio = [PIOBlock(n, clock, pads) for n in range(2)]
         self.machines = [machine for block in self.pio for machine in block.machines]
@@ -66,7 +75,7 @@ class FakeRP2040:
         self.pwm = [PWMSlice(n, clock, pads) for n in range(8)]
         self.timers: set[Callable[[], None]] = set()
         """The alarm of each `machine.Timer` that runs."""
-        self.serial = USBStdio(clock)
+        self.serial = USBStdio(clock, console)
         self.classes: dict[type, type[Any]] = {}
         """For each class of `machine` and `rp2`, the subclass that works on this hardware."""
         self._peripheral_source = _FROM_USB_PLL
@@ -141,6 +150,7 @@ class FakeRP2040:
             machine.enable(False)
         for block in self.pio:
             block.free()
+            block.handlers.clear()
         for channel in self.dma.channels:  # MicroPython 1.25 frees them and leaves them running
             channel.claimed = False
         for pwm in self.pwm:
@@ -155,7 +165,7 @@ class FakeRP2040:
             self.clock.cancel_alarm(self.timers.pop())
         self.clock.callbacks.clear()
         self.clock.masked = False
-        self.serial = USBStdio(self.clock)
+        self.serial = USBStdio(self.clock, self.console)
 
     def pwm_stopped(self, gpio: int) -> bool:
         return self.pads.function[gpio] == Function.PWM and not self.pwm[gpio >> 1 & 7].running

@@ -18,6 +18,12 @@ ERRNO = {
 }
 
 
+NO_THREADS = (
+    "the fake Pico has no _thread, and the emulated one (pytest --aatled-pico=emulated) has only its locks. "
+    "Neither has a second core: use asyncio or a Timer"
+)
+
+
 def os_error(name: str) -> OSError:
     """An `OSError` with the `errno`, `args` and text that it has on a Pico."""
     error = OSError(ERRNO[name], name)

@@ -2,6 +2,7 @@
 
 import io
 import posixpath
+import weakref
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
@@ -17,7 +18,7 @@ def _key(path: str) -> str:
     return posixpath.normpath("/" + path).lstrip("/")
 
 
-def _bytes(data: Any) -> bytes:
+def as_bytes(data: Any) -> bytes:
     return data.encode() if isinstance(data, str) else bytes(memoryview(data))
 
 
@@ -29,7 +30,7 @@ class _WritableFile(io.BytesIO):
         self._store = store
 
     def write(self, data: Any, /) -> int:
-        return super().write(_bytes(data))
+        return super().write(as_bytes(data))
 
     def flush(self) -> None:
         self._store(self.getvalue())
@@ -44,7 +45,8 @@ class _TextFile(io.TextIOWrapper):
     """As in MicroPython, `write` also takes bytes."""
 
     def write(self, data: Any, /) -> int:
-        return super().write(_bytes(data).decode())
+        super().write((data := as_bytes(data)).decode())
+        return len(data)
 
 
 class Filesystem:
@@ -52,10 +54,21 @@ class Filesystem:
 
     def __init__(self, files: Files, folders: set[str]) -> None:
         self._files, self._folders = files, folders
+        self._open: list[IO[Any]] = []  # CPython would close a file as soon as the program drops it.
 
     def unmount(self) -> None:
         """Whatever is written from now on is lost."""
         self._files, self._folders = dict(self._files), set(self._folders)
+
+    def collect(self) -> None:
+        """Close the files that the program has dropped, as a garbage collection does."""
+        files = [weakref.ref(file) for file in self._open]
+        self._open.clear()
+        self._open += (file for each in files if (file := each()) and not file.closed)
+
+    def close_all(self) -> None:
+        while self._open:
+            self._open.pop(0).close()
 
     def read(self, path: str) -> bytes | None:
         content = self._files.get(_key(path))
@@ -78,10 +91,14 @@ class Filesystem:
             if "x" in mode and self.read(path) is not None:
                 raise os_error("EEXIST")
             content = b"" if "w" in mode else self.read(path) or b""
-            store(content)
+            if self.read(path) is None:  # A file that exists keeps its content until a flush.
+                store(content)
         stream = _WritableFile(content, store) if set(mode) & set("wax+") else io.BytesIO(content)
         stream.seek(len(content) if "a" in mode else 0)
-        return stream if "b" in mode else _TextFile(stream, "utf-8", newline="\n")
+        file: IO[Any] = stream if "b" in mode else _TextFile(stream, "utf-8", newline="\n")
+        if isinstance(stream, _WritableFile):
+            self._open = [each for each in self._open if not each.closed] + [file]
+        return file
 
     def stat(self, path: str) -> tuple[int, ...]:
         kind, size = (_DIRECTORY, 0) if self.is_dir(path) else (_FILE, len(self._existing(path)))
@@ -110,6 +127,8 @@ class Filesystem:
         self._folders.discard(_key(path))
 
     def remove(self, path: str) -> None:
+        if self.is_dir(path):
+            return self.rmdir(path)
         self._existing(path)
         del self._files[_key(path)]
 

@@ -2,8 +2,12 @@
 
 import array
 import importlib
+import json
 import random
+import struct
+import time
 from collections.abc import Callable
+from functools import partial
 from operator import index
 from typing import Any, Self
 
@@ -12,8 +16,12 @@ from ._asyncio import asyncio_names
 from ._board import FakeRP2040
 from ._clock import MS, US, S
 from ._errors import ERRNO
+from ._files import as_bytes
 from ._machine import machine_names
+from ._machine.timers import mktime
+from ._neopixel import NeoPixel
 from ._rp2 import DMA, PIO, StateMachine
+from ._select import select_names
 
 Names = dict[str, Any]
 
@@ -27,16 +35,14 @@ _BORROWED = {
     "hashlib": "sha256",
     "heapq": "heapify heappop heappush",
     "io": "BytesIO StringIO",
-    "json": "dump dumps load loads",
     "math": "acos acosh asin asinh atan atan2 atanh ceil copysign cos cosh degrees e erf erfc exp expm1 fabs"
     " factorial floor fmod frexp gamma inf isclose isfinite isinf isnan ldexp lgamma log log10 log2 modf nan"
     " pi pow radians sin sinh sqrt tan tanh tau trunc",
     "re": "compile match search sub",
-    "struct": "calcsize pack pack_into unpack unpack_from",
 }
 
-UNFAKED = "_thread cmath cryptolib ctypes deflate dht ds18x20 framebuf neopixel onewire platform select vfs"
-"""The modules of a Pico that the fake lacks. Their names are given without the u of `uselect`."""
+UNFAKED = "cmath cryptolib ctypes deflate dht ds18x20 framebuf onewire platform vfs"
+"""The modules of a Pico that the fake lacks. Their names are given without the u of `uctypes`."""
 
 
 def pick(source: object, names: str) -> Names:
@@ -65,6 +71,13 @@ def _time(board: FakeRP2040) -> Names:
         clock.call()
         return (clock.now - clock.reset_ns) // unit_ns
 
+    def date(unit_ns: int) -> int:
+        clock.call()
+        return (clock.now + board.date_offset_ns) // unit_ns
+
+    def localtime(seconds: int | None = None, /) -> tuple[int, ...]:
+        return time.gmtime(date(S) if seconds is None else index(seconds))[:8]
+
     def pause(ns: int) -> None:
         clock.call()
         clock.sleep(ns)
@@ -83,8 +96,11 @@ def _time(board: FakeRP2040) -> Names:
         "ticks_cpu": lambda: elapsed(US) % _TICKS_PERIOD,
         "ticks_add": ticks_add,
         "ticks_diff": lambda end, start: (index(end - start) + half) % _TICKS_PERIOD - half,
-        "time": lambda: elapsed(S),
-        "time_ns": lambda: elapsed(US) * US,
+        "time": lambda: date(S),
+        "time_ns": lambda: date(US) * US,
+        "localtime": localtime,
+        "gmtime": localtime,
+        "mktime": mktime,
     }
 
 
@@ -105,13 +121,34 @@ def _micropython(board: FakeRP2040) -> Names:
     )
 
 
-def _gc(board: FakeRP2040) -> Names:
-    """The heap is not modelled: a collection only takes time, and the figures never change."""
+def gc_names(board: FakeRP2040, close_dropped_files: Callable[[], None]) -> Names:
+    """The heap is not modelled, so its figures never change."""
+
+    def collect() -> None:
+        close_dropped_files()
+        board.clock.busy(_COLLECT_NS)
+
     return {
-        "collect": lambda: board.clock.busy(_COLLECT_NS),
+        "collect": collect,
         "mem_alloc": lambda: 0,
         "mem_free": lambda: 200_000,
     } | dict.fromkeys(("enable", "disable", "threshold"), _nothing)
+
+
+def _json(board: FakeRP2040) -> Names:
+    """MicroPython does not escape text that is not ASCII."""
+    writers = {each.__name__: partial(each, ensure_ascii=False) for each in (json.dump, json.dumps)}
+    return pick(json, "load loads") | writers
+
+
+def _struct(board: FakeRP2040) -> Names:
+    """On a Pico, a long and a pointer have 32 bits."""
+
+    def call(function: Callable[..., object], form: str, /, *args: Any) -> object:
+        return function(as_bytes(form).translate(bytes.maketrans(b"lLP", b"iII")), *args)
+
+    functions = pick(struct, "calcsize pack pack_into unpack unpack_from")
+    return {name: partial(call, function) for name, function in functions.items()}
 
 
 class _Array(array.array):  # type: ignore[type-arg]  # not subscriptable before Python 3.12
@@ -127,10 +164,13 @@ _MADE: dict[str, Callable[[FakeRP2040], Names]] = {
     "array": lambda _: {"array": _Array},
     "asyncio": lambda board: asyncio_names(board.clock),
     "errno": lambda _: {**ERRNO, "errorcode": {number: name for name, number in ERRNO.items()}},
-    "gc": _gc,
+    "json": _json,
     "machine": machine_names,
     "micropython": _micropython,
+    "neopixel": lambda _: _named(NeoPixel),
     "random": lambda _: pick(random.Random(0), "choice getrandbits randint random randrange seed uniform"),
     "rp2": _rp2,
+    "select": lambda board: select_names(board.clock),
+    "struct": _struct,
     "time": _time,
 }

@@ -57,6 +57,11 @@ class FakePico(Pico):
         return self._console.getvalue()
 
     @property
+    def running(self) -> bool:
+        """Whether a script has begun and not ended."""
+        return self._script is not None and not self._script.ended
+
+    @property
     def running_state_machines(self) -> list[int]:
         return [number for number, machine in enumerate(self._board.machines) if machine.core.enabled]
 
@@ -84,6 +89,7 @@ class FakePico(Pico):
         with suppress(PicoReset):
             self._runtime.run(code, "<stdin>")
             self._board.clock.sleep(0)
+            self._filesystem.collect()
         self._make_ready()
         self._console.seek(start)
         printed = self._console.read()
@@ -99,9 +105,9 @@ class FakePico(Pico):
         end_ns = self.now_ns + _ns(ms)
         self._interrupt()
         self._start_script(source, filename)
-        while (self._running or self._board.halted) and self.now_ns < end_ns:
+        while (self.running or self._board.halted) and self.now_ns < end_ns:
             self._step(end_ns)
-        return not (self._running or self._board.halted)
+        return not (self.running or self._board.halted)
 
     def start(self, code: str) -> None:
         """Begin code that waits for `write`, and goes on in `advance`.
@@ -113,7 +119,7 @@ class FakePico(Pico):
         self._script.resume(0)
 
     def write(self, data: bytes) -> None:
-        """Queue bytes for `sys.stdin.buffer`."""
+        """Queue bytes for the USB serial port."""
         self._board.serial.arrive(data)
 
     def read(self) -> bytes:
@@ -130,6 +136,7 @@ class FakePico(Pico):
 
     def soft_reset(self) -> None:
         self._interrupt()
+        self._filesystem.close_all()
         self._board.soft_reset()
         self._warn_of_stopped_vsync()
         with suppress(PicoReset):
@@ -148,10 +155,6 @@ class FakePico(Pico):
         with suppress(Exception):  # A script is interrupted only so that its thread ends.
             self._interrupt()
         self._powered = False
-
-    @property
-    def _running(self) -> bool:
-        return self._script is not None and not self._script.ended
 
     def _warn_of_stopped_vsync(self) -> None:
         for name, model in self.circuit.models.items():
@@ -173,7 +176,7 @@ class FakePico(Pico):
         """Go on until `end_ns`, the end of a script or a reset."""
         self._make_ready()
         ns = max(0, end_ns - self.now_ns)
-        if self._script and self._running:
+        if self._script and self.running:
             self._resume(self._script, ns)
         else:
             with suppress(PicoReset):
@@ -189,15 +192,17 @@ class FakePico(Pico):
         self._resume(self._script, 0)
 
     def _resume(self, script: PausableScript, ns: int) -> None:
+        if self._board.serial.interrupted:
+            self._board.clock.callbacks.append((self._board.serial.take_interrupt, None))
         script.resume(ns)
         if script.exited:  # MicroPython takes `sys.exit()` for a Ctrl-D
             self.soft_reset()
 
     def _interrupt(self) -> None:
         self._check_power()
-        if self._script and self._running:
+        if self._script and self.running:
             self._script.resume(_INTERRUPT_NS, interrupt=True)
-            if self._running:
+            if self.running:
                 raise RuntimeError(f"the script ignored Ctrl-C for {_INTERRUPT_NS // MS} ms")
         if self._board.halted:
             self._reboot(self._board.watchdog)
@@ -223,7 +228,7 @@ class FakePico(Pico):
 
     def _new_board(self, now_ns: int, watchdog: Watchdog) -> FakeRP2040:
         clock = VirtualClock(self.circuit, lambda error: print_exception(error, self._console), now_ns)
-        return FakeRP2040(self.circuit, clock, watchdog, self._on_reset)
+        return FakeRP2040(self.circuit, clock, watchdog, self._console, self._on_reset)
 
     def _check_power(self) -> None:
         if not self._powered:

@@ -57,6 +57,8 @@ class PIOBlock:
         self.function = Function.PIO0 + number
         self.used = 0
         """One bit for each word of program memory."""
+        self.handlers: dict[int, Callable[[], object]] = {}
+        """What to call for each of the flags 0 to 3 that interrupts the CPU."""
         self.machines = [PIOMachine(self, n, clock, pads) for n in range(4)]
 
     def load(self, words: Sequence[int]) -> int:
@@ -99,6 +101,11 @@ class PIOBlock:
             raise unmodelled_register(self.core.name, offset)
 
     def reschedule(self) -> None:
+        for flag, handler in self.handlers.items():
+            if self.core.irq >> flag & 1:
+                self.machines[0].catch_up()
+                self.core.write_uint32_atomic(reg.IRQ, 1 << flag, 0)
+                handler()
         for machine in self.machines:
             machine.reschedule()
 

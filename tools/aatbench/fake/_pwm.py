@@ -47,6 +47,8 @@ class PWMSlice:
 
     def set_freq(self, freq: int) -> None:
         """Choose the smallest divider with which a period fits the counter, as MicroPython does."""
+        if freq <= 0:
+            raise ValueError("freq too small")
         div16 = max(16, -(-16 * self._clock.hz // (_LONGEST_PERIOD * freq)))
         period = int(16 * self._clock.hz / (div16 * freq) + 0.5)
         if div16 >= 16 * 256 or not period:
@@ -60,14 +62,18 @@ class PWMSlice:
         self.update()
         for channel in self.channels:
             if channel.duty:
-                value, in_ns = channel.duty
-                counts = value * round(self.count_hz) / S if in_ns else value * self.period / FULL_DUTY
-                channel.compare = min(int(counts + 0.5), self.period) & 0xFFFF
+                channel.compare = self._counts(*channel.duty) & 0xFFFF
         starts = self.has_freq and caller.duty is not None
         if starts:
             for channel in self.channels:
                 channel.inverted = channel.invert
         self.run(self.running or starts)
+
+    def _counts(self, duty: int, in_ns: bool) -> int:
+        """MicroPython computes without a sign, so a duty just below 0 is dark, and a lower one is lit."""
+        if in_ns:
+            return min((duty * round(self.count_hz) + S // 2) % 2**64 // S % 2**32, self.period)
+        return (min(duty, FULL_DUTY) * self.period + FULL_DUTY // 2) % 2**32 // FULL_DUTY
 
     def read(self, register: int) -> int:
         a, b = self.channels

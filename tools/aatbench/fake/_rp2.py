@@ -1,5 +1,6 @@
 """`rp2.PIO`, `rp2.StateMachine` and `rp2.DMA`."""
 
+from collections.abc import Callable
 from operator import index
 from typing import Any, Self
 
@@ -178,6 +179,16 @@ class StateMachine(Peripheral):
         for i in range(len(buffer)):
             buffer[i] = word() % 256 ** memoryview(buffer).itemsize
         return buffer
+
+    def irq(
+        self, handler: Callable[[Self], object] | None = None, trigger: int = 1, hard: bool = False
+    ) -> None:
+        """The handler follows the flag that has this machine's number in its block, whoever sets it."""
+        block, flag = self._enter().block, self._id % 4
+        block.handlers.pop(flag, None)
+        if handler is not None:
+            block.handlers[flag] = lambda: trigger & 1 and self._board.clock.schedule(handler, self)
+        block.reschedule()
 
     def tx_fifo(self) -> int:
         return int(self._enter().core.tx_fifo.item_count)

@@ -1,7 +1,6 @@
 """The interpreter from one reset to the next: its built-ins, `sys`, and `import`."""
 
 import builtins
-import io
 import sys
 import traceback
 from collections import namedtuple
@@ -13,10 +12,11 @@ from typing import IO, Any
 
 from ._board import FakeRP2040
 from ._compiler import VIPER, compile_source
-from ._errors import lacking
+from ._errors import NO_THREADS, lacking
 from ._files import Filesystem
 from ._help import show_help
-from ._modules import UNFAKED, Names, builtin_module, pick
+from ._modules import UNFAKED, Names, builtin_module, gc_names, pick
+from ._usb import TextStdio, read_input
 from ._viper import ViperCasts
 
 _FIRMWARE = "aatled"
@@ -58,10 +58,6 @@ def _firmware_home() -> Path:
     return Path(spec.origin).parents[1]
 
 
-def _input(prompt: str = "") -> str:
-    raise NotImplementedError(lacking("input()"))
-
-
 class _BuiltinModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(lacking(f"{self.__name__}.{name}"))
@@ -74,18 +70,23 @@ class Runtime:
         self._board = board
         self._filesystem = filesystem
         self._console = console
+        self._stdin = TextStdio(board.serial, console)
         self._modules: dict[str, ModuleType] = {}
         self._path = ["", ".frozen", "/lib"]
         self._builtin_modules: dict[str, ModuleType] = {}
 
         own: Names = {"__import__": self._import, "print": self._print, "open": filesystem.open}
-        own |= {"help": partial(show_help, file=console), "input": _input}
+        own |= {"help": partial(show_help, file=console), "input": partial(read_input, self._stdin)}
         self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: ViperCasts(board)}))
         self._add_builtin("sys", self._sys())
         uname = _Uname("rp2", "rp2", "1.25.0", "v1.25.0", _MACHINE)
         os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm, "sync": lambda: None}
         self._add_builtin("os", pick(filesystem, "ilistdir listdir mkdir remove rename rmdir stat") | os)
-        self._main = self._add_builtin("__main__", {"__builtins__": self._builtins})
+        self._add_builtin("gc", gc_names(board, filesystem.collect))
+        ready_made = {
+            name: self._builtin(name) for name in ("machine", "rp2")
+        }  # MicroPython's _boot.py leaves them.
+        self._main = self._add_builtin("__main__", {"__builtins__": self._builtins} | ready_made)
 
     def run(self, source: str | bytes, filename: str) -> None:
         """Run source in the REPL's namespace."""
@@ -97,6 +98,7 @@ class Runtime:
             module = self._builtin(name[1:])
         if module is None:
             hint = f": {lacking(name)}" if name.removeprefix("u") in UNFAKED.split() else ""
+            hint = f": {NO_THREADS}" if name == "_thread" else hint
             raise ImportError(f"no module named '{name}'{hint}")
         return module
 
@@ -127,7 +129,10 @@ class Runtime:
     def _builtin(self, name: str) -> ModuleType | None:
         if name not in self._builtin_modules and (names := builtin_module(name, self._board)):
             module = self._add_builtin(name, names)
-            if name == "asyncio":  # On a Pico it is frozen Python code, so it shows in sys.modules.
+            if name in (
+                "asyncio",
+                "neopixel",
+            ):  # On a Pico they are frozen Python code, so they show in sys.modules.
                 self._modules[name] = module
         return self._builtin_modules.get(name)
 
@@ -187,8 +192,7 @@ class Runtime:
         print(*values, sep=sep, end=end, file=file or self._console)
 
     def _sys(self) -> Names:
-        console, stdin = self._console, io.StringIO()
-        vars(console)["buffer"] = vars(stdin)["buffer"] = self._board.serial
+        console = TextStdio(self._board.serial, self._console)
         return {
             "byteorder": "little",
             "exit": sys.exit,
@@ -199,7 +203,7 @@ class Runtime:
             "platform": "rp2",
             "print_exception": lambda error, file=console: print_exception(error, file),
             "stderr": console,
-            "stdin": stdin,
+            "stdin": self._stdin,
             "stdout": console,
             "version": "3.4.0; MicroPython v1.25.0",
         }

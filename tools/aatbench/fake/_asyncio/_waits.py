@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from .._errors import lacking
-from .._machine.uart import UART
+from .._files import as_bytes
 from ._loop import CancelledError, Scheduler, Task
 
 
@@ -84,38 +84,38 @@ class Lock(Scheduled):
 class Stream(Scheduled):
     """`StreamReader` and `StreamWriter` are this one class."""
 
-    def __init__(self, s: UART, e: dict[str, Any] | None = None) -> None:
-        if not isinstance(s, UART):
-            raise NotImplementedError(lacking("asyncio stream but that of a UART"))
+    def __init__(self, s: Any, e: dict[str, Any] | None = None) -> None:
+        if not hasattr(s, "_readable"):
+            raise NotImplementedError(lacking("asyncio stream but those of a UART and the USB serial port"))
         self.s = s
         self._unsent = b""
 
-    async def read(self, n: int = -1) -> bytes:
+    async def read(self, n: int = -1) -> Any:
         """A UART has no end, so without `n` this never returns."""
         while True:
             await self._scheduler.poll(self.s._readable)
             if (data := self.s.read(n)) is not None and n >= 0:
                 return data
 
-    async def readinto(self, buf: Any) -> int | None:
+    async def readinto(self, buf: Any) -> Any:
         await self._scheduler.poll(self.s._readable)
         return self.s.readinto(buf)
 
     async def readexactly(self, n: int) -> bytes:
         data = b""
         while len(data) < n:
-            data += await self.read(n - len(data))
+            data += as_bytes(await self.read(n - len(data)))
         return data
 
     async def readline(self) -> bytes:
         line = b""
         while not line.endswith(b"\n"):
             await self._scheduler.poll(self.s._readable)
-            line += self.s.readline() or b""
+            line += as_bytes(self.s.readline() or b"")
         return line
 
     def write(self, buf: Any) -> None:
-        self._unsent += buf.encode() if isinstance(buf, str) else bytes(buf)
+        self._unsent += as_bytes(buf)
         self._unsent = self._unsent[self.s.write(self._unsent) or 0 :]
 
     async def drain(self) -> None:

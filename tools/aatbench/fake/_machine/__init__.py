@@ -1,5 +1,6 @@
 """The `machine` module. Its classes check arguments as MicroPython does, and work the hardware blocks."""
 
+from functools import partial
 from operator import index
 from typing import Any
 
@@ -7,8 +8,8 @@ from .._board import FakeRP2040
 from .._clock import MS, USB_HZ
 from .._viper import Mem32
 from .buses import I2C, SPI, SoftI2C, SoftSPI
-from .pins import ADC, PWM, Pin
-from .timers import WDT, Timer
+from .pins import ADC, PWM, Pin, bitstream
+from .timers import RTC, WDT, Timer
 from .uart import UART
 
 _CRYSTAL_HZ = 12_000_000
@@ -75,7 +76,8 @@ def machine_names(board: FakeRP2040) -> dict[str, Any]:
     def reset_cause() -> int:
         return _WDT_RESET if board.watchdog.has_bitten else _PWRON_RESET
 
-    classes = (cls._on(board) for cls in (Pin, ADC, I2C, SoftI2C, SPI, SoftSPI, UART, PWM, Timer, WDT))
+    classes = (cls._on(board) for cls in (Pin, ADC, I2C, SoftI2C, SPI, SoftSPI, UART, PWM, RTC, Timer, WDT))
     functions = freq, idle, lightsleep, deepsleep, disable_irq, enable_irq, unique_id, reset, reset_cause
     values = {"mem32": Mem32(board), "PWRON_RESET": _PWRON_RESET, "WDT_RESET": _WDT_RESET}
+    values["bitstream"] = partial(bitstream, board)
     return {each.__name__: each for each in (*classes, *functions)} | values

@@ -1,10 +1,11 @@
 """`machine.Pin`, `machine.ADC` and `machine.PWM`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import index
 from typing import Any, Self
 
 from ...circuit import ADC_GPIOS
+from .._board import FakeRP2040
 from .._clock import S
 from .._gpio import GPIOS, NO_FUNCTION, PULL_DOWN, PULL_UP, Function
 from .._peripheral import Peripheral
@@ -104,6 +105,22 @@ class Pin(Peripheral):
         self._board.pads.drive(Function.SIO, 1 << self._id, levels, enables)
 
 
+def bitstream(board: FakeRP2040, pin: object, encoding: int, timing: Sequence[int], data: Any, /) -> None:
+    """`timing` is the high and the low time of a 0, and then of a 1, in ns."""
+    if encoding != 0:
+        raise ValueError("encoding")
+    clock, pads, gpio = board.clock, board.pads, gpio_of(pin)
+    clock.call()
+    pads.drive(Function.SIO, 1 << gpio, enables=-1)
+    pads.configure(gpio, Function.SIO)
+    for byte in bytes(memoryview(data)):
+        for shift in range(7, -1, -1):
+            for level, ns in zip((-1, 0), timing[2:] if byte >> shift & 1 else timing[:2], strict=True):
+                pads.drive(Function.SIO, 1 << gpio, level)
+                clock.spin(ns)
+    clock.call()
+
+
 class _PinInterrupt(Peripheral):
     __slots__ = ("_flags",)
 
@@ -201,7 +218,8 @@ class PWM(Peripheral):
     def freq(self, value: int | None = None, /) -> int | None:
         if value is None:
             return round(self._slice.count_hz / self._slice.period) * self._slice.has_freq
-        self.init(value)
+        self._slice.set_freq(index(value))
+        self.init()
         for channel in self._slice.channels:  # a new frequency starts the slice for either output's duty
             self._slice.apply(channel)
         return None
@@ -209,11 +227,13 @@ class PWM(Peripheral):
     def duty_u16(self, value: int | None = None, /) -> int | None:
         if value is None:
             return round(self._compare * FULL_DUTY / self._slice.period)
-        self.init(duty_u16=value)
+        self._channel.duty = index(value), False
+        self.init()
         return None
 
     def duty_ns(self, value: int | None = None, /) -> int | None:
         if value is None:
             return round(self._compare * S / round(self._slice.count_hz))
-        self.init(duty_ns=value)
+        self._channel.duty = index(value), True
+        self.init()
         return None

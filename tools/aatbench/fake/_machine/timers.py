@@ -1,15 +1,45 @@
-"""`machine.Timer` and `machine.WDT`."""
+"""`machine.Timer`, `machine.RTC` and `machine.WDT`."""
 
-from collections.abc import Callable
+import calendar
+import time
+from collections.abc import Callable, Sequence
 from operator import index
 from typing import Any, Self
 
-from .._clock import MS, US
+from .._clock import MS, US, S
 from .._errors import os_error
 from .._peripheral import Peripheral
 
 _LONGEST_MS = 8388  # The watchdog's counter holds no more.
 _MOST_TIMERS = 16  # the size of the SDK's default alarm pool
+
+
+def mktime(date: Sequence[int], /) -> int:
+    """The seconds since 1970. A field that is out of its range carries into the next."""
+    if len(date) not in (8, 9):
+        raise TypeError("mktime needs a tuple of length 8 or 9")
+    years, month = divmod(index(date[1]) - 1, 12)
+    return calendar.timegm((date[0] + years, month + 1, *map(index, date[2:6])))
+
+
+class RTC(Peripheral):
+    def __new__(cls) -> Self:
+        return cls._handle(0)
+
+    def __repr__(self) -> str:
+        return "<RTC>"
+
+    def datetime(self, date: Sequence[int] | None = None, /) -> tuple[int, ...] | None:
+        """The weekday follows from the date, and there are no fractions of a second."""
+        board = self._board
+        board.clock.call()
+        if date is None:
+            now = time.gmtime((board.clock.now + board.date_offset_ns) // S)
+            return (*now[:3], now.tm_wday, *now[3:6], 0)
+        if len(date) != 8:
+            raise ValueError(f"requested length 8 but object has length {len(date)}")
+        board.date_offset_ns = mktime((*date[:3], *date[4:7], 0, 0)) * S - board.clock.now
+        return None
 
 
 class Timer(Peripheral):

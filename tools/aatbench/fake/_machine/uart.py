@@ -106,6 +106,9 @@ class UART(Peripheral):
         """Whether a byte has come. Unlike `any`, this takes no time, so asyncio can poll it."""
         return bool(self._block.received)
 
+    def _writable(self) -> bool:
+        return self._block.has_room()
+
     def _read_until(self, enough: Callable[[bytearray], bool]) -> bytes | None:
         """MicroPython tries again after `timeout_char`, so `timeout` also holds between bytes."""
         self._board.clock.call()
