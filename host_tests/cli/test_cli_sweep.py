@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import socket
 import threading
 from contextlib import suppress
@@ -10,6 +11,8 @@ from pathlib import Path
 import pytest
 from cli_boards import aat2400, aat2860, currents, panel, wire
 from PIL import Image
+
+from aatbench._lab.sweep.reply import current_ma
 
 
 @pytest.fixture
@@ -149,6 +152,119 @@ def test_a_meter_that_fails_leaves_the_light_dark_and_the_rows_saved(run, wired,
     assert (saved("measured_ma"), currents(bench)) == (["1.0", "1.0"], {})
 
 
+@pytest.mark.parametrize(
+    ("options", "first", "within"),
+    [("", "0", False), ("", "1.24", True), ("", "1.26", False), ("--tolerance 5%", "0.94", False)],
+)
+def test_a_step_with_no_datasheet_tolerance_is_judged_too(run, wired, options, first, within):
+    wired(wire("AAT3131"))
+    result = run(f"sweep chip.sub --json {options}", int(not within), typed=f"{first}\n\n32\n")
+    assert [(row["verdict"], row["within_tolerance"]) for row in rows(result)] == [
+        (None if within else "fail", within),
+        (None, None),
+        ("pass", None),
+    ]
+    assert json.loads(result.stdout)["ok"] == within
+
+
+def test_the_table_tells_the_two_tolerances_apart(run, wired):
+    wired(wire("AAT3131"))
+    *_, dead, _, near, _, top, summary = run("sweep chip.sub", 1, typed="0\n14\n30\n").stdout.splitlines()
+    assert dead.endswith("FAIL, not within 25 %") and near.endswith("  within 25 %")
+    assert top.endswith("pass (datasheet: 27 to 33)")
+    assert summary.endswith("datasheet, 1 passed and 0 failed. By --tolerance, 1 passed and 1 failed.")
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        "-5.0E-04",
+        " .0005 ADC",
+        "0.5mA",
+        "500 uA",
+        "#9000000008+5.0E-04",
+        "#16 5E-4",
+        "#05E-4",
+        "+5.0E-04A,+1.2E+01,+0.0E+00",
+        "+3.1E+00VDC,+5.0E-04ADC,+12.5SECS",
+    ],
+)
+def test_each_spelling_of_a_reading(reply):
+    assert current_ma(reply) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("reply", "reason"),
+    [
+        ('-113,"Undefined header"', "not in amperes"),
+        ('+0,"No error"', "not in amperes"),
+        ("-113", "too large"),
+        ("5,0000E-04", "not one number"),
+        ("1,2345E-03 ADC", "not one number"),
+        ("+3.1E+00,+5.0E-04,+9.91E+37", "not one number"),
+        ("1.0E-3A,2.0E-3A", "not one number"),
+        ("3.1;5.0E-04", "not in amperes"),
+        ("5.0E-04 AAC", "not in amperes"),
+        ("nan", "not in amperes"),
+        ("#135.0E-04", "wrong length"),
+        ("#2155.0", "wrong length"),
+        ("#14:\x03\x12o", "not in amperes"),
+    ],
+)
+def test_a_reply_that_may_not_be_the_current_is_refused(reply, reason):
+    with pytest.raises(ValueError, match=reason):
+        current_ma(reply)
+
+
+def test_a_second_line_is_not_taken_for_the_next_step(run, wired, meter):
+    wired(wire("AAT3131"))
+    resource = meter(lambda _: "1E-3\r\n1.1E-3")
+    assert "'1.1E-3' unasked" in run(f"sweep chip.sub --csv out.csv --meter {resource}", 2).stderr
+    assert saved("measured_ma") == ["1.0"]
+
+
+def test_a_meter_that_never_stops_talking_times_out(run, wired):
+    pytest.importorskip("pyvisa_py")
+    bench = wired(wire("AAT3131"))
+
+    def talk():
+        with suppress(OSError), server.accept()[0] as connection, connection.makefile("rb") as lines:
+            lines.readline()
+            connection.sendall(b"LOOPBACK,DMM\n")
+            lines.readline()
+            while True:
+                connection.sendall(b"1")
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=talk, daemon=True).start()
+        resource = f"TCPIP::127.0.0.1::{server.getsockname()[1]}::SOCKET"
+        assert "did not answer MEAS" in run(f"sweep chip.sub --timeout 1 --meter {resource}", 2).stderr
+    assert currents(bench) == {}
+
+
+def test_a_serial_meter_with_its_own_rate_and_line_end(run, wired):
+    pytest.importorskip("pyvisa_py")
+    termios = pytest.importorskip("termios")
+    bench, rates = wired(wire("AAT3131")), []
+    ours, port = os.openpty()
+
+    def serve():
+        with suppress(OSError), open(ours, "rb", buffering=0) as queries:
+            asked = ""
+            while char := queries.read(1).decode():
+                if (asked := asked + char) in ("*IDN?\r", "MEAS:CURR:DC?\r"):
+                    rates.append(termios.tcgetattr(port)[4])
+                    os.write(ours, f"{bench.ma('chip.sub') / 1000:E}\r".encode())
+                    asked = ""
+
+    threading.Thread(target=serve, daemon=True).start()
+    with open(port):
+        result = run(
+            f"sweep chip.sub --json --meter ASRL{os.ttyname(port)}::INSTR --baud 19200 --line-end cr"
+        )
+    assert ([row["measured_ma"] for row in rows(result)], rates) == ([1, 15, 30], [termios.B19200] * 4)
+
+
 def test_a_meter_that_is_not_there_shows_before_any_light(run, wired):
     pytest.importorskip("pyvisa_py")
     bench = wired(wire("AAT3131"))
@@ -169,6 +285,9 @@ def test_a_meter_that_is_not_there_shows_before_any_light(run, wired):
         ("chip.main --plot board.json/out.png", "board.json"),
         ("chip.main --dwell -1", "--dwell"),
         ("chip.main --meter COM3", "VISA resource"),
+        ("chip.main --meter TCPIP::127.0.0.1::1::SOCKET --baud 19200", "for a serial meter"),
+        ("chip.main --tolerance 25", "a percentage"),
+        ("chip.main --tolerance -5%", "a percentage"),
     ],
 )
 def test_refusals_light_nothing_and_keep_an_older_file(run, wired, line, reason):

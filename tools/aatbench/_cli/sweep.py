@@ -12,7 +12,7 @@ from ._app import app
 from ._console import INTERRUPTED, Console, check_writable, one_interrupt
 from ._errors import one_line_errors
 from ._options import DEFAULT_BOARD, BoardFile, Json, Port, Sim, open_link, report
-from ._quantities import SECONDS
+from ._quantities import FRACTION, SECONDS
 
 if TYPE_CHECKING:
     from .._lab.sweep import Plan, Row
@@ -26,6 +26,12 @@ class _SweptRegister(StrEnum):
     DOT = "dot"
 
 
+class _LineEnd(StrEnum):
+    LF = "lf"
+    CR = "cr"
+    CRLF = "crlf"
+
+
 @app.command()
 def sweep(
     name: Annotated[str, typer.Argument(help="A light, such as lcd.main, or a zone, such as wall.3,2.")],
@@ -34,6 +40,9 @@ def sweep(
         typer.Option(metavar="RESOURCE", help="A SCPI multimeter, as VISA names it. Default: you type."),
     ] = None,
     dwell: Annotated[float, SECONDS.option(metavar="TIME", help="The wait before each reading.")] = 0.5,
+    tolerance: Annotated[
+        str, typer.Option(metavar="PERCENT", help="For the steps that have none in the datasheet.")
+    ] = "25%",
     vary: Annotated[
         _SweptRegister | None,
         typer.Option(case_sensitive=False, help="On an AAT2400: the register. Default: gs."),
@@ -47,6 +56,12 @@ def sweep(
         str, typer.Option(metavar="SCPI", help="What gets a reading in amperes.")
     ] = "MEAS:CURR:DC?",
     timeout: Annotated[float, SECONDS.option(metavar="TIME", help="The meter's time to answer.")] = 5,
+    baud: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Of a serial meter. Default: 9600.")
+    ] = None,
+    line_end: Annotated[
+        _LineEnd, typer.Option(case_sensitive=False, help="What the meter needs after a query.")
+    ] = _LineEnd.LF,
     port: Port = None,
     sim: Sim = False,
     board: BoardFile = None,
@@ -55,7 +70,7 @@ def sweep(
     """Measure a light at each step, up to its limit.
 
     Put a meter in series with one of its LEDs first. With --sim and no meter, the chip's model is read.
-    The light is dark afterwards. Exits with 1 if a reading is outside the datasheet's tolerance, 2 on an
+    The light is dark afterwards. Exits with 1 if a reading is outside its tolerance, 2 on an
     error and 130 on Ctrl-C, and keeps the rows so far.
 
     \b
@@ -73,6 +88,8 @@ def sweep(
     with one_line_errors(_ERROR), one_interrupt(), ExitStack() as stack:
         if not (0 <= dwell <= _LONGEST_S and 0 < timeout <= _LONGEST_S):
             raise ValueError("--dwell and --timeout must be from 0 to an hour")
+        if (share := FRACTION.read(tolerance)) is None or share < 0:
+            raise ValueError(f"--tolerance takes a percentage such as 25%, not {tolerance!r}")
         if plot and plot.suffix.lower() not in files.PLOT_SUFFIXES:
             raise ValueError(f"--plot takes a .png, .svg or .pdf file, not {plot}")
         for path, other in ((csv, plot), (plot, csv)):
@@ -82,17 +99,18 @@ def sweep(
         plan = lab.plan(client, name, vary, points)
         read: lab.Reader
         if meter:
-            instrument = stack.enter_context(open_meter(meter, query, timeout))
+            ending = line_end.replace("cr", "\r").replace("lf", "\n")
+            instrument = stack.enter_context(open_meter(meter, query, timeout, baud, ending))
             source, read = instrument.identity, lambda _: instrument.read_ma()
         elif sim:
             source, read = "the chip's model", lab.model_reader(client, plan)
         else:
             source, read = "typed readings", lambda ma: console.number(f"At {ma:g} mA, the meter reads", "mA")
         title = f"{name} ({plan.part}{', on the fake Pico' if sim else ''}), from {source}"
-        table = _Table(plan, console, csv)
+        table = _Table(plan, f"{100 * share:g} %", console, csv)
         table.begin(title)
         try:
-            lab.run(client, plan, dwell, read, table.add)
+            lab.run(client, plan, dwell, share, read, table.add)
         except (KeyboardInterrupt, OSError, ValueError) as error:
             stop = error
         if plot and table.rows:
@@ -111,6 +129,7 @@ class _Table:
     """Shows and saves each row as it comes."""
 
     plan: "Plan"
+    tolerance: str
     console: Console
     csv: Path | None
     rows: "list[Row]" = field(default_factory=list)
@@ -128,21 +147,25 @@ class _Table:
         reading = (
             ("-", "-") if row.measured_ma is None else (f"{row.measured_ma:.4g}", f"{row.error_pct:+.1f}")
         )
-        verdict = (
-            f"{row.verdict.replace('fail', 'FAIL')} ({row.least_ma:g} to {row.most_ma:g})"
-            if row.verdict
-            else ""
-        )
+        verdict = ""
+        if row.within_tolerance is not None:
+            verdict = f"{'within' if row.within_tolerance else 'FAIL, not within'} {self.tolerance}"
+        elif row.verdict:
+            verdict = (
+                f"{row.verdict.replace('fail', 'FAIL')} (datasheet: {row.least_ma:g} to {row.most_ma:g})"
+            )
         step = f"{len(self.rows)}/{len(self.plan.steps)}"
         self._line(step, str(row.scale), str(row.code), f"{row.nominal_ma:g}", *reading, verdict)
 
     def summary(self, paths: list[Path]) -> str:
-        verdicts = [row.verdict for row in self.rows]
-        counts = f"{verdicts.count('pass')} passed and {verdicts.count('fail')} failed"
+        verdicts = [row.verdict for row in self.rows if row.within_tolerance is None]
+        within = [row.within_tolerance for row in self.rows]
+        skipped = f", {verdicts.count(None)} skipped" if None in verdicts else ""
         saved = f" Saved {' and '.join(map(str, paths))}." if paths and self.rows else ""
         return (
-            f"{len(self.rows)} of {len(self.plan.steps)} steps: {counts}. "
-            f"The datasheet gives no tolerance for {sum(row.least_ma is None for row in self.rows)}.{saved}"
+            f"{len(self.rows)} of {len(self.plan.steps)} steps{skipped}. "
+            f"By the datasheet, {verdicts.count('pass')} passed and {verdicts.count('fail')} failed. "
+            f"By --tolerance, {within.count(True)} passed and {within.count(False)} failed.{saved}"
         )
 
     def _line(

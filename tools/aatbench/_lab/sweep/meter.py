@@ -1,46 +1,87 @@
 """A SCPI multimeter, through PyVISA and its pure-Python backend."""
 
-import re
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-_READING = re.compile(
-    r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)\s*(?:A(?:DC)?\s*)?(?:,.*)?", re.IGNORECASE | re.DOTALL
-)
-_OVERLOAD_A = 1e6  # An overload reads 9.9E37 in SCPI, and 1E9 on some meters.
+from .reply import current_ma
+
+_LONGEST = 1024  # bytes in a reply
+_POLL_MS = 500  # The longest wait for one byte. PyVISA also gives a serial port this long to write.
 
 
 class Meter:
     """The meter is asked for its `identity` at once, so that a missing one shows before anything is lit."""
 
-    def __init__(self, name: str, resource: Any, query: str) -> None:
-        self._name, self._resource, self._query = name, resource, query
-        self.identity = self._ask("*IDN?")
+    def __init__(self, name: str, resource: Any, query: str, timeout_s: float) -> None:
+        self._name, self._resource, self._query, self._timeout_s = name, resource, query, timeout_s
+        # USB, GPIB and VXI-11 mark the end of a message. A socket or a serial port is a bare stream of bytes.
+        self._stream = resource.resource_class == "SOCKET" or _is_serial(name)
+        self.identity = self._ask("*IDN?").strip()
 
     def read_ma(self) -> float:
-        """The reading without its sign, since the leads may be either way round."""
-        answer = self._ask(self._query)
-        if not (found := _READING.fullmatch(answer)):
-            raise OSError(f"the meter answered {self._query} with {answer[:40]!r}, which is not in amperes")
-        if (amperes := abs(float(found[1]))) >= _OVERLOAD_A:
-            raise OSError("the meter is overloaded: choose a higher range with --query")
-        return 1000 * amperes
+        reply = self._ask(self._query)
+        try:
+            return current_ma(reply)
+        except ValueError as error:
+            raise OSError(f"the meter answered {self._query} with {reply[:60]!r}, which {error}") from None
 
     def _ask(self, query: str) -> str:
+        if self._stream:
+            self._refuse_unasked()
+        with self._reaching():
+            self._resource.write(query)
+        reply = self._line() if self._stream else self._read(_LONGEST).strip("\r\n")
+        if not reply:
+            hint = ": check --baud and --line-end" if _is_serial(self._name) else ""
+            raise OSError(f"the meter {self._name} did not answer {query} within {self._timeout_s:g} s{hint}")
+        return reply
+
+    def _refuse_unasked(self) -> None:
+        """A line that is waiting already would pass for the next answer, though it is of an earlier step."""
+        self._resource.timeout, waiting = 0, ""
+        while len(waiting) < _LONGEST and (byte := self._read(1)):
+            waiting += byte
+        self._resource.timeout = min(_POLL_MS, 1000 * self._timeout_s)
+        if waiting.strip():
+            raise OSError(
+                f"the meter sent {waiting.strip()[:60]!r} unasked: turn off its echo, prompts and printing"
+            )
+
+    def _line(self) -> str:
+        """A line that ends in time with CR or LF, or else "". PyVISA's own time-out restarts at each byte."""
+        deadline, line = time.monotonic() + self._timeout_s, ""
+        while time.monotonic() < deadline:
+            if (byte := self._read(1)) not in ("\r", "\n"):
+                line += byte
+            elif line.strip():
+                return line
+        return ""
+
+    def _read(self, count: int) -> str:
+        with self._reaching():
+            return str(self._resource.read_bytes(count, break_on_termchar=True), "latin-1")
+        return ""
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        """Ends the block quietly at a time-out, and names the meter in any other error."""
         from pyvisa import VisaIOError, constants
 
         try:
-            return str(self._resource.query(query)).strip()
+            yield
         except (VisaIOError, OSError) as error:
-            if getattr(error, "error_code", None) == constants.StatusCode.error_timeout:
-                seconds = self._resource.timeout / 1000
-                raise OSError(f"the meter {self._name} did not answer {query} within {seconds:g} s") from None
-            raise OSError(f"cannot reach the meter {self._name}: {error}") from None
+            if getattr(error, "error_code", None) != constants.StatusCode.error_timeout:
+                raise OSError(f"cannot reach the meter {self._name}: {error}") from None
+
+
+def _is_serial(name: str) -> bool:
+    return name.upper().startswith("ASRL")
 
 
 @contextmanager
-def open_meter(name: str, query: str, timeout_s: float) -> Iterator[Meter]:
+def open_meter(name: str, query: str, timeout_s: float, baud: int | None, line_end: str) -> Iterator[Meter]:
     with ExitStack() as stack:
         try:
             import pyvisa
@@ -51,18 +92,22 @@ def open_meter(name: str, query: str, timeout_s: float) -> Iterator[Meter]:
             raise ValueError(
                 f"--meter takes a VISA resource, such as TCPIP::HOST::5025::SOCKET, not {name!r}"
             )
+        if baud and not _is_serial(name):
+            raise ValueError(f"--baud is for a serial meter, such as ASRL/dev/ttyUSB0::INSTR, not {name}")
         manager = pyvisa.ResourceManager("@py")
         stack.callback(manager.close)
         ms = round(1000 * timeout_s)
+        settings: dict[str, Any] = {"baud_rate": baud} if baud else {}
         try:
             resource = manager.open_resource(
                 name,
                 open_timeout=ms,
                 timeout=ms,
                 read_termination="\n",
-                write_termination="\n",
+                write_termination=line_end,
                 encoding="latin-1",
+                **settings,
             )
         except Exception as error:  # The backend raises many kinds, and also plain Exception.
             raise OSError(f"cannot open the meter {name}: {error}") from None
-        yield Meter(name, resource, query)
+        yield Meter(name, resource, query, timeout_s)
