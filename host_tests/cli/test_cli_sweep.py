@@ -170,7 +170,8 @@ def test_a_step_with_no_datasheet_tolerance_is_judged_too(run, wired, options, f
 def test_the_table_tells_the_two_tolerances_apart(run, wired):
     wired(wire("AAT3131"))
     *_, dead, _, near, _, top, summary = run("sweep chip.sub", 1, typed="0\n14\n30\n").stdout.splitlines()
-    assert dead.endswith("FAIL, not within 25 %") and near.endswith("  within 25 %")
+    assert dead.endswith("FAIL, not within 25 %")
+    assert near.endswith("  within 25 %")
     assert top.endswith("pass (datasheet: 27 to 33)")
     assert summary.endswith("datasheet, 1 passed and 0 failed. By --tolerance, 1 passed and 1 failed.")
 

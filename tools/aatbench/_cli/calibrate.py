@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def calibrate(
     panel: Annotated[str, typer.Argument(help="A panel of the board file.")],
     file: Annotated[
-        Path, typer.Argument(help="A CSV file with each zone's luminance, laid out as the panel is.")
+        Path, typer.Argument(help="A CSV file with each zone's luminance: a grid, or rows of x,y,Lv.")
     ],
     ignore: Annotated[
         list[str] | None, typer.Option(metavar="X,Y", help="A zone to leave as it is. May be repeated.")
@@ -44,10 +44,10 @@ def calibrate(
     """
     from .._client import Client
     from .._lab import calibrate as lab
-    from .._lab.rewrite import Key, save
+    from .._lab.rewrite import Key, earlier_values, save
     from ..board import read_board
 
-    path = board or DEFAULT_BOARD
+    path, key = board or DEFAULT_BOARD, Key("panels", panel, "calibration")
     with one_line_errors():
         panels = read_board(path).panels
         if panel not in panels:
@@ -58,11 +58,10 @@ def calibrate(
             client = Client(link)
             zones = client.zones(panel)
             measured = lab.read_grid(file, size, _measured_zones(zones, ignore or []))
-            result = lab.calibrate(
-                measured, zones, size, None if replace else panels[panel].get("calibration")
-            )
+            present = None if replace else panels[panel].get("calibration")
+            result = lab.calibrate(measured, zones, size, present, earlier_values(path, key))
             modelled = lab.uniformity_on_models(client, panel, result) if sim else None
-        backup = None if dry_run else save(path, {Key("panels", panel, "calibration"): result.factors})
+        backup = None if dry_run else save(path, {key: result.factors})
     lines = _lines(result, modelled)
     if backup:
         lines.append(f"Wrote {path}, and kept the old one as {backup}. `aatled flash` puts it on the Pico.")

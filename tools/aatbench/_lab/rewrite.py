@@ -1,13 +1,15 @@
 """Changes options in a board file and nothing else: its layout, notes, line ends and encoding stay."""
 
 import codecs
+import glob
 import itertools
 import json
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -67,6 +69,13 @@ def save(path: Path, options: Options) -> Path | None:
         shutil.copy2(file, backup)
         staged.replace(file)
     return backup
+
+
+def earlier_values(path: Path, key: Key) -> Iterator[Any]:
+    """The option in each backup that `save` has left, or None where it was not set."""
+    for backup in sorted(path.parent.glob(f"{glob.escape(path.name)}.bak*")):
+        with suppress(OSError, ValueError, KeyError):  # A backup may be damaged, or lack the chip or panel.
+            yield getattr(read_board(backup), key.section)[key.name].get(key.option)
 
 
 def _with_option(text: str, key: Key, value: Any) -> str:

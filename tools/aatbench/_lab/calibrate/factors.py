@@ -1,17 +1,18 @@
 """The factors that dim every zone to the dimmest. A zone's light is taken to follow its DOT."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
 from ..._client import MOST_DOT, Client, String
 from ...chips import AAT2400
-from .table import Zone
+from .cells import Zone
 
 _DEAD = 0.25  # A zone below this share of the median is dead. Matching it would cost most of the light.
 _PLACES = 3  # Three decimals are finer than one step of DOT.
 _MOST_NAMED = 8
+_PROOF = 3  # So many zones are unlikely to match an earlier table by chance.
 
 
 @dataclass(frozen=True)
@@ -34,19 +35,25 @@ def calibrate(
     measured: Mapping[Zone, float],
     zones: Mapping[Zone, String],
     size: tuple[int, int],
-    earlier: list[Any] | None,
+    present: list[Any] | None,
+    older: Iterable[list[Any] | None],
 ) -> Calibration:
-    """`earlier` are the factors in use during the measuring. A zone that was not measured gets 1."""
+    """`present` are the panel's factors, and `older` those before. A zone that was not measured gets 1."""
     _refuse_dead(measured)
     cols, rows = size
-    flat = [factor for row in earlier or () for factor in (row if isinstance(row, list) else [row])]
-    old = {(x, y): flat[y * cols + x] if flat else 1 for x, y in measured}
-    refined = bool(flat) and old != _factors(measured)  # Equal factors came from this very table.
-    unscaled = dict(measured)
-    for (x, y), factor in old.items() if refined else ():
-        if not (share := _share(zones[x, y], factor)):
+
+    def by_zone(grid: list[Any] | None) -> dict[Zone, float]:
+        flat = [factor for row in grid or () for factor in (row if isinstance(row, list) else [row])]
+        known = dict(enumerate(flat)) if len(flat) == cols * rows else {}
+        factors = {(x, y): known.get(y * cols + x) for x, y in measured}
+        return {zone: 1 if factor is None else factor for zone, factor in factors.items()}
+
+    old = _measured_with(measured, zones, by_zone(present), [by_zone(each) for each in older if present])
+    refined = set(old.values()) != {1}
+    for (x, y), factor in old.items():
+        if not _share(zones[x, y], factor):
             raise ValueError(f"zone {x},{y} is dark by its earlier factor: remove those, and measure again")
-        unscaled[x, y] /= share
+    unscaled = {zone: light / _share(zones[zone], old[zone]) for zone, light in measured.items()}
     factors = _factors(unscaled)
     after = {zone: unscaled[zone] * _share(zones[zone], factor) for zone, factor in factors.items()}
     return Calibration(
@@ -71,6 +78,41 @@ def uniformity_on_models(client: Client, panel: str, calibration: Calibration) -
         most_ma = string.full_ma * string.most_dot / MOST_DOT
         light[zone] = unscaled * sum(map(model.sink_ma, string.channels)) / most_ma
     return _uniformity(light)
+
+
+def _measured_with(
+    measured: Mapping[Zone, float],
+    zones: Mapping[Zone, String],
+    present: dict[Zone, float],
+    older: list[dict[Zone, float]],
+) -> dict[Zone, float]:
+    """The factors that were in use during the measuring: the present ones, unless the table gave those."""
+    stale = False
+    for old in [dict.fromkeys(measured, 1.0), *older]:
+        shares = {zone: _share(zones[zone], factor) for zone, factor in old.items()}
+        if old != present and all(shares.values()):
+            light = {zone: measured[zone] / shares[zone] for zone in measured}
+            if _evened_by(present, light):
+                return old
+            stale |= any(later != old and _evened_by(later, light) for later in older)
+    if stale:
+        raise ValueError(
+            "this table gave earlier factors, which have been refined since: measure again, or use --replace"
+        )
+    return present
+
+
+def _evened_by(factors: dict[Zone, float], light: Mapping[Zone, float]) -> bool:
+    """Whether `factors` were worked out from `light`, though perhaps with other zones ignored."""
+    dimmed = [zone for zone, factor in factors.items() if factor != 1]
+    if len(dimmed) < _PROOF:
+        return factors == _factors(light)
+    slack = 0.51 * 10**-_PLACES  # The factors were rounded.
+    # The dimmest zone was left at 1. If it is ignored now, the others' level is all that is known of it.
+    levels = [light[zone] for zone in light if zone not in dimmed] or [
+        max((factors[zone] - slack) * light[zone] for zone in dimmed)
+    ]
+    return any(all(abs(level / light[zone] - factors[zone]) <= slack for zone in dimmed) for level in levels)
 
 
 def _refuse_dead(measured: Mapping[Zone, float]) -> None:

@@ -1,50 +1,45 @@
-"""Reads a grid of numbers as spreadsheets save it: with any separator, decimal mark, title and labels."""
+"""Reads a panel's luminances as spreadsheets save them: as a grid, or with a row for each zone."""
 
 import codecs
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Collection
 from pathlib import Path
-from statistics import mode
-from typing import NamedTuple
 
-Zone = tuple[int, int]
+from .cells import Row, Zone, any_number, readings
+from .grid import find_grid, grid_readings, misfit
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx, .ods and .numbers; .xls
 _SEPARATORS = "\t;,| "
-_UNIT = re.compile(r"\s*(cd ?/ ?m\^?2|nits?|lux|lx|fl|%)$", re.IGNORECASE)
-_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|median|min|max)(imum)?s?\W*", re.IGNORECASE)
-_GROUPING = " '\u2019"
-_NUMBERS = {  # by the decimal mark
-    mark: re.compile(
-        rf"[-+]?(?=[{mark}]?\d)([1-9]\d{{0,2}}([{other}{_GROUPING}]\d{{3}})+|\d*)([{mark}]\d*)?([eE][-+]?\d\d?)?"
-    )
-    for mark, other in (".,", ",.")
-}
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def numbers(self) -> list[float]:
-        return [value for cell in self.cells if (value := _any_number(cell)) is not None]
+_AXES = ("col(umn)?", "row"), ("(zone.?)?x", "(zone.?)?y")  # A colorimeter may add x and y for the colour.
+_LUMINANCE = r"(lv?|lum[a-z]*|brightness)\b.*"
 
 
 def read_grid(path: Path, size: tuple[int, int], needed: Collection[Zone]) -> dict[Zone, float]:
     """The number of each needed zone, by (x, y) from the top left. Other cells may hold anything."""
     text = _text(path)
     splits = [_rows(text, separator) for separator in _SEPARATORS]
-    grids = [_without_margins(rows, *size) for rows in splits]
-    grid = next((each for each in grids if _size(each) == size), None)
     try:
-        if grid is None:
-            raise _misfit(max(grids, key=lambda rows: sum(len(row.numbers()) for row in rows)), size)
-        return _values(grid, sorted(needed, key=lambda zone: zone[::-1]))
+        return _read(splits, size, sorted(needed, key=lambda zone: zone[::-1]))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _read(splits: list[list[Row]], size: tuple[int, int], zones: list[Zone]) -> dict[Zone, float]:
+    for rows in splits:
+        for at, header in enumerate(rows):
+            for names in _AXES:
+                xs, ys = (_named(header, name) for name in names)
+                if xs and ys and any(_place(row, xs[0], ys[0]) for row in rows[at + 1 :]):
+                    return _listed(header, rows[at + 1 :], xs[0], ys[0], size, zones)
+    grids = [find_grid(rows, size) for rows in splits]
+    if grid := next((each for each in grids if each.size == size), None):
+        return grid_readings(grid, zones)
+    for rows in splits:  # With no header, only a panel that is not square shows which column is x.
+        if size[0] != size[1] and len(rows) >= len(zones) and all(len(row.numbers()) == 3 for row in rows):
+            return _listed(Row(0, ["x", "y", "Lv"]), rows, 0, 1, size, zones)
+    raise misfit(max(grids, key=lambda each: sum(len(row.numbers()) for row in each.rows)), size)
 
 
 def _text(path: Path) -> str:
@@ -59,88 +54,52 @@ def _text(path: Path) -> str:
         return data.decode("cp1252", "replace")
 
 
-def _rows(text: str, separator: str) -> list[_Row]:
-    """The rows that have a number in them."""
+def _rows(text: str, separator: str) -> list[Row]:
+    """The rows that are neither empty nor comments."""
     lines = io.StringIO(text.replace("\x1a", ""), newline=None)  # DOS ends a file with 1Ah.
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        rows = [_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error:
         return []
-    return [row for row in rows if row.numbers() and not row.cells[0].startswith("# ")]
+    return [row for row in rows if any(row.cells) and not row.cells[0].startswith("# ")]
 
 
-def _without_margins(rows: list[_Row], cols: int, count: int) -> list[_Row]:
-    """Numbers in a title or in labels are dropped only where there are too many rows or columns."""
-    rows = [row for row in rows if not any(map(_SUMMARY.fullmatch, row.cells[:1]))]
-    for end in (0, -1):
-        while len(rows) > count and _is_caption(rows[end], cols):
-            del rows[end]
-    if len(rows) > count and _counts_up(rows[0].numbers()):
-        del rows[0]
-    used = [x for row in rows for x, cell in enumerate(row.cells) if _any_number(cell) is not None]
-    if not used:
-        return []
-    first, end = min(used), max(used) + 1
-    rows = [_Row(line, (cells + [""] * end)[:end]) for line, cells in rows]
-    if end - first > cols and _counts_up([_any_number(row.cells[first]) for row in rows]):
-        first += 1
-    return [_Row(line, cells[first:]) for line, cells in rows]
+def _named(header: Row, pattern: str) -> list[int]:
+    return [x for x, cell in enumerate(header.cells) if re.fullmatch(pattern, cell, re.IGNORECASE)]
 
 
-def _is_caption(row: _Row, cols: int) -> bool:
-    """A caption, such as "Distance,50", has words and too few numbers for a row of zones."""
-    return len(row.numbers()) < min(cols, sum(map(bool, row.cells)))
+def _place(row: Row, x_at: int, y_at: int) -> tuple[float, float] | None:
+    x, y = any_number(row.cell(x_at)), any_number(row.cell(y_at))
+    return None if x is None or y is None else (x, y)
 
 
-def _counts_up(labels: list[float] | list[float | None]) -> bool:
-    return any(labels == list(range(start, start + len(labels))) for start in (0, 1))
+def _listed(
+    header: Row, rows: list[Row], x_at: int, y_at: int, size: tuple[int, int], zones: list[Zone]
+) -> dict[Zone, float]:
+    """Reads a table with a row for each zone, in any order. Its zones may count from 0,0 or from 1,1."""
+    found: dict[tuple[float, float], Row] = {}
+    for row in rows:
+        if not (place := _place(row, x_at, y_at)):
+            continue  # A zone that this loses is reported as missing.
+        x, y = place
+        if (x, y) in found:
+            raise ValueError(f"lines {found[x, y].line} and {row.line} are both for {x:g},{y:g}")
+        found[x, y] = row
+    first = int(all(min(place) >= 1 for place in found) and not set(zones) <= set(found))
+    for (x, y), row in found.items():
+        if x - first not in range(size[0]) or y - first not in range(size[1]):
+            raise ValueError(f"line {row.line}: {x:g},{y:g} is no zone of {size[1]} rows of {size[0]}")
+    for x, y in zones:
+        if (x + first, y + first) not in found:
+            raise ValueError(f"it has no row for {x + first},{y + first}")
 
-
-def _size(rows: list[_Row]) -> tuple[int, int]:
-    return len(rows[0].cells) if rows else 0, len(rows)
-
-
-def _misfit(rows: list[_Row], size: tuple[int, int]) -> ValueError:
-    wanted = f"the panel has {size[1]} rows of {size[0]}"
-    if not rows:
-        return ValueError(f"it has no numbers, and {wanted}")
-    usual = mode(len(row.numbers()) for row in rows)
-    odd = next((row for row in rows if len(row.numbers()) != usual), None)
-    if odd and usual == size[0]:
-        return ValueError(f"line {odd.line} has {len(odd.numbers())} numbers, but {wanted}")
-    hint = "; swap its rows and columns" if _size(rows) == size[::-1] else ""
-    return ValueError(f"it has {len(rows)} rows of {_size(rows)[0]} numbers, but {wanted}{hint}")
-
-
-def _values(grid: list[_Row], zones: list[Zone]) -> dict[Zone, float]:
-    cells = {(x, y): grid[y].cells[x] for x, y in zones}
-    for (x, y), cell in cells.items():
-        if _any_number(cell) is None:
-            problem = f"is {cell!r}, and not a number" if cell else "is empty"
-            raise ValueError(f"line {grid[y].line}: zone {x},{y} {problem}")
-    readings = []
-    for mark in _NUMBERS:
-        values = {zone: value for zone, cell in cells.items() if (value := _number(cell, mark)) is not None}
-        readings += [values] if len(values) == len(cells) else []
-    if not readings:
-        point, comma = (next(c for c in cells.values() if _number(c, mark) is None) for mark in ",.")
-        raise ValueError(f"it mixes decimal marks, as in {point} and {comma}; use one of them")
-    # The more even reading wins: "1,204" is 1204 beside "998", and 1.204 beside "0,998".
-    return min(readings, key=_spread)
-
-
-def _spread(values: dict[Zone, float]) -> float:
-    lit = [value for value in values.values() if value > 0]
-    return round(max(lit) / min(lit), 6) if lit else 0
-
-
-def _number(cell: str, mark: str) -> float | None:
-    text = _UNIT.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-")
-    if not _NUMBERS[mark].fullmatch(text):
-        return None
-    return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(mark, "."))
-
-
-def _any_number(cell: str) -> float | None:
-    return next((value for mark in _NUMBERS if (value := _number(cell, mark)) is not None), None)
+    numeric = {
+        x for row in found.values() for x, cell in enumerate(row.cells) if any_number(cell) is not None
+    }
+    if any(not header.cell(x) for x in numeric if x > max(x_at, y_at)):
+        raise ValueError(f"it has more numbers in a row than line {header.line} has names")
+    columns = _named(header, _LUMINANCE) or sorted(numeric - {x_at, y_at})
+    if len(columns) != 1:
+        raise ValueError(f"line {header.line}: name one column Lv, the one with the luminance")
+    return readings({(x, y): (found[x + first, y + first], columns[0]) for x, y in zones})
