@@ -24,6 +24,11 @@ def beside(settings, form):
 TDS = ["Record Length,6.0e+01,", "Sample Interval,1.0e-06,", ",,", "Source,CH2,", "Vertical Units,V,"]
 DPO = ['"Record Length",60,"Points"', '"Sample Interval",1e-06,s', '"Trigger Point",20,"Samples"']
 SIGLENT = "Record Length,Analog:60\nSample Interval,CH1:0.000001 CH2:0.000001\nHorizontal Units,us,,\n"
+INSTEK = (
+    "Memory Length,60,\nSource,CH2,\nVertical Units,V,\nSampling Period,1.000E-06,\n"
+    "Time,02-Mar-21 10:00:00,\nMode,{},\nWaveform Data,\n"
+)
+HANTEK = "#timebase=4000000(ps)\n,#{}\n#size=60\n"
 LAYOUTS = {
     "Rigol DS1000Z": (
         ["CH1", "CH4"],
@@ -75,6 +80,23 @@ LAYOUTS = {
         "Channel,CH1,,Channel,CH2\nVertical Units,V,,Vertical Units,A\nTIME,CH1,CH2\n"
         + rows("{t:.8e},{v},{v}"),
     ),
+    "Rigol with X for volts": (["X(CH2)"], "Time,X(CH2),\nSecond,Volt,\n" + rows("{t:.7e},{v:.5e},")),
+    "GW Instek": (["CH2"], INSTEK.format("Detail") + rows("{t:.6e},{v:.2e},")),
+    "GW Instek with two channels": (
+        ["CH1", "CH3"],
+        "Source,CH1,Source,CH3,\nVertical Units,V,Vertical Units,V,\nMode,Detail,Mode,Detail,\n"
+        "Waveform Data,,Waveform Data,,\n" + rows("{t:.6e},{v:.2e},{t:.6e},0.00e+00,"),
+    ),
+    "Hantek in mV": (["CH1"], HANTEK.format("voltbase=1000000(uV)") + rows("{t:.5E},{mv:.3f}")),
+    "Hantek in volts": (["CH1"], HANTEK.format("voltbase=1000000(mv/100)") + rows("{t:.5E},{v:.3f}")),
+    "LeCroy": (
+        ["Ampl"],
+        "LECROYHDO4104,1,Waveform\nSegments,1,SegmentSize,60\nSegment,TrigTime,TimeSinceSegment1\n"
+        "#1,02-Mar-2021 10:00:00,0\nTime,Ampl\n" + rows("{t:.5e},{v}"),
+    ),
+    "Rohde & Schwarz": (["C1"], "in s,C1 in V\n" + rows("{t:.5E},{v:.5E}")),
+    "Owon VDS": (["CH1"], "#,Time(ms),CH1(mV)\n" + rows("{n},{us}e-3,{mv:.2f}")),
+    "an index beside the times": (["CH1"], "Index,Time(s),CH1(V)\n" + rows("{n},{t},{v}")),
     "units of their own": (["Channel A"], "Time,Channel A\n(us),(mV)\n\n" + rows("{us},{mv:.1f}")),
     "no unit of voltage": (["probe", "gnd"], "Time [s],probe,gnd\n" + rows("{t},{v},0")),
 }
@@ -110,6 +132,78 @@ def test_each_makers_layout(read, layout, saved):
     assert (capture.start_ns, capture.resolution_ns) == (-20_000, 1000)
     assert (capture.guessed, capture.open_end) == (False, False)
     assert capture.channels[names[0]].analog.volts == pytest.approx(LIVE, abs=0.001)
+
+
+INDEXED = {
+    "Owon HDS": (
+        ["CH1", "CH2"],
+        "Channel  :,CH1,CH2\nProbe attenuation :,10X,10X\nTime interval  :,1.00uS,1.00uS\n\n"
+        "index,CH1_Voltage(mV),CH2_Voltage(mV)\n" + rows("{n},{mv:.2f},0.00"),
+    ),
+    "an index of any name": (["CH1"], "Time interval,1000 ns\nn,CH1 (mV)\n" + rows("{n},{mv:.1f}")),
+    "an index called X": (["CH1"], "Sampling Period,1e-6\nX,CH1\n" + rows("{n},{v}")),
+    "a date": (["D0"], "Date,2024-01-05\nTime,12:30:01\nSampling Rate,1MSa/s\n" + rows("{n},{v}")),
+    "no names": (["D0"], "Time interval,0.001ms\nPoints,6000\n" + rows("{n},{v}")),
+}
+
+
+@pytest.mark.parametrize("time_unit", [None, "ms"])
+@pytest.mark.parametrize("saved", SAVED)
+@pytest.mark.parametrize("layout", INDEXED)
+def test_an_index_counts_the_stated_interval(read, layout, saved, time_unit):
+    names, text = INDEXED[layout]
+    capture = read(SAVED[saved](text), time_unit=time_unit)
+    assert (list(capture.channels), edges(capture)[0]) == (names, [ns + 20_000 for ns in EDGES])
+    assert capture.channels[names[0]].analog.volts == pytest.approx(LIVE, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Unit:(mV)\n,CH1\nFrequency,66.667 Hz\nPeriod,15.000 ms\n" + rows("{n},{mv:.2f}"),
+        "Time interval :,0.00uS\nindex,CH1_Voltage(mV)\n" + rows("{n},{mv:.2f}"),
+        "Time interval :,1.00uS,2.00uS\nindex,CH1(V),CH2(V)\n" + rows("{n},{v},{v}"),
+        "X,CH1\n" + rows("{n},{v}"),
+        "#,CH1(mV)\n" + rows("{n},{mv:.2f}"),
+        "Time interval,1\nindex,CH1\n" + rows("{n},{v}"),
+        "CH1 (Unit: mV)\n" + rows("{mv:.1f}"),
+    ],
+)
+def test_without_a_true_interval_the_sample_rate_is_asked_for(read, text):
+    with pytest.raises(CaptureError, match="--sample-rate"):
+        read(text)
+    channel = read(text, sample_rate=1e6).channels["CH1"]
+    assert channel.edges_ns.tolist() == [ns + 20_000 for ns in EDGES]
+    assert channel.analog.volts == pytest.approx(LIVE, abs=0.001)
+
+
+def test_an_index_takes_no_time_unit_and_a_wire_may_have_its_name(read):
+    with pytest.raises(CaptureError, match="--sample-rate"):
+        read("index,CH1(V)\n" + rows("{n},{v}"), time_unit="us")
+    assert edges(read("INDEX,A\n0,0\n0,1\n1,1\n0,1\n", sample_rate=1e6)) == [[2000, 3000], [1000]]
+
+
+@pytest.mark.parametrize(
+    ("head", "form"),
+    [
+        ("X,D7-D0,D15-D8,Start,Increment,\nSequence,,,0,1e-06\n", "{n},0x{low:02X},0x{high:02X},"),
+        (HANTEK.format("threshold=1400(mv)"), "{n}E-06,{word}"),
+    ],
+    ids=["Rigol", "Hantek"],
+)
+def test_digital_inputs_in_hexadecimal_or_with_no_name(read, head, form):
+    words = [0x00A0] * 10 + [0x10A0] * 10 + [0x10A1] * 10
+    lines = (form.format(n=n, word=word, low=word & 255, high=word >> 8) for n, word in enumerate(words))
+    channels = read(head + "\n".join(lines)).channels
+    assert [name for name, wire in channels.items() if wire.first] == ["D5", "D7"]
+    moved = {name: wire.edges_ns.tolist() for name, wire in channels.items() if len(wire.edges_ns)}
+    assert moved == {"D12": [10_000], "D0": [20_000]}
+
+
+def test_channels_one_under_the_other_are_not_joined(read):
+    text = "".join(f"#CHANNEL:CH{n}\n#SIZE=60\n#UNITS:V\n\n" + rows("{v}") for n in (1, 2))
+    with pytest.raises(CaptureError, match="line 65: a second channel"):
+        read(text, sample_rate=1e6)
 
 
 def test_a_column_that_is_not_read_is_named(read):
@@ -190,6 +284,8 @@ def test_samples_that_the_scope_lacks_make_no_edge(read, missing):
         ("--sample-rate", "X,CH1\nSequence,Volt\n" + rows("{n},{v}")),
         ("--time-unit", "Time,Ampl\n" + rows("{t},{v}")),
         ("no column of 0s and 1s, or of volts", "x-axis,1\nsecond,Ampere\n" + rows("{t},{v}")),
+        ("raw counts", INSTEK.format("Fast") + rows("{mv:.0f},")),
+        ("line 3: '-1' goes back in time", "#,Time(ms),CH1(mV)\n" + rows("{n},-{n},{mv:.2f}")),
         ("an oscilloscope's binary waveform", ":WFMPRE:BYT_NR 2;"),
     ],
 )

@@ -31,6 +31,17 @@ def test_a_clean_capture(run):
     assert report["transfers"] == [{"t_us": 10.0, "bytes": [192, 2, 44]}]
 
 
+@pytest.mark.parametrize("step", ["aatbench.capture.read_capture", "aatbench.check.check_capture"])
+def test_running_out_of_memory_says_what_to_do(run, monkeypatch, step):
+    def fail(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(step, fail)
+    result = run(Wire().send(1), "--part", "aat3104")
+    assert result.exit_code == 2
+    assert "a.vcd: this computer ran out of memory: export a shorter stretch" in result.stderr
+
+
 def test_a_broken_rule(run):
     wire = Wire().send(1).send(1, low=120 * US)
     result = run(wire, "--part", "AAT3104-2", "--json")

@@ -68,6 +68,16 @@ def _progress(label: str) -> Iterator[Callable[[float], None] | None]:
         typer.echo(f"\r{' ' * (len(label) + 5)}\r", err=True, nl=False)
 
 
+@contextmanager
+def _enough_memory(capture: Path) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise MemoryError(
+            f"{capture}: this computer ran out of memory: export a shorter stretch, or only the chip's wires"
+        ) from None
+
+
 @app.command()
 def check(
     capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="A sigrok .sr, VCD or CSV file.")],
@@ -123,7 +133,7 @@ def check(
     from ..capture import read_capture
     from ..check import check_capture, json_pieces, plot_report, signal_candidates, text_pieces
 
-    with one_line_errors(2):
+    with one_line_errors(2), _enough_memory(capture):
         facts = facts_of(part)  # A mistyped part or option is refused before the long read.
         if plot and plot.suffix.lower() not in (".png", ".svg"):
             raise ValueError(f"--plot takes a name that ends in .png or .svg, not {plot.name!r}")

@@ -6,11 +6,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ._capture import unique
-from ._csv_cells import LEVEL, NUMBER, number
+from ._csv_cells import LEVEL, NUMBER, POD, number
 from ._csv_head import Head
 from ._csv_scope import PROBE, Header, volts_per
 
-_POD = re.compile(r"D(\d\d?)-D(\d\d?)", re.I)  # a mixed-signal scope's digital inputs, as one number
 _DIGITAL = re.compile(r"(?<![A-Z])D\d")
 
 
@@ -47,7 +46,7 @@ def find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[li
         if n not in logic and 2 * _numbers(own) <= len(own):
             continue
         stated = unit and not _DIGITAL.search(name)  # Tektronix labels its digital inputs as volts.
-        if pod := _POD.fullmatch(name):
+        if pod := POD.fullmatch(name):
             low, high = sorted(map(int, pod.groups()))
             columns += [Column(n, f"D{each}", bit=each - low) for each in range(low, high + 1)]
         elif n in logic and not (volts and (stated or (not from_analyser and _at_rest(name, own)))):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from . import _csv_scope
 from ._capture import CaptureError, shown
-from ._csv_cells import cells, is_comment, is_time, is_value
+from ._csv_cells import POD, cells, is_comment, is_time, is_value, unhexed
 from ._decoded import refuse_decoded
 
 _LINES = 500
@@ -55,6 +55,8 @@ class _Split(NamedTuple):
 def read_head(text: str) -> Head:
     """Picks the delimiter that finds samples soonest. Ties go to the most values, then the most cells."""
     lines = text.split("\n", _LINES)[:_LINES]
+    if any(map(POD.search, lines)):
+        lines = list(map(unhexed, lines))
     comments = [unicodedata.normalize("NFKC", line).replace('"', "") for line in lines if is_comment(line)]
     content = [line for line in lines if line.strip() and not is_comment(line)]
     refuse_decoded(content)
@@ -74,7 +76,9 @@ def read_head(text: str) -> Head:
     )
     samples = {n: row for n, row in rows.items() if n >= line}
     width = mode(max(n + 1 for n, cell in enumerate(row) if cell) for row in samples.values())
-    return Head(delimiter, comments, [row for n, row in rows.items() if n < line] + beside, samples, width)
+    above = [row for n, row in rows.items() if n < line] + beside
+    above += _csv_scope.implied_header(lines[:line], above, width)
+    return Head(delimiter, comments, above, samples, width)
 
 
 def _comment(comments: list[str], key: str) -> str:
@@ -100,6 +104,7 @@ def _first_samples(rows: dict[int, list[str]], listed: list[str]) -> tuple[int, 
         line
         for over, line in pairwise(lines)
         if over in headers
+        and not _csv_scope.is_setting(rows[over])
         and line not in headers
         and [is_time(label) for label in rows[over]] == [not is_value(cell) for cell in rows[line]]
     }

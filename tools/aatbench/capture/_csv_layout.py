@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from ._capture import CaptureError, Request, shown
@@ -61,12 +62,17 @@ def find_layout(head: Head, request: Request) -> Layout:
     plain = [column for column in columns if not column.volts and column.bit is None]
     scope = bool(header.period_ns or any(map(volts_per, header.units)) or not plain)
     hz = request.hz or stated_hz
-    counted = time_column is None or SAMPLE.fullmatch(header.names[time_column])
+    label = "" if time_column is None else header.names[time_column]
+    counted = time_column is None or bool(SAMPLE.fullmatch(label))
+    if time_column is not None and not is_time(label) and _counts(head, time_column):
+        # It is an index, unless the file states no interval and the user gives it a unit.
+        counted = bool(header.period_ns or not request.unit_ns)
     if counted and header.period_ns:
         hz = hz or 1e9 / header.period_ns
         timing = RowTiming(time_column, period_ns(hz), header.start_ns)
+    elif counted:
+        timing = _timing(head, time_column, label, period_ns(hz), hz, stated_hz)
     else:
-        label = "" if time_column is None else header.names[time_column]
         unit = request.unit_ns or (1e9 if scope and AXIS.fullmatch(label) else None)
         timing = _timing(head, time_column, label, unit, hz, stated_hz)
     samples = rate_hz(re.sub(r"(?i)\s*samples.*", "", head.comment("Sample count")))  # as in "2.5 M Samples"
@@ -80,7 +86,9 @@ def _time_columns(head: Head, header: Header, stated_hz: float | None) -> list[i
     """The time column to read, if there is one, followed by any columns that repeat it."""
     names = header.names[: head.width]
     others = [n for n in range(head.width) if (values := head.values(n)) and not is_logic(values)]
-    named = [n for n, name in enumerate(names) if is_time(name) or (n in others and AXIS.fullmatch(name))]
+    axes = [n for n in others if AXIS.fullmatch(names[n]) and not header.units[n]]
+    named = [n for n, name in enumerate(names) if is_time(name) or n in axes]
+    named = [n for n in named if n in others or names[n].lower() != "index"]  # An encoder has such a wire.
     timed = [n for n in named if not SAMPLE.fullmatch(names[n])] or named
     timed = timed[:1] + [n for n in timed[1:] if n in others]  # A channel may be called "T1" or "S" too.
     if any(head.column(n) != head.column(timed[0]) for n in timed[1:]):
@@ -91,6 +99,11 @@ def _time_columns(head: Head, header: Header, stated_hz: float | None) -> list[i
     if stated_hz and (rising[:1] != [0] or names[0] or len(head.listed()) >= head.width):
         return []
     return rising[:1]
+
+
+def _counts(head: Head, column: int) -> bool:
+    values = head.values(column)
+    return all(map(str.isdecimal, values)) and {int(b) - int(a) for a, b in pairwise(values)} == {1}
 
 
 def _rises(head: Head, column: int) -> bool:
@@ -148,8 +161,6 @@ def _digits(times: list[str]) -> int | None:
 
 
 def _unit(label: str, hz: float | None, sigrok_hz: float | None, times: list[float]) -> float:
-    if SAMPLE.fullmatch(label):
-        return period_ns(hz)
     named = TIME.fullmatch(label)
     unit = unit_ns(named[1] if named else label)
     if sigrok_hz and hz and times:

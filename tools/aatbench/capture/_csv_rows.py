@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._capture import CaptureError, shown
-from ._csv_cells import cells, is_comment
+from ._csv_cells import cells, is_comment, unhexed
 from ._csv_columns import Column
 from ._csv_layout import Layout
 
@@ -61,6 +61,8 @@ class Parser:
     def _plain(self, text: str) -> str:
         """The text with its numbers and levels respelled so that numpy can read them."""
         text = text.upper()
+        if "0X" in text and any(column.bit is not None for column in self._layout.columns):
+            text = unhexed(text)
         for spelling, plain in _SPELLINGS.items():
             text = text.replace(spelling, plain)
         text = text.replace(" " if self._timing.zone is None else self._timing.zone, "")
@@ -76,6 +78,9 @@ class Parser:
     def _samples_only(self, lines: list[str]) -> list[str]:
         """Blanks empty rows, comments and repeats of the header, which keeps the lines' numbers."""
         delimiter, header = self._layout.delimiter, self._layout.header
+        if stacked := re.search(r"(?m)^#CHANNEL:", self._text):  # as Hantek's software writes them
+            line = self._number + self._text.count("\n", 0, stacked.start())
+            raise CaptureError(f"line {line}: a second channel starts under the first: export one at a time")
         wordy = re.compile(r"[A-DF-SU-Z#]").search
         return [
             ""

@@ -6,13 +6,18 @@ Siglent     Sample Interval,CH1:2e-06    then Source,CH1 over Second,Volt
 Keysight    x-axis,1,2                   XInc:,1e-09    then Time Tags (Channel 1),Channel 1
             second,Volt,Volt
 Tektronix   Vertical Units,V    then TIME,CH1    or the settings in three columns left of the samples
+Owon        Time interval :,0.20uS    then index,CH1_Voltage(mV)        Unit:(mV)    then ,CH1
+GW Instek   Source,CH1    then Waveform Data,    and no names
+Hantek      #voltbase=2000000(uV)    and no names
+LeCroy      LECROYHDO4104,1,Waveform    then Time,Ampl
 """
 
 import re
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
-from ._csv_cells import NUMBER, is_time, number
+from ._capture import CaptureError
+from ._csv_cells import NUMBER, SAMPLE, TIME, is_time, number
 from ._time import rate_hz, unit_ns
 
 PROBE = re.compile(r"(?:ch(?:an(?:nel)?)?[ _]?|c)\d+", re.I)
@@ -21,12 +26,24 @@ AXIS = re.compile(r"(?i:x|x-axis|x ?\(.*\)|time tags.*|in s)|TIME")
 """A time column that is in seconds without saying so."""
 
 _VOLTS = r"m?v(?: ?dc)?|(?:milli)?volts?|voltage"
-_OTHER_UNITS = r"m?a|amp(?:ere)?s?|m?w|watts?|db\w*|deg|hz|unknown"
+_OTHER_UNITS = r"[muµμ]?a|amp(?:ere)?s?|[kuµμ]v|m?w|watts?|db\w*|deg|hz|unknown"
 _UNIT = re.compile(rf"[(\[]?({_VOLTS}|{_OTHER_UNITS}|value)[)\]]?", re.I)
 _NAME_AND_UNIT = re.compile(
-    rf"(.*?)(?:\s*[(\[]| in |_(?=m?v$)|(?<=ch\d)|^(?=v ?dc))({_VOLTS}|{_OTHER_UNITS})[)\]]?", re.I
+    rf"(.*?)(?:(?:_voltage)?\s*[(\[](?:unit: ?)?| in |_(?=m?v$)|(?<=ch\d)|^(?=v ?dc))"
+    rf"({_VOLTS}|{_OTHER_UNITS})[)\]]?",
+    re.I,
 )
 _BESIDE = 3
+_AMOUNT = re.compile(rf"({NUMBER.pattern})\s*([a-zµμ]*)", re.I)
+_MEASURED = re.compile(r"(?!\d{1,3}$)[-+]?\d[-+\d.,e/]*(?: ?\w?(?:s|hz|sa?/s))?|.*\d:\d\d.*", re.I)
+"""A setting's value. Channels may be called 2, 15 or 3.3V, but not 0.25, 1000, 20us or 12:30."""
+_INTERVALS = "increment", "tinc", "xinc", "sample interval", "sampling period", "time interval"
+_IMPLIED = {  # the header of two columns, by a line that only one maker writes
+    r"#voltbase=\d+\(uV\)": ["TIME", "CH1 (mV)"],
+    r"#voltbase=\d+\(mv/100\)": ["TIME", "CH1 (V)"],
+    r"#threshold=\d+\(mv\)": ["TIME", "D0-D15"],
+    r"(?m)^\W*LECROY.*\bWaveform\b": ["TIME", "Ampl"],
+}
 
 
 @dataclass(frozen=True)
@@ -82,6 +99,17 @@ def lift_settings(rows: dict[int, list[str]]) -> list[list[str]]:
     return [*settings, header]
 
 
+def implied_header(lines: list[str], above: list[list[str]], width: int) -> list[list[str]]:
+    """The row of names for a maker that writes none, or leaves out the units. `lines` precede the samples."""
+    if above and above[-1][0] == "Waveform Data":
+        settings = _settings(above)
+        if width != 2 * len(sources := settings.get("source", [])) or "Fast" in settings.get("mode", []):
+            raise CaptureError("it has the scope's raw counts, and no times: save it as Detail CSV")
+        return [[name for source in sources for name in ("TIME", source)]]
+    text = "\n".join(lines)
+    return [row for mark, row in _IMPLIED.items() if width == 2 and re.search(mark, text, re.I)]
+
+
 def read_header(above: list[list[str]], width: int) -> Header:
     row, unit_row = _header_rows(above, width)
     columns = list(zip_longest(row, unit_row, [""] * width, fillvalue=""))[: max(width, len(row))]
@@ -91,7 +119,7 @@ def read_header(above: list[list[str]], width: int) -> Header:
     inputs = [
         n for n, name in enumerate(names[:width]) if name and not (is_time(name) or AXIS.fullmatch(name))
     ]
-    vertical = settings.get("vertical units") or settings.get("yunits") or []
+    vertical = settings.get("vertical units") or settings.get("yunits") or settings.get("unit") or []
     if len(set(vertical)) == 1:
         vertical = vertical[:1] * len(inputs)
     if len(vertical) == len(inputs):
@@ -102,18 +130,26 @@ def read_header(above: list[list[str]], width: int) -> Header:
             if (label := "".join(labels[n:][:1])) and label not in (names[n], labels[0]):
                 names[n] = f"{names[n]} ({label})"
 
-    hz = rate_hz("".join(settings.get("sample rate", [])[:1]))
-    period = _ns(settings, "increment", "tinc", "xinc", "sample interval") or (1e9 / hz if hz else 0)
+    hz = rate_hz((settings.get("sample rate") or settings.get("sampling rate") or [""])[0])
+    period = _ns(settings, *_INTERVALS) or (1e9 / hz if hz else 0)
     return Header(row, names, units, _ns(settings, "start", "t0", "xorg"), period if period > 0 else None)
 
 
 def _header_rows(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     """The row of column names and the row of units. Either is empty if the file lacks it."""
-    wide = [row for row in above if any(row[width - 1 :])]
+    wide = [row for row in above if any(row[width - 1 :]) and not is_setting(row)]
     over, last = [[], [], *wide][-2:]
     if last and is_units(last, over):
         return over if any(map(_heads_a_column, over)) else last, last
     return next((row for row in reversed(wide) if any(map(is_time, row))), last), []
+
+
+def is_setting(row: list[str]) -> bool:
+    """Whether a row is a name and its values, as in "Time interval,0.2us" or "Probe:,10X"."""
+    key, values = row[0], [cell for cell in row[1:] if cell]
+    if SAMPLE.fullmatch(key) or AXIS.fullmatch(key) or unit_ns((TIME.fullmatch(key) or [key, key])[1]):
+        return False
+    return key.endswith((":", "=")) or bool(key and values and all(map(_MEASURED.fullmatch, values)))
 
 
 def _name_and_unit(label: str, below: str) -> tuple[str, str]:
@@ -139,11 +175,11 @@ def _settings(above: list[list[str]]) -> dict[str, list[str]]:
     """The values of each setting, by its name in lower case."""
     settings: dict[str, list[str]] = {}
     for row in above:
-        key = row[0].lower().strip(" :=")
+        key = row[0].lower().strip(" \t:=")
         values = (re.split(r"\s*\b[A-Z]+\d:\s*", cell) for cell in row[1:] if cell != row[0])  # CH1:V CH2:V
         settings.setdefault(key, []).extend(value for each in values for value in each if value)
         for cell in row:
-            if found := re.fullmatch(r"(t0|tinc)\s*=\s*(.+)", cell, re.I):
+            if found := re.fullmatch(r"(t0|tinc|unit)\s*[=:]\s*\(?(.+?)\)?", cell, re.I):
                 settings[found[1].lower()] = [found[2]]
     for names, below in pairwise(above):
         named = {name.lower(): [value] for name, value in zip(names, below, strict=False)}
@@ -153,6 +189,11 @@ def _settings(above: list[list[str]]) -> dict[str, list[str]]:
 
 
 def _ns(settings: dict[str, list[str]], *keys: str) -> float:
-    """The first of these settings that is a number of seconds, or 0."""
-    values = (number(value) for key in keys for value in settings.get(key, [])[:1])
-    return next((round(value * 1e9, 6) for value in values if value is not None and abs(value) < 1e9), 0)
+    """The first of these settings that is one time for all channels, or 0."""
+    for key in keys:
+        bare = "" if key == "time interval" else "s"  # The makers that write the other keys mean seconds.
+        amounts = (found for text in settings.get(key, []) if (found := _AMOUNT.fullmatch(text)))
+        times = {(number(found[1]) or 0) * (unit_ns(found[2] or bare) or 0) for found in amounts}
+        if len(times) == 1 and abs(ns := times.pop()) < 1e18:
+            return round(ns, 6)
+    return 0
