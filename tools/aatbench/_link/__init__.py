@@ -209,7 +209,7 @@ class SimLink(Link):
             self._idle_since = time.monotonic()
         with self._printing_errors():
             pico.advance(0)  # A Pico that has reset itself starts again.
-        ended = not pico._running  # Its last requests to the chips get the time below to arrive.
+        ended = not pico.running  # Its last requests to the chips get the time below to arrive.
         with self._printing_errors():
             pico.advance(seconds * 1000)
         text, self._heard = pico.output[self._heard :], len(pico.output)
