@@ -3,6 +3,7 @@
 import pytest
 
 import rig
+from aatbench import chips
 
 
 @pytest.mark.parametrize(
@@ -26,3 +27,13 @@ def test_off_takes_back_each_pin(fake, theft):
     fake.exec(f"{theft}; chip.off()")
     assert (model.ma("cs1"), fake.eval(pads), fake.level(17)) == (0, before, 1)
     fake.circuit.violations.clear()  # those of the thief
+
+
+@pytest.mark.parametrize("gpio", [18, 19])
+def test_off_takes_back_a_pin_of_a_soft_spi(fake, gpio):
+    model = fake.circuit.connect("chip", chips.AAT2400(10_200), vsync=20, **rig.SPI_PINS)
+    fake.exec("from machine import SoftSPI")
+    rig.aat2400_bus(fake, "sdo=False", spi="SoftSPI(500_000, sck=Pin(18), mosi=Pin(19), miso=Pin(16))")
+    rig.make(fake, "chip", "AAT2400", "bus, 10_200, peak_ma=60")
+    fake.exec(f"chip[0].set_ma(9); Pin({gpio}, Pin.IN, Pin.PULL_DOWN); chip.off()")
+    assert model.ma("cs1") == 0

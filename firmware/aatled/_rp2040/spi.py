@@ -74,7 +74,7 @@ class Port:
         self.gpios = [int(fields[key]) for key in ("sck", "mosi") if key in fields]
         self.reads = reads and fields.get("miso") != "None"
         miso = int(fields["miso"]) if self.reads and "miso" in fields else None
-        self._pins = [Pin(gpio) for gpio in self.gpios]
+        self._pins = [Pin(gpio) for gpio in self.gpios] if isinstance(spi, SPI) or kind == "SoftSPI" else []
         self._miso = None if miso is None else Pin(miso)
         self.settings: Any = 0  # as last accepted
         self._hz = self._cpu_hz = 0
@@ -119,8 +119,8 @@ class Port:
 
     def take_pins(self) -> None:
         self._csb.init(Pin.OUT, value=1)
-        for pin in self._pins if self.block else ():
-            pin.init(Pin.ALT, alt=Pin.ALT_SPI)
+        for pin in self._pins:
+            pin.init(Pin.ALT if self.block else Pin.OUT, alt=Pin.ALT_SPI)
         if self._miso:  # MISO is pulled down, or it would read as noise while no chip answers.
             self._miso.init(Pin.ALT if self.block else Pin.IN, Pin.PULL_DOWN, alt=Pin.ALT_SPI)
 
