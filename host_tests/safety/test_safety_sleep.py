@@ -1,10 +1,13 @@
 """`aatled.lightsleep` and `aatled.deepsleep`. A sleep stops PIO and PWM with their pins as they are."""
 
+import intrude
 import pytest
+from test_safety_aat2400 import wire
 from test_safety_trigger import pulses_us, strobe
 
 import rig
 from aatbench import chips
+from aatbench.fake import FakePico
 
 either_flash = pytest.mark.parametrize("part", [rig.aat2803, rig.aat2860])
 
@@ -110,6 +113,41 @@ def test_an_effect_goes_on_afterwards(fake, part, light):
     assert max(levels(model)) == pytest.approx(15.5, abs=1)
     fake.exec("fade.wait()")
     assert round(max(levels(model))) == 30
+
+
+@pytest.mark.parametrize(
+    ("n", "lit"), [(None, [5, 0]), (36_002, [5, 0]), (36_001, [0, 0]), (2, [0, 0])], ids=str
+)
+def test_a_blink_catches_up_with_an_hour_at_once(fake, n, lit):
+    model = rig.aat3104(fake)
+    fake.exec(f"import aatled, time; chip.main.blink(50, 50, {n}, ma=5); aatled.lightsleep(3_600_110)")
+    lines = []
+    intrude.trace(fake, "time.sleep_ms(10)", lines.append)
+    first = model.ma("main")
+    fake.advance(50)
+    assert ([first, model.ma("main")], len(lines) < 1000) == (lit, True)
+
+
+def test_a_watched_vsync_does_not_end_a_deepsleep(fake):
+    wire(fake, "vsync_in=Pin(20)", {"vsync": 20}, vsync_hz=120)
+    fake.exec("import aatled; chip[0].set_ma(5); aatled.deepsleep(1000)")
+    assert fake.now_ns > 1e9
+
+
+def test_ctrl_c_on_waking_leaves_the_drivers_working():
+    """A gate that stayed held would queue `off()` for ever, and an unwatched VSYNC would refuse each set."""
+    pico = FakePico(files=dict(rig.BOOT))
+    pump, strip = rig.aat3104(pico, name="pump"), wire(pico, "vsync_in=Pin(20)", {"vsync": 20}, vsync_hz=120)
+    pico.exec("from aatled import lightsleep")
+    light, sleep = "pump.main.set_ma(5); chip[0].set_ma(5)", "lightsleep(5)"
+    pico.exec(light)
+    for point in intrude.points(pico, sleep, 1000):
+        if point[1].startswith(("sleep.py", "watched.py")):
+            intrude.ctrl_c(pico, sleep, point)
+            pico.exec("pump.off(); chip.off(); pump.wait()")
+            assert not any(levels(pump, strip)), point
+            pico.advance(50)
+            pico.exec(light)
 
 
 def test_a_callback_cannot_start_a_pulse_just_before_the_sleep(fake):

@@ -159,6 +159,7 @@ class Playback:
             lap = self._next_lap = self._segments(output.level(), points, squared)
             if self._laps != 1:
                 self._next_lap = self._segments(self._last, points, squared)
+                self._lap_ms = sum(ms for _, ms in points)
             output.end_effect()
             self.shown = self._enter(lap, 0, 0) if lap else self._last
             if lap and not self.shown:  # a fade from dark gives light at once
@@ -188,12 +189,18 @@ class Playback:
         """Move on to the segment that holds `now`. Returns its first level, so that no point is missed."""
         while not self.over:
             lap, index = self._lap, self._index + 1
+            start = ticks_add(self.segment[START], self.segment[MS])
             if index == len(lap):
                 if self._laps == 1:
                     self.over = True
                     break
-                lap, index, self._laps = self._next_lap, 0, self._laps and self._laps - 1
-            level = self._enter(lap, index, ticks_add(self.segment[START], self.segment[MS]))
+                # The laps that a sleep has covered are skipped at once, since there may be millions.
+                missed = ticks_diff(now, start) // self._lap_ms
+                if self._laps:
+                    missed = min(missed, self._laps - 2)
+                    self._laps -= missed + 1
+                lap, index, start = self._next_lap, 0, ticks_add(start, missed * self._lap_ms)
+            level = self._enter(lap, index, start)
             if level_at(self.segment, now) >= 0:
                 return level
         return self._last

@@ -30,11 +30,10 @@ def lightsleep(ms: "int | None" = None) -> None:
         # A callback would end the sleep, so the sleep is skipped if one has already queued an operation.
         if not any(device.gate.has_queue() for device in devices):
             _sleep(machine.lightsleep, ms)
-    finally:
-        try:
-            each(devices, lambda device: device.after_sleep())
-        finally:
-            _let_go(devices)
+        _wake(devices)
+    except BaseException:  # Ctrl-C ends a sleep and so lands in `_wake`, which must then start again.
+        _wake(devices)
+        raise
 
 
 def deepsleep(ms: "int | None" = None) -> None:
@@ -43,9 +42,10 @@ def deepsleep(ms: "int | None" = None) -> None:
     try:
         _hold(devices)
         each(devices, lambda device: device.shut_down())
+        each(devices, lambda device: device.before_sleep())  # It stops interrupts that would end the sleep.
         _sleep(machine.deepsleep, ms)
     finally:
-        _let_go(devices)
+        _wake(devices)
 
 
 def _finish_pulses(who: str, ms: "int | None") -> "list[Owner]":
@@ -71,12 +71,17 @@ def _hold(devices: "list[Owner]") -> None:
     pause_effects()  # their timer would end the sleep
 
 
-def _let_go(devices: "list[Owner]") -> None:
-    for device in devices:
-        device.gate.busy = False
-    resume_effects()
-    for device in devices:
-        device.gate.run(None)
+def _wake(devices: "list[Owner]") -> None:
+    """Undo `before_sleep` and `_hold`, and run what callbacks have queued. Harmless twice."""
+    _hold(devices)
+    try:
+        each(devices, lambda device: device.closed or device.after_sleep())
+    finally:
+        for device in devices:
+            device.gate.busy = False
+        resume_effects()
+        for device in devices:
+            device.gate.run(None)
 
 
 def _sleep(function: "Callable[..., None]", ms: "int | None") -> None:
