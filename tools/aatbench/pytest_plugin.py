@@ -1,4 +1,4 @@
-"""The `bench` fixture. pytest loads this in every run, so the bench itself is imported only on use."""
+"""The fixtures `bench` and `live_board`. pytest loads this in every run, so the rest is imported on use."""
 
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
+    from ._link.remote import RemoteBoard
     from .bench import Bench
 
 _BENCH = pytest.StashKey["Bench"]()
+_PICOS = pytest.StashKey[set[str]]()
+_PICO_LINE = "live_board: Pico {serial}, MicroPython {micropython}, aatled {aatled}"
 _SETTLE_MS = 20  # Bursts that are still queued when a test ends get this long to reach their chips.
 _MOST_LINES = 20
 
@@ -22,6 +25,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         default="fake",
         help="what the `bench` fixture runs on: CPython with fake modules, or real MicroPython, emulated",
     )
+    parser.addoption(
+        "--aatled-port", metavar="PORT", help="the real Pico of the `live_board` fixture: its port, or auto"
+    )
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -29,6 +35,8 @@ def pytest_configure(config: pytest.Config) -> None:
         "markers", "aatled_board(path): the board file of the `bench` fixture, relative to the test's file"
     )
     config.addinivalue_line("markers", "aatled_fake_only(reason): skip with --aatled-pico=emulated")
+    if config.getoption("--aatled-port") and config.getoption("numprocesses", 0):
+        raise pytest.UsageError("--aatled-port: one Pico cannot serve several workers, so leave out -n")
     if config.getoption("--aatled-pico") == "emulated":
         from .image import NO_IMAGE, find_image
 
@@ -48,6 +56,41 @@ def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
         yield made
         del request.node.stash[_BENCH]
         print(made.pico.output, end="")  # pytest shows it if the test has failed
+
+
+@pytest.fixture
+def live_board(request: pytest.FixtureRequest) -> Iterator["RemoteBoard"]:
+    """`connect()` to the Pico of --aatled-port, or else to that of `bench`. It starts and ends dark."""
+    from ._client import start_afresh
+    from ._link import SimLink
+    from ._link.pins import RemotePico
+    from ._link.remote import remote_board
+    from ._link.serial import SerialLink
+
+    config = request.config
+    if not (port := config.getoption("--aatled-port")):
+        is_fake = config.getoption("--aatled-pico") == "fake"
+        yield remote_board(SimLink(request.getfixturevalue("bench"), real_time=is_fake))
+        return
+    try:
+        link = SerialLink(port)
+    except ConnectionError as error:
+        raise pytest.fail.Exception(str(error), pytrace=False) from None
+    try:
+        with link:
+            link.soft_reset()
+            board, info = remote_board(link), RemotePico(link).info
+            request.node.user_properties += [(f"pico_{key}", value) for key, value in info.items()]
+            config.stash.setdefault(_PICOS, set()).add(_PICO_LINE.format(**info))
+            yield board
+    finally:
+        with SerialLink(port) as link:  # The test may have closed its own link, or left it in mid-call.
+            start_afresh(link)
+
+
+def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter, config: pytest.Config) -> None:
+    for line in sorted(config.stash.get(_PICOS, set())):
+        terminalreporter.write_line(line)
 
 
 @pytest.hookimpl(trylast=True)

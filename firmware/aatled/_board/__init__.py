@@ -42,6 +42,7 @@ class Record:
         self.held: list[str] = []
         self.absent: list[str] = []  # the chips that did not answer
         self.unreached: list[str] = []  # the errors of the other chips that could not be made
+        self.gpios = 0  # a bit for each GPIO of the board file, whether or not its part could be made
 
 
 class Board:
@@ -139,6 +140,10 @@ class Board:
 def absent(board: Board) -> "list[str]":
     """The chips that could not be made because nothing answered at their address."""
     return board._record.absent
+
+
+def wired(board: Board, gpio: int) -> bool:
+    return bool(board._record.gpios >> gpio & 1)
 
 
 def unreached(board: Board) -> "list[str]":

@@ -37,6 +37,7 @@ class Maker:
         # Entries that name a state machine are made first, so that no search for a free one takes it.
         for name in sorted(specs, key=lambda n: (-("sm" in specs[n]) - ("flash_sm" in specs[n]), n)):
             gpios = {key: specs[name][key] for key in PINS if specs[name].get(key) is not None}
+            self.record.gpios |= sum(1 << gpio for gpio in set(gpios.values()))
             try:
                 made[name] = make(name, dict(specs[name], **{key: Pin(gpios[key]) for key in gpios}))
             except Exception as error:

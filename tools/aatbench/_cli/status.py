@@ -19,6 +19,7 @@ def status(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json
       aatled status --json
     """
     from .._client import Client
+    from .._link.pins import RemotePico
 
     with one_line_errors():
         with open_link(port, sim, board) as link:
@@ -26,7 +27,7 @@ def status(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json
             # Chips are asked one at a time, since the Pico's heap cannot hold the report on a whole panel.
             chips = {name: chip.status() for name, chip in sorted(live.chips.items())}
             panels = {name: panel.status() for name, panel in sorted(live.panels.items())}
-            errors = live.errors
+            errors, pico = live.errors, RemotePico(link).info
         lines = []
         for name, chip in chips.items():
             if chip.get("faults"):
@@ -36,7 +37,7 @@ def status(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json
             lines.append(f"{name}: {panel['size'][0]} x {panel['size'][1]} zones")
         report(
             as_json,
-            {"chips": chips, "panels": panels, "errors": errors},
+            {"chips": chips, "panels": panels, "errors": errors, "pico": pico},
             "\n".join([*lines, *errors.values()]),
         )
         troubled = [name for name, chip in chips.items() if chip["trouble"] or chip.get("faults")]

@@ -3,7 +3,7 @@
 The client knows no chip. It asks the firmware what the parts are, and whether they would take a request.
 """
 
-from .client import Client, Target, UnreachedError, all_off
+from .client import Client, Target, UnreachedError, all_off, start_afresh
 from .layout import Data
 from .levels import Level, play_effect, set_levels
 from .strings import MOST_DOT, String, fault_text
@@ -20,4 +20,5 @@ __all__ = [
     "fault_text",
     "play_effect",
     "set_levels",
+    "start_afresh",
 ]

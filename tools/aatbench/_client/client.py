@@ -38,6 +38,18 @@ def all_off(link: Link) -> bool:
     return was_reset
 
 
+def start_afresh(link: Link) -> None:
+    """Darken every LED, let go of the pins that `board.pico` drives, and reset.
+
+    The reset ends any timer that could light an LED again, and brings back the board file's limits.
+    """
+    try:
+        link.call("_board.fixture", "let_go")
+        all_off(link)
+    finally:
+        link.soft_reset()
+
+
 class Client:
     """Acts on a board, and caches its descriptions. An earlier client's objects on that Pico stop working."""
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from .._remote.proxy import Proxy, ProxySession
 from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, SimLink, array_as_list
+from .pins import RemotePico
 
 if TYPE_CHECKING:
     from ..bench import Bench
@@ -110,7 +111,10 @@ class RemoteBoard(Remote):
     """The firmware's `Board`, and the connection to it."""
 
     def __getattr__(self, name: str) -> Any:
-        """A chip or panel is also an attribute, unless `Board` has one of that name."""
+        """A chip or panel is also an attribute, unless `Board` has one of that name.
+
+        `pico` is a `RemotePico`, unless a chip has that name.
+        """
         try:
             return super().__getattr__(name)
         except AttributeError:
@@ -119,6 +123,8 @@ class RemoteBoard(Remote):
         try:
             return vars(self).setdefault(name, self[name])
         except ValueError as error:
+            if name == "pico" and name not in self.errors:
+                return vars(self).setdefault(name, RemotePico(self._session.link))
             raise AttributeError(str(error)) from None
 
     def get(self, name: str, kind: type | str) -> Any:
