@@ -4,9 +4,10 @@ import sys
 from statistics import median
 
 import numpy as np
-from _pico import MARKER, ROOT, STOPWATCH, Rows, Table, boot, check_rules, time_call
+from _pico import MARKER, ROOT, STOPWATCH, Rows, Table, boot, check_rules, installed, time_call
 
 from aatbench import chips
+from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.stream import _pack
 
@@ -152,6 +153,30 @@ def _stream(pico: EmulatedPico, models: list[chips.AAT2400]) -> Rows:
     yield _row("that frame from USB, after half of another", measure(_STREAMED, cut=260), None, None)
 
 
+def _scpi() -> Rows:
+    """Each line comes in one USB packet, so its time includes reading all of it. This takes its own Pico."""
+    board = read_board(ROOT / "examples" / "board.json")
+    pico = boot(board.circuit(), installed(board))
+    pico.exec("from aatled import Board\nfrom aatled.scpi import serve\nboard = Board()")
+    pico.start("serve(board)")
+    pico.write(b"*OPC?\n")
+    _await_us(pico, b"1\n")
+
+    def measure(header: str, name: str, ma: int) -> float:
+        chip, output = name.split(".")
+        model, start_ns = pico.circuit.models[chip], pico.now_ns
+        pico.write(f'{header} "{name}",{ma}e-3\n'.encode())
+        pico.advance(10)
+        assert abs(model.ma(output) - ma) < 0.1, f"{name} has {model.ma(output)} mA"
+        return (model.changes[-1].t_ns - start_ns) / 1000
+
+    for part, name in ("AAT3104-2", "keypad.main"), ("AAT2860", "camera.main"):
+        first, *later = (measure("SOURce:CURRent", name, ma) for ma in (5, 12, 7, 20, 9, 15))
+        yield _row(f"SCPI, from a line's end to the light of an {part}", first, None, None)
+        yield _row(f"that line to an {part} again, median of {len(later)}", median(later), None, None)
+    check_rules(pico)
+
+
 def _measure() -> Rows:
     pico = boot(files={"plain.py": (ROOT / "bench" / "plain.py").read_bytes()})
     models = [chips.AAT2400(10_200, address=address) for address in range(_PAIRS)]
@@ -166,6 +191,7 @@ def _measure() -> Rows:
     yield from _frames(pico, models, empty)
     yield from _stream(pico, models)
     check_rules(pico)
+    yield from _scpi()
 
 
 FRAMES = Table(

@@ -35,7 +35,7 @@ class PausableScript:
         """Run until it ends or `ns` have passed, and raise what it raised."""
         self._interrupted = interrupt
         self._clock.set_alarm(self._time_is_up, self._clock.now + ns)
-        self._clock.pausable = self._is_own is not None
+        self._clock.pausable = True
         self._go.release()
         self._back.acquire()
         self._clock.pausable = False
