@@ -61,6 +61,8 @@ def _unload(*modules: str) -> None:
 if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any name.
 
     def __getattr__(name: str) -> object:
+        if name == "scpi":
+            return _load(name)
         if name not in _MODULES:
             raise AttributeError(f"aatled has no {name}, only {' '.join(sorted(_MODULES))}")
         return getattr(_load(_MODULES[name]), name)

@@ -116,6 +116,22 @@ def test_a_test_on_a_port_ends_dark_whatever_happens(wired, pytester, monkeypatc
         assert f'name="pico_serial" value="{serial}"' in (pytester.path / "out.xml").read_text()
 
 
+def test_flash_scpi_and_back(aatled, wired, monkeypatch):
+    monkeypatch.setattr("aatbench._link.install.build", dict)
+    bench = wired(wire("AAT3104-2"))
+    aatled("flash --scpi --app .", fails="cannot go with --app")
+    aatled("flash --scpi")
+    bench.power_cycle()
+    bench.pico.read()
+    bench.pico.run_script(bench.pico.files["main.py"], "main.py", 100)
+    bench.type('CURR "chip.main",12mA;*OPC?\n')
+    bench.advance(50)
+    assert (bench.pico.read(), bench.ma("chip.main")) == (b"1\n", 12)
+    bench.soft_reset()
+    aatled("flash --no-scpi")
+    assert bench.pico.files["main.py"] == root_files()["main.py"]
+
+
 @pytest.mark.slow
 @pytest.mark.emulated
 def test_the_example_passes_through_a_port(emulator_image, tmp_path):

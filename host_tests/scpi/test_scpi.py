@@ -343,7 +343,7 @@ def test_pyvisa_drives_every_command_on_the_emulated_pico(tmp_path, emulator_ima
             with pyvisa.ResourceManager("@py").open_resource(
                 name, read_termination="\n", timeout=200_000
             ) as pico:
-                pico.write("import aatled.scpi; print('ready'); aatled.scpi.serve(board)")
+                pico.write("from aatled import scpi; print('ready'); scpi.serve(board)")
                 while pico.read().strip() != "ready":
                     pass
                 assert re.fullmatch(f"aatled,Pico,[0-9a-f]{{16}},{version()}", pico.query("*IDN?"))

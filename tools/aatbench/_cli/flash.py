@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .._link import Link
 
 _FIRST_MOMENTS_S = 2  # A program is shown this long, after the time that it takes to make the board.
+_SCPI_MAIN = b"from aatled import Board, scpi\n\nboard = Board()\nscpi.serve(board)\n"
+_SPEAKS_SCPI = "The Pico now speaks SCPI. Any other aatled command ends that until the next reset."
 
 
 class _PicoModel(StrEnum):
@@ -48,6 +50,10 @@ def flash(
         typer.Option("--app", metavar="FOLDER", help="Your own program: its main.py, modules and data."),
     ] = None,
     overwrite: Overwrite = False,
+    scpi: Annotated[
+        bool | None,
+        typer.Option("--scpi/--no-scpi", help="Speak SCPI from power-on, or go back to the REPL."),
+    ] = None,
 ) -> None:
     """Install the firmware, a board file and your program.
 
@@ -66,9 +72,14 @@ def flash(
     from .._link.install import UnfitMicroPython, install
     from .._link.output import Output
     from ..board import read_board
+    from ..firmware import root_files
 
     with one_line_errors():
+        if folder and scpi is not None:
+            raise ValueError("--scpi and --no-scpi replace main.py, so they cannot go with --app")
         program = None if folder is None else checked_program(folder)
+        if scpi is not None:
+            program = {"main.py": _SCPI_MAIN if scpi else root_files()["main.py"]}
         file = read_board(path) if (path := board_path(board, folder)) else None
         named = file.pico if file else None
         if pico and named and pico != named:
@@ -98,7 +109,7 @@ def flash(
                 output.restart()
                 show(output, done.start_s + _FIRST_MOMENTS_S * link.patience, quiet=as_json)
                 if not output.ended:
-                    typer.echo(RUNS_ON, err=True)
+                    typer.echo(_SPEAKS_SCPI if scpi else RUNS_ON, err=True)
         if as_json or not output.crashed:
             facts = asdict(done) | {"ready": names, "errors": errors, "crashed": output.crashed}
             del facts["start_s"]
