@@ -3,10 +3,7 @@
 import json
 import os
 import socket
-import subprocess
-import sys
 import threading
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -21,6 +18,7 @@ from aatbench._link.output import Output
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.firmware import STAMP, program_files, root_files, stamp
+from commands import command
 
 GREETING = 'MicroPython v1.25.0 on 2025-04-15; Raspberry Pi Pico\nType "help()" for more information.\n>>> '
 LOOP = "import time\nwhile True:\n    print('tick')\n    time.sleep(1)\n"
@@ -128,7 +126,7 @@ def test_after_an_edit_only_that_file_is_sent_and_the_package_is_not_checked(run
     monkeypatch.setattr(SimLink, "exec", lambda link, code, **_: sent.append(code) or execute(link, code))
     done = run("run")
     assert done.stdout == "2\n"
-    assert [line.split()[-1] for line in done.stderr.splitlines()] == ["lamp.py", "lib/aatled/installed.txt"]
+    assert done.stderr == "Copying 1/1 lamp.py\n"
     assert len(sent) <= 9
     assert not any(".mpy" in code for code in sent)
 
@@ -137,6 +135,12 @@ def test_after_an_edit_only_that_file_is_sent_and_the_package_is_not_checked(run
     pico.files |= {"lib/aatled/big.mpy": b"older", STAMP: b"another"}
     run("run")
     assert PACKAGE.items() <= pico.files.items()
+
+
+def test_a_program_that_has_filled_the_heap_can_be_replaced(run, pico):
+    pico.exec("def print(*_, **__): raise MemoryError")  # Every request fails so, until a reset.
+    write({"main.py": "print('fresh')"})
+    assert run("run").stdout == "fresh\n"
 
 
 @pytest.mark.parametrize("line", ["run", "run --sim", "flash --app ."])
@@ -167,28 +171,6 @@ def test_the_fake_pico_shows_the_currents(run, ending):
         {"main.py": f"import aatled, time\naatled.Board()['lcd.main'].set_ma(15)\ntime.sleep(0.1)\n{ending}"}
     )
     assert "ms] lcd.main 15 mA\n" in run("run --sim").stdout
-
-
-@contextmanager
-def command(line):
-    """Runs a command beside the test. Gives a function that returns its output up to a cue."""
-    words = [sys.executable, "-m", "aatbench", *line.split()]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
-        limit = threading.Timer(600, process.kill)
-        limit.start()
-
-        def until(cue):
-            shown = ""
-            while cue not in shown:
-                shown += (more := process.stdout.readline())
-                assert more, shown
-            return shown
-
-        try:
-            yield until
-        finally:
-            limit.cancel()
-            process.kill()
 
 
 def test_watch_runs_each_save_and_outlives_its_mistakes():

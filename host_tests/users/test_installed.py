@@ -1,4 +1,4 @@
-"""What a user gets from the wheel: types, and the night light's tests on both Picos."""
+"""What a user gets from the wheel: types, the examples' tests on both Picos, and a first program."""
 
 import json
 import os
@@ -10,6 +10,8 @@ import venv
 from pathlib import Path
 
 import pytest
+
+from commands import command
 
 ROOT = Path(__file__).parents[2]
 STUBS = ROOT / ".venv" / "stubs"
@@ -72,3 +74,39 @@ def test_the_examples_pass(tmp_path, installed, example, tests, pico, request):
         env["MICROPYTHON_UF2"] = str(request.getfixturevalue("emulator_image"))
     done = python("-m", "pytest", f"--aatled-pico={pico}", cwd=folder, env=env)
     assert re.search(f"= {tests} passed in ", done.stdout), done.stdout + done.stderr
+
+
+@pytest.fixture
+def empty_folder(tmp_path, installed, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(installed))
+
+
+def aatled(line):
+    done = python("-m", "aatbench", *line.split(), stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("part", ["AAT3104-2", "AAT2803", "AAT2860-3", "AAT2400"])
+def test_from_an_empty_folder_to_a_lit_led(empty_folder, part):
+    aatled(f"init lamp={part} --app")
+    assert " passed in " in python("-m", "pytest", check=True).stdout
+    assert re.search(r"ms\] lamp\.\w+ [\d.]+ mA", aatled("run --sim --seconds 1"))
+
+
+@pytest.mark.emulated
+def test_from_an_empty_folder_to_an_edit_and_a_crash_on_real_micropython(
+    empty_folder, emulator_image, monkeypatch
+):
+    monkeypatch.setenv("MICROPYTHON_UF2", str(emulator_image))
+    aatled("init lamp=AAT3131 --app")
+    assert " passed in " in python("-m", "pytest", check=True).stdout
+    with command("emulate") as pico, command(f"run --watch {pico('--port')}") as until:
+        assert "lamp.main:" in until("Waiting for a save")
+        pico("ms] lamp.main")
+        Path("main.py").write_text("print('edited')\n1 / 0\n")
+        shown = until("Waiting for a save")
+    assert (
+        'Copying 1/1 main.py\nedited\nTraceback (most recent call last):\n  File "main.py", line 2' in shown
+    )

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from .._program import is_code
 from ..firmware import STAMP, FirmwareError, build, root_files, stamp
-from . import LONG_TIMEOUT_S, Link
+from . import LONG_TIMEOUT_S, Link, PicoMemoryError
 
 _OLDEST = (1, 25)
 _MPY_ABI = 0x306  # .mpy version 6.3, which native code must match.
@@ -144,10 +144,14 @@ def update(
     replaced only with `overwrite`. `progress` wraps the paths that have to be copied, and `comparing` those
     that are compared along with the package. With `trust_stamp`, a package with the right stamp is not.
     """
-    result = Installed(_check_micropython(link))
-    # A soft reset darkens the chips of the old board file, and closes the files of the old program.
-    if _ask(link, "'_aatled_guard' in __import__('builtins').globals()"):
+    # A soft reset darkens the chips of the old board file, and frees the old program's files and heap.
+    try:
+        result = Installed(_check_micropython(link))
+        if _ask(link, "'_aatled_guard' in __import__('builtins').globals()"):
+            link.soft_reset()
+    except PicoMemoryError:
         link.soft_reset()
+        result = Installed(_check_micropython(link))
     link.exec(_HELPERS)
     their_stamp, text, room = _ask(link, f"_text({STAMP!r}), _text({_RECORD!r}), _room()")
     record, our_stamp = _InstallRecord.parse(text), stamp()
@@ -208,8 +212,10 @@ def update(
 
     unsent = [path for path in moves if found.get(path + _STAGED) != _hash(files[path])]
     _check_room({path: files[path] for path in unsent}, room)
-    for path in progress(unsent):
+    for path in progress([path for path in unsent if path != _RECORD]):
         _copy(link, path + _STAGED, files[path])
+    if _RECORD in unsent:
+        _copy(link, _RECORD + _STAGED, files[_RECORD])
 
     swap = _swap(moves, sorted(stale), result.kept, sorted(folders - _folders([STAMP])))
     if their_stamp != our_stamp or any(path.startswith(_PACKAGE) for path in {*moves, *stale} - {_RECORD}):
