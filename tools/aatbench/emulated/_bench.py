@@ -8,6 +8,7 @@ from ..circuit import Circuit
 from ._scripts import ScriptedPico
 
 _Path = str | os.PathLike[str]
+_MAKE_A_BOARD = "_board.maker", "_board_file", "_dark"  # `Board()` loads these, and then lets go of them.
 
 
 class EmulatedBench(Bench):
@@ -24,7 +25,8 @@ class EmulatedBench(Bench):
         self.pico.end_script()
         names = {"Board", *(chip["part"].partition("-")[0] for chip in self.board_file.chips.values())}
         names |= {"Panel"} if self.board_file.panels else set()
-        self.pico.exec("\n".join(f"__import__('aatled').{name}" for name in sorted(names)))
+        imports = sorted(names) + [f"_load({module!r})" for module in _MAKE_A_BOARD]
+        self.pico.exec("\n".join(f"__import__('aatled').{each}" for each in imports))
         super().run(path, ms)
 
     def _power_on(self, circuit: Circuit, files: dict[str, str | bytes]) -> None:
