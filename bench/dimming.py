@@ -1,7 +1,8 @@
-"""Power saved and PSNR of each dimming method at 16 × 16 zones, and the methods' times at 1080p.
+"""Power saved and PSNR of each dimming method at 16 × 16 zones, the methods' times at 1080p, and `live`
+beside `max` and `optimal` on 1080p pans and cuts.
 
-The exit status is 1 if a target for the pictures is missed. The times are CPU time on this computer, in one
-thread, and are only reported.
+The exit status is 1 if a target is missed. The times are CPU time on this computer, in one thread, and only
+their ratio is a target.
 """
 
 import os
@@ -10,15 +11,19 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")  # Read when Nu
 
 import sys
 import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import mean, median
+from typing import Any, NamedTuple
 
 import numpy as np
 import skimage.data
 from numpy.typing import NDArray
 from PIL import Image
 
-from aatbench.dimming import METHODS, Display, Result, duties, read_picture, to_array
+from aatbench.dimming import Dimmer, Display, Result, duties, read_picture, to_array
 
 _Pictures = dict[str, NDArray[np.uint8]]
 
@@ -31,6 +36,11 @@ _OTHERS = (
 _MAX_FIGURES = "37.3 % 44.7 dB"
 _SAVING = 0.49
 _PSNR = 44.7
+_METHODS = "optimal", "max", "average"
+
+_SHOT_FRAMES = 24
+_JUDGED = range(0, _SHOT_FRAMES, 6)  # the frames of a shot that are measured
+_PANS = (4, 0), (8, 3), (16, 6)  # pixels a frame, across and down
 
 
 def _samples(names: str) -> _Pictures:
@@ -60,7 +70,7 @@ def _figures(result: Result) -> str:
 def _table(title: str, pictures: _Pictures) -> dict[str, dict[str, Result]]:
     """Prints and returns each method's result for each picture, and for their mean."""
     rows = {
-        name: {method: Display().measure(picture, duties(picture, method=method)) for method in METHODS}
+        name: {method: Display().measure(picture, duties(picture, method=method)) for method in _METHODS}
         for name, picture in pictures.items()
     }
     rows["mean"] = {
@@ -70,9 +80,9 @@ def _table(title: str, pictures: _Pictures) -> dict[str, dict[str, Result]]:
                 for key in ("saving", "clipped", "psnr")
             )
         )
-        for method in METHODS
+        for method in _METHODS
     }
-    print(f"{title:18}" + "".join(f"{method + ': saved, PSNR, clipped':>32}" for method in METHODS))
+    print(f"{title:18}" + "".join(f"{method + ': saved, PSNR, clipped':>32}" for method in _METHODS))
     for name, row in rows.items():
         print(f"{name:18}" + "".join(f"{_figures(r):>24}{100 * r.clipped:6.1f} %" for r in row.values()))
     print()
@@ -92,6 +102,84 @@ def _milliseconds(frame: NDArray[np.uint8], method: str, runs: int) -> float:
     return median(times)
 
 
+class _Score(NamedTuple):
+    saving: float
+    psnr: float
+    flicker: float
+    """The mean change of a duty from one frame to the next, within a shot."""
+    at_cuts: float
+    ms: float
+
+
+def _film(pictures: _Pictures) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+    """A pan over each picture, with cuts between. Yields each frame with its place in its shot."""
+    for shot, picture in enumerate(pictures.values()):
+        large = to_array(Image.fromarray(picture).resize((2304, 1296)))
+        across, down = _PANS[shot % len(_PANS)]
+        for n in range(_SHOT_FRAMES):
+            yield n, large[n * down :, n * across :][:1080, :1920].copy()
+
+
+def _scores(pictures: _Pictures, zones: tuple[int, int]) -> dict[str, _Score]:
+    """The methods take each frame in turn, so that a busy computer slows them alike.
+
+    `optimal` gets only the frames that are measured, and the one before each.
+    """
+    steps: dict[str, Callable[[Any], Any]] = {
+        "max": partial(duties, zones=zones, method="max"),
+        "live": Dimmer(zones).step,
+        "optimal": partial(duties, zones=zones),
+    }
+    notes: dict[str, dict[str, list[float]]] = {method: defaultdict(list) for method in steps}
+    last: dict[str, Any] = {}
+    for n, frame in _film(pictures):
+        for method, step in steps.items():
+            if method == "optimal" and not (n in _JUDGED or n + 1 in _JUDGED or n + 1 == _SHOT_FRAMES):
+                last.pop(method, None)
+                continue
+            note, start = notes[method], time.process_time()
+            duty = step(frame)
+            note["ms"].append(1000 * (time.process_time() - start))
+            if n in _JUDGED:
+                result = Display().measure(frame, duty)
+                note["saving"].append(result.saving)
+                note["psnr"].append(result.psnr)
+            if method in last:
+                note["flicker" if n else "at_cuts"].append(float(np.abs(duty - last[method]).mean()))
+            last[method] = duty
+    return {method: _Score(**{key: mean(note[key]) for key in note}) for method, note in notes.items()}
+
+
+def _video(pictures: _Pictures, zones: tuple[int, int]) -> dict[str, bool]:
+    """Prints each method's score on the film, and returns the targets of `live`."""
+    grid = f"{zones[0]} x {zones[1]}"
+    print(f"{'Film, ' + grid:18}{'saved':>8}{'PSNR':>11}{'flicker':>10}{'at cuts':>10}{'a frame':>11}")
+    scores = _scores(pictures, zones)
+    for method, s in scores.items():
+        figures = f"{100 * s.saving:6.1f} %{s.psnr:8.2f} dB{100 * s.flicker:8.2f} %{100 * s.at_cuts:8.1f} %"
+        print(f"{method:18}{figures}{s.ms:8.1f} ms")
+    print()
+    brightest, live, optimal = scores.values()
+    gain = (live.saving - brightest.saving) / (optimal.saving - brightest.saving)
+    dimmer, (_, frame) = Dimmer(zones), next(_film(pictures))
+    return {
+        f"{grid}: live gains {100 * gain:.0f} % of optimal's gain over max, of 60 %": gain >= 0.6,
+        f"{grid}: live's PSNR is at most 0.25 dB below max's": live.psnr >= brightest.psnr - 0.25,
+        f"{grid}: live takes 1/{optimal.ms / live.ms:.0f} of optimal's time, of 1/25": (
+            live.ms <= optimal.ms / 25
+        ),
+        f"{grid}: live flickers no more than max": live.flicker <= brightest.flicker,
+        f"{grid}: live is steady on a still": len({dimmer.step(frame).tobytes() for _ in range(9)}) == 1,
+    }
+
+
+def _uncompensated(picture: NDArray[np.uint8]) -> str:
+    display, duty = Display(), duties(picture)
+    dimming = display.backlight(duty, picture.shape)[..., None] ** (1 / display.gamma)
+    psnr = -10 * np.log10(np.mean((picture / 255 * (1 - dimming)) ** 2))
+    return f"{display.measure(picture, duty).psnr:.1f} dB, and {psnr:.1f} dB without compensation"
+
+
 def main() -> int:
     pictures = _samples(_SIX)
     six = _table("The six", pictures)["mean"]
@@ -108,6 +196,8 @@ def main() -> int:
             _beats(row) for name, row in synthetic.items() if name not in ties
         ),
     }
+    targets |= _video(pictures, (16, 16)) | _video(pictures, (8, 6))
+    print(f"optimal shows astronaut at {_uncompensated(pictures['astronaut'])}")
     for method, runs in ("max", 60), ("average", 60), ("optimal", 3):
         print(f"{method} takes {_milliseconds(frame, method, runs):.1f} ms at 1080p")
     for text, met in targets.items():

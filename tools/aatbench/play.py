@@ -1,4 +1,4 @@
-"""Plays a picture, a folder, an animation, a video or a test pattern on a panel."""
+"""Plays a picture, a folder, an animation, a video, a pipe or a test pattern on a panel."""
 
 import math
 import os
@@ -8,18 +8,23 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ._link import Link, SimLink
 from ._link.remote import RemoteBoard
-from .dimming import DEFAULT_KNOB, METHODS, Display, Frames, duties, open_source
+from .dimming import DEFAULT_KNOB, METHODS, Dimmer, Display, Frames, Pipe, duties, open_source
 from .dimming.temporal import TemporalFilter
-from .stream import Stream, StreamFault, _Ended
+from .stream import Fallback, Stream, StreamFault, _checked_fallback, _Ended
 
 __all__ = ["Summary", "play"]
 
 _LONGEST_GAP_S = 0.25  # If decoding is too slow for every frame, a late one is still shown this often.
 _KEEP_LIT_S = 0.1
+_SILENT_S = 1.0  # A pipe that is silent for this long counts as a stalled host.
 _LONGEST_SIM_S = 60
+_SIM_PIPE_FPS = 60
 _MOST_FPS = 1000
+_DEFAULT_METHODS = {"picture": "optimal", "moving": "max", "pipe": "live"}
 
 
 @dataclass(frozen=True)
@@ -54,9 +59,10 @@ def play(
     smooth: bool = True,
     knob: float | None = None,
     display: Display | None = None,
+    fallback: Fallback = None,
 ) -> Summary:
     """`aatled play`, on a board from `aatbench.connect`. However it ends, the panel is then dark."""
-    player = _Player(source, method, fps, loop, frames, seconds, smooth, knob, display or Display())
+    player = _Player(source, method, fps, loop, frames, seconds, smooth, knob, display or Display(), fallback)
     player.run(board, panel)
     return player.summary()
 
@@ -75,6 +81,7 @@ class _Player:
         smooth: bool,
         knob: float | None,
         display: Display,
+        fallback: Fallback,
     ) -> None:
         if method not in (None, *METHODS):
             raise ValueError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
@@ -84,9 +91,13 @@ class _Player:
             raise ValueError(f"frames must be a whole number from 1 up, not {frames}")
         if seconds is not None and not 0 < seconds < math.inf:
             raise ValueError(f"seconds must be above 0 and finite, not {seconds}")
-        self._source = open_source(source)
-        moving = self._source.kind == "moving"
-        self._method = None if self._source.kind == "pattern" else method or ("max" if moving else "optimal")
+        self._fallback = _checked_fallback(fallback)
+        if source == "-" and loop:
+            raise ValueError("a pipe cannot loop")
+        self._source = Pipe(frames or math.inf) if source == "-" else open_source(source)
+        self._kind = "pipe" if isinstance(self._source, Pipe) else self._source.kind
+        moving = self._kind in ("moving", "pipe")
+        self._method = None if self._kind == "pattern" else method or _DEFAULT_METHODS[self._kind]
         if knob is not None and self._method != "optimal":
             raise ValueError("the knob is for a picture or video with the method optimal")
         self._knob, self._display = DEFAULT_KNOB if knob is None else knob, display
@@ -94,6 +105,7 @@ class _Player:
         self._loop = loop or not moving
         self._fps, self._frames, self._seconds = fps, frames or math.inf, seconds or math.inf
         self._still: Any = None
+        self._dimmer: Dimmer | None = None
         self._dropped, self._played_s = 0, 0.0
         self._faults: list[StreamFault] = []
         self.stream: Stream | None = None
@@ -117,11 +129,15 @@ class _Player:
             self._faults.append(fault)
             on_fault(fault)
 
-        link = board._session.link
+        link, source = board._session.link, self._source
+        self.stream = stream = Stream(board, panel, on_fault=note, fallback=self._fallback)
+        if isinstance(source, Pipe):
+            with closing(source), stream, _kept_lit(stream, link):
+                self._follow(source, stream, link, watch)
+            return
         if isinstance(link, SimLink) and self._frames == self._seconds == math.inf:
             self._loop, self._seconds = False, _LONGEST_SIM_S  # Virtual time needs an end.
-        self.stream = stream = Stream(board, panel, on_fault=note)
-        with closing(self._passes(stream.size)) as frames, stream, _kept_lit(stream, link):
+        with closing(self._passes(source.frames, stream.size)) as frames, stream, _kept_lit(stream, link):
             self._pace(frames, stream, link, watch)
 
     def summary(self) -> Summary:
@@ -131,10 +147,36 @@ class _Player:
         seconds = round(self._played_s, 3)
         return Summary(stream.panel, stream.size, self._method, *counts, seconds, tuple(self._faults))
 
-    def _passes(self, zones: tuple[int, int]) -> Frames:
-        yield from self._source.frames(zones)
+    def _passes(self, frames: Callable[[tuple[int, int]], Frames], zones: tuple[int, int]) -> Frames:
+        yield from frames(zones)
         while self._loop:
-            yield from self._source.frames(zones)
+            yield from frames(zones)
+
+    def _follow(self, pipe: Pipe, stream: Stream, link: Link, watch: Callable[[], None]) -> None:
+        """Shows the pipe's newest frame whenever the Pico is ready for one."""
+        virtual = isinstance(link, SimLink)  # Its time passes only in a `hold`.
+        least_s = 1 / self._fps if self._fps else virtual / _SIM_PIPE_FPS
+        start = heard_at = link.now()
+        even = self._fallback if isinstance(self._fallback, float) else None
+        stalled = False
+        pipe.start()
+        try:
+            while link.now() - start < self._seconds - 1e-6:
+                picture = pipe.take(_KEEP_LIT_S)
+                now = link.now()
+                if picture is not None:
+                    stream.show(self._duty(picture.view, stream.size, now - heard_at))
+                    heard_at, stalled = now, False
+                elif even is not None and not stalled and now - heard_at >= _SILENT_S:
+                    stream.show(np.full(stream.size[::-1], even))
+                    stalled = True
+                until = now + (virtual * _KEEP_LIT_S if picture is None else least_s)
+                stream.hold(min(until, start + self._seconds) - link.now())
+                watch()
+        except EOFError:
+            pass
+        finally:
+            self._dropped, self._played_s = pipe.dropped, link.now() - start
 
     def _pace(self, frames: Frames, stream: Stream, link: Link, watch: Callable[[], None]) -> None:
         """Times count from `start`, when the first frame is sent. The next is prepared while one shows."""
@@ -173,9 +215,13 @@ class _Player:
         if self._still is not None:
             return self._still
         picture = load()
-        duty = duties(picture, zones, self._method, knob=self._knob, display=self._display)
+        if self._method == "live":
+            self._dimmer = self._dimmer or Dimmer(zones, display=self._display)
+            duty = self._dimmer.step(picture)
+        else:
+            duty = duties(picture, zones, self._method, knob=self._knob, display=self._display)
         self.first = self.first or (picture, duty)
-        if self._source.kind == "picture":
+        if self._kind == "picture":
             self._still = duty
         return self._filter.step(duty, seconds) if self._filter else duty
 

@@ -26,11 +26,19 @@ Preview = Annotated[
 ]
 
 
-def check_preview(preview: Path | None, picture: Path) -> None:
-    if preview and preview.suffix.lower() not in (".png", ".jpg", ".jpeg"):
-        raise ValueError(f"--preview takes a .png or .jpg file, not {preview}")
-    if preview and preview.exists() and picture.exists() and preview.samefile(picture):
-        raise ValueError(f"--preview would overwrite the picture, {picture}")
+def check_output(option: str, path: Path | None, picture: Path) -> None:
+    if path and path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise ValueError(f"{option} takes a .png or .jpg file, not {path}")
+    if path and path.exists() and picture.exists() and path.samefile(picture):
+        raise ValueError(f"{option} would overwrite the picture, {picture}")
+
+
+def save_lcd(path: Path, picture: Any, duty: Any, display: "Display") -> None:
+    from PIL import Image
+
+    lcd = display.compensate(picture, duty)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    Image.fromarray(lcd if lcd.itemsize == 1 else (lcd / 257).round().astype("u1")).save(path, quality=95)
 
 
 def save_preview(path: Path, picture: Any, duty: Any, display: "Display") -> None:

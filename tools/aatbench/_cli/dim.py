@@ -13,24 +13,40 @@ import typer
 from ._app import app
 from ._errors import one_line_errors
 from ._options import Json, report
-from ._pictures import BLUR, FLOOR, GAMMA, Blur, Floor, Gamma, Knob, Preview, check_preview, save_preview
+from ._pictures import (
+    BLUR,
+    FLOOR,
+    GAMMA,
+    Blur,
+    Floor,
+    Gamma,
+    Knob,
+    Preview,
+    check_output,
+    save_lcd,
+    save_preview,
+)
 
 
 @app.command()
 def dim(
     picture: Annotated[Path, typer.Argument(help="A picture file of up to 64 megapixels.")],
     zones: Annotated[str, typer.Option(metavar="COLSxROWS", help="The backlight's grid.")] = "16x16",
-    method: Annotated[str, typer.Option(metavar="NAME", help="optimal, max or average.")] = "optimal",
+    method: Annotated[str, typer.Option(metavar="NAME", help="optimal, live, max or average.")] = "optimal",
     knob: Knob = None,
     gamma: Gamma = GAMMA,
     blur: Blur = BLUR,
     floor: Floor = FLOOR,
     preview: Preview = None,
+    lcd: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the picture to send to the LCD.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Work out a backlight's zones for a picture. Needs no Pico.
 
     Prints the power saved, the share of clipped pixels and the PSNR. --json adds each zone's duty.
+    The PSNR holds only if the LCD makes up for the backlight, by showing what --lcd writes.
 
     \b
     Examples:
@@ -45,7 +61,10 @@ def dim(
             raise ValueError(f"--zones takes columns x rows, such as 16x9, not {zones!r}")
         if knob is not None and method != "optimal":
             raise ValueError("--knob is for --method optimal")
-        check_preview(preview, picture)
+        check_output("--preview", preview, picture)
+        check_output("--lcd", lcd, picture)
+        if lcd and preview and lcd.resolve() == preview.resolve():
+            raise ValueError("--lcd and --preview need a file each")
         cols, rows = int(grid[1]), int(grid[2])
         display = dimming.Display(gamma, blur, floor)
         with _quiet_decoders():
@@ -55,6 +74,8 @@ def dim(
         result = display.measure(pixels, duty)
         if preview:
             save_preview(preview, pixels, duty, display)
+        if lcd:
+            save_lcd(lcd, pixels, duty, display)
         exact = math.isinf(result.psnr)
         data = {
             "method": method,

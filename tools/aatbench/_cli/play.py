@@ -9,7 +9,7 @@ import typer
 from ._app import app
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
-from ._pictures import BLUR, FLOOR, GAMMA, Blur, Floor, Gamma, Knob, Preview, check_preview, save_preview
+from ._pictures import BLUR, FLOOR, GAMMA, Blur, Floor, Gamma, Knob, Preview, check_output, save_preview
 from ._quantities import HZ, SECONDS
 
 if TYPE_CHECKING:
@@ -22,12 +22,16 @@ if TYPE_CHECKING:
 @app.command()
 def play(
     source: Annotated[
-        str, typer.Argument(help="A picture, folder, GIF or video, or walk, ramp or checkerboard.")
+        str,
+        typer.Argument(help="A picture, folder, GIF or video; - for a pipe; or walk, ramp or checkerboard."),
     ],
     panel: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the only panel.")] = None,
     method: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="optimal (a picture's default), max (the others') or average."),
+        typer.Option(
+            metavar="NAME",
+            help="optimal (a picture's default), live (a pipe's), max (the others') or average.",
+        ),
     ] = None,
     fps: Annotated[
         float | None,
@@ -39,6 +43,10 @@ def play(
     frames: Annotated[int | None, typer.Option(help="Stop after so many frames.")] = None,
     seconds: Annotated[float | None, SECONDS.option(metavar="TIME", help="Stop after so long.")] = None,
     smooth: Annotated[bool, typer.Option(help="Filter moving sources against flicker.")] = True,
+    fallback: Annotated[
+        str | None,
+        typer.Option(metavar="hold|DUTY", help="What a silent host leaves, such as 0.25. Default: dark."),
+    ] = None,
     knob: Knob = None,
     gamma: Gamma = GAMMA,
     blur: Blur = BLUR,
@@ -59,6 +67,7 @@ def play(
     Examples:
       aatled play photo.jpg
       aatled play film.mp4 --loop
+      ffmpeg -re -i film.mp4 -f image2pipe -c:v ppm - | aatled play - --fallback 0.25
       aatled play ramp --sim --board examples/panel.json
     """
     from .._client import Client
@@ -67,9 +76,11 @@ def play(
     from ..play import _Player
 
     with one_line_errors():
-        check_preview(preview, Path(source))
+        check_output("--preview", preview, Path(source))
         display = Display(gamma, blur, floor)
-        player = _Player(source, method, fps, loop, frames, seconds, smooth, knob, display)
+        player = _Player(
+            source, method, fps, loop, frames, seconds, smooth, knob, display, _fallback(fallback)
+        )
         if preview and not player.has_pictures:
             raise ValueError(f"--preview needs a picture, and {source} is a pattern")
         with open_link(port, sim, board) as link:
@@ -96,6 +107,14 @@ def play(
         raise typer.Exit(1)
 
 
+def _fallback(text: str | None) -> Any:
+    """A duty as a number. Other text is left for the player to judge."""
+    try:
+        return text and (float(text[:-1]) / 100 if text.endswith("%") else float(text))
+    except ValueError:
+        return text
+
+
 class _FaultLog:
     """Prints and keeps each fault with its zone. Zones are read first, since a stream blocks other calls."""
 
@@ -112,7 +131,10 @@ class _FaultLog:
 
         zone = self._zones.get((fault.chip, fault.channel))
         self.data.append(fault._asdict() | {"zone": zone})
-        self.lines.append(f"Fault on {fault.chip}: {fault_text(fault.kind, fault.channel, fault.die, zone)}")
+        text = fault_text(fault.kind, fault.channel, fault.die, zone)
+        if fault.kind == "no_vsync":
+            text = "VSYNC was lost, which darkens the panel until it returns"
+        self.lines.append(f"Fault on {fault.chip}: {text}")
         typer.echo(self.lines[-1], err=True)
 
 

@@ -42,6 +42,19 @@ class Display:
         down, across = self._factors(duty, shape)
         return down @ across
 
+    def compensate(self, picture: Picture, duty: ArrayLike) -> Picture:
+        """The picture to send to the LCD, coded as `picture` is: brighter where the backlight is dimmer.
+
+        `simulate` and `measure` assume that the LCD gets this.
+        """
+        white = full_scale(picture)
+        down, across = self._factors(duty, picture.shape)
+        lcd = np.empty_like(picture)
+        for rows in strips(0, *picture.shape[:2]):
+            gain = np.maximum(down[rows] @ across, _ROUNDING).astype(np.float32) ** (-1 / self.gamma)
+            lcd[rows] = np.rint(np.minimum(picture[rows] * gain[..., None], white))
+        return lcd
+
     def simulate(self, picture: Picture, duty: ArrayLike) -> Picture:
         """What the display shows, coded as `picture` is."""
         white = full_scale(picture)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Picture = NDArray[Any]
 Floats = NDArray[np.float64]
 
+_MAX_ZONES = 128
 _STRIP_PIXELS = 1 << 16  # A strip's intermediate arrays stay in the cache, whatever the picture's size.
 
 
@@ -23,6 +24,11 @@ def full_scale(picture: Picture) -> int:
     ):
         raise ValueError("a picture is an array of height x width x 3, of uint8 or uint16")
     return int(np.iinfo(picture.dtype).max)
+
+
+def check_zones(zones: tuple[int, int]) -> None:
+    if len(zones) != 2 or not all(isinstance(n, int | np.integer) and 1 <= n <= _MAX_ZONES for n in zones):
+        raise ValueError(f"zones must be 1 to {_MAX_ZONES} columns by 1 to {_MAX_ZONES} rows, not {zones}")
 
 
 def edges(pixels: int, zones: int) -> NDArray[np.intp]:

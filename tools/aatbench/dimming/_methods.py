@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from ._display import Display
-from ._grid import Floats, Picture, cover, edges, full_scale, spans, strips
+from ._grid import Floats, Picture, check_zones, cover, edges, full_scale, spans, strips
+from ._live import Dimmer
 from ._optimal import DEFAULT_KNOB, optimal
 
-METHODS = ("optimal", "max", "average")
+METHODS = ("optimal", "max", "average", "live")
 
-_MAX_ZONES = 128
 _MAX_KNOB = 60
 _DISPLAY = Display()
 
@@ -26,14 +26,16 @@ def duties(
     """The duty of each zone from 0 to 1, as rows × columns. `zones` is (columns, rows).
 
     `optimal` finds the least power at which the PSNR is `knob` dB above that of `max`.
+    `live` gives what a `Dimmer` gives for its first frame.
     """
     white = full_scale(picture)
-    if len(zones) != 2 or not all(isinstance(n, int | np.integer) and 1 <= n <= _MAX_ZONES for n in zones):
-        raise ValueError(f"zones must be 1 to {_MAX_ZONES} columns by 1 to {_MAX_ZONES} rows, not {zones}")
+    check_zones(zones)
     if method not in METHODS:
         raise ValueError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
     if not abs(knob) <= _MAX_KNOB:
         raise ValueError(f"the knob must be from -{_MAX_KNOB} to {_MAX_KNOB} dB, not {knob}")
+    if method == "live":
+        return Dimmer(zones, display=display).step(picture)
     (height, width), (cols, rows) = picture.shape[:2], map(int, zones)
     statistic = _average if method == "average" else _max
     duty = statistic(picture, min(cols, width), min(rows, height), _linear(white, display.gamma))

@@ -20,6 +20,7 @@ _PICTURE_FPS = 10
 _FOLDER_FPS = 30
 _UNTIMED_MS = 100  # What browsers give a frame whose time is 0.
 _ANIMATIONS = ("GIF", "PNG", "WEBP")
+_PHOTOS = {".heic", ".heif", ".hif", ".avif"}  # Pillow may not know these, and ffmpeg takes them for videos.
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def open_source(source: str | os.PathLike[str]) -> Source:
     found = _format(path)
     if found == "animation":
         return Source("moving", partial(_animation, path))
-    if found is None and path.suffix.lower() not in _suffixes():
+    if found is None and path.suffix.lower() not in _suffixes() | _PHOTOS:
         return Source("moving", open_video(path))
     return Source("picture", partial(_still, read_picture(path)))
 
@@ -80,7 +81,9 @@ def _listing(folder: Path) -> list[Path]:
     visible = (path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
     paths = sorted((path for path in visible if path.suffix.lower() in suffixes), key=order)
     if not paths:
-        raise ValueError(f"{folder}: there are no pictures in this folder")
+        raise ValueError(
+            f"{folder}: there are no pictures in this folder that can be read: save them as PNG or JPEG"
+        )
     return paths
 
 

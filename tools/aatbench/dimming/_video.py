@@ -15,7 +15,7 @@ Size = tuple[int, int]
 Frames = Generator[tuple[float, Callable[[], Any]], None, None]
 
 _HEADER = re.compile(rb"YUV4MPEG2 W(\d+) H(\d+) F([1-9]\d*):([1-9]\d*)")
-_MOST_PIXELS = 8192 * 4320
+MOST_PIXELS = 8192 * 4320
 _MOST_FPS = 240  # Some files give their time base as their rate.
 _PROBE_S = 30
 
@@ -27,7 +27,7 @@ def open_video(path: Path) -> Callable[[Size], Frames]:
         raise ValueError(f"{path}: not a picture, and playing a video needs ffmpeg on the PATH")
     # The whitelist keeps a playlist from reaching the network.
     command = [ffmpeg, "-nostdin", "-v", "error", "-protocol_whitelist", "file"]
-    command += ["-max_pixels", str(_MOST_PIXELS), "-i", f"file:{path.absolute()}", "-map", "0:v:0"]
+    command += ["-max_pixels", str(MOST_PIXELS), "-i", f"file:{path.absolute()}", "-map", "0:v:0"]
     one_frame = ["-frames:v", "1", "-pix_fmt", "gray", "-f", "yuv4mpegpipe", "-"]
     try:
         probe = subprocess.run([*command, *one_frame], capture_output=True, timeout=_PROBE_S)
