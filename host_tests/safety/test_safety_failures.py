@@ -343,11 +343,33 @@ def panel():
     )
 
 
+def watched(family):
+    """The panel on a watched VSYNC, which can stop at any transfer, and returns before or after the offs."""
+
+    def wire(pico):
+        wiring = f"{rig.SPI}, Pin(17), vsync_in=Pin(20), en=Pin(21)"
+        rig.make(pico, "bus", "AAT2400Bus", wiring)
+        pico.exec("from machine import PWM; from time import sleep_ms; vsync = PWM(Pin(20), freq=120)")
+        pico.exec(back.code)
+        for address, name in enumerate(("chip", "other")):
+            rig.aat2400(pico, 6040, STRING_OPTIONS, name, None, {"en": 21}, address)
+
+    lost, back = (Verb(f"vsync.duty_u16({duty}); sleep_ms(65)") for duty in (0, 32768))
+    return replace(
+        family,
+        name="Panel with vsync_in",
+        wire=wire,
+        states=family.states | {"blanked": [*family.states["lit"], lost]},
+        faults=[*family.faults, Fault("VSYNC stops", "vsync.duty_u16(0)")],
+        offs=[steps for off in family.offs for steps in ([back, *off], [*off, back])],
+    )
+
+
 BOTH = False, True
 AAT2860S = [aat2860(tied_high, outside) for outside in BOTH for tied_high in BOTH]
 AAT2400S = [aat2400(sdo, en) for sdo in (True, False) for en in (True, False)]
 PANEL = panel()
-ON_SPI = [*AAT2400S, PANEL]  # their trials take twice as long, so their samples are smaller
+ON_SPI = [*AAT2400S, PANEL, watched(PANEL)]  # their trials take twice as long, so their samples are smaller
 FAMILIES = [AAT3104, AAT3131, AAT2803, *AAT2860S, *ON_SPI]
 SUBJECTS = "light", "torch", "flash", "ldo", "effect", "chip", "bus", "panel"
 each_family = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)

@@ -55,6 +55,7 @@ class Pipe:
 
     def _read_all(self) -> None:
         count = 0
+        end: Exception
         try:
             while count < self._most and (picture := self._read()) is not None:
                 count += 1
