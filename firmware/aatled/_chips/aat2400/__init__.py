@@ -13,6 +13,7 @@ from .pair import Pair
 from .registers import DELAY, LAST_REGISTER, REPORT, REPORT_HOT, Fault
 from .strings import Strings
 from .vsync import Vsync
+from .watched import WatchedVsync
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -55,11 +56,7 @@ class AAT2400Bus(Device):
         flag(bus, "sdo", sdo)
         if burst_step is not None:
             whole(bus, "burst_step", burst_step, 1, 2)
-        kind: type[Vsync] = Vsync
-        if vsync_in is not None:
-            from .watched import WatchedVsync
-
-            kind = WatchedVsync
+        kind = Vsync if vsync_in is None else WatchedVsync
 
         def start() -> None:
             bus.claim_pins(csb=csb, en=en, fault=fault)

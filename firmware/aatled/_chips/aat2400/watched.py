@@ -1,4 +1,4 @@
-"""A VSYNC from outside that the Pico watches. Only a bus with `vsync_in` loads this module.
+"""A VSYNC from outside that the Pico watches.
 
 The datasheet does not say what a sink does without VSYNC, and it could stay on for whole periods. So while
 VSYNC is lost the chips' CTL is kept clear, and each pair's wanted state waits for VSYNC to return.
