@@ -360,7 +360,9 @@ def locked(call):
             assert lit(pico.circuit, names), light
             assert pico.exec(f"locked({call}); time.sleep_ms(5)") == ""
             assert lit(pico.circuit, names) == set(), call
-        assert pico.circuit.violations == []
+        # The bare sleep comes in the middle of the camera's pulse, which is itself a broken rule.
+        expected = [("camera", "sleep_in_pulse")] if "sleep" in trouble else []
+        assert [(chip, broken.rule) for chip, broken in pico.circuit.violations] == expected
 
 
 @pytest.mark.slow
