@@ -5,10 +5,12 @@ It makes no light for a channel, since 256 of them take a third of the heap.
 """
 
 from micropython import const
+from utime import ticks_diff, ticks_ms
 
 from .._core.chip import paths
 from .._core.device import each, inner, judge, kind_of, owners
 from .._core.light import SET_TO_0, full_name
+from .._core.segment import START
 from . import absent, live, unreached
 from .link import board
 
@@ -49,6 +51,7 @@ def describe_chip(name: str) -> "dict[str, Any]":
         "groups": [(label, part.limit_ma, tables[label]) for label, part in parts if label in tables],
         "tied": {output.name: output.tied for output in driver.outputs},
         "regulators": [(label, part.steps) for label, part in parts if kind_of(part) == "regulator"],
+        "limit_volts": {label: part.limit_volts for label, part in parts if kind_of(part) == "regulator"},
         "flash": driver.flash and (bool(driver.flash.sequencer), getattr(chip.flash, "steps", None)),
         "verbs": [verb for verb in ("set_ma", "test_strings") if hasattr(chip, verb)],
     }
@@ -104,21 +107,33 @@ def draw(name: str, zones: "list[int] | None", grays: "list[int]") -> None:
         raise
 
 
+def next_frame(name: str) -> "list[int]":
+    """A panel's grays, before its limits and its budget."""
+    return list(board().panels[name].gray)
+
+
 def _read_chip(driver: "Any") -> "dict[str, Any]":
     report = driver.status(())
     state = {key: report[key] for key in _REPORTED if report.get(key)}
     state["faults"] = [tuple(fault) for fault in report.get("faults") or ()]
     state["lights"] = {output.name: _read_light(output, report) for output in driver.outputs}
+    if "flash" in state and driver.flash.trigger:
+        state["flash"]["fired"] = driver.flash.trigger.fired()
     if driver.known and hasattr(driver, "currents_ua"):
         state["channels"] = driver.currents_ua()
     return state
 
 
 def _read_light(output: "Any", report: "dict[str, Any]") -> "tuple[Any, ...]":
-    """A light's mA, why it is dark, its effect, that effect's error, and `Output.narrowed`.
+    """A light's mA, why it is dark, its effect, that effect's error, `Output.narrowed`, and the effect's plan.
 
-    The reason is None for a light that is simply off.
+    The reason is None for a light that is simply off. The plan is the mA of the effect's first point, the
+    ms of its first four, and the ms since its present segment began.
     """
     status = output.status(None, report)
     why_dark = None if status["why_dark"] == SET_TO_0 else status["why_dark"]
-    return status["ma"], why_dark, status["effect"], status["effect_error"], output.narrowed()
+    effect, plan = output.effect, None
+    if status["effect"]:
+        times = [ms for _, ms in effect.points[:4]]
+        plan = output.led_ma(effect.points[0][0]), times, ticks_diff(ticks_ms(), effect.segment[START])
+    return status["ma"], why_dark, status["effect"], status["effect_error"], output.narrowed(), plan

@@ -48,8 +48,6 @@ def fade(
 
     with one_line_errors():
         level, ms = read_level(value), _time(time, 0)
-        if level.verb == "on":
-            raise ValueError("fade needs the level to go to, such as 12mA, 40% or off")
         with open_client(port, sim, board, as_json, 0 if wait else ms) as client:
             effects = play_effect(client, name, "fade", level, ms)
             for effect in effects if wait else ():

@@ -110,6 +110,10 @@ class Client:
         """Sets the gray values of a panel's `zones`, or of all its zones, and shows the frame."""
         ask(self.link, "draw", panel, zones, grays)
 
+    def next_frame(self, panel: str) -> list[int]:
+        """Reads a panel's gray values, as they are before its limits and its budget."""
+        return list(ask(self.link, "next_frame", panel))
+
     def test_strings(self, name: str) -> list[Data]:
         """Run the string test of a chip or a panel. Each fault names its light as the layout does."""
         faults = self.find(name).remote.test_strings()

@@ -102,7 +102,11 @@ def _chip(name: str, found: Data) -> Data:
         "verbs": found["verbs"],
         "lights": lights,
         "flash": flash,
-        "regulators": [named(label) | {"steps": list(steps)} for label, steps in found["regulators"]],
+        "regulators": [
+            named(label) | {"steps": list(steps), "limit": found["limit_volts"][label]}
+            for label, steps in found["regulators"]
+        ],
+        "shares_scale": "scales" in found,
     }
 
 
@@ -126,13 +130,23 @@ def _panel(found: Data, chips: dict[str, Data]) -> Data:
 
 
 def _light_state(light: Data, report: Data) -> Data:
-    """A light's state always has `ma`. It has `effect`, `why` and `narrowed` only where they apply."""
-    ma, why_dark, effect, effect_error, narrowed = report["lights"].get(light["label"], [None] * 5)
+    """A light's state always has `ma`. It has `effect`, `plan`, `why` and `narrowed` where they apply."""
+    ma, why_dark, effect, effect_error, narrowed, plan = report["lights"].get(light["label"], [None] * 6)
     if ma is None and "channels" in report:
         ma = sum(report["channels"][channel] for channel in light["channels"]) / 1000
     narrowed = narrowed and dict(zip(("steps", "why", "way_out"), narrowed, strict=True))
     notes = {"effect": effect, "why": effect_error or why_dark, "narrowed": narrowed}
+    notes["plan"] = plan and _plan(effect, *plan)
     return {"ma": ma} | {key: note for key, note in notes.items() if note}
+
+
+def _plan(effect: str, ma: float, times: list[int], elapsed_ms: int) -> Data | None:
+    """The call that would take an effect up from here. A program's pattern has none."""
+    if effect in ("fade", "fade_ma"):
+        return {"verb": "fade_ma", "ma": ma, "times": [max(0, times[0] - elapsed_ms)]}
+    if effect in ("blink", "pulse"):
+        return {"verb": effect, "ma": ma, "times": times[1::2] if effect == "blink" else [sum(times)]}
+    return None
 
 
 def fault_data(chip: Data, kind: str, channel: int | None, die: str) -> Data:
