@@ -125,7 +125,7 @@ def _read_chip(driver: "Any") -> "dict[str, Any]":
 
 
 def _read_light(output: "Any", report: "dict[str, Any]") -> "tuple[Any, ...]":
-    """A light's mA, why it is dark, its effect, that effect's error, `Output.narrowed`, and the effect's plan.
+    """A light's mA, why it is dark, its effect, that effect's error, `Output.narrowed`, and its plan.
 
     The reason is None for a light that is simply off. The plan is the mA of the effect's first point, the
     ms of its first four, and the ms since its present segment began.
