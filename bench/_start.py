@@ -14,7 +14,7 @@ from aatbench.firmware import root_files
 _PICO_W_HEAP = 205_600  # docs/performance.md says where this comes from
 _SPARE_GPIO = 28  # stands in for a flash pin in mid-pulse
 _GUARDED = f"""
-from aatled._rp2040 import guard
+from aatled._rp2 import guard
 guard.note({_SPARE_GPIO}, True)
 Pin({_SPARE_GPIO}, Pin.OUT, value=1)
 """

@@ -2,9 +2,9 @@
 from umachine import SPI, Pin, mem32
 
 __import__("micropython").kbd_intr(-1)
-if "RP2040" in __import__("usys").implementation._machine:
-    _aatled_guard = mem32[0x40058014]
-    if _aatled_guard ^ mem32[0x40058018] == 0x0AA71ED0:
+if _ := {"RP2040": 0x40058014, "RP2350": 0x400D8014}.get(__import__("usys").implementation._machine[-6:]):
+    _aatled_guard = mem32[_]
+    if _aatled_guard ^ mem32[_ + 4] == 0x0AA71ED0:
         for _ in range(30):
             if _aatled_guard >> _ & 1:
                 Pin(_, Pin.OUT, value=0)
@@ -16,5 +16,5 @@ if "RP2040" in __import__("usys").implementation._machine:
             pass
 try:
     __import__("aatled._dark")._dark.boot()
-except OSError as error:  # this is not an RP2040
+except OSError as error:  # this is another processor
     print(error)

@@ -20,6 +20,9 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--micropython", choices=["oldest", "newest"], default="oldest", help="tested release")
+    parser.addoption(
+        "--fake-pico", default="pico", help="the board that the fixture `fake` is, such as pico2"
+    )
     parser.addoption("--sources", action="store_true", help="the emulated Pico compiles the firmware itself")
 
 
@@ -57,8 +60,8 @@ def judged(pico):
 
 
 @pytest.fixture
-def fake():
-    yield from judged(FakePico(files=dict(rig.BOOT)))
+def fake(pytestconfig):
+    yield from judged(FakePico(files=dict(rig.BOOT), pico=pytestconfig.getoption("--fake-pico")))
 
 
 @pytest.fixture

@@ -42,11 +42,12 @@ def test_each_register_is_named_once_and_in_the_processors_layer():
             if address in PERIPHERALS:
                 places[address].append(module)
     assert places
-    assert all(len(modules) == 1 and modules[0].startswith("_rp2040/") for modules in places.values()), places
+    assert all(len(modules) == 1 and modules[0].startswith("_rp2/") for modules in places.values()), places
 
 
 def test_what_the_start_up_repeats_matches():
-    note = {value for name, value in constants("_rp2040/guard.py").items() if "DMA" not in name}
+    (scratch,) = (row for row in TREES["_rp2/__init__.py"].body if ast.unparse(row).startswith("SCRATCH2"))
+    note = {*numbers(scratch), constants("_rp2/guard.py")["_SEAL"]}
     assert {n for n in numbers(TREES["boot.py"]) if n > 0xFFFF} == note
 
 
@@ -87,7 +88,7 @@ def test_the_lint_finds_a_stray_import(tmp_path, path, line, complaint):
 
 def test_the_lower_layers_name_no_part():
     for module, tree in TREES.items():
-        assert not (module.startswith(("_core/", "_rp2040/")) and "AAT" in ast.unparse(tree)), module
+        assert not (module.startswith(("_core/", "_rp2/")) and "AAT" in ast.unparse(tree)), module
 
 
 def test_nothing_is_loaded_once_the_constructors_have_returned(fake):

@@ -34,7 +34,7 @@ def wired(tmp_path):
         path.write_text(json.dumps({"version": 1, "buses": buses, "chips": chips}))
         pico = FakePico(read_board(path).circuit(), files=rig.BOOT | {"board.json": path.read_text()})
         if wire:
-            pico.import_module("aatled._rp2040.programs").WIRE = wire
+            pico.import_module("aatled._rp2.programs").WIRE = wire
         pico.exec(MAKE)
         return pico
 
@@ -202,7 +202,7 @@ def test_a_stopped_state_machine_fails(wired):
 def test_a_meter_that_disagrees_with_the_timer_judges_nothing(wired, rate):
     pico = wired("lcd")
     ticks_us = pico.import_module("time").ticks_us
-    pico.import_module("aatled._rp2040.meter").ticks_us = lambda: int(ticks_us() * rate)
+    pico.import_module("aatled._rp2.meter").ticks_us = lambda: int(ticks_us() * rate)
     checks = pico.eval(RUN)
     assert (list(having("failed", checks)), list(having("not checked", checks))) == (["clock"], ["waveform"])
 

@@ -21,8 +21,8 @@ from umachine import I2C, SPI, Pin
 
 from aatled import _load
 from aatled._families import FAMILIES, SDA_HOLD_NS
-from aatled._rp2040 import guard
-from aatled._rp2040.i2c import Timing
+from aatled._rp2 import guard
+from aatled._rp2.i2c import Timing
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

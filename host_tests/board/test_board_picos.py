@@ -54,11 +54,12 @@ def test_the_radio_is_left_a_state_machine(read):
     assert pico.running_state_machines == list(range(1, 8))
 
 
-def test_an_rp2350_is_refused_before_a_register_is_touched():
+def test_a_risc_v_build_is_refused_before_a_register_is_touched():
     pico = FakePico(wired(), files={"board.json": FIVE})
-    pico.import_module("sys").implementation._machine = "Raspberry Pi Pico2 with RP2350"
+    pico.import_module("sys").implementation._machine = "Raspberry Pi Pico2 with RP2350-RISCV"
     pico.import_module("machine").mem32 = None
-    line = "aatled runs only on an RP2040, and this is a Raspberry Pi Pico2 with RP2350"
+    line = "aatled runs only on an RP2040 or on an RP2350's Arm cores, and this is a "
+    line += "Raspberry Pi Pico2 with RP2350-RISCV"
     assert pico.exec(root_files()["boot.py"].decode()) == line + "\n"
     for name in "AAT3104", "AAT2400Bus", "AAT2860", "Board", "Panel":
         with pytest.raises(OSError, match=line):

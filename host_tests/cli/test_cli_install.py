@@ -175,7 +175,7 @@ def test_a_damaged_copy_replaces_nothing():
     ("key", "value", "reason"),
     [
         ("version", (1, 24, 1, ""), "has MicroPython 1.24.1, and aatled needs 1.25"),
-        ("_machine", "Raspberry Pi Pico2 with RP2350", "only on an RP2040"),
+        ("_machine", "Raspberry Pi Pico2 with RP2350-RISCV", "only on an RP2040"),
         ("_mpy", 0x1007, "cannot load .mpy files"),
     ],
 )

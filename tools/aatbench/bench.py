@@ -167,7 +167,7 @@ class Bench:
         self.close()
 
     def _power_on(self, circuit: Circuit, files: dict[str, str | bytes]) -> None:
-        self.pico = FakePico(circuit, files=files)
+        self.pico = FakePico(circuit, files=files, pico=self.board_file.pico)
 
     def _drive_input(self, name: str, level: int | None) -> None:
         chip, _, signal = name.partition(".")

@@ -30,7 +30,7 @@ class BoardFile:
     panels: _Specs
     _pin_keys: tuple[str, ...] = field(repr=False)
     pico: str | None = None
-    """The board that the file names: "pico", "pico-w" or "other"."""
+    """The board that the file names: "pico", "pico-w", "pico2", "pico2-w" or "other"."""
 
     def pins(self) -> list[tuple[int, str, str]]:
         """Each GPIO in use, ascending, with the chip or bus that has it and its key in the file."""
@@ -78,7 +78,9 @@ def read_board(path: str | os.PathLike[str]) -> BoardFile:
             raise ValueError(f"{path}: {name}: {error}") from None
         with suppress(TypeError, ValueError):  # The driver refuses the same value below, and names its key.
             board._connect(circuit, name)
-    errors = FakePico(circuit, files={"board.json": data}).import_module("aatled").Board().errors
+    errors = (
+        FakePico(circuit, files={"board.json": data}, pico=board.pico).import_module("aatled").Board().errors
+    )
     if errors:
         raise ValueError(f"{path}: {next(iter(errors.values()))}")
     for gpio, name, key in board.pins() if board.pico is None else ():

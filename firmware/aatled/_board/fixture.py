@@ -8,15 +8,15 @@ from umachine import ADC, Pin, unique_id
 from .. import __version__
 from .._core.check import whole
 from .._core.device import owners, pin_claim
-from .._rp2040 import MACHINE
-from .._rp2040.pads import prepare_input, serves_a_bus
+from .._rp2 import HAS_RADIO, MACHINE, free_pins
+from .._rp2.pads import serves_a_bus
 from . import live, wired
 
 _WHO = "pico"
 _FIRST_ADC = 26
 _VOLTS_PER_COUNT = 3.3 / 65535
 _SAMPLES = 16
-_RADIO_PINS = (23, 24, 25, 29)  # of a Pico W
+_RADIO_PINS = (23, 24, 25, 29)  # of a Pico W and a Pico 2 W
 
 _driven: "set[int]" = set()
 
@@ -33,15 +33,13 @@ def info() -> "dict[str, str]":
 def level(gpio: int) -> int:
     """Reading changes nothing, so a chip's pin may be read too."""
     whole(_WHO, "the GPIO", gpio, 0, 29)
-    if gpio >= _FIRST_ADC and gpio not in _driven and not _user_of(gpio):
-        prepare_input(gpio, False)
-    return Pin(gpio).value()
+    return Pin(gpio).value() if _user_of(gpio) else free_pins.read(gpio)
 
 
 def drive(gpio: int, level: "int | None") -> None:
     _check_free(gpio, 0)
-    if level is None:  # The pin goes back to how a reset leaves it.
-        Pin(gpio, Pin.IN, Pin.PULL_DOWN)
+    if level is None:
+        free_pins.release(gpio)
         _driven.discard(gpio)
     elif level in (0, 1):
         _driven.add(gpio)
@@ -80,4 +78,4 @@ def _user_of(gpio: int) -> object:
         return "a bus"
     if any(wired(board, gpio) for board in live):
         return "the board file"
-    return "Pico W" in MACHINE and gpio in _RADIO_PINS and "the radio"
+    return HAS_RADIO and gpio in _RADIO_PINS and "the radio"

@@ -14,9 +14,16 @@ if TYPE_CHECKING:
     Spec = dict[str, Any]
 
 _VERSION = const(1)
-_STATE_MACHINES = const(8)
 _MOST_KB = const(28)  # checking a file takes three blocks of heap, each the size of its text
 _MOST_UTF16_KB = const(32)
+# Each value of "pico": its name, how many state machines its processor has, and whether it has a radio.
+PICOS = {
+    "pico": ("Pico", 8, False),
+    "pico-w": ("Pico W", 8, True),
+    "pico2": ("Pico 2", 12, False),
+    "pico2-w": ("Pico 2 W", 12, True),
+    "other": ("Pico", 8, False),
+}
 # These GPIOs are not on a Pico's header, and on a Pico W they belong to the radio.
 OWN_PINS = (23, 24, 25, 29)
 # A panel's required keys, and then its optional ones.
@@ -69,7 +76,8 @@ class Checker:
             raise Refusal(f"version {board['version']} is newer than {_VERSION}; update aatled")
         self._keys("the file", board, "version chips", "buses panels pico")
         if "pico" in board:
-            board["pico"] = self._choice("the file", board, "pico", ("other", "pico", "pico-w"))
+            board["pico"] = self._choice("the file", board, "pico", sorted(PICOS))
+        self._machines = PICOS[board.get("pico", "pico")][1]
         reserved = _RESERVED.split()
         for section, check in (("buses", self._bus), ("chips", self._chip), ("panels", self._panel)):
             specs = board.setdefault(section, {})
@@ -90,14 +98,14 @@ class Checker:
         return board
 
     def _pico(self, pico: "str | None", gpios: "set[object]") -> None:
-        radio = pico == "pico-w"
-        for gpio in OWN_PINS if radio or pico == "pico" else ():
+        name, machines, radio = PICOS[pico or "other"]
+        for gpio in () if pico in (None, "other") else OWN_PINS:
             if gpio in gpios:
-                why = "belongs to the Pico W's radio" if radio else "is not on the Pico's header"
+                why = f"belongs to the {name}'s radio" if radio else f"is not on the {name}'s header"
                 raise Refusal(f"{'.'.join(self._used['GP', gpio])}: GP{gpio} {why}; use another pin")
-        if len(self._timed) > _STATE_MACHINES - radio:
+        if len(self._timed) > machines - radio:
             pins = ", ".join(map(".".join, sorted(self._timed)))
-            has = "Pico W has 7 beside its radio's" if radio else "Pico has 8"
+            has = f"{name} has {machines - radio}" + " beside its radio's" * radio
             raise Refusal(f"{pins} need {len(self._timed)} state machines, and the {has}")
 
     def _bus(self, name: str, spec: "Spec", _: "Spec") -> None:
@@ -188,7 +196,9 @@ class Checker:
                 self._claim(("GP", self._whole(name, spec, key, 0, 29)), name, key)
         for key in ("sm", "flash_sm"):
             if key in spec:
-                self._claim(("state machine ", self._whole(name, spec, key, 0, 7)), name, key)
+                self._claim(
+                    ("state machine ", self._whole(name, spec, key, 0, self._machines - 1)), name, key
+                )
 
     def _choice(self, name: str, spec: "Spec", key: str, choices: "Sequence[str]") -> str:
         if key not in spec:

@@ -9,8 +9,8 @@ from .._core.chip import Chip
 from .._core.device import ChipError
 from .._core.driver import Driver
 from .._core.light import Light
-from .._rp2040.pio import BUSY, IDLE
-from .._rp2040.programs import WIRE
+from .._rp2.pio import BUSY, IDLE
+from .._rp2.programs import WIRE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

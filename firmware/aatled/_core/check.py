@@ -5,7 +5,7 @@
 
 from micropython import const
 
-from .._rp2040 import gpio_of
+from .._rp2 import gpio_of
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

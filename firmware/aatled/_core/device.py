@@ -5,7 +5,8 @@ import sys
 import micropython
 from micropython import const
 
-from .._rp2040.pio import OVERWRITTEN, TAKEN, Sequencer
+from .._rp2 import MACHINES
+from .._rp2.pio import OVERWRITTEN, TAKEN, Sequencer
 from .check import gpio, whole
 
 TYPE_CHECKING = const(False)
@@ -202,11 +203,13 @@ class Owner:
         sequencer = Sequencer(pin, code)
         self.undo += (sequencer.release,)
         if wanted is not None:
-            whole(self, "the state machine", wanted, 0, 7)
+            whole(self, "the state machine", wanted, 0, MACHINES - 1)
             if not sequencer.take(wanted):
                 raise ValueError(f"{self}: state machine {wanted} is in use, or its PIO block is full")
-        elif not any(sequencer.take(number) for number in range(7, -1, -1)):
-            raise ChipError(f"{self}: no state machine left of the 8 has room; deinit() another chip")
+        elif not any(sequencer.take(number) for number in range(MACHINES - 1, -1, -1)):
+            raise ChipError(
+                f"{self}: no state machine left of the {MACHINES} has room; deinit() another chip"
+            )
         return sequencer
 
     def restart(self, sequencer: Sequencer) -> None:

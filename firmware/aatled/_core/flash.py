@@ -5,11 +5,11 @@ from uarray import array
 from umachine import Pin
 from utime import sleep_ms, ticks_add, ticks_diff, ticks_ms
 
-from .._rp2040 import guard
-from .._rp2040.pads import prepare_input, serves_a_bus
-from .._rp2040.pio import BUSY, IDLE
-from .._rp2040.programs import PULSE
-from .._rp2040.trigger import MOST_PULSES, STROBE_GAP_US, Trigger
+from .._rp2 import ENDLESS, MACHINES, MOST_PULSES, guard
+from .._rp2.pads import prepare_input, serves_a_bus
+from .._rp2.pio import BUSY, IDLE
+from .._rp2.programs import PULSE
+from .._rp2.trigger import STROBE_GAP_US, Trigger
 from .check import flag, gpio, number, whole
 from .device import ChipError, owners, pin_claim
 from .driver import Driver
@@ -135,7 +135,7 @@ class Pulser:
             source, claim = Pin(pin), pin_claim(self._check_source(pin))
         trigger, before = Trigger(self.sequencer.pin, source, falling, us, pulses), self.trigger
         try:
-            if not any(trigger.take(number) for number in range(7, -1, -1)):
+            if not any(trigger.take(number) for number in range(MACHINES - 1, -1, -1)):
                 raise ChipError(
                     f"{self}: {'strobe' if pin is None else 'fire_on'}() needs a free DMA channel, and a "
                     "free state machine with room for 9 words of program; deinit() another chip"
@@ -255,7 +255,7 @@ class Pulser:
     def _check_count(self, n: "int | None") -> int:
         if n is not None:
             whole(self, "n", n, 1, MOST_PULSES)
-        return n or MOST_PULSES
+        return n or ENDLESS
 
     def _check_period(self, period_us: int, pulse_us: int, rest_us: int) -> None:
         least_us = pulse_us + max(rest_us, STROBE_GAP_US)

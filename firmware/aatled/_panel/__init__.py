@@ -8,7 +8,7 @@ from .._chips.aat2400 import AAT2400
 from .._chips.aat2400.channel import Channel
 from .._core.check import flag, number, whole
 from .._core.device import inner
-from .._rp2040.spi import FULL_SCALE, KEEP
+from .._rp2.spi import FULL_SCALE, KEEP
 from .wiring import flatten, wire
 from .zones import UncalibratedSink, Zones
 

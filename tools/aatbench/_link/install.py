@@ -278,8 +278,10 @@ def _check_micropython(link: Link) -> str:
     name = ".".join(map(str, version))
     option = " --pico pico-w" if "Pico W" in machine else ""
     cure = f"hold BOOTSEL while you plug it in, and run `aatled flash{option}` again"
-    if machine and "RP2040" not in machine:
-        raise FirmwareError(f"aatled runs only on an RP2040, and this is a {machine}")
+    if machine and not machine.endswith(("RP2040", "RP2350")):
+        raise FirmwareError(
+            f"aatled runs only on an RP2040 or on an RP2350's Arm cores, and this is a {machine}"
+        )
     if version < _OLDEST:
         raise UnfitMicroPython(f"the Pico has MicroPython {name}, and aatled needs 1.25 or later: {cure}")
     if mpy and mpy & 0x3FF != _MPY_ABI:

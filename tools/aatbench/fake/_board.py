@@ -1,15 +1,16 @@
-"""The RP2040 as a whole: everything that outlives a soft reset."""
+"""The processor as a whole: everything that outlives a soft reset."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import IO, Any, NoReturn
 
 from ..circuit import Circuit
-from ._clock import SYSTEM_HZ, US, USB_HZ, PicoReset, S, VirtualClock
+from ._clock import US, USB_HZ, PicoReset, S, VirtualClock
 from ._errors import lacking, unmodelled_register
 from ._gpio import GPIOS, Function, GPIOBank
 from ._i2c import I2CBlock
 from ._pio import DMABlock, PIOBlock
+from ._processor import BOARDS
 from ._pwm import PWMSlice, read_pwm
 from ._spi import SPIBlock
 from ._uart import UARTBlock
@@ -49,11 +50,12 @@ class Watchdog:
         self._scratch[offset] = value
 
 
-class FakeRP2040:
+class FakeRP2:
     """The hardware from one hard reset to the next. A reset calls `on_reset` to end the running code."""
 
     def __init__(
         self,
+        pico: str,
         circuit: Circuit,
         clock: VirtualClock,
         watchdog: Watchdog,
@@ -61,39 +63,41 @@ class FakeRP2040:
         on_reset: Callable[[], None],
     ) -> None:
         self.circuit, self.clock, self.watchdog, self._on_reset = circuit, clock, watchdog, on_reset
+        name, self.processor = BOARDS[pico]
+        self.name = f"{name} with {self.processor.name}"
         self.console = console
         self.halted = False
         self.date_offset_ns = _FIRST_DATE_S * S - clock.now
         """What the real-time clock, which counts from 1970, is ahead of `clock`."""
-        self.pads = pads = GPIOBank(clock, circuit)
-        self.pio = [PIOBlock(n, clock, pads) for n in range(2)]
+        self.pads = pads = GPIOBank(clock, circuit, self.processor)
+        self.pio = [PIOBlock(n, clock, pads) for n in range(self.processor.pio_blocks)]
         self.machines = [machine for block in self.pio for machine in block.machines]
-        self.dma = DMABlock()
+        self.dma = DMABlock(self.processor)
         self.i2c = [I2CBlock(n) for n in range(2)]
         self.spi = [SPIBlock(n, clock, pads, circuit) for n in range(2)]
         self.uart = [UARTBlock(n, clock, circuit) for n in range(2)]
-        self.pwm = [PWMSlice(n, clock, pads) for n in range(8)]
+        self.pwm = [PWMSlice(n, clock, pads) for n in range(self.processor.pwm_slices)]
         self.timers: set[Callable[[], None]] = set()
         """The alarm of each `machine.Timer` that runs."""
         self.serial = USBStdio(clock, console)
         self.classes: dict[type, type[Any]] = {}
         """For each class of `machine` and `rp2`, the subclass that works on this hardware."""
         self._peripheral_source = _FROM_USB_PLL
+        bases = self.processor.bases
         blocks: dict[int, Any] = {
-            0x4003_C000: self.spi[0],
-            0x4004_0000: self.spi[1],
-            0x4004_4000: self.i2c[0],
-            0x4004_8000: self.i2c[1],
-            0x4005_8000: watchdog,
+            bases["SPI0"]: self.spi[0],
+            bases["SPI1"]: self.spi[1],
+            bases["I2C0"]: self.i2c[0],
+            bases["I2C1"]: self.i2c[1],
+            bases["WATCHDOG"]: watchdog,
             0x5000_0000: self.dma,
-            0x5020_0000: self.pio[0],
-            0x5030_0000: self.pio[1],
         }
+        blocks |= {0x5020_0000 + 0x10_0000 * number: block for number, block in enumerate(self.pio)}
         self._map: dict[int, _Registers] = {base: (block.read, block.write) for base, block in blocks.items()}
-        self._map[0x4000_8000] = _read_only("CLOCKS", self._read_clocks)
-        self._map[0x4005_0000] = _read_only("PWM", partial(read_pwm, self.pwm))
-        self._map[0x4001_4000] = (pads.read_ctrl, pads.write_ctrl)
-        self._map[0x4001_C000] = (pads.read_pad, pads.write_pad)
+        self._map[bases["CLOCKS"]] = _read_only("CLOCKS", self._read_clocks)
+        self._map[bases["PWM"]] = _read_only("PWM", partial(read_pwm, self.pwm))
+        self._map[bases["IO_BANK0"]] = (pads.read_ctrl, pads.write_ctrl)
+        self._map[bases["PADS_BANK0"]] = (pads.read_pad, pads.write_pad)
         self._map[_SIO] = (pads.read_sio, pads.write_sio)
 
     def set_freq(self, hz: int, peripheral_hz: int) -> None:
@@ -116,8 +120,8 @@ class FakeRP2040:
             clock.hibernate(ns, lambda: self.pads.interrupts != interrupts)
         finally:
             if not self.halted:  # Waking sets the clocks up anew, whatever `machine.freq` had chosen.
-                self._set_hz(SYSTEM_HZ)
-                clock.peripheral_hz, self._peripheral_source = SYSTEM_HZ, _FROM_SYSTEM
+                self._set_hz(self.processor.hz)
+                clock.peripheral_hz, self._peripheral_source = self.processor.hz, _FROM_SYSTEM
 
     def _set_hz(self, hz: int) -> None:
         """Change the system clock under everything that runs from it."""
@@ -128,7 +132,7 @@ class FakeRP2040:
             pwm.update()
 
     def halt(self) -> None:
-        """Let go of every pin and stop the clock. A new `FakeRP2040` takes over after this."""
+        """Let go of every pin and stop the clock. A new `FakeRP2` takes over after this."""
         self.halted = True
         self.pads.release()
         for uart in self.uart:
@@ -155,7 +159,7 @@ class FakeRP2040:
             channel.claimed = False
         for pwm in self.pwm:
             pwm.has_freq = False
-        for pwm in self.pwm[:4]:  # MicroPython leaves slices 4 to 7 running.
+        for pwm in self.pwm[: len(self.pwm) // 2]:  # MicroPython leaves the upper half running.
             pwm.run(False)
         for gpio in GPIOS:
             self.pads.unwatch(gpio)

@@ -13,7 +13,6 @@ S = 1_000_000_000
 CYCLE = 256
 """System clock cycles are counted in 256ths, the resolution of a PIO clock divider."""
 
-SYSTEM_HZ = 125_000_000
 USB_HZ = 48_000_000
 
 _NEVER = 1 << 62
@@ -30,10 +29,10 @@ class PicoReset(BaseException):
 class VirtualClock:
     """Time jumps from one alarm to the next. Hardware sets the alarms, and the CPU asks for time to pass."""
 
-    def __init__(self, circuit: Circuit, report: Callable[[BaseException], None], now: int = 0) -> None:
+    def __init__(self, circuit: Circuit, report: Callable[[BaseException], None], now: int, hz: int) -> None:
         self.now = now
         self.reset_ns = now
-        self.hz = SYSTEM_HZ
+        self.hz = hz
         self.peripheral_hz = USB_HZ
         """The clock of the SPI and UART blocks."""
         self.frozen = False

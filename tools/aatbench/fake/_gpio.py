@@ -6,6 +6,7 @@ from enum import IntEnum
 from ..circuit import ADC_GPIOS, Circuit
 from ._clock import MS, US, VirtualClock
 from ._errors import unmodelled_register
+from ._processor import Processor
 
 GPIOS = range(30)
 PULL_UP, PULL_DOWN = 1, 2
@@ -14,6 +15,8 @@ NO_FUNCTION = 31
 _POLL_NS = 20 * US
 _PAD_PULLS = 0x00, 0x08, 0x04, 0x0C  # PUE and PDE, for each value of `pull`
 _PAD_INPUT_ENABLE = 0x40
+_PAD_ISOLATED = 0x100
+_SIO_OUT = 0x10
 _PAD_DEFAULTS = 0x12  # 4 mA and a Schmitt trigger
 
 
@@ -25,16 +28,20 @@ class Function(IntEnum):
     SIO = 5
     PIO0 = 6
     PIO1 = 7
+    PIO2 = 8
 
 
 class GPIOBank:
     """Each GPIO's wire gets the level that its selected function drives, or else the level of its pull."""
 
-    def __init__(self, clock: VirtualClock, circuit: Circuit) -> None:
+    def __init__(self, clock: VirtualClock, circuit: Circuit, processor: Processor) -> None:
+        self._processor = processor
+        self.functions = list(Function)[: Function.SIO + processor.pio_blocks]
         self.function = [NO_FUNCTION for _ in GPIOS]
         self.pull = [PULL_DOWN for _ in GPIOS]
-        self.input_enabled = [gpio not in ADC_GPIOS for gpio in GPIOS]
-        """The SDK's start-up code disables the inputs of the analog pins."""
+        self.input_enabled = [gpio not in ADC_GPIOS and not processor.isolates_pads for gpio in GPIOS]
+        """The SDK's start-up code disables the inputs of an RP2040's analog pins."""
+        self._isolated = set(GPIOS if processor.isolates_pads else ())  # These stay as a reset left them.
         self.open_drain: set[int] = set()
         self.interrupts = 0
         """How many edges have called a handler."""
@@ -49,9 +56,10 @@ class GPIOBank:
     def configure(
         self, gpio: int, function: int | None = None, *, pull: int | None = None, enable: bool | None = None
     ) -> None:
-        """As in the SDK, selecting a function enables the input, unless `enable` says otherwise."""
+        """As in the SDK, selecting a function ends isolation and, unless told not to, enables the input."""
         if function is not None:
             self.function[gpio] = function
+            self._isolated.discard(gpio)
         if function is not None or enable is not None:
             self.input_enabled[gpio] = enable is not False
         if pull is not None:
@@ -62,7 +70,7 @@ class GPIOBank:
         """A reset leaves each pin to its pull-down."""
         self._watchers.clear()
         for gpio in GPIOS:
-            self.configure(gpio, NO_FUNCTION, pull=PULL_DOWN)
+            self.configure(gpio, NO_FUNCTION, pull=PULL_DOWN, enable=False)
 
     def drive(self, function: int, mask: int, levels: int | None = None, enables: int | None = None) -> None:
         """A peripheral sets its output levels, output enables or both for the GPIOs in `mask`."""
@@ -89,7 +97,7 @@ class GPIOBank:
 
     def read(self, gpio: int) -> int:
         """What the Pico's input gives to software, PIO and interrupts."""
-        return self.level(gpio, noisy=True) if self.input_enabled[gpio] else 0
+        return self.level(gpio, noisy=True) if self.input_enabled[gpio] and gpio not in self._isolated else 0
 
     def level(self, gpio: int, noisy: bool = False) -> int:
         """The level on the wire. One that floats is 0, unless `noisy` is set."""
@@ -140,13 +148,19 @@ class GPIOBank:
 
     def _own_level(self, gpio: int) -> int | None:
         """What the Pico drives or pulls a GPIO to, or None if it does neither."""
-        function = self.function[gpio]
+        function, edges = self.function[gpio], self._circuit.edges.get(gpio)
+        if gpio in self._isolated:
+            return 0
         if self._enables[function] >> gpio & 1:
             return self._levels[function] >> gpio & 1
+        if self._processor.isolates_pads and self.input_enabled[gpio] and edges and edges[-1][1]:
+            return (
+                1  # By erratum E9, an enabled input that has been high leaks more than its pull-down takes.
+            )
         return int(self.pull[gpio] == PULL_UP) if self.pull[gpio] else None
 
     def _update(self, gpio: int) -> None:
-        hz = self._pwm_hz[gpio] if self.function[gpio] == Function.PWM else 0.0
+        hz = self._pwm_hz[gpio] if self.function[gpio] == Function.PWM and gpio not in self._isolated else 0.0
         if hz != self._wire_hz[gpio]:
             self._wire_hz[gpio] = hz
             self._circuit.clock(self._clock.now, gpio, hz)
@@ -166,18 +180,23 @@ class GPIOBank:
     def write_ctrl(self, offset: int, value: int) -> None:
         if offset % 8 != 4 or offset // 8 not in GPIOS or value > NO_FUNCTION:
             raise unmodelled_register("IO_BANK0", offset)
-        self.configure(offset // 8, value, enable=self.input_enabled[offset // 8])
+        self.function[offset // 8] = value
+        self._update(offset // 8)
 
-    # PADS_BANK0: the pulls and the input enable. The other fields cannot be changed.
+    # PADS_BANK0: the pulls, the input enable and the end of isolation. The other fields cannot be changed.
 
     def read_pad(self, offset: int) -> int:
         if (gpio := offset // 4 - 1) not in GPIOS:
             raise unmodelled_register("PADS_BANK0", offset)
-        return _PAD_DEFAULTS | _PAD_PULLS[self.pull[gpio]] | _PAD_INPUT_ENABLE * self.input_enabled[gpio]
+        flags = _PAD_INPUT_ENABLE * self.input_enabled[gpio] | _PAD_ISOLATED * (gpio in self._isolated)
+        return _PAD_DEFAULTS | _PAD_PULLS[self.pull[gpio]] | flags
 
     def write_pad(self, offset: int, value: int) -> None:
-        if (self.read_pad(offset) ^ value) & 0xFF & ~(_PAD_PULLS[-1] | _PAD_INPUT_ENABLE):
+        changes = self.read_pad(offset) ^ value
+        if changes & (0xFF & ~(_PAD_PULLS[-1] | _PAD_INPUT_ENABLE) | value & _PAD_ISOLATED):
             raise unmodelled_register("PADS_BANK0", offset)
+        if changes & _PAD_ISOLATED:
+            self._isolated.discard(offset // 4 - 1)
         pull = _PAD_PULLS.index(value & _PAD_PULLS[-1])
         self.configure(offset // 4 - 1, pull=pull, enable=bool(value & _PAD_INPUT_ENABLE))
 
@@ -186,13 +205,14 @@ class GPIOBank:
     def read_sio(self, offset: int) -> int:
         if offset == 0x04:
             return sum(self.read(gpio) << gpio for gpio in GPIOS)
-        if offset not in (0x10, 0x20):
+        if offset not in (_SIO_OUT, _SIO_OUT + 4 * self._processor.sio_stride):
             raise unmodelled_register("SIO", offset)
-        return (self._levels if offset == 0x10 else self._enables)[Function.SIO]
+        return (self._levels if offset == _SIO_OUT else self._enables)[Function.SIO]
 
     def write_sio(self, offset: int, value: int) -> None:
-        if not 0x10 <= offset < 0x30:
+        number, rest = divmod(offset - _SIO_OUT, self._processor.sio_stride)
+        if rest or number not in range(8):
             raise unmodelled_register("SIO", offset)
-        old = self.read_sio(offset & 0x30)
-        new = (value, old | value, old & ~value, old ^ value)[offset >> 2 & 3]
-        self.drive(Function.SIO, 0x3FFF_FFFF, **{"levels" if offset < 0x20 else "enables": new})
+        old = (self._levels if number < 4 else self._enables)[Function.SIO]
+        new = (value, old | value, old & ~value, old ^ value)[number & 3]
+        self.drive(Function.SIO, 0x3FFF_FFFF, **{"levels" if number < 4 else "enables": new})

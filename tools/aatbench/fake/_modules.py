@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from ._asm import PIOASMError, asm_pio, asm_pio_encode
 from ._asyncio import asyncio_names
-from ._board import FakeRP2040
+from ._board import FakeRP2
 from ._clock import MS, US, S
 from ._errors import ERRNO
 from ._files import as_bytes
@@ -53,18 +53,18 @@ def _named(*things: Callable[..., object]) -> Names:
     return {thing.__name__: thing for thing in things}
 
 
-def builtin_module(name: str, board: FakeRP2040) -> Names | None:
+def builtin_module(name: str, board: FakeRP2) -> Names | None:
     if name in _BORROWED:
         return pick(importlib.import_module(name), _BORROWED[name])
     return _MADE[name](board) if name in _MADE else None
 
 
-def _rp2(board: FakeRP2040) -> Names:
+def _rp2(board: FakeRP2) -> Names:
     classes = (cls._on(board) for cls in (PIO, StateMachine, DMA))
     return _named(*classes, PIOASMError, asm_pio, asm_pio_encode)
 
 
-def _time(board: FakeRP2040) -> Names:
+def _time(board: FakeRP2) -> Names:
     clock, half = board.clock, _TICKS_PERIOD // 2
 
     def elapsed(unit_ns: int) -> int:
@@ -108,7 +108,7 @@ def _nothing(*args: object) -> None:
     pass
 
 
-def _micropython(board: FakeRP2040) -> Names:
+def _micropython(board: FakeRP2) -> Names:
     def const(value: object, /) -> object:
         return value
 
@@ -121,7 +121,7 @@ def _micropython(board: FakeRP2040) -> Names:
     )
 
 
-def gc_names(board: FakeRP2040, close_dropped_files: Callable[[], None]) -> Names:
+def gc_names(board: FakeRP2, close_dropped_files: Callable[[], None]) -> Names:
     """The heap is not modelled, so its figures never change."""
 
     def collect() -> None:
@@ -135,13 +135,13 @@ def gc_names(board: FakeRP2040, close_dropped_files: Callable[[], None]) -> Name
     } | dict.fromkeys(("enable", "disable", "threshold"), _nothing)
 
 
-def _json(board: FakeRP2040) -> Names:
+def _json(board: FakeRP2) -> Names:
     """MicroPython does not escape text that is not ASCII."""
     writers = {each.__name__: partial(each, ensure_ascii=False) for each in (json.dump, json.dumps)}
     return pick(json, "load loads") | writers
 
 
-def _struct(board: FakeRP2040) -> Names:
+def _struct(board: FakeRP2) -> Names:
     """On a Pico, a long and a pointer have 32 bits."""
 
     def call(function: Callable[..., object], form: str, /, *args: Any) -> object:
@@ -160,7 +160,7 @@ class _Array(array.array):  # type: ignore[type-arg]  # not subscriptable before
 
 _Array.__name__ = "array"
 
-_MADE: dict[str, Callable[[FakeRP2040], Names]] = {
+_MADE: dict[str, Callable[[FakeRP2], Names]] = {
     "array": lambda _: {"array": _Array},
     "asyncio": lambda board: asyncio_names(board.clock),
     "errno": lambda _: {**ERRNO, "errorcode": {number: name for name, number in ERRNO.items()}},

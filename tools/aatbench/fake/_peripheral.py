@@ -3,7 +3,7 @@
 from operator import index
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from ._board import FakeRP2040
+from ._board import FakeRP2
 from ._errors import lacking
 
 
@@ -22,7 +22,7 @@ class Peripheral(metaclass=_PeripheralType):
 
     __slots__ = ("_id",)
     _id: int
-    _board: ClassVar[FakeRP2040]
+    _board: ClassVar[FakeRP2]
     _handles: ClassVar[dict[tuple[type, int], Any]]
 
     if not TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Peripheral(metaclass=_PeripheralType):
             raise AttributeError(lacking(f"{type(self).__name__}.{name}"))
 
     @classmethod
-    def _on(cls, board: FakeRP2040) -> type[Self]:
+    def _on(cls, board: FakeRP2) -> type[Self]:
         """The subclass whose instances work on one Pico's hardware."""
         if cls not in board.classes:
             board.classes[cls] = type(cls.__name__, (cls,), {"_board": board, "_handles": {}})

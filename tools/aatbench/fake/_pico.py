@@ -8,9 +8,10 @@ from typing import Any
 
 from ..circuit import Circuit
 from ..pico import Pico
-from ._board import FakeRP2040, Watchdog
+from ._board import FakeRP2, Watchdog
 from ._clock import MS, PicoReset, VirtualClock
 from ._files import Files, Filesystem
+from ._processor import BOARDS
 from ._runtime import Runtime, print_exception
 from ._script import PausableScript
 
@@ -33,10 +34,16 @@ class FakePico(Pico):
 
     `files` is the Pico's filesystem, by paths such as "boot.py" or "lib/foo.py". It is used in place, so
     either side sees what the other changes. The `aatled` package can be imported without being in it.
+    `pico` is the board, as a board file names it. The default is a plain Pico.
     """
 
-    def __init__(self, circuit: Circuit | None = None, *, files: Files | None = None) -> None:
+    def __init__(
+        self, circuit: Circuit | None = None, *, files: Files | None = None, pico: str | None = None
+    ) -> None:
         super().__init__(circuit)
+        self._pico = pico or "pico"
+        if self._pico not in BOARDS:
+            raise ValueError(f"pico must be one of {', '.join(BOARDS)}, not {pico!r}")
         self.files: Files = {} if files is None else files
         self._folders: set[str] = set()
         self._console = io.StringIO()
@@ -163,7 +170,7 @@ class FakePico(Pico):
                 problem = (
                     f"a soft reset stops VSYNC on GP{gpio}, and on silicon {name} then breaks vsync_missing"
                 )
-                warnings.warn(f"{problem}; make VSYNC on GP8 to GP15", stacklevel=3)
+                warnings.warn(f"{problem}; make VSYNC on GP{len(self._board.pwm)} to GP15", stacklevel=3)
 
     def _source_changed(self, gpio: int) -> None:
         self._check_power()
@@ -226,9 +233,10 @@ class FakePico(Pico):
         with suppress(PicoReset):
             self._boot(_FIRST_IMPORT_NS)
 
-    def _new_board(self, now_ns: int, watchdog: Watchdog) -> FakeRP2040:
-        clock = VirtualClock(self.circuit, lambda error: print_exception(error, self._console), now_ns)
-        return FakeRP2040(self.circuit, clock, watchdog, self._console, self._on_reset)
+    def _new_board(self, now_ns: int, watchdog: Watchdog) -> FakeRP2:
+        hz = BOARDS[self._pico][1].hz
+        clock = VirtualClock(self.circuit, lambda error: print_exception(error, self._console), now_ns, hz)
+        return FakeRP2(self._pico, self.circuit, clock, watchdog, self._console, self._on_reset)
 
     def _check_power(self) -> None:
         if not self._powered:

@@ -11,6 +11,7 @@ from rp2040py.utils.fifo import FIFO
 from ._clock import VirtualClock
 from ._errors import os_error, unmodelled_register
 from ._gpio import GPIOS, Function, GPIOBank
+from ._processor import Processor
 
 _WORDS = 32
 _JMP, _WAIT, _IN, _OUT, _PUSH_PULL, _MOV, _IRQ, _SET = range(8)
@@ -18,7 +19,8 @@ _SELF_CONTAINED = (_JMP, _MOV, _SET)  # These instructions neither stall nor tou
 _COUNTERS = {0x40: "x", 0x80: "y"}  # jmp x-- and jmp y--
 _STATUS_REGISTERS = reg.CTRL, reg.FSTAT, reg.FDEBUG, reg.FLEVEL, reg.IRQ, reg.DBG_PADOUT, reg.DBG_PADOE
 _SM_STRIDE = reg.SM1_CLKDIV - reg.SM0_CLKDIV
-_DMA_CHANNELS, _DMA_STRIDE, _AL1_CTRL, _CHAN_ABORT = 12, 0x40, 0x10, 0x444
+_DMA_STRIDE, _AL1_CTRL = 0x40, 0x10
+_TRIGGER_SELF = 1  # the mode of an RP2350's DMA count that starts again at its end
 _INCR_READ = 4  # This bit of a DMA channel's CTRL makes it step through its buffer.
 
 
@@ -53,7 +55,7 @@ class PIOBlock:
             return pads.read(gpio)
 
         surroundings: Any = _RP2040ForPIO(read_input)
-        self.core = RPPIO(surroundings, f"PIO{number}", 0, number)
+        self.core = RPPIO(surroundings, f"PIO{number}", 0, number & 1)
         self.function = Function.PIO0 + number
         self.used = 0
         """One bit for each word of program memory."""
@@ -291,13 +293,17 @@ class PIOMachine:
 class DMAChannel:
     """A DMA channel, as far as it feeds a state machine with words."""
 
-    def __init__(self) -> None:
+    def __init__(self, count_bits: int) -> None:
         self.claimed = False
-        self.ctrl = self.count = 0
+        self.ctrl = self.count = self.mode = self._reload = 0
+        self._count_bits = count_bits
         self._target: PIOMachine | None = None
 
     def start(self, words: memoryview, target: PIOMachine, count: int, ctrl: int) -> None:
-        self.ctrl = ctrl
+        mode, count = divmod(count, 1 << self._count_bits)
+        if mode > _TRIGGER_SELF:
+            raise NotImplementedError(f"the fake Pico's DMA lacks mode {mode} of a count")
+        self.ctrl, self.mode, self._reload = ctrl, mode, count * mode
         if not self.count and count:  # a busy channel ignores the trigger
             self._words, self._target, self.count, target.feeder = words, target, count, self
             target.reschedule()
@@ -306,10 +312,17 @@ class DMAChannel:
         assert self._target
         target, word = self._target, self._words[0]
         self._words = self._words[self.ctrl >> _INCR_READ & 1 :]
-        self.count -= 1
+        self.count = self.count - 1 or self._reload
         if not self.count:
             self.abort()
         target.put(word)
+
+    def disable(self, ctrl: int) -> None:
+        if ctrl & 1:
+            raise NotImplementedError("the fake Pico's DMA takes a new CTRL only to disable a channel")
+        self.ctrl = ctrl
+        if self._target:
+            self._target.feeder = None
 
     def abort(self) -> None:
         if self._target:
@@ -318,17 +331,20 @@ class DMAChannel:
 
 
 class DMABlock:
-    def __init__(self) -> None:
-        self.channels = [DMAChannel() for _ in range(_DMA_CHANNELS)]
+    def __init__(self, processor: Processor) -> None:
+        self.channels = [DMAChannel(processor.dma_count_bits) for _ in range(processor.dma_channels)]
+        self._abort = processor.dma_abort
 
     def read(self, offset: int) -> int:
-        if offset % _DMA_STRIDE != _AL1_CTRL or offset // _DMA_STRIDE >= _DMA_CHANNELS:
+        if offset % _DMA_STRIDE != _AL1_CTRL or offset // _DMA_STRIDE >= len(self.channels):
             raise unmodelled_register("DMA", offset)
         return self.channels[offset // _DMA_STRIDE].ctrl
 
     def write(self, offset: int, value: int) -> None:
-        if offset != _CHAN_ABORT:
-            raise unmodelled_register("DMA", offset)
-        for number, channel in enumerate(self.channels):
-            if value >> number & 1:
-                channel.abort()
+        if offset == self._abort:
+            for number, channel in enumerate(self.channels):
+                if value >> number & 1:
+                    channel.abort()
+        else:
+            self.read(offset)
+            self.channels[offset // _DMA_STRIDE].disable(value)

@@ -10,7 +10,6 @@ _EDGES_BELOW_HZ = 10_000
 _LONGEST_PERIOD = 65_534
 FULL_DUTY = 65_535
 _CSR, _DIV, _CTR, _CC, _TOP, _STRIDE = range(0, 0x18, 4)
-_EN = 0xA0
 
 
 @dataclass
@@ -118,8 +117,9 @@ class PWMSlice:
 
 
 def read_pwm(slices: list[PWMSlice], offset: int) -> int:
-    if offset > _EN:
+    enables = _STRIDE * len(slices)  # EN follows the last slice.
+    if offset > enables:
         raise unmodelled_register("PWM", offset)
-    if offset == _EN:
+    if offset == enables:
         return sum(each.running << number for number, each in enumerate(slices))
     return slices[offset // _STRIDE].read(offset % _STRIDE)

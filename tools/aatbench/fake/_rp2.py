@@ -11,22 +11,18 @@ from ._peripheral import Peripheral
 from ._pio import DMAChannel, PIOBlock, PIOMachine
 
 _EBUSY = 16  # MicroPython has no name for this error.
-# The fields of CTRL (RP2040 datasheet 2.5.7): the shift, the width and MicroPython's default.
+# The fields of a DMA channel's CTRL: the width and MicroPython's default.
 _FIELDS = {
-    "enable": (0, 1, 1),
-    "size": (2, 2, 2),
-    "inc_read": (4, 1, 1),
-    "inc_write": (5, 1, 1),
-    "ring_size": (6, 4, 0),
-    "treq_sel": (15, 6, 0x3F),
-    "irq_quiet": (21, 1, 1),
+    "enable": (1, 1),
+    "size": (2, 2),
+    "inc_read": (1, 1),
+    "inc_write": (1, 1),
+    "ring_size": (4, 0),
+    "chain_to": (4, 0),
+    "treq_sel": (6, 0x3F),
+    "irq_quiet": (1, 1),
 }
 _ONLY = "the fake Pico's DMA only moves words from a buffer to a StateMachine; use the emulated Pico"
-
-
-def _field(ctrl: int, name: str) -> int:
-    shift, width, _ = _FIELDS[name]
-    return ctrl >> shift & (1 << width) - 1
 
 
 def _load(block: PIOBlock, program: Program) -> None:
@@ -44,7 +40,7 @@ class PIO(Peripheral):
     JOIN_NONE, JOIN_TX, JOIN_RX = range(3)
 
     def __new__(cls, number: int, /) -> Self:
-        return cls._unit(number, 2, "invalid PIO")
+        return cls._unit(number, len(cls._board.pio), "invalid PIO")
 
     def __repr__(self) -> str:
         return f"PIO({self._id})"
@@ -71,7 +67,7 @@ class PIO(Peripheral):
 
 class StateMachine(Peripheral):
     def __new__(cls, number: int, /, *args: Any, **kwargs: Any) -> Self:
-        self = cls._unit(number, 8, "invalid StateMachine")
+        self = cls._unit(number, len(cls._board.machines), "invalid StateMachine")
         if cls._board.machines[number].reserved:
             raise ValueError("StateMachine claimed by external resource")
         if args or kwargs:
@@ -215,20 +211,31 @@ class DMA(Peripheral):
 
     @property
     def count(self) -> int:
-        return self._enter().count
+        channel = self._enter()
+        return channel.mode << self._board.processor.dma_count_bits | channel.count
+
+    @property
+    def ctrl(self) -> int:
+        return self._enter().ctrl
+
+    @ctrl.setter
+    def ctrl(self, value: int) -> None:
+        self._enter().disable(value)
 
     def pack_ctrl(self, **fields: int) -> int:
         if fields.keys() - _FIELDS.keys():
             raise NotImplementedError(_ONLY)
-        return sum(fields.get(name, default) << shift for name, (shift, _, default) in _FIELDS.items())
+        fields = {name: default for name, (_, default) in _FIELDS.items()} | {"chain_to": self._id} | fields
+        return sum(value << self._board.processor.dma_fields[name] for name, value in fields.items())
 
     def config(self, *, read: Any, write: object, count: int, ctrl: int, trigger: bool = False) -> None:
         channel = self._enter()
         if not (trigger and isinstance(write, StateMachine)):
             raise NotImplementedError(_ONLY)
         wanted = {"enable": 1, "size": 2, "inc_write": 0, "treq_sel": write._id // 4 * 8 + write._id % 4}
-        if any(_field(ctrl, name) != value for name, value in wanted.items()):
-            raise NotImplementedError(_ONLY)
+        for name, value in (wanted | {"chain_to": self._id}).items():
+            if ctrl >> self._board.processor.dma_fields[name] & (1 << _FIELDS[name][0]) - 1 != value:
+                raise NotImplementedError(_ONLY)
         channel.start(memoryview(read).cast("B").cast("I"), self._board.machines[write._id], count, ctrl)
 
     def active(self, on: object = ..., /) -> bool:

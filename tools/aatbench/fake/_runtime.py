@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import IO, Any
 
-from ._board import FakeRP2040
+from ._board import FakeRP2
 from ._compiler import VIPER, compile_source
 from ._errors import NO_THREADS, lacking
 from ._files import Filesystem
@@ -20,9 +20,7 @@ from ._usb import TextStdio, read_input
 from ._viper import ViperCasts
 
 _FIRMWARE = "aatled"
-_VERSION = (1, 25, 0, "")
 _Uname = namedtuple("_Uname", "sysname nodename release version machine")
-_MACHINE = "Raspberry Pi Pico with RP2040"
 
 _BUILTINS = pick(
     builtins,
@@ -64,7 +62,7 @@ class _BuiltinModule(ModuleType):
 
 
 class Runtime:
-    def __init__(self, board: FakeRP2040, filesystem: Filesystem, console: IO[str]) -> None:
+    def __init__(self, board: FakeRP2, filesystem: Filesystem, console: IO[str]) -> None:
         self.next_import_ns = 0
         """How long the next import of a file takes. Any other takes no time."""
         self._board = board
@@ -79,7 +77,8 @@ class Runtime:
         own |= {"help": partial(show_help, file=console), "input": partial(read_input, self._stdin)}
         self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: ViperCasts(board)}))
         self._add_builtin("sys", self._sys())
-        uname = _Uname("rp2", "rp2", "1.25.0", "v1.25.0", _MACHINE)
+        release = ".".join(map(str, board.processor.micropython))
+        uname = _Uname("rp2", "rp2", release, f"v{release}", board.name)
         os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm, "sync": lambda: None}
         self._add_builtin("os", pick(filesystem, "ilistdir listdir mkdir remove rename rmdir stat") | os)
         self._add_builtin("gc", gc_names(board, filesystem.collect))
@@ -196,7 +195,11 @@ class Runtime:
         return {
             "byteorder": "little",
             "exit": sys.exit,
-            "implementation": SimpleNamespace(name="micropython", version=_VERSION, _machine=_MACHINE),
+            "implementation": SimpleNamespace(
+                name="micropython",
+                version=(*self._board.processor.micropython, ""),
+                _machine=self._board.name,
+            ),
             "maxsize": 2**31 - 1,
             "modules": self._modules,
             "path": self._path,

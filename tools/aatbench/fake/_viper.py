@@ -5,7 +5,7 @@ from functools import partial
 from operator import index
 from typing import Any
 
-from ._board import FakeRP2040
+from ._board import FakeRP2
 
 _ACCESS_NS = 100  # one turn of a tight viper loop
 _SIGN = 1 << 31
@@ -19,7 +19,7 @@ def _signed(word: int) -> int:
 class Mem32:
     """Reads are signed, as they are in MicroPython 1.25."""
 
-    def __init__(self, board: FakeRP2040) -> None:
+    def __init__(self, board: FakeRP2) -> None:
         self._board = board
 
     def __getitem__(self, address: int) -> int:
@@ -54,7 +54,7 @@ class _BufferPointer:
 
 
 class _RegisterPointer:
-    def __init__(self, board: FakeRP2040, target: int, size: int) -> None:
+    def __init__(self, board: FakeRP2, target: int, size: int) -> None:
         self.target = target
         self._board, self._size, self._mask = board, size, 256**size - 1
         self._spin = board.clock.spin
@@ -84,7 +84,7 @@ class _RegisterPointer:
 class ViperCasts:
     """What the compiler puts in place of viper's type names."""
 
-    def __init__(self, board: FakeRP2040) -> None:
+    def __init__(self, board: FakeRP2) -> None:
         self._board = board
         self.ptr8, self.ptr16, self.ptr32 = (partial(self._pointer, size=size) for size in (1, 2, 4))
 

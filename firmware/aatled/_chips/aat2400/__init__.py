@@ -6,7 +6,7 @@ from umachine import Pin
 from ..._core.check import flag, number, whole
 from ..._core.chip import Chip
 from ..._core.device import Device, inner
-from ..._rp2040 import gpio_of
+from ..._rp2 import gpio_of
 from .bus import Bus, FaultPin
 from .channel import NAMES, Channel, Sink, report_bits
 from .pair import Pair

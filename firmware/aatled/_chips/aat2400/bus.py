@@ -7,8 +7,8 @@ from utime import sleep_us
 
 from ..._core.check import gpio
 from ..._core.device import ChipError, Owner, each
-from ..._rp2040 import describe
-from ..._rp2040.spi import Port
+from ..._rp2 import describe
+from ..._rp2.spi import Port
 from .registers import DIES, ENABLED, SIZE, Fault, Registers
 from .vsync import Vsync
 

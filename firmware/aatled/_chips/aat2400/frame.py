@@ -7,8 +7,8 @@ from umachine import freq
 
 from ..._core.effects import Player
 from ..._core.segment import level_at
-from ..._rp2040.spi import FULL_SCALE, KEEP, Plan, sweep
-from ..._rp2040.watch import changed
+from ..._rp2.spi import FULL_SCALE, KEEP, Plan, sweep
+from ..._rp2.watch import changed
 from .pair import Pair
 from .registers import DOT, ENABLED, GRAY, REG_GS, SIZE
 

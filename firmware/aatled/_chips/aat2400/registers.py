@@ -5,7 +5,7 @@ from micropython import const
 from ucollections import namedtuple
 
 from ..._core.device import ChipError, no_answer
-from ..._rp2040.spi import Port
+from ..._rp2.spi import Port
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from utime import sleep_us, ticks_diff, ticks_us
 
 from ..._core.check import flag, gpio, whole
 from ..._core.device import ChipError, Owner
-from ..._rp2040 import gpio_of
-from ..._rp2040.pwm import SquareWave, slice_of
-from ..._rp2040.watch import changed
+from ..._rp2 import gpio_of
+from ..._rp2.pwm import SquareWave, slice_of
+from ..._rp2.watch import changed
 
 LOWEST_HZ = const(55)
 HIGHEST_HZ = const(250)

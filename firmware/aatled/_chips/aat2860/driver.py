@@ -11,8 +11,8 @@ from ..._core.device import ChipError, address_claim, no_answer
 from ..._core.driver import Driver
 from ..._core.segment import floor
 from ..._families import SDA_HOLD_NS
-from ..._rp2040 import describe, gpio_of
-from ..._rp2040.i2c import Timing
+from ..._rp2 import describe, gpio_of
+from ..._rp2.i2c import Timing
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from functools import partial
 from operator import index
 from typing import Any
 
-from .._board import FakeRP2040
+from .._board import FakeRP2
 from .._clock import MS, USB_HZ
 from .._viper import Mem32
 from .buses import I2C, SPI, SoftI2C, SoftSPI
@@ -23,7 +23,7 @@ def _pll_can_make(khz: int) -> bool:
     return any(750_000 <= khz * n <= 1_600_000 and khz * n % (_CRYSTAL_HZ // 1000) == 0 for n in dividers)
 
 
-def machine_names(board: FakeRP2040) -> dict[str, Any]:
+def machine_names(board: FakeRP2) -> dict[str, Any]:
     clock = board.clock
 
     def freq(hz: int = _NOT_GIVEN, peripheral_hz: int = USB_HZ, /) -> int | None:

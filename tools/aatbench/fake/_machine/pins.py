@@ -5,7 +5,7 @@ from operator import index
 from typing import Any, Self
 
 from ...circuit import ADC_GPIOS
-from .._board import FakeRP2040
+from .._board import FakeRP2
 from .._clock import S
 from .._gpio import GPIOS, NO_FUNCTION, PULL_DOWN, PULL_UP, Function
 from .._peripheral import Peripheral
@@ -32,7 +32,7 @@ class Pin(Peripheral):
     IN, OUT, OPEN_DRAIN, ALT = range(4)
     PULL_UP, PULL_DOWN = PULL_UP, PULL_DOWN
     IRQ_FALLING, IRQ_RISING = 4, 8
-    ALT_SPI, ALT_UART, ALT_I2C, ALT_PWM, ALT_SIO, ALT_PIO0, ALT_PIO1 = range(1, 8)
+    ALT_SPI, ALT_UART, ALT_I2C, ALT_PWM, ALT_SIO, ALT_PIO0, ALT_PIO1, ALT_PIO2 = range(1, 9)
 
     def __new__(cls, pin: object, /, *args: Any, **kwargs: Any) -> Self:
         self = cls._handle(gpio_of(pin))
@@ -47,7 +47,7 @@ class Pin(Peripheral):
         if function == Function.SIO:
             mode = "OPEN_DRAIN" if gpio in pads.open_drain else "OUT" if pads.sio(gpio)[1] else "IN"
             return f"Pin(GPIO{gpio}, mode={mode}{pull})"
-        alt = Function(function).name if function in list(Function) else function
+        alt = Function(function).name if function in pads.functions else function
         return f"Pin(GPIO{gpio}, mode=ALT{pull}, alt={alt})"
 
     def init(
@@ -63,7 +63,7 @@ class Pin(Peripheral):
         elif mode == self.OPEN_DRAIN:
             self._drive(level=False, enable=not (value is None or value))
         elif mode is not None:
-            if alt not in list(Function):
+            if alt not in pads.functions:
                 raise ValueError(f"invalid pin af: {alt}")
             function = alt
         if mode is not None:
@@ -105,7 +105,7 @@ class Pin(Peripheral):
         self._board.pads.drive(Function.SIO, 1 << self._id, levels, enables)
 
 
-def bitstream(board: FakeRP2040, pin: object, encoding: int, timing: Sequence[int], data: Any, /) -> None:
+def bitstream(board: FakeRP2, pin: object, encoding: int, timing: Sequence[int], data: Any, /) -> None:
     """`timing` is the high and the low time of a 0, and then of a 1, in ns."""
     if encoding != 0:
         raise ValueError("encoding")

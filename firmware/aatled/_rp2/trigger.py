@@ -9,6 +9,7 @@ from micropython import const
 from uarray import array
 from umachine import Pin, freq
 
+from . import ENDLESS, MOST_PULSES
 from .guard import DMA_TAG
 from .pio import Sequencer, last_is_the_radios, program_of
 from .programs import STROBE, TRIGGER, TRIGGER_PEEK, TRIGGER_SETUP
@@ -16,8 +17,6 @@ from .programs import STROBE, TRIGGER, TRIGGER_PEEK, TRIGGER_SETUP
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
-
-MOST_PULSES = const(1_000_000_000)  # a small int, so that counting needs no heap
 
 STROBE_GAP_US = const(6)  # the least time between a strobe's pulses
 
@@ -65,6 +64,7 @@ class Trigger(Sequencer):
         self._length = array("I", (us[1] - 1,))
         self._dma: Any = None
         self._feeding = False
+        self._ctrl = 0
         self._fired = self._owed_us = 0  # the counts as they were when the trigger was disarmed
 
     def take(self, number: int) -> bool:
@@ -74,9 +74,15 @@ class Trigger(Sequencer):
     def start(self) -> bool:
         if not super().start():
             return False
-        request = self.number + (self.number & 4)  # DREQ_PIOn_TXm, RP2040 datasheet 2.5.3.1
-        ctrl = self._dma.pack_ctrl(inc_read=False, inc_write=False, treq_sel=request, ring_size=DMA_TAG)
-        self._dma.config(read=self._length, write=self.sm, count=self._pulses, ctrl=ctrl, trigger=True)
+        request = self.number + (self.number & ~3)  # DREQ_PIOn_TXm, RP2040 datasheet 2.5.3.1
+        self._ctrl = self._dma.pack_ctrl(
+            inc_read=False,
+            inc_write=False,
+            treq_sel=request,
+            ring_size=DMA_TAG,
+            chain_to=self._dma.channel,  # On an RP2350, MicroPython 1.25 would chain it to another channel.
+        )
+        self._dma.config(read=self._length, write=self.sm, count=self._pulses, ctrl=self._ctrl, trigger=True)
         self._feeding = True
         return True
 
@@ -84,7 +90,7 @@ class Trigger(Sequencer):
         while self._feeding:
             unsent, queued = self._dma.count, self.sm.tx_fifo()
             if unsent == self._dma.count:
-                return self._pulses - unsent - queued
+                return (self._pulses - unsent - queued) % (MOST_PULSES + 1)
         return self._fired
 
     def phase(self) -> str:
@@ -97,7 +103,7 @@ class Trigger(Sequencer):
 
     def will_end(self) -> bool:
         """Whether this is a strobe with a count, which has pulses left."""
-        return self._source is None and self.fired() < self._pulses < MOST_PULSES
+        return self._source is None and self.fired() < self._pulses < ENDLESS
 
     def clock_moved(self) -> bool:
         return freq() != self._cpu_hz
@@ -110,6 +116,7 @@ class Trigger(Sequencer):
             self._fired, self._owed_us = self.fired(), 0 if self.phase() == "ready" else self._rest_left_us()
             self._feeding = False
         if self._dma:
+            self._dma.ctrl = self._ctrl & ~1  # It is disabled before the abort, for erratum RP2350-E5.
             self._dma.active(False)
             dma, self._dma = self._dma, None
             dma.close()

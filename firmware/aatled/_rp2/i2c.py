@@ -3,8 +3,8 @@
 from micropython import const
 from umachine import freq, mem32
 
-_I2C0_BASE = const(0x40044000)
-_I2C_STRIDE = const(0x4000)
+from . import BUS_STRIDE, I2C0_BASE
+
 _IC_FS_SCL_HCNT = const(0x1C)
 _IC_FS_SCL_LCNT = const(0x20)
 _IC_ENABLE = const(0x6C)
@@ -16,7 +16,7 @@ class Timing:
 
     def __init__(self, block: int, most_hz: int, hold_ns: int) -> None:
         # The base is a long int, so adding to it allocates, and the addresses are worked out once.
-        base = _I2C0_BASE + block * _I2C_STRIDE
+        base = I2C0_BASE + block * BUS_STRIDE
         self._high, self._low = base + _IC_FS_SCL_HCNT, base + _IC_FS_SCL_LCNT
         self._enable, self._hold = base + _IC_ENABLE, base + _IC_SDA_HOLD
         self._most_hz, self._hold_ns = most_hz, hold_ns

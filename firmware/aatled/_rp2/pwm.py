@@ -3,12 +3,11 @@
 from micropython import const
 from umachine import PWM, Pin, freq
 
-from . import gpio_of
+from . import PWM_BASE, gpio_of
 from .pads import function_register
 from .watch import accept, changed, watch
 
 # RP2040 datasheet 4.5.3, in bytes.
-_PWM_BASE = const(0x40050000)
 _SLICE_STRIDE = const(0x14)
 _CSR = const(0)
 _DIV = const(4)
@@ -29,7 +28,7 @@ class SquareWave:
 
     def __init__(self, pin: Pin, hz: int) -> None:
         self._pin, self._hz, self.gpio = pin, hz, gpio_of(pin)
-        base, channel = _PWM_BASE + _SLICE_STRIDE * slice_of(self.gpio), self.gpio & 1
+        base, channel = PWM_BASE + _SLICE_STRIDE * slice_of(self.gpio), self.gpio & 1
         self.watch = watch(
             [
                 (base + _CSR, _RUNS_FREELY | _INVERT_A << channel, 0),

@@ -4,8 +4,9 @@ from micropython import const
 from umachine import Pin, freq
 from utime import ticks_diff, ticks_us
 
+from . import MACHINES
 from .meter_programs import COUNTDOWN, METER
-from .pio import assemble, free_machine, last_is_the_radios, load, unload
+from .pio import MENDED, assemble, free_machine, last_is_the_radios, load, unload
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def levels_ns(pin: Pin, edges: int, send: "Callable[[], None]") -> "list[int]":
 
 def _borrow(words: "tuple[int, ...]", run: "Callable[[Any, Any], Any]") -> "Any":
     program = assemble(words, autopull=True, autopush=True)
-    for number in () if last_is_the_radios() else range(7, -1, -1):
+    for number in () if last_is_the_radios() else range((8 if MENDED else MACHINES) - 1, -1, -1):
         sm = free_machine(number)
         if sm is None:
             continue

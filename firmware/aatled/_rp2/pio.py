@@ -3,6 +3,8 @@
 MicroPython lets other code take a state machine, its pin or its program's memory, and raises no error.
 """
 
+import sys
+
 import micropython
 import rp2
 from micropython import const
@@ -10,7 +12,7 @@ from uarray import array
 from umachine import Pin, freq, mem32
 from utime import sleep_us
 
-from . import MACHINE, gpio_of, guard
+from . import HAS_RADIO, MACHINES, RP2350, gpio_of, guard
 from .pads import function_register
 
 TYPE_CHECKING = const(False)
@@ -18,6 +20,10 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .._viper import ptr16, ptr32
+
+MENDED = RP2350 and sys.implementation.version < (1, 26)  # whether the third block needs `third_block`
+if MENDED:
+    from . import third_block
 
 # What `inspect` finds.
 IDLE = const(0)  # it waits for a word, and its whole program is in place
@@ -53,7 +59,7 @@ _END = const(6)
 _SETTLE_POLLS = const(400)  # of 50 µs each. A FIFO full of bursts takes up to 15 ms.
 
 _programs: "dict[tuple[int, ...], Any]" = {}
-_taken: "list[Any]" = [None] * 8  # the Sequencer on each state machine
+_taken: "list[Any]" = [None] * MACHINES  # the Sequencer on each state machine
 
 guard.stop_triggers()  # boot.py does this too, but a Pico may lack aatled's boot.py
 
@@ -84,11 +90,11 @@ def free_machine(number: int) -> "Any":
 
 
 def last_is_the_radios() -> bool:
-    """Whether only one state machine is left on a Pico W.
+    """Whether only one state machine is left on a Pico W or a Pico 2 W.
 
     Its radio needs one that MicroPython has never handed out.
     """
-    return "Pico W" in MACHINE and _taken.count(None) == 1
+    return HAS_RADIO and _taken.count(None) == 1
 
 
 def load(number: int, program: "Any") -> bool:
@@ -156,13 +162,16 @@ class Sequencer:
         if self.sm is None:
             return False
         self.number = number
+        if MENDED:
+            program = _programs[self._words]
+            self.program = third_block.copy_of(program) if number >= 8 else program
         block = _PIO0_BASE + (number >> 2) * _PIO_STRIDE
         self._clkdiv = block + _SM0_CLKDIV + (number & 3) * _SM_STRIDE
         self._addr = self._clkdiv + 4 * _ADDR
         pad, function = function_register(self.gpio), _FUNCTION_PIO0 + (number >> 2)
         self._place = array("I", (block, self._clkdiv, 1 << (number & 3), pad, function, 0, 0))
         _taken[number] = self
-        if not (self._shares_program(8) or load(number, self.program)):
+        if not (self._shares_program(MACHINES) or load(number, self.program)):
             _taken[number] = None
         return _taken[number] is self
 
@@ -219,7 +228,7 @@ class Sequencer:
         if self._cpu_hz:
             self.pin.init(Pin.OUT, value=0)
             self.sm.active(0)
-        if not self._shares_program(8):
+        if not self._shares_program(MACHINES):
             unload(self.number, self.program)
         _taken[self.number] = None
 
@@ -229,6 +238,8 @@ class Sequencer:
     def _set_up(self) -> bool:
         """Leaves the state machine stopped at the start of its program. Returns whether that is intact."""
         self._init_machine()
+        if MENDED and self.number >= 8:
+            third_block.mend(self._clkdiv, _programs[self._words])
         self._place[_ENTRY] = at = mem32[self._addr]
         for word in self._words:
             self._memory[at] = word if word >= _FIRST_NON_JUMP else word + self._place[_ENTRY]
@@ -242,7 +253,7 @@ class Sequencer:
         Other code has freed the block's memory, so one program of ours could be loaded over another.
         The other state machines start again when they are next used.
         """
-        first = self.number & 4
+        first = self.number & ~3
         for number in range(first, first + 4):
             if _taken[number]:
                 _taken[number].halt()

@@ -3,26 +3,27 @@
 from micropython import const
 from umachine import Pin, mem32
 
-_GPIO0_CTRL = const(0x40014004)
-_PAD0 = const(0x4001C004)
+from . import GPIO0_CTRL, PAD0
+
 _PULL_DOWN = const(0x04)
 _PULL_UP = const(0x08)
 _INPUT_ENABLE = const(0x40)
 _OUTPUT_DISABLE = const(0x80)
-_FUNCTION_AND_OVERRIDES = const(0x3331F)
+_ISOLATED = const(0x100)  # The RP2040 reads 0 here.
+_FUNCTION_AND_OVERRIDES = const(0x3F31F)  # of both processors. Each reads 0 where only the other has a field.
 
 
 def function_register(gpio: int) -> int:
     """The address of the register that selects the GPIO's function."""
-    return _GPIO0_CTRL + 8 * gpio
+    return GPIO0_CTRL + 8 * gpio
 
 
 def as_initialised(gpio: int, function: int, pulled_down: bool = False) -> "list[tuple[int, int, int]]":
     """The fields for `watch` that hold while the GPIO is just as `Pin.init` leaves it, with no overrides."""
-    pad = _OUTPUT_DISABLE | _INPUT_ENABLE | _PULL_UP | _PULL_DOWN
+    pad = _ISOLATED | _OUTPUT_DISABLE | _INPUT_ENABLE | _PULL_UP | _PULL_DOWN
     return [
         (function_register(gpio), _FUNCTION_AND_OVERRIDES, function),
-        (_PAD0 + 4 * gpio, pad, _INPUT_ENABLE | _PULL_DOWN * pulled_down),
+        (PAD0 + 4 * gpio, pad, _INPUT_ENABLE | _PULL_DOWN * pulled_down),
     ]
 
 
@@ -33,9 +34,10 @@ def serves_a_bus(gpio: int) -> bool:
 def prepare_input(gpio: int, idle_high: bool) -> None:
     """Make a pin readable, and pull it to its idle level unless it has a pull. Its function stays.
 
-    The inputs of GP26 to GP29 are disabled until a mode is set, and again by `machine.ADC`.
+    The inputs of GP26 to GP29 are disabled until a mode is set, and again by `machine.ADC`. On an RP2350
+    every pad starts so, and isolated, which holds it as it is whatever this register says.
     """
-    pad = mem32[_PAD0 + 4 * gpio]
+    pad = mem32[PAD0 + 4 * gpio]
     if not pad & (_PULL_UP | _PULL_DOWN):
         pad |= _PULL_UP if idle_high else _PULL_DOWN
-    mem32[_PAD0 + 4 * gpio] = pad | _INPUT_ENABLE
+    mem32[PAD0 + 4 * gpio] = pad & ~_ISOLATED | _INPUT_ENABLE

@@ -5,7 +5,7 @@ from micropython import const
 from uarray import array
 from umachine import SPI, Pin, freq
 
-from . import describe
+from . import BUS_STRIDE, CLK_PERI_CTRL, SIO_STRIDE, SPI0_BASE, describe
 from .pads import as_initialised, function_register
 from .watch import accept, changed, watch
 
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from .._viper import ptr16, ptr32
 
 # RP2040 datasheet 4.4.4, 2.3.1.7 and 2.15.7. Offsets are in words.
-_SPI0_BASE = const(0x4003C000)
-_SPI_STRIDE = const(0x4000)
 _CR0 = const(0)
 _DR = const(2)
 _SR = const(3)
@@ -26,12 +24,11 @@ _ICR = const(8)
 _TX_NOT_FULL = const(2)
 _RX_NOT_EMPTY = const(4)
 _BUSY = const(16)
-_SIO_BASE = const(-0x30000000)  # 0xD0000000, which as a positive number would be a long int
-_OUT = const(4)
-_OUT_SET = const(5)
-_OUT_CLR = const(6)
-_OE = const(8)
-_CLK_PERI_CTRL = const(0x40008048)
+_SIO_OUT = const(0xD0000010)
+# These count in SIO_STRIDE from there.
+_OUT_SET = const(1)
+_OUT_CLR = const(2)
+_OE = const(4)
 _AUXSRC = const(0xE0)
 _DIVIDERS = const(0xFF00FF)  # SCR and CPSR, in the word that `_settings` makes
 
@@ -56,6 +53,8 @@ _REGISTER = const(5)  # each transfer's second byte
 _LOWEST = const(6)
 _SIZE = const(7)  # the number of zones in the grid
 _END = const(8)  # the length of the rows' array
+_RAISE = const(9)  # the addresses of OUT_SET and OUT_CLR
+_LOWER = const(10)
 
 
 @micropython.viper
@@ -79,20 +78,20 @@ class Port:
         self.settings: Any = 0  # as last accepted
         self._hz = self._cpu_hz = 0
 
-        sio, bit = _SIO_BASE & 0xFFFFFFFF, 1 << csb_gpio
-        wiring = [(function_register(csb_gpio), 0x1F, Pin.ALT_SIO), (sio + 4 * _OE, bit, bit)]
-        taken = wiring + [(sio + 4 * _OUT, bit, bit)] + as_initialised(csb_gpio, Pin.ALT_SIO)
+        bit = 1 << csb_gpio
+        wiring = [(function_register(csb_gpio), 0x1F, Pin.ALT_SIO), (_SIO_OUT + _OE * SIO_STRIDE, bit, bit)]
+        taken = wiring + [(_SIO_OUT, bit, bit)] + as_initialised(csb_gpio, Pin.ALT_SIO)
         self.block, settings = None, []
         if kind == "SPI" and isinstance(spi, SPI):
-            base = _SPI0_BASE + int(fields["id"]) * _SPI_STRIDE
-            self.block = array("I", (base, _CLK_PERI_CTRL))
+            base = SPI0_BASE + int(fields["id"]) * BUS_STRIDE
+            self.block = array("I", (base, CLK_PERI_CTRL))
             wiring += [(function_register(gpio), 0x1F, Pin.ALT_SPI) for gpio in self.gpios]
             for gpio in self.gpios + ([] if miso is None else [miso]):
                 taken += as_initialised(gpio, Pin.ALT_SPI, gpio == miso)
             settings = [
                 (base + 4 * _CR0, 0xFFFF, 0),
                 (base + 4 * _CPSR, 0xFF, 0),
-                (_CLK_PERI_CTRL, _AUXSRC, 0),
+                (CLK_PERI_CTRL, _AUXSRC, 0),
             ]
         self._wiring = watch(wiring)
         self._taken = watch(taken)  # everything that `take_pins` sets on a hardware bus
@@ -166,6 +165,7 @@ class Plan:
         for head in heads:
             self.rows.extend(array("H", head + (KEEP,) * 16 + (0,) * 32))
         self.job = array("I", (0, 0, 0, 0, 0, register, lowest, size, len(self.rows)))
+        self.job.extend(array("I", (_SIO_OUT + _OUT_SET * SIO_STRIDE, _SIO_OUT + _OUT_CLR * SIO_STRIDE)))
 
     def zone(self, row: int, channel: int) -> int:
         return self.rows[row * _ROW + _ZONES + channel]
@@ -200,13 +200,13 @@ def sweep(at: int, value: int, rows: ptr16, states: ptr16, grid: object, job: pt
         return -1
     scaled = FULL_SCALE - scale
     lowest, dummy = job[_LOWEST], job[_DUMMY]
-    spi, sio = ptr32(job[_SPI]), ptr32(_SIO_BASE)
+    spi, raising, lowering = ptr32(job[_SPI]), ptr32(job[_RAISE]), ptr32(job[_LOWER])
     if direct and job[_SETTINGS] != (ptr32(job[_CLOCK])[0] & _AUXSRC) << 19 | spi[_CR0] << 8 | spi[_CPSR]:
         return -1
     total = at = 0
     while at < job[_END]:
         if direct:
-            sio[_OUT_CLR] = job[_CSB]
+            lowering[0] = job[_CSB]
             spi[_DR] = rows[at + 0]
             spi[_DR] = job[_REGISTER]
         at += _ZONES
@@ -250,7 +250,7 @@ def sweep(at: int, value: int, rows: ptr16, states: ptr16, grid: object, job: pt
         if direct:
             while spi[_SR] & _BUSY:
                 pass
-            sio[_OUT_SET] = job[_CSB]
+            raising[0] = job[_CSB]
     if direct:  # leave the block as `SPI.write` does, with nothing received and no overrun
         while spi[_SR] & _RX_NOT_EMPTY:
             value = spi[_DR]
