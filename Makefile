@@ -31,7 +31,8 @@ test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
 test-slow: $(DEV) $(STUBS) $(COMPILERS) ## run the long emulated tests, and the others on the newest tested MicroPython
 	$(PYTEST) -m "slow or (emulated and lengthy)" $(ARGS)
 	$(PYTEST) -m "emulated and not slow" --micropython=newest $(ARGS)
-	$(PYTEST) -m "emulated and not slow" --micropython=newest --sources $(ARGS)
+	@# The viper compiler of 1.27 has a fault that the sources must avoid.
+	$(PYTEST) -m "emulated and not slow" --micropython=1.27.0 --sources $(ARGS)
 
 lint: $(DEV) $(STUBS) ## run ruff, mypy, the check of the layers and mpy-cross
 	$(BIN)/ruff check .

@@ -11,7 +11,7 @@ from aatbench.board import BoardFile, read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.firmware import root_files
 
-_PICO_W_HEAP = 205_600  # docs/performance.md says where this comes from
+_PICO_W_HEAP = 205_568  # measured with its 1.26.1 image on the emulated Pico
 _SPARE_GPIO = 28  # stands in for a flash pin in mid-pulse
 _GUARDED = f"""
 from aatled._rp2 import guard

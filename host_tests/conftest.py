@@ -22,7 +22,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--micropython", choices=["oldest", "newest"], default="oldest", help="tested release")
+    parser.addoption(
+        "--micropython", choices=["oldest", "newest", *TESTED], default="oldest", help="tested release"
+    )
     parser.addoption(
         "--fake-pico", default="pico", help="the board that the fixture `fake` is, such as pico2"
     )
@@ -38,8 +40,8 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(scope="session")
 def emulator_image(pytestconfig):
     """The MicroPython image for the emulated Pico. Without one, the test is skipped."""
-    if pytestconfig.getoption("--micropython") == "newest":
-        image = find_image(release=NEWEST)
+    if (release := pytestconfig.getoption("--micropython")) != "oldest":
+        image = find_image(release=NEWEST if release == "newest" else release)
     else:
         image = find_image(release=min(TESTED)) or find_image()
     if image is None:

@@ -110,7 +110,7 @@ def test_the_command_prints_the_path_or_exits_with_one_line(cache, serve, monkey
 
 
 def test_each_board_has_its_own_images(cache, serve):
-    name = "RPI_PICO_W-20251209-v1.27.0.uf2"
+    name = "RPI_PICO_W-20260406-v1.28.0.uf2"
     assert image.image_url("pico-w").endswith("/" + name)
     path = download_image(serve(uf2(), name=name), "pico-w")
     assert (find_image(), find_image("pico-w"), find_image("pico-w", "1.25.0")) == (None, path, None)

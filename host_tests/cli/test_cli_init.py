@@ -115,6 +115,15 @@ def test_the_firmware_lists_the_picos():
         assert init.make_board(["AAT3131"], pico, None)["pico"] == pico
 
 
+@pytest.mark.parametrize(("pico", "resistors", "vsync"), [("pico-w", 0, 11), ("pico2-w", 2, 13)])
+def test_a_pico_2_is_told_its_resistors_and_keeps_vsync_through_a_soft_reset(aatled, pico, resistors, vsync):
+    shown = aatled(f"init AAT2400 AAT2803 --pico {pico}")
+    assert json.loads(Path("board.json").read_text())["buses"]["spi"]["vsync_out"] == vsync
+    for text in shown, aatled("wiring"):
+        lines = [line for line in text.splitlines() if "8.2 kohm or less to GND" in line]
+        assert sum(line.startswith(("GP16", "A flash's trigger")) for line in lines) == resistors
+
+
 def test_tied_outputs_share_the_rating_and_a_wrong_answer_is_asked_again(answering):
     shown = answering("AAT3104", "", "3", "2", "Pico W", "5", "4", "bright", "0.06", "60 mA")
     for refusal in "type one of", "from 1 to 4", "write it like 60mA", "no step gives light":

@@ -16,7 +16,7 @@ from aatbench._link import bootsel as _bootsel
 from aatbench._link import serial as _serial
 from aatbench.image import ImageError, download_image
 
-IMAGE = "RPI_PICO-20251209-v1.27.0.uf2"
+IMAGE = "RPI_PICO-20260406-v1.28.0.uf2"
 UF2 = struct.pack("<8I476xI", 0x0A324655, 0x9E5D5157, 0x2000, 0, 256, 0, 1, 0xE48BFF56, 0x0AB16F30)
 
 
@@ -78,6 +78,8 @@ def test_the_drive_is_found_on_linux_and_macos(drive, tmp_path):
     (tmp_path / "mounts").unlink()
     assert _bootsel.find_drive() == drive
     (drive / "INFO_UF2.TXT").write_text("Board-ID: RP2350\n")
+    assert _bootsel.find_drive() == drive
+    (drive / "INFO_UF2.TXT").write_text("Board-ID: SAMD21G18A-Feather-v0\n")
     assert _bootsel.find_drive() is None
     (tmp_path / "by-label").touch()
     with pytest.raises(OSError, match="not mounted"):
@@ -123,7 +125,7 @@ def images(drive, tmp_path):
     """The cache holds each board's image, of a tested release and of a later one."""
     (tmp_path / "aatled").mkdir()
     for board in "RPI_PICO", "RPI_PICO_W":
-        for release in "20251209-v1.27.0", "20270101-v1.31.0":
+        for release in "20260406-v1.28.0", "20270101-v1.31.0":
             (tmp_path / "aatled" / f"{board}-{release}.uf2").write_bytes(UF2)
     (tmp_path / "w.json").write_text('{"version": 1, "pico": "Pico-W", "chips": {}}')
 
@@ -135,10 +137,10 @@ def stderr_of(line, typed=None):
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        ("flash --board w.json", "Copying RPI_PICO_W-20251209-v1.27.0.uf2 to {}\n"),
-        ("flash --pico pico-w", "Copying RPI_PICO_W-20251209-v1.27.0.uf2 to {}\n"),
-        ("flash --pico pico", "Copying RPI_PICO-20251209-v1.27.0.uf2 to {}\n"),
-        ("flash", "Copying RPI_PICO-20251209-v1.27.0.uf2 to {}, assuming a plain Pico"),
+        ("flash --board w.json", "Copying RPI_PICO_W-20260406-v1.28.0.uf2 to {}\n"),
+        ("flash --pico pico-w", "Copying RPI_PICO_W-20260406-v1.28.0.uf2 to {}\n"),
+        ("flash --pico pico", "Copying RPI_PICO-20260406-v1.28.0.uf2 to {}\n"),
+        ("flash", "Copying RPI_PICO-20260406-v1.28.0.uf2 to {}, assuming a plain Pico"),
     ],
 )
 def test_the_image_is_the_boards_own_and_of_the_newest_tested_release(aatled, drive, images, line, said):
@@ -161,8 +163,60 @@ def test_an_image_that_could_cost_the_files_is_not_written(aatled, drive, images
     aatled("flash --board w.json", fails="would cost a pico-w its files")
     (drive / "INFO_UF2.TXT").write_text("Model: Raspberry Pi RP2350\nBoard-ID: RP2350\n")
     for line in "flash", f"flash --drive '{drive}'":
-        aatled(line, fails="runs only on an RP2040")
+        aatled(line, fails="not a whole UF2 image for the RP2350")
     assert [path.name for path in drive.iterdir()] == ["INFO_UF2.TXT"]
+
+
+def rp2350_image(board, family=0xE48BFF59):
+    """As picotool makes it: the block for erratum E10, and then the program, which holds the board's name."""
+    heads = (0xA000, 0x10FFFF00, 256, 0, 2, 0xE48BFF57), (0x2000, 0x10000000, 256, 0, 1, family)
+    payloads = b"\xef" * 256, f"Raspberry Pi {board} with RP2350".encode()
+    return b"".join(
+        struct.pack("<8I476sI", 0x0A324655, 0x9E5D5157, *head, payload, 0x0AB16F30)
+        for head, payload in zip(heads, payloads, strict=True)
+    )
+
+
+@pytest.fixture
+def pico2_drive(drive, images, tmp_path):
+    (drive / "INFO_UF2.TXT").write_text("UF2 Bootloader v1.0\nModel: Raspberry Pi RP2350\nBoard-ID: RP2350\n")
+    for name, board in ("RPI_PICO2", "Pico2"), ("RPI_PICO2_W", "Pico 2 W"):
+        (tmp_path / "aatled" / f"{name}-20250415-v1.25.0.uf2").write_bytes(rp2350_image(board))
+    risc_v = rp2350_image("Pico2", 0xE48BFF5A)
+    (tmp_path / "aatled" / "RPI_PICO2-RISCV-20260101-v1.25.0.uf2").write_bytes(risc_v)
+    return drive
+
+
+@pytest.mark.parametrize(
+    ("line", "typed", "board"),
+    [
+        ("flash --pico pico2", None, "Pico2"),
+        ("flash --pico pico2-w", None, "Pico 2 W"),
+        ("flash", "y\n", "Pico 2 W"),
+    ],
+)
+def test_a_pico_2_gets_its_image_without_the_block_that_erases_a_sector_of_its_files(
+    aatled, pico2_drive, monkeypatch, line, typed, board
+):
+    terminal = SimpleNamespace(isatty=lambda: True)
+    monkeypatch.setattr("aatbench._cli.flash.sys", SimpleNamespace(stdin=terminal))
+    stderr_of(line, typed)
+    assert (pico2_drive / "micropython.uf2").read_bytes() == rp2350_image(board)[512:]
+
+
+def test_no_image_goes_to_the_wrong_processor_or_board(aatled, pico2_drive, tmp_path, monkeypatch):
+    aatled("flash", fails="add --pico pico2 or --pico pico2-w")
+    aatled("flash --board w.json", fails="is an RP2350, which a pico-w does not have")
+    monkeypatch.setenv("MICROPYTHON_UF2", str(own := tmp_path / "renamed.uf2"))
+    own.write_bytes(rp2350_image("Pico2"))
+    aatled("flash --pico pico2-w", fails="would cost a pico2-w its files")
+    own.write_bytes(rp2350_image("Pico2", 0xE48BFF5A))
+    aatled("flash --pico pico2", fails="not a whole UF2 image for the RP2350's Arm cores")
+    (pico2_drive / "INFO_UF2.TXT").write_text("Board-ID: RPI-RP2\n")
+    own.write_bytes(rp2350_image("Pico2"))
+    aatled("flash --pico pico2", fails="is an RP2040, which a pico2 does not have")
+    aatled("flash", fails="not a whole UF2 image for the RP2040")
+    assert [path.name for path in pico2_drive.iterdir()] == ["INFO_UF2.TXT"]
 
 
 def test_with_no_network_an_older_image_in_the_cache_serves(aatled, drive, tmp_path, monkeypatch):

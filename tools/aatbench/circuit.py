@@ -19,7 +19,7 @@ I2CEvent = I2CTiming | tuple[int, bool] | None
 FULL_SCALE_V = 3.3
 ADC_GPIOS = range(26, 30)
 _ROOM_TEMPERATURE_V = 0.706  # RP2040 datasheet 4.9.5: its sensor at 27 °C
-_FLASH_PINS = "en_fl", "fl_lvl"
+FLASH_PINS = "en_fl", "fl_lvl"
 _SLEEP_SAFELY = "call aatled.lightsleep() or aatled.deepsleep() in place of machine's"
 
 
@@ -129,7 +129,7 @@ class Circuit:
             for model, signal in self._nets[gpio]:
                 if signal == "en_set":
                     rule, what = "sleep_in_burst", "in mid-burst"
-                elif signal in _FLASH_PINS and self._level(gpio):
+                elif signal in FLASH_PINS and self._level(gpio):
                     rule, what = "sleep_in_pulse", "high"
                 else:
                     continue

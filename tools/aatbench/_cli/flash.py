@@ -27,6 +27,8 @@ _SPEAKS_SCPI = "The Pico now speaks SCPI. Any other aatled command ends that unt
 class _PicoModel(StrEnum):
     PICO = "pico"
     PICO_W = "pico-w"
+    PICO2 = "pico2"
+    PICO2_W = "pico2-w"
     OTHER = "other"
 
 
@@ -123,14 +125,14 @@ def _connect(port: str | None, drive: Path | None, pico: str | None) -> "Link":
     from .._link import bootsel
     from .._link.serial import SerialLink
 
-    if not (drive or port) and not (drive := bootsel.find_drive()):
-        bootsel.refuse_rp2350()
+    if not (drive or port):
+        drive = bootsel.find_drive()
     if not drive:
         return SerialLink(port or "auto")
-    bootsel.check_drive(drive)
+    plain, name = ("pico2", "Pico 2") if bootsel.check_drive(drive) == "RP2350" else ("pico", "Pico")
     if not (pico or os.environ.get("MICROPYTHON_UF2")) and sys.stdin.isatty():
-        question = "Is it a Pico W, with Wi-Fi? The wrong answer costs it its files"
-        pico = "pico-w" if typer.confirm(question, default=None, err=True) else "pico"
+        question = f"Is it a {name} W, with Wi-Fi? The wrong answer costs it its files"
+        pico = f"{plain}-w" if typer.confirm(question, default=None, err=True) else plain
     return bootsel.install_micropython(drive, port, functools.partial(typer.echo, err=True), pico)
 
 

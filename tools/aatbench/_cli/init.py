@@ -32,7 +32,7 @@ def init(
     ],
     with_app: Annotated[bool, typer.Option("--app", help="Also write a main.py and its test.")] = False,
     pico: Annotated[
-        str | None, typer.Option("--pico", metavar="PICO", help="Which Pico it is, such as pico or pico-w.")
+        str | None, typer.Option("--pico", metavar="PICO", help="Which Pico it is, such as pico or pico2-w.")
     ] = None,
 ) -> None:
     """Write a board file for your parts, and show the wiring.
@@ -109,9 +109,9 @@ def _ask(question: "Question", check: Callable[[Any], object]) -> Any:
 
 
 def _choice(text: str, choices: tuple[str, ...]) -> str:
-    """Reads a choice in either case. A variant's number will do, and "Pico W" is "pico-w"."""
-    typed = "-".join(text.lower().split()).removeprefix("-")
+    """Reads a choice in either case. A variant's number will do, and "Pico 2 W" is "pico2-w"."""
+    typed = "".join(text.lower().replace("-", " ").split())
     for choice in choices:
-        if typed == choice.lower() or (typed.isdigit() and choice.endswith(f"-{typed}")):
+        if typed == choice.lower().replace("-", "") or (typed.isdigit() and choice.endswith(f"-{typed}")):
             return choice
     raise ValueError(f"type one of {', '.join(choices)}")

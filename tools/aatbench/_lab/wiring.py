@@ -6,12 +6,18 @@ from dataclasses import dataclass
 from .._parts import facts_of, families
 from .._parts.facts import signal_of
 from ..board import BoardFile
+from ..circuit import FLASH_PINS
+from ..image import PROCESSORS
 
 # The Pico's pins from 1 to 40: down the left side from the USB socket, and up the right.
 _LEFT = "GP0 GP1 GND GP2 GP3 GP4 GP5 GND GP6 GP7 GP8 GP9 GND GP10 GP11 GP12 GP13 GND GP14 GP15"
 _RIGHT = "GP16 GP17 GND GP18 GP19 GP20 GP21 GND GP22 RUN GP26 GP27 AGND GP28 VREF 3V3 3V3_EN GND VSYS VBUS"
 _HEADER = _LEFT.split() + _RIGHT.split()
 HEADER_GPIOS = [int(pin[2:]) for pin in _HEADER if pin.startswith("GP")]
+
+# By erratum E9, an RP2350's own pull-down cannot lower an input that has been high.
+_PULLED_DOWN = "sdo", "vsync_in"
+_RESISTOR = "8.2 kohm or less to GND"
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ def wires(board: BoardFile) -> list[Connection]:
         facts = next(each for each in owners if signal_of(key) in each.signals)
         number, signal, _ = facts.signals[signal_of(key)]
         note = facts.wiring_notes.get(key, "")
+        if key in _PULLED_DOWN and _has_e9(board):
+            note = "; ".join(filter(None, (note, f"{_RESISTOR} (RP2350-E9)")))
         found.append(Connection(gpio, pin, owner, key, signal, chips, note, int(number) if chips else None))
     return found
 
@@ -59,6 +67,10 @@ def table(board: BoardFile) -> str:
     for name, chip in board.chips.items():
         tied = [key.upper() for key in facts_of(chip["part"]).signals if chip.get(key, 0) is None]
         lines += [f"Tie {signal} of {name} high." for signal in tied]
+    if _has_e9(board) and any(signal_of(key) in FLASH_PINS for _, _, key in board.pins()):
+        lines.append(
+            f"A flash's trigger on rising edges needs {_RESISTOR}, unless it is driven low (RP2350-E9)."
+        )
     return "\n".join([*lines, "Join each chip's ground to the Pico's GND."])
 
 
@@ -99,6 +111,10 @@ def pin_out(board: BoardFile) -> str:
             f"{_HEADER[right - 1]:<4} {uses.get(right, '')}".rstrip()
         )
     return "\n".join([*lines, f"{'':{width + 6}}+-------------+"])
+
+
+def _has_e9(board: BoardFile) -> bool:
+    return PROCESSORS.get(board.pico or "") == "RP2350"
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

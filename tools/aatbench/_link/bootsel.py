@@ -8,39 +8,44 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from ..image import NEWEST, ImageError, download_image, find_image, pico_of, read_image
+from ..image import (
+    PROCESSORS,
+    ImageError,
+    download_image,
+    find_image,
+    newest_for,
+    pico_in,
+    pico_of,
+    read_image,
+)
 from . import serial
 
 _MOUNTS = Path("/proc/mounts")
 _VOLUMES = Path("/Volumes")
 _LETTERS = string.ascii_uppercase[2:]
-_UNMOUNTED = Path("/dev/disk/by-label/RPI-RP2")
+_LABELS = {"RPI-RP2": "RP2040", "RP2350": "RP2350"}  # the name of each processor's drive
+_UNMOUNTED = Path("/dev/disk/by-label/RPI-RP2")  # An RP2350's is beside it.
 _POLL_S = 0.25
 _POLLS = 120
 _REFUSALS = 20  # A new port takes a moment to get its permissions.
 
 
 def find_drive() -> Path | None:
-    drives = [folder for folder in _mount_points() if _is_pico(folder)]
+    drives = [folder for folder in _mount_points() if _processor(folder)]
     if len(drives) > 1:
         names = ", ".join(map(str, drives))
         raise ValueError(f"several Picos are in BOOTSEL mode, so choose one with --drive: {names}")
-    if not drives and _UNMOUNTED.exists():
-        raise OSError(f"a Pico is in BOOTSEL mode, but not mounted: run `udisksctl mount -b {_UNMOUNTED}`")
+    for device in () if drives else (_UNMOUNTED, _UNMOUNTED.with_name("RP2350")):
+        if device.exists():
+            raise OSError(f"a Pico is in BOOTSEL mode, but not mounted: run `udisksctl mount -b {device}`")
     return drives[0] if drives else None
 
 
-def refuse_rp2350(drive: Path | None = None) -> None:
-    """Raise if `drive` belongs to an RP2350. Without `drive`, every mounted drive is checked."""
-    for folder in [drive] if drive else _mount_points():
-        if b"Board-ID: RP2350" in _info(folder):
-            raise ValueError(f"aatled runs only on an RP2040, and {folder} is an RP2350, as on a Pico 2")
-
-
-def check_drive(drive: Path) -> None:
-    refuse_rp2350(drive)
-    if not _is_pico(drive):
-        raise ValueError(f"{drive} is not the drive of an RP2040 in BOOTSEL mode")
+def check_drive(drive: Path) -> str:
+    """Returns the processor whose drive this is."""
+    if not (processor := _processor(drive)):
+        raise ValueError(f"{drive} is not the drive of an RP2040 or an RP2350 in BOOTSEL mode")
+    return processor
 
 
 def install_micropython(
@@ -48,11 +53,20 @@ def install_micropython(
 ) -> serial.SerialLink:
     """Returns the link to the Pico once it has restarted, on `port` or else on the port that is new.
 
-    Every RP2040 shows the same drive, so `pico` must say which board it is. None assumes a plain Pico.
+    A drive tells only its processor, so `pico` must say which board it is. On an RP2040, None assumes a
+    plain Pico.
     """
-    check_drive(drive)
+    processor = check_drive(drive)
+    if PROCESSORS.get(pico or "", processor) != processor:
+        raise ValueError(f"{drive} is an {processor}, which a {pico} does not have: name the right Pico")
+    if processor == "RP2350" and not (pico or os.environ.get("MICROPYTHON_UF2")):
+        raise ValueError(
+            f"{drive} is an RP2350: add --pico pico2 or --pico pico2-w. The wrong one costs it its files"
+        )
     image = _image_for(pico, say)
-    data = read_image(image)
+    data = read_image(image, processor)
+    if pico in PROCESSORS and (pico_in(data) or pico_of(image.name)) not in (pico, None):
+        raise ValueError(f"{image} is another board's image, which would cost a {pico} its files")
     before = set() if port else set(serial.pico_ports())
     assumed = ", assuming a plain Pico: a Pico W needs --pico pico-w, or it loses its files"
     say(f"Copying {image.name} to {drive}{assumed if pico is None and pico_of(image.name) == 'pico' else ''}")
@@ -63,7 +77,7 @@ def install_micropython(
             os.fsync(file.fileno())
     except OSError:
         time.sleep(4 * _POLL_S)
-        if _is_pico(drive):  # Otherwise it restarted on the last block, and took the drive with it.
+        if _processor(drive):  # Otherwise it restarted on the last block, and took the drive with it.
             raise
     refusals = 0
     for _ in range(_POLLS):
@@ -86,9 +100,7 @@ def install_micropython(
 def _image_for(pico: str | None, say: Callable[[str], object]) -> Path:
     """The image in MICROPYTHON_UF2, or the newest tested release. If its download fails, any cached one."""
     wanted = pico or "pico"
-    if image := find_image(wanted, NEWEST):
-        if pico in ("pico", "pico-w") and pico_of(image.name) not in (pico, None):
-            raise ValueError(f"MICROPYTHON_UF2 names {image.name}, which would cost a {pico} its files")
+    if image := find_image(wanted, newest_for(wanted)):
         return image
     if wanted == "other":
         raise ValueError("there is no image for that board: name its own in MICROPYTHON_UF2")
@@ -111,8 +123,9 @@ def _mount_points() -> list[Path]:
     return [Path(re.sub(r"\\(\d{3})", lambda code: chr(int(code[1], 8)), path)) for path in escaped]
 
 
-def _is_pico(drive: Path) -> bool:
-    return b"Board-ID: RPI-RP2" in _info(drive)
+def _processor(drive: Path) -> str | None:
+    info = _info(drive)
+    return next((name for label, name in _LABELS.items() if f"Board-ID: {label}".encode() in info), None)
 
 
 def _info(drive: Path) -> bytes:

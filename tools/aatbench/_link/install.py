@@ -14,6 +14,7 @@ from typing import Any, Self
 
 from .._program import is_code
 from ..firmware import STAMP, FirmwareError, build, root_files, stamp
+from ..image import pico_named
 from . import LONG_TIMEOUT_S, Link, PicoMemoryError
 
 _OLDEST = (1, 25)
@@ -276,7 +277,7 @@ def _check_micropython(link: Link) -> str:
     get = "__import__('builtins').getattr(__import__('sys').implementation, {!r}, {!r})".format
     version, machine, mpy = _ask(link, f"{get('version', ())}[:3], {get('_machine', '')}, {get('_mpy', 0)}")
     name = ".".join(map(str, version))
-    option = " --pico pico-w" if "Pico W" in machine else ""
+    option = "" if (pico := pico_named(machine)) in ("pico", None) else f" --pico {pico}"
     cure = f"hold BOOTSEL while you plug it in, and run `aatled flash{option}` again"
     if machine and not machine.endswith(("RP2040", "RP2350")):
         raise FirmwareError(

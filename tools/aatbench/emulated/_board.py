@@ -13,6 +13,7 @@ from rp2040py.execute_batch import execute_batch
 from rp2040py.peripherals import reset, watchdog
 
 from ..circuit import Circuit
+from ..image import pico_in
 from ._clocks import ClockTree
 from ._core1 import AbsentCore
 from ._flash import FlashFilesystem
@@ -27,6 +28,8 @@ from ._usb import USBHost
 
 _log = logging.getLogger(__package__)
 
+# Each board's image has its file system here. The Pico W's image reaches into the place of a plain Pico's.
+_FILES: dict[str | None, slice] = {"pico": slice(0xA0000, 0x200000), "pico-w": slice(0x12C000, 0x200000)}
 _NO_CORE = "the emulated Pico has no second core, so it cannot start a thread: use asyncio or a Timer"
 
 
@@ -39,7 +42,7 @@ class EmulatedRP2040:
         mcu.logger = _Logger()
         mcu.load_bootrom(BOOTROM_B1)
         load_uf2(image, mcu)
-        self.flash = FlashFilesystem(mcu.flash)
+        self.flash = FlashFilesystem(mcu.flash, _FILES.get(pico_in(image.read_bytes()), _FILES["pico"]))
         self.flash.change(files)
         self.rp2040: RP2040 = mcu
         self.clock = self.rp2040.clock

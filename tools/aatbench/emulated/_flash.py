@@ -7,8 +7,8 @@ from typing import Any
 
 from littlefs import LittleFS, UserContext
 
-_BLOCK, _BLOCKS = 4096, 352
-_PLACE = slice(0xA0000, 0xA0000 + _BLOCK * _BLOCKS)  # This is where a plain Pico has its file system.
+_BLOCK = 4096
+_PLACE = slice(0xA0000, 0x200000)  # This is where a plain Pico has its file system.
 
 
 def _bytes(data: str | bytes) -> bytes:
@@ -18,9 +18,9 @@ def _bytes(data: str | bytes) -> bytes:
 class FlashFilesystem:
     """Reading is safe at any time. After a `change`, MicroPython must mount the file system anew."""
 
-    def __init__(self, memory: Any) -> None:
-        self._memory = memory
-        memory[_PLACE] = b"\xff" * (_BLOCK * _BLOCKS)
+    def __init__(self, memory: Any, place: slice = _PLACE) -> None:
+        self._memory, self._place = memory, place
+        memory[place] = b"\xff" * (place.stop - place.start)
 
     def read(self) -> dict[str, bytes]:
         files = {}
@@ -42,13 +42,13 @@ class FlashFilesystem:
                 fs.makedirs(str(path.parent), exist_ok=True)
                 with fs.open(str(path), "wb") as file:
                     file.write(_bytes(data))
-        self._memory[_PLACE] = fs.context.buffer
+        self._memory[self._place] = fs.context.buffer
 
     @contextmanager
     def _mounted(self) -> Iterator[LittleFS]:
         """Mount a copy of the file system, so that the emulated flash stays as it is."""
-        copy = UserContext(buffer=bytearray(self._memory[_PLACE]))
-        fs = LittleFS(copy, block_size=_BLOCK, block_count=_BLOCKS, prog_size=256)
+        copy = UserContext(buffer=bytearray(self._memory[self._place]))
+        fs = LittleFS(copy, block_size=_BLOCK, block_count=len(copy.buffer) // _BLOCK, prog_size=256)
         yield fs
         fs.unmount()
 

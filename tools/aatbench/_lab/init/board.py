@@ -9,6 +9,7 @@ from ..._client import Data
 from ..._parts import facts_of
 from ..._parts.facts import CAUTIOUS_MA, Keys, Question
 from ...chips import find_part, one_of
+from ...fake import FakePico
 from .pins import place
 from .trial import refusal, trial
 
@@ -17,8 +18,8 @@ Ask = Callable[[Question, Callable[[Any], object]], Any]
 
 
 def picos() -> list[str]:
-    """The values of a board file's `pico`. The firmware lists them when it refuses one that is like none."""
-    return str(refusal({"version": 1, "chips": {}, "pico": "?" * 20})).split("use one of ")[1].split(", ")
+    """The values of a board file's `pico`."""
+    return list(FakePico().import_module("aatled._board_file.rules").PICOS)
 
 
 def make_board(words: Sequence[str], pico: str | None, ask: Ask | None) -> Data:
@@ -26,11 +27,12 @@ def make_board(words: Sequence[str], pico: str | None, ask: Ask | None) -> Data:
 
     Without `ask`, each question gets its default.
     """
-    board: Data = {"version": 1} | place(_parts(words, ask))
+    parts = _parts(words, ask)
     if ask and not pico:
         pico = ask(Question("Which Pico is it?", "unsure", choices=(*picos(), "unsure")), str)
         pico = None if pico == "unsure" else pico
-    board = {"version": 1} | ({"pico": pico.lower()} if pico else {}) | board
+    board: Data = {"version": 1} | ({"pico": pico.lower()} if pico else {})
+    board |= place(parts, board.get("pico"))
     if problem := refusal(board):
         raise ValueError(problem)
 

@@ -7,18 +7,23 @@ from typing import Any
 from ..._client import Data
 from ..._parts import facts_of
 from ...fake import FakePico
+from ...image import PROCESSORS
 from ..wiring import HEADER_GPIOS
 from .trial import refusal
 
 _SPARES = sorted(HEADER_GPIOS, key=lambda gpio: gpio < 2)  # GP0 and GP1 go last, to leave the usual UART.
+_RP2350_VSYNC = 13  # There a soft reset leaves PWM running only on GP12 to GP15.
 
 
-def place(parts: Mapping[str, str]) -> Data:
+def place(parts: Mapping[str, str], pico: str | None) -> Data:
     """The buses and chips for these parts, by name. A chip gets its family's usual pins if they are free."""
     buses: Data = {}
     chips = {name: _entry(part) for name, part in parts.items()}
     for name, chip in chips.items():
         chips[name] = {"part": chip["part"]} | _seat(name, chips, buses) | chip
+    for bus in buses.values():
+        if "vsync_out" in bus and PROCESSORS.get(pico or "") == "RP2350":
+            bus["vsync_out"] = _RP2350_VSYNC
 
     wanted = [(chip, key) for chip in chips.values() for key in facts_of(chip["part"]).gpios if key in chip]
     free = [gpio for gpio in _SPARES if not any(gpio in bus.values() for bus in buses.values())]
