@@ -92,3 +92,10 @@ def test_dim_writes_the_picture_for_the_lcd(tmp_path, monkeypatch):
     assert np.abs(read_picture("out/lcd.png") - [255, 127.5, 0]).max() <= 0.5
     assert "would overwrite" in dim("a.png --lcd a.png").stderr
     assert "a file each" in dim("a.png --lcd b.png --preview b.png").stderr
+
+
+def test_it_keeps_up_with_a_fade_to_black():
+    dimmer, picture = Dimmer(ZONES), scene(6)
+    for n in range(30):
+        frame = (picture * (1 - n / 32)).astype(np.uint8)
+        assert dimmer.step(frame).mean() <= 1.05 * duties(frame, ZONES, "max").mean()

@@ -10,7 +10,7 @@ from ._sketch import Singles, Sketch
 
 _DISPLAY = Display()
 
-_MARGIN_DB = 0.15  # The aim is this far above the PSNR of `max`, for what the estimate gets wrong.
+_MARGIN_DB = 0.2  # The aim is this far above the PSNR of `max`, for what the estimate gets wrong.
 _EXACT = 1e-5  # An error below this, in squared levels, counts as none.
 _PENALTY = 1.0  # Each 1 % of error above the aim costs as much as this many % of power.
 
@@ -23,12 +23,12 @@ _DRAG = 0.4  # against flicker: see `_search`
 
 _SHARE = 0.7  # The duties have an allowance of this share of the way that those of `max` move.
 _KEPT = 0.9  # The share of an unused or overdrawn allowance that is left a frame later.
-_SLACK_DB = 0.4  # To keep within it, a frame may fall this far short of the aim,
+_SLACK_DB = 0.25  # To keep within it, a frame may fall this far short of the aim,
 _SLACK_GAIN = 0.4  # and give up this share of its gain over `max`.
 
 # A frame is a cut if the zones' brightness changes by this many levels on average, or the last duties
-# would fall this far short.
-_CUT_LEVELS, _CUT_DB = 8, 4
+# would fall this far short, or take this many times the power of `max`.
+_CUT_LEVELS, _CUT_DB, _CUT_POWER = 8, 4, 1.02
 
 
 class Dimmer:
@@ -63,7 +63,8 @@ class Dimmer:
         if error.same_as(last_error):
             return was
         change = np.abs(error.brightness - last_error.brightness).mean()
-        if change > _CUT_LEVELS or _decibels(error(was)[0]) < aim - _CUT_DB:
+        wasteful = was.mean() > _CUT_POWER * reference.mean()
+        if change > _CUT_LEVELS or wasteful or _decibels(error(was)[0]) < aim - _CUT_DB:
             self._allowance = 0
             return _search(error, aim, reference, was, _DRAG, _FRESH_PATIENCE)
         moved = float(np.abs(reference - last_error.brightest).sum())
