@@ -11,7 +11,7 @@ PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help bench demo flash repl test test-slow lint image pio manifest
+.PHONY: help bench demo flash repl test test-slow lint image emulator pio manifest
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
@@ -50,6 +50,9 @@ bench: $(DEV) ## measure, and fail on a regression; ARGS=--refresh writes the em
 
 image: $(BASE) ## download MicroPython, for a Pico and for the emulated tests; ARGS="--release 1.25.0" picks one
 	$(BIN)/python -m aatbench.image $(ARGS)
+
+emulator: $(BASE) ## fetch the Pico 2's emulator with npm, for its emulated tests
+	$(BIN)/python -m aatbench.emulated
 
 pio: $(DEV) ## assemble pio/*.pio into the firmware
 	$(BIN)/python pio/generate.py

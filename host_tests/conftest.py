@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import rig
 from aatbench.emulated import EmulatedPico
+from aatbench.emulated._rp2350.node import EmulatorError, command
 from aatbench.fake import FakePico
 from aatbench.firmware import sources
 from aatbench.image import NEWEST, TESTED, find_image
@@ -47,6 +48,17 @@ def emulator_image(pytestconfig):
     if image is None:
         pytest.skip("no MicroPython image: run `make image`, or set MICROPYTHON_UF2")
     return image
+
+
+@pytest.fixture(scope="session")
+def pico2_image():
+    """The image for the emulated Pico 2. Without it or the emulator, the test is skipped."""
+    try:
+        command()
+    except EmulatorError as error:
+        pytest.skip(str(error))
+    image = find_image("pico2", release=min(TESTED)) or find_image("pico2")
+    return image or pytest.skip('no image for the Pico 2: run `make image ARGS="--pico pico2"`')
 
 
 class Compiling(EmulatedPico):

@@ -64,7 +64,7 @@ flash.set_rest(0)
 flash.fire(1); gc.collect(); flash.wait(rest=True)
 state = machine.disable_irq()
 flash.fire(5)
-for _ in range(1500): pass
+for _ in range(2000): pass
 machine.enable_irq(state)
 """)
     assert pulses_ms(model) == to_1_percent(1, 5)

@@ -40,7 +40,7 @@ def pytest_configure(config: pytest.Config) -> None:
     if config.getoption("--aatled-pico") == "emulated":
         from .image import NO_IMAGE, find_image
 
-        if find_image() is None:
+        if not (find_image() or find_image("pico2")):
             raise pytest.UsageError(f"--aatled-pico=emulated: {NO_IMAGE}")
 
 
@@ -49,7 +49,7 @@ def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     """A Pico wired from your board file. A broken datasheet rule fails the test."""
     try:
         made = _kind(request)(_board_path(request))
-    except ValueError as error:
+    except (ValueError, OSError) as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
     with made:
         request.node.stash[_BENCH] = made

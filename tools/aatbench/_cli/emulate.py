@@ -26,8 +26,9 @@ def emulate(
 ) -> None:
     """Serve an emulated Pico to the other commands and mpremote.
 
-    Real MicroPython runs on an emulated RP2040, wired to models of the board file's chips. It is tens of
-    times slower than a Pico. The first line is the --port to give. Ctrl-C ends it, and its files are lost.
+    Real MicroPython runs on an emulated RP2040 or RP2350, wired to models of the board file's chips. It is
+    tens of times slower than a Pico. The first line is the --port to give. Ctrl-C ends it, and its files are
+    lost.
 
     \b
     Examples:
@@ -46,7 +47,7 @@ def _serve(board: Path, listen: int, quiet: bool) -> None:
 
     file = read_board(board)
     files = root_files() | {"board.json": file.data, STAMP: stamp()}
-    with EmulatedPico(file.circuit(), files=files) as pico:
+    with EmulatedPico(file.circuit(), files=files, pico=file.pico) as pico:
         pico.await_repl(_START_MS)  # Otherwise the first command's Ctrl-C would cut main.py short.
         watch = Watch(pico)
         with pico.serve(listen) as address:

@@ -1,4 +1,4 @@
-"""The real MicroPython image on an emulated RP2040 (`rp2040py`), wired to the chip models."""
+"""Real MicroPython on an emulated RP2040 (`rp2040py`) or RP2350 (`rp2350js`), wired to the chip models."""
 
 from ..pico import FakeOnlyError
 from ._bench import EmulatedBench

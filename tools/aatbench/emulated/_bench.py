@@ -30,4 +30,4 @@ class EmulatedBench(Bench):
         super().run(path, ms)
 
     def _power_on(self, circuit: Circuit, files: dict[str, str | bytes]) -> None:
-        self.pico = ScriptedPico(circuit, files, self._image)
+        self.pico = ScriptedPico(circuit, files, self._image, self.board_file.pico)

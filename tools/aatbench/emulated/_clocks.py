@@ -10,8 +10,6 @@ USUAL_HZ = 125e6
 _CRYSTAL_HZ, _USB_HZ = 12e6, 48e6
 _SLEEP_EN0, _SLEEP_EN1 = 0xA8, 0xAC
 _SLEEP_EN_AT_RESET = {_SLEEP_EN0: 0xFFFFFFFF, _SLEEP_EN1: 0x7FFF}
-_SYS_PIO0 = 1 << 12  # SLEEP_EN0
-_USB_USBCTRL = 1 << 11  # SLEEP_EN1
 _SYS_FROM_AUX = 1  # CLK_SYS_CTRL.SRC
 _SYS_AUX_USB_PLL = 1  # CLK_SYS_CTRL.AUXSRC
 _PERI_AUX_SYS_PLL, _PERI_AUX_USB_PLL = 1, 2  # CLK_PERI_CTRL.AUXSRC
@@ -38,6 +36,10 @@ class SystemPLL(BasePeripheral):
 class ClockTree(RPClocks):
     """The hardware blocks follow these rates. The processor does not: rp2040py fixes it at 125 MHz."""
 
+    divider_one = 1 << 8  # CLK_SYS_DIV
+    pio0_gate = 1 << 12  # SLEEP_EN0
+    usb_gate = 1 << 11  # SLEEP_EN1
+
     def __init__(self, mcu: RP2040) -> None:
         super().__init__(mcu, "CLOCKS")
         self.pll = SystemPLL(mcu)
@@ -61,11 +63,11 @@ class ClockTree(RPClocks):
     @property
     def gated_in_sleep(self) -> bool:
         """PIO0's gate stands for those of all the blocks, since MicroPython closes them together."""
-        return not self._sleep_enables[_SLEEP_EN0] & _SYS_PIO0
+        return not self._sleep_enables[_SLEEP_EN0] & self.pio0_gate
 
     @property
     def usb_runs_in_sleep(self) -> bool:
-        return bool(self._sleep_enables[_SLEEP_EN1] & _USB_USBCTRL)
+        return bool(self._sleep_enables[_SLEEP_EN1] & self.usb_gate)
 
     def set_stopped(self, stopped: bool) -> None:
         self.stopped = stopped
@@ -82,7 +84,7 @@ class ClockTree(RPClocks):
         hz = _CRYSTAL_HZ
         if self.sys_ctrl & _SYS_FROM_AUX:
             hz = _USB_HZ if self.sys_ctrl >> 5 & 7 == _SYS_AUX_USB_PLL else self.pll.hz
-        hz /= max(1, self.sys_div / 256)
+        hz /= max(1, self.sys_div / self.divider_one)
         if hz != self.system_hz:
             self.system_hz = hz
             self._announce()

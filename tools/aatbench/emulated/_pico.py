@@ -9,15 +9,21 @@ from pathlib import Path
 from .._remote.errors import error_from
 from ..circuit import Circuit
 from ..firmware import build
-from ..image import NO_IMAGE, ImageError, find_image
+from ..image import NO_IMAGE, PROCESSORS, ImageError, find_image
 from ..pico import Pico
 from . import _server
-from ._board import EmulatedRP2040
+from ._board import Board
 from ._flash import FlashFiles
+from ._rp2040 import EmulatedRP2040
+from ._rp2350.board import EmulatedRP2350
 
 _LIMIT_MS = 2000
 _BOOT_MS = 1000
 _INTERRUPT_MS = 100
+_NO_PICO2_IMAGE = (
+    "there is no MicroPython image for the Pico 2: run `python -m aatbench.image --pico pico2`, "
+    "or set MICROPYTHON_UF2"
+)
 
 _CTRL_A, _CTRL_C, _CTRL_D = b"\x01", b"\x03", b"\x04"
 _RAW_PROMPT = rb"raw REPL; CTRL-B to exit\r\n>"
@@ -33,8 +39,9 @@ class TimeLimitError(Exception):
 
 
 class EmulatedPico(Pico):
-    """MicroPython on an emulated RP2040 at 125 MHz, booted as far as the friendly REPL.
+    """MicroPython on an emulated Pico, booted as far as the friendly REPL.
 
+    `pico` is the board, as a board file names it. There is no radio, so a W runs the plain board's image.
     Its file system holds the precompiled `aatled` unless `firmware` is false, and `files` by their paths.
     Every time and limit is in emulated time, and the same calls always take the same time.
     """
@@ -46,13 +53,15 @@ class EmulatedPico(Pico):
         files: Mapping[str, str | bytes] | None = None,
         image: str | Path | None = None,
         firmware: bool = True,
+        pico: str | None = None,
     ) -> None:
         super().__init__(circuit)
-        image = image or find_image()
+        is_rp2350 = PROCESSORS.get(pico or "pico") == "RP2350"
+        image = image or (find_image("pico2") if is_rp2350 else find_image())
         if image is None:
-            raise ImageError(NO_IMAGE)
+            raise ImageError(_NO_PICO2_IMAGE if is_rp2350 else NO_IMAGE)
         self._image = Path(image)
-        self._board = EmulatedRP2040(
+        self._board: Board = (EmulatedRP2350 if is_rp2350 else EmulatedRP2040)(
             self.circuit, self._image, {**(build() if firmware else {}), **(files or {})}
         )
         self.files = FlashFiles(self._board.flash, self._change_files)
@@ -159,6 +168,7 @@ class EmulatedPico(Pico):
 
     def close(self) -> None:
         self._refusal = "is closed"
+        self._board.close()
 
     def _source_changed(self, gpio: int) -> None:
         self._usable().pins.refresh(gpio)
@@ -185,7 +195,7 @@ class EmulatedPico(Pico):
             limit_ms, lambda: board.boots != self._started_boot or result.search(board.serial.received)
         )
 
-    def _usable(self) -> EmulatedRP2040:
+    def _usable(self) -> Board:
         if self._refusal:
             raise RuntimeError(f"the emulated Pico {self._refusal}")
         return self._board

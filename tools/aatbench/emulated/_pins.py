@@ -16,9 +16,7 @@ from ._pio import PIO
 _POLL_NS = 10_000
 _SLOW_POLL_NS = 1_000_000
 _SPI_FUNCTION = 1
-_PIO_FUNCTIONS = (6, 7)
 _DORMANT_WAKE_INTE = range(0x160, 0x170, 4)
-_PAD_AT_RESET = 0x56  # Input enabled and pulled down. rp2040py starts with the input disabled.
 _DRIVEN = (GPIOPinState.LOW, GPIOPinState.HIGH)
 _HIGH = (GPIOPinState.HIGH, GPIOPinState.INPUT_PULL_UP)
 
@@ -30,6 +28,10 @@ class Pins(RPIO):
     or is an input to PIO. Noise is drawn at each read, and every millisecond for PIO and interrupts.
     In a sleep, only pins that can end it are followed, every millisecond.
     """
+
+    pad_at_reset = 0x56  # Input enabled and pulled down. rp2040py starts with the input disabled.
+    pad_bits = 0xFF
+    pio_functions = range(6, 8)
 
     def __init__(self, mcu: RP2040, circuit: Circuit, pios: Sequence[PIO], clocks: ClockTree) -> None:
         super().__init__(mcu, "IO_BANK0")
@@ -63,7 +65,7 @@ class Pins(RPIO):
         self.held_low.clear()
         self._dormant_wakes = dict.fromkeys(_DORMANT_WAKE_INTE, 0)
         for gpio, pin in enumerate(self.pins):
-            pin.pad_value = _PAD_AT_RESET
+            pin.pad_value = self.pad_at_reset
             self._changed(gpio)
             pin.set_input_value(bool(self._inputs[gpio]))
 
@@ -182,7 +184,8 @@ class Pins(RPIO):
             self._polled = [
                 gpio
                 for gpio, pin in enumerate(self.pins)
-                if (pin.irq_enable_mask or pin.function_select in _PIO_FUNCTIONS) and pin.value not in _DRIVEN
+                if (pin.irq_enable_mask or pin.function_select in self.pio_functions)
+                and pin.value not in _DRIVEN
             ]
             self._slowly_polled = floating
         if idle and self._polled:
@@ -216,7 +219,7 @@ class PadRegisters(RPPADS):
             super().write_uint32(offset, value)
             return
         pin = self.get_pin_from_offset(offset)
-        was_enabled, pin.pad_value = pin.input_enable, value & 0xFF
+        was_enabled, pin.pad_value = pin.input_enable, value & self._pins.pad_bits
         pin.check_for_updates()
         if pin.input_enable != was_enabled:
             self._pins.pad_changed(pin.index)

@@ -32,12 +32,14 @@ def _printed(received: bytes | bytearray) -> str:
 class ScriptedPico(EmulatedPico):
     """A script keeps the REPL busy, so until it ends nothing can be called and no file changed."""
 
-    def __init__(self, circuit: Circuit, files: Mapping[str, str | bytes], image: Path | None) -> None:
+    def __init__(
+        self, circuit: Circuit, files: Mapping[str, str | bytes], image: Path | None, pico: str | None = None
+    ) -> None:
         self._console = ""
         self._script = ""  # The file name of the script that runs, if any.
         self._script_boot = 1
         self._objects = BenchSession(self.exec, self._show)
-        super().__init__(circuit, files=files, image=image)
+        super().__init__(circuit, files=files, image=image, pico=pico)
 
     @property
     def output(self) -> str:

@@ -7,13 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from select import select
 
-from ._board import EmulatedRP2040
+from ._board import Board
 
 _SLICE_MS = 1
 
 
 @contextmanager
-def serve(board: EmulatedRP2040, port: int) -> Iterator[str]:
+def serve(board: Board, port: int) -> Iterator[str]:
     """Run the board in a thread, and yield the address at which one client at a time can reach it."""
     closing = threading.Event()
     with socket.create_server(("127.0.0.1", port)) as listener, ThreadPoolExecutor(1) as pool:
@@ -25,7 +25,7 @@ def serve(board: EmulatedRP2040, port: int) -> Iterator[str]:
             running.result()
 
 
-def _accept(board: EmulatedRP2040, listener: socket.socket, closing: threading.Event) -> None:
+def _accept(board: Board, listener: socket.socket, closing: threading.Event) -> None:
     while not closing.is_set():
         board.serial.read()  # With the port closed, output is lost.
         if _run_slice(board, listener):
@@ -33,7 +33,7 @@ def _accept(board: EmulatedRP2040, listener: socket.socket, closing: threading.E
                 _relay(board, client, closing)
 
 
-def _relay(board: EmulatedRP2040, client: socket.socket, closing: threading.Event) -> None:
+def _relay(board: Board, client: socket.socket, closing: threading.Event) -> None:
     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     unsent = b""
     while not closing.is_set():
@@ -46,8 +46,8 @@ def _relay(board: EmulatedRP2040, client: socket.socket, closing: threading.Even
             unsent = unsent[client.send(unsent[:4096]) :]
 
 
-def _run_slice(board: EmulatedRP2040, source: socket.socket) -> bool:
+def _run_slice(board: Board, source: socket.socket) -> bool:
     """Run briefly, and say whether `source` can be read. An idle Pico is slowed down to real time."""
     board.run(_SLICE_MS)
-    asleep = (board.asleep or board.rp2040.core.waiting) and not board.serial.received
+    asleep = board.idle and not board.serial.received
     return bool(select([source], [], [], _SLICE_MS / 1000 if asleep else 0)[0])
