@@ -321,3 +321,11 @@ def test_the_wires_are_those_of_the_last_action_and_their_history_is_dropped(rig
     assert fall - rise == pytest.approx(20e6, abs=1e4)
     rig.worker.close()
     assert len(rig.bench.pico.circuit.edges[2]) == 1
+
+
+def test_a_walk_spends_no_frame_on_a_hole(rig_of):
+    rig = rig_of(WALL)
+    (panel,) = rig.view("layout")["panels"]
+    frames = shows.pattern_frames(panel, "walk")
+    assert [next(frames)[1].index(4091) for _ in range(17)] == [*range(5), *range(6, 12), *range(13, 18), 0]
+    assert "in [0, 1, 2, 3, 4, 6, " in shows.pattern_code(panel, "walk", "wall")

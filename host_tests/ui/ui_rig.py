@@ -78,6 +78,7 @@ class Cable(SimLink):
         if not rig.flowing.is_set():
             rig.stuck.set()
             assert rig.flowing.wait(PATIENCE_S)
+        time.sleep(rig.delay_s)
         if not rig.plugged:
             raise ConnectionError("lost the Pico: check its cable")
         return super().exec(code, **options)
@@ -91,6 +92,7 @@ class Rig:
         self.path, self.bench = path, Bench(path)
         self.plugged, self.flowing, self.stuck = True, threading.Event(), threading.Event()
         self.flowing.set()
+        self.delay_s = 0  # what each call to the Pico takes
         before(self.bench)
         self.worker = Worker(lambda: Cable(self), "fake Pico", Sim(self.bench))
 
@@ -139,9 +141,9 @@ def lit(bench):
 
 
 @contextmanager
-def served(worker):
+def served(worker, loop=None):
     """Yields the link of a server that runs in a thread."""
-    loop, stack = asyncio.new_event_loop(), AsyncExitStack()
+    loop, stack = loop or asyncio.new_event_loop(), AsyncExitStack()
     thread = threading.Thread(target=loop.run_forever)
     thread.start()
 

@@ -2,7 +2,10 @@
 
 import builtins
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from textwrap import indent
+
+from .._client import Data
 
 _SHOWN = 200
 _LONGEST_PAUSE_MS = 2000
@@ -25,17 +28,25 @@ def variable(name: str) -> str:
     return f'board["{name}"]' if name in _SCRIPT_NAMES else name
 
 
+def part_code(owner: Data, part: Data | None = None) -> str:
+    """The expression for a chip or a panel of the layout, or for one of that chip's parts."""
+    if part is None:
+        return variable(owner["name"])
+    return part_code(owner) + (f"[{part['channels'][0]}]" if "channels" in part else f".{part['label']}")
+
+
 def call(target: str, verb: str, *arguments: object, **keywords: object) -> str:
     listed = [*map(repr, arguments), *(f"{key}={value!r}" for key, value in keywords.items())]
     return f"{target}.{verb}({', '.join(listed)})"
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Entry:
-    code: str
-    before: list[str]  # lines that only a replay needs
-    gesture: object
-    at: float
+    code: str  # what the page shows, if anything
+    lines: list[str]  # what the script runs
+    gesture: object = None
+    keeps_pause: bool = False
+    at: float = field(default_factory=lambda: time.monotonic())
 
 
 class Log:
@@ -48,32 +59,48 @@ class Log:
         if variable(name) == name:
             self._names[name] = None
 
-    def add(self, code: str, *, before: str = "", gesture: object = None, path_matters: bool = False) -> None:
-        """Adds a line. Of the calls in one `gesture`, such as a drag, the page shows only the last.
-
-        The script keeps them all if `path_matters`, since some chips choose a scale from earlier levels.
-        """
-        earlier = [before] if before else []
+    def add(self, code: str, *, before: str = "", gesture: object = None) -> None:
+        """Adds a line. Only the script has `before`. A call replaces the last of its `gesture`, or drag."""
+        lines = [before, code] if before else [code]
         if gesture is not None and self._entries and self._entries[-1].gesture == gesture:
             last = self._entries.pop()
-            if path_matters or last.before:
-                earlier = [*last.before, last.code]
-        self._entries.append(_Entry(code, earlier, gesture, time.monotonic()))
+            if last.lines != [last.code]:
+                lines = [line for line in last.lines if line != last.code] + lines
+        self._entries.append(_Entry(code, lines, gesture))
+
+    def add_unseen(self, lines: list[str]) -> None:
+        """Adds lines to the script, and nothing to what the page shows."""
+        self._entries.append(_Entry("", lines))
+
+    def replace_last(self, lines: list[str]) -> None:
+        """Has the script run `lines` in place of the last call, which stays as a comment."""
+        last = next(entry for entry in reversed(self._entries) if entry.code)
+        last.lines = [indent(last.code, "# "), *lines]
+
+    def keep_pause(self) -> None:
+        """Has the script wait the whole time after the last call, so that a fade is not cut short."""
+        self._entries[-1].keeps_pause = True
+
+    def mentions(self, code: str) -> bool:
+        return any(code in line for entry in self._entries for line in entry.lines)
 
     def clear(self) -> None:
         self._entries.clear()
         self._names.clear()
 
     def recent(self) -> list[str]:
-        return [entry.code for entry in self._entries[-_SHOWN:]]
+        return [entry.code for entry in self._entries if entry.code][-_SHOWN:]
 
     def script(self) -> str:
-        """Returns a script that replays the log, with the user's pauses cut to 2 s at most."""
+        """Returns a script that replays the log, with the user's pauses cut to 2 s outside a fade."""
         entries = list(self._entries)  # The worker's thread may be adding one.
         lines = [f'{name} = board["{name}"]' for name in list(self._names)] + [""]
         for index, entry in enumerate(entries):
             if index:
-                pause_ms = round(1000 * (entry.at - entries[index - 1].at))
-                lines.append(f"sleep_ms({min(pause_ms, _LONGEST_PAUSE_MS)})")
-            lines += [*entry.before, entry.code]
+                last = entries[index - 1]
+                pause_ms = round(1000 * (entry.at - last.at))
+                lines.append(
+                    f"sleep_ms({pause_ms if last.keeps_pause else min(pause_ms, _LONGEST_PAUSE_MS)})"
+                )
+            lines += entry.lines
         return _HEAD + "\n".join(lines) + "\n"

@@ -1,7 +1,9 @@
 """Serves the page, and joins each tab to the worker.
 
 A tab's socket gets `{"view": parts}` with the parts that have changed. It sends requests, each with an `id`,
-and gets `{"id": id, "error": text or null}` after the view that shows the outcome.
+and gets `{"id": id, "error": text or null}` after the view that shows the outcome. The steps of a drag
+share a `gesture`, as do a "begin" and the upload that follows it. With no news, a tab gets an empty view now
+and then, so that it can tell when the server has stopped.
 """
 
 import asyncio
@@ -10,6 +12,7 @@ import os
 import secrets
 import socket
 import tempfile
+import time
 from collections.abc import AsyncIterator
 from concurrent.futures import Future
 from contextlib import asynccontextmanager, suppress
@@ -20,12 +23,22 @@ from aiohttp import WSMsgType, web
 from .._client import Data
 from ..dimming import METHODS
 from . import shows
+from .controls import Controls
+from .gestures import Gestures
 from .guard import HEADERS, HOST, guard
+from .words import plain
 from .worker import Worker
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}  # Windows may guess wrongly.
 _REFRESH_S = 0.03
+_HEARTBEAT_S = 0.5  # The page waits 2 s for a message.
+_LEAVE_GESTURES = (
+    "sync",
+    "test_strings",
+    "arm",
+    "disarm",
+)  # These set no level, so they end no drag or upload.
 _CLOSING_S = 1.0  # A tab that does not answer must not hold up the disarming.
 _MOST_UPLOAD_MB = 512  # The largest picture that `aatled dim` takes, at 8 bytes a pixel.
 
@@ -60,11 +73,14 @@ async def serving(worker: Worker, listener: socket.socket) -> AsyncIterator[str]
         yield f"http://{HOST}:{port}/{secret}/"
     finally:
         await runner.cleanup()
+        routes.uploads.cleanup()
 
 
 class _Routes:
     def __init__(self, worker: Worker) -> None:
-        self._worker = worker
+        self._worker, self._gestures = worker, Gestures(worker)
+        self.uploads = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        self._kept: dict[str, Path] = {}  # the file of each panel's latest picture
         self._files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
         self._sockets: set[web.WebSocketResponse] = set()
         self._dimming = asyncio.Lock()  # A large picture takes half a gigabyte.
@@ -89,34 +105,52 @@ class _Routes:
         await socket.prepare(request)
         self._sockets.add(socket)
         try:
-            await _Tab(self._worker, socket).run()
+            await _Tab(self._worker, self._gestures, socket).run()
         finally:
             self._sockets.discard(socket)
         return socket
 
     async def picture(self, request: web.Request) -> web.Response:
-        """Dims and shows the picture in the request's body, unless All off is pressed in the meantime."""
-        epoch, name = self._worker.epoch, request.query.get("name", "the picture")
+        """Dims and shows the picture in the request's body, or with `again` the one that the panel shows."""
+        target, gesture = request.query.get("panel", ""), request.query.get("gesture", secrets.token_hex())
+        self._gestures.epoch(gesture, target)
         panels = {panel["name"]: panel for panel in self._worker.view()["layout"]["panels"]}
         try:
-            if (target := request.query.get("panel")) not in panels:
+            if target not in panels:
                 raise ValueError(f"the board has no panel {target!r}")
-            async with self._dimming, _saved(request, name) as path:
-                method = request.query.get("method", METHODS[0])
-                picture = await asyncio.to_thread(shows.dim, path, name, panels[target], method)
-            error = await _outcome(self._worker.submit(lambda c: c.show_picture(str(target), picture), epoch))
+            async with self._dimming:
+                error = await self._show(request, panels[target], gesture)
         except ValueError as refusal:
             error = str(refusal)
         return web.json_response({"error": error}, status=422 if error else 200, headers=HEADERS)
+
+    async def _show(self, request: web.Request, panel: Data, gesture: str) -> str | None:
+        target, name = panel["name"], request.query.get("name", "the picture")
+        path = upload = Path(self.uploads.name, "upload")
+        if "again" not in request.query:
+            await _save(request, name, upload)
+        elif shown := self._worker.view()["shows"].get(target, {}).get("picture"):
+            path, name = self._kept[target], shown["name"]
+        else:
+            raise ValueError(f"{target} shows no picture to dim again")
+        picture = await asyncio.to_thread(
+            shows.dim, path, name, panel, request.query.get("method", METHODS[0])
+        )
+        epoch = self._gestures.epoch(gesture, target)
+        error = await _outcome(self._worker.submit(lambda c: c.show_picture(target, picture), epoch))
+        if not error:
+            path.replace(self._kept.setdefault(target, upload.with_name(str(len(self._kept)))))
+        return error
 
     async def close_tabs(self, _: web.Application) -> None:
         await asyncio.gather(*(socket.close() for socket in self._sockets))
 
 
 class _Tab:
-    def __init__(self, worker: Worker, socket: web.WebSocketResponse) -> None:
-        self._worker, self._socket = worker, socket
+    def __init__(self, worker: Worker, gestures: Gestures, socket: web.WebSocketResponse) -> None:
+        self._worker, self._gestures, self._socket = worker, gestures, socket
         self._sent: Data = {}
+        self._sent_at = time.monotonic()
 
     async def run(self) -> None:
         """Reads the tab's requests without waiting for earlier ones, so that All off can overtake them."""
@@ -132,16 +166,22 @@ class _Tab:
             for task in tasks:
                 task.cancel()
 
-    def _submit(self, request: Data) -> Future[None]:
-        match request.get("verb"):
-            case "all_off":
-                return self._worker.all_off()
-            case "clear_log":
-                return self._worker.submit(lambda _: self._worker.log.clear())
-        return self._worker.submit(lambda controls: controls.do(request))
+    def _submit(self, request: Data) -> Future[None] | None:
+        verb, target = request.get("verb"), str(request.get("target"))
+        if verb == "all_off":
+            return self._worker.all_off()
+        if verb == "clear_log":
+            return self._worker.submit(Controls.clear_log)
+        gesture = str(request["gesture"]) if "gesture" in request else None
+        epoch = self._worker.epoch if gesture is None else self._gestures.epoch(gesture, target)
+        if verb == "begin":
+            return None
+        if epoch == self._worker.epoch and verb not in _LEAVE_GESTURES:
+            self._gestures.overrule(target, gesture)
+        return self._worker.submit(lambda controls: controls.do(request), epoch)
 
-    async def _answer(self, number: object, done: Future[None]) -> None:
-        error = await _outcome(done)
+    async def _answer(self, number: object, done: Future[None] | None) -> None:
+        error = await _outcome(done) if done else None
         await self._refresh()
         await self._send({"id": number, "error": error})
 
@@ -152,9 +192,9 @@ class _Tab:
 
     async def _refresh(self) -> None:
         sent, self._sent = self._sent, self._worker.view()
-        if news := {
-            key: part for key, part in self._sent.items() if key not in sent or sent[key] is not part
-        }:
+        news = {key: part for key, part in self._sent.items() if key not in sent or sent[key] is not part}
+        if news or time.monotonic() - self._sent_at > _HEARTBEAT_S:
+            self._sent_at = time.monotonic()
             await self._send({"view": news})
 
     async def _send(self, message: Data) -> None:
@@ -175,20 +215,16 @@ async def _outcome(done: Future[None]) -> str | None:
     try:
         await asyncio.shield(asyncio.wrap_future(done))
     except Exception as error:
-        return str(error) or type(error).__name__
+        return plain(str(error)) or type(error).__name__
     return None
 
 
-@asynccontextmanager
-async def _saved(request: web.Request, name: str) -> AsyncIterator[Path]:
+async def _save(request: web.Request, name: str, path: Path) -> None:
     too_large = ValueError(f"{name}: too large: the limit is {_MOST_UPLOAD_MB} MB")
     if (request.content_length or 0) > _MOST_UPLOAD_MB * 10**6:
         raise too_large
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        path = Path(folder, "upload")
-        with path.open("wb") as file:
-            async for chunk in request.content.iter_any():
-                file.write(chunk)
-                if file.tell() > _MOST_UPLOAD_MB * 10**6:
-                    raise too_large
-        yield path
+    with path.open("wb") as file:
+        async for chunk in request.content.iter_any():
+            file.write(chunk)
+            if file.tell() > _MOST_UPLOAD_MB * 10**6:
+                raise too_large

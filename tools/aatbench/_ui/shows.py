@@ -20,7 +20,7 @@ _PREVIEW_SIDE = 480
 # The log records a pattern as this code, which plays it once on the Pico.
 _PATTERNS = {
     "walk": """\
-for zone in range({count}):
+for zone in {wired}:
     {panel}.fill(0)
     {panel}.gray[zone] = {highest}
     {panel}.show()
@@ -46,13 +46,20 @@ def grays(panel: Data, duty: ArrayLike) -> list[int]:
 
 
 def pattern_frames(panel: Data, pattern: str) -> Iterator[tuple[float, list[int]]]:
-    """The seconds and the grays of each frame, for ever."""
+    """The seconds and the grays of each frame, for ever. A walk passes over the zones that have no LEDs."""
     frames = open_source(pattern).frames((panel["cols"], panel["rows"]))
-    return cycle((seconds, grays(panel, load())) for seconds, load in frames)
+    return cycle(
+        (seconds, grays(panel, load()))
+        for step, (seconds, load) in enumerate(frames)
+        if pattern != "walk" or panel["zones"][step] is not None
+    )
 
 
 def pattern_code(panel: Data, pattern: str, variable: str) -> str:
-    return _PATTERNS[pattern].format(panel=variable, count=len(panel["zones"]), **panel)
+    count = len(panel["zones"])
+    wired = [zone for zone, light in enumerate(panel["zones"]) if light is not None]
+    zones = f"range({count})" if len(wired) == count else wired
+    return _PATTERNS[pattern].format(panel=variable, count=count, wired=zones, **panel)
 
 
 @dataclass(frozen=True)

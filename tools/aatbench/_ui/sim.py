@@ -20,6 +20,7 @@ class Sim:
         self._bench = bench
         self._caught_up_at = time.monotonic()
         self._wires: Data | None = None
+        self._still = False
 
     def catch_up(self) -> None:
         """Let as much time pass as has on the host. A host that cannot keep up gets a slower Pico."""
@@ -30,7 +31,7 @@ class Sim:
 
     @contextmanager
     def probing(self) -> Iterator[None]:
-        """Records the wires during an action. If no wire moves, the previous record is kept."""
+        """Records the wires during an action. If none moves, the view has `still` and the old record."""
         self.catch_up()
         start_ns = self._bench.pico.now_ns
         try:
@@ -40,11 +41,12 @@ class Sim:
                 self._bench.advance(_SETTLE_MS)
                 if not any(ma for name, ma in self._measure().items() if name.endswith(".flash")):
                     break
-            self._wires = wires.since(self._bench, start_ns) or self._wires
+            moved = wires.since(self._bench, start_ns)
+            self._wires, self._still = moved or self._wires, not moved
 
     def view(self) -> Data:
         broken = self._bench.broken_rules()[-_RULES_SHOWN:]
-        return {"measured": self._measure(), "broken": broken, "wires": self._wires}
+        return {"measured": self._measure(), "broken": broken, "wires": self._wires, "still": self._still}
 
     def _measure(self) -> dict[str, float]:
         """The mA of each output, and the volts of each regulator."""

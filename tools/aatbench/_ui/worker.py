@@ -13,13 +13,14 @@ from .._link import ChipError, Link
 from .controls import Controls, darken
 from .log import Log
 from .sim import Sim
+from .words import plain
 
 _POLL_S = 0.1
 _LONGEST_POLL_S = 0.5
-_SLOW_S = 2.5
+_SLOW_S = 1.5  # With the longest poll, a frozen Pico shows within about 2 s.
 _NOT_CONNECTED = "the Pico is not connected"
 _OWED = f"{_NOT_CONNECTED}, so its LEDs may be lit. They will be darkened as soon as it is back"
-_DROPPED = "dropped, since All off or a lost connection came before its turn"
+_DROPPED = "dropped, since an Off, a later action or a lost connection came first"
 
 
 class _Job(NamedTuple):
@@ -161,7 +162,7 @@ class Worker:
             self._loose_ends = self._controls.loose_ends()
             self._controls = None
             self._hang_up()
-        self._publish(lost=str(error) or type(error).__name__, armed={}, shows={})
+        self._publish(lost=plain(str(error)) or type(error).__name__, armed={}, shows={})
 
     def _leave(self) -> None:
         names = self._controls.loose_ends() if self._controls else self._loose_ends
@@ -193,7 +194,7 @@ class Worker:
 
     def _report(self, controls: Controls) -> None:
         view = controls.view() | (self._sim.view() if self._sim else {})
-        self._publish(source=self._source, layout=controls.layout, lost=None, log=self.log.recent(), **view)
+        self._publish(source=self._source, lost=None, log=self.log.recent(), **view)
 
     def _publish(self, **parts: object) -> None:
         old = self._view

@@ -1,11 +1,12 @@
 // A card for each chip, made from what the layout says it has.
 
-import { button, field, form, h, heading, numberInput, setText } from "./dom.js";
-import { describeTest, faultsOf, troubleOf } from "./faults.js";
+import { button, field, form, h, heading, messages, numberInput, setText } from "./dom.js";
+import { TESTING, describeTest, faultsOf, troubleOf } from "./faults.js";
 import { flashRow } from "./flash.js";
 import { lightRow } from "./light.js";
-import { Sender, view } from "./link.js";
+import { view } from "./link.js";
 import { regulatorRow } from "./regulator.js";
+import { Sender } from "./sender.js";
 
 const MANY_LIGHTS = 6;
 
@@ -16,7 +17,7 @@ export function chipCard(chip, panel) {
   if (!panel) {
     const body = chipBody(chip);
     const title = h("div", { class: "title" }, heading(chip, body.actions));
-    return { element: h("section", attributes, title, body.elements), update: body.update };
+    return { element: h("section", attributes, body.head(title), body.elements), update: body.update };
   }
 
   let body;
@@ -29,10 +30,10 @@ export function chipCard(chip, panel) {
 
   function update() {
     if (element.open && !body) {
-      body = chipBody(chip);
+      body = chipBody(chip, panel);
       const unbound = panel.budget != null && `The budget of ${panel.name} does not bound these sliders.`;
       element.append(
-        h("div", { class: "title" }, h("p", { class: "why" }, unbound), body.actions),
+        body.head(h("div", { class: "title" }, h("p", { class: "why" }, unbound), body.actions)),
         ...body.elements,
       );
     }
@@ -54,8 +55,8 @@ export function absentCard(part) {
   );
 }
 
-function chipBody(chip) {
-  const sender = new Sender(chip.name);
+function chipBody(chip, panel) {
+  const sender = new Sender(chip.name, update);
   const trouble = h("p", { class: "trouble", role: "alert" });
   const remarks = h("p", { class: "why" });
   const quiet = (label, verb, title) => button(label, () => sender.do(verb), { class: "quiet", title });
@@ -69,7 +70,7 @@ function chipBody(chip) {
   );
   const lights = chip.lights.map((light) => lightRow(light, chip));
   const rest = [
-    chip.verbs.includes("set_ma") && togetherRow(chip),
+    chip.shares_scale && togetherRow(chip),
     chip.flash && flashRow(chip.flash),
     ...chip.regulators.map(regulatorRow),
   ].filter(Boolean);
@@ -82,28 +83,26 @@ function chipBody(chip) {
       state.standby && "Its bus is in standby until a light is set.",
       state.derated && "Its currents are lowered while it is hot.",
       unknown && "The regulators cannot be read, so setting one switches the others off.",
-      describeTest(chip.name),
+      sender.awaits("test_strings") ? TESTING : describeTest(chip.name, undefined, panel?.budget),
     ];
     setText(remarks, sentences.filter(Boolean).join(" "));
     for (const row of [...lights, ...rest]) row.update();
   }
 
+  const note = h("p", { class: "note" }, chip.note);
+  const head = (title) => h("div", {}, title, note, messages(sender.element, trouble, remarks));
   const elements = [
-    h("p", { class: "note" }, chip.note),
-    trouble,
-    sender.element,
     h(
       "div",
       { class: "lights" },
       lights.map((row) => row.element),
     ),
     ...rest.map((row) => row.element),
-    remarks,
   ];
-  return { actions, elements, update };
+  return { actions, head, elements, update };
 }
 
-/** A form that sets main and sub together. It shows while one's level rules out steps of the other. */
+/** A form that sets main and sub together. It is the way out when one's level rules out steps of the other. */
 function togetherRow(chip) {
   const sender = new Sender(chip.name);
   const groups = chip.lights.slice(0, 2).map((light) => ({ ...light, input: numberInput() }));
@@ -111,21 +110,19 @@ function togetherRow(chip) {
   const currents = () => Object.fromEntries(groups.map(({ label, input }) => [label, input.valueAsNumber]));
   const element = h(
     "div",
-    { class: "output", role: "group", "aria-label": `Both groups of ${chip.name}` },
+    { class: "output pair", role: "group", "aria-label": `Both groups of ${chip.name}` },
     form(
       {},
       () => sender.do("set_ma", [], { keywords: currents() }),
       groups.map(({ label, input }, index) => field(label, input, index && "mA")),
       h("button", {}, "Set both"),
     ),
-    hint,
-    sender.element,
+    messages(sender.element, hint),
   );
 
   function update() {
     const narrowed = groups.map(({ name }) => view.state[name].narrowed).find(Boolean);
-    element.hidden = !narrowed;
-    setText(hint, narrowed?.way_out);
+    setText(hint, narrowed ? `To change scale, ${narrowed.way_out}.` : "The groups share a scale.");
   }
 
   return { element, update };

@@ -54,6 +54,11 @@ export function field(label, input, unit) {
   return h("label", { class: "field" }, h("span", {}, label), input, unit && h("span", {}, unit));
 }
 
+/** A place of fixed height for text that comes and goes, so that no control moves. The first text leads. */
+export function messages(...texts) {
+  return h("div", { class: "messages" }, h("div", {}, texts));
+}
+
 export function heading({ name, part }, ...more) {
   return [h("h2", {}, name), h("span", { class: "part" }, part), ...more];
 }

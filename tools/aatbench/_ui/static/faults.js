@@ -2,6 +2,8 @@
 
 import { view } from "./link.js";
 
+export const TESTING = "Testing the strings…";
+
 /** Lists a chip's present faults, and then those from string tests. A whole die's fault has no `light`. */
 export function faultsOf(chip) {
   const tested = Object.values(view.tests).flat();
@@ -13,9 +15,15 @@ export function describeFaults(faults, place = (light) => light) {
   return faults.map(({ kind, light, die }) => `${light ? place(light) : die}: ${kind}`).join(", ");
 }
 
-export function describeTest(name, place) {
+/** `budget` is that of the panel, if it has one. */
+export function describeTest(name, place, budget) {
   if (!Object.hasOwn(view.tests, name)) return null;
-  return `The last string test found ${describeFaults(view.tests[name], place) || "no fault"}.`;
+  const faults = view.tests[name].filter(({ kind }) => kind !== "unknown");
+  const unjudged = view.tests[name].length - faults.length;
+  const found = `The last string test found ${describeFaults(faults, place) || "no fault"}.`;
+  if (!unjudged) return found;
+  const cause = `${budget == null ? "A" : `The budget of ${budget} mA or a`} limit may leave too little current.`;
+  return `The last string test could not judge ${unjudged} of the strings. ${cause} ${faults.length ? found : ""}`;
 }
 
 /** What is wrong with a whole chip, or "". */

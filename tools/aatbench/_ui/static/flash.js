@@ -1,9 +1,11 @@
-// A flash's controls. Arm stores the pulse on the server, for all tabs. Fire then works, once.
+// A flash's controls. Arm stores the pulse on the server, for all tabs. The second button then works, once.
 
-import { amount, button, field, form, h, numberInput, readout, select, setText } from "./dom.js";
-import { Sender, view } from "./link.js";
+import { amount, button, field, form, h, messages, numberInput, readout, select, setText } from "./dom.js";
+import { view } from "./link.js";
+import { Sender } from "./sender.js";
 
 const FIRST_MS = 20;
+const MODES = ["Once", "Trigger", "Strobe"];
 
 export function flashRow(flash) {
   const sender = new Sender(flash.name);
@@ -14,15 +16,20 @@ export function flashRow(flash) {
   const why = h("p", { class: "why" });
   const armed = () => view.armed[flash.name];
   const arm = h("button", { class: "arm" });
-  const fire = button(flash.verb === "fire" ? "Fire" : "Allow", () => sender.do("fire"), { class: "fire" });
+  const fire = button("", () => sender.do("fire"), { class: "fire" });
+  const timing = flash.verb === "fire" ? timingFields(flash, update) : null;
   const submit = () =>
-    armed() ? sender.do("disarm") : sender.do("arm", [ms.valueAsNumber, ma && Number(ma.value)]);
+    armed()
+      ? sender.do("disarm")
+      : sender.do("arm", [ms.valueAsNumber, ma && Number(ma.value)], { keywords: timing?.options() ?? {} });
 
   function update() {
     const state = view.state[flash.name];
     const pulse = armed();
     reading.update(view, pulse ? "armed" : (state.state ?? "unknown"), pulse || state.state !== "ready");
+    timing?.update(pulse);
     setText(arm, pulse ? "Disarm" : "Arm");
+    setText(fire, timing ? (timing.mode() === "Once" ? "Fire" : "Start") : "Allow");
     setText(limits, limitsOf(state));
     setText(why, explain(flash, state));
     ms.max = state.limit_ms ?? "";
@@ -40,23 +47,71 @@ export function flashRow(flash) {
     "div",
     { class: "output", role: "group", "aria-label": flash.name },
     h("div", { class: "line" }, h("h3", {}, flash.label), reading.elements),
+    h("div", { class: "scale" }, limits),
     form(
-      {},
+      { class: "pulse" },
       submit,
       h("div", { class: "row" }, field("Pulse", ms, "ms"), ma && field("at", ma, "mA")),
+      timing?.element,
       h(
         "div",
         { class: "row" },
         arm,
         fire,
         button("Off", () => sender.do("off")),
+        timing?.count,
       ),
     ),
-    h("div", { class: "scale" }, limits),
-    why,
-    sender.element,
+    messages(sender.element, why),
   );
   return { element, update };
+}
+
+/** When the flash fires: once, at each edge of a pin, or as a strobe. Each mode has the same room. */
+function timingFields(flash, onchange) {
+  const radios = MODES.map((value) =>
+    h("input", { type: "radio", name: flash.name, value, checked: value === "Once", onchange }),
+  );
+  const inputs = {
+    pin: numberInput({ step: 1 }),
+    falling: h("input", { type: "checkbox" }),
+    delay_us: numberInput({ required: false, placeholder: 0 }),
+    hz: numberInput({ value: 2 }),
+    n: numberInput({ min: 1, step: 1, required: false, placeholder: "∞" }),
+  };
+  const keys = { Once: [], Trigger: ["pin", "falling", "delay_us", "n"], Strobe: ["hz", "n"] };
+  const fields = {
+    pin: field("GP", inputs.pin),
+    falling: h("label", { class: "field" }, inputs.falling, "falling"),
+    delay_us: field("Delay", inputs.delay_us, "µs"),
+    hz: field("Rate", inputs.hz, "Hz"),
+    n: field("Count", inputs.n),
+  };
+  const mode = () => radios.find((radio) => radio.checked).value;
+  const valueOf = (input) => (input.type === "checkbox" ? input.checked : input.value ? Number(input.value) : null);
+  const options = () => Object.fromEntries(keys[mode()].map((key) => [key, valueOf(inputs[key])]));
+
+  /** While a pulse is armed, from any tab, the fields show it and cannot be changed. */
+  function update(pulse) {
+    if (pulse) radios[MODES.indexOf("pin" in pulse ? "Trigger" : "hz" in pulse ? "Strobe" : "Once")].checked = true;
+    for (const radio of radios) radio.disabled = Boolean(pulse);
+    for (const [key, input] of Object.entries(inputs)) {
+      const used = keys[mode()].includes(key);
+      input.disabled = Boolean(pulse) || !used;
+      fields[key].classList.toggle("unused", !used);
+      if (pulse && used) input[key === "falling" ? "checked" : "value"] = pulse[key] ?? "";
+    }
+  }
+
+  const choices = radios.map((radio) => h("label", { class: "field" }, radio, radio.value));
+  const element = h(
+    "div",
+    { class: "timing" },
+    h("div", { class: "row" }, choices),
+    h("div", { class: "row" }, fields.hz),
+    h("div", { class: "row" }, fields.pin, fields.falling, fields.delay_us),
+  );
+  return { element, count: fields.n, mode, options, update };
 }
 
 function limitsOf({ limit_ms, limit_ma }) {
@@ -64,9 +119,13 @@ function limitsOf({ limit_ms, limit_ma }) {
   return limit_ms && `limit ${amount(limit_ms)} ms${current}`;
 }
 
-function explain(flash, { state, ma }) {
-  if (state === "armed")
-    return "A program has armed it, and it fires at each edge of its trigger pin until Off.";
+function explain(flash, { state, ma, fired }) {
+  const { pin, falling, hz } = view.started[flash.name] ?? {};
+  if (state === "armed") {
+    if (hz) return `Strobing at ${hz} Hz: ${fired} so far.`;
+    if (pin != null) return `Fires at each ${falling ? "falling" : "rising"} edge of GP${pin}: ${fired} so far.`;
+    return "A program has armed it, for a trigger pin or as a strobe. Off ends that.";
+  }
   if (flash.verb === "fire") return "";
   const allowed = ma ? `It may fire at ${amount(ma)} mA until Off.` : "Allow lets that fire it.";
   return `The Pico does not drive its pin: something else does. ${allowed}`;

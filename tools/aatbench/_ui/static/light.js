@@ -1,8 +1,9 @@
 // One light: its reading, its slider, and a drawer for a typed current and the effects.
 
-import { button, field, form, h, level, numberInput, readout, setText } from "./dom.js";
+import { button, field, form, h, level, messages, numberInput, readout, setText } from "./dom.js";
 import { faultsOf } from "./faults.js";
-import { Sender, view } from "./link.js";
+import { view } from "./link.js";
+import { Sender } from "./sender.js";
 import { slider } from "./slider.js";
 
 export function lightRow(light, chip) {
@@ -34,9 +35,8 @@ export function lightRow(light, chip) {
     { class: "output light", role: "group", "aria-label": light.name },
     h("div", { class: "line" }, h("h3", {}, light.label), effect, fault, reading.elements, toggle),
     control.element,
-    why,
     drawer,
-    sender.element,
+    messages(sender.element, why),
   );
   return { element, update };
 }
@@ -44,12 +44,19 @@ export function lightRow(light, chip) {
 function effectsDrawer(sender) {
   const ma = numberInput();
   const ms = numberInput({ value: 1000 });
-  const setOrFade = (verb) =>
-    verb === "fade_ma"
-      ? sender.do(verb, [ma.valueAsNumber, ms.valueAsNumber])
-      : sender.do("set_ma", [ma.valueAsNumber]);
-  const repeat = (verb) =>
-    sender.do(verb, verb === "blink" ? [ms.value / 2, ms.value / 2] : [ms.valueAsNumber]);
+  // The browser checks only the form that was submitted, and some buttons read a field of the other.
+  function setOrFade(verb) {
+    if (verb !== "fade_ma") sender.do("set_ma", [ma.valueAsNumber]);
+    else if (ms.reportValidity()) sender.do(verb, [ma.valueAsNumber, ms.valueAsNumber]);
+  }
+
+  function repeat(verb) {
+    const typed = ma.value !== "" || ma.validity.badInput;
+    if (typed && !ma.reportValidity()) return;
+    const times = verb === "blink" ? [ms.value / 2, ms.value / 2] : [ms.valueAsNumber];
+    sender.do(verb, times, { keywords: typed ? { ma: ma.valueAsNumber } : {} });
+  }
+
   return h(
     "div",
     { class: "drawer", hidden: true },

@@ -2,12 +2,15 @@
 
 import { absentCard, chipCard } from "./chip.js";
 import { h, setText } from "./dom.js";
-import { allOff, connect, send, view } from "./link.js";
+import { connect, send, view } from "./link.js";
 import { panelCard } from "./panel.js";
+import { allOff, dropStaleRefusals } from "./sender.js";
 import { drawWires } from "./wires.js";
 
 const byId = (id) => document.getElementById(id);
+const STALE = "What is shown is the last report, and LEDs may be lit.";
 let cards = [];
+let unansweredOffs = 0;
 
 function build(layout) {
   const panelOf = (chip) => layout.panels.find((panel) => panel.chips.includes(chip.name));
@@ -25,21 +28,27 @@ function build(layout) {
   byId("note").title = layout.note;
 }
 
+/** The connection's state, its few words for the bar, and any warning. */
+function connection() {
+  const off = unansweredOffs ? " All off has not been confirmed yet." : "";
+  if (view.ended)
+    return [
+      "lost",
+      "Ended",
+      "aatled ui has ended. LEDs may be lit: `aatled off` darkens them. A new run has a new link.",
+    ];
+  if (view.silent) return ["slow", "No answer", `aatled ui does not answer. ${STALE}${off}`];
+  if (view.lost) return ["lost", "Not connected", `${view.lost}. ${STALE}${off}`];
+  if (view.slow) return ["slow", "Waiting for the Pico…", `The Pico has not answered yet. ${STALE}${off}`];
+  return ["live", unansweredOffs ? "Switching off…" : view.source];
+}
+
 function showConnection() {
-  const [state, status, banner] = view.ended
-    ? [
-        "lost",
-        "Ended",
-        "aatled ui has ended. LEDs may be lit: `aatled off` darkens them. A new run has a new link.",
-      ]
-    : view.lost
-      ? ["lost", "Not connected", `${view.lost}. What is shown is the last report, and LEDs may be lit.`]
-      : view.slow
-        ? ["slow", "Waiting for the Pico…"]
-        : ["live", view.source];
+  const [state, status, banner] = connection();
   byId("status").dataset.state = state;
   setText(byId("status"), status);
   setText(byId("lost"), banner);
+  byId("board").classList.toggle("stale", state !== "live");
   byId("board").disabled = state === "lost";
 }
 
@@ -53,22 +62,28 @@ function update(parts) {
   if (parts.layout) build(parts.layout);
   if (parts.log) showLog();
   if (parts.log || parts.lost === null) setText(byId("refusal"), "");
-  if ("wires" in parts) {
+  if ("wires" in parts || "still" in parts) {
     byId("probe").hidden = false;
-    drawWires(byId("wires"), parts.wires);
+    drawWires(byId("wires"), view.wires, view.still);
   }
   if (parts.broken) setText(byId("broken"), parts.broken.map((line) => `Broken rule: ${line}`).join("\n"));
   if (view.layout || view.ended) showConnection();
+  dropStaleRefusals();
   for (const card of cards) card.update();
 }
 
 async function darken() {
   setText(byId("refusal"), "");
+  unansweredOffs += 1;
+  showConnection();
   const error = await allOff();
+  unansweredOffs -= 1;
+  showConnection();
   setText(byId("refusal"), error && `All off: ${error}.`);
 }
 
 byId("all-off").addEventListener("click", darken);
+byId("refusal").addEventListener("click", () => setText(byId("refusal"), ""));
 byId("clear-log").addEventListener("click", () => send({ verb: "clear_log" }));
 addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && darken(), {
   capture: true,

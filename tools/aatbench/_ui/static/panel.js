@@ -1,9 +1,10 @@
 // A card for each panel: its zones, its total against the budget, and what it can show.
 
-import { amount, button, h, heading, setText } from "./dom.js";
-import { describeFaults, describeTest, troubleOf } from "./faults.js";
-import { Sender, view } from "./link.js";
+import { amount, button, h, heading, messages, setText } from "./dom.js";
+import { TESTING, describeFaults, describeTest, troubleOf } from "./faults.js";
+import { view } from "./link.js";
 import { pictureTool } from "./picture.js";
+import { Sender } from "./sender.js";
 import { stepsOf } from "./slider.js";
 import { zoneGrid } from "./zones.js";
 
@@ -13,20 +14,22 @@ const tool = (title, ...children) =>
   h("div", { class: "output", role: "group", "aria-label": title }, children);
 
 export function panelCard(panel, layout) {
-  const sender = new Sender(panel.name);
+  // Each tool has a sender of its own, so that a refusal appears beside the control that was used.
+  const [whole, player, tester] = [0, 1, 2].map(() => new Sender(panel.name, () => update()));
   const lights = layout.chips.flatMap((chip) => chip.lights).filter(({ name }) => panel.zones.includes(name));
   const tops = lights.map((light) => stepsOf(light).at(-1));
-  const brush = brushTool(sender);
-  const grid = zoneGrid(panel, sender, Math.max(...tops), brush.duty);
+  const brush = brushTool(new Sender(panel.name));
+  const grid = zoneGrid(panel, new Sender(panel.name), Math.max(...tops), brush.duty);
   const meter = totalMeter(panel, lights, sum(tops));
-  const picture = pictureTool(panel, sender);
+  const picture = pictureTool(panel, new Sender(panel.name));
   const trouble = h("p", { class: "trouble", role: "alert" });
+  const ended = h("p", { class: "trouble", role: "alert" });
   const tested = h("p", { class: "why", role: "status" });
   const playing = () => view.shows[panel.name]?.pattern;
   const patterns = view.choices.patterns.map((value) =>
-    button(value, () => (playing() === value ? sender.do("off") : sender.do("play", [value])), { value }),
+    button(value, () => (playing() === value ? player.do("off") : player.do("play", [value])), { value }),
   );
-  const off = button("Off", () => sender.do("off"), { class: "quiet", title: "Darkens this panel" });
+  const off = button("Off", () => whole.do("off"), { class: "quiet", title: "Darkens this panel" });
   const part = `${panel.cols} × ${panel.rows} zones`;
 
   function ondrop(event) {
@@ -43,8 +46,13 @@ export function panelCard(panel, layout) {
       ondragleave: () => element.classList.remove("dropping"),
       ondrop,
     },
-    h("div", { class: "title" }, heading({ ...panel, part }, h("div", { class: "actions" }, off))),
-    h("p", { class: "note" }, panel.note),
+    h(
+      "div",
+      {},
+      h("div", { class: "title" }, heading({ ...panel, part }, h("div", { class: "actions" }, off))),
+      h("p", { class: "note" }, panel.note),
+      messages(whole.element, trouble),
+    ),
     h(
       "div",
       { class: "sides" },
@@ -53,20 +61,23 @@ export function panelCard(panel, layout) {
         "div",
         { class: "tools" },
         meter.element,
-        trouble,
-        sender.element,
         brush.element,
-        tool("Patterns", h("h3", {}, "Patterns"), h("div", { class: "row patterns" }, ...patterns)),
-        tool("Picture", h("h3", {}, "Picture"), ...picture.elements),
+        tool(
+          "Patterns",
+          h("div", { class: "row patterns" }, h("h3", {}, "Patterns"), ...patterns),
+          messages(player.element, ended),
+        ),
         tool(
           "Strings",
           h(
             "div",
             { class: "row" },
-            button("Test strings", () => sender.do("test_strings")),
+            h("h3", {}, "Strings"),
+            button("Test strings", () => tester.do("test_strings")),
           ),
-          tested,
+          messages(tester.element, tested),
         ),
+        tool("Picture", ...picture.elements),
       ),
     ),
   );
@@ -75,13 +86,11 @@ export function panelCard(panel, layout) {
     for (const each of [grid, meter, picture]) each.update();
     for (const each of patterns) each.setAttribute("aria-pressed", each.value === playing());
     const faults = panel.chips.flatMap((chip) => view.state[chip].faults).filter(({ light }) => light);
-    const lines = [
-      view.shows[panel.name]?.error,
-      ...panel.chips.map(namedTrouble),
-      describeFaults(faults, grid.nameOf),
-    ];
+    const lines = [...panel.chips.map(namedTrouble), describeFaults(faults, grid.nameOf)];
     setText(trouble, lines.filter(Boolean).join("\n"));
-    setText(tested, describeTest(panel.name, grid.nameOf) ?? "It lights each chip's strings briefly.");
+    setText(ended, view.shows[panel.name]?.error);
+    const result = describeTest(panel.name, grid.nameOf, panel.budget) ?? "It lights each chip's strings briefly.";
+    setText(tested, tester.awaits("test_strings") ? TESTING : result);
   }
 
   return { element, update };
@@ -113,7 +122,7 @@ function brushTool(sender) {
       input,
       button("Fill", () => sender.do("fill", [duty()])),
     ),
-    h("p", { class: "why" }, "Click or drag to light zones. Start on a lit one to darken."),
+    messages(sender.element, h("p", { class: "why" }, "Click or drag. Start on a lit zone to darken.")),
   );
   return { element, duty };
 }
@@ -129,7 +138,7 @@ function totalMeter(panel, lights, fullMa) {
     "aria-label": "Total current",
     "aria-valuemax": most,
   });
-  const remark = h("span", {});
+  const remark = h("span", { class: "remark" });
   const budget = h(
     "span",
     { class: "limit" },
@@ -140,9 +149,11 @@ function totalMeter(panel, lights, fullMa) {
     const currents = lights.map(({ name }) => view.state[name].ma);
     const [total, { scale }] = [sum(currents), view.state[panel.name]];
     const over = panel.budget != null && Math.floor(total) > panel.budget;
+    const scaled = scale < 1 && view.framed.includes(panel.name);
     const remarks = [
       over && "over the budget",
-      total > 0 && scale < 1 && `scaled to ${Math.floor(100 * scale)} % to fit`,
+      scaled && total > 0 && `scaled to ${Math.floor(100 * scale) || "under 1"} % to fit`,
+      scaled && total === 0 && "scaled to nothing by the budget",
       currents.includes(null) && "some zones are unknown",
     ];
     setText(reading, tenths(total));

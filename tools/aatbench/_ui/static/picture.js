@@ -1,57 +1,68 @@
 // A picture for a panel: chosen or dropped here, and dimmed by the server.
 
-import { button, field, h, select, setText } from "./dom.js";
+import { button, field, h, messages, select, setText } from "./dom.js";
 import { view } from "./link.js";
 
 const percent = (share) => `${(100 * share).toFixed(1)}\u00a0%`;
 
 export function pictureTool(panel, sender) {
-  const method = select(view.choices.methods, String, { onchange: () => picture() && last && upload(last) });
+  const method = select(view.choices.methods, String, { onchange: dimAgain });
   const chooser = h("input", { type: "file", hidden: true, onchange: () => upload(chooser.files[0]) });
   const status = h("p", { class: "why", role: "status" });
   const image = h("img", { alt: "The picture, its backlight and the simulated display, side by side" });
-  const legend = h(
-    "figcaption",
-    {},
-    ["Picture", "Backlight", "Simulated display"].map((text) => h("span", {}, text)),
-  );
-  const figure = h("figure", {}, image, legend);
+  const legend = h("figcaption", {});
   const picture = () => view.shows[panel.name]?.picture;
-  let last;
-  let uploads = 0;
+  const dimming = []; // the names of the pictures that the server is working on for this tab
+  let shownMethod;
 
-  async function upload(file) {
-    if (!file) return;
-    last = file;
+  function upload(file) {
+    if (file) post(file.name, {}, file);
     chooser.value = ""; // so that the same file can be chosen again
-    uploads += 1;
+  }
+
+  /** The server keeps the file of the picture that the panel shows, whichever tab sent it. */
+  function dimAgain() {
+    const name = dimming.at(-1) ?? picture()?.name;
+    if (name) post(name, { again: true });
+  }
+
+  async function post(name, more, body) {
+    const gesture = sender.begin();
+    sender.release();
+    sender.refuse(null);
+    dimming.push(name);
     update();
-    const query = new URLSearchParams({ panel: panel.name, name: file.name, method: method.value });
+    const query = new URLSearchParams({ panel: panel.name, name, method: method.value, gesture, ...more });
     try {
-      const response = await fetch(`picture?${query}`, { method: "POST", body: file });
-      sender.refuse((await response.json()).error);
+      const response = await fetch(`picture?${query}`, { method: "POST", body });
+      const { error } = await response.json();
+      if (error) sender.refuse(error.includes(name) ? error : `${name}: ${error}`);
     } catch {
-      sender.refuse(`${file.name}: it could not be sent`);
+      sender.refuse(`${name}: it could not be sent`);
     }
-    uploads -= 1;
+    dimming.shift();
     update();
   }
 
   function update() {
     const shown = picture();
-    figure.hidden = !shown;
+    image.hidden = !shown;
     if (shown && image.src !== shown.preview) image.src = shown.preview;
-    setText(status, uploads ? `Dimming ${last.name}…` : shown ? figures(shown) : "Or drop one on the zones.");
+    if (shown && shown.method !== shownMethod && !dimming.length) method.value = shown.method;
+    shownMethod = shown?.method;
+    setText(legend, shown ? "Picture · backlight · simulated display" : "Or drop one here.");
+    setText(status, dimming.length ? `Dimming ${dimming[0]}…` : shown && figures(shown));
   }
 
   const row = h(
     "div",
     { class: "row" },
+    h("h3", {}, "Picture"),
     button("Choose…", () => chooser.click()),
     chooser,
     field("Method", method),
   );
-  return { elements: [row, status, figure], upload, update };
+  return { elements: [row, messages(sender.element, status), h("figure", {}, image, legend)], upload, update };
 }
 
 function figures({ name, method, saving, clipped, psnr }) {

@@ -1,12 +1,18 @@
 // A regulator. It has no slider, which would take its load through every voltage on the way.
 
-import { button, form, h, level, readout, select } from "./dom.js";
-import { Sender, view } from "./link.js";
+import { amount, button, form, h, level, messages, readout, select } from "./dom.js";
+import { view } from "./link.js";
+import { Sender } from "./sender.js";
 
 export function regulatorRow(regulator) {
   const sender = new Sender(regulator.name);
   const reading = readout(regulator.name, "V");
-  const volts = select(regulator.steps, (step) => `${step.toFixed(1)} V`, { "aria-label": "Voltage" });
+  const volts = select(regulator.steps, (step) => `${step.toFixed(1)} V`, {
+    "aria-label": "Voltage",
+    required: true,
+  });
+  const limit = regulator.limit != null && `limit ${amount(regulator.limit)} V`;
+  const [model, reported] = reading.elements;
   let before;
   const element = h(
     "div",
@@ -18,9 +24,10 @@ export function regulatorRow(regulator) {
       volts,
       h("button", {}, "Set"),
       button("Off", () => sender.do("off")),
-      h("div", { class: "stack" }, reading.elements.toReversed()),
+      reported,
     ),
-    sender.element,
+    h("div", { class: "scale" }, model, h("span", { class: "limit" }, limit)),
+    messages(sender.element),
   );
 
   function update() {

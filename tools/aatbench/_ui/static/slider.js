@@ -3,6 +3,7 @@
 import { amount, h, level } from "./dom.js";
 
 const MOST_TICKS = 64;
+const MOVING_KEYS = /^(Arrow|Page|Home|End)/;
 const ramps = new Map();
 
 /** Lists the currents that a light can take, in ascending order from 0. */
@@ -27,6 +28,7 @@ export function slider(light, sender) {
   let reachable = () => true;
   let shown = 0;
   let holder = null; // "pointer" or "key"
+  let sent = null; // the step that this drag or key press sent last
 
   const allowed = (index) => index === 0 || (steps[index] <= limit && reachable(steps[index]));
 
@@ -41,18 +43,26 @@ export function slider(light, sender) {
 
   function move() {
     const index = (input.value = snap(input.valueAsNumber));
-    if (index === shown) return;
-    shown = index;
+    if (index === sent) return;
+    shown = sent = index;
     sender.drag("set_ma", [steps[index]]);
   }
 
-  function grab() {
-    release(); // in case the last drag ended while the slider was disabled
-    holder = "pointer";
+  function grab(by) {
+    holder = by;
+    sent = null;
+    sender.begin();
+  }
+
+  /** A press that left the thumb in place still sets that level: an effect may only be passing through it. */
+  function finish(by) {
+    if (holder !== by) return;
+    if (sent === null) move();
+    release();
   }
 
   function release() {
-    holder = null;
+    holder = sent = null;
     sender.release();
   }
 
@@ -62,11 +72,11 @@ export function slider(light, sender) {
     value: 0,
     "aria-label": light.name,
     oninput: move,
-    onpointerdown: grab,
-    onkeydown: () => (holder ??= "key"),
+    onpointerdown: ({ button }) => button === 0 && grab("pointer"),
+    onkeydown: ({ key }) => MOVING_KEYS.test(key) && !holder && grab("key"),
     onchange: () => holder || release(),
-    onkeyup: () => holder === "key" && release(),
-    onpointerup: release,
+    onkeyup: ({ key }) => MOVING_KEYS.test(key) && finish("key"),
+    onpointerup: () => finish("pointer"),
     onpointercancel: release,
     onblur: release,
   });
@@ -85,6 +95,7 @@ export function slider(light, sender) {
   return {
     element: h("div", { class: "slider" }, track, input, scale),
     update({ ma, narrowed }) {
+      if (holder && input.matches(":disabled")) return release(); // A disabled slider gets no more events.
       const reported = indexOf(ma ?? 0);
       reachable = (step) => !narrowed || narrowed.steps.includes(step);
       ticks.forEach((tick, index) => tick.classList.toggle("barred", !allowed(index)));

@@ -17,8 +17,9 @@ function duration(ns) {
   return `${Number((ns / size).toPrecision(3))} ${unit}`;
 }
 
-export function drawWires(container, wires) {
-  if (!wires) return container.replaceChildren(h("p", { class: "why" }, "Nothing has been sent yet."));
+export function drawWires(container, wires, still) {
+  const nothing = still ? "The last action moved no wire." : "Nothing has been sent yet.";
+  if (still || !wires) return container.replaceChildren(h("p", { class: "why" }, nothing));
   const { lanes, commands } = wires;
   const marks = [
     ...lanes.flatMap((lane) => lane.edges),

@@ -1,6 +1,6 @@
 // A panel's zones: a picture of the currents that the Pico reports, to paint on by pointer or keyboard.
 
-import { amount, h, level, setText } from "./dom.js";
+import { amount, h, level, messages, setText } from "./dom.js";
 import { faultsOf } from "./faults.js";
 import { view } from "./link.js";
 
@@ -8,6 +8,23 @@ const GAMMA = 2.2;
 const FAINTEST = 0.12; // so that any current can be told from none
 const MARKS = { open: "○", short: "×" };
 const MOVES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+
+/**
+ * The points at which a line crosses the centre lines of zones, and its end unless that is near a corner.
+ * So a stroke takes one zone in each row or column, and none that it only grazes.
+ */
+function middlesOn(from, to) {
+  const offCentre = (at) => Math.abs(at - Math.floor(at) - 0.5);
+  const points = offCentre(to[0]) + offCentre(to[1]) < 0.5 ? [to] : [];
+  for (const axis of [0, 1]) {
+    const [low, high] = [Math.min(from[axis], to[axis]), Math.max(from[axis], to[axis])];
+    for (let centre = Math.round(low) + 0.5; centre < high; centre++) {
+      const share = (centre - from[axis]) / (to[axis] - from[axis]);
+      points.push(from.map((start, each) => start + share * (to[each] - start)));
+    }
+  }
+  return points;
+}
 
 /** `fullMa` is drawn as the brightest, and `brush()` gives the duty to paint with. */
 export function zoneGrid(panel, sender, fullMa, brush) {
@@ -27,24 +44,28 @@ export function zoneGrid(panel, sender, fullMa, brush) {
     return [(cols * (event.clientX - box.left)) / box.width, (rows * (event.clientY - box.top)) / box.height];
   }
 
-  /** Starts a brush stroke. A stroke that starts on a lit zone darkens the zones that it crosses. */
+  /** Starts a brush stroke. The server has one that starts on a lit zone darken the zones that it crosses. */
   function begin(point) {
     if (grid.closest(":disabled")) return;
-    stroke = { duty: view.state[zones[zoneAt(...point)]]?.ma ? 0 : brush(), zones: new Set(), point };
-    extend(point);
+    const first = zoneAt(...point);
+    stroke = { duty: brush(), zones: new Set(), point, toggle: Boolean(zones[first]) };
+    sender.begin();
+    paint([first]);
   }
 
-  /** Paints the line from the stroke's last point, since a fast pointer skips zones between two events. */
-  function extend([x, y]) {
-    const [fromX, fromY] = stroke.point;
+  /** Follows the line from the stroke's last point, since a fast pointer skips zones between two events. */
+  function extend(point) {
+    const inside = ([x, y]) => x >= 0 && x < cols && y >= 0 && y < rows;
+    const points = middlesOn(stroke.point, point).filter(inside);
+    stroke.point = point;
+    paint(points.map(([x, y]) => zoneAt(x, y)));
+  }
+
+  function paint(touched) {
     const before = stroke.zones.size;
-    const count = Math.ceil(2 * Math.hypot(x - fromX, y - fromY)) || 1;
-    for (let n = 1; n <= count; n++) {
-      const zone = zoneAt(fromX + ((x - fromX) * n) / count, fromY + ((y - fromY) * n) / count);
-      if (zones[zone]) stroke.zones.add(zone);
-    }
-    stroke.point = [x, y];
-    if (stroke.zones.size > before) sender.drag("paint", [[...stroke.zones], stroke.duty]);
+    for (const zone of touched) if (zones[zone]) stroke.zones.add(zone);
+    if (stroke.zones.size > before)
+      sender.drag("paint", [[...stroke.zones], stroke.duty], { toggle: stroke.toggle });
   }
 
   function end() {
@@ -116,14 +137,14 @@ export function zoneGrid(panel, sender, fullMa, brush) {
       cell.ariaLabel = label;
       cell.style.setProperty("--glow", ma ? Math.max(FAINTEST, (ma / fullMa) ** (1 / GAMMA)) : 0);
       cell.classList.toggle("unknown", ma === null);
-      cell.classList.toggle("fault", Boolean(fault));
+      cell.classList.toggle("fault", Boolean(fault) && fault !== "unknown");
       setText(cell, fault && (MARKS[fault] ?? "?"));
     });
     moveCursor(cursor);
   }
 
   return {
-    element: h("div", { class: "screen", "--cols": cols, "--rows": rows }, grid, caption),
+    element: h("div", { class: "screen", "--cols": cols, "--rows": rows }, grid, caption, messages(sender.element)),
     update,
     nameOf: (light) => (zones.includes(light) ? `(${placeOf(zones.indexOf(light)).join(", ")})` : light),
   };
