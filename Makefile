@@ -7,6 +7,7 @@ DEV := .venv/.dev
 STUBS := .venv/.stubs
 COMPILERS := .venv/.compilers
 MPY_CROSS := 1.25.0.post2 1.26.0.post2 1.26.1.post2 1.27.0.post2 1.28.0.post2 1.29.0.post2
+ON_A_FAKE_PICO2 := host_tests/test_selftest.py $(addprefix host_tests/safety/test_safety_,flash.py sleep.py strobe.py)
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
 .DEFAULT_GOAL := help
@@ -31,6 +32,7 @@ test: $(DEV) ## run the tests; ARGS="-k demo" goes to pytest
 test-slow: $(DEV) $(STUBS) $(COMPILERS) ## run the long emulated tests, and the others on the newest tested MicroPython
 	$(PYTEST) -m "slow or (emulated and lengthy)" $(ARGS)
 	$(PYTEST) -m "emulated and not slow" --micropython=newest $(ARGS)
+	$(PYTEST) -m "not emulated and not slow" --fake-pico=pico2 $(ON_A_FAKE_PICO2) $(ARGS)
 	@# The viper compiler of 1.27 has a fault that the sources must avoid.
 	$(PYTEST) -m "emulated and not slow" --micropython=1.27.0 --sources $(ARGS)
 

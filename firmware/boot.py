@@ -11,7 +11,8 @@ if _ := {"RP2040": 0x40058014, "RP2350": 0x400D8014}.get(__import__("usys").impl
         try:  # the plan's own lines darken all but a chip that needs I2C, even if the package is broken
             _ = open("/.aatled-dark", "rb")
             if int(_.read(11)) == __import__("ubinascii").crc32(_ := _.read()):
-                exec(_, {"P": lambda gpio, mode=Pin.OUT, value=1: Pin(gpio, mode, value=value), "S": SPI})
+                # A plan of release 0.2 does not make CSB an output.
+                exec(_.replace(b";w=", b";c.init(1,value=1);w="), {"P": Pin, "S": SPI})
         except Exception:
             pass
 try:

@@ -47,7 +47,7 @@ def test_each_register_is_named_once_and_in_the_processors_layer():
 
 def test_what_the_start_up_repeats_matches():
     (scratch,) = (row for row in TREES["_rp2/__init__.py"].body if ast.unparse(row).startswith("SCRATCH2"))
-    note = {*numbers(scratch), constants("_rp2/guard.py")["_SEAL"]}
+    note = {*(PERIPHERALS.start + n for n in numbers(scratch)), constants("_rp2/guard.py")["_SEAL"]}
     assert {n for n in numbers(TREES["boot.py"]) if n > 0xFFFF} == note
 
 

@@ -202,7 +202,7 @@ def test_a_stopped_state_machine_fails(wired):
 def test_a_meter_that_disagrees_with_the_timer_judges_nothing(wired, rate):
     pico = wired("lcd")
     ticks_us = pico.import_module("time").ticks_us
-    pico.import_module("aatled._rp2.meter").ticks_us = lambda: int(ticks_us() * rate)
+    pico.import_module("aatled._rp2.optional.meter").ticks_us = lambda: int(ticks_us() * rate)
     checks = pico.eval(RUN)
     assert (list(having("failed", checks)), list(having("not checked", checks))) == (["clock"], ["waveform"])
 

@@ -8,7 +8,7 @@ import adafruit_pioasm
 _HERE = Path(__file__).parent
 TARGET = _HERE.parent / "firmware" / "aatled" / "_rp2" / "programs.py"
 # The self-test's programs have their own module, so that they take no heap until it runs.
-MODULES = {"*.pio": TARGET, "selftest/*.pio": TARGET.with_name("meter_programs.py")}
+MODULES = {"*.pio": TARGET, "selftest/*.pio": TARGET.parent / "optional" / "meter_programs.py"}
 
 
 def module_text(pattern: str = "*.pio") -> str:

@@ -22,7 +22,6 @@ from umachine import I2C, SPI, Pin
 from aatled import _load
 from aatled._families import FAMILIES, SDA_HOLD_NS
 from aatled._rp2 import guard
-from aatled._rp2.i2c import Timing
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -105,7 +104,7 @@ def _write_i2c(hz: int, sda: int, scl: int, address: int, family: str = "AAT2860
     """Send a chip's dark writes. `family` has a default, since the plans of release 0.1 name none."""
     block = sda >> 1 & 1
     i2c = I2C(block, sda=sda, scl=scl, freq=hz, timeout=5000)  # type: ignore[call-overload]
-    Timing(block, _I2C_HZ, SDA_HOLD_NS).restore()
+    _load("_rp2.i2c").Timing(block, _I2C_HZ, SDA_HOLD_NS).restore()
     for message in FAMILIES[family].dark_writes(address):
         i2c.writeto(address, message)
 

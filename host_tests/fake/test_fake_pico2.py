@@ -108,6 +108,14 @@ def test_a_panels_frame_goes_through_the_rp2350s_sio(pico):
         assert [output for output in model.outputs if model.ma(output)] == [f"cs{2 + 4 * row}"]
 
 
+def test_vsync_keeps_its_rate_when_the_clock_changes(pico):
+    rig.aat2400(pico)
+    pico.exec("chip[0].set(0.5); __import__('machine').freq(125_000_000); chip.sync()")
+    pico.advance(40)
+    *_, before, last = (t_ns for t_ns, level in pico.circuit.edges[20] if level)
+    assert 1e9 / (last - before) == pytest.approx(120, rel=0.001)
+
+
 def test_the_guard_lowers_a_flash_that_no_board_file_names(pico):
     model = rig.aat2803(pico)
     pico.exec("chip.flash.strobe(1, 100)")

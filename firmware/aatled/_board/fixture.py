@@ -8,7 +8,8 @@ from umachine import ADC, Pin, unique_id
 from .. import __version__
 from .._core.check import whole
 from .._core.device import owners, pin_claim
-from .._rp2 import HAS_RADIO, MACHINE, free_pins
+from .._rp2 import HAS_RADIO, MACHINE
+from .._rp2.optional import free_pins
 from .._rp2.pads import serves_a_bus
 from . import live, wired
 

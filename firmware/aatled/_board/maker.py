@@ -107,7 +107,7 @@ def _read(path: str) -> "Spec":
         _load("_dark").remember(path, crc, board)
         return board
     finally:
-        _unload("_board_file", "_dark", "_rp2.i2c")
+        _unload("_board_file", "_dark")
 
 
 def _make(name: str, kind: str, arguments: "list[Any]", options: "Spec") -> "Any":

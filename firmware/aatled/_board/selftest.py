@@ -51,11 +51,11 @@ def run(board: Board, only: "str | None" = None) -> "list[dict[str, str]]":
         return _run(board, only)
     finally:
         checks = ["_chips." + row.selftest for row in FAMILIES.values()]
-        _unload("_board.selftest", "_families", "_rp2.meter", "_rp2.meter_programs", *checks)
+        _unload("_board.selftest", "_families", "_rp2.optional", *checks)
 
 
 def _run(board: Board, only: "str | None") -> "list[dict[str, str]]":
-    report, meter = [], _load("_rp2.meter")
+    report, meter = [], _load("_rp2.optional.meter")
 
     def attempt(name: str, what: str, proves: str, work: "Callable[..., Any]", *arguments: object) -> bool:
         try:
@@ -110,6 +110,6 @@ def _without(name: str, error: object) -> str:
 
 
 def _clock() -> "list[Finding]":
-    meter = _load("_rp2.meter")
+    meter = _load("_rp2.optional.meter")
     error, most = meter.clock_error_percent(), meter.CLOCK_PERCENT
     return [("clock", abs(error) <= most, f"the meter is {error:+.1f} % from ticks_us (limit {most} %)")]

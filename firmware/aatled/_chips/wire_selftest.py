@@ -7,7 +7,7 @@ from micropython import const
 from uarray import array
 
 from .._core.device import ChipError
-from .._rp2.meter import CLOCK_PERCENT, levels_ns, resolution_ns
+from .._rp2.optional.meter import CLOCK_PERCENT, levels_ns, resolution_ns
 from .wire import WireDriver
 
 TYPE_CHECKING = const(False)

@@ -29,7 +29,8 @@ class PWMSlice:
     """One counter and the two outputs that share its frequency."""
 
     def __init__(self, number: int, clock: VirtualClock, pads: GPIOBank) -> None:
-        self.channels = [PWMOutput(GPIOS[2 * number + n :: 16]) for n in range(2)]
+        gpios = GPIOS if number < 8 else range(0)  # An RP2350's last four slices serve only GP32 and above.
+        self.channels = [PWMOutput(gpios[2 * number + n :: 16]) for n in range(2)]
         self.has_freq = False
         self.period = 0x1_0000
         self._clock, self._pads = clock, pads

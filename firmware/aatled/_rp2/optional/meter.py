@@ -4,9 +4,9 @@ from micropython import const
 from umachine import Pin, freq
 from utime import ticks_diff, ticks_us
 
-from . import MACHINES
+from .. import MACHINES
+from ..pio import MENDED, assemble, free_machine, last_is_the_radios, load, unload
 from .meter_programs import COUNTDOWN, METER
-from .pio import MENDED, assemble, free_machine, last_is_the_radios, load, unload
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

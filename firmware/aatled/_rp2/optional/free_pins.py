@@ -7,8 +7,8 @@ there the input is enabled only for a reading.
 from micropython import const
 from umachine import Pin, mem32
 
-from . import PAD0, RP2350
-from .pads import prepare_input
+from .. import PAD0, RP2350
+from ..pads import prepare_input
 
 _INPUT_ENABLE = const(0x40)
 
