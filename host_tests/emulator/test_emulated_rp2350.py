@@ -22,7 +22,6 @@ IMPORTS = "import array, machine, micropython, rp2, time\nfrom machine import *"
 
 # These scenarios of the RP2040 hold as they are. The PIO's registers have the same addresses.
 wire, target = pio.wire, buses.target
-test_a_pin_shows_its_drive = pins.test_a_pin_shows_its_drive_or_else_its_pull
 test_edges_interrupt = pins.test_edges_from_a_chip_interrupt_a_sleeping_pico
 test_slow_pwm = pins.test_slow_pwm_arrives_edge_by_edge
 test_fast_pwm = pins.test_fast_pwm_arrives_as_a_clock
@@ -128,6 +127,17 @@ was = disable_irq(); first(1); last(1); enable_irq(was)
     assert pico.eval("seen[0]") == 1
 
 
+def test_an_input_that_has_been_high_stays_high_until_it_is_driven_low_or_disabled(pico):
+    """Erratum E9."""
+    levels = [pico.eval("Pin(2, Pin.IN, Pin.PULL_DOWN).value()")]
+    for level in 1, 0, 1:
+        pico.drive(2, level)
+        pico.drive(2, None)
+        levels.append(pico.eval("Pin(2).value()"))
+    pico.exec(f"mem32[{PAD2}] &= ~0x40; mem32[{PAD2}] |= 0x40")
+    assert [*levels, pico.eval("Pin(2).value()")] == [0, 1, 0, 1, 0]
+
+
 def test_a_pad_is_isolated_until_it_is_given_a_function(pico, probe):
     chip = probe(en=2)
     pico.drive(3, 1)
@@ -155,6 +165,31 @@ dma.config(read=word, write=sm, count=9, ctrl=ctrl, trigger=True)
     pico.exec("freq(75_000_000); sm.put(1)")
     pico.advance(1)
     assert chip.gaps("pin")[-1] == 130_000
+
+
+def test_a_restart_ends_a_stall_and_a_forced_instruction_has_no_delay(pico, wire):
+    pico.exec("mem32[0x50202000] = 1 << 4; sm.put(0)")  # CTRL.SM_RESTART, with no jump after it
+    pico.advance(1)
+    assert wire.gaps("pin") == [11_000]
+    pico.exec("sm.active(0); sm.exec(0xBF42); sm.put(0)")  # nop [31]
+    pico.exec("pin = Pin(3, Pin.OUT, value=0); start = sm.active; pin(1); start(1)")
+    pico.advance(1)
+    assert pico.circuit.edges[2][-2][0] - pico.circuit.edges[3][-1][0] < 31_000
+
+
+def test_a_pins_interrupt_ends_a_sleep_and_is_handled_once_the_clocks_are_back(pico):
+    pico.exec("seen = [0]; Pin(15, Pin.IN, Pin.PULL_DOWN)\ndef note(_): seen[0] = freq()")
+    pico.start("Pin(15).irq(note, Pin.IRQ_RISING, hard=True); lightsleep(9000)")
+    pico.advance(1000)
+    pico.drive(15, 1)
+    pico.finish(limit_ms=5)
+    assert pico.eval("seen") == [150_000_000]
+
+
+def test_a_new_spi_object_resets_the_block(pico):
+    pico.exec("SPI(0); mem32[0x40080008] = 1; time.sleep_ms(1)")  # SSPDR
+    received = "mem32[0x4008000C] >> 2 & 1"  # SSPSR.RNE
+    assert pico.eval(f"{received}, SPI(0, 1_000_000) and {received}") == (1, 0)
 
 
 def test_the_adc_and_a_uart(pico):

@@ -34,11 +34,15 @@ _GPIOS = 30
 _CLK_SYS_CTRL = 0x3C
 _ISOLATED = 1 << 8
 _FUNCTION_PWM = 4
+_DRIVEN = GPIOPinState.LOW, GPIOPinState.HIGH
 _IO_IRQ, _ADC_IRQ, _ADC_DREQ = 21, 35, 48
 
 
 class _Pad(GPIOPin):
-    """While it is isolated, it keeps its drive, its pulls and its input's enable as they were."""
+    """While it is isolated, it keeps its drive, its pulls and its input's enable as they were.
+
+    By erratum E9, an enabled input that has been high leaks more than its pull-down takes, and stays high.
+    """
 
     rp2040: Any
     _latched = GPIOPinState.INPUT_PULL_DOWN, False
@@ -50,7 +54,10 @@ class _Pad(GPIOPin):
 
     @property
     def value(self) -> GPIOPinState:
-        return self._through_latch()[0]
+        state, is_enabled = self._through_latch()
+        edges = self.rp2040.circuit.edges.get(self.index)
+        leaks = is_enabled and state not in _DRIVEN and edges and edges[-1][1]
+        return GPIOPinState.INPUT_PULL_UP if leaks else state
 
     @property
     def input_enable(self) -> bool:
@@ -87,6 +94,10 @@ class _Pins(Pins):
     pad_bits = 0x1FF
     pio_functions = range(6, 9)
 
+    def refresh(self, gpio: int) -> None:
+        super().refresh(gpio)
+        self.pins[gpio].check_for_updates()  # An outside source starts and ends the leak of erratum E9.
+
 
 class _Clocks(ClockTree):
     divider_one, pio0_gate, usb_gate = 1 << 16, 1 << 18, 1 << 27
@@ -100,7 +111,7 @@ class Blocks:
 
     def __init__(self, circuit: Circuit, set_line: Callable[[str, int, bool], None]) -> None:
         mcu: Any = self
-        self.set_line = set_line
+        self.circuit, self.set_line = circuit, set_line
         self.clock, self.logger = SimulationClock(), Logger()
         self.pio: list[object] = []  # rp2350js has these.
         self.dma = SimpleNamespace(
