@@ -68,9 +68,7 @@ def table(board: BoardFile) -> str:
         tied = [key.upper() for key in facts_of(chip["part"]).signals if chip.get(key, 0) is None]
         lines += [f"Tie {signal} of {name} high." for signal in tied]
     if _has_e9(board) and any(signal_of(key) in FLASH_PINS for _, _, key in board.pins()):
-        lines.append(
-            f"A flash's trigger on rising edges needs {_RESISTOR}, unless it is driven low (RP2350-E9)."
-        )
+        lines.append(f"A flash's trigger from a switch to 3V3 needs {_RESISTOR} (RP2350-E9).")
     return "\n".join([*lines, "Join each chip's ground to the Pico's GND."])
 
 
