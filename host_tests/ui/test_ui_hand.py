@@ -120,7 +120,12 @@ def test_no_control_moves_by_itself(opened, tmp_path):
     rig, page = opened(FIVE | {"panels": {"wall": SQUARE}})
     page.set_viewport_size({"width": 320, "height": 600})
     press(row(page, "keypad.main"), "Effects of keypad.main")
+    card(page, "strip").get_by_role("heading").click()
+    expect(slider(page, "strip.cs10")).to_be_visible()
     before = places(page)
+    rig.do("strip.cs10", "blink", 3_600_000, 1, keywords={"ma": 13.7})
+    expect(row(page, "strip.cs10")).to_contain_text("blink")
+    assert places(page) == before
     rig.do("phone.main", "set_ma", 20)
     rig.do("camera.flash", "arm", 20, 200, keywords={"pin": 15, "falling": True, "delay_us": 0, "n": 2})
     choose(page, tmp_path / "tall.png", (40, 80))

@@ -6,13 +6,13 @@ import { send, view } from "./link.js";
 const REFUSAL_MS = 20_000;
 
 let offs = 0; // counts the presses of All off, each of which ends every drag
-let held = null; // sends the step of a drag that is waiting for the answer to the step before it
+let held = null; // the step of a drag that is waiting for the answer to the step before it
 const refused = new Map(); // for each sender that shows a refusal, the grounds on which it was given
 
 function sendHeld() {
   const step = held;
   held = null;
-  step?.();
+  step?.send();
 }
 
 /** Darkens the board, drops the requests that are waiting, and ends every drag. */
@@ -92,7 +92,8 @@ export class Sender {
     if (!this.#gesture) this.begin();
     const gesture = this.#gesture;
     if (gesture.offs !== offs) return;
-    held = () => this.do(verb, args, { keywords, gesture: gesture.id });
+    if (held?.gesture !== gesture) sendHeld(); // A second finger may be dragging something else.
+    held = { gesture, send: () => this.do(verb, args, { keywords, gesture: gesture.id }) };
     if (!gesture.steps++ || !this.#unanswered.length) sendHeld();
   }
 
