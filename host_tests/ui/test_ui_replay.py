@@ -63,24 +63,30 @@ def session_of(tmp_path, monkeypatch):
     return make
 
 
-def ending(bench):
-    """After the fades: the highest current of each output and whether it moves, the volts, the armings."""
-    bench.advance(4100)
-    samples = []
-    for _ in range(PERIOD_MS // 5):
-        bench.advance(5)
-        samples.append(lit(bench))
-    spans = {name: [each.get(name, 0) for each in samples] for sample in samples for name in sample}
+def ending(bench, settle_ms):
+    """Each output's highest current over a period and whether it moves, the volts, and the armed flashes."""
+    bench.advance(settle_ms)
+    spans, start_ns = {name: {ma} for name, ma in lit(bench).items()}, bench.pico.now_ns
+    bench.advance(PERIOD_MS + 20)
+    for chip, model in bench.pico.circuit.models.items():
+        for change in model.changes:
+            if change.t_ns > start_ns and change.output != "flash":
+                spans.setdefault(f"{chip}.{change.output}", set()).add(round(change.ma, 2))
     volts = [model.regulators() for model in bench.pico.circuit.models.values()]
     flashes = [name for name in ("phone", "camera") if name in bench.board.chips]
     armed = [name for name in flashes if bench.board[f"{name}.flash"].state == "armed"]
     assert bench.broken_rules() == []
-    return {name: (max(mas), len(set(mas)) > 1) for name, mas in spans.items()}, (volts, armed)
+    return {name: (max(mas), len(mas) > 1) for name, mas in spans.items()}, (volts, armed)
 
 
 def assert_same_ending(session):
-    (levels, rest), (replayed_levels, replayed_rest) = ending(session.bench), ending(session.replayed())
-    # The samples of a pulse miss its very peak, by a different amount on each Pico.
+    """The script is taken as it is now, in the middle of any fade."""
+    fading = any(part.get("effect") == "fade_ma" for part in session.view["state"].values())
+    replayed, settle_ms = session.replayed(), 4100 if fading else 450
+    (levels, rest), (replayed_levels, replayed_rest) = (
+        ending(each, settle_ms) for each in (session.bench, replayed)
+    )
+    # An AAT2400 takes a level only at VSYNC, so it misses a pulse's peak by a different amount on each Pico.
     expected = {name: (pytest.approx(ma, rel=0.15 * moves), moves) for name, (ma, moves) in levels.items()}
     assert (replayed_levels, replayed_rest) == (expected, rest), session.log.script()
 
@@ -132,16 +138,16 @@ def act(session, draw):
 )
 def test_after_random_actions_the_script_ends_where_the_page_did(session_of, board, seed):
     session, draw = session_of(board), random.Random(seed)
-    for _ in range(20):
+    for count in range(1, 19):
         with suppress(ValueError, ChipError):  # A refusal is part of a session too.
             act(session, draw)
         session.wait(0)
         session.wait(draw.choice([10, 10, 150, 250, 2500]))
-    if session.view["shows"]:  # The script plays a pattern only once.
-        session.do("wall", "paint", [7], 0.25)
-    session.wait(4100)
-    session.wait(0)
-    assert_same_ending(session)
+        if count % 6 == 0:
+            if session.view["shows"]:  # The script plays a pattern only once.
+                session.do("wall", "paint", [7], 0.25)
+            assert_same_ending(session)
+            session.wait(0)
 
 
 def test_a_fade_longer_than_a_pause_is_waited_for(session_of):
