@@ -1,5 +1,5 @@
 PYTHON ?= python3
-PORT ?= auto
+PORT ?= $(or $(AATLED_PORT),auto)
 
 BIN := .venv/bin
 BASE := .venv/.base

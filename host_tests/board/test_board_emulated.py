@@ -21,6 +21,7 @@ for m in b'\xa0\0\x80', b'\xa0\x40\x80', b'\xa0\x80\4', b'\xa0\xc0\1': Pin(17)(0
 """
 
 
+@pytest.mark.lengthy
 def test_a_reset_darkens_the_board_even_with_a_broken_file(emulator_image):
     on_pico = FakePico(files=files(TIED)).files  # with the plan
     circuit = wired(led_sel=False)
@@ -35,6 +36,7 @@ def test_a_reset_darkens_the_board_even_with_a_broken_file(emulator_image):
         assert PLAN in pico.eval("__import__('uos').listdir()")
 
 
+@pytest.mark.lengthy
 def test_a_good_file_with_no_plan_is_darkened_too(emulator_image):
     circuit = wired(led_sel=False)
     with EmulatedPico(circuit, files=files(TIED), image=emulator_image) as pico:

@@ -332,6 +332,7 @@ def test_all_effects_share_one_timer(keypad):
 
 
 @pytest.mark.emulated
+@pytest.mark.lengthy
 def test_a_callback_during_the_first_fade_keeps_its_call(emulated):
     model = rig.aat2803(emulated)
     printed = emulated.exec("""

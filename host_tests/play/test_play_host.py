@@ -110,6 +110,12 @@ def test_the_walk_lights_one_zone_at_a_time_by_rows(board, bench):
     assert lit == [(f"cs{n}", on) for n in range(1, 17) for on in (True, False)]
 
 
+def test_the_walk_spends_no_frame_on_a_zone_without_leds(folder):
+    wall = {"cols": 6, "rows": 3, "skip": [[5, 0], [0, 2]]}
+    board = aatbench.connect(sim=Bench(board_file(folder / "holes.json", wall=wall)))
+    assert play(board, "walk", fps=100).frames == 16
+
+
 def test_late_frames_are_dropped_and_add_no_lag(folder):
     board = aatbench.connect(sim=Bench(board_file(folder / "slow.json", wall={"vsync": True})))
     summary = play(board, "ramp", fps=600, frames=90)

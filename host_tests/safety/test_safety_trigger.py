@@ -55,6 +55,7 @@ def test_light_follows_the_edge(fake, part, ms, delay_us, falling):
     assert state(fake) == ("armed", 6)
 
 
+@pytest.mark.lengthy
 def test_a_storm_of_edges_with_interrupts_off(both):
     model = rig.aat2803(both)
     both.exec("import machine; chip.flash.set_rest(2)")

@@ -39,6 +39,16 @@ def project(tmp_path):
     return write
 
 
+def test_a_data_file_that_the_program_has_changed_outlasts_a_restart(project, tmp_path):
+    (tmp_path / "count.json").write_text("1")
+    main = "n = int(open('count.json').read())\nwith open('count.json', 'w') as file: file.write(str(n + 1))"
+    with Bench(project(main=main + "\nprint(n)")) as bench:
+        bench.run("main.py")
+        bench.power_cycle()
+        bench.run("main.py")
+        assert bench.pico.output.split() == ["1", "2"]
+
+
 HANGS_ONCE = """
 import machine, time
 print("cause", machine.reset_cause())

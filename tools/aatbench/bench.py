@@ -183,11 +183,11 @@ class Bench:
         model.pin(self.pico.now_ns, signal, model.INPUTS[signal] if level is None else int(level))
 
     def _install(self, path: _Path) -> Path:
-        """Put the Python files around `path` on the Pico, with its folder as the top one."""
+        """Put the program around `path` on the Pico. Data files that are there already stay as they are."""
         file = self._folder / path
         if file.suffix != ".py" or not file.is_file():
             raise FileNotFoundError(f"{file} is not a Python file")
-        self.pico.files.update(program_files(file.parent))
+        self.pico.files.update(program_files(file.parent, self.pico.files) | {file.name: file.read_bytes()})
         return file
 
 

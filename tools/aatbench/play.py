@@ -96,6 +96,7 @@ class _Player:
             raise ValueError("a pipe cannot loop")
         self._source = Pipe(frames or math.inf) if source == "-" else open_source(source)
         self._kind = "pipe" if isinstance(self._source, Pipe) else self._source.kind
+        self._walks = source == "walk"
         moving = self._kind in ("moving", "pipe")
         self._method = None if self._kind == "pattern" else method or _DEFAULT_METHODS[self._kind]
         if knob is not None and self._method != "optimal":
@@ -137,7 +138,8 @@ class _Player:
             return
         if isinstance(link, SimLink) and self._frames == self._seconds == math.inf:
             self._loop, self._seconds = False, _LONGEST_SIM_S  # Virtual time needs an end.
-        with closing(self._passes(source.frames, stream.size)) as frames, stream, _kept_lit(stream, link):
+        one_pass = _walk(link, stream.panel) if self._walks else source.frames
+        with closing(self._passes(one_pass, stream.size)) as frames, stream, _kept_lit(stream, link):
             self._pace(frames, stream, link, watch)
 
     def summary(self) -> Summary:
@@ -224,6 +226,13 @@ class _Player:
         if self._kind == "picture":
             self._still = duty
         return self._filter.step(duty, seconds) if self._filter else duty
+
+
+def _walk(link: Link, panel: str) -> Callable[[tuple[int, int]], Frames]:
+    """The pattern "walk" without the zones that have no LEDs, which would look like dead strings."""
+    wired = set().union(*link.call("_board.host", "describe_panel", panel)["wiring"].values())
+    frames = open_source("walk").frames
+    return lambda zones: (frame for zone, frame in enumerate(frames(zones)) if zone in wired)
 
 
 @contextmanager

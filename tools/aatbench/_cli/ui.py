@@ -46,12 +46,12 @@ def ui(
 
 
 def _worker(port: str | None, sim: bool, board: Path | None) -> "Worker":
-    from .._link import SimLink
+    from .._link import SimLink, chosen_port
     from .._ui.sim import Sim
     from .._ui.worker import Worker
 
     if not sim:
-        return Worker(partial(open_link, port, sim, board), port or "USB")
+        return Worker(partial(open_link, port, sim, board), chosen_port(port) or "USB")
     link = open_link(port, sim, board)
     assert isinstance(link, SimLink)
     return Worker(partial(SimLink, link.bench), "fake Pico", Sim(link.bench))
