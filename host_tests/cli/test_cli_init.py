@@ -165,3 +165,11 @@ def test_the_wheel_writes_a_project_that_passes_under_pytest(installed):
         done = subprocess.run(command, env=env, stdin=subprocess.DEVNULL, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
     assert "1 passed" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "line", ["wiring", "status --sim", "run --sim", "bringup --sim", "calibrate wall main.py", "emulate"]
+)
+def test_a_command_that_finds_no_board_file_points_to_init(aatled, line):
+    Path("main.py").touch()
+    aatled(line, fails="there is no board.json here: `aatled init` writes one")

@@ -86,6 +86,7 @@ def test_what_cannot_work_is_refused_before_anything_is_copied(aatled, pico):
     write({"main.py": "", "config.py": "", "config/levels.json": ""})
     aatled("run", fails="would import the folder config in place of config.py")
     os.remove("config.py")
+    aatled("run main.py", fails="main.py is a file: name the folder")
     aatled("run --seconds -1", fails="0 or more")
     aatled("run --sim --port x", fails="not both")
     write({"song.wav": bytes(1_500_000)})

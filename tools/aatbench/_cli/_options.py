@@ -42,6 +42,15 @@ Count = Annotated[
 ]
 
 
+def needed_board(board: Path | None) -> Path:
+    """The board file that was named, or else the one here, for a command that cannot do without one."""
+    if board is None and not DEFAULT_BOARD.exists():
+        raise ValueError(
+            f"there is no {DEFAULT_BOARD} here: `aatled init` writes one, or name yours with --board"
+        )
+    return board or DEFAULT_BOARD
+
+
 def open_link(port: str | None, sim: bool, board: Path | None) -> "Link":
     """Opens a link to the fake Pico if `sim`, and otherwise to a real one."""
     if sim and port is not None:
@@ -50,7 +59,7 @@ def open_link(port: str | None, sim: bool, board: Path | None) -> "Link":
         from .._link import SimLink
         from ..bench import Bench
 
-        return SimLink(Bench(board or DEFAULT_BOARD))
+        return SimLink(Bench(needed_board(board)))
     if board is not None:
         raise ValueError("--board needs --sim: a Pico uses the board file that `aatled flash` gave it")
     from .._link.serial import SerialLink

@@ -45,6 +45,8 @@ def checked_program(folder: Path) -> dict[str, bytes]:
     from .._program import read_program
     from ..firmware import check_compiles
 
+    if folder.is_file():
+        raise ValueError(f"{folder} is a file: name the folder that holds the program's main.py")
     if not (folder / "main.py").is_file():
         raise ValueError(f"{folder.absolute() if folder == Path() else folder} has no main.py")
     files, left_out = read_program(folder)

@@ -11,7 +11,7 @@ import typer
 from ._app import app
 from ._console import INTERRUPTED, Console, check_writable, one_interrupt
 from ._errors import one_line_errors
-from ._options import DEFAULT_BOARD, BoardFile, Json, Port, Sim, open_link, report
+from ._options import BoardFile, Json, Port, Sim, needed_board, open_link, report
 
 if TYPE_CHECKING:
     from .._lab.bringup import BoardBringup
@@ -49,9 +49,10 @@ def bringup(
     from .._lab.bringup import BoardBringup, markdown
     from ..board import read_board
 
-    board, path = board or DEFAULT_BOARD, path or _new_report()
+    path = path or _new_report()
     console, stop, outcome = Console(as_json, unattended=sim), None, "Nothing was written to the board file."
     with one_line_errors(), one_interrupt():
+        board = needed_board(board)
         file = read_board(board)
         if unknown := [name for name in chips or () if name not in file.chips]:
             raise ValueError(f"{board} has no chip {unknown[0]!r}, only {', '.join(file.chips)}")

@@ -9,7 +9,7 @@ import typer
 
 from ._app import app
 from ._errors import one_line_errors
-from ._options import DEFAULT_BOARD, BoardFile, Json, open_link, report
+from ._options import BoardFile, Json, needed_board, open_link, report
 
 if TYPE_CHECKING:
     from .._lab.calibrate import Calibration
@@ -47,8 +47,8 @@ def calibrate(
     from .._lab.rewrite import Key, earlier_values, save
     from ..board import read_board
 
-    path, key = board or DEFAULT_BOARD, Key("panels", panel, "calibration")
     with one_line_errors():
+        path, key = needed_board(board), Key("panels", panel, "calibration")
         panels = read_board(path).panels
         if panel not in panels:
             others = f", only {', '.join(panels)}" if panels else ': add one under "panels"'

@@ -9,7 +9,7 @@ import typer
 
 from ._app import app
 from ._errors import one_line_errors
-from ._options import DEFAULT_BOARD, BoardFile
+from ._options import BoardFile, needed_board
 
 _LOOK_S = 0.1
 _START_MS = 10_000
@@ -36,7 +36,7 @@ def emulate(
       aatled set keypad.main 12mA --port socket://127.0.0.1:5000
     """
     with one_line_errors(), suppress(KeyboardInterrupt):
-        _serve(board or DEFAULT_BOARD, listen, quiet)
+        _serve(needed_board(board), listen, quiet)
 
 
 def _serve(board: Path, listen: int, quiet: bool) -> None:

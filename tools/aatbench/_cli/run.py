@@ -11,7 +11,7 @@ import typer
 
 from ._app import app
 from ._errors import one_line_errors
-from ._options import DEFAULT_BOARD, BoardFile, Overwrite, Port, Sim
+from ._options import BoardFile, Overwrite, Port, Sim, needed_board
 from ._programs import (
     CRASHED,
     RUNS_ON,
@@ -62,7 +62,7 @@ def run(
     def prepare() -> "Link":
         program, path = checked_program(top), board_path(board, top)
         if sim:
-            return _on_a_fake_pico(program, path or DEFAULT_BOARD, real_time=watch or seconds is None)
+            return _on_a_fake_pico(program, needed_board(path), real_time=watch or seconds is None)
         return _on_a_pico(port, program, path, overwrite)
 
     with one_line_errors():

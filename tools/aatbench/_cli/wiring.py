@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from ._app import app
 from ._errors import one_line_errors
-from ._options import DEFAULT_BOARD, BoardFile, Json, report
+from ._options import BoardFile, Json, needed_board, report
 
 
 @app.command()
@@ -20,6 +20,6 @@ def wiring(board: BoardFile = None, as_json: Json = False) -> None:
     from ..board import read_board
 
     with one_line_errors():
-        checked = read_board(board or DEFAULT_BOARD)
+        checked = read_board(needed_board(board))
         data = {"wires": [asdict(wire) for wire in wires(checked)], "straps": straps(checked)}
         report(as_json, data, "\n\n".join([table(checked), *chip_sides(checked), pin_out(checked)]))
