@@ -1,4 +1,4 @@
-# aatled: each line here delays the flash guard.
+# aatled/_dark.py explains this. Each line here delays the flash guard.
 from umachine import SPI, Pin, mem32
 
 __import__("micropython").kbd_intr(-1)
@@ -8,14 +8,13 @@ if _ := {"RP2040": 0x40058014, "RP2350": 0x400D8014}.get(__import__("usys").impl
         for _ in range(30):
             if _aatled_guard >> _ & 1:
                 Pin(_, Pin.OUT, value=0)
-        try:  # the plan's own lines darken all but a chip that needs I2C, even if the package is broken
+        try:
             _ = open("/.aatled-dark", "rb")
             if int(_.read(11)) == __import__("ubinascii").crc32(_ := _.read()):
-                # A plan of release 0.2 does not make CSB an output.
                 exec(_.replace(b";w=", b";c.init(1,value=1);w="), {"P": Pin, "S": SPI})
         except Exception:
             pass
 try:
     __import__("aatled._dark")._dark.boot()
-except OSError as error:  # this is another processor
+except OSError as error:
     print(error)

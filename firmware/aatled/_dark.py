@@ -7,8 +7,14 @@ The plan is Python, so that boot.py can run it without the package, with `P` and
     #[a path, that file's CRC, pins to lower, I²C chips to write to, the buses' pins]
     lines that lower those pins, and darken that file's chips on SPI
 
-The last two are repeated for each board file. The boot.py of releases 0.1 and 0.2 loads this module by its
-path, so the imports here are absolute.
+The last two are repeated for each board file.
+
+boot.py has no comments, since MicroPython must read them before it can lower a flash pin. It lowers the pins
+in the guard's note first. Then it runs the plan, which darkens all but a chip that needs I²C even if the
+package is broken. It mends the lines of release 0.2 as it goes, which did not make CSB an output. Lastly it
+calls `boot` here, and prints the error if the processor is not one of ours.
+
+The boot.py of releases 0.1 and 0.2 loads this module by its path, so the imports here are absolute.
 """
 
 import sys
