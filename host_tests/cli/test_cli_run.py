@@ -285,7 +285,7 @@ WATCHED = """import time
 from machine import WDT, Timer
 from aatled import Board
 Board()["lcd.main"].set_ma(15)
-Timer(period=20, callback=lambda _: print("tick"))
+Timer(period=20, callback=lambda _: print("tock"))
 dog = WDT(timeout=1500)
 print("lit")
 while True:

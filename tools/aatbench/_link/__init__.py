@@ -55,6 +55,7 @@ class Link(ABC):
     on_interrupt: Callable[[str], object] = staticmethod(lambda what: None)
     """This is told what the link has interrupted to reach the REPL."""
     _same_version = False
+    _over_usb = True
 
     @abstractmethod
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
@@ -104,7 +105,7 @@ class Link(ABC):
 
     def eval(self, expression: str, *, timeout: float | None = TIMEOUT_S) -> Any:
         """The value of an expression whose `repr` is a Python literal."""
-        value, printed = split_answer(self.exec(printing(expression), timeout=timeout))
+        value, printed = split_answer(self.exec(printing(expression, whole=self._over_usb), timeout=timeout))
         sys.stderr.write(_WARNING.sub("", printed))
         for text in _WARNING.findall(printed):
             warnings.warn(text, stacklevel=_script_level())
@@ -144,6 +145,8 @@ class Link(ABC):
 
 class SimLink(Link):
     """The link to a fake Pico, whose clock stands still between calls unless `real_time` is set."""
+
+    _over_usb = False
 
     def __init__(self, bench: "Bench", *, real_time: bool = False) -> None:
         self.bench = bench

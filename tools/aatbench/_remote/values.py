@@ -39,10 +39,18 @@ def request(parts: list[object], other: Encoder) -> str:
     return repr(text.encode(errors="replace"))
 
 
-def printing(expression: str) -> str:
-    """Source that prints a value for `split_answer`."""
+def printing(expression: str, whole: bool = False) -> str:
+    """Source that prints a value for `split_answer`.
+
+    While a print waits for USB, MicroPython runs callbacks, whose output would land inside the answer. With
+    `whole` the print is made a callback itself, which no other can interrupt. Each turn of the loop after it
+    lets one of the eight queued callbacks run.
+    """
     # A list is printed piece by piece, which needs neither the heap nor `repr`, which may name a chip.
-    return f"print('\\x1e', [({expression})], sep='')"
+    value, say = f"[({expression})]", "(lambda _:print('\\x1e',_,sep=''))"
+    if not whole:
+        return f"{say}({value})"
+    return f"__import__('micropython').schedule({say},{value});[0 for _ in '12345678']"
 
 
 def split_answer(printed: str) -> tuple[Any, str]:
