@@ -51,14 +51,14 @@ _LINES = const(5)
 
 
 def boot() -> None:
-    """Follow the plan. Then allow Ctrl-C, which boot.py has held off, and free the package's heap."""
+    """Follow the plan, and free the package's heap. Then allow Ctrl-C, which boot.py has held off."""
     try:
         _follow(_read())
         guard.clear()
-    finally:
-        kbd_intr(3)
         for name in [name for name in sys.modules if name.partition(".")[0] in ("aatled", __name__)]:
             del sys.modules[name]
+    finally:
+        kbd_intr(3)
 
 
 def remember(path: str, crc: int, board: "dict[str, Any]") -> None:
