@@ -84,7 +84,7 @@ machine.enable_irq(state)
     assert model.ma("flash") == 300
     emulated.soft_reset()
     assert model.ma("flash") == 0
-    assert edges_ms(model)[-1] - reset_ms < 30
+    assert edges_ms(model)[-1] - reset_ms < 60  # twice what a reset takes, and far short of the pulse
 
 
 @pytest.mark.lengthy

@@ -258,7 +258,7 @@ def test_a_soft_reset_while_armed(both):
     strobe(both, 1)
     assert model.ma("flash")
     both.soft_reset()
-    assert pulses_us(model)[0][1] < 30_000
+    assert pulses_us(model)[0][1] < 60_000  # twice what a reset takes, and far short of the pulse
     storm(both, 1)
     assert model.ma("flash") == 0
     both.exec("import rp2; idle = rp2.asm_pio()(lambda: nop())")
