@@ -8,6 +8,7 @@ STUBS := .venv/.stubs
 COMPILERS := .venv/.compilers
 MPY_CROSS := 1.25.0.post2 1.26.0.post2 1.26.1.post2 1.27.0.post2 1.28.0.post2 1.29.0.post2
 ON_A_FAKE_PICO2 := host_tests/test_selftest.py $(addprefix host_tests/safety/test_safety_,flash.py sleep.py strobe.py)
+FROM_SOURCES := $(addprefix host_tests/,drivers/test_driver_five_families.py panel play safety/test_safety_emulated.py)
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
 .DEFAULT_GOAL := help
@@ -34,7 +35,7 @@ test-slow: $(DEV) $(STUBS) $(COMPILERS) ## run the long emulated tests, and the 
 	$(PYTEST) -m "emulated and not slow" --micropython=newest $(ARGS)
 	$(PYTEST) -m "not emulated and not slow" --fake-pico=pico2 $(ON_A_FAKE_PICO2) $(ARGS)
 	@# The viper compiler of 1.27 has a fault that the sources must avoid.
-	$(PYTEST) -m "emulated and not slow" --micropython=1.27.0 --sources $(ARGS)
+	$(PYTEST) -m "emulated and not slow" --micropython=1.27.0 --sources $(FROM_SOURCES) $(ARGS)
 
 lint: $(DEV) $(STUBS) ## run ruff, mypy, the check of the layers and mpy-cross
 	$(BIN)/ruff check .
