@@ -46,7 +46,13 @@ def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_p
     with EmulatedPico(circuit, files=files | {"main.py": ""}, image=emulator_image, firmware=False) as pico:
         with pico.serve() as port:
             done = json.loads(aatled(f"flash --json --port {port}"))
-            assert done["copied"] == ["lib/aatled/_chips/aat2803.mpy", "boot.py", "main.py", "board.json"]
+            assert done["copied"] == [
+                "lib/aatled/_chips/aat2803/__init__.mpy",
+                "lib/aatled/_chips/aat2803/flash.mpy",
+                "boot.py",
+                "main.py",
+                "board.json",
+            ]
             assert (done["kept"], done["ready"]) == ({"main.py": "main.py.bak1"}, ["phone"])
 
             assert aatled(f"set phone.main 30mA --port {port}") == "phone.main: 30 mA\n"
