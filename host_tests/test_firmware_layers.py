@@ -64,7 +64,7 @@ def test_no_function_imports():
     [
         ("firmware/aatled/_chips/aat3104.py", "from .aat3131 import AAT3131", "imports another BROKEN"),
         ("firmware/aatled/_core/light.py", "from .. import _load", "by its name BROKEN"),
-        ("tools/aatbench/circuit.py", "from ._link import Link", "host's imports go down only BROKEN"),
+        ("tools/aatbench/circuit.py", "from ._pico.link import Link", "host's imports go down only BROKEN"),
         ("firmware/aatled/_core/light.py", "__import__('aatled._board')", "light.py:1: __import__"),
         ("tools/aatbench/_ui/shows.py", "from ..dimming._grid import x", "_grid is private to dimming"),
     ],

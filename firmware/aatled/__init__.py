@@ -1,6 +1,6 @@
 """MicroPython drivers for AnalogicTech/Skyworks LED chips. A family is loaded when it is first named."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 import gc as _gc
 import sys as _sys

@@ -6,8 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from aatbench import _cli
-from aatbench._link import SimLink
-from aatbench._link import bootsel as _bootsel
+from aatbench._pico import bootsel as _bootsel
 from aatbench.bench import Bench
 from aatbench.board import read_board
 from aatbench.chips._parts import Part
@@ -77,7 +76,7 @@ def wired(aatled, monkeypatch):
             patch.setattr("aatbench.bench.read_board", lambda path: file)
             bench = Bench("board.json")
         monkeypatch.setattr("aatbench.bench.Bench", lambda path: bench)
-        monkeypatch.setattr("aatbench._link.serial.SerialLink", lambda port: SimLink(bench))
+        monkeypatch.setattr("aatbench._pico.serial.open_port", lambda port: bench.link())
         return bench
 
     return wired

@@ -10,7 +10,6 @@ from typer.testing import CliRunner
 
 from aatbench._cli import make_app
 from aatbench._cli.drive import _level
-from aatbench._link import SimLink
 from aatbench.bench import Bench
 
 
@@ -18,7 +17,7 @@ from aatbench.bench import Bench
 def bench(aatled, monkeypatch):
     """One fake Pico that stands in for the real one, from command to command."""
     bench = Bench("board.json")
-    monkeypatch.setattr("aatbench._link.serial.SerialLink", lambda port: SimLink(bench))
+    monkeypatch.setattr("aatbench._pico.serial.open_port", lambda port: bench.link())
     return bench
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import aatbench
-from aatbench._link.serial import SerialLink
+from aatbench._pico.serial import open_port
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.firmware import build, root_files
@@ -63,7 +63,7 @@ def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_p
 
             assert "<phone (AAT2803): main 30 mA, sub 9.5 mA>" in shown_by_the_repl(port, "phone")
 
-            with SerialLink(port) as link:
+            with open_port(port) as link:
                 link.start(ECHO)
                 assert link.read(1) == b"!"
                 link.write(b"\x03\x04\r")

@@ -117,7 +117,7 @@ def test_a_test_on_a_port_ends_dark_whatever_happens(wired, pytester, monkeypatc
 
 
 def test_flash_scpi_and_back(aatled, wired, monkeypatch):
-    monkeypatch.setattr("aatbench._link.install.build", dict)
+    monkeypatch.setattr("aatbench._pico.install.build", dict)
     bench = wired(wire("AAT3104-2"))
     aatled("flash --scpi --app .", fails="cannot go with --app")
     aatled("flash --scpi")

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from aatbench._link import SimLink
-from aatbench._link import install as _install
+from aatbench._pico import install as _install
+from aatbench._pico.link import SimLink
 from aatbench.fake import FakePico
 from aatbench.firmware import FirmwareError, root_files
 

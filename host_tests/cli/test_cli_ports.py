@@ -12,8 +12,8 @@ import pytest
 from typer.testing import CliRunner
 
 from aatbench._cli import make_app
-from aatbench._link import bootsel as _bootsel
-from aatbench._link import serial as _serial
+from aatbench._pico import bootsel as _bootsel
+from aatbench._pico import serial as _serial
 from aatbench.image import ImageError, download_image
 
 IMAGE = "RPI_PICO-20260406-v1.28.0.uf2"
@@ -39,7 +39,7 @@ def test_only_a_pico_that_is_alone_is_chosen(aatled, ports, tmp_path):
 @pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
 def test_a_port_in_use(aatled):
     ends = os.openpty()
-    with _serial.SerialLink(os.ttyname(ends[1])) as first:
+    with _serial.open_port(os.ttyname(ends[1])) as first:
         aatled(f"status --port {first.device}", fails="in use by another program")
     for end in ends:
         os.close(end)
@@ -51,7 +51,7 @@ def test_a_port_that_refuses_is_silent_or_goes_away(aatled, monkeypatch):
         port = f"socket://127.0.0.1:{server.getsockname()[1]}"
         aatled(f"status --port {port}", fails="nothing answers there")
         server.listen()
-        with _serial.SerialLink(port) as link:
+        with _serial.open_port(port) as link:
             server.accept()[0].close()
             with pytest.raises(ConnectionError, match="check its cable"):
                 link.exec("pass")
@@ -89,7 +89,7 @@ def test_the_drive_is_found_on_linux_and_macos(drive, tmp_path):
 def test_micropython_is_downloaded_once_and_the_new_port_is_used(drive, ports, tmp_path, monkeypatch):
     (tmp_path / IMAGE).write_bytes(UF2)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(_serial, "SerialLink", str)
+    monkeypatch.setattr(_serial, "open_port", str)
     ports.append(usb("other"))
 
     def say(line):

@@ -11,10 +11,10 @@ from test_cli_install import BOARD, PACKAGE
 
 import aatbench
 from aatbench import firmware
-from aatbench._link import SimLink
-from aatbench._link import install as _install
-from aatbench._link import serial as _serial
-from aatbench._link.output import Output
+from aatbench._pico import install as _install
+from aatbench._pico import serial as _serial
+from aatbench._pico.link import SimLink
+from aatbench._pico.output import Output
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.firmware import STAMP, program_files, root_files, stamp
@@ -247,7 +247,7 @@ def test_logs_sends_nothing_and_outlives_a_replug(server, monkeypatch):
 def test_output_does_not_put_a_time_out_off(server):
     listener, port = server
     done = threading.Event()
-    with _serial.SerialLink(port) as link, listener.accept()[0] as pico:
+    with _serial.open_port(port) as link, listener.accept()[0] as pico:
 
         def tick():
             while not done.wait(0.005):
@@ -317,7 +317,7 @@ def test_beside_a_program_with_a_watchdog_and_a_timer_that_prints(run, emulator_
         with pico.serve() as port:
             with command(f"run --port {port}") as until:
                 until("tick\n")
-            with _serial.SerialLink(port) as link:
+            with _serial.open_port(port) as link:
                 link.on_interrupt = (told := []).append
                 with pytest.raises(SyntaxError):
                     link.exec("x = = 1\n" + "pass\n" * 200)

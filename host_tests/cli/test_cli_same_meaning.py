@@ -9,7 +9,6 @@ from typer.testing import CliRunner
 
 import aatbench
 from aatbench._cli import make_app
-from aatbench._link import SimLink
 from aatbench._ui.worker import Worker
 from aatbench.bench import Bench
 
@@ -79,8 +78,8 @@ def outputs(bench):
 
 def test_the_command_line_and_the_page_agree(benches, monkeypatch):
     typed, clicked = benches
-    monkeypatch.setattr("aatbench._link.serial.SerialLink", lambda port: SimLink(typed))
-    with Worker(lambda: SimLink(clicked), "fake Pico") as worker:
+    monkeypatch.setattr("aatbench._pico.serial.open_port", lambda port: typed.link())
+    with Worker(lambda: clicked.link(), "fake Pico") as worker:
 
         def click(request):
             refusal = worker.submit(lambda controls: controls.do(request)).exception(60)

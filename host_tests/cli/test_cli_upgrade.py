@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from test_cli_install import BOARD, PACKAGE, Cable
 
-from aatbench._link import install as _install
+from aatbench._pico import install as _install
 from aatbench.bench import Bench
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
@@ -32,7 +32,7 @@ def pico(monkeypatch):
     """The fake Pico that the command reaches."""
     link = Cable({})
     monkeypatch.setattr(_install, "build", lambda: dict(PACKAGE))
-    monkeypatch.setattr("aatbench._link.serial.SerialLink", lambda port: link)
+    monkeypatch.setattr("aatbench._pico.serial.open_port", lambda port: link)
     monkeypatch.setattr(link, "close", lambda: None)
     return link.bench.pico
 
@@ -105,7 +105,7 @@ def test_the_files_are_saved_before_another_micropython_is_advised(aatled, pico,
 def test_another_version_on_the_pico_gives_one_line(aatled, pico):
     pico.import_module("aatled").__version__ = "0.1.0"
     for line in "status", "off", "set lcd.main on", "selftest":
-        aatled(f"{line} --port x", fails="the Pico has aatled 0.1.0, and this is 0.3.0: run `aatled flash`")
+        aatled(f"{line} --port x", fails="the Pico has aatled 0.1.0, and this is 0.4.0: run `aatled flash`")
 
 
 @pytest.mark.parametrize("name", ["repr", "globals", "open", "list", "getattr", "os"])
@@ -132,7 +132,7 @@ def test_output_that_windows_redirects(line, tmp_path):
 @pytest.mark.emulated
 def test_an_upgrade_on_the_emulated_pico_even_with_an_endless_boot_py(aatled, emulator_image, monkeypatch):
     """The old package is one stale file, and the new one is there already: copying it all takes minutes."""
-    monkeypatch.setattr("aatbench._link.serial._BOOT_S", 4)
+    monkeypatch.setattr("aatbench._pico.serial._BOOT_S", 4)
     loop = b"import os\nwhile 'loop' in os.listdir(): pass\nfrom_boot = 1\n"
     files = build() | {"lib/aatled/_board.mpy": b"M", "board.json": BOARD}
     files |= {

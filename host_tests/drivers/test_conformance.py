@@ -8,10 +8,9 @@ from pathlib import Path
 import pytest
 
 from aatbench import _parts
-from aatbench._client import Client
 from aatbench._lab import sweep
-from aatbench._link import SimLink
 from aatbench._parts.facts import signal_of
+from aatbench._pico.client import Client
 from aatbench.bench import Bench
 from aatbench.chips import find_part
 from aatbench.fake import FakePico
@@ -115,7 +114,7 @@ def test_a_missing_folder_or_fact_is_noticed(monkeypatch, tmp_path, files, old, 
 
 
 def test_a_sweep_has_a_code_of_its_own_for_each_step(subject):
-    client = Client(SimLink(subject.bench))
+    client = Client(subject.bench.link())
     for name in subject.lights:
         steps = sweep.plan(client, f"chip.{name}", None, None).steps
         assert {type(step.code) for step in steps} == {int}

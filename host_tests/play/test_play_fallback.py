@@ -5,7 +5,7 @@ import pytest
 from play_rig import ENDED, board_file, frame, grays, one_chip_panel
 
 import aatbench
-from aatbench._link import SimLink
+from aatbench._pico.link import SimLink
 from aatbench.bench import Bench
 from aatbench.stream import Stream
 

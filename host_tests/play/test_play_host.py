@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import aatbench
 from aatbench import _cli
-from aatbench._link import SimLink
+from aatbench._pico.link import SimLink
 from aatbench.bench import Bench
 from aatbench.play import _kept_lit, play
 from aatbench.stream import Stream
@@ -180,7 +180,10 @@ def test_a_slow_frame_is_bridged_by_a_thread_whose_error_is_kept():
         held.set()
         raise TimeoutError("darkened")
 
-    with pytest.raises(TimeoutError, match="darkened"), _kept_lit(SimpleNamespace(hold=hold), None):
+    with (
+        pytest.raises(TimeoutError, match="darkened"),
+        _kept_lit(SimpleNamespace(hold=hold), SimpleNamespace(bench=None)),
+    ):
         assert held.wait(60)
 
 

@@ -10,7 +10,6 @@ from typer.testing import CliRunner
 import aatbench
 import rig
 from aatbench._cli import make_app
-from aatbench._link import SimLink
 from aatbench.bench import Bench
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
@@ -109,7 +108,7 @@ def end_a_stream(bench):
 
 def command(bench, *arguments):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("aatbench._cli.drive.open_link", lambda *_: SimLink(bench))
+        patch.setattr("aatbench._cli.drive.open_link", lambda *_: bench.link())
         return CliRunner().invoke(make_app(), arguments)
 
 

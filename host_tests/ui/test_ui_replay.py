@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 from ui_rig import FIVE, WALL, changed, lit
 
-from aatbench._client import Client
-from aatbench._link import ChipError, SimLink
+from aatbench._pico.client import Client
+from aatbench._pico.link import ChipError
 from aatbench._ui import controls, log, shows
 from aatbench.bench import Bench
 
@@ -34,7 +34,7 @@ class Session:
         self.connect()
 
     def connect(self):
-        self.controls = controls.Controls(Client(SimLink(self.bench)), self.log)
+        self.controls = controls.Controls(Client(self.bench.link()), self.log)
         for name in self.controls.loose_ends():  # as the worker does after a lost connection
             self.controls.switch_off(name)
         self.wait(0)

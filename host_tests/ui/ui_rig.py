@@ -6,7 +6,7 @@ import threading
 import time
 from contextlib import AsyncExitStack, contextmanager
 
-from aatbench._link import SimLink
+from aatbench._pico.link import SimLink
 from aatbench._ui import server
 from aatbench._ui.sim import Sim
 from aatbench._ui.worker import Worker

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ._link import ChipError
-    from ._link.remote import connect
+    from ._pico.link import ChipError
+    from ._pico.remote import connect
 
 __all__ = ["ChipError", "connect"]
 
@@ -12,6 +12,7 @@ __all__ = ["ChipError", "connect"]
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from ._link import ChipError, remote
+    from ._pico import remote
+    from ._pico.link import ChipError
 
     return ChipError if name == "ChipError" else remote.connect

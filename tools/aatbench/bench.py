@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any, Self
 
+from ._pico.link import Link, SimLink
 from .board import read_board
 from .chips import PARTS, Model, Violation, one_of
 from .circuit import Circuit, check_level
@@ -156,6 +157,10 @@ class Bench:
         from .vcd import write_vcd  # Most tests never need numpy.
 
         write_vcd(self.pico.circuit, path, self.pico.now_ns)
+
+    def link(self, real_time: bool = False) -> Link:
+        """The Pico's clock stands still between calls, unless `real_time` has it follow the host's."""
+        return SimLink(self, real_time=real_time)
 
     def close(self) -> None:
         self.pico.close()

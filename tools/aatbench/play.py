@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ._link import Link, SimLink
-from ._link.remote import RemoteBoard
+from ._pico.link import Link
+from ._pico.remote import RemoteBoard
 from .dimming import DEFAULT_KNOB, METHODS, Dimmer, Display, Frames, Pipe, duties, open_source
 from .dimming.temporal import TemporalFilter
 from .stream import Fallback, Stream, StreamFault, _checked_fallback, _Ended
@@ -136,7 +136,7 @@ class _Player:
             with closing(source), stream, _kept_lit(stream, link):
                 self._follow(source, stream, link, watch)
             return
-        if isinstance(link, SimLink) and self._frames == self._seconds == math.inf:
+        if link.bench and self._frames == self._seconds == math.inf:
             self._loop, self._seconds = False, _LONGEST_SIM_S  # Virtual time needs an end.
         one_pass = _walk(link, stream.panel) if self._walks else source.frames
         with closing(self._passes(one_pass, stream.size)) as frames, stream, _kept_lit(stream, link):
@@ -156,7 +156,7 @@ class _Player:
 
     def _follow(self, pipe: Pipe, stream: Stream, link: Link, watch: Callable[[], None]) -> None:
         """Shows the pipe's newest frame whenever the Pico is ready for one."""
-        virtual = isinstance(link, SimLink)  # Its time passes only in a `hold`.
+        virtual = link.bench is not None  # Its time passes only in a `hold`.
         least_s = 1 / self._fps if self._fps else virtual / _SIM_PIPE_FPS
         start = heard_at = link.now()
         even = self._fallback if isinstance(self._fallback, float) else None
@@ -238,7 +238,7 @@ def _walk(link: Link, panel: str) -> Callable[[tuple[int, int]], Frames]:
 @contextmanager
 def _kept_lit(stream: Stream, link: Link) -> Iterator[None]:
     """Repeats the frame from a thread while the next is prepared. On virtual time there is no need."""
-    if isinstance(link, SimLink):
+    if link.bench:
         yield
         return
     done = threading.Event()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from ._link.remote import RemoteBoard
+    from ._pico.remote import RemoteBoard
     from .bench import Bench
 
 _BENCH = pytest.StashKey["Bench"]()
@@ -61,19 +61,18 @@ def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
 @pytest.fixture
 def live_board(request: pytest.FixtureRequest) -> Iterator["RemoteBoard"]:
     """`connect()` to the Pico of --aatled-port, or else to that of `bench`. It starts and ends dark."""
-    from ._client import start_afresh
-    from ._link import SimLink
-    from ._link.pins import RemotePico
-    from ._link.remote import remote_board
-    from ._link.serial import SerialLink
+    from ._pico.client import start_afresh
+    from ._pico.pins import RemotePico
+    from ._pico.remote import remote_board
+    from ._pico.serial import open_port
 
     config = request.config
     if not (port := config.getoption("--aatled-port")):
         is_fake = config.getoption("--aatled-pico") == "fake"
-        yield remote_board(SimLink(request.getfixturevalue("bench"), real_time=is_fake))
+        yield remote_board(request.getfixturevalue("bench").link(real_time=is_fake))
         return
     try:
-        link = SerialLink(port)
+        link = open_port(port)
     except ConnectionError as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
     try:
@@ -84,7 +83,7 @@ def live_board(request: pytest.FixtureRequest) -> Iterator["RemoteBoard"]:
             config.stash.setdefault(_PICOS, set()).add(_PICO_LINE.format(**info))
             yield board
     finally:
-        with SerialLink(port) as link:  # The test may have closed its own link, or left it in mid-call.
+        with open_port(port) as link:  # The test may have closed its own link, or left it in mid-call.
             start_afresh(link)
 
 

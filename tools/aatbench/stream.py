@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._link import TIMEOUT_S
-from ._link.remote import RemoteBoard
+from ._pico.link import TIMEOUT_S
+from ._pico.remote import RemoteBoard
 
 __all__ = ["Stream", "StreamFault"]
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from .._link import Link
+    from .._pico.link import Link
 
 DEFAULT_BOARD = Path("board.json")
 NEGATIVES = {"ignore_unknown_options": True}
@@ -56,15 +56,14 @@ def open_link(port: str | None, sim: bool, board: Path | None) -> "Link":
     if sim and port is not None:
         raise ValueError("give --port or --sim, not both")
     if sim:
-        from .._link import SimLink
         from ..bench import Bench
 
-        return SimLink(Bench(needed_board(board)))
+        return Bench(needed_board(board)).link()
     if board is not None:
         raise ValueError("--board needs --sim: a Pico uses the board file that `aatled flash` gave it")
-    from .._link.serial import SerialLink
+    from .._pico.serial import open_port
 
-    link = SerialLink(port)
+    link = open_port(port)
     link.on_interrupt = tell_interrupted
     return link
 

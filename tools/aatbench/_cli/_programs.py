@@ -13,8 +13,8 @@ from ._options import DEFAULT_BOARD
 from ._quantities import SECONDS
 
 if TYPE_CHECKING:
-    from .._link.install import Installed
-    from .._link.output import Output
+    from .._pico.install import Installed
+    from .._pico.output import Output
 
 CRASHED = "the program raised an exception"
 RUNS_ON = "The program runs on. `aatled logs` shows it, and `aatled off` stops it."

@@ -10,8 +10,8 @@ import typer
 from ._options import open_link
 
 if TYPE_CHECKING:
-    from .._client import Client
-    from .._link import Link
+    from .._pico.client import Client
+    from .._pico.link import Link
 
 _SETTLE_MS = 20
 _LONGEST_MS = 10_000
@@ -22,7 +22,7 @@ _MOST_LINES = 24
 def open_client(
     port: str | None, sim: bool, board: Path | None, quiet: bool, ms: float = 0
 ) -> Iterator["Client"]:
-    from .._client import Client
+    from .._pico.client import Client
 
     with told(open_link(port, sim, board), sim, quiet, ms) as link:
         yield Client(link)
@@ -34,10 +34,9 @@ def told(link: "Link", sim: bool, quiet: bool, ms: float = 0) -> Iterator["Link"
 
     With `quiet` they go to stderr, which keeps stdout free for JSON.
     """
-    from .._link import SimLink
 
     with link:
-        if not (sim and isinstance(link, SimLink)):
+        if not (sim and link.bench):
             yield link
             return
         from ._watch import Watch

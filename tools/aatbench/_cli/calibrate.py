@@ -42,9 +42,9 @@ def calibrate(
       aatled calibrate wall luminance.csv
       aatled calibrate wall luminance.csv --ignore 3,2 --dry-run
     """
-    from .._client import Client
     from .._lab import calibrate as lab
     from .._lab.rewrite import Key, earlier_values, save
+    from .._pico.client import Client
     from ..board import read_board
 
     with one_line_errors():

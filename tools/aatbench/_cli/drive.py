@@ -11,7 +11,7 @@ from ._quantities import FRACTION, LED_MA, VOLTS, tidy
 from ._simulated import told
 
 if TYPE_CHECKING:
-    from .._client import Level
+    from .._pico.client import Level
 
 _LEVELS = {"set_ma": LED_MA, "set": FRACTION, "set_volts": VOLTS}  # These are tried in order.
 
@@ -47,7 +47,7 @@ def set_level(
         raise UsageError(f"No such option: {unknown[0]}")
     if len(words) % 2:
         raise UsageError(f"The last name ({words[-1]}) has no value. Write a unit with no space, as in 12mA")
-    from .._client import Client, set_levels
+    from .._pico.client import Client, set_levels
 
     with one_line_errors():
         asked = [(name, read_level(text)) for name, text in zip(words[::2], words[1::2], strict=True)]
@@ -75,7 +75,7 @@ def off(
       aatled off
       aatled off lcd
     """
-    from .._client import Client, all_off
+    from .._pico.client import Client, all_off
 
     with one_line_errors(), told(open_link(port, sim, board), sim, False) as link:
         if name is not None:
@@ -85,7 +85,7 @@ def off(
 
 
 def read_level(text: str) -> "Level":
-    from .._client import Level
+    from .._pico.client import Level
 
     return Level(*_level(text), text)
 

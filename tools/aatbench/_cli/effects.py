@@ -12,7 +12,7 @@ from ._simulated import open_client
 from .drive import read_level, report_levels
 
 if TYPE_CHECKING:
-    from .._client import Client
+    from .._pico.client import Client
 
 _MS = SECONDS._replace(example="500ms or 2s", power=-3, bare=-3)
 _DAY_MS = 86_400_000
@@ -44,7 +44,7 @@ def fade(
       aatled fade keypad.main 100% 2s
       aatled fade wall.3,2 off 500ms --wait
     """
-    from .._client import play_effect
+    from .._pico.client import play_effect
 
     with one_line_errors():
         level, ms = read_level(value), _time(time, 0)
@@ -117,7 +117,7 @@ def _repeat(
     text: str,
     as_json: bool,
 ) -> None:
-    from .._client import play_effect
+    from .._pico.client import play_effect
 
     level = read_level(peak or "on")
     if level.verb == "off" or 0 in level.arguments:

@@ -12,7 +12,7 @@ from ._quantities import HZ, LED_MA, SECONDS, Quantity, tidy
 from ._simulated import open_client
 
 if TYPE_CHECKING:
-    from .._link import Link
+    from .._pico.link import Link
 
 _MS = SECONDS._replace(power=-3, bare=-3, needs_prefix=True)
 _US = SECONDS._replace(power=-6, bare=-6)
@@ -90,9 +90,8 @@ def _pulse(data: dict[str, Any]) -> str:
 
 
 def _give_edge(link: "Link", gpio: int, falling: bool) -> None:
-    from .._link import SimLink
 
-    assert isinstance(link, SimLink)
+    assert link.bench
     link.bench.advance(1)
     link.bench.pico.drive(gpio, int(not falling))
 

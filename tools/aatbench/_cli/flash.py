@@ -17,7 +17,7 @@ from ._options import BoardFile, Json, Overwrite, Port, report, tell_interrupted
 from ._programs import CRASHED, RUNS_ON, board_path, checked_program, comparing, copying, kept_lines, show
 
 if TYPE_CHECKING:
-    from .._link import Link
+    from .._pico.link import Link
 
 _FIRST_MOMENTS_S = 2  # A program is shown this long, after the time that it takes to make the board.
 _SCPI_MAIN = b"from aatled import Board, scpi\n\nboard = Board()\nscpi.serve(board)\n"
@@ -69,10 +69,10 @@ def flash(
       aatled flash --board examples/panel.json --port /dev/ttyACM0
       aatled flash --app examples/nightlight --pico pico-w
     """
-    from .._client import Client
-    from .._link import chosen_port
-    from .._link.install import UnfitMicroPython, install
-    from .._link.output import Output
+    from .._pico.client import Client
+    from .._pico.install import UnfitMicroPython, install
+    from .._pico.link import chosen_port
+    from .._pico.output import Output
     from ..board import read_board
     from ..firmware import root_files
 
@@ -122,13 +122,13 @@ def flash(
 
 def _connect(port: str | None, drive: Path | None, pico: str | None) -> "Link":
     """Open the link to the Pico. A Pico in BOOTSEL mode is given MicroPython first."""
-    from .._link import bootsel
-    from .._link.serial import SerialLink
+    from .._pico import bootsel
+    from .._pico.serial import open_port
 
     if not (drive or port):
         drive = bootsel.find_drive()
     if not drive:
-        return SerialLink(port or "auto")
+        return open_port(port or "auto")
     plain, name = ("pico2", "Pico 2") if bootsel.check_drive(drive) == "RP2350" else ("pico", "Pico")
     if not (pico or os.environ.get("MICROPYTHON_UF2")) and sys.stdin.isatty():
         question = f"Is it a {name} W, with Wi-Fi? The wrong answer costs it its files"
@@ -138,7 +138,7 @@ def _connect(port: str | None, drive: Path | None, pico: str | None) -> "Link":
 
 def _rescue(link: "Link") -> str:
     """Save the Pico's files in a new folder here, and say where."""
-    from .._link.install import save_files
+    from .._pico.install import save_files
 
     folders = (Path(f"pico-files-{number}") for number in itertools.count(1))
     folder = next(folder for folder in folders if not folder.exists())

@@ -19,7 +19,7 @@ def logs(port: Port = None, seconds: Seconds = None) -> None:
       aatled logs
       aatled logs --seconds 60 > minute.log
     """
-    from .._link.output import Output
+    from .._pico.output import Output
 
     with one_line_errors(), suppress(KeyboardInterrupt):
         limit = time_limit(seconds)

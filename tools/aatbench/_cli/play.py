@@ -13,7 +13,7 @@ from ._pictures import BLUR, FLOOR, GAMMA, Blur, Floor, Gamma, Knob, Preview, ch
 from ._quantities import HZ, SECONDS
 
 if TYPE_CHECKING:
-    from .._client import Client
+    from .._pico.client import Client
     from ..bench import Bench
     from ..play import Summary
     from ..stream import StreamFault
@@ -70,8 +70,7 @@ def play(
       ffmpeg -re -i film.mp4 -f image2pipe -c:v ppm - | aatled play - --fallback 0.25
       aatled play ramp --sim --board examples/panel.json
     """
-    from .._client import Client
-    from .._link import SimLink
+    from .._pico.client import Client
     from ..dimming import Display
     from ..play import _Player
 
@@ -84,7 +83,7 @@ def play(
         if preview and not player.has_pictures:
             raise ValueError(f"--preview needs a picture, and {source} is a pattern")
         with open_link(port, sim, board) as link:
-            meter = _ModelCurrents(link.bench) if isinstance(link, SimLink) else None
+            meter = _ModelCurrents(link.bench) if link.bench else None
             client = Client(link)
             faults = _FaultLog(client)
             try:
@@ -127,7 +126,7 @@ class _FaultLog:
         self.lines: list[str] = []
 
     def tell(self, fault: "StreamFault") -> None:
-        from .._client import fault_text
+        from .._pico.client import fault_text
 
         zone = self._zones.get((fault.chip, fault.channel))
         self.data.append(fault._asdict() | {"zone": zone})

@@ -20,8 +20,7 @@ def repl(port: Port = None, sim: Sim = False, board: BoardFile = None) -> None:
       aatled repl
       aatled repl --sim --board board.json
     """
-    from .._link import SimLink
-    from .._link.serial import SerialLink
+    from .._pico.serial import SerialLink
 
     with one_line_errors():
         if not (sim or sys.stdin.isatty()):
@@ -30,7 +29,7 @@ def repl(port: Port = None, sim: Sim = False, board: BoardFile = None) -> None:
             if isinstance(link, SerialLink):
                 typer.echo(f"Connected to {link.device}. Ctrl-] leaves, and Ctrl-D resets the Pico.")
                 link.terminal()
-            elif isinstance(link, SimLink):
+            elif link.bench:
                 from ..firmware import root_files
                 from ._sim_repl import SimRepl
 

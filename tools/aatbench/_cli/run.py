@@ -27,8 +27,8 @@ from ._programs import (
 )
 
 if TYPE_CHECKING:
-    from .._link import Link
-    from .._link.output import Output
+    from .._pico.link import Link
+    from .._pico.output import Output
 
 _LOOK_S = 0.2
 _WAITING = "Waiting for a save. Ctrl-C ends it."
@@ -82,13 +82,13 @@ def run(
 
 
 def _on_a_pico(port: str | None, program: dict[str, bytes], board: Path | None, overwrite: bool) -> "Link":
-    from .._link.install import update
-    from .._link.serial import SerialLink
+    from .._pico.install import update
+    from .._pico.serial import open_port
     from ..board import read_board
 
     data = read_board(board).data if board else None
     with ExitStack() as on_error:
-        link = on_error.enter_context(SerialLink(port))
+        link = on_error.enter_context(open_port(port))
         for line in kept_lines(
             update(link, data, copying, program, comparing=comparing, overwrite=overwrite)
         ):
@@ -98,19 +98,18 @@ def _on_a_pico(port: str | None, program: dict[str, bytes], board: Path | None, 
 
 
 def _on_a_fake_pico(program: dict[str, bytes], board: Path, real_time: bool) -> "Link":
-    from .._link import SimLink
-    from .._link.install import update
+    from .._pico.install import update
     from ..bench import Bench
     from ..firmware import STAMP, stamp
 
     bench = Bench(board)
     bench.pico.files[STAMP] = stamp()  # The fake Pico has the package built in.
-    update(SimLink(bench), None, app=program)
-    return SimLink(bench, real_time=real_time)
+    update(bench.link(), None, app=program)
+    return bench.link(real_time=real_time)
 
 
 def _started(link: "Link") -> "Output":
-    from .._link.output import Output
+    from .._pico.output import Output
 
     output = Output(link, note)
     output.restart()
@@ -119,10 +118,9 @@ def _started(link: "Link") -> "Output":
 
 def _show(output: "Output", seconds: float, stop: Callable[[], bool]) -> None:
     """On a fake Pico, what the chip models saw is shown along with the output."""
-    from .._link import SimLink
     from ._watch import Watch
 
-    models = Watch(output.link.bench.pico) if isinstance(output.link, SimLink) else None
+    models = Watch(output.link.bench.pico) if output.link.bench else None
 
     def look() -> bool:
         for line in models.news() if models else ():

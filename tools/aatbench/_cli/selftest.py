@@ -10,7 +10,7 @@ from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, open_link, report
 
 if TYPE_CHECKING:
-    from .._client import Client
+    from .._pico.client import Client
 
 _HEADINGS = {
     "pico": "These prove only the Pico's own waveform. A single-wire chip cannot answer; look at its LEDs:",
@@ -43,7 +43,7 @@ def selftest(
     aatled selftest --strings
     aatled selftest --sim --board examples/board.json --json
     """
-    from .._client import Client
+    from .._pico.client import Client
 
     with one_line_errors(), open_link(port, sim, board) as link:
         client = Client(link)

@@ -18,8 +18,8 @@ def status(port: Port = None, sim: Sim = False, board: BoardFile = None, as_json
       aatled status
       aatled status --json
     """
-    from .._client import Client
-    from .._link.pins import RemotePico
+    from .._pico.client import Client
+    from .._pico.pins import RemotePico
 
     with one_line_errors():
         with open_link(port, sim, board) as link:

@@ -79,10 +79,10 @@ def sweep(
       aatled sweep strip.cs1 --vary dot --points 32 --meter TCPIP::HOST::5025::SOCKET
       aatled sweep phone.main --sim
     """
-    from .._client import Client
     from .._lab import sweep as lab
     from .._lab.sweep import files
     from .._lab.sweep.meter import open_meter
+    from .._pico.client import Client
 
     console, stop = Console(as_json), None
     with one_line_errors(_ERROR), one_interrupt(), ExitStack() as stack:

@@ -46,15 +46,15 @@ def ui(
 
 
 def _worker(port: str | None, sim: bool, board: Path | None) -> "Worker":
-    from .._link import SimLink, chosen_port
+    from .._pico.link import chosen_port
     from .._ui.sim import Sim
     from .._ui.worker import Worker
 
     if not sim:
         return Worker(partial(open_link, port, sim, board), chosen_port(port) or "USB")
     link = open_link(port, sim, board)
-    assert isinstance(link, SimLink)
-    return Worker(partial(SimLink, link.bench), "fake Pico", Sim(link.bench))
+    assert link.bench
+    return Worker(link.bench.link, "fake Pico", Sim(link.bench))
 
 
 async def _serve(worker: "Worker", listener: "socket.socket", browser: bool) -> None:

@@ -1,6 +1,6 @@
 """The string test of `aatled selftest --strings`."""
 
-from .._client import Client, fault_text
+from .._pico.client import Client, fault_text
 
 
 def check_strings(client: Client, chip: str) -> tuple[str, str]:

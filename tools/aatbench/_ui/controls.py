@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import Any, NamedTuple
 
-from .._client import Client, Data, Level, all_off, play_effect, set_levels
-from .._link import ChipError, Link
+from .._pico.client import Client, Data, Level, all_off, play_effect, set_levels
+from .._pico.link import ChipError, Link
 from . import shows
 from .log import Log, call, part_code
 from .replay import Replay

@@ -1,6 +1,6 @@
 """Drags and uploads, which take time, so that an Off can come between their start and their end."""
 
-from .._client import Data
+from .._pico.client import Data
 from .worker import Worker
 
 _KEPT = 1000

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, field
 from textwrap import indent
 
-from .._client import Data
+from .._pico.client import Data
 
 _SHOWN = 200
 _LONGEST_PAUSE_MS = 2000

@@ -7,7 +7,7 @@ the phase of an effect. The board can also change with no call. The script then 
 from collections.abc import Iterable
 from math import inf
 
-from .._client import Client, Data
+from .._pico.client import Client, Data
 from .log import Log, call, part_code
 
 _NEAREST = "max([step for step in {light}.steps if step <= {ma}] or {light}.steps[:1])"

@@ -20,7 +20,7 @@ from pathlib import Path
 
 from aiohttp import WSMsgType, web
 
-from .._client import Data
+from .._pico.client import Data
 from ..dimming import METHODS
 from . import shows
 from .controls import Controls

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._client import Data
+from .._pico.client import Data
 from ..dimming import Display, duties, open_source, preview, read_picture
 
 _PREVIEW_SIDE = 480

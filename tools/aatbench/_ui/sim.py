@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .._client import Data
+from .._pico.client import Data
 from ..bench import Bench
 from . import wires
 

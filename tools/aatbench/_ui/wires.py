@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from .._client import Data
+from .._pico.client import Data
 from ..bench import Bench
 from ..vcd import waves
 

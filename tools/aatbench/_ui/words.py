@@ -2,7 +2,7 @@
 
 import re
 
-from .._client import Data
+from .._pico.client import Data
 
 _REWORDINGS = {
     r"call wait\(rest=True\) first": "try again when it is ready",

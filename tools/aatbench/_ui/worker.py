@@ -8,8 +8,8 @@ from contextlib import nullcontext, suppress
 from queue import Empty, SimpleQueue
 from typing import NamedTuple, Self
 
-from .._client import Client, Data
-from .._link import ChipError, Link
+from .._pico.client import Client, Data
+from .._pico.link import ChipError, Link
 from .controls import Controls, darken
 from .log import Log
 from .sim import Sim

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, ClassVar, NoReturn
 
-from .._remote.proxy import Proxy, ProxySession
-from .._remote.values import printing, request, split_answer
+from .._pico.proxy import Proxy, ProxySession
+from .._pico.values import printing, request, split_answer
 from ..pico import FakeOnlyError
 
 _AGENT = "__import__('aatled._core.agent', None, None, True)"

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from .._remote.errors import error_from
+from .._pico.errors import error_from
 from ..circuit import Circuit
 from ..firmware import build
 from ..image import NO_IMAGE, PROCESSORS, ImageError, find_image

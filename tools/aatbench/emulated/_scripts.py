@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._remote.errors import error_from
+from .._pico.errors import error_from
 from ..circuit import Circuit
 from ..fake import FakePico
 from ..pico import FakeOnlyError

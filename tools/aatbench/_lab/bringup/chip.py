@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from ..._client import Client, Target
-from ..._link import LONG_TIMEOUT_S
 from ..._parts import facts_of
 from ..._parts.bringup import NotCheckedError, Result
+from ..._pico.client import Client, Target
+from ..._pico.link import LONG_TIMEOUT_S
 from ...board import BoardFile
 from ..rewrite import Key
 from .pico import BringupPico

@@ -4,9 +4,9 @@ import platform
 from contextlib import suppress
 from typing import Any
 
-from ..._client import Client, UnreachedError, all_off
-from ..._link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError, SimLink
-from ..._link.install import get_file, put_file
+from ..._pico.client import Client, UnreachedError, all_off
+from ..._pico.install import get_file, put_file
+from ..._pico.link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError
 from ...board import BoardFile
 from ...firmware import version
 from ..rewrite import Key, with_options
@@ -25,7 +25,7 @@ class BringupPico:
 
     def __init__(self, link: Link, file: BoardFile) -> None:
         self._link, self._file = link, file
-        self.simulated = isinstance(link, SimLink)
+        self.simulated = link.bench is not None
         self._tried: dict[Key, Any] = {}  # the options that the trial file on the Pico has
         self._chips: dict[str, Any] = {}
         try:

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..._link import Link
 from ..._parts.bringup import NotCheckedError, Result
+from ..._pico.link import Link
 from ...board import BoardFile
 from .. import ending_dark
 from ..rewrite import Key

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
-from ..._client import MOST_DOT, Client, String
+from ..._pico.client import MOST_DOT, Client, String
 from ...chips import AAT2400
 from .cells import Zone
 

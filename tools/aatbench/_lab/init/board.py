@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from math import ceil
 from typing import Any
 
-from ..._client import Data
 from ..._parts import facts_of
 from ..._parts.facts import CAUTIOUS_MA, Keys, Question
+from ..._pico.client import Data
 from ...chips import find_part, one_of
 from ...fake import FakePico
 from .pins import place

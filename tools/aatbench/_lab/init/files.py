@@ -4,7 +4,7 @@ import json
 import os
 from pathlib import Path
 
-from ..._client import Data
+from ..._pico.client import Data
 from .trial import trial
 
 _NAMES = "board.json", "main.py", "test_main.py"

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from ..._client import Data
 from ..._parts import facts_of
+from ..._pico.client import Data
 from ...fake import FakePico
 from ...image import PROCESSORS
 from ..wiring import HEADER_GPIOS

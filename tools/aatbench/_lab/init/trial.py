@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..._client import Client, Data
-from ..._link import SimLink
+from ..._pico.client import Client, Data
 from ...bench import Bench
 
 
@@ -21,7 +20,7 @@ def trial(board: Data) -> Iterator[Client]:
             bench = Bench(path)
         except ValueError as error:
             raise ValueError(str(error).removeprefix(f"{path}: ").removeprefix("the file: ")) from None
-    with SimLink(bench) as link:
+    with bench.link() as link:
         yield Client(link)
 
 

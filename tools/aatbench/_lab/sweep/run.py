@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..._client import Client
+from ..._pico.client import Client
 from .. import ending_dark
 from .plan import Plan, Point
 

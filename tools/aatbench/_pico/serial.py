@@ -17,8 +17,8 @@ from mpremote.transport_serial import SerialTransport
 from serial import SerialTimeoutException
 from serial.tools import list_ports
 
-from .._remote.errors import error_from
-from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, chosen_port
+from .errors import error_from
+from .link import LONG_TIMEOUT_S, TIMEOUT_S, Link, chosen_port
 
 _MICROPYTHON_ON_A_PICO = (0x2E8A, 0x0005)  # USB vendor and product.
 _GREETING_S = 5.0
@@ -85,6 +85,10 @@ def _not_open(device: str) -> ConnectionError:
     else:
         why = "it is in use by another program, such as Thonny or `aatled logs`, or is not a serial port"
     return kind(f"cannot open {device}: {why}")
+
+
+def open_port(port: str | None = None) -> "SerialLink":
+    return SerialLink(port)
 
 
 class SerialLink(Link):

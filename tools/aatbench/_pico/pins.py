@@ -1,6 +1,6 @@
 """`board.pico`: the Pico itself, as an instrument in a test fixture."""
 
-from . import LONG_TIMEOUT_S, Link
+from .link import LONG_TIMEOUT_S, Link
 
 
 class RemotePico:

@@ -15,7 +15,7 @@ from typing import Any, Self
 from .._program import is_code
 from ..firmware import STAMP, FirmwareError, build, root_files, stamp
 from ..image import pico_named
-from . import LONG_TIMEOUT_S, Link, PicoMemoryError
+from .link import LONG_TIMEOUT_S, Link, PicoMemoryError
 
 _OLDEST = (1, 25)
 _MPY_ABI = 0x306  # .mpy version 6.3, which native code must match.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from . import Link
+from .link import Link
 
 _BANNER = "MicroPython v"
 _END = re.compile(_BANNER + r'.*\nType "help\(\)".*\n>>> ')

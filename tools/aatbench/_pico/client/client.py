@@ -3,9 +3,9 @@
 from functools import cache, cached_property
 from typing import Any, Literal, NamedTuple
 
-from .._link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError, SimLink
-from .._link.remote import remote_board
-from ..chips import Model
+from ...chips import Model
+from ..link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError
+from ..remote import remote_board
 from .layout import Data, ask, fault_data, read_layout, read_state
 from .strings import String, Zone, strings_of
 
@@ -81,7 +81,7 @@ class Client:
 
     def model(self, chip: str) -> Model | None:
         """Returns the chip's model on the fake Pico, and None on any other Pico."""
-        return self.link.bench.model(chip) if isinstance(self.link, SimLink) else None
+        return self.link.bench.model(chip) if self.link.bench else None
 
     @cached_property
     def layout(self) -> Data:

@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from .._link import LONG_TIMEOUT_S, TIMEOUT_S, Link
+from ..link import LONG_TIMEOUT_S, TIMEOUT_S, Link
 
 Data = dict[str, Any]
 

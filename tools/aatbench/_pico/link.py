@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
-from .._remote.errors import ChipError as ChipError
-from .._remote.errors import PicoMemoryError as PicoMemoryError
-from .._remote.errors import error_class, host_error
-from .._remote.values import Encoder, encoded, printing, request, split_answer
 from ..firmware import version
+from .errors import ChipError as ChipError
+from .errors import PicoMemoryError as PicoMemoryError
+from .errors import error_class, host_error
+from .values import Encoder, encoded, printing, request, split_answer
 
 if TYPE_CHECKING:
     from ..bench import Bench
@@ -54,6 +54,8 @@ class Link(ABC):
     """Every time-out is multiplied by this."""
     on_interrupt: Callable[[str], object] = staticmethod(lambda what: None)
     """This is told what the link has interrupted to reach the REPL."""
+    bench: Any = None
+    """The `Bench` behind the port, if the Pico is a fake."""
     _same_version = False
     _over_usb = True
 
@@ -149,7 +151,7 @@ class SimLink(Link):
     _over_usb = False
 
     def __init__(self, bench: "Bench", *, real_time: bool = False) -> None:
-        self.bench = bench
+        self.bench: Bench = bench
         self._idle_since = time.monotonic() if real_time else None
         self._closed = False
         self._received = bytearray()

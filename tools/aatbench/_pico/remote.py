@@ -5,9 +5,9 @@ from collections.abc import Generator
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
-from .._remote.proxy import Proxy, ProxySession
-from . import LONG_TIMEOUT_S, TIMEOUT_S, Link, SimLink, array_as_list
+from .link import LONG_TIMEOUT_S, TIMEOUT_S, Link, array_as_list
 from .pins import RemotePico
+from .proxy import Proxy, ProxySession
 
 if TYPE_CHECKING:
     from ..bench import Bench
@@ -24,9 +24,9 @@ def connect(port: str | None = None, *, sim: "str | os.PathLike[str] | Bench | N
     """
     link: Link
     if sim is None:
-        from .serial import SerialLink
+        from .serial import open_port
 
-        link = SerialLink(port)
+        link = open_port(port)
     elif port is not None:
         raise ValueError("give a port or sim=, not both")
     else:
@@ -34,7 +34,7 @@ def connect(port: str | None = None, *, sim: "str | os.PathLike[str] | Bench | N
 
         if not isinstance(sim, str | os.PathLike | Bench):
             raise TypeError(f"sim must be the path of a board file or a Bench, not {sim!r}")
-        link = SimLink(sim) if isinstance(sim, Bench) else SimLink(Bench(sim), real_time=True)
+        link = sim.link() if isinstance(sim, Bench) else Bench(sim).link(real_time=True)
     try:
         return remote_board(link)
     except BaseException:

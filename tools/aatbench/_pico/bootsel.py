@@ -84,7 +84,7 @@ def install_micropython(
         time.sleep(_POLL_S)
         for device in [port] if port else set(serial.pico_ports()) - before:
             try:
-                return serial.SerialLink(device)
+                return serial.open_port(device)
             except serial.PortRefusedError as error:
                 refusals += device in serial.pico_ports() or os.name != "nt"  # Windows refuses absent ports.
                 if refusals >= _REFUSALS:

@@ -1,0 +1,1 @@
+"""Reaches a Pico: the link, stand-ins for its objects, the client, and installing."""
