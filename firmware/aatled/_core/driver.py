@@ -2,6 +2,7 @@
 
 import micropython
 from micropython import const
+from utime import ticks_ms
 
 from .device import Gate, Owner
 
@@ -11,6 +12,10 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .._viper import ptr8
+
+# How long a whole write is trusted. The promise is 250 ms, which leaves 50 for the next write to get through.
+TRUST_MS = const(200)
+_TICKS_MASK = const(0x3FFFFFFF)
 
 
 @micropython.viper
@@ -28,13 +33,17 @@ class Driver(Owner):
     `state` is an array of what the user last asked for with success, starting with each output's level.
     `known` says that the chip holds it. To change it, an operation inside the gate takes a draft from `edit`,
     alters that, and calls `commit`. A family provides `write`.
+
+    A chip has its own supply, and can lose it unnoticed. So TRUST_MS after a whole write, or after a sleep,
+    what is known is `stale`, and the next commit is a whole write again.
     """
 
     def __init__(self, part: str, state: "Any", draft: "Any", gate: "Gate | None" = None) -> None:
         super().__init__(part, gate)
         self.state, self.draft = state, draft
         self._size = len(bytes(draft))
-        self.known = False
+        self.known = self.stale = False
+        self._written = 0  # the ticks_ms at which the last whole write began
         self.outputs: tuple[Any, ...] = ()
         self.player: Any = None  # made for the first effect
 
@@ -44,16 +53,33 @@ class Driver(Owner):
         _copy(self.draft, self.state, self._size)
         return self.draft
 
+    def expired(self) -> bool:
+        """Bring `stale` up to date, and return it. A fast path must commit instead if this is True."""
+        # The age is unsigned, since `ticks_diff` turns negative after six days.
+        if (ticks_ms() - self._written) & _TICKS_MASK >= TRUST_MS:
+            self.stale = True
+        return self.stale
+
+    def refresh(self, dark: bool = False) -> None:
+        """Rewrite a stale chip, for a call that has nothing else to commit."""
+        if self.known and self.expired():
+            self.edit()
+            self.commit(dark)
+
     def commit(self, dark: bool = False) -> None:
         """Write the draft. If the bus is unfit this raises, or with `dark` puts the bus right instead."""
+        stale = self.expired()
         if dark:
             self.seize()
         else:
             self.prepare()
         old = self.state if self.known else None
         self.known = False  # until the write is through, whatever cuts it short
+        if stale or old is None:
+            self._written = ticks_ms()
         self.write(old, self.draft)
         _copy(self.state, self.draft, self._size)
+        self.stale = False
         self.known = True
 
     def commit_dark(self) -> None:
@@ -91,6 +117,7 @@ class Driver(Owner):
         if not (lit or (self.flash and self.flash.state() == "on")):
             self.go_dark()
         self.settle()
+        self.stale = True  # `ticks_ms` stands still in a sleep that has no time limit
 
     def sync(self, _: object = None) -> None:
         self.forget()
@@ -132,7 +159,11 @@ class Driver(Owner):
     # What a family provides.
 
     def write(self, old: "Any", new: "Any") -> None:
-        """Take the chip from state `old`, or from any state if that is None, to `new`. Allocates nothing."""
+        """Take the chip from state `old`, or from any state if that is None, to `new`. Allocates nothing.
+
+        While `stale`, the chip is probably in state `old` but may be in any. Then write all of it, in a way
+        that does not show if it was in `old`.
+        """
         raise NotImplementedError
 
     def prepare(self) -> None:
