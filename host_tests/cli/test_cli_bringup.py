@@ -17,16 +17,16 @@ BLIND = {"en": 21, "sdo": None}
 @pytest.fixture
 def bringup(run, monkeypatch):
     """Types the answer whose key is in the question, or else Enter, which takes what the model shows."""
-    ask = Console._ask
+    ask = Console.ask
 
     def bringup(status=0, **answers):
-        def answering(console, prompt, *rest):
+        def answering(console, prompt, *rest, **keywords):
             answer = next((answers[key] for key in answers if key in prompt), "")
             monkeypatch.setattr("sys.stdin", io.StringIO(f"{answer() if callable(answer) else answer}\n"))
-            return ask(console, prompt, *rest)
+            return ask(console, prompt, *rest, **keywords)
 
         with monkeypatch.context() as patch:
-            patch.setattr(Console, "_ask", answering)
+            patch.setattr(Console, "ask", answering)
             record = json.loads(run("bringup --sim --json", status).stdout)
         checks = {
             each["check"]: f"{each['verdict']}: {each['detail']}"

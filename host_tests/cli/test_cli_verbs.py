@@ -190,12 +190,11 @@ def test_wiring_gives_the_chips_pins_and_straps(aatled):
     assert "pair12 is at address 12: ADDR1 (pin 28) to GND, ADDR0 (pin 29) to VCC" in printed  # B8h
 
 
-def test_the_help_gives_every_command_a_job_and_lists_a_new_one_last():
-    app = make_app()
-    assert "Other:" not in CliRunner().invoke(app, "--help").output
-    app.command("novel", help="Do more.")(lambda: typer.echo())
-    printed = CliRunner().invoke(app, "--help").output
-    assert re.search(r"First day:\n.*bringup.*Every day:\n +set .*Other:\n +novel +Do more", printed, re.S)
+def test_the_help_lists_every_command_by_job():
+    printed = CliRunner().invoke(make_app(), "--help").output
+    assert re.search(r"First day:\n.*bringup.*Every day:\n +set ", printed, re.S)
+    listed = re.findall(r"^    (\S+)  ", printed, re.M)
+    assert sorted(listed) == sorted(typer.main.get_command(make_app()).commands)
 
 
 def test_the_options_of_dimming_have_the_displays_defaults():

@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from ._app import app
+from ._command import app
 
 _SPELLED = {
     "Ω": "ohm",

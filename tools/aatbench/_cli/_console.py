@@ -1,25 +1,27 @@
-"""Helpers for long commands: showing progress, asking questions and handling Ctrl-C."""
+"""How a command talks to the user: its report, its progress and its questions."""
 
-import signal
+import functools
+import itertools
+import json
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 
 from ._quantities import MA, VOLTS
 
-_T = TypeVar("_T")
-
-INTERRUPTED = 130
-"""The exit status after Ctrl-C."""
-
 _QUANTITIES = {"mA": MA, "V": VOLTS}
 _WORDS = {"y": True, "yes": True, "n": False, "no": False}
 _TRIES = 3
+
+note = functools.partial(typer.echo, err=True)
+
+
+def on_terminal() -> bool:
+    return sys.stdin.isatty()
 
 
 def progress(names: Sequence[str], doing: str, every: int = 1) -> Iterator[str]:
@@ -30,7 +32,7 @@ def progress(names: Sequence[str], doing: str, every: int = 1) -> Iterator[str]:
         return
     for number, name in enumerate(names, 1):
         if (number - 1) % every == 0:
-            typer.echo(f"{doing} {number}/{len(names)} {name}", err=True)
+            note(f"{doing} {number}/{len(names)} {name}")
         yield name
 
 
@@ -45,64 +47,60 @@ def check_writable(path: Path, *others: Path | None) -> None:
         path.unlink()
 
 
-@contextmanager
-def one_interrupt() -> Iterator[None]:
-    """Turns Ctrl-C, a kill or a closed terminal into `KeyboardInterrupt`.
-
-    Later signals are ignored, since they could interrupt the code that darkens the LEDs.
-    """
-    names = ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-
-    def stop(*_: object) -> None:
-        for number in numbers:
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    before = {number: signal.signal(number, stop) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
+@dataclass
 class Console:
-    """Asks questions on stdout, or on stderr if `quiet`. The answer `q` raises `KeyboardInterrupt`.
+    """With --json only the report goes to stdout, and all else to stderr.
 
-    The end of the input raises it too, unless `unattended`: then each question takes its default.
+    The answer `q` raises `KeyboardInterrupt`. So does the end of the input, unless `unattended` is set:
+    each question then takes its default.
     """
 
-    def __init__(self, quiet: bool, unattended: bool = False) -> None:
-        self._quiet, self._unattended = quiet, unattended
+    as_json: Annotated[bool, typer.Option("--json", help="Report as JSON.")] = False
+    unattended: bool = field(default=False, init=False)
+
+    def report(self, data: object, text: str) -> None:
+        typer.echo(json.dumps(data, indent=2) if self.as_json else text)
 
     def say(self, text: str) -> None:
-        typer.echo(text, err=self._quiet)
+        typer.echo(text, err=self.as_json)
 
-    def yes(self, question: str, default: bool | None) -> bool | None:
-        hint = {True: "Y/n", False: "y/N", None: "y/n, or Enter to skip"}[default]
-        return self._ask(f"{question} [{hint}]", _WORDS.get, "Type y or n.", default)
+    def yes(self, question: str, default: bool | None, *, insist: bool = False) -> bool | None:
+        def read(text: str) -> bool:
+            if text.lower() not in _WORDS:
+                raise ValueError("Type y or n")
+            return _WORDS[text.lower()]
+
+        hint = {True: "Y/n", False: "y/N", None: "y/n" if insist else "y/n, or Enter to skip"}[default]
+        answer: bool | None = self.ask(f"{question} [{hint}]", read, default, insist=insist)
+        return answer
 
     def number(self, question: str, unit: str, default: float | None = None) -> float | None:
-        def read(text: str) -> float | None:
-            value = _QUANTITIES[unit].read(text.replace(",", "."))
-            return value and abs(value)  # The meter's leads may be either way round.
+        def read(text: str) -> float:
+            if (value := _QUANTITIES[unit].read(text.replace(",", "."))) is None:
+                raise ValueError(f"Type a number, such as 2.1 or 2.1{unit}")
+            return abs(value)  # The meter's leads may be either way round.
 
         hint = f"{unit}, or Enter to skip" if default is None else f"{default:g} {unit}"
-        return self._ask(f"{question} [{hint}]", read, f"Type a number, such as 2.1 or 2.1{unit}.", default)
+        answer: float | None = self.ask(f"{question} [{hint}]", read, default)
+        return answer
 
-    def _ask(self, prompt: str, read: Callable[[str], _T | None], advice: str, default: Any) -> _T | Any:
-        for _ in range(_TRIES):
-            typer.echo(f"{prompt} ", nl=False, err=self._quiet)
+    def ask(self, prompt: str, read: Callable[[str], Any], default: Any, *, insist: bool = False) -> Any:
+        """Returns what `read` makes of the answer, or `default` for Enter. A ValueError asks again.
+
+        The question is skipped, with None, after three bad answers. With `insist` it cannot be skipped.
+        """
+        for _ in itertools.count() if insist else range(_TRIES):
+            typer.echo(f"{prompt} ", nl=False, err=self.as_json)
             line = sys.stdin.readline()
-            text = line.strip().lower()
+            text = line.strip()
             if not (line and sys.stdin.isatty()):
-                self.say(line.strip())
-            if text in ("q", "quit") or not (line or self._unattended):
+                self.say(text)
+            if text.lower() in ("q", "quit") or not (line or self.unattended):
                 raise KeyboardInterrupt
-            if not text:
+            if not text and not (insist and default is None):
                 return default
-            if (answer := read(text)) is not None:
-                return answer
-            self.say(f"{advice} q stops.")
+            try:
+                return read(text)
+            except ValueError as error:
+                self.say(f"{error}. q stops.")
         return None

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ._app import app
-from ._console import INTERRUPTED, Console, check_writable, one_interrupt
+from ._command import INTERRUPTED
+from ._console import Console, check_writable
 from ._errors import one_line_errors
 from ._options import BoardFile, Json, Port, Sim, needed_board, open_link, report
 
@@ -50,8 +51,9 @@ def bringup(
     from ..board import read_board
 
     path = path or _new_report()
-    console, stop, outcome = Console(as_json, unattended=sim), None, "Nothing was written to the board file."
-    with one_line_errors(), one_interrupt():
+    console, stop, outcome = Console(as_json), None, "Nothing was written to the board file."
+    console.unattended = sim
+    with one_line_errors():
         board = needed_board(board)
         file = read_board(board)
         if unknown := [name for name in chips or () if name not in file.chips]:

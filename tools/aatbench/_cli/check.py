@@ -13,7 +13,6 @@ import typer
 from .._parts import facts_of, families
 from ..chips import CHOICES
 from ._app import app
-from ._errors import one_line_errors
 from ._options import Json
 from ._quantities import HZ, MA, OHMS, SECONDS, VOLTS, Quantity
 
@@ -133,7 +132,7 @@ def check(
     from ..capture import read_capture
     from ..check import check_capture, json_pieces, plot_report, signal_candidates, text_pieces
 
-    with one_line_errors(2), _enough_memory(capture):
+    with _enough_memory(capture):
         facts = facts_of(part)  # A mistyped part or option is refused before the long read.
         if plot and plot.suffix.lower() not in (".png", ".svg"):
             raise ValueError(f"--plot takes a name that ends in .png or .svg, not {plot.name!r}")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ._app import app
-from ._console import INTERRUPTED, Console, check_writable, one_interrupt
-from ._errors import one_line_errors
+from ._command import INTERRUPTED
+from ._console import Console, check_writable
 from ._options import DEFAULT_BOARD, BoardFile, Json, Port, Sim, open_link, report
 from ._quantities import FRACTION, SECONDS
 
@@ -85,7 +85,7 @@ def sweep(
     from .._pico.client import Client
 
     console, stop = Console(as_json), None
-    with one_line_errors(_ERROR), one_interrupt(), ExitStack() as stack:
+    with ExitStack() as stack:
         if not (0 <= dwell <= _LONGEST_S and 0 < timeout <= _LONGEST_S):
             raise ValueError("--dwell and --timeout must be from 0 to an hour")
         if (share := FRACTION.read(tolerance)) is None or share < 0:

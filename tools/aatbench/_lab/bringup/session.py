@@ -6,7 +6,7 @@ from typing import Any
 from ..._parts.bringup import NotCheckedError, Result
 from ..._pico.link import Link
 from ...board import BoardFile
-from .. import ending_dark
+from ..ending import ending_dark
 from ..rewrite import Key
 from . import basics
 from .chip import ChipBringup, Person

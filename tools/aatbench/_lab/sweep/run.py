@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..._pico.client import Client
-from .. import ending_dark
+from ..ending import ending_dark
 from .plan import Plan, Point
 
 Reader = Callable[[float], float | None]
