@@ -66,7 +66,7 @@ def test_no_function_imports():
         ("firmware/aatled/_core/light.py", "from .. import _load", "by its name BROKEN"),
         ("tools/aatbench/circuit.py", "from ._pico.link import Link", "host's imports go down only BROKEN"),
         ("firmware/aatled/_core/light.py", "__import__('aatled._board')", "light.py:1: __import__"),
-        ("tools/aatbench/_ui/shows.py", "from ..dimming._grid import x", "_grid is private to dimming"),
+        ("tools/aatbench/_ui/shows.py", "from ..dimming._live import x", "_live is private to dimming"),
     ],
 )
 @pytest.mark.slow

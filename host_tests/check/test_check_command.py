@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from aatbench._cli import make_app
 from aatbench.capture import read_capture
-from aatbench.check import _plot, check_capture
+from aatbench.check import check_capture, output
 
 
 @pytest.fixture
@@ -101,7 +101,7 @@ def test_a_missing_file():
 
 
 def test_the_plot_keeps_names_as_text_and_states_its_cut(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(_plot, "_MOST_EDGES", 20)
+    monkeypatch.setattr(output, "_MOST_EDGES", 20)
     name, svg = "<script>$x^2$&\x01信号", tmp_path / "a.svg"
     wire = Wire(1, name=name).send(1).send(1, low=120 * US).off().send(3, 16)
     result = run(wire, "--part", "aat2803", "--plot", str(svg), "--json")

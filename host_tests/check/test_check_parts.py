@@ -1,6 +1,5 @@
 """The table of parts is the host's one list, and the models are the one source of limits."""
 
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +11,6 @@ from typer.testing import CliRunner
 from aatbench import _parts, chips, design
 from aatbench._cli import make_app
 from aatbench.board import read_board
-from aatbench.chips import _parts as table
 
 
 class XY12(chips.SingleWire):
@@ -29,20 +27,14 @@ class XY12(chips.SingleWire):
         return 5 * self.registers["level"] / (1 + self.registers["halved"])
 
 
-def test_a_model_a_row_and_a_folder_are_all_that_a_single_wire_chip_needs(monkeypatch, tmp_path):
-    monkeypatch.setattr(table, "PARTS", (*table.PARTS, table.Part("XY12", XY12)))
-    with pytest.raises(
-        ValueError, match=r"the host does not know the xy12: it has no aatbench\._parts\.xy12"
-    ):
-        Wire().check("xy12")
-    shutil.copytree(Path(_parts.__file__).with_name("aat3131"), tmp_path / "parts/xy12")
-    monkeypatch.setattr(_parts, "__path__", [*_parts.__path__, str(tmp_path / "parts")])
+def test_a_model_its_facts_and_a_row_are_all_that_a_single_wire_chip_needs(monkeypatch):
+    monkeypatch.setattr(_parts, "PARTS", (*_parts.PARTS, _parts.Part("XY12", XY12, _parts.aat3131.FACTS)))
     report = Wire(1).send(3, 5, 6, 7).off().send(2).check("xy12")
     assert currents(report, "main") == [None, 7.5, 15, None, 0, 10]
     assert (report.part, list(report.broken)) == ("XY12", ["too_many_edges"])
 
 
-@pytest.mark.parametrize("part", table.PARTS, ids=lambda part: part.name)
+@pytest.mark.parametrize("part", _parts.PARTS, ids=lambda part: part.name)
 def test_each_part_is_exported_and_in_the_help(part):
     assert getattr(chips, part.model.__name__) is part.model
     assert part.model.__name__ in chips.__all__
@@ -52,8 +44,7 @@ def test_each_part_is_exported_and_in_the_help(part):
 
 
 def test_a_part_that_only_the_firmware_knows_is_refused(monkeypatch, tmp_path):
-    for module in table, _parts:
-        monkeypatch.setattr(module, "PARTS", [part for part in module.PARTS if part.name != "AAT3131"])
+    monkeypatch.setattr(_parts, "PARTS", [part for part in _parts.PARTS if part.name != "AAT3131"])
     (tmp_path / "board.json").write_text('{"version": 1, "chips": {"lcd": {"part": "AAT3131", "en_set": 3}}}')
     with pytest.raises(ValueError, match="lcd: no part 'AAT3131'"):
         read_board(tmp_path / "board.json")

@@ -10,11 +10,8 @@ from hypothesis import strategies as st
 
 import rig
 from aatbench import chips
-from aatbench._decode import edges as _edges
-from aatbench._decode import log as _log
-from aatbench._decode import wire as _wire
 from aatbench.capture import Capture, Channel, read_capture
-from aatbench.check import check_capture
+from aatbench.check import _edges, _report, _wire, check_capture
 from aatbench.vcd import write_vcd
 
 # The single wire.
@@ -114,9 +111,9 @@ def test_lawful_bursts_do_what_they_do_to_the_model_edge_by_edge(part, options, 
 
 
 def test_long_lists_stop_with_a_count_and_a_window_reaches_the_rest(monkeypatch):
-    for module in _log, _wire:
+    for module in _report, _wire:
         monkeypatch.setattr(module, "MOST_ROWS", 2)
-    monkeypatch.setattr(_log, "MOST_PER_RULE", 3)
+    monkeypatch.setattr(_report, "MOST_PER_RULE", 3)
     wire = Wire().send(1, 2, 3, 4).send(5, low=100).send(6)
     report = wire.check("aat3104-2")
     assert report.omitted == {"changes": 4, "commands": 4, "violations": 2}

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from aatbench._cli import make_app
 from aatbench.capture import read_capture
-from aatbench.check import _plot, check_capture
+from aatbench.check import check_capture, output
 
 BURST = Wire().send(20, low=2 * US, high=2 * US)  # 12 mA on an AAT3104-2
 
@@ -138,7 +138,7 @@ def test_a_threshold_that_is_mistyped_or_idle_is_called_that(tmp_path):
 
 
 def test_the_plot_has_the_trace_with_its_spikes_and_the_thresholds(tmp_path, monkeypatch):
-    monkeypatch.setattr(_plot, "_MOST_POINTS", 200)
+    monkeypatch.setattr(output, "_MOST_POINTS", 200)
     trace = volts(BURST, "en_set", 100)
     trace[15_000] = 4.7
     path, svg = scope_csv(tmp_path / "a.csv", 100, CH1=trace), tmp_path / "a.svg"

@@ -6,10 +6,10 @@ import pytest
 from typer.testing import CliRunner
 
 from aatbench import _cli
+from aatbench._parts import Part
 from aatbench._pico import bootsel as _bootsel
 from aatbench.bench import Bench
 from aatbench.board import read_board
-from aatbench.chips._parts import Part
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 NOTES = ("Comparing", "Copying", "Left out")

@@ -1,18 +1,16 @@
 """What every chip promises, for every part in the firmware's table. A new part is tested without an edit."""
 
 import json
-import re
-import sys
-from pathlib import Path
+from dataclasses import replace
 
 import pytest
 
 from aatbench import _parts
 from aatbench._lab import sweep
+from aatbench._parts import find_part
 from aatbench._parts.facts import signal_of
 from aatbench._pico.client import Client
 from aatbench.bench import Bench
-from aatbench.chips import find_part
 from aatbench.fake import FakePico
 
 TABLE = FakePico().import_module("aatled._families")
@@ -66,11 +64,9 @@ def subject(request, tmp_path):
         assert bench.broken_rules() == []
 
 
-def check_facts(row):
+def check_facts(row, facts):
     """Raises if the host lacks anything of a family. `Facts` itself refuses a field that is left out."""
-    facts = _parts.facts_of(row.name)
     assert row.name in _parts.families()
-    assert callable(_parts.checker_of(row.name))
     assert find_part(row.name)[0].variants == tuple(range(1, row.variants + 1))
     for fact in "package", "other_pins", "power_checklist", "first_light_ma", "tolerance", "capture_needs":
         assert getattr(facts, fact), f"{fact} is empty"
@@ -84,33 +80,20 @@ def check_facts(row):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_host_has_every_fact_of_the_family(family):
-    check_facts(FAMILIES[family])
+    check_facts(FAMILIES[family], _parts.facts_of(family))
 
 
 @pytest.mark.parametrize(
-    ("files", "old", "new", "reason"),
+    ("fact", "value", "reason"),
     [
-        ("", "", "", "it has no aatbench._parts.aat3131"),
-        ("__init__", "", "", "it has no aatbench._parts.aat3131.checker"),
-        ("__init__ checker", r"    straps=.*\n", "", "argument: 'straps'"),
-        ("__init__ checker", r"step_code=.*", "step_code=None,", "step_code is empty"),
-        ("__init__ checker", r"(?s)power_checklist=.*?\n    \)", "power_checklist=()", "checklist is empty"),
-        ("__init__ checker", r"signals=.*", "signals={},", "signals are not"),
+        ("step_code", None, "step_code is empty"),
+        ("power_checklist", (), "checklist is empty"),
+        ("signals", {}, "signals are not"),
     ],
 )
-def test_a_missing_folder_or_fact_is_noticed(monkeypatch, tmp_path, files, old, new, reason):
-    real = Path(_parts.__file__).parent
-    for name in files.split():
-        (tmp_path / "aat3131").mkdir(exist_ok=True)
-        source = (real / f"aat3131/{name}.py").read_text("utf-8")
-        (tmp_path / f"aat3131/{name}.py").write_text(re.sub(old, new, source), "utf-8")
-    check_facts(FAMILIES["AAT3131"])
-    for module in "aatbench._parts.aat3131", "aatbench._parts.aat3131.checker":
-        monkeypatch.delitem(sys.modules, module)
-    monkeypatch.delattr(_parts, "aat3131")
-    monkeypatch.setattr(_parts, "__path__", [str(tmp_path)])
-    with pytest.raises((AssertionError, TypeError, ValueError), match=re.escape(reason)):
-        check_facts(FAMILIES["AAT3131"])
+def test_a_missing_fact_is_noticed(fact, value, reason):
+    with pytest.raises(AssertionError, match=reason):
+        check_facts(FAMILIES["AAT3131"], replace(_parts.facts_of("AAT3131"), **{fact: value}))
 
 
 def test_a_sweep_has_a_code_of_its_own_for_each_step(subject):

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import aatbench
 from aatbench import _cli
 from aatbench.bench import Bench
-from aatbench.dimming import Pipe
+from aatbench.dimming.sources import Pipe
 from aatbench.play import play
 
 PLAY = [sys.executable, "-m", "aatbench", "play", "-", "--sim", "--json"]

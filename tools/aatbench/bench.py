@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 from typing import Any, Self
 
+from ._parts import PARTS, one_of
 from ._pico.link import Link, SimLink
 from .board import read_board
-from .chips import PARTS, Model, Violation, one_of
+from .chips import Model, Violation
 from .circuit import Circuit, check_level
 from .devices import I2CDevice, SerialLine, SPIDevice
 from .fake import FakePico

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ._parts import facts_of
+from ._parts import facts_of, find_part
 from ._parts.facts import signal_of
-from .chips import find_part
 from .circuit import Circuit
 from .fake import FakePico
 

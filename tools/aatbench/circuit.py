@@ -8,9 +8,8 @@ from operator import and_
 from random import Random
 from typing import TypeVar
 
-from ._targets import I2CTarget, SPITarget
 from .chips.model import I2CTiming, Model, SPIFormat, Violation
-from .devices import I2CDevice, SerialLine, SPIDevice
+from .devices import I2CDevice, I2CTarget, SerialLine, SPIDevice, SPITarget
 
 M = TypeVar("M", bound=Model)
 I2CEvent = I2CTiming | tuple[int, bool] | None
@@ -49,13 +48,13 @@ class Circuit:
         self.noise = Random(0).getrandbits
         """`noise(n)` gives n bits as read from a floating line. They are the same in every run."""
         self.uarts = SerialLine(), SerialLine()
-        self._nets: dict[int, list[tuple[Model, str]]] = defaultdict(list)
+        self.nets: dict[int, list[tuple[Model, str]]] = defaultdict(list)  # by GPIO, with the signal
         self._on: dict[tuple[int | None, str], list[Model]] = defaultdict(list)  # by GPIO and signal
-        self._now_ns = 0
+        self.now_ns = 0
         # Fast clocks and bus transfers are not in `edges`, so they are recorded here for `write_vcd`.
-        self._clocks: dict[int, list[tuple[int, float]]] = defaultdict(list)
-        self._i2c: dict[int, list[tuple[int, I2CEvent]]] = defaultdict(list)
-        self._spi: dict[tuple[int, int | None, SPIFormat], array[int]] = defaultdict(lambda: array("q"))
+        self.fast_clocks: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        self.i2c_events: dict[int, list[tuple[int, I2CEvent]]] = defaultdict(list)
+        self.spi_frames: dict[tuple[int, int | None, SPIFormat], array[int]] = defaultdict(lambda: array("q"))
         """By (mosi, miso, format): the time, the word and the answer of each frame in turn."""
 
     def connect(self, name: str, model: M, **gpios: int) -> M:
@@ -78,7 +77,7 @@ class Circuit:
 
     def gpio_of(self, model: Model, signal: str) -> int | None:
         """Where a model's signal is wired to, if anywhere."""
-        return next((gpio for gpio, net in self._nets.items() if (model, signal) in net), None)
+        return next((gpio for gpio, net in self.nets.items() if (model, signal) in net), None)
 
     @property
     def violations(self) -> list[tuple[str, Violation]]:
@@ -89,7 +88,7 @@ class Circuit:
         """Drop the history, which grows by megabytes a minute under a busy panel. Broken rules stay."""
         for edges in self.edges.values():
             del edges[:-1]
-        for record in (self._clocks, self._i2c, self._spi):
+        for record in (self.fast_clocks, self.i2c_events, self.spi_frames):
             record.clear()
         for model in self.models.values():
             model.commands.clear()
@@ -99,7 +98,7 @@ class Circuit:
 
     def advance(self, t_ns: int) -> None:
         """Bring every model up to `t_ns`."""
-        self._now_ns = t_ns
+        self.now_ns = t_ns
         for model in self.models.values():
             model.advance(t_ns)
 
@@ -108,12 +107,12 @@ class Circuit:
         edges, level = self.edges[gpio], self.sources.get(gpio, level)
         if level != (edges[-1][1] if edges else 0):
             edges.append((t_ns, level))
-            for model, signal in self._nets[gpio]:
+            for model, signal in self.nets[gpio]:
                 model.pin(t_ns, signal, level)
 
     def hold(self, t_ns: int, gpio: int, level: int | None) -> None:
         """An outside source holds a GPIO, or with None lets go. The Pico then calls `pin`."""
-        for model, signal in self._nets[gpio]:
+        for model, signal in self.nets[gpio]:
             model.driven(t_ns, signal, level is not None)
         self.sources.pop(gpio, None)
         if level is not None:
@@ -126,7 +125,7 @@ class Circuit:
         """
         self.advance(t_ns)
         for gpio in sorted(set(gpios)):
-            for model, signal in self._nets[gpio]:
+            for model, signal in self.nets[gpio]:
                 if signal == "en_set":
                     rule, what = "sleep_in_burst", "in mid-burst"
                 elif signal in FLASH_PINS and self._level(gpio):
@@ -146,40 +145,40 @@ class Circuit:
 
     def clock(self, t_ns: int, gpio: int, hz: float) -> None:
         """The Pico started a square wave of 10 kHz or more on a GPIO, or stopped it with 0 Hz."""
-        self._clocks[gpio].append((t_ns, hz))
-        for model, signal in self._nets[gpio]:
+        self.fast_clocks[gpio].append((t_ns, hz))
+        for model, signal in self.nets[gpio]:
             model.clock(t_ns, signal, hz)
 
     def sense(self, t_ns: int, gpio: int) -> int | None:
         """The level that an outside source or else the chips put on a GPIO, if any. Low wins."""
         if gpio in self.sources:
             return self.sources[gpio]
-        levels = (model.drives(t_ns, signal) for model, signal in self._nets[gpio])
+        levels = (model.drives(t_ns, signal) for model, signal in self.nets[gpio])
         return min((level for level in levels if level is not None), default=None)
 
     def may_drive(self, gpio: int) -> bool:
         """Whether a chip with outputs is on a GPIO, so that `sense` can change unannounced."""
-        return any(type(model).drives is not Model.drives for model, _ in self._nets[gpio])
+        return any(type(model).drives is not Model.drives for model, _ in self.nets[gpio])
 
     def i2c_start(self, t_ns: int, sda: int, timing: I2CTiming) -> None:
-        self._i2c[sda].append((t_ns, timing))
+        self.i2c_events[sda].append((t_ns, timing))
         for model in self._on[sda, "sda"]:
             model.i2c_start(t_ns, timing)
 
     def i2c_byte(self, t_ns: int, sda: int, byte: int) -> bool:
         """True if any chip on the bus acknowledged the byte."""
         acks = [model.i2c_byte(t_ns, byte) for model in self._on[sda, "sda"]]
-        self._i2c[sda].append((t_ns, (byte, any(acks))))
+        self.i2c_events[sda].append((t_ns, (byte, any(acks))))
         return any(acks)
 
     def i2c_read(self, t_ns: int, sda: int, last: bool) -> int:
         """The byte that the devices put on the bus. The Pico acknowledges all but the `last`."""
         byte = reduce(and_, (model.i2c_read(t_ns) for model in self._on[sda, "sda"]), 0xFF)
-        self._i2c[sda].append((t_ns, (byte, not last)))
+        self.i2c_events[sda].append((t_ns, (byte, not last)))
         return byte
 
     def i2c_stop(self, t_ns: int, sda: int) -> None:
-        self._i2c[sda].append((t_ns, None))
+        self.i2c_events[sda].append((t_ns, None))
         for model in self._on[sda, "sda"]:
             model.i2c_stop(t_ns)
 
@@ -192,7 +191,7 @@ class Circuit:
                 answer = sent | (answer or 0)
         if answer is None:
             answer = self.idle_byte(miso)
-        self._spi[mosi, miso, form].extend((t_ns, byte, answer))
+        self.spi_frames[mosi, miso, form].extend((t_ns, byte, answer))
         return answer
 
     def idle_byte(self, miso: int | None) -> int:
@@ -209,16 +208,16 @@ class Circuit:
         """Whether the chips on a bus's data line have their clock on some other GPIO than `clock`."""
         return not (self._on[clock, "sclk"] or self._on[clock, "scl"]) and any(
             self.gpio_of(model, signal) is not None
-            for model, _ in self._nets[data]
+            for model, _ in self.nets[data]
             for signal in ("sclk", "scl")
         )
 
     def _wire(self, model: Model, gpios: dict[str, int]) -> None:
-        model.advance(self._now_ns)
+        model.advance(self.now_ns)
         for signal, gpio in gpios.items():
-            self._nets[gpio].append((model, signal))
+            self.nets[gpio].append((model, signal))
             self._on[gpio, signal].append(model)
-            model.pin(self._now_ns, signal, self._level(gpio))
+            model.pin(self.now_ns, signal, self._level(gpio))
 
     def _level(self, gpio: int) -> int:
         return self.edges[gpio][-1][1] if self.edges[gpio] else 0

@@ -6,7 +6,7 @@ Input that makes no sense is a `ValueError`. A design that passes a rating is wo
 import math
 from dataclasses import dataclass
 
-from ._parts import families
+from ._parts import families, find_part, one_of
 from ._parts.aat2400 import (
     LX_MOST_V,
     OVP_LEAST_V,
@@ -18,7 +18,6 @@ from ._parts.aat2400 import (
     SWITCH_LIMIT_A,
 )
 from ._parts.facts import Pump
-from .chips import find_part, one_of
 from .chips.aat2400 import SET_MV
 
 __all__ = ["Result", "boost", "e96", "ovp", "pump", "rset"]

@@ -12,7 +12,8 @@ import numpy as np
 
 from ._pico.link import Link
 from ._pico.remote import RemoteBoard
-from .dimming import DEFAULT_KNOB, METHODS, Dimmer, Display, Frames, Pipe, duties, open_source
+from .dimming import DEFAULT_KNOB, METHODS, Dimmer, Display, duties
+from .dimming.sources import Frames, Pipe, open_source
 from .dimming.temporal import TemporalFilter
 from .stream import Fallback, Stream, StreamFault, _checked_fallback, _Ended
 

@@ -42,7 +42,5 @@ def save_lcd(path: Path, picture: Any, duty: Any, display: "Display") -> None:
 
 
 def save_preview(path: Path, picture: Any, duty: Any, display: "Display") -> None:
-    from ..dimming import preview
-
     path.parent.mkdir(parents=True, exist_ok=True)
-    preview(picture, duty, display).save(path)
+    display.preview(picture, duty).save(path)

@@ -10,8 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._parts import facts_of, families
-from ..chips import CHOICES
+from .._parts import CHOICES, facts_of, families
 from ._app import app
 from ._options import Json
 from ._quantities import HZ, MA, OHMS, SECONDS, VOLTS, Quantity
@@ -130,7 +129,9 @@ def check(
       aatled check tv.vcd --part aat2400 --rset 6.04k --plot tv.svg --from 20ms --to 21ms
     """
     from ..capture import read_capture
-    from ..check import check_capture, json_pieces, plot_report, signal_candidates, text_pieces
+    from ..check import check_capture
+    from ..check.output import json_pieces, plot_report, text_pieces
+    from ..check.signals import signal_candidates
 
     with _enough_memory(capture):
         facts = facts_of(part)  # A mistyped part or option is refused before the long read.

@@ -9,8 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import design
-from .._parts import families
-from ..chips import one_of
+from .._parts import families, one_of
 from ._app import app
 from ._errors import one_line_errors
 from ._quantities import AMPS, C_PER_W, CELSIUS, FRACTION, HENRIES, HZ, MA, OHMS, VOLTS, Quantity

@@ -23,7 +23,7 @@ def install_decoder(
       aatled install-decoder
       aatled install-decoder --to decoders
     """
-    from .._pulseview import install, user_folder
+    from ..check.pulseview import install, user_folder
 
     with one_line_errors():
         target = install(to or user_folder())

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._pico.client import Data
-from ..dimming import Display, duties, open_source, preview, read_picture
+from ..dimming import Display, duties, read_picture
+from ..dimming.sources import open_source
 
 _PREVIEW_SIDE = 480
 
@@ -80,7 +81,7 @@ def dim(path: Path, name: str, panel: Data, method: str) -> Picture:
     duty = duties(pixels, (panel["cols"], panel["rows"]), method)
     result = display.measure(pixels, duty)
     stride, jpeg = math.ceil(max(pixels.shape) / _PREVIEW_SIDE), io.BytesIO()
-    preview(pixels[::stride, ::stride], duty, display).save(jpeg, "JPEG", quality=85)
+    display.preview(pixels[::stride, ::stride], duty).save(jpeg, "JPEG", quality=85)
     about = {
         "name": name,
         "method": method,

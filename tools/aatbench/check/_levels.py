@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._decode.edges import Ints, Spans, pulses
-from .._decode.log import ReportBuilder
 from ..capture import Analog, Channel
 from ..chips import Violation
+from ._edges import Ints, Spans, pulses
+from ._report import ReportBuilder
 
 _RULES = "low_too_high", "high_too_low"
 _PROBES = 1, 3, 9, 27, 81  # Each third of a pulse is probed at the most of these that it has samples for.

@@ -4,10 +4,6 @@ from ._display import Display, Result
 from ._live import Dimmer
 from ._methods import METHODS, duties
 from ._optimal import DEFAULT_KNOB
-from ._pipe import Pipe as Pipe
-from ._preview import preview as preview
 from ._read import read_picture, to_array
-from ._sources import open_source as open_source
-from ._video import Frames as Frames
 
 __all__ = ["DEFAULT_KNOB", "METHODS", "Dimmer", "Display", "Result", "duties", "read_picture", "to_array"]

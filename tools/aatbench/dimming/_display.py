@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from PIL import Image
 
 from ._grid import Floats, Picture, edges, full_scale, strips
 
+_PREVIEW_SIDE = 2048
 _ROUNDING = 1e-12  # The blur's weights add up to 1 only this closely.
 
 
@@ -74,6 +76,16 @@ class Display:
         mse = squares / picture.size
         psnr = 10 * math.log10(1 / mse) if mse > _ROUNDING**2 else math.inf
         return Result(1 - float(np.mean(np.asarray(duty))), clipped * 3 / picture.size, psnr)
+
+    def preview(self, picture: Picture, duty: ArrayLike) -> Image.Image:
+        """The original, the backlight and the simulated display, side by side."""
+        step = math.ceil(max(picture.shape) / _PREVIEW_SIDE)
+        original, shown = (
+            np.rint(each[::step, ::step] / np.float32(full_scale(picture) / 255)).astype(np.uint8)
+            for each in (picture, self.simulate(picture, duty))
+        )
+        light = np.rint(255 * self.backlight(duty, original.shape) ** (1 / self.gamma)).astype(np.uint8)
+        return Image.fromarray(np.hstack([original, np.dstack([light] * 3), shown]))
 
     def _strips(self, picture: Picture, duty: ArrayLike) -> Iterator[tuple[slice, Floats, Floats]]:
         """Yields strips of rows: their slice, and the wanted and shown pixels in gamma space, 0 to 1."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from ..._parts.bringup import NotCheckedError, Result
+from ..._parts.facts import NotCheckedError, Result
 from ..._pico.client import Target, fault_text
 from ..wiring import chip_side
 from .chip import ChipBringup

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from ..._parts import facts_of
-from ..._parts.bringup import NotCheckedError, Result
+from ..._parts.facts import NotCheckedError, Result
 from ..._pico.client import Client, Target
 from ..._pico.link import LONG_TIMEOUT_S
 from ...board import BoardFile

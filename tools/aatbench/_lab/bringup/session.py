@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..._parts.bringup import NotCheckedError, Result
+from ..._parts.facts import NotCheckedError, Result
 from ..._pico.link import Link
 from ...board import BoardFile
 from ..ending import ending_dark

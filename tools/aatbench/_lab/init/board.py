@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 from math import ceil
 from typing import Any
 
-from ..._parts import facts_of
+from ..._parts import facts_of, find_part, one_of
 from ..._parts.facts import CAUTIOUS_MA, Keys, Question
 from ..._pico.client import Data
-from ...chips import find_part, one_of
 from ...fake import FakePico
 from .pins import place
 from .trial import refusal, trial

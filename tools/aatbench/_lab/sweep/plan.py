@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ..._parts import facts_of
+from ..._parts import facts_of, find_part
 from ..._parts.facts import Step
 from ..._pico.client import Client, String
-from ...chips import find_part
 
 _DEFAULT_POINTS = 16
 

@@ -1,6 +1,6 @@
 """The AAT2803."""
 
-from ..facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Facts, Option, Pin, Pump, Question, Step
+from .facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Facts, Option, Pin, Pump, Question, Step
 
 
 def _code(step: Step) -> int:

@@ -5,20 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._decode.bus import Event, ModelPlayer
-from ..._decode.edges import Ints, Spans, falls, pieces, rises
-from ..._decode.log import ReportBuilder
-from ..._decode.spi import answers, read_spi
-from ...chips import AAT2400, SPIFormat
-from ...chips.aat2400_map import CHANNELS, CTL, DLY, DOT, FIRST_BYTES, GS, REGISTERS
+from ..chips import AAT2400, SPIFormat, Violation
+from ..chips.aat2400_map import CHANNELS, CTL, DLY, DOT, FIRST_BYTES, GS, REGISTERS
+from ._bus import Event, ModelPlayer, Transfers, pack
+from ._edges import Ints, Spans, count, falls, high_at, pieces, pulses, rises
+from ._report import ReportBuilder
 
 _RSET = 10_200  # The default RSET gives 60 mA.
-_GOOD_FORMAT = SPIFormat(1_000_000)  # The model is told this, since `read_spi` judges the true timing.
+_GOOD_FORMAT = SPIFormat(1_000_000)  # The model is told this, since `_read_spi` judges the true timing.
 _CLOCK_RULES = "vsync_missing", "vsync_rate", "gsclk_too_fast"  # `_judge_clocks` judges these.
 _COUNT_RULES = "gray_range", "delay_range"
 
 
-def check(
+def check_aat2400(
     log: ReportBuilder,
     from_reset: bool,
     address: int | None = None,
@@ -26,7 +25,7 @@ def check(
     burst_step: int | None = None,
     gsclk_hz: float | None = None,
 ) -> None:
-    transfers, byte_ns = read_spi(log)
+    transfers, byte_ns = _read_spi(log)
     if log.report.broken:
         log.note("The currents assume that the chip read each byte as listed, despite the broken bus rules.")
     firsts = transfers.first_bytes()
@@ -60,7 +59,7 @@ def check(
 
     def events() -> Iterator[Event]:
         data, times = transfers.data.tobytes(), byte_ns.tolist()
-        read = answers(log, byte_ns) if (firsts[ours] & 1).any() else None
+        read = _answers(log, byte_ns) if (firsts[ours] & 1).any() else None
         for start, end, low, high in transfers.each(ours):
             yield start, model.pin, ("csb", 0)
             for at in range(low, high):
@@ -218,3 +217,51 @@ class _RegisterTracker(ModelPlayer):
         for times, lit in zip(self.lit, (any(controls), any(controls) or None in controls), strict=True):
             if lit != len(times) % 2:
                 times.append(t_ns)
+
+
+def _read_spi(log: ReportBuilder) -> tuple[Transfers, Ints]:
+    """Judges the timing. Returns the transfers, and the time of each byte's last bit."""
+    sclk, sdi, csb = log.wires["sclk"], log.wires["sdi"], log.wires["csb"]
+    up, down, spans = rises(sclk), falls(sclk), pulses(csb, 0, log.start_ns, log.end_ns)
+    firsts = count(up, spans.starts, "left")
+    clocks = count(up, spans.ends) - firsts
+    begun = clocks > 0  # These transfers have clocks to judge, and began inside the capture.
+    begun[:1] &= bool(csb.first)
+    ended = spans.ends <= (csb.edges_ns[-1] if len(csb.edges_ns) else log.start_ns)
+
+    log.between("sclk_too_fast", up[:-1], up[1:], spans)
+    log.until_next("sclk_low_too_short", down, up, spans)
+    log.until_next("sclk_high_too_short", up, down, spans)
+    log.progress(0.1)
+    log.until_next("sdi_setup", sdi.edges_ns, up, spans)
+    log.since_last("sdi_hold", sdi.edges_ns, up, spans)
+    starts = spans.starts[begun]
+    log.until_next("csb_setup", starts, up)
+    idle_high = starts[high_at(sclk, starts, "left") & high_at(sclk, starts)]
+    log.violations(
+        "spi_mode", idle_high, lambda n: Violation(int(idle_high[n]), "spi_mode", detail="SCLK idles high")
+    )
+    ragged = begun & ended & (clocks % 8 > 0)
+    ends, spare = spans.ends[ragged], clocks[ragged] % 8
+    log.violations(
+        "spi_word_size", ends, lambda n: Violation(int(ends[n]), "spi_word_size", int(spare[n]), 8, "bits")
+    )
+
+    bits = high_at(sdi, up)
+    transfers, at = pack(log, spans, bits, firsts, clocks // 8, 8)
+    racing = up[bits != high_at(sdi, up, "left")]
+    if races := np.count_nonzero(spans.hold(racing, racing)):
+        log.note(
+            f"SDI changes in the same sample as SCLK rises, {races:,} times. The new level was taken,"
+            " but the chip may have read the old one: sample faster, and see that the mode is 0."
+        )
+    return transfers, up[at + 7]
+
+
+def _answers(log: ReportBuilder, last_bits_ns: Ints) -> bytes | None:
+    """What SDO carried during the bytes that end at these times, if it was captured."""
+    if "sdo" not in log.wires:
+        return None
+    up = rises(log.wires["sclk"])
+    clocks = count(up, last_bits_ns, "left")[:, None] + np.arange(-7, 1)
+    return np.packbits(high_at(log.wires["sdo"], up[clocks.ravel()], "left")).tobytes()

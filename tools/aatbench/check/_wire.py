@@ -6,22 +6,57 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._parts import one_of
 from ..capture import Channel
-from ..chips import Command, SingleWire, Violation, one_of
-from .edges import Ints, Mask, falls, high_at, pieces, rises
-from .log import MOST_ROWS, ReportBuilder
-from .wire_states import ASLEEP, EDGE, NOTHING, SHUTDOWN, UNKNOWN, Outcome, PartlyKnownChip
+from ..chips import AAT2803, Command, SingleWire, Violation
+from ..chips.aat2803 import FLASH_PULSED_MA, FLASH_STEADY_MA
+from ._edges import Ints, Mask, falls, high_at, pieces, pulses, rises
+from ._report import MOST_ROWS, ReportBuilder
+from ._wire_states import ASLEEP, EDGE, NOTHING, SHUTDOWN, UNKNOWN, Outcome, PartlyKnownChip
 
 _FATES = "unfinished at the end", "effect unknown", "cut short", "count unknown"
 FOREIGN_EDGES = 64  # A burst that goes twice round the AAT3131's counter is likely to be another protocol.
 
 
-def check(log: ReportBuilder, from_reset: bool, variant: int | None = None) -> None:
+def check_wire(log: ReportBuilder, from_reset: bool, variant: int | None = None) -> None:
     """The whole check of a chip that has only EN/SET and no options."""
-    BurstDecoder(log, make_model(log, variant), from_reset).play()
+    BurstDecoder(log, _make_model(log, variant), from_reset).play()
 
 
-def make_model(log: ReportBuilder, variant: int | None, **keywords: Any) -> SingleWire:
+def check_aat3104(
+    log: ReportBuilder, from_reset: bool, variant: int | None = None, additive: bool = False
+) -> None:
+    model = _make_model(log, variant, additive=additive)
+    if not additive:
+        log.note("Assumed that each burst sets the level afresh. Give --additive if bursts add up.")
+    BurstDecoder(log, model, from_reset).play()
+
+
+def check_aat2803(
+    log: ReportBuilder, from_reset: bool, rows_count: bool = False, flash_load: float | None = None
+) -> None:
+    """Also judges the pulses of the flash."""
+    wire = BurstDecoder(log, AAT2803(rows_count_in_low_mode=rows_count), from_reset)
+    en_fl, load = log.control("en_fl"), float(flash_load or FLASH_PULSED_MA)
+    if en_fl is None:
+        log.note("The capture has no en_fl, so the flash and its rules are left out.")
+    else:
+        starts, ends = pulses(en_fl, 1, log.start_ns, log.seen_ns)
+        if flash_load is None and len(starts):
+            log.note(
+                f"Assumed that the flash draws {load:g} mA. Give --flash-load for the board's own figure."
+            )
+        if load > FLASH_STEADY_MA:
+            late = starts + log.limit_ns("flash_too_long")
+            log.judge("flash_too_long", late, ends - starts, f"at {load:g} mA", steady=True)
+        for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+            log.command(Command(start, end, "flash"))
+            if load > FLASH_PULSED_MA:
+                log.violation(Violation(start, "flash_overload", load, FLASH_PULSED_MA, "mA"))
+    wire.play(en_fl, load)
+
+
+def _make_model(log: ReportBuilder, variant: int | None, **keywords: Any) -> SingleWire:
     """The part's model. If no variant is given, the highest is taken, and the report says so."""
     part = log.part
     model = part.make(variant or max(part.variants, default=None), **keywords)

@@ -1,7 +1,6 @@
 """The AAT3104-1 and -2."""
 
-from ..bringup import Bringup, NotCheckedError, Result
-from ..facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Facts, Option, Pin, Pump
+from .facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Bringup, Facts, NotCheckedError, Option, Pin, Pump, Result
 
 _HALF_WAY_MA = 16  # Its code is half of the last code, on either variant.
 _ELECTRICAL_MA, _CODED_MA = 2, 3  # what the -2's electrical table and its Table 2 give for code 29

@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
 
 from ..chips import SingleWire, Violation
-from .report import Row
+from ._report import Row
 
 _T = TypeVar("_T")
 

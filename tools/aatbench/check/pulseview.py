@@ -1,20 +1,48 @@
-"""The single-wire models as tables, found by asking each model what it does.
+"""Installs the protocol decoder for PulseView and sigrok-cli.
 
-A tree is a leaf, or `{"register": name, "cases": {value: tree}}` where the model reads a register.
+`_s2cwire/` is the decoder. It runs in sigrok's own Python, so the models go with it as tables, which are
+found by asking each model what it does. A tree in them is a leaf, or
+`{"register": name, "cases": {value: tree}}` where the model reads a register.
 """
 
+import json
+import os
+import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from .._decode.wire import FOREIGN_EDGES
-from .._decode.wire_states import KnownRegisters, UnknownRegisterError
-from .._parts import facts_of
-from ..chips import PARTS, Model, SingleWire
+from .._parts import PARTS
+from ..chips import Model, SingleWire
+from ._wire import FOREIGN_EDGES
+from ._wire_states import KnownRegisters, UnknownRegisterError
 
 Table = dict[str, Any]
 
 _ANY_COUNT = 987_654  # stands for any count of edges, and is easy to find and replace in a label
+_NAME, _TABLES = "s2cwire", "tables.json"
+
+
+def user_folder() -> Path:
+    """Where libsigrokdecode looks for a user's decoders. GLib takes the XDG folder on macOS too."""
+    own = os.environ.get("LOCALAPPDATA") if sys.platform == "win32" else None
+    data = os.environ.get("XDG_DATA_HOME") or own or Path.home() / ".local/share"
+    return Path(data, "libsigrokdecode", "decoders")
+
+
+def install(folder: Path) -> Path:
+    """Writes the decoder into a folder of decoders, over an earlier install. Returns its own folder."""
+    target = folder / _NAME
+    if target.is_dir() and any(target.iterdir()) and not (target / _TABLES).exists():
+        raise ValueError(f"{target} holds another decoder: move it away, or choose a folder with --to")
+    contents = {_TABLES: json.dumps(tables()).encode()}
+    for source in Path(__file__).with_name("_s2cwire").glob("*.py"):
+        contents[source.name] = source.read_bytes()
+    target.mkdir(parents=True, exist_ok=True)
+    for name, content in contents.items():
+        (target / name).write_bytes(content)
+    return target
 
 
 def tables() -> dict[str, dict[str, Table]]:
@@ -22,7 +50,7 @@ def tables() -> dict[str, dict[str, Table]]:
     parts = {}
     for part in PARTS:
         if issubclass(part.model, SingleWire):
-            options = facts_of(part.name).check_options.items()
+            options = part.facts.check_options.items()
             readings = {key: {keyword: True} for key, (_, keyword) in options if keyword}
             readings[""] = {}
             for variant in part.variants or (None,):

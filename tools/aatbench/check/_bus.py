@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..chips import Model
-from .edges import Ints, Mask, Spans, pieces
-from .log import ReportBuilder
-from .report import Transfer
+from ._edges import Ints, Mask, Spans, pieces
+from ._report import ReportBuilder, Transfer
 
 Event = tuple[int, Callable[..., object], tuple[Any, ...]]
 """An event is (t_ns, method, arguments), and is played as `method(t_ns, *arguments)`."""

@@ -1,7 +1,6 @@
 """The AAT3131."""
 
-from ..bringup import Bringup, Result
-from ..facts import GROUND, PUMP_ORDER, Facts, Pin, Pump
+from .facts import GROUND, PUMP_ORDER, Bringup, Facts, Pin, Pump, Result
 
 
 def _d4_pin(run: Bringup) -> Result:
