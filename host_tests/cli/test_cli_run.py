@@ -15,9 +15,10 @@ from aatbench._pico import install as _install
 from aatbench._pico import serial as _serial
 from aatbench._pico.link import SimLink
 from aatbench._pico.output import Output
+from aatbench._pico.program import read_program
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
-from aatbench.firmware import STAMP, program_files, root_files, stamp
+from aatbench.firmware import STAMP, root_files, stamp
 from commands import command
 
 GREETING = 'MicroPython v1.25.0 on 2025-04-15; Raspberry Pi Pico\nType "help()" for more information.\n>>> '
@@ -62,7 +63,7 @@ def test_a_folder_arrives_whole_and_the_rest_is_named(run, pico, tmp_path):
     os.symlink(tmp_path / "library", "lib")
     os.symlink(Path.cwd(), "config/up")
     os.symlink("nowhere", "broken.json")
-    assert program_files(Path()).keys() == {*needed, "lib/shared.py"}
+    assert read_program(Path()).files.keys() == {*needed, "lib/shared.py"}
     for line in "run", "flash --app .":
         said = run(line).stderr
         assert "Left out boot.py: put its lines" in said
@@ -70,9 +71,54 @@ def test_a_folder_arrives_whole_and_the_rest_is_named(run, pico, tmp_path):
             "broken.json, config/up/, env/, lib/aatled/, lib.egg-info/, main_test.py, notes.txt, test_main.py"
         )
         assert f"Left out {names}, tests/\n" in said
-        assert program_files(Path()).items() <= pico.files.items()
+        assert read_program(Path()).files.items() <= pico.files.items()
         outside = {path for path in pico.files if not path.startswith((".", "lib/aatled/"))}
         assert outside == {*needed, "lib/shared.py", "board.json", "boot.py"}
+
+
+SECRETS = "open('.env'), open('.git/HEAD'), open('keys.txt')"
+
+
+@pytest.mark.parametrize(
+    ("main", "host_script"),
+    [
+        ("", "deploy.py"),
+        ("print('deploy')", "deploy.py"),
+        ("import config", "scripts/config.py"),
+        ("", "scripts/main.py"),
+        ("", "scripts/__init__.py"),
+    ],
+)
+def test_a_script_that_nothing_imports_names_no_file(main, host_script):
+    write({"main.py": main, host_script: SECRETS, ".env": "", ".git/HEAD": "", "keys.txt": ""})
+    assert read_program(Path()).files.keys() == {"main.py", host_script}
+
+
+@pytest.mark.parametrize(
+    ("main", "module"),
+    [
+        ("import net", "net.py"),
+        ("import net", "lib/net/__init__.py"),
+        ("from net import wifi", "net/wifi.py"),
+        ("import sys; sys.path.append('/src'); import net", "src/net.py"),
+        ("for name in ['net']: __import__(name)", "net.py"),
+        ("exec(open('net.py').read())", "net.py"),
+    ],
+)
+def test_imported_code_may_name_any_file_but_a_repository(main, module):
+    write({"main.py": main, module: SECRETS, ".env": "", ".git/HEAD": "", "keys.txt": ""})
+    assert read_program(Path()).files.keys() == {"main.py", module, ".env", "keys.txt"}
+
+
+def test_links_upwards_environments_backups_and_large_files_that_nothing_names_stay_behind():
+    large = bytes(300_000)
+    write({"main.py": "import os; os.listdir('songs')", "songs/old/a.wav": large, "wiring.png": large})
+    write(dict.fromkeys(["env/conda-meta/history", "env/bin/x.py", "board.json.bak1", "prod.env"], ""))
+    os.symlink("..", "up")
+    os.symlink("../..", "songs/up")
+    files, left_out = read_program(Path())
+    assert files.keys() == {"main.py", "songs/old/a.wav"}
+    assert left_out == ["board.json.bak1", "env/", "prod.env", "songs/up/", "up/", "wiring.png"]
 
 
 def test_a_main_py_as_notepad_saves_it(run):
@@ -89,7 +135,7 @@ def test_what_cannot_work_is_refused_before_anything_is_copied(aatled, pico):
     aatled("run main.py", fails="main.py is a file: name the folder")
     aatled("run --seconds -1", fails="0 or more")
     aatled("run --sim --port x", fails="not both")
-    write({"song.wav": bytes(1_500_000)})
+    write({"song.wav": bytes(1_500_000), "main.py": "open('song.wav')"})
     for line in "run", "flash --app .":
         aatled(line, fails="The largest is song.wav, with 1464 KB")
     assert pico.files == before
@@ -99,7 +145,6 @@ def test_data_that_the_program_changed_is_replaced_only_when_asked(run, pico):
     write({"main.py": "open('count.json', 'a').close()", "count.json": "0", "levels.json": "1"})
     run("run")
     pico.files["count.json"] = b"7"
-    assert "count.json" not in program_files(Path(), pico.files)
     for count in "0", "1":
         write({"count.json": count, "levels.json": count})
         assert "Left count.json as it was changed on the Pico: --overwrite" in run("run").stderr

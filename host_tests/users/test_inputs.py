@@ -186,7 +186,7 @@ def test_bad_input(call, message):
         "import _thread",
         "import uctypes",
         "from machine import I2S",
-        "import os; os.statvfs",
+        "import os; os.mount",
         "import asyncio; asyncio.start_server",
         "import machine; machine.UART(0).sendbreak()",
         "import machine; machine.UART.IRQ_BREAK",

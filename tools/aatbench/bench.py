@@ -7,12 +7,13 @@ from typing import Any, Self
 
 from ._parts import PARTS, one_of
 from ._pico.link import Link, SimLink
+from ._pico.program import is_code, read_program
 from .board import read_board
 from .chips import Model, Violation
 from .circuit import Circuit, check_level
 from .devices import I2CDevice, SerialLine, SPIDevice
 from .fake import FakePico
-from .firmware import program_files, root_files
+from .firmware import root_files
 
 _Path = str | os.PathLike[str]
 
@@ -193,7 +194,9 @@ class Bench:
         file = self._folder / path
         if file.suffix != ".py" or not file.is_file():
             raise FileNotFoundError(f"{file} is not a Python file")
-        self.pico.files.update(program_files(file.parent, self.pico.files) | {file.name: file.read_bytes()})
+        files, held = read_program(file.parent, file.name).files, self.pico.files
+        new = {name: data for name, data in files.items() if is_code(name) or name not in held}
+        held.update(new | {file.name: file.read_bytes()})
         return file
 
 

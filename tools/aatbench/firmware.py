@@ -10,12 +10,9 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Container
 from pathlib import Path
 
 import mpy_cross
-
-from ._program import is_code, read_program
 
 STAMP = "lib/aatled/sources.txt"
 """This file on a Pico holds `stamp()`, and is there only while the package is whole."""
@@ -51,13 +48,6 @@ def version() -> str:
 def stamp() -> bytes:
     """A hash of the package's sources, by which a host knows its own package on a Pico."""
     return hashlib.sha256(repr(sources()).encode()).hexdigest().encode()
-
-
-def program_files(folder: Path, held: Container[str] = ()) -> dict[str, bytes]:
-    """The files of a user's program, by their paths on the Pico, but for data that the Pico has `held`."""
-    return {
-        path: data for path, data in read_program(folder).files.items() if is_code(path) or path not in held
-    }
 
 
 def check_compiles(files: dict[str, bytes]) -> None:

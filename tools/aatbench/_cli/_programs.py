@@ -42,7 +42,7 @@ def board_path(board: Path | None, folder: Path | None) -> Path | None:
 
 def checked_program(folder: Path) -> dict[str, bytes]:
     """The program's files, if they compile. What is left out is named."""
-    from .._program import read_program
+    from .._pico.program import read_program
     from ..firmware import check_compiles
 
     if folder.is_file():

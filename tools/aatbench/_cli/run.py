@@ -160,7 +160,7 @@ def _watch(prepare: Callable[[], "Link"], saved: Callable[[], object], seconds: 
 
 def _saved(folder: Path, board: Path | None) -> object:
     """A value that changes whenever one of the program's files or the board file is saved."""
-    from .._program import program_paths
+    from .._pico.program import program_paths
 
     try:
         files = [*(folder / path for path in program_paths(folder)[0]), board_path(board, folder)]

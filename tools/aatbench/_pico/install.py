@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
-from .._program import is_code
 from ..firmware import STAMP, FirmwareError, build, root_files, stamp
 from ..image import pico_named
 from .link import LONG_TIMEOUT_S, Link, PicoMemoryError
+from .program import is_code
 
 _OLDEST = (1, 25)
 _MPY_ABI = 0x306  # .mpy version 6.3, which native code must match.

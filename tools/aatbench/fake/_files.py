@@ -11,6 +11,7 @@ from ._errors import os_error
 Files = dict[str, str | bytes]
 
 _DIRECTORY, _FILE = 0x4000, 0x8000
+_BLOCK, _BLOCKS = 4096, 352  # as on a plain Pico
 _ENOTEMPTY = 39  # MicroPython has no name for this error.
 
 
@@ -104,6 +105,12 @@ class Filesystem:
         kind, size = (_DIRECTORY, 0) if self.is_dir(path) else (_FILE, len(self._existing(path)))
         return (kind, 0, 0, 0, 0, 0, size, 0, 0, 0)
 
+    def statvfs(self, path: str) -> tuple[int, ...]:
+        """Each file takes whole blocks. A write is not refused when none is free."""
+        used = sum(-(-len(as_bytes(data)) // _BLOCK) for data in self._files.values())
+        free = max(0, _BLOCKS - used)
+        return (_BLOCK, _BLOCK, _BLOCKS, free, free, 0, 0, 0, 0, 255)
+
     def listdir(self, path: str = "") -> list[str]:
         if not self.is_dir(path):
             raise os_error("ENOENT")
@@ -133,8 +140,15 @@ class Filesystem:
         del self._files[_key(path)]
 
     def rename(self, old: str, new: str) -> None:
-        self._existing(old)
-        self._files[_key(new)] = self._files.pop(_key(old))
+        self.stat(old)
+        old, new = _key(old), _key(new)
+        if self.is_dir(new) and not self.is_dir(old):
+            raise os_error("EISDIR")
+        for name in [name for name in self._files if f"{name}/".startswith(f"{old}/")]:
+            self._files[new + name.removeprefix(old)] = self._files.pop(name)
+        for name in [name for name in self._folders if f"{name}/".startswith(f"{old}/")]:
+            self._folders.remove(name)
+            self._folders.add(new + name.removeprefix(old))
 
     def _existing(self, path: str) -> bytes:
         content = self.read(path)

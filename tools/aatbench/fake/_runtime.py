@@ -80,7 +80,9 @@ class Runtime:
         release = ".".join(map(str, board.processor.micropython))
         uname = _Uname("rp2", "rp2", release, f"v{release}", board.name)
         os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm, "sync": lambda: None}
-        self._add_builtin("os", pick(filesystem, "ilistdir listdir mkdir remove rename rmdir stat") | os)
+        self._add_builtin(
+            "os", pick(filesystem, "ilistdir listdir mkdir remove rename rmdir stat statvfs") | os
+        )
         self._add_builtin("gc", gc_names(board, filesystem.collect))
         ready_made = {
             name: self._builtin(name) for name in ("machine", "rp2")
