@@ -3,7 +3,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from aatbench.capture import CaptureError, _capture, _read, _sigrok, _text, read_capture
+import aatbench.capture
+from aatbench.capture import CaptureError, _capture, _sigrok, _text, read_capture
 
 WANTED = {"en_set": (0, [0, 1500, 2_000_000]), "en_fl": (1, [1500])}
 TIMES_NS = (-2500, 0, 1500, 2_000_000, 2_000_500)
@@ -166,7 +167,7 @@ def test_a_csv_of_many_blocks_keeps_its_edges_and_line_numbers(read, monkeypatch
 
 REFUSED = {
     "the file is empty": "",
-    "line 1: binary data": bytes(range(256)),
+    "line 1: binary data": b"\x89PNG" + bytes(range(256)),
     "no samples": "Time [s],a\n",
     "line 2: longer than the limit": "a\n" + "1" * 70_000,
     "'Time' does not say its unit: give it with --time-unit": table("Time,a,b"),
@@ -203,7 +204,7 @@ def test_a_bad_file_is_refused_with_the_cause(read, cause):
 @pytest.mark.parametrize(
     ("module", "limit", "cause"),
     [
-        (_read, "MAX_FILE_BYTES", "bytes, and the limit"),
+        (aatbench.capture, "MAX_FILE_BYTES", "bytes, and the limit"),
         (_sigrok, "MAX_UNPACKED_BYTES", "unpacks to 6 bytes"),
         (_capture, "MAX_EDGES", "more than 3 edges"),
     ],

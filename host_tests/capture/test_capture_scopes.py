@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from aatbench.capture import CaptureError, _analog, _capture, _text, read_capture
+from aatbench.capture import CaptureError, _analog, _text, read_capture
 
 # 60 samples, 1 µs apart, from -20 µs. The first input pulses twice, and the second rests at exactly 0 V.
 LIVE = np.repeat([0.02, 3.28, -0.04, 3.32, 0.0], [25, 5, 10, 5, 15])
@@ -295,7 +295,7 @@ def test_a_bad_file_is_refused_with_the_cause(read, cause, text):
 
 
 def test_the_limit_counts_only_the_volts_that_are_needed(read, monkeypatch):
-    monkeypatch.setattr(_capture, "MAX_VOLTS", 100)
+    monkeypatch.setattr(_analog, "MAX_VOLTS", 100)
     with pytest.raises(CaptureError, match="more than 100 analog samples"):
         read(LAYOUTS["Siglent"][1])
     assert edges(read(LAYOUTS["Siglent"][1], choose=lambda names: names[:1])) == [EDGES]

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._capture import Analog, Channel, ChannelBuilder, check_edges
+from ._capture import Analog, CaptureError, Channel, ChannelBuilder, check_edges
 
 Knots = tuple[NDArray[np.float64], NDArray[np.float64]]
+
+MAX_VOLTS = 500_000_000
 
 _PIECE = 1 << 17
 _NO_READING_V = 60_000  # Scopes write 9.9E+37 and the like for a sample that they lack.
@@ -20,6 +22,13 @@ _LEAST_SWING_V = 0.6
 # Two levels are distinct at these ratios of swing to scatter. Noise gives 3.4, a ramp 4 and a sine 5.9.
 _CLEAR, _CLEAR_IF_SMALL = 5, 8
 _SPIKE = 3  # A small pulse of fewer samples is crosstalk.
+
+
+def check_volts(samples: int) -> None:
+    if samples > MAX_VOLTS:
+        raise CaptureError(
+            f"more than {MAX_VOLTS:,} analog samples, which is the limit: export a shorter stretch"
+        )
 
 
 class AnalogBuilder:

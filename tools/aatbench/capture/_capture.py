@@ -1,7 +1,6 @@
 """The request and the result of every capture reader, and the limits that the readers share."""
 
 from array import array
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-MAX_FILE_BYTES = 2 << 30
-MAX_UNPACKED_BYTES = 8 << 30
-MAX_LINE = 65_536
 MAX_CHANNELS = 4096
 MAX_EDGES = 50_000_000
-MAX_VOLTS = 500_000_000
 MAX_NS = 4 * 10**18  # The difference of two times still fits in 64 bits.
 
 _ANALYSER_CHANNELS = 64
@@ -131,28 +126,3 @@ class ChannelBuilder:
 def check_edges(wires: Iterable[ChannelBuilder]) -> None:
     if sum(len(wire.edges) for wire in wires) > MAX_EDGES:
         raise CaptureError(f"more than {MAX_EDGES:,} edges, which is the limit: export a shorter stretch")
-
-
-def check_volts(samples: int) -> None:
-    if samples > MAX_VOLTS:
-        raise CaptureError(
-            f"more than {MAX_VOLTS:,} analog samples, which is the limit: export a shorter stretch"
-        )
-
-
-def unique(names: Iterable[str]) -> list[str]:
-    """The names, with a number added to each repeat, as in "D0 (2)"."""
-    taken: dict[str, None] = {}
-    uses: Counter[str] = Counter()
-    for name in names:
-        numbered = name
-        while numbered in taken:
-            uses[name] += 1
-            numbered = f"{name} ({uses[name] + 1})"
-        taken[numbered] = None
-    return list(taken)
-
-
-def shown(value: str) -> str:
-    """A piece of the file, quoted and shortened for an error message."""
-    return repr(value if len(value) <= 40 else value[:40] + "…")

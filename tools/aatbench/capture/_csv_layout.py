@@ -1,17 +1,95 @@
 """Works out from a CSV file's first lines how its rows are laid out, and what time each has."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
-from ._capture import CaptureError, Request, shown
-from ._csv_cells import SAMPLE, STAMP, TIME, is_time, number
-from ._csv_columns import Column, find_columns, is_logic
-from ._csv_head import Head
-from ._csv_scope import AXIS, Header, read_header, volts_per
-from ._decoded import refuse_decoded
-from ._time import period_ns, rate_hz, unit_ns
+from ._capture import CaptureError, Request
+from ._csv_head import Head, refuse_decoded
+from ._csv_header import (
+    AXIS,
+    LEVEL,
+    NUMBER,
+    POD,
+    PROBE,
+    SAMPLE,
+    STAMP,
+    TIME,
+    Header,
+    is_time,
+    number,
+    read_header,
+    volts_per,
+)
+from ._text import period_ns, rate_hz, shown, unique, unit_ns
+
+_DIGITAL = re.compile(r"(?<![A-Z])D\d")
+
+
+class Column(NamedTuple):
+    at: int
+    name: str
+    volts: float | None = None
+    """The volts that a 1 in this column stands for, or None in a column of logic levels."""
+    unit: str = ""
+    bit: int | None = None
+    """This channel's bit, where the column's numbers hold several channels."""
+
+
+def _is_logic(values: list[str]) -> bool:
+    """Whether a column is mostly 0s and 1s. A stray value in it is reported later, as an error."""
+    levels = [value for value in values if LEVEL.fullmatch(value)]
+    ones, strays = sum(value[0] in "1tT" for value in levels), _numbers(values) - _numbers(levels)
+    return 2 * len(levels) > len(values) and strays <= max(ones, 1)
+
+
+def _find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[list[Column], list[str]]:
+    """The channels, and the names of the other columns of numbers."""
+    values = {n: head.values(n) for n in range(len(header.names)) if n not in times}
+    logic = {n for n in values if _is_logic(values[n])}
+    # Volts need a row for each sample, so numbers beside a list of changes are only remarks.
+    states = list(zip(*(values[n] for n in logic), strict=False))
+    lists_changes = 2 * sum(one != other for one, other in pairwise(states)) > len(states)
+    from_analyser = lists_changes or any("1" in values[n] for n in logic)
+    columns: list[Column] = []
+    left_out: list[str] = []
+    for n, own in values.items():
+        name, unit = header.names[n], header.units[n]
+        volts = volts_per(unit or "V")
+        if n not in logic and 2 * _numbers(own) <= len(own):
+            continue
+        stated = unit and not _DIGITAL.search(name)  # Tektronix labels its digital inputs as volts.
+        if pod := POD.fullmatch(name):
+            low, high = sorted(map(int, pod.groups()))
+            columns += [Column(n, f"D{each}", bit=each - low) for each in range(low, high + 1)]
+        elif n in logic and not (volts and (stated or (not from_analyser and _at_rest(name, own)))):
+            columns.append(Column(n, "" if name.lower() == "logic" else name))
+        elif not name and not unit and any(header.names):
+            continue  # An unnamed column among named ones is a row counter.
+        elif volts and "peak detect" not in name.lower() and (unit or n in logic or not lists_changes):
+            columns.append(Column(n, name, volts, unit))
+        else:
+            left_out.append(name or f"column {n + 1}")
+    return _named(columns, head.listed), left_out
+
+
+def _numbers(values: list[str]) -> int:
+    return sum(bool(NUMBER.fullmatch(value)) for value in values)
+
+
+def _at_rest(name: str, levels: list[str]) -> bool:
+    """Whether a column that starts with zeros may be a scope's input at 0 V, and not a logic low."""
+    return not any(map(number, levels)) and bool(PROBE.fullmatch(name) or re.match(r"0[.,]", levels[0]))
+
+
+def _named(columns: list[Column], listed: list[str]) -> list[Column]:
+    names = [column.name for column in columns]
+    if not any(names) and len(listed) >= len(names):
+        names = listed[: len(names)]  # sigrok lists its analog channels last
+    for n, column in enumerate(columns):
+        names[n] = names[n] or (f"CH{n + 1}" if column.unit else f"D{n}")
+    return [column._replace(name=name) for column, name in zip(columns, unique(names), strict=True)]
 
 
 class RowTiming(NamedTuple):
@@ -29,63 +107,58 @@ class RowTiming(NamedTuple):
     """The number of decimals, where every time is in scientific notation."""
 
 
-@dataclass(frozen=True)
 class Layout:
-    first_line: int
-    """The line of the first sample, counted from 0."""
-    delimiter: str
-    header: list[str]
-    columns: list[Column]
-    left_out: list[str]
-    """The columns of numbers that are not read."""
-    timing: RowTiming
-    hz: float | None
-    row_ns: float | None
-    """A scope's sample interval. It is only a hint, as a scope may save fewer rows than it sampled."""
-    length_ns: float | None
-    """The capture's length, where the file states it."""
-    scope: bool
-    """The rows are a scope's samples, so their times may be rounded until they repeat."""
+    """The `columns` that are channels, those of numbers that are `left_out`, and the `timing` of the rows."""
 
+    def __init__(self, text: str, request: Request) -> None:
+        self._head = head = Head(text)
+        header = read_header(head.above, head.width)
+        self.delimiter, self.header, self.first_line = head.delimiter, header.row, min(head.samples)
+        self.row_ns = header.period_ns
+        """A scope's sample interval. It is only a hint, as a scope may save fewer rows than it sampled."""
+        self._stated_hz = stated_hz = rate_hz(re.sub(r"(?<=Hz).*", "", head.comment("Sample ?rate")))
+        self.hz = request.hz or stated_hz
+        samples = rate_hz(re.sub(r"(?i)\s*samples.*", "", head.comment("Sample count")))  # "2.5 M Samples"
+        self.length_ns = 1e9 * samples / stated_hz if samples and stated_hz else None
+        times = _time_columns(head, header, stated_hz)
+        self.columns, self.left_out = _find_columns(head, header, times)
+        if not self.columns:
+            refuse_decoded([" ".join(row) for row in head.samples.values()], has_channels=False)
+            cause = "no column of 0s and 1s, or of volts: export a column for each channel"
+            raise CaptureError(f"line {self.first_line + 1}: {cause}")
+        plain = [column for column in self.columns if not column.volts and column.bit is None]
+        self.scope = bool(header.period_ns or any(map(volts_per, header.units)) or not plain)
+        """The rows are a scope's samples, so their times may be rounded until they repeat."""
+        self.timing = self._timing(header, times[0] if times else None, request.unit_ns)
 
-def find_layout(head: Head, request: Request) -> Layout:
-    header, first = read_header(head.above, head.width), min(head.samples)
-    stated_hz = rate_hz(re.sub(r"(?<=Hz).*", "", head.comment("Sample ?rate")))
-    times = _time_columns(head, header, stated_hz)
-    time_column = times[0] if times else None
-    columns, left_out = find_columns(head, header, times)
-    if not columns:
-        refuse_decoded([" ".join(row) for row in head.samples.values()], has_channels=False)
-        raise CaptureError(
-            f"line {first + 1}: no column of 0s and 1s, or of volts: export a column for each channel"
-        )
-    plain = [column for column in columns if not column.volts and column.bit is None]
-    scope = bool(header.period_ns or any(map(volts_per, header.units)) or not plain)
-    hz = request.hz or stated_hz
-    label = "" if time_column is None else header.names[time_column]
-    counted = time_column is None or bool(SAMPLE.fullmatch(label))
-    if time_column is not None and not is_time(label) and _counts(head, time_column):
-        # It is an index, unless the file states no interval and the user gives it a unit.
-        counted = bool(header.period_ns or not request.unit_ns)
-    if counted and header.period_ns:
-        hz = hz or 1e9 / header.period_ns
-        timing = RowTiming(time_column, period_ns(hz), header.start_ns)
-    elif counted:
-        timing = _timing(head, time_column, label, period_ns(hz), hz, stated_hz)
-    else:
-        unit = request.unit_ns or (1e9 if scope and AXIS.fullmatch(label) else None)
-        timing = _timing(head, time_column, label, unit, hz, stated_hz)
-    samples = rate_hz(re.sub(r"(?i)\s*samples.*", "", head.comment("Sample count")))  # as in "2.5 M Samples"
-    length_ns = 1e9 * samples / stated_hz if samples and stated_hz else None
-    return Layout(
-        first, head.delimiter, header.row, columns, left_out, timing, hz, header.period_ns, length_ns, scope
-    )
+    def _timing(self, header: Header, column: int | None, unit: float | None) -> RowTiming:
+        head, label = self._head, "" if column is None else header.names[column]
+        counted = column is None or bool(SAMPLE.fullmatch(label))
+        if column is not None and not is_time(label) and _counts(head, column):
+            # It is an index, unless the file states no interval and the user gives it a unit.
+            counted = bool(header.period_ns or not unit)
+        if counted and header.period_ns:
+            self.hz = self.hz or 1e9 / header.period_ns
+            return RowTiming(column, period_ns(self.hz), header.start_ns)
+        if column is None:
+            return RowTiming(None, period_ns(self.hz))
+        if counted:
+            unit = period_ns(self.hz)
+        elif self.scope and AXIS.fullmatch(label):
+            unit = unit or 1e9
+        times = head.column(column)
+        if stamp := STAMP.fullmatch(next(iter(times.values()))):
+            return RowTiming(column, 1, zone=stamp[1] or "")
+        thousands = _thousands(times, head.delimiter)
+        sigrok_hz = self._stated_hz if any("libsigrok" in comment for comment in head.comments) else None
+        unit = unit or _unit(label, self.hz, sigrok_hz, _floats(times, thousands))
+        return RowTiming(column, unit, thousands=thousands, digits=_digits(list(times.values())))
 
 
 def _time_columns(head: Head, header: Header, stated_hz: float | None) -> list[int]:
     """The time column to read, if there is one, followed by any columns that repeat it."""
     names = header.names[: head.width]
-    others = [n for n in range(head.width) if (values := head.values(n)) and not is_logic(values)]
+    others = [n for n in range(head.width) if (values := head.values(n)) and not _is_logic(values)]
     axes = [n for n in others if AXIS.fullmatch(names[n]) and not header.units[n]]
     named = [n for n, name in enumerate(names) if is_time(name) or n in axes]
     named = [n for n in named if n in others or names[n].lower() != "index"]  # An encoder has such a wire.
@@ -96,7 +169,7 @@ def _time_columns(head: Head, header: Header, stated_hz: float | None) -> list[i
     if timed:
         return timed[:1] + [n for n in named if n in others]
     rising = [n for n in others if not header.units[n] and _rises(head, n)]
-    if stated_hz and (rising[:1] != [0] or names[0] or len(head.listed()) >= head.width):
+    if stated_hz and (rising[:1] != [0] or names[0] or len(head.listed) >= head.width):
         return []
     return rising[:1]
 
@@ -112,20 +185,6 @@ def _rises(head: Head, column: int) -> bool:
     if not times:
         return bool(STAMP.fullmatch(next(iter(texts.values()))))
     return times == sorted(times) and times[0] < times[-1]
-
-
-def _timing(
-    head: Head, column: int | None, label: str, unit: float | None, hz: float | None, stated_hz: float | None
-) -> RowTiming:
-    if column is None:
-        return RowTiming(None, period_ns(hz))
-    times = head.column(column)
-    if stamp := STAMP.fullmatch(next(iter(times.values()))):
-        return RowTiming(column, 1, zone=stamp[1] or "")
-    thousands = _thousands(times, head.delimiter)
-    sigrok_hz = stated_hz if any("libsigrok" in comment for comment in head.comments) else None
-    unit = unit or _unit(label, hz, sigrok_hz, _floats(times, thousands))
-    return RowTiming(column, unit, thousands=thousands, digits=_digits(list(times.values())))
 
 
 def _floats(times: dict[int, str], thousands: str) -> list[float]:

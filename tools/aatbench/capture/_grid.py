@@ -1,7 +1,6 @@
 """Works out a capture's sample period from the times in its file."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -69,10 +68,6 @@ def _dithers(channel: Channel, period: float) -> bool:
     """Whether some pulses differ by one period, as sampled ones do and a simulator's do not."""
     widths = np.diff(channel.edges_ns[:100_000])
     return any((np.diff(np.unique(widths[level::2])) < 1.5 * period).any() for level in (0, 1))
-
-
-def ends_at_edge(channels: Mapping[str, Channel], end_ns: int) -> bool:
-    return any(end_ns in channel.edges_ns[-1:] for channel in channels.values())
 
 
 class RowTimes:

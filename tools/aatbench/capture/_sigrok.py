@@ -13,22 +13,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ._analog import AnalogBuilder
-from ._capture import (
-    MAX_LINE,
-    MAX_NS,
-    MAX_UNPACKED_BYTES,
-    Capture,
-    CaptureError,
-    ChannelBuilder,
-    Progress,
-    Request,
-    check_edges,
-    check_volts,
-    shown,
-    unique,
-)
-from ._time import period_ns, rate_hz
+from ._analog import AnalogBuilder, check_volts
+from ._capture import MAX_NS, Capture, CaptureError, ChannelBuilder, Progress, Request, check_edges
+from ._text import MAX_LINE, period_ns, rate_hz, shown, unique
+
+MAX_UNPACKED_BYTES = 8 << 30
 
 _BLOCK = 1 << 19
 _FLOAT = np.dtype("<f4")

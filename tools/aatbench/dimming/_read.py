@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 from PIL import ExifTags, Image, UnidentifiedImageError
 
-from ._grid import Picture, strips
+from ._display import Picture, strips
 
 _MAX_PIXELS = 64_000_000
 _MAX_SIDE = 32_768

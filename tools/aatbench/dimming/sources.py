@@ -18,7 +18,7 @@ from typing import Any, Literal, cast
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
-from ._grid import Picture
+from ._display import Picture
 from ._read import read_picture, to_array
 
 Size = tuple[int, int]

@@ -1,4 +1,4 @@
-"""What the rows above the samples say, in the dialects of oscilloscopes.
+"""The kinds of cell in a CSV file, and what the rows above the samples say in each oscilloscope's dialect.
 
 Rigol       X,CH1,Start,Increment        CH1V,t0 =-2e-03,tInc = 4e-07        X,CH 1 (V)
             Sequence,Volt,-1e-03,4e-08
@@ -12,21 +12,28 @@ Hantek      #voltbase=2000000(uV)    and no names
 LeCroy      LECROYHDO4104,1,Waveform    then Time,Ampl
 """
 
+import csv
 import re
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from ._capture import CaptureError
-from ._csv_cells import NUMBER, SAMPLE, TIME, is_time, number
-from ._time import rate_hz, unit_ns
+from ._text import MICRO, rate_hz, unit_ns
 
+LEVEL = re.compile(r"[01](?:[.,]0+)?|true|false", re.I)
+NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?", re.I)
+STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(Z|[-+]\d\d:?\d\d)?")
+TIME = re.compile(r"(?:time(?: ?stamp)?|t|zeit|temps)(?![^\W_])[\s_/(\[]*(?:in )?(.*?)[\s)\]]*", re.I)
+SAMPLE = re.compile(r"samples?(?:[ _]?(?:number|num|no\.?|index|#))?|sequence|index|#", re.I)
+POD = re.compile(r"D(\d\d?)-D(\d\d?)", re.I)
+"""The name of a column that holds a mixed-signal scope's digital inputs, as one number."""
 PROBE = re.compile(r"(?:ch(?:an(?:nel)?)?[ _]?|c)\d+", re.I)
 """A name that scopes give their inputs."""
 AXIS = re.compile(r"(?i:x|x-axis|x ?\(.*\)|time tags.*|in s)|TIME")
 """A time column that is in seconds without saying so."""
 
 _VOLTS = r"m?v(?: ?dc)?|(?:milli)?volts?|voltage"
-_OTHER_UNITS = r"[muµμ]?a|amp(?:ere)?s?|[kuµμ]v|m?w|watts?|db\w*|deg|hz|unknown"
+_OTHER_UNITS = rf"[mu{MICRO}]?a|amp(?:ere)?s?|[ku{MICRO}]v|m?w|watts?|db\w*|deg|hz|unknown"
 _UNIT = re.compile(rf"[(\[]?({_VOLTS}|{_OTHER_UNITS}|value)[)\]]?", re.I)
 _NAME_AND_UNIT = re.compile(
     rf"(.*?)(?:(?:_voltage)?\s*[(\[](?:unit: ?)?| in |_(?=m?v$)|(?<=ch\d)|^(?=v ?dc))"
@@ -34,8 +41,8 @@ _NAME_AND_UNIT = re.compile(
     re.I,
 )
 _BESIDE = 3
-_AMOUNT = re.compile(rf"({NUMBER.pattern})\s*([a-zµμ]*)", re.I)
-_MEASURED = re.compile(r"(?!\d{1,3}$)[-+]?\d[-+\d.,e/]*(?: ?\w?(?:s|hz|sa?/s))?|.*\d:\d\d.*", re.I)
+_AMOUNT = re.compile(rf"({NUMBER.pattern})\s*([a-z{MICRO}]*)", re.I)
+_MEASURED = re.compile(r"(?!\d{1,3}$)[-+]?\d[-+\d.,e/]*(?: ?[\w\ufffd]?(?:s|hz|sa?/s))?|.*\d:\d\d.*", re.I)
 """A setting's value. Channels may be called 2, 15 or 3.3V, but not 0.25, 1000, 20us or 12:30."""
 _INTERVALS = "increment", "tinc", "xinc", "sample interval", "sampling period", "time interval"
 _IMPLIED = {  # the header of two columns, by a line that only one maker writes
@@ -44,6 +51,45 @@ _IMPLIED = {  # the header of two columns, by a line that only one maker writes
     r"#threshold=\d+\(mv\)": ["TIME", "D0-D15"],
     r"(?m)^\W*LECROY.*\bWaveform\b": ["TIME", "Ampl"],
 }
+_COMMENT = re.compile(
+    r'[\s",]*(#(?![A-Z/0]+[!?]|N/A|NV|##|"?[,;\t]"?(?i:time|ch\d))'
+    r"|;\W*[A-Za-z]+ ?[^;]*:|;\W*(CSV|from) |META |FRAME-)"
+)
+
+
+def cells(line: str, delimiter: str) -> list[str]:
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in row]
+
+
+def is_comment(line: str) -> bool:
+    """sigrok's comments begin with "; ", which a spreadsheet may quote or move to the second column."""
+    return bool(_COMMENT.match(line))
+
+
+def is_time(label: str) -> bool:
+    is_unit = len(label) > 1 and label.lstrip(MICRO).isalpha() and unit_ns(label)
+    return bool(is_unit or TIME.fullmatch(label) or SAMPLE.fullmatch(label))
+
+
+def is_value(cell: str) -> bool:
+    return any(kind.fullmatch(cell) for kind in (LEVEL, NUMBER, STAMP))
+
+
+def unhexed(text: str) -> str:
+    """The text with each number such as 0x1F in decimal."""
+    return re.sub(r"(?i)\b0x[\da-f]{1,4}\b", lambda found: str(int(found[0], 16)), text)
+
+
+def number(cell: str, thousands: str = "") -> float | None:
+    """A cell's number, written with a decimal point or a decimal comma, or None if it is no number."""
+    try:
+        return float("".join(cell.split()).replace(thousands, "").replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return None
 
 
 @dataclass(frozen=True)
