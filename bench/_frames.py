@@ -9,7 +9,7 @@ from _pico import MARKER, ROOT, STOPWATCH, Rows, Table, boot, check_rules, insta
 from aatbench import chips
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
-from aatbench.stream import _pack
+from aatbench.stream import pack
 
 _PAIRS = 16
 _PAIR_US = 34 * 8 / 12  # a pair's 34 bytes at 12 MHz
@@ -135,9 +135,9 @@ def _stream(pico: EmulatedPico, models: list[chips.AAT2400]) -> Rows:
         """One frame that is over the budget, after `cut` bytes of another. The chips must then show it."""
         grays = np.random.default_rng(number).integers(1000, 4000, 16 * _PAIRS)
         if cut:
-            pico.write(_pack(grays[::-1])[:cut])
+            pico.write(pack(grays[::-1])[:cut])
             pico.advance(1000 / 120)
-        pico.write(_pack(grays, number))
+        pico.write(pack(grays, number))
         us = _await_us(pico, bytes([0xC0 | number]))
         ma = np.array([model.ma(output) for model in models for output in model.outputs])
         if not 3900 < ma.sum() <= 4000 or not np.allclose(ma / ma.sum(), grays / grays.sum(), rtol=0.005):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from cli_boards import currents, panel
 
-from aatbench._lab.calibrate import read_grid
+from aatbench._lab.luminance import read_grid
 from aatbench._lab.rewrite import Key, save, with_options
 
 TABLE = "1000,800,1250\n1600,1000,800\n"

@@ -32,7 +32,7 @@ def bench(aatled, monkeypatch):
     ],
 )
 def test_levels_as_people_type_them(texts, level):
-    assert [_level(text) for text in texts] == [level] * len(texts)
+    assert [_level(text)[:2] for text in texts] == [level] * len(texts)
 
 
 def test_each_command_keeps_what_earlier_ones_set(aatled, bench):

@@ -31,7 +31,7 @@ def empty_folder(aatled):
 @pytest.fixture
 def answering(run, monkeypatch):
     """Runs init as on a terminal. Returns the questions and refusals that it showed."""
-    monkeypatch.setattr("aatbench._cli.init._on_terminal", lambda: True)
+    monkeypatch.setattr("aatbench._cli.project.on_terminal", lambda: True)
     return lambda line, *answers, status=0: run(f"init {line}", status, "\n".join([*answers, ""])).stderr
 
 

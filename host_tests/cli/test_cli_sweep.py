@@ -12,7 +12,7 @@ import pytest
 from cli_boards import aat2400, aat2860, currents, panel, wire
 from PIL import Image
 
-from aatbench._lab.sweep.reply import current_ma
+from aatbench._lab.meter import current_ma
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ from aatbench.stream import Stream
 def bench(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with Bench(board_file(tmp_path / "board.json", wall={})) as bench:
-        monkeypatch.setattr("aatbench._cli.play.open_link", lambda *_: bench.link())
+        monkeypatch.setattr("aatbench._cli._command.PicoChoice.open", lambda *_: bench.link())
         yield bench
         assert grays(bench.model("wall_chip")) == [0] * 16
 

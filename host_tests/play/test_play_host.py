@@ -17,7 +17,7 @@ import aatbench
 from aatbench import _cli
 from aatbench._pico.link import SimLink
 from aatbench.bench import Bench
-from aatbench.play import _kept_lit, play
+from aatbench.play import play
 from aatbench.stream import Stream
 
 FULL = np.ones((2, 8))
@@ -182,7 +182,7 @@ def test_a_slow_frame_is_bridged_by_a_thread_whose_error_is_kept():
 
     with (
         pytest.raises(TimeoutError, match="darkened"),
-        _kept_lit(SimpleNamespace(hold=hold), SimpleNamespace(bench=None)),
+        Stream.kept_lit(SimpleNamespace(hold=hold)),
     ):
         assert held.wait(60)
 

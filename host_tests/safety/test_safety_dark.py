@@ -108,7 +108,7 @@ def end_a_stream(bench):
 
 def command(bench, *arguments):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("aatbench._cli.drive.open_link", lambda *_: bench.link())
+        patch.setattr("aatbench._cli._command.PicoChoice.open", lambda *_: bench.link())
         return CliRunner().invoke(make_app(), arguments)
 
 

@@ -163,8 +163,9 @@ def test_off_stays_off(opened, tab, tmp_path, monkeypatch):
         assert (rig.lit(), rig.bench.peak_ma("lcd.main")) == ({}, 8.3)
 
 
-def test_a_stopped_server_and_a_frozen_pico_show(rig_of, tab):
+def test_a_stopped_server_and_a_frozen_pico_show(rig_of, tab, monkeypatch):
     rig, loop, resumed = rig_of(PUMPS), asyncio.new_event_loop(), threading.Event()
+    monkeypatch.setattr(asyncio, "new_event_loop", lambda: loop)
 
     @contextmanager
     def suspended():
@@ -174,7 +175,7 @@ def test_a_stopped_server_and_a_frozen_pico_show(rig_of, tab):
         finally:
             resumed.set()
 
-    with served(rig.worker, loop) as link:
+    with served(rig.worker) as link:
         page = tab(link)
         for stop, words in ((suspended, "aatled ui does not answer"), (rig.held_up, "The Pico has not")):
             rig.do("keypad.main", "set_ma", 12)

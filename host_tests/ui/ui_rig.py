@@ -1,10 +1,9 @@
 """A fake Pico on a cable that can be pulled or held up, under a worker and a server."""
 
-import asyncio
 import json
 import threading
 import time
-from contextlib import AsyncExitStack, contextmanager
+from contextlib import contextmanager
 
 from aatbench._pico.link import SimLink
 from aatbench._ui import server
@@ -140,20 +139,5 @@ def lit(bench):
     return {name: round(ma, 2) for name, ma in currents.items() if ma}
 
 
-@contextmanager
-def served(worker, loop=None):
-    """Yields the link of a server that runs in a thread."""
-    loop, stack = loop or asyncio.new_event_loop(), AsyncExitStack()
-    thread = threading.Thread(target=loop.run_forever)
-    thread.start()
-
-    def run(coroutine):
-        return asyncio.run_coroutine_threadsafe(coroutine, loop).result(PATIENCE_S)
-
-    try:
-        yield run(stack.enter_async_context(server.serving(worker, server.listen())))
-    finally:
-        run(stack.aclose())
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
-        loop.close()
+def served(worker):
+    return server.serving(worker, server.listen())

@@ -2,25 +2,24 @@
 
 import math
 import os
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ._pico.link import Link
-from ._pico.remote import RemoteBoard
+from ._pico.remote import RemoteBoard, link_of
 from .dimming import DEFAULT_KNOB, METHODS, Dimmer, Display, duties
 from .dimming.sources import Frames, Pipe, open_source
 from .dimming.temporal import TemporalFilter
-from .stream import Fallback, Stream, StreamFault, _checked_fallback, _Ended
+from .stream import Fallback, Stream, StreamFault, checked_fallback, panel_name
 
 __all__ = ["Summary", "play"]
 
 _LONGEST_GAP_S = 0.25  # If decoding is too slow for every frame, a late one is still shown this often.
-_KEEP_LIT_S = 0.1
+_LOOK_S = 0.1  # the longest wait for a frame of a pipe
 _SILENT_S = 1.0  # A pipe that is silent for this long counts as a stalled host.
 _LONGEST_SIM_S = 60
 _SIM_PIPE_FPS = 60
@@ -63,12 +62,12 @@ def play(
     fallback: Fallback = None,
 ) -> Summary:
     """`aatled play`, on a board from `aatbench.connect`. However it ends, the panel is then dark."""
-    player = _Player(source, method, fps, loop, frames, seconds, smooth, knob, display or Display(), fallback)
+    player = Player(source, method, fps, loop, frames, seconds, smooth, knob, display or Display(), fallback)
     player.run(board, panel)
     return player.summary()
 
 
-class _Player:
+class Player:
     """Plays one source. The constructor checks the options and opens it, before any Pico is touched."""
 
     def __init__(
@@ -92,15 +91,15 @@ class _Player:
             raise ValueError(f"frames must be a whole number from 1 up, not {frames}")
         if seconds is not None and not 0 < seconds < math.inf:
             raise ValueError(f"seconds must be above 0 and finite, not {seconds}")
-        self._fallback = _checked_fallback(fallback)
+        self._fallback = checked_fallback(fallback)
         if source == "-" and loop:
             raise ValueError("a pipe cannot loop")
         self._source = Pipe(frames or math.inf) if source == "-" else open_source(source)
         self._kind = "pipe" if isinstance(self._source, Pipe) else self._source.kind
         self._walks = source == "walk"
         moving = self._kind in ("moving", "pipe")
-        self._method = None if self._kind == "pattern" else method or _DEFAULT_METHODS[self._kind]
-        if knob is not None and self._method != "optimal":
+        self.method = None if self._kind == "pattern" else method or _DEFAULT_METHODS[self._kind]
+        if knob is not None and self.method != "optimal":
             raise ValueError("the knob is for a picture or video with the method optimal")
         self._knob, self._display = DEFAULT_KNOB if knob is None else knob, display
         self._filter = TemporalFilter() if smooth and moving else None
@@ -113,10 +112,6 @@ class _Player:
         self.stream: Stream | None = None
         self.first: tuple[Any, Any] | None = None
         """The first picture, and its duties."""
-
-    @property
-    def has_pictures(self) -> bool:
-        return self._method is not None
 
     def run(
         self,
@@ -131,16 +126,17 @@ class _Player:
             self._faults.append(fault)
             on_fault(fault)
 
-        link, source = board._session.link, self._source
+        link, source, panel = link_of(board), self._source, panel_name(board, panel)
+        virtual = link.bench is not None  # Its time passes only in a `hold`.
+        walk = _walk(link, panel) if self._walks else None  # The board takes no call during a stream.
         self.stream = stream = Stream(board, panel, on_fault=note, fallback=self._fallback)
+        kept_lit = nullcontext() if virtual else stream.kept_lit()
         if isinstance(source, Pipe):
-            with closing(source), stream, _kept_lit(stream, link):
-                self._follow(source, stream, link, watch)
-            return
-        if link.bench and self._frames == self._seconds == math.inf:
-            self._loop, self._seconds = False, _LONGEST_SIM_S  # Virtual time needs an end.
-        one_pass = _walk(link, stream.panel) if self._walks else source.frames
-        with closing(self._passes(one_pass, stream.size)) as frames, stream, _kept_lit(stream, link):
+            with closing(source), stream, kept_lit:
+                return self._follow(source, stream, link, watch)
+        if virtual and self._frames == self._seconds == math.inf:
+            self._loop, self._seconds = False, _LONGEST_SIM_S
+        with closing(self._passes(walk or source.frames, stream.size)) as frames, stream, kept_lit:
             self._pace(frames, stream, link, watch)
 
     def summary(self) -> Summary:
@@ -148,7 +144,7 @@ class _Player:
         assert stream is not None
         counts = stream.shown, self._dropped, stream.lost, stream.scaled
         seconds = round(self._played_s, 3)
-        return Summary(stream.panel, stream.size, self._method, *counts, seconds, tuple(self._faults))
+        return Summary(stream.panel, stream.size, self.method, *counts, seconds, tuple(self._faults))
 
     def _passes(self, frames: Callable[[tuple[int, int]], Frames], zones: tuple[int, int]) -> Frames:
         yield from frames(zones)
@@ -157,7 +153,7 @@ class _Player:
 
     def _follow(self, pipe: Pipe, stream: Stream, link: Link, watch: Callable[[], None]) -> None:
         """Shows the pipe's newest frame whenever the Pico is ready for one."""
-        virtual = link.bench is not None  # Its time passes only in a `hold`.
+        virtual = link.bench is not None
         least_s = 1 / self._fps if self._fps else virtual / _SIM_PIPE_FPS
         start = heard_at = link.now()
         even = self._fallback if isinstance(self._fallback, float) else None
@@ -165,7 +161,7 @@ class _Player:
         pipe.start()
         try:
             while link.now() - start < self._seconds - 1e-6:
-                picture = pipe.take(_KEEP_LIT_S)
+                picture = pipe.take(_LOOK_S)
                 now = link.now()
                 if picture is not None:
                     stream.show(self._duty(picture.view, stream.size, now - heard_at))
@@ -173,7 +169,7 @@ class _Player:
                 elif even is not None and not stalled and now - heard_at >= _SILENT_S:
                     stream.show(np.full(stream.size[::-1], even))
                     stalled = True
-                until = now + (virtual * _KEEP_LIT_S if picture is None else least_s)
+                until = now + (virtual * _LOOK_S if picture is None else least_s)
                 stream.hold(min(until, start + self._seconds) - link.now())
                 watch()
         except EOFError:
@@ -213,16 +209,16 @@ class _Player:
             self._played_s = clock()
 
     def _duty(self, load: Callable[[], Any], zones: tuple[int, int], seconds: float) -> Any:
-        if self._method is None:
+        if self.method is None:
             return load()
         if self._still is not None:
             return self._still
         picture = load()
-        if self._method == "live":
+        if self.method == "live":
             self._dimmer = self._dimmer or Dimmer(zones, display=self._display)
             duty = self._dimmer.step(picture)
         else:
-            duty = duties(picture, zones, self._method, knob=self._knob, display=self._display)
+            duty = duties(picture, zones, self.method, knob=self._knob, display=self._display)
         self.first = self.first or (picture, duty)
         if self._kind == "picture":
             self._still = duty
@@ -234,32 +230,3 @@ def _walk(link: Link, panel: str) -> Callable[[tuple[int, int]], Frames]:
     wired = set().union(*link.call("_board.host", "describe_panel", panel)["wiring"].values())
     frames = open_source("walk").frames
     return lambda zones: (frame for zone, frame in enumerate(frames(zones)) if zone in wired)
-
-
-@contextmanager
-def _kept_lit(stream: Stream, link: Link) -> Iterator[None]:
-    """Repeats the frame from a thread while the next is prepared. On virtual time there is no need."""
-    if link.bench:
-        yield
-        return
-    done = threading.Event()
-    errors: list[Exception] = []
-
-    def repeat() -> None:
-        try:
-            while not done.wait(_KEEP_LIT_S):
-                stream.hold()
-        except Exception as error:
-            errors.append(error)
-
-    thread = threading.Thread(target=repeat, daemon=True)
-    thread.start()
-    try:
-        yield
-    except ConnectionError as error:  # The thread's own error may give the cause, so both are kept.
-        errors.append(error)
-    finally:
-        done.set()
-        thread.join()
-    if errors:
-        raise next((each for each in errors if not isinstance(each, _Ended)), errors[0])

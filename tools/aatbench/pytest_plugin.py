@@ -61,6 +61,7 @@ def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
 @pytest.fixture
 def live_board(request: pytest.FixtureRequest) -> Iterator["RemoteBoard"]:
     """`connect()` to the Pico of --aatled-port, or else to that of `bench`. It starts and ends dark."""
+    from ._lab.ending import ending_dark, one_interrupt
     from ._pico.client import start_afresh
     from ._pico.pins import RemotePico
     from ._pico.remote import remote_board
@@ -75,16 +76,17 @@ def live_board(request: pytest.FixtureRequest) -> Iterator["RemoteBoard"]:
         link = open_port(port)
     except ConnectionError as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
-    try:
-        with link:
-            link.soft_reset()
-            board, info = remote_board(link), RemotePico(link).info
-            request.node.user_properties += [(f"pico_{key}", value) for key, value in info.items()]
-            config.stash.setdefault(_PICOS, set()).add(_PICO_LINE.format(**info))
-            yield board
-    finally:
+
+    def darken() -> None:
         with open_port(port) as link:  # The test may have closed its own link, or left it in mid-call.
             start_afresh(link)
+
+    with one_interrupt(), ending_dark(darken, "LEDs may still be lit"), link:
+        link.soft_reset()
+        board, info = remote_board(link), RemotePico(link).info
+        request.node.user_properties += [(f"pico_{key}", value) for key, value in info.items()]
+        config.stash.setdefault(_PICOS, set()).add(_PICO_LINE.format(**info))
+        yield board
 
 
 def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter, config: pytest.Config) -> None:

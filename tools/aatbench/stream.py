@@ -5,14 +5,15 @@ import re
 import struct
 import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._pico.link import TIMEOUT_S
-from ._pico.remote import RemoteBoard
+from ._pico.remote import RemoteBoard, link_of
 
 __all__ = ["Stream", "StreamFault"]
 
@@ -54,13 +55,14 @@ class _Ended(ConnectionError):
     """Raised by a call after the stream has ended. An earlier call has already raised the cause."""
 
 
-def _pack(grays: ArrayLike, number: int = 0, kind: int = _SHOW) -> bytes:
+def pack(grays: ArrayLike, number: int = 0, kind: int = _SHOW) -> bytes:
+    """One frame, as it goes over the wire."""
     data = np.asarray(grays, "<u2").tobytes()
     body = b"\xa5\x5a" + struct.pack("<HBB", len(data), kind, number) + data
     return body + struct.pack("<IB", zlib.crc32(body), 0xE7)
 
 
-def _checked_fallback(fallback: object) -> Fallback:
+def checked_fallback(fallback: object) -> Fallback:
     if isinstance(fallback, numbers.Real) and not isinstance(fallback, bool) and 0 <= float(fallback) <= 1:
         return float(fallback)
     if fallback not in (None, "hold"):
@@ -68,7 +70,8 @@ def _checked_fallback(fallback: object) -> Fallback:
     return None if fallback is None else "hold"
 
 
-def _panel_name(board: RemoteBoard, name: str | None) -> str:
+def panel_name(board: RemoteBoard, name: str | None) -> str:
+    """`name` if the board has that panel, and for None its only panel."""
     names: list[str] = sorted(board.panels)
     errors = board.errors
     if name in names or (name is None and len(names) == 1):
@@ -100,10 +103,10 @@ class Stream:
         on_fault: Callable[[StreamFault], object] | None = None,
         fallback: Fallback = None,
     ) -> None:
-        self._fallback = _checked_fallback(fallback)
-        self.panel = _panel_name(board, panel)
+        self._fallback = checked_fallback(fallback)
+        self.panel = panel_name(board, panel)
         self.shown = self.scaled = self.lost = 0
-        self._link = board._session.link
+        self._link = link_of(board)
         # A fallback outlasts the Pico's side of the stream, so `close` must darken the panel by a call.
         self._darken = None if fallback is None else board.panels[self.panel].off
         self._lock = threading.RLock()
@@ -143,6 +146,31 @@ class Stream:
                 return
             link.sleep(min(left, _REPEAT_S / 4))
 
+    @contextmanager
+    def kept_lit(self) -> Iterator[None]:
+        """Repeats the frame from a thread, while the block prepares the next one however slowly."""
+        done = threading.Event()
+        errors: list[Exception] = []
+
+        def repeat() -> None:
+            try:
+                while not done.wait(_REPEAT_S / 2):
+                    self.hold()
+            except Exception as error:
+                errors.append(error)
+
+        thread = threading.Thread(target=repeat, daemon=True)
+        thread.start()
+        try:
+            yield
+        except ConnectionError as error:  # The thread's own error may give the cause, so both are kept.
+            errors.append(error)
+        finally:
+            done.set()
+            thread.join()
+        if errors:
+            raise next((each for each in errors if not isinstance(each, _Ended)), errors[0])
+
     def close(self) -> None:
         """Darken the panel and give the REPL back. Harmless twice."""
         with self._lock:
@@ -180,7 +208,7 @@ class Stream:
     def _stop(self) -> None:
         try:
             if self._listen(_ANSWER_S * self._link.patience):
-                self._link.write(_pack(np.zeros_like(self._grays), kind=_STOP))
+                self._link.write(pack(np.zeros_like(self._grays), kind=_STOP))
                 while (byte := self._next_byte()) != _ENDED:
                     self._take(byte)
         finally:
@@ -193,7 +221,7 @@ class Stream:
         if not self._unanswered:
             self._asked_at = self._sent_at
         self._unanswered[self._number] = new
-        self._link.write(_pack(self._grays, self._number))
+        self._link.write(pack(self._grays, self._number))
 
     def _settle(self) -> bool:
         """Awaits the last answer. If the Pico has timed out, a frame would reach its REPL.
@@ -257,9 +285,4 @@ class Stream:
         self._open = False
         self.lost += sum(self._unanswered.values())
         self._unanswered.clear()
-        try:
-            self._link.finish()
-        except ImportError as error:
-            raise ConnectionError(
-                f"the Pico's firmware is out of date ({error}): run `aatled flash`"
-            ) from None
+        self._link.finish()

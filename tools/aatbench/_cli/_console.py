@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from .._parts import one_of
 from ._quantities import MA, VOLTS
 
 _QUANTITIES = {"mA": MA, "V": VOLTS}
@@ -36,10 +37,15 @@ def progress(names: Sequence[str], doing: str, every: int = 1) -> Iterator[str]:
         yield name
 
 
-def check_writable(path: Path, *others: Path | None) -> None:
-    """Raises if `path` cannot be written, or is the same file as one of `others`. The file is unchanged."""
-    if any(other and other.resolve() == path.resolve() for other in others):
-        raise ValueError(f"{path} cannot serve for two things: choose another name")
+def check_output(option: str, path: Path | None, suffixes: Sequence[str], *others: Path | None) -> None:
+    """Raises if `path` has none of any `suffixes`, is one of `others`, or cannot be written."""
+    if path is None:
+        return
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise ValueError(f"{option} takes a {one_of(suffixes)} file, not {path}")
+    for other in filter(None, others):
+        if path.samefile(other) if path.exists() and other.exists() else path.resolve() == other.resolve():
+            raise ValueError(f"{option} would overwrite {other}: choose another name")
     path.parent.mkdir(parents=True, exist_ok=True)
     existed = path.exists()
     path.open("a").close()
@@ -65,6 +71,8 @@ class Console:
         typer.echo(text, err=self.as_json)
 
     def yes(self, question: str, default: bool | None, *, insist: bool = False) -> bool | None:
+        """With `insist`, which is for a question with no default, the answer is never None."""
+
         def read(text: str) -> bool:
             if text.lower() not in _WORDS:
                 raise ValueError("Type y or n")
@@ -87,7 +95,8 @@ class Console:
     def ask(self, prompt: str, read: Callable[[str], Any], default: Any, *, insist: bool = False) -> Any:
         """Returns what `read` makes of the answer, or `default` for Enter. A ValueError asks again.
 
-        The question is skipped, with None, after three bad answers. With `insist` it cannot be skipped.
+        The question is skipped, with None, after three bad answers. With `insist` it cannot be skipped,
+        and the default is text for `read`.
         """
         for _ in itertools.count() if insist else range(_TRIES):
             typer.echo(f"{prompt} ", nl=False, err=self.as_json)
@@ -97,10 +106,10 @@ class Console:
                 self.say(text)
             if text.lower() in ("q", "quit") or not (line or self.unattended):
                 raise KeyboardInterrupt
-            if not text and not (insist and default is None):
+            if not text and not insist:
                 return default
             try:
-                return read(text)
+                return read(text or default or "")
             except ValueError as error:
                 self.say(f"{error}. q stops.")
         return None

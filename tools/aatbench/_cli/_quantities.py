@@ -49,25 +49,17 @@ class Quantity(NamedTuple):
     def parse(self, text: str) -> float:
         if (value := self.read(text)) is None:
             raise ValueError(f"cannot read {text!r}; write it like {self.example}")
-        return value
+        return int(value) if value.is_integer() else value  # An error then quotes 40, and not 40.0.
 
     def option(self, *flags: str, **settings: Any) -> Any:
         """Makes a float option that may be typed with this unit. Unreadable text is a usage error."""
 
-        def parser(text: str) -> float:
-            try:
-                return float(text)  # the command refuses nan and inf, and states its range
-            except ValueError:
-                if (value := self.read(text)) is None:
-                    raise typer.BadParameter(f"{text!r} is not a value such as {self.example}") from None
-                return value
+        def parser(text: str | float) -> float:
+            if (value := self.read(str(text))) is None:
+                raise typer.BadParameter(f"{text!r} is not a value such as {self.example}")
+            return value
 
         return typer.Option(*flags, parser=parser, **settings)
-
-
-def tidy(number: float) -> float:
-    """Turns a whole number into an int, so that an error quotes 40, and not 40.0."""
-    return int(number) if number.is_integer() else number
 
 
 VOLTS = Quantity("v", "3.6V")
@@ -78,6 +70,7 @@ OHMS = Quantity("r|ω|ohms?", "10.2k")
 HENRIES = Quantity("h", "10uH", bare=None)
 HZ = Quantity("hz|sa?/s|fps", "600kHz", prefixes=_UP)
 SECONDS = Quantity("s", "2.5s", prefixes=_SMALL, needs_unit=True)
+MS = SECONDS._replace(example="500ms or 2s", power=-3, bare=-3)
 CELSIUS = Quantity("°?c", "25C")
 C_PER_W = Quantity("°?[ck]/w", "80C/W")
 DECIBELS = Quantity("db", "-3dB")

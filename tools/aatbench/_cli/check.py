@@ -1,4 +1,4 @@
-"""`check`."""
+"""`check` and `install-decoder`, for captures of the wires."""
 
 import re
 import sys
@@ -11,34 +11,23 @@ from typing import Annotated, Any
 import typer
 
 from .._parts import CHOICES, facts_of, families
-from ._app import app
-from ._options import Json
-from ._quantities import HZ, MA, OHMS, SECONDS, VOLTS, Quantity
+from ._command import (
+    command,
+)
+from ._console import Console, check_output, note
+from ._quantities import HZ, MA, OHMS, SECONDS, VOLTS
 
-_NS = SECONDS._replace(power=-9, bare=-6)
+_NS = SECONDS._replace(example="1.5ms", power=-9, bare=-6)
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+    return typer.Option(flag, metavar=metavar, help=text)
 
 
 def _help(option: str) -> str:
     """Joins an option's help from each family that takes it."""
     found = {name: facts.check_options.get(option) for name, facts in families().items()}
     return " ".join(f"{name}: {each.help}." for name, each in found.items() if each)
-
-
-def _amount(flag: str, text: str | None, unit: Quantity, example: str) -> float | None:
-    if text is None:
-        return None
-    if (value := unit.read(text)) is None:
-        raise ValueError(f"{flag} takes a value such as {example}, not {text!r}")
-    return value
-
-
-def _time(flag: str, text: str | None) -> int | None:
-    ns = _amount(flag, text, _NS, "1.5ms")
-    return None if ns is None else round(ns)
 
 
 def _address(text: str | None) -> int | None:
@@ -61,23 +50,14 @@ def _progress(label: str) -> Iterator[Callable[[float], None] | None]:
         yield None
         return
     try:
-        yield lambda done: typer.echo(f"\r{label} {done:4.0%}", err=True, nl=False)
+        yield lambda done: note(f"\r{label} {done:4.0%}", nl=False)
     finally:
-        typer.echo(f"\r{' ' * (len(label) + 5)}\r", err=True, nl=False)
+        note(f"\r{' ' * (len(label) + 5)}\r", nl=False)
 
 
-@contextmanager
-def _enough_memory(capture: Path) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise MemoryError(
-            f"{capture}: this computer ran out of memory: export a shorter stretch, or only the chip's wires"
-        ) from None
-
-
-@app.command()
+@command()
 def check(
+    console: Console,
     capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="A sigrok .sr, VCD or CSV file.")],
     part: Annotated[str, _option("--part", "PART", f"{CHOICES}.")],
     signal: Annotated[
@@ -86,35 +66,33 @@ def check(
     plot: Annotated[
         Path | None, _option("--plot", "FILE", "Draw the wires, currents and faults: .svg or .png.")
     ] = None,
-    as_json: Json = False,
     start: Annotated[
-        str | None, _option("--from", "TIME", "List and draw from here, as in 1.5ms. A bare number is µs.")
+        float | None,
+        _NS.option(
+            "--from", metavar="TIME", help="List and draw from here, as in 1.5ms. A bare number is µs."
+        ),
     ] = None,
-    end: Annotated[str | None, _option("--to", "TIME", "List and draw up to here.")] = None,
+    end: Annotated[float | None, _NS.option("--to", metavar="TIME", help="List and draw up to here.")] = None,
     from_reset: Annotated[
         bool, typer.Option("--from-reset", help="The chip starts fresh from power-on or shutdown.")
     ] = False,
     sample_rate: Annotated[
-        str | None, _option("--sample-rate", "RATE", "For a file that does not say, as in 24MHz.")
+        float | None, HZ.option(metavar="RATE", help="For a file that does not say, as in 24MHz.")
     ] = None,
     time_unit: Annotated[
         str | None, _option("--time-unit", "UNIT", "Of a CSV's times, if it does not say: s, ms, us or ns.")
     ] = None,
     threshold: Annotated[
-        str | None,
-        _option(
-            "--threshold", "VOLTS", "Where a scope's trace makes an edge. Default: the middle of its swing."
-        ),
+        float | None,
+        VOLTS.option(metavar="VOLTS", help="Where a scope's trace makes an edge. Default: mid-swing."),
     ] = None,
     address: Annotated[str | None, _option("--address", "N", _help("address"))] = None,
-    rset: Annotated[str | None, _option("--rset", "OHMS", _help("rset"))] = None,
+    rset: Annotated[float | None, OHMS.option(metavar="OHMS", help=_help("rset"))] = None,
     burst_step: Annotated[int | None, _option("--burst-step", "1|2", _help("burst_step"))] = None,
-    gsclk_hz: Annotated[str | None, _option("--gsclk-hz", "RATE", _help("gsclk_hz"))] = None,
+    gsclk_hz: Annotated[float | None, HZ.option(metavar="RATE", help=_help("gsclk_hz"))] = None,
     additive: Annotated[bool, typer.Option("--additive", help=_help("additive"))] = False,
     rows_count: Annotated[bool, typer.Option("--rows-count", help=_help("rows_count"))] = False,
-    flash_load: Annotated[
-        float | None, MA.option("--flash-load", metavar="MA", help=_help("flash_load"))
-    ] = None,
+    flash_load: Annotated[float | None, MA.option(metavar="MA", help=_help("flash_load"))] = None,
 ) -> None:
     """Hold an analyser's or a scope's capture to a chip's datasheet.
 
@@ -133,41 +111,63 @@ def check(
     from ..check.output import json_pieces, plot_report, text_pieces
     from ..check.signals import signal_candidates
 
-    with _enough_memory(capture):
-        facts = facts_of(part)  # A mistyped part or option is refused before the long read.
-        if plot and plot.suffix.lower() not in (".png", ".svg"):
-            raise ValueError(f"--plot takes a name that ends in .png or .svg, not {plot.name!r}")
-        from_ns, to_ns = _time("--from", start), _time("--to", end)
-        rate = _amount("--sample-rate", sample_rate, HZ, "24MHz")
-        volts, signals = _amount("--threshold", threshold, VOLTS, "1.2V"), _pairs(signal or [])
-        options: dict[str, Any] = {
-            "signals": signals,
-            "from_reset": from_reset,
-            "address": _address(address),
-            "rset": _amount("--rset", rset, OHMS, "10.2k"),
-            "burst_step": burst_step,
-            "gsclk_hz": _amount("--gsclk-hz", gsclk_hz, HZ, "500kHz"),
-            "additive": additive,
-            "rows_count": rows_count,
-            "flash_load": flash_load,
-        }
+    facts = facts_of(part)  # A mistyped part or option is refused before the long read.
+    check_output("--plot", plot, (".png", ".svg"), capture)
+    from_ns, to_ns = (None if ns is None else round(ns) for ns in (start, end))
+    signals = _pairs(signal or [])
+    options: dict[str, Any] = {
+        "signals": signals,
+        "from_reset": from_reset,
+        "address": _address(address),
+        "rset": rset,
+        "burst_step": burst_step,
+        "gsclk_hz": gsclk_hz,
+        "additive": additive,
+        "rows_count": rows_count,
+        "flash_load": flash_load,
+    }
+    try:
         with _progress("Reading") as progress:
             captured = read_capture(
                 capture,
-                sample_rate=rate,
+                sample_rate=sample_rate,
                 time_unit=time_unit,
-                threshold=volts,
+                threshold=threshold,
                 choose=partial(signal_candidates, facts, signals),
                 progress=progress,
             )
         with _progress("Checking") as progress:
             report = check_capture(captured, part, from_ns=from_ns, to_ns=to_ns, progress=progress, **options)
-        if volts is not None and not any(captured.channels[name].analog for name in report.signals.values()):
+        if threshold is not None and not any(captured.channels[n].analog for n in report.signals.values()):
             report.notes.append("--threshold had no effect, as no signal was captured in volts.")
-        if plot:
-            plot.parent.mkdir(parents=True, exist_ok=True)
-            if cut := plot_report(captured, report, plot, from_ns, to_ns):
-                report.notes.append(cut)
-        for text in (json_pieces if as_json else text_pieces)(report):
+        if plot and (cut := plot_report(captured, report, plot, from_ns, to_ns)):
+            report.notes.append(cut)
+        for text in (json_pieces if console.as_json else text_pieces)(report):
             typer.echo(text, nl=False)
+    except MemoryError:
+        raise MemoryError(
+            f"{capture}: this computer ran out of memory: export a shorter stretch, or only the chip's wires"
+        ) from None
     raise typer.Exit(1 if report.broken else 0)
+
+
+@command()
+def install_decoder(
+    to: Annotated[
+        Path | None,
+        typer.Option("--to", metavar="FOLDER", help="A folder of decoders. Default: the user's own."),
+    ] = None,
+) -> None:
+    """Add the S²Cwire and AS²Cwire decoder to PulseView and sigrok-cli.
+
+    \b
+    Examples:
+      aatled install-decoder
+      aatled install-decoder --to decoders
+    """
+    from ..check.pulseview import install, user_folder
+
+    target = install(to or user_folder())
+    typer.echo(f"Installed the decoder in {target}. Restart PulseView, and add the decoder S²Cwire.")
+    if to:
+        typer.echo(f"If sigrok does not look there by itself, set SIGROKDECODE_DIR to {to.resolve()}.")

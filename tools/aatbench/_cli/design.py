@@ -1,6 +1,5 @@
 """`aatled design`: reads values with their units, and prints the results as a table or as JSON."""
 
-import json
 import re
 from collections.abc import Callable
 from dataclasses import asdict
@@ -10,8 +9,8 @@ import typer
 
 from .. import design
 from .._parts import families, one_of
-from ._app import app
-from ._errors import one_line_errors
+from ._command import app, command
+from ._console import Console
 from ._quantities import AMPS, C_PER_W, CELSIUS, FRACTION, HENRIES, HZ, MA, OHMS, VOLTS, Quantity
 
 _DCR = OHMS._replace(example="26mohm", bare=None)
@@ -28,27 +27,23 @@ app.add_typer(_commands, name="design")
 
 def _option(unit: Quantity, text: str, *flag: str) -> Any:
     """An option that reaches its command as a number. Its parameter is named as in `aatbench.design`."""
-
-    def parse(typed: str) -> float:
-        with one_line_errors():
-            return unit.parse(typed)
-
-    return typer.Option(*flag, parser=parse, help=text, metavar="VALUE")
+    return typer.Option(
+        *flag, parser=str, callback=lambda v: None if v is None else unit.parse(v), help=text, metavar="VALUE"
+    )
 
 
-_Json = Annotated[bool, typer.Option("--json", help="Print the figures and warnings as JSON.")]
 _Tolerance = Annotated[Any, _option(FRACTION, "Of the resistors.")]
 _DiodeVf = Annotated[Any, _option(VOLTS, "The diode's forward voltage.")]
 _Ambient = Annotated[Any, _option(CELSIUS, "The temperature around the board.", "--ambient")]
 
 
-@_commands.command()
+@command(group=_commands)
 def rset(
+    console: Console,
     context: typer.Context,
     value: Annotated[str, typer.Argument(help="A full-scale current, or a resistor to check.")],
     tolerance: _Tolerance = "1%",
     led_ma: Annotated[Any, _option(MA, "The most current that the LEDs can take.", "--led-rating")] = None,
-    as_json: _Json = False,
 ) -> None:
     """The AAT2400's RSET as an E96 value, and the current it gives.
 
@@ -56,18 +51,18 @@ def rset(
     aatled design rset 60mA
     aatled design rset 6.04k --led-rating 60mA
     """
-    _report(design.rset, ("ohms", OHMS) if _is_resistance(value) else ("ma", MA), **context.params)
+    _report(console, design.rset, ("ohms", OHMS) if _is_resistance(value) else ("ma", MA), **context.params)
 
 
-@_commands.command()
+@command(group=_commands)
 def ovp(
+    console: Console,
     context: typer.Context,
     value: Annotated[str, typer.Argument(help="A trip voltage, or a top resistor (R4) to check.")],
     bottom_ohms: Annotated[Any, _option(OHMS, "The bottom resistor (R5).", "--bottom")] = "12.1k",
     tolerance: _Tolerance = "1%",
     vout: Annotated[Any, _option(VOLTS, "What the LED strings need, with 0.8 V for the sink.")] = None,
     diode_vf: _DiodeVf = "0.5V",
-    as_json: _Json = False,
 ) -> None:
     """The AAT2400's over-voltage divider in E96, and where it trips.
 
@@ -75,11 +70,17 @@ def ovp(
     aatled design ovp 40V --vout 33V
     aatled design ovp 442k --bottom 12.1k
     """
-    _report(design.ovp, ("top_ohms", OHMS) if _is_resistance(value) else ("volts", VOLTS), **context.params)
+    _report(
+        console,
+        design.ovp,
+        ("top_ohms", OHMS) if _is_resistance(value) else ("volts", VOLTS),
+        **context.params,
+    )
 
 
-@_commands.command()
+@command(group=_commands)
 def boost(
+    console: Console,
     context: typer.Context,
     vin: Annotated[Any, _option(VOLTS, "The lowest input voltage.")],
     vout: Annotated[Any, _option(VOLTS, "The output voltage.")],
@@ -91,7 +92,6 @@ def boost(
     dcr_ohms: Annotated[Any, _option(_DCR, "The inductor's resistance.", "--dcr")] = "12.4mohm",
     saturation_a: Annotated[Any, _option(AMPS, "The inductor's saturation current.", "--saturation")] = "6A",
     hz: Annotated[Any, _option(HZ, "The lowest switching frequency.", "--frequency")] = "500kHz",
-    as_json: _Json = False,
 ) -> None:
     """The AAT2400's boost duty, and its diode's and inductor's losses.
 
@@ -99,11 +99,12 @@ def boost(
     aatled design boost --vin 24V --vout 40V --iout 960mA
     aatled design boost --vin 12V --vout 36V --iout 1.2A --dcr 26m --ambient 60C
     """
-    _report(design.boost, None, **context.params)
+    _report(console, design.boost, None, **context.params)
 
 
-@_commands.command()
+@command(group=_commands)
 def pump(
+    console: Console,
     context: typer.Context,
     part: Annotated[str, typer.Argument(help=f"{_PUMPS}.")],
     vin: Annotated[Any, _option(VOLTS, "The supply voltage.")],
@@ -114,7 +115,6 @@ def pump(
     ] = None,
     ambient_c: _Ambient = "25C",
     flash: Annotated[bool, typer.Option("--flash", help="The AAT2860's flash outputs.")] = False,
-    as_json: _Json = False,
 ) -> None:
     """A charge pump's mode, efficiency and heat.
 
@@ -122,7 +122,7 @@ def pump(
     aatled design pump AAT3104 --vin 4.2V --vf 3.2V --current 30mA
     aatled design pump AAT2860 --vin 3.6V --vf 3.5V --current 300mA --flash
     """
-    _report(design.pump, None, **context.params)
+    _report(console, design.pump, None, **context.params)
 
 
 def _is_resistance(text: str) -> bool:
@@ -130,16 +130,14 @@ def _is_resistance(text: str) -> bool:
     return bool(re.search(r"[kKMRrΩΩ]\d*\s*$|(?i:ohm)|^\s*(\d{4,}(\.\d*)?|[\d.]+[eE]\+?[3-9])\s*$", text))
 
 
-def _report(work: Callable[..., design.Result], value_as: tuple[str, Quantity] | None, **given: Any) -> None:
+def _report(
+    console: Console, work: Callable[..., design.Result], value_as: tuple[str, Quantity] | None, **given: Any
+) -> None:
     """`value_as` has the keyword and the unit of the command's VALUE argument, if it has one."""
-    as_json = given.pop("as_json")
-    with one_line_errors():
-        if value_as:
-            given[value_as[0]] = value_as[1].parse(given.pop("value"))
-        result = work(**given)
-    if as_json:
-        typer.echo(json.dumps(asdict(result), indent=2))
-        return
+    del given["as_json"]
+    if value_as:
+        given[value_as[0]] = value_as[1].parse(given.pop("value"))
+    result, lines = work(**given), []
     for name, value in result.figures.items():
         label, _, unit = name.rpartition("_")
         if name == "mode":
@@ -148,6 +146,5 @@ def _report(work: Callable[..., design.Result], value_as: tuple[str, Quantity] |
             shown = f"{value / 1000:.4g}k"
         else:
             shown = f"{value:.4g} {_SHOWN[unit]}"
-        typer.echo(f"{label.replace('_', ' '):18}{shown}")
-    for warning in result.warnings:
-        typer.echo(f"warning: {warning}")
+        lines.append(f"{label.replace('_', ' '):18}{shown}")
+    console.report(asdict(result), "\n".join(lines + [f"warning: {each}" for each in result.warnings]))

@@ -1,26 +1,23 @@
 """`ui`: a control panel in the browser."""
 
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+import threading
+import time
+from contextlib import suppress
+from typing import Annotated
 
 import typer
 
-from ._app import app
-from ._errors import one_line_errors
-from ._options import BoardFile, Port, Sim, open_link
-
-if TYPE_CHECKING:
-    import socket
-
-    from .._ui.worker import Worker
+from ._command import (
+    PicoChoice,
+    command,
+    needed_board,
+)
+from ._console import note
 
 
-@app.command()
+@command()
 def ui(
-    port: Port = None,
-    sim: Sim = False,
-    board: BoardFile = None,
+    pico: PicoChoice,
     browser: Annotated[bool, typer.Option(help="Open the page.")] = True,
     listen: Annotated[
         int | None,
@@ -37,47 +34,25 @@ def ui(
       aatled ui
       aatled ui --sim --board examples/panel.json
     """
-    import asyncio
-
-    from .._ui import server
-
-    with one_line_errors(), server.listen(listen or 0) as listener, _worker(port, sim, board) as worker:
-        asyncio.run(_serve(worker, listener, browser))
-
-
-def _worker(port: str | None, sim: bool, board: Path | None) -> "Worker":
-    from .._pico.link import chosen_port
-    from .._ui.sim import Sim
-    from .._ui.worker import Worker
-
-    if not sim:
-        return Worker(partial(open_link, port, sim, board), chosen_port(port) or "USB")
-    link = open_link(port, sim, board)
-    assert link.bench
-    return Worker(link.bench.link, "fake Pico", Sim(link.bench))
-
-
-async def _serve(worker: "Worker", listener: "socket.socket", browser: bool) -> None:
-    import asyncio
-    import signal
-    import threading
     import webbrowser
 
-    from .._ui.server import serving
+    from .._pico.link import chosen_port
+    from .._ui import server
+    from .._ui.sim import Sim
+    from .._ui.worker import Worker
+    from ..bench import Bench
 
-    loop, ended = asyncio.get_running_loop(), asyncio.Event()
-
-    def end(*_: object) -> None:
-        """This handler is never removed, so a second Ctrl-C cannot interrupt the disarming of flashes."""
-        if not loop.is_closed():
-            loop.call_soon_threadsafe(ended.set)
-
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), end)
-    async with serving(worker, listener) as link:
-        typer.echo(link)
-        typer.echo("Ctrl-C ends it.", err=True)
-        if browser:  # `webbrowser.open` can block until the browser is closed.
-            threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
-        await ended.wait()
+    with server.listen(listen or 0) as listener:
+        if pico.sim:
+            bench = Bench(needed_board(pico.board))
+            worker = Worker(bench.link, "fake Pico", Sim(bench))
+        else:
+            worker = Worker(pico.open, chosen_port(pico.port) or "USB")
+        # The worker is closed first as well, since the server may be busy with a picture for many seconds.
+        with worker, server.serving(worker, listener) as address, worker, suppress(KeyboardInterrupt):
+            typer.echo(address)
+            note("Ctrl-C ends it.")
+            if browser:  # `webbrowser.open` can block until the browser is closed.
+                threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            while True:
+                time.sleep(0.1)

@@ -26,6 +26,8 @@ class Key(NamedTuple):
 
 Options = Mapping[Key, Any]
 
+SAVED = "Wrote {}, and kept the old one as {}. `aatled flash` puts it on the Pico."
+
 _UTF16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _BETWEEN = re.compile(r"[ \t\r\n,:]*")
 _DECODER = json.JSONDecoder(strict=False)

@@ -20,7 +20,7 @@ class NotCheckedError(Exception):
 
 
 class Bringup(Protocol):
-    """One chip's bring-up. `ChipBringup` in `_lab/bringup/chip.py` implements and describes the methods."""
+    """One chip's bring-up. `ChipBringup` in `_lab/checks.py` implements and describes the methods."""
 
     name: str
     spec: dict[str, Any]  # the chip's entry in the board file

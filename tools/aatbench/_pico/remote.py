@@ -53,6 +53,11 @@ def remote_board(link: Link) -> "RemoteBoard":
     return RemoteBoard(_LinkSession(link), handle, "Board")
 
 
+def link_of(board: "RemoteBoard") -> Link:
+    """This is no attribute of the board, where it could hide a chip's name."""
+    return board._session.link
+
+
 class _LinkSession(ProxySession):
     def __init__(self, link: Link) -> None:
         super().__init__()

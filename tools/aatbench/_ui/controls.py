@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 from .._pico.client import Client, Data, Level, all_off, play_effect, set_levels
 from .._pico.link import ChipError, Link
 from . import shows
-from .log import Log, call, part_code
-from .replay import Replay
+from .log import Log, Replay, call, part_code
 from .words import plain, plain_state
 
 ARMED_S = 10.0
@@ -68,9 +67,7 @@ class Controls:
         self._targets = dict(_targets(self._layout))
         self._state: Data = {}
         self._armed: dict[str, _ArmedPulse] = {}
-        self._started: dict[
-            str, Data
-        ] = {}  # the trigger or the strobe that each flash is running for the page
+        self._started: dict[str, Data] = {}  # the trigger or strobe that each flash runs for the page
         self._shows: dict[str, _PanelContent] = {}
         self._tests: dict[str, list[Data]] = {}
         self._strokes: dict[object, float] = {}  # the duty that each brush stroke paints with
@@ -101,11 +98,8 @@ class Controls:
         name, verb = request.get("target"), request.get("verb")
         if not isinstance(name, str) or name not in self._targets:
             raise ValueError(f"the board has no {name!r}")
-        target, arguments, keywords = (
-            self._targets[name],
-            request.get("args", []),
-            request.get("keywords", {}),
-        )
+        target = self._targets[name]
+        arguments, keywords = request.get("args", []), request.get("keywords", {})
         gesture = (name, request["gesture"]) if "gesture" in request else None
         self._log.declare(target.owner["name"])
         match target.kind, verb, arguments:

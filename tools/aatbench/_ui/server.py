@@ -12,20 +12,20 @@ import os
 import secrets
 import socket
 import tempfile
+import threading
 import time
-from collections.abc import AsyncIterator
+from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import asynccontextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from aiohttp import WSMsgType, web
+from aiohttp.typedefs import Handler, Middleware
 
 from .._pico.client import Data
 from ..dimming import METHODS
 from . import shows
 from .controls import Controls
-from .gestures import Gestures
-from .guard import HEADERS, HOST, guard
 from .words import plain
 from .worker import Worker
 
@@ -33,29 +33,34 @@ _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}  # Windows may guess wrongly.
 _REFRESH_S = 0.03
 _HEARTBEAT_S = 0.5  # The page waits 2 s for a message.
-_LEAVE_GESTURES = (
-    "sync",
-    "test_strings",
-    "arm",
-    "disarm",
-)  # These set no level, so they end no drag or upload.
+_LEAVE_GESTURES = "sync", "test_strings", "arm", "disarm"  # These set no level, so end no drag or upload.
 _CLOSING_S = 1.0  # A tab that does not answer must not hold up the disarming.
 _MOST_UPLOAD_MB = 512  # The largest picture that `aatled dim` takes, at 8 bytes a pixel.
+_KEPT_GESTURES = 1000
+_ENDED = -1  # The worker is never at this epoch, so it drops a request that has it.
+_HOST = "127.0.0.1"
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
 
 
 def listen(port: int = 0) -> socket.socket:
     """Opens the page's listening socket. Port 0 picks a free one."""
     try:
-        return socket.create_server((HOST, port))
+        return socket.create_server((_HOST, port))
     except OSError as error:
-        raise OSError(f"cannot listen on {HOST}:{port}: {os.strerror(error.errno or 0)}") from None
+        raise OSError(f"cannot listen on {_HOST}:{port}: {os.strerror(error.errno or 0)}") from None
 
 
-@asynccontextmanager
-async def serving(worker: Worker, listener: socket.socket) -> AsyncIterator[str]:
-    """Yields the page's link."""
+@contextmanager
+def serving(worker: Worker, listener: socket.socket) -> Iterator[str]:
+    """Yields the page's link. The server has a thread of its own, where no signal can interrupt it."""
     port, secret, routes = listener.getsockname()[1], secrets.token_urlsafe(24), _Routes(worker)
-    app = web.Application(middlewares=[guard(port, secret)])
+    app = web.Application(middlewares=[_guard(port, secret)])
     app.add_routes(
         [
             web.get("/{secret}", routes.add_slash),
@@ -66,19 +71,23 @@ async def serving(worker: Worker, listener: socket.socket) -> AsyncIterator[str]
         ]
     )
     app.on_shutdown.append(routes.close_tabs)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSING_S)
-    await runner.setup()
-    try:
-        await web.SockSite(runner, listener).start()
-        yield f"http://{HOST}:{port}/{secret}/"
-    finally:
-        await runner.cleanup()
-        routes.uploads.cleanup()
+    runner, loop = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSING_S), asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    with routes.uploads, closing(loop):
+        loop.run_until_complete(runner.setup())
+        loop.run_until_complete(web.SockSite(runner, listener).start())
+        thread.start()
+        try:
+            yield f"http://{_HOST}:{port}/{secret}/"
+        finally:
+            loop.call_soon_threadsafe(loop.stop)
+            thread.join()
+            loop.run_until_complete(runner.cleanup())
 
 
 class _Routes:
     def __init__(self, worker: Worker) -> None:
-        self._worker, self._gestures = worker, Gestures(worker)
+        self._worker, self._gestures = worker, _Gestures(worker)
         self.uploads = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._kept: dict[str, Path] = {}  # the file of each panel's latest picture
         self._files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
@@ -92,12 +101,12 @@ class _Routes:
         path = self._files.get(request.match_info["file"] or "index.html")
         if path is None:
             raise web.HTTPNotFound
-        return web.Response(text=path.read_text("utf-8"), content_type=_TYPES[path.suffix], headers=HEADERS)
+        return web.Response(text=path.read_text("utf-8"), content_type=_TYPES[path.suffix], headers=_HEADERS)
 
     async def script(self, request: web.Request) -> web.Response:
         saved = {"Content-Disposition": 'attachment; filename="aatled_session.py"'}
         return web.Response(
-            text=self._worker.log.script(), content_type="text/x-python", headers=HEADERS | saved
+            text=self._worker.log.script(), content_type="text/x-python", headers=_HEADERS | saved
         )
 
     async def socket(self, request: web.Request) -> web.WebSocketResponse:
@@ -122,7 +131,7 @@ class _Routes:
                 error = await self._show(request, panels[target], gesture)
         except ValueError as refusal:
             error = str(refusal)
-        return web.json_response({"error": error}, status=422 if error else 200, headers=HEADERS)
+        return web.json_response({"error": error}, status=422 if error else 200, headers=_HEADERS)
 
     async def _show(self, request: web.Request, panel: Data, gesture: str) -> str | None:
         target, name = panel["name"], request.query.get("name", "the picture")
@@ -133,9 +142,8 @@ class _Routes:
             path, name = self._kept[target], shown["name"]
         else:
             raise ValueError(f"{target} shows no picture to dim again")
-        picture = await asyncio.to_thread(
-            shows.dim, path, name, panel, request.query.get("method", METHODS[0])
-        )
+        method = request.query.get("method", METHODS[0])
+        picture = await asyncio.to_thread(shows.dim, path, name, panel, method)
         epoch = self._gestures.epoch(gesture, target)
         error = await _outcome(self._worker.submit(lambda c: c.show_picture(target, picture), epoch))
         if not error:
@@ -147,7 +155,7 @@ class _Routes:
 
 
 class _Tab:
-    def __init__(self, worker: Worker, gestures: Gestures, socket: web.WebSocketResponse) -> None:
+    def __init__(self, worker: Worker, gestures: "_Gestures", socket: web.WebSocketResponse) -> None:
         self._worker, self._gestures, self._socket = worker, gestures, socket
         self._sent: Data = {}
         self._sent_at = time.monotonic()
@@ -228,3 +236,57 @@ async def _save(request: web.Request, name: str, path: Path) -> None:
             file.write(chunk)
             if file.tell() > _MOST_UPLOAD_MB * 10**6:
                 raise too_large
+
+
+class _Gestures:
+    """Drags and uploads, with the worker's epoch at their start, since an Off can come before their end.
+
+    All off and a lost Pico end them all. A later action ends those on the LEDs that it sets.
+    """
+
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+        self._begun: dict[str, tuple[str, int]] = {}
+
+    def epoch(self, gesture: str, target: str) -> int:
+        """The epoch to submit a step of the gesture with. The gesture begins now, if it is new."""
+        if len(self._begun) > _KEPT_GESTURES:
+            del self._begun[next(iter(self._begun))]
+        return self._begun.setdefault(gesture, (target, self._worker.epoch))[1]
+
+    def overrule(self, target: str, by: str | None) -> None:
+        """Ends the gestures that share LEDs with `target`, other than the gesture `by`."""
+        panels = self._worker.view()["layout"]["panels"]
+        for gesture, (other, _) in self._begun.items():
+            if gesture != by and (_holds(target, other, panels) or _holds(other, target, panels)):
+                self._begun[gesture] = other, _ENDED
+
+
+def _holds(whole: str, part: str, panels: list[Data]) -> bool:
+    chip = part.partition(".")[0]
+    return whole in (part, chip) or any(each["name"] == whole and chip in each["chips"] for each in panels)
+
+
+def _guard(port: int, secret: str) -> Middleware:
+    """Keeps other programs and other web pages from driving the board.
+
+    The secret is the first part of every path. A cookie would go to every other port of this host too.
+    Checking `Host` refuses other names for this machine. Checking `Origin` refuses other web pages.
+    """
+    host = f"{_HOST}:{port}"
+    origin = f"http://{host}"
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.headers.get("Host") != host:
+            raise web.HTTPForbidden(text=f"aatled ui answers only as {host}\n")
+        if request.headers.get("Origin", origin) != origin:
+            raise web.HTTPForbidden(text="aatled ui answers only its own page\n")
+        given = request.path.removeprefix("/").partition("/")[0]
+        if not (given.isascii() and secrets.compare_digest(given, secret)):
+            raise web.HTTPForbidden(
+                text="Open the whole link that `aatled ui` printed. Each run has a new one.\n"
+            )
+        return await handler(request)
+
+    return check

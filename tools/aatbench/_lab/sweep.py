@@ -1,15 +1,27 @@
-"""The steps of a sweep. They are set through the firmware's ordinary calls, so every limit binds them."""
+"""Takes a light through its steps, with one reading at each. Ordinary calls set them, so limits bind."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import csv
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass, fields
 from functools import partial
+from itertools import groupby
+from pathlib import Path
 from typing import Any
 
-from ..._parts import facts_of, find_part
-from ..._parts.facts import Step
-from ..._pico.client import Client, String
+from .._parts import facts_of, find_part
+from .._parts.facts import Step
+from .._pico.client import Client, String
+from .ending import ending_dark
 
 _DEFAULT_POINTS = 16
+Reader = Callable[[float], float | None]
+"""A reader is given the nominal mA. It returns the measured mA, or None to skip the step."""
+
+_ROUNDING_MA = 0.001  # The driver reports whole microamperes, which matters at an AAT2400's lowest steps.
+_INK, _BAND, _RED = "#66727f", "#2f855a", "#c81e1e"
+_COLOURS = ("#1f62b0", "#b45309", "#6b46c1", "#0e7490")
+_WIDE_RANGE = 100  # Above this ratio of currents, a linear axis would hide an AAT2803's low scale.
+_LEAST_ERROR_PCT = 1
 
 
 @dataclass(frozen=True)
@@ -125,3 +137,112 @@ def _spread(values: list[int], count: int) -> list[int]:
     if count >= len(values):
         return values
     return [values[round(n * (len(values) - 1) / (count - 1))] for n in range(count)]
+
+
+@dataclass(frozen=True)
+class Row:
+    """`least_ma` and `most_ma` are the datasheet's. A step that has none is held to the user's tolerance."""
+
+    code: int
+    scale: int | str | None
+    nominal_ma: float
+    measured_ma: float | None
+    error_pct: float | None
+    least_ma: float | None
+    most_ma: float | None
+    verdict: str | None
+    """Either tolerance can give "fail". Only the datasheet's gives "pass"."""
+    within_tolerance: bool | None
+    """Whether the reading meets the user's tolerance, or None if that does not apply."""
+
+
+def run(
+    client: Client, plan: Plan, dwell_s: float, tolerance: float, read: Reader, keep: Callable[[Row], None]
+) -> None:
+    """However it ends, the light is then dark, or the error says that it may not be."""
+    with ending_dark(plan.end, "The light may still be lit"):
+        for step in plan.steps:
+            nominal = step.set()
+            client.board[plan.chip].wait()
+            client.link.sleep(dwell_s)
+            keep(_row(step, nominal, read(nominal), tolerance))
+
+
+def model_reader(client: Client, plan: Plan) -> Reader:
+    model = client.model(plan.chip)
+    assert model is not None
+    return lambda _: sum(map(model.ma, plan.outputs))
+
+
+def _row(step: Point, nominal: float, measured: float | None, tolerance: float) -> Row:
+    least, most = step.tolerance or (None, None)
+    error = verdict = within = None
+    if measured is not None:
+        measured = float(f"{measured:.6g}")
+        error = round(100 * (measured / nominal - 1), 2) + 0  # Adding 0 turns -0.0 into 0.0.
+        if step.tolerance:
+            verdict = "pass" if step.tolerance[0] <= measured <= step.tolerance[1] else "fail"
+        else:
+            within = abs(measured - nominal) <= tolerance * nominal + _ROUNDING_MA
+            verdict = None if within else "fail"
+    return Row(step.code, step.scale, nominal, measured, error, least, most, verdict, within)
+
+
+def append_csv(path: Path, row: Row, *, first: bool) -> None:
+    """Each row is saved as it comes, so that a failure loses none. The first row replaces an older file."""
+    with path.open("w" if first else "a", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        if first:
+            writer.writerow(field.name for field in fields(Row))
+        writer.writerow(astuple(row))
+
+
+def plot(path: Path, rows: Sequence[Row], title: str) -> None:
+    """Draws the measured current and its error against the nominal current."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 6.5), layout="constrained")
+    current, error = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    nominal = sorted(row.nominal_ma for row in rows)
+    current.plot(nominal, nominal, "--", color=_INK, linewidth=1, label="nominal")
+    error.axhline(0, linestyle="--", color=_INK, linewidth=1)
+
+    read = [row for row in rows if row.measured_ma is not None]
+    for colour, (scale, group) in zip(_COLOURS, groupby(read, lambda row: row.scale), strict=False):
+        series = list(group)
+        label = "measured" if scale is None else f"scale {scale}"
+        for axes, column in ((current, "measured_ma"), (error, "error_pct")):
+            values = [getattr(row, column) for row in series]
+            axes.plot(
+                [row.nominal_ma for row in series], values, ".-", color=colour, linewidth=1, label=label
+            )
+
+    marks = {}
+    for row in rows:
+        if row.least_ma and row.most_ma:
+            below, above = (100 * abs(ma / row.nominal_ma - 1) for ma in (row.least_ma, row.most_ma))
+            marks["datasheet's tolerance"] = error.errorbar(
+                row.nominal_ma, 0, [[below], [above]], color=_BAND, capsize=5
+            )
+    if failed := [row for row in rows if row.verdict == "fail"]:
+        points = [row.nominal_ma for row in failed], [row.error_pct or 0 for row in failed]
+        marks["fail"] = error.scatter(*points, s=70, color=_RED, marker="x", zorder=3)
+    if marks:
+        error.legend(marks.values(), marks.keys())
+
+    if rows[0].scale and nominal[-1] > _WIDE_RANGE * nominal[0]:
+        current.loglog()
+        current.xaxis.set_major_formatter("{x:g}")
+        current.yaxis.set_major_formatter("{x:g}")
+    low, high = error.get_ylim()
+    error.set(
+        xlabel="Nominal, mA",
+        ylabel="Error, %",
+        ylim=(min(low, -_LEAST_ERROR_PCT), max(high, _LEAST_ERROR_PCT)),
+    )
+    current.set(ylabel="Measured, mA")
+    current.set_title(title, parse_math=False, wrap=True)
+    current.legend()
+    for axes in (current, error):
+        axes.grid(alpha=0.25)
+    figure.savefig(path, dpi=120)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
-from ..._pico.client import MOST_DOT, Client, String
-from ...chips import AAT2400
-from .cells import Zone
+from .._pico.client import MOST_DOT, Client, String
+from ..chips import AAT2400
+from .luminance import Zone
 
 _DEAD = 0.25  # A zone below this share of the median is dead. Matching it would cost most of the light.
 _PLACES = 3  # Three decimals are finer than one step of DOT.

@@ -1,0 +1,327 @@
+"""`bringup`, `sweep` and `calibrate`, which measure a board with a person or a meter."""
+
+import itertools
+import re
+from collections.abc import Collection
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, field, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ._command import (
+    DEFAULT_BOARD,
+    INTERRUPTED,
+    BoardFile,
+    PicoChoice,
+    command,
+    needed_board,
+)
+from ._console import Console, check_output
+from ._quantities import FRACTION, SECONDS
+
+if TYPE_CHECKING:
+    from .._lab.calibrate import Calibration
+    from .._lab.sweep import Plan, Row
+
+_WELCOME = """\
+Each chip gets a checklist, its self-test, a little light and its datasheet's open points.
+Unplug the Pico before you change a signal's wire. Ctrl-C or q stops, with every LED dark."""
+_SIMULATED = "This is the fake Pico. Enter answers with what the chip's model shows."
+_LONGEST_S = 3600
+
+
+@command()
+def bringup(
+    pico: PicoChoice,
+    console: Console,
+    chips: Annotated[list[str] | None, typer.Argument(help="Default: every chip of the board file.")] = None,
+    path: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="FILE", help="The Markdown report. Default: a new bringup-N.md."),
+    ] = None,
+) -> None:
+    """Be guided through a new board, chip by chip.
+
+    Settles the datasheets' open points, and offers to write the options that follow into the board file.
+    Run `aatled flash` first. It keeps to the limits, asks before any flash and leaves every LED dark.
+    The exit status is 1 if a check fails.
+
+    \b
+    Examples:
+      aatled bringup
+      aatled bringup camera --report camera.md
+      aatled bringup --sim --board examples/board.json
+    """
+    from .._lab.bringup import BoardBringup, markdown
+    from ..board import read_board
+
+    board = needed_board(pico.board)
+    file = read_board(board)
+    if unknown := [name for name in chips or () if name not in file.chips]:
+        raise ValueError(f"{board} has no chip {unknown[0]!r}, only {', '.join(file.chips)}")
+    path = path or next(each for n in itertools.count(1) if not (each := Path(f"bringup-{n}.md")).exists())
+    check_output("--report", path, (), board)
+    console.unattended, stop, outcome = pico.sim, None, "Nothing was written to the board file."
+    with replace(pico, board=board if pico.sim else None).open() as link:
+        session = BoardBringup(link, file, console)
+        console.say(f"{_WELCOME}\n{_SIMULATED}" if pico.sim else _WELCOME)
+        try:
+            session.run(list(dict.fromkeys(chips or file.chips)))
+            outcome = session.offer_options(board) or outcome
+        except (KeyboardInterrupt, OSError, ValueError, MemoryError) as error:
+            stop = error
+    record = session.record(board, stop) | {"outcome": outcome, "report": str(path)}
+    path.write_text(markdown(record), "utf-8")
+    console.report(record, f"\n{record['summary']} {outcome}\nThe report is in {path}.")
+    if isinstance(stop, Exception):
+        raise stop
+    raise typer.Exit(INTERRUPTED if stop else int(not record["ok"]))
+
+
+class _SweptRegister(StrEnum):
+    GS = "gs"
+    DOT = "dot"
+
+
+class _LineEnd(StrEnum):
+    LF = "lf"
+    CR = "cr"
+    CRLF = "crlf"
+
+
+@command()
+def sweep(
+    pico: PicoChoice,
+    console: Console,
+    name: Annotated[str, typer.Argument(help="A light, such as lcd.main, or a zone, such as wall.3,2.")],
+    meter: Annotated[
+        str | None,
+        typer.Option(metavar="RESOURCE", help="A SCPI multimeter, as VISA names it. Default: you type."),
+    ] = None,
+    dwell: Annotated[float, SECONDS.option(metavar="TIME", help="The wait before each reading.")] = 0.5,
+    tolerance: Annotated[
+        Any, FRACTION.option(metavar="PERCENT", help="For the steps that have none in the datasheet.")
+    ] = "25%",
+    vary: Annotated[
+        _SweptRegister | None,
+        typer.Option(case_sensitive=False, help="On an AAT2400: the register. Default: gs."),
+    ] = None,
+    points: Annotated[
+        int | None, typer.Option(metavar="N", min=2, help="On an AAT2400: how many values. Default: 16.")
+    ] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the rows as they come.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw them: .png, .svg or .pdf.")] = None,
+    query: Annotated[
+        str, typer.Option(metavar="SCPI", help="What gets a reading in amperes.")
+    ] = "MEAS:CURR:DC?",
+    timeout: Annotated[float, SECONDS.option(metavar="TIME", help="The meter's time to answer.")] = 5,
+    baud: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Of a serial meter. Default: 9600.")
+    ] = None,
+    line_end: Annotated[
+        _LineEnd, typer.Option(case_sensitive=False, help="What the meter needs after a query.")
+    ] = _LineEnd.LF,
+) -> None:
+    """Measure a light at each step, up to its limit.
+
+    Put a meter in series with one of its LEDs first. With --sim and no meter, the chip's model is read.
+    The light is dark afterwards. Exits with 1 if a reading is outside its tolerance, 2 on an
+    error and 130 on Ctrl-C, and keeps the rows so far.
+
+    \b
+    Examples:
+      aatled sweep keypad.main --csv keypad.csv --plot keypad.png
+      aatled sweep strip.cs1 --vary dot --points 32 --meter TCPIP::HOST::5025::SOCKET
+      aatled sweep phone.main --sim
+    """
+    from .._lab import sweep as lab
+    from .._lab.meter import open_meter
+    from .._pico.client import Client
+
+    if not (0 <= dwell <= _LONGEST_S and 0 < timeout <= _LONGEST_S):
+        raise ValueError("--dwell and --timeout must be from 0 to an hour")
+    if tolerance < 0:
+        raise ValueError("--tolerance must be 0% or more")
+    check_output("--csv", csv, (), pico.board or DEFAULT_BOARD)
+    check_output("--plot", plot, (".png", ".svg", ".pdf"), csv, pico.board or DEFAULT_BOARD)
+    ending, stop = line_end.replace("cr", "\r").replace("lf", "\n"), None
+    metering = open_meter(meter, query, timeout, baud, ending) if meter else nullcontext()
+    with metering as instrument, pico.open() as link:
+        client = Client(link)
+        plan = lab.plan(client, name, vary, points)
+        read: lab.Reader
+        if instrument:
+            source, read = instrument.identity, lambda _: instrument.read_ma()
+        elif pico.sim:
+            source, read = "the chip's model", lab.model_reader(client, plan)
+        else:
+            source, read = "typed readings", lambda ma: console.number(f"At {ma:g} mA, the meter reads", "mA")
+        title = f"{name} ({plan.part}{', on the fake Pico' if pico.sim else ''}), from {source}"
+        table = _Table(plan, f"{100 * tolerance:g} %", console, csv)
+        table.begin(title)
+        try:
+            lab.run(client, plan, dwell, tolerance, read, table.add)
+        except (KeyboardInterrupt, OSError, ValueError) as error:
+            stop = error
+    if plot and table.rows:
+        lab.plot(plot, table.rows, title)
+    failed = any(row.verdict == "fail" for row in table.rows)
+    data = {"name": name, "part": plan.part, "source": source, "complete": stop is None}
+    data |= {"ok": stop is None and not failed, "rows": [asdict(row) for row in table.rows]}
+    console.report(data, table.summary([path for path in (csv, plot) if path]))
+    if isinstance(stop, Exception):
+        raise stop
+    raise typer.Exit(INTERRUPTED if stop else int(failed))
+
+
+@dataclass
+class _Table:
+    """Shows and saves each row as it comes."""
+
+    plan: "Plan"
+    tolerance: str
+    console: Console
+    csv: Path | None
+    rows: "list[Row]" = field(default_factory=list)
+
+    def begin(self, title: str) -> None:
+        self.console.say(f"{title}: {len(self.plan.steps)} steps")
+        self._line("Step", "Scale", self.plan.code_name, "Nominal mA", "Measured mA", "Error %", "Verdict")
+
+    def add(self, row: "Row") -> None:
+        from .._lab.sweep import append_csv
+
+        self.rows.append(row)
+        if self.csv:
+            append_csv(self.csv, row, first=len(self.rows) == 1)
+        reading = (
+            ("-", "-") if row.measured_ma is None else (f"{row.measured_ma:.4g}", f"{row.error_pct:+.1f}")
+        )
+        verdict = ""
+        if row.within_tolerance is not None:
+            verdict = f"{'within' if row.within_tolerance else 'FAIL, not within'} {self.tolerance}"
+        elif row.verdict:
+            verdict = (
+                f"{row.verdict.replace('fail', 'FAIL')} (datasheet: {row.least_ma:g} to {row.most_ma:g})"
+            )
+        step = f"{len(self.rows)}/{len(self.plan.steps)}"
+        self._line(step, str(row.scale), str(row.code), f"{row.nominal_ma:g}", *reading, verdict)
+
+    def summary(self, paths: list[Path]) -> str:
+        verdicts = [row.verdict for row in self.rows if row.within_tolerance is None]
+        within = [row.within_tolerance for row in self.rows]
+        skipped = f", {verdicts.count(None)} skipped" if None in verdicts else ""
+        saved = f" Saved {' and '.join(map(str, paths))}." if paths and self.rows else ""
+        return (
+            f"{len(self.rows)} of {len(self.plan.steps)} steps{skipped}. "
+            f"By the datasheet, {verdicts.count('pass')} passed and {verdicts.count('fail')} failed. "
+            f"By --tolerance, {within.count(True)} passed and {within.count(False)} failed.{saved}"
+        )
+
+    def _line(
+        self, step: str, scale: str, code: str, nominal: str, measured: str, error: str, verdict: str
+    ) -> None:
+        scale = f"{scale:>7}" if self.plan.steps[0].scale else ""
+        self.console.say(
+            f"{step:>9}{scale}{code:>6}{nominal:>12}{measured:>13}{error:>9}  {verdict}".rstrip()
+        )
+
+
+@command()
+def calibrate(
+    console: Console,
+    panel: Annotated[str, typer.Argument(help="A panel of the board file.")],
+    file: Annotated[
+        Path, typer.Argument(help="A CSV file with each zone's luminance: a grid, or rows of x,y,Lv.")
+    ],
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="X,Y", help="A zone to leave as it is. May be repeated.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="It was measured without the board file's present calibration.")
+    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the result.")] = False,
+    sim: Annotated[bool, typer.Option("--sim", help="Also try the factors on the fake Pico.")] = False,
+    board: BoardFile = None,
+) -> None:
+    """Even a panel out, from its measured luminances.
+
+    Light it with `aatled set PANEL 50%`, and measure each zone in any one unit. The factors go into the
+    board file, which is first kept as a .bak file. Needs no Pico: `aatled flash` installs the result.
+
+    \b
+    Examples:
+      aatled calibrate wall luminance.csv
+      aatled calibrate wall luminance.csv --ignore 3,2 --dry-run
+    """
+    from .._lab import calibrate as lab
+    from .._lab.luminance import read_grid
+    from .._lab.rewrite import SAVED, Key, earlier_values, save
+    from .._pico.client import Client
+    from ..board import read_board
+
+    path, key = needed_board(board), Key("panels", panel, "calibration")
+    panels = read_board(path).panels
+    if panel not in panels:
+        others = f", only {', '.join(panels)}" if panels else ': add one under "panels"'
+        raise ValueError(f"{path} has no panel {panel!r}{others}")
+    size = panels[panel]["cols"], panels[panel]["rows"]
+    with PicoChoice(sim=True, board=path).open() as link:  # The firmware knows which zones have LEDs.
+        client = Client(link)
+        zones = client.zones(panel)
+        measured = read_grid(file, size, _measured_zones(zones, ignore or []))
+        present = None if replace else panels[panel].get("calibration")
+        result = lab.calibrate(measured, zones, size, present, earlier_values(path, key))
+        modelled = lab.uniformity_on_models(client, panel, result) if sim else None
+    backup = None if dry_run else save(path, {key: result.factors})
+    lines = _lines(result, modelled)
+    if backup:
+        lines.append(SAVED.format(path, backup))
+    else:
+        lines.append("Nothing was written." if dry_run else f"{path} already has these factors.")
+    data = {
+        "panel": panel,
+        "uniformity_before": result.before,
+        "uniformity_after": result.after,
+        "light_lost": result.lost,
+        "weakest": result.weakest,
+        "refined": result.refined,
+        "factors": result.factors,
+        "backup": backup and str(backup),
+    }
+    console.report(data | ({"uniformity_on_models": modelled} if sim else {}), "\n".join(lines))
+
+
+def _measured_zones(zones: Collection[tuple[int, int]], ignored: list[str]) -> set[tuple[int, int]]:
+    left = set(zones)
+    for text in ignored:
+        found = re.fullmatch(r" *(\d+), *(\d+) *", text)
+        if not (found and (zone := (int(found[1]), int(found[2]))) in zones):
+            raise ValueError(
+                f"--ignore takes the x,y of a zone with LEDs, from 0,0 at the top left, not {text!r}"
+            )
+        left.discard(zone)
+    if not left:
+        raise ValueError("no zone is left to calibrate")
+    return left
+
+
+def _lines(result: "Calibration", modelled: float | None) -> list[str]:
+    (x, y), change = result.weakest, "lost" if result.lost >= 0 else "gained"
+    lines = [
+        f"Uniformity before  {100 * result.before:.1f} %  (the dimmest zone over the brightest)",
+        f"Uniformity after   {100 * result.after:.1f} %  (predicted)",
+        f"Light {change:13}{100 * abs(result.lost):.1f} %  (to match zone {x},{y})",
+    ]
+    if modelled is not None:
+        lines.append(
+            f"With the currents of the fake Pico's chip models, the uniformity is {100 * modelled:.1f} %."
+        )
+    if result.refined:
+        lines.append(
+            "This refines the earlier factors. If the panel was measured without them, use --replace."
+        )
+    return lines
