@@ -55,7 +55,7 @@ def test_each_command_keeps_what_earlier_ones_set(aatled, bench):
 def test_bad_input_is_one_line_and_drives_nothing(aatled, bench):
     for line, reason in {
         "set keypad.main 25": "25 mA is out of range",
-        "set keypad.main -5": "-5 mA is out of range",
+        "set keypad.main -5": "must be 0 or more, not -5",
         "set keypad.main 12A": "cannot read '12A'",
         "set keypad.main nan": "cannot read 'nan'",
         "set keypad.main 101%": "0% to 100%",

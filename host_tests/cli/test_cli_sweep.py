@@ -287,7 +287,7 @@ def test_a_meter_that_is_not_there_shows_before_any_light(run, wired):
         ("chip.main --dwell -1", "--dwell"),
         ("chip.main --meter COM3", "VISA resource"),
         ("chip.main --meter TCPIP::127.0.0.1::1::SOCKET --baud 19200", "for a serial meter"),
-        ("chip.main --tolerance 25", "a percentage"),
+        ("chip.main --tolerance 25", "such as 1%"),
         ("chip.main --tolerance -5%", "a percentage"),
     ],
 )

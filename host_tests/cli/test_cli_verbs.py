@@ -9,7 +9,7 @@ import typer
 from cli_boards import aat2400, aat2860, currents, panel, wire
 from typer.testing import CliRunner
 
-from aatbench._cli import _pictures, make_app
+from aatbench._cli import make_app, panels
 from aatbench.dimming import Display
 
 
@@ -130,7 +130,7 @@ def test_blink_and_pulse(aatled, wired):
     [
         ("fade lcd.main on 1s", "the level to go to"),
         ("fade lcd.main 5mA 5m", "like 500ms or 2s"),
-        ("fade camera.ldo_a 1.8V 1s", "not a light"),
+        ("fade camera.ldo_a 2mA 1s", "not a light"),
         ("fade phone 50% 1s", "share a scale"),
         ("fade lcd 25mA 1s", "out of range"),
         ("blink lcd.main 0 --level 5mA", "from 1 ms"),
@@ -198,4 +198,4 @@ def test_the_help_lists_every_command_by_job():
 
 
 def test_the_options_of_dimming_have_the_displays_defaults():
-    assert Display(_pictures.GAMMA, _pictures.BLUR, _pictures.FLOOR) == Display()
+    assert Display(panels._GAMMA, panels._BLUR, panels._FLOOR) == Display()

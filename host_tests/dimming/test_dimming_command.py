@@ -71,7 +71,7 @@ def test_preview(dim):
         ("white.png --blur -1", "blur must be"),
         ("white.png --floor nan", "floor must be"),
         ("white.png --preview white.png", "overwrite"),
-        ("absent.png --preview out", ".png or .jpg"),
+        ("absent.png --preview out", ".png, .jpg or .jpeg"),
     ],
 )
 def test_refusals_take_one_line(dim, line, message):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import typer
@@ -55,6 +56,9 @@ class Quantity(NamedTuple):
         """Makes a float option that may be typed with this unit. Unreadable text is a usage error."""
 
         def parser(text: str | float) -> float:
+            if self.bare == 0:
+                with suppress(ValueError):
+                    return float(text)  # The command refuses nan and inf, and states its range.
             if (value := self.read(str(text))) is None:
                 raise typer.BadParameter(f"{text!r} is not a value such as {self.example}")
             return value

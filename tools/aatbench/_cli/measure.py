@@ -144,7 +144,7 @@ def sweep(
     if not (0 <= dwell <= _LONGEST_S and 0 < timeout <= _LONGEST_S):
         raise ValueError("--dwell and --timeout must be from 0 to an hour")
     if tolerance < 0:
-        raise ValueError("--tolerance must be 0% or more")
+        raise ValueError("--tolerance takes a percentage from 0% up")
     check_output("--csv", csv, (), pico.board or DEFAULT_BOARD)
     check_output("--plot", plot, (".png", ".svg", ".pdf"), csv, pico.board or DEFAULT_BOARD)
     ending, stop = line_end.replace("cr", "\r").replace("lf", "\n"), None

@@ -5,6 +5,7 @@ Numbers may have units, and any decimal or thousands mark. No title, label or av
 
 import csv
 import io
+import json
 import math
 import re
 import unicodedata
@@ -13,13 +14,12 @@ from pathlib import Path
 from statistics import mode
 from typing import NamedTuple
 
-from .._text import encoding_of
-
 Zone = tuple[int, int]
 
-UNIT = re.compile(r"(?<![a-z])([km]?cd ?/ ?(?:c?m|ft)\^?[2²]|nits?|lux|lx|ft?-?l|%)(?![a-z])", re.IGNORECASE)
+# U+FFFD stands for the ², the hard space or the apostrophe of a file in a Windows code page.
+UNIT = re.compile(r"(?<![a-z])([km]?cd ?/ ?(?:c?m|ft)\^?[2²\ufffd]|nits?|lux|lx|ft?-?l|%)(?![a-z])", re.I)
 _SAME_UNITS = {"nit": "cd/m2", "nits": "cd/m2", "lux": "lx", "ftl": "fl"}
-_GROUPING = " '\u2019"
+_GROUPING = " '\u2019\ufffd"
 _NUMBERS = {  # by the decimal mark
     mark: re.compile(
         rf"[-+]?(?=[{mark}]?\d)([1-9]\d{{0,2}}([{other}{_GROUPING}]\d{{3}})+|\d*)([{mark}]\d*)?([eE][-+]?\d\d?)?"
@@ -75,7 +75,7 @@ def refuse_mixed_units(texts: Iterable[str]) -> None:
     units: dict[str, str] = {}
     for text in texts:
         for unit in UNIT.findall(text):
-            plain = re.sub(r"[- ^]", "", unit.lower().replace("²", "2"))
+            plain = re.sub(r"[- ^]", "", re.sub("[²\ufffd]", "2", unit.lower()))
             units.setdefault(_SAME_UNITS.get(plain, plain), unit)
     if len(units) > 1:
         raise ValueError(f"it mixes the units {' and '.join(units.values())}; convert them to one")
@@ -102,7 +102,7 @@ def read_grid(path: Path, size: tuple[int, int], needed: Collection[Zone]) -> di
     data = path.read_bytes()
     if data.startswith(_WORKBOOKS):
         raise ValueError(f"{path} is a workbook: save its sheet as CSV")
-    text = data.decode(encoding_of(data), "replace")
+    text = data.decode(json.detect_encoding(data), "replace")
     splits = [_rows(text, separator) for separator in _SEPARATORS]
     try:
         return _read(splits, size, sorted(needed, key=lambda zone: zone[::-1]))
