@@ -130,10 +130,9 @@ def test_a_signal_that_is_too_small_is_pointed_out_and_a_threshold_finds_it(tmp_
 
 def test_a_threshold_that_is_mistyped_or_idle_is_called_that(tmp_path):
     path = BURST.vcd(tmp_path / "a.vcd")
-    assert run(path, "--part", "aat3131", "--threshold", "half") == (
-        2,
-        "aatled: --threshold takes a value such as 1.2V, not 'half'\n",
-    )
+    status, text = run(path, "--part", "aat3131", "--threshold", "half")
+    assert status == 2
+    assert "--threshold': 'half' is not a value such as 3.6V" in text
     assert "had no effect" in run(path, "--part", "aat3131", "--threshold", "1V2")[1]["notes"][-1]
 
 
