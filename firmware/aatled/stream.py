@@ -115,6 +115,7 @@ def serve(panel: Panel, *, faults: bool = False, fallback: "float | str | None" 
     """
     if fallback not in (None, "hold"):
         number("serve", 'fallback, if not "hold",', fallback, 0, 1)
+    inner(panel).shows = 1  # as after a frame of the stream's own
     for pair in inner(panel).pairs:
         pair.darkened = False
     cols, rows = panel.size
@@ -144,6 +145,8 @@ def _show_even(panel: Panel, duty: "Any") -> bool:
     zones = inner(panel)
     if any(pair.darkened for pair in zones.pairs):
         return False
+    if zones.shows > 1 and not all(zones.grid[zone] for zone in zones.wired()):
+        return False
     panel.fill(min(round(duty * zones.bus.vsync.counts), 0xFFFF))
     zones.send()
     return True
@@ -154,7 +157,7 @@ def _show_frames(panel: Panel, frame: bytearray, deadline: _Deadline, watch: "_W
 
     All frames have one size, so reading on from a false start never passes the end of a true frame.
     """
-    size, gray = len(frame), panel.gray
+    size, gray, driver = len(frame), panel.gray, inner(panel)
     zones = (size - _OVERHEAD) // 2
     header = b"\xa5\x5a" + (2 * zones).to_bytes(2, "little")
     view = missing = memoryview(frame)
@@ -172,6 +175,7 @@ def _show_frames(panel: Panel, frame: bytearray, deadline: _Deadline, watch: "_W
                     watch.ask_all()
                 return
             if frame[_KIND] == _SHOW:
+                driver.shows = 0
                 _copy(gray, frame, zones)
                 answer[0] = _SHOWN | panel.show() * _SCALED | frame[_NUMBER] & 0x3F
                 deadline.set(_TIMEOUT_MS)

@@ -93,6 +93,27 @@ def test_a_panel_keeps_to_its_limits_calibration_and_budget(aatled, wired):
     assert currents(bench) == pytest.approx({"cs1": 15, "cs2": 20}, abs=0.1)
 
 
+def test_zones_are_judged_together_against_the_budget(aatled, wired):
+    bench = wired(panel(4, 4, budget_ma=100))
+    aatled("set wall.0,0 55mA wall.1,0 45mA")
+    before = currents(bench)
+    for command in (
+        "set wall.2,0 1mA",
+        "set wall.0,0 50mA wall.2,0 6mA",
+        "set wall 100% wall.0,0 20mA",
+        "set chip 7mA",
+        "fade chip 5mA 10ms",
+        "pulse chip",
+    ):
+        aatled(command, fails="budget of 100 mA")
+        assert currents(bench) == before
+    aatled("set wall.2,0 59mA wall.0,0 off wall.1,0 40mA")
+    assert currents(bench) == pytest.approx({"cs2": 40, "cs3": 59}, abs=0.02)
+    aatled("set wall 1mA wall.0,0 59mA")
+    aatled("set chip 6mA")
+    assert sum(currents(bench).values()) == pytest.approx(96, abs=0.3)
+
+
 def test_a_steady_flash(aatled, wired):
     bench = wired(wire("AAT2803", en_fl=5, flash_load_ma=100))
     aatled("set chip.flash on")

@@ -78,6 +78,32 @@ def test_a_callbacks_off_holds_through_a_fallback(bench, fallback, off):
         assert shown(bench) == {4091 if fallback == "hold" else 2048}
 
 
+@pytest.mark.parametrize(
+    ("call", "gray"),
+    [
+        ("wall.set(0)", 0),
+        ("wall.fill(0) or wall.show()", 0),
+        ("wall.light(0, 0).fade(0, 0)", 0),
+        ("wall.light(0, 0).fade(0, 10)", 0),
+        ("wall.light(0, 0).fade(0, 60_000)", 0),
+        ("wall.light(0, 0).set_enabled(False)", 0),
+        ("wall.light(0, 0).set_ma(1)", 2048),
+        ("wall.light(0, 0).fade(0.1, 10)", 2048),
+        ("wall.set(0.1)", 2048),
+    ],
+)
+def test_a_fallback_does_not_relight_what_a_callback_took_to_0(bench, call, gray):
+    board = aatbench.connect(sim=bench)
+    bench.pico.exec("import machine; wall = board.panels['wall']")
+    bench.pico.exec(f"machine.Pin(2, machine.Pin.IN).irq(lambda _: {call}, machine.Pin.IRQ_RISING)")
+    with Stream(board, fallback=0.5) as stream:
+        stream.show(FULL)
+        stream.hold(0.01)
+        bench.drive(2, 1)
+        bench.advance(1500)
+        assert shown(bench) == {gray}
+
+
 def test_a_fault_is_not_told_again_after_a_stall(bench):
     told = []
     bench.inject("wall_chip").open(3)

@@ -70,6 +70,22 @@ def test_with_gsclk_another_rate_would_change_the_current_and_is_dark(fake):
     assert model.ma("cs1") == pytest.approx(30, rel=0.01)
 
 
+@pytest.mark.parametrize("awake_ms", [0, 5, 30])
+def test_a_program_that_naps_follows_vsync(fake, awake_ms):
+    model = build(fake)
+    fake.start(f"import aatled, time\nwhile True:\n  time.sleep_ms({awake_ms})\n  aatled.lightsleep(10)")
+    fake.advance(300)
+    assert model.ma("cs1") == 30
+    assert all(change.ma for change in model.changes)
+    fake.drive(20, 0)
+    fake.advance(DARK_MS + 2 * (awake_ms + 10))
+    assert not any(map(model.sink_ma, range(16)))
+    model.violations.clear()
+    fake.drive(20, None)
+    fake.advance(BACK_MS)
+    assert model.ma("cs1") == 30
+
+
 def test_one_late_edge_does_not_blank(fake):
     model = build(fake)
     run(fake, 55, 60)

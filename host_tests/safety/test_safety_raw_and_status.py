@@ -117,7 +117,7 @@ def test_aat2860_that_does_not_answer(fake):
         ("chip[0].set_enabled(False)", "not enabled"),
         ("chip[0].set_dot(0)", "dot is 0"),
         (lambda inject: inject.temperature(150), "overheated"),
-        (lambda inject: inject.power_cycle(), "lost its registers"),
+        (lambda inject: (inject.temperature(150), inject.temperature(25)), "lost its registers"),
         (lambda inject: inject.unplug(), "address 0"),
         (lambda inject: inject.open(0), "open"),
     ],

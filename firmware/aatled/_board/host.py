@@ -7,6 +7,7 @@ It makes no light for a channel, since 256 of them take a third of the heap.
 from micropython import const
 from utime import ticks_diff, ticks_ms
 
+from .. import _load
 from .._core.chip import paths
 from .._core.device import each, inner, judge, kind_of, owners
 from .._core.light import SET_TO_0, full_name
@@ -79,6 +80,16 @@ def read() -> "tuple[dict[str, Any], dict[str, float]]":
 def judge_all(requests: "list[Any]") -> "list[Any]":
     """Raise the first refusal among these (name, verb, arguments) requests, and change nothing."""
     return [judge(board()[name], verb, *arguments) for name, verb, arguments in requests]
+
+
+def judge_budgets(requests: "list[Any]", effect: "str | None") -> "list[int]":
+    """Raise unless each panel's budget has room for all these requests. `_panel/requests.py` has the rest."""
+    found, rising = board(), []
+    for panel in found.panels.values():
+        if inner(panel).budget:
+            asked = [(found[name], verb, arguments) for name, verb, arguments in requests]
+            rising += _load("_panel.requests").rising(panel, asked, effect)
+    return rising
 
 
 def off() -> "list[str]":

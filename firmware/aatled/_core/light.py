@@ -18,7 +18,7 @@ SET_TO_0 = "it is set to 0"
 
 _MOST_STEPS = const(1_000_000)
 _LONGEST_MS = const(86_400_000)
-_FIRST_PULSE = 0.5  # the brightness of a pulse on a light that has never been lit
+FIRST_PULSE = 0.5  # the brightness of a pulse on a light that has never been lit
 _LISTS = (list, tuple)
 
 
@@ -337,7 +337,7 @@ class Light:
         """Fade up to `ma` and down to dark. It defaults to the last lit level, or to brightness 0.5."""
         chosen, ms = self._peak(ma), self._ms("period_ms", period_ms, 2)
         ua = chosen or self._output.chosen_ua()
-        peak = self._output.lit_step(ua) if ua else self._output.step_at(_FIRST_PULSE)
+        peak = self._output.lit_step(ua) if ua else self._output.step_at(FIRST_PULSE)
         return self._play("pulse", [(peak, ms // 2), (0, ms - ms // 2)], n, chosen)
 
     def pattern(self, points: "Sequence[tuple[float, float]]", n: "int | None" = 1) -> Effect:

@@ -68,9 +68,9 @@ class Panel:
         if not isinstance(skip, (list, tuple)):
             raise TypeError(f"Panel: skip must be a list of (x, y), not {skip!r}")
         wire(zones, cols, rows, wiring, [self._zone_at(place) for place in skip])
+        self._check_budget(budget_ma)
         self._run, self._send = zones.bus.gate.run, zones.send_at_vsync if vsync else zones.send
-        self.set_budget_ma(budget_ma)
-        zones.start()
+        zones.bus.ask(zones.start, budget_ma)
 
     @property
     def gray(self) -> "array[int]":
@@ -91,8 +91,10 @@ class Panel:
 
         Returns True if the budget scaled the frame down.
         """
+        zones = self._driver
+        zones.shows = 2 if zones.shows else 1
         self._run(self._send)
-        return self._driver.scale != FULL_SCALE
+        return zones.scale != FULL_SCALE
 
     def fill(self, gray: int) -> None:
         """Set every zone of the next frame."""
@@ -101,13 +103,11 @@ class Panel:
 
     def set_ma(self, ma: float) -> bool:
         """Show a frame that gives each zone `ma` before its calibration. Returns what `show` does."""
-        self._driver.grid[:] = self._even_frame("set_ma", ma)
-        return self.show()
+        return self._show_even("set_ma", ma)
 
     def set(self, brightness: float) -> bool:
         """Like `set_ma`, on each zone's curve of brightness."""
-        self._driver.grid[:] = self._even_frame("set", brightness)
-        return self.show()
+        return self._show_even("set", brightness)
 
     def off(self) -> None:
         """Darken every zone, and clear the next frame."""
@@ -128,11 +128,9 @@ class Panel:
         return self._driver.pairs[found[0]].chip[found[1]]
 
     def set_budget_ma(self, ma: "float | None") -> None:
-        """Bound the total current of each frame from the next `show` on. None lifts the bound."""
-        if ma is not None:
-            number(self._driver, "budget_ma", ma, 0, 30_000)
-        self._driver.set_budget(None if ma is None else round(ma * 1000))
-        self._driver.budget_ma = ma
+        """Cap the zones' total current, and scale them down if they are above that. None lifts the cap."""
+        self._check_budget(ma)
+        self._run(self._driver.put_budget, ma)
 
     def calibrate(self, factors: "Sequence[Any] | array[float]") -> None:
         """Scale each zone's dot down from what `peak_ma` allows, by factors of 0 to 1, by rows.
@@ -182,6 +180,16 @@ class Panel:
 
     def _judge(self, verb: str, value: float) -> None:
         self._even_frame(verb, value)
+
+    def _check_budget(self, ma: "float | None") -> None:
+        if ma is not None:
+            number(self._driver, "budget_ma", ma, 0, 30_000)
+
+    def _show_even(self, verb: str, value: float) -> bool:
+        self._driver.grid[:] = self._even_frame(verb, value)
+        scaled = self.show()
+        self._run(self._driver.refresh)
+        return scaled
 
     def _even_frame(self, verb: str, value: float) -> "array[int]":
         zones = self._driver

@@ -11,6 +11,7 @@ from .._chips.aat2400.string_test import try_strings
 from .._core.device import each
 from .._core.light import NO_LIMIT_UA
 from .._rp2.spi import FULL_SCALE, KEEP
+from .budget import Budget
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -35,9 +36,10 @@ class UncalibratedSink(Sink):
 
     def gray_for(self, verb: str, value: float) -> int:
         """The gray for `set` or `set_ma`. If the limit allows no light, `set` gives 0 and `set_ma` raises."""
+        steps = self.steps()
         if verb == "set_ma":
-            return self.level_of(self.step_for(value, False, self.steps()))
-        return self.ua_at(value) and self.top_ua() and self.level_of(self.step_at(value))
+            return steps.gray(self.step_for(value, False, steps))
+        return self.ua_at(value) and self.top_ua() and steps.gray(self.step_at(value))
 
 
 class Zones(Frame):
@@ -45,20 +47,36 @@ class Zones(Frame):
         super().__init__(pairs, array("H", bytes(2 * count)))
         self.name = "Panel"
         self.budget_ma: float | None = None
+        self.budget: Budget | None = None
+        self.channels: dict[int, tuple[int, ...]] = {}  # those that are in zones, by their pair's address
+        self.shows = 0  # counts calls of `Panel.show` up to 2, so that a stream can tell a callback's
         self.bound_off, self._bound_darken = self.go_dark, self._darken  # once, since binding allocates
 
     def __str__(self) -> str:
         return self.name
 
-    def start(self) -> None:
-        """Once the zones are wired, take their present levels as the next frame."""
-        self._channels = {
-            pair.address: tuple(channel for channel in CHANNELS if self.zone(index, channel) != KEEP)
-            for index, pair in enumerate(self.pairs)
-        }
+    def start(self, budget_ma: "float | None") -> None:
+        """Once the zones are wired, hold them to the budget, and take their levels as the next frame."""
+        for index, pair in enumerate(self.pairs):
+            self.channels[pair.address] = tuple(n for n in CHANNELS if self.zone(index, n) != KEEP)
+        self.put_budget(budget_ma)
         for pair in self.pairs:
-            pair.frame = self
-            self.follow(pair, CHANNELS)
+            pair.panels = list(pair.panels)
+            self._own(pair)
+            pair.tell_panels(self.channels[pair.address])
+
+    def put_budget(self, ma: "float | None") -> None:
+        budget = None if ma is None else Budget(self, round(ma * 1000))
+        if budget:
+            budget.obey()
+        self.scale_to(budget.ua if budget else None)
+        self.budget, self.budget_ma = budget, ma
+
+    def end_effects(self, pair: Pair) -> None:
+        """End the effects of the pair's channels that are in zones."""
+        for output in pair.outputs:
+            if output.slot in self.channels[pair.address]:
+                output.end_effect()
 
     def send_at_vsync(self, _: object = None) -> None:
         self.prepare()
@@ -74,15 +92,18 @@ class Zones(Frame):
         """A watched VSYNC that is missing does not refuse a frame, which then waits in the dark."""
         pair.commit(dark=self.bus.vsync.admit_frame())
 
-    def follow(self, pair: Pair, channels: "Sequence[int]") -> None:
-        """Copy to the next frame the grays of channels that were changed through their lights."""
-        for channel in channels:
-            self._follow(pair, channel, self.zone(self.pairs.index(pair), channel))
+    def follow(self, pair: Pair, channel: int) -> None:
+        """Copy to the next frame the gray of a channel that was changed through its light."""
+        # A suspended sink counts as enabled, since `wake` will enable it.
+        gray = pair.state[GRAY + channel] if (pair.state[ENABLED] | pair.suspended) >> channel & 1 else 0
+        self.grid[self.zone(self.pairs.index(pair), channel)] = gray
+        if not gray:
+            pair.darkened = True
 
     def follow_effect(self, pair: Pair, channel: int, was: int, gray: int) -> None:
         """Copy an effect's gray to the next frame, unless the user has already put a new value there."""
         zone = self.zone(self.pairs.index(pair), channel)
-        if zone != KEEP and self.grid[zone] == was:
+        if self.grid[zone] == was:
             self.grid[zone] = gray
 
     def find(self, zone: int) -> "tuple[int, int] | None":
@@ -95,15 +116,16 @@ class Zones(Frame):
 
     def calibrate(self, factors: "Sequence[Any]") -> None:
         for index, pair in enumerate(self.pairs):
+            if self.budget:
+                self.end_effects(pair)  # their peaks were fitted to the budget at the old DOTs
             draft = pair.edit()
             for channel in range(16):
                 zone = self.zone(index, channel)
                 if zone == KEEP:
                     continue
                 dot = round(pair.strings.most_dot[channel] * factors[zone])
-                if self.budget_ma is not None and dot > draft[DOT + channel]:
-                    # Only frames are checked against the budget, so the gray is lowered to keep the current
-                    # from rising before the next frame.
+                if self.budget and dot > draft[DOT + channel]:
+                    # The gray is lowered, so that only the next frame, which is scaled, raises the current.
                     gray = draft[GRAY + channel] * draft[DOT + channel] // dot
                     draft[GRAY + channel] = gray if gray >= self.bus.vsync.lowest else 0
                 draft[DOT + channel] = dot
@@ -116,9 +138,7 @@ class Zones(Frame):
         """Start each zone's on-time at that share of the period."""
         vsync = self.bus.vsync
         for index, pair in enumerate(self.pairs):
-            starts = {
-                channel: share_of(self.zone(index, channel)) for channel in self._channels[pair.address]
-            }
+            starts = {channel: share_of(self.zone(index, channel)) for channel in self.channels[pair.address]}
             counts = min(vsync.counts, 4096)
             pair.change(
                 {DELAY + n: min(vsync.lowest + int(starts[n] * counts), vsync.highest) for n in starts}
@@ -131,7 +151,7 @@ class Zones(Frame):
     def test_strings(self, pairs: "Sequence[Pair]") -> "list[tuple[int, Fault]]":
         """The faults of those pairs, each with its zone. One pair at a time has the whole budget."""
         self.bus.prepare_test("test_strings()")
-        found, most_ua = [], NO_LIMIT_UA if self.budget_ma is None else round(self.budget_ma * 1000) // 16
+        found, most_ua = [], self.budget.ua // 16 if self.budget else NO_LIMIT_UA
         try:
             each(self.pairs, Pair.blank)
             for pair in pairs:
@@ -158,19 +178,14 @@ class Zones(Frame):
     def _darken(self, pair: Pair) -> None:
         if self.stale(self.pairs.index(pair)):
             self._take_over(pair)
-        pair.darken_channels(self._channels[pair.address])
+        pair.darken_channels(self.channels[pair.address])
 
     def _take_over(self, pair: Pair) -> None:
         """End the effects of a pair that something else has changed, since a frame sets every zone."""
         pair.check_open()
-        pair.frame = self
-        for output in pair.outputs:
-            if output.slot in self._channels[pair.address]:
-                output.end_effect()
+        self._own(pair)
+        self.end_effects(pair)
 
-    def _follow(self, pair: Pair, channel: int, zone: int) -> None:
-        # A suspended sink counts as enabled, since `wake` will enable it.
-        if zone != KEEP and (pair.state[ENABLED] | pair.suspended) >> channel & 1:
-            self.grid[zone] = pair.state[GRAY + channel]
-        elif zone != KEEP:
-            self.grid[zone] = 0
+    def _own(self, pair: Pair) -> None:
+        for channel in self.channels[pair.address]:
+            pair.panels[channel] = self

@@ -183,16 +183,16 @@ class AAT2400(Chip):
         """What the chips report now. Says nothing of a channel that is dark or masked."""
         return self._driver.ask(self._driver.faults)
 
-    def test_shorts(self) -> "list[Fault]":
-        """Light every channel within its limit for a few periods, restore all, and return the faults."""
-        return self._driver.ask(self._driver.find_faults)
-
     def test_strings(self) -> "list[Fault]":
-        """Like `test_shorts`, which also finds open strings, and within the budget of the chip's panel."""
+        """Light every string within its limit and its panel's budget, restore all, and return the faults."""
         pair = self._driver
-        if pair.frame is None:
-            return self.test_shorts()
-        return [fault for _, fault in pair.ask(pair.frame.test_strings, (pair,))]
+        panels = [panel for panel in pair.panels if panel and panel.budget]
+        if not panels:
+            return pair.ask(pair.find_faults)
+        tightest = min(panels, key=lambda panel: panel.budget.ua)
+        return [fault for _, fault in pair.ask(tightest.test_strings, (pair,))]
+
+    test_shorts = test_strings
 
     def read_register(self, register: int) -> int:
         self._check_register(register)

@@ -131,6 +131,8 @@ class Bus(Owner):
     def before_sleep(self) -> None:
         """Stand by, unless a sink is lit and its clocks come from outside."""
         self.vsync.pause()
+        for pair in self.pairs:
+            pair.stale = True  # `ticks_ms` stands still in a sleep that has no time limit
         if not self.asleep and (self.vsync.waves or not any(pair.lit() for pair in self.pairs)):
             self._stood_by = [pair for pair in self.pairs if pair.known]
             try:

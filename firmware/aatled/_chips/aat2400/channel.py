@@ -111,17 +111,30 @@ class Sink(Output):
     def flowing_ua(self) -> int:
         return self._ua(SENT_DOT if self.driver.state[DERATED] else DOT)
 
+    def check_budget(self, ua: int) -> None:
+        """Raise if the string is a zone, and its panel's budget has no room for it to draw `ua`."""
+        panel = self.driver.panels[self.slot]
+        if panel and panel.budget:
+            panel.budget.check(self, ua)
+
+    def ua_at_dot(self, dot: int) -> int:
+        """The current with another DOT. In standby, it is the one that `wake` would give."""
+        pair = self.driver
+        gray = pair.state[GRAY + self.slot] if pair.suspended >> self.slot & 1 else pair.gray(self.slot)
+        return self.ramp([dot] * (DOT + 16)).ua(gray)
+
     # Changing the string, inside the gate.
 
-    def drive(self, ua: int) -> None:
-        self.drive_level(self.steps().gray(ua))
+    def put(self, ua: "int | None") -> None:
+        # A callback may have lowered the limit after the step was chosen.
+        self.put_gray(self.steps().gray(ua if ua < self.limit_ua else self.limit_ua) if ua else 0)
 
     def drive_level(self, level: int) -> None:
         pair, members = self.driver, self.members
         if members[-1] != self.slot or not pair.move_gray(self.slot, level):
             pair.set_grays(members, level)
-        if pair.frame:
-            pair.frame.follow(pair, members)
+        if panel := pair.panels[self.slot]:
+            panel.follow(pair, self.slot)
 
     def go_dark(self) -> None:
         self.end_effect()
@@ -130,8 +143,13 @@ class Sink(Output):
     def put_gray(self, gray: int) -> None:
         if not gray:
             return self.go_dark()
-        self.end_effect()
+        panel = self.driver.panels[self.slot]
+        if panel and panel.budget:  # also tested here, which spares most sets two calls
+            self.check_budget(self.steps().ua(gray))
+        if self.effect:
+            self.end_effect()
         self.drive_level(gray)
+        self.held_down = False
 
     def put_step(self, n: int) -> None:
         """Step by grays and not by current, since a weak sink's grays are less than 1 µA apart."""
@@ -140,6 +158,7 @@ class Sink(Output):
         self.put_gray(gray if gray >= lowest and self.steps() else 0)
 
     def put_dot(self, dot: int) -> None:
+        self.check_budget(self.ua_at_dot(dot))
         self.end_effect()
         draft = self.driver.edit()
         for channel in self.members:
@@ -150,10 +169,12 @@ class Sink(Output):
 
     def put_enabled(self, enabled: bool) -> None:
         pair, bits = self.driver, sum(1 << channel for channel in self.members)
+        if enabled:
+            self.check_budget(self.steps().ua(pair.state[GRAY + self.slot]))
         self.end_effect()
         pair.suspended &= ~bits
         pair.change({ENABLED: pair.state[ENABLED] | bits if enabled else pair.state[ENABLED] & ~bits})
-        pair.tell_frame(self.members)
+        pair.tell_panels(self.members)
 
     def put_report(self, bits: int) -> None:
         draft = self.driver.edit()
@@ -192,6 +213,8 @@ class Sink(Output):
         return FramePlayer(self.driver)
 
     def level_of(self, ua: int) -> int:
+        """An effect asks this for each of its points before it changes anything, so it is refused here."""
+        self.check_budget(ua)
         return self.steps().gray(ua)
 
     def level(self) -> int:
@@ -261,7 +284,7 @@ class Channel(Light):
         most = min(sink.driver.strings.most_dot[channel] for channel in sink.members)
         if dot > most:
             raise ValueError(f"{sink}: dot {dot} is above peak_ma, which allows 0 to {most}")
-        self._check_limit("dot", dot, sink.ramp([dot] * (DOT + 16)).ua(sink.level()))
+        self._check_limit("dot", dot, sink.ua_at_dot(dot))
         self._run(sink.put_dot, dot)
         return sink.flowing_ua() / 1000
 
@@ -290,6 +313,13 @@ class Channel(Light):
         sink = self._output
         self._run(sink.bound_put, ua)
         return (sink.flowing_ua() if sink.driver.state[DERATED] else ua) / 1000
+
+    def _judge(self, verb: str, value: "Any" = None) -> float:
+        """The host's sets may make room for each other, so `_panel/requests.py` holds those to the budget."""
+        ma = super()._judge(verb, value)
+        if verb == "on":
+            self._output.check_budget(round(ma * 1000))
+        return ma
 
     def _check_limit(self, what: str, value: int, ua: int) -> None:
         sink = self._output

@@ -4,7 +4,9 @@ import micropython
 from micropython import const
 from uarray import array
 from umachine import freq
+from utime import ticks_ms
 
+from ..._core.driver import TRUST_MS
 from ..._core.effects import Player
 from ..._core.segment import level_at
 from ..._rp2.spi import FULL_SCALE, KEEP, Plan, sweep
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _MOST_WEIGHT = const(1023)  # keeps a frame's total a small int
+_TICKS_MASK = const(0x3FFFFFFF)
 
 
 class Frame:
@@ -37,6 +40,7 @@ class Frame:
         self._cpu_hz = -1
         self._seen = [-1] * len(pairs)  # each pair's epoch when it was last prepared
         self._epoch = -1
+        self._sent = 0  # the ticks_ms of the last frame
         self._unit_ua = max(max(pair.strings.full_ua) for pair in pairs) // _MOST_WEIGHT + 1
         self._budget = 0  # the least weighted total that exceeds the budget, or 0 for no budget
         self.scale = FULL_SCALE  # the factor that the budget scaled the last frame by
@@ -48,7 +52,7 @@ class Frame:
     def zone(self, index: int, channel: int) -> int:
         return self._plan.zone(index, channel)
 
-    def set_budget(self, ua: "int | None") -> None:
+    def scale_to(self, ua: "int | None") -> None:
         self._budget = 0 if ua is None else min(ua * self.bus.vsync.counts // self._unit_ua + 1, 0x3FFFFFFF)
         self.scale = FULL_SCALE
 
@@ -109,6 +113,17 @@ class Frame:
             self.send()
         elif not self._direct:
             self._send_results()
+        # Frames that follow each other closely do not stop to refresh, which would make some of them late.
+        now = ticks_ms()
+        if (now - self._sent) & _TICKS_MASK >= TRUST_MS:
+            self.refresh()
+            now = ticks_ms()
+        self._sent = now
+
+    def refresh(self, _: object = None) -> None:
+        """Make sure of the pairs that may have lost power unnoticed."""
+        for pair in self.pairs:
+            pair.refresh()
 
     def _send_results(self) -> None:
         """Send the frame pair by pair, on a bus that the kernel cannot drive."""
@@ -130,30 +145,38 @@ class FramePlayer(Player):
         super().__init__(pair.gate)
         self._pair = pair
         self._frame = Frame((pair,), array("H", bytes(32)))
+        self.peaks = array("H", bytes(32))  # the highest gray that each channel's effect goes to
 
     def add(self, effect: "Any") -> None:
+        currents = [ua for ua, _ in effect.points]
+        peak = effect.output.steps().gray(max(currents))
+        if 0 in currents and self._pair.panels[effect.slot]:
+            self._pair.darkened = True
         self._frame.grid[effect.slot] = effect.shown
         super().add(effect)
         for channel in effect.output.members:
+            self.peaks[channel] = peak
             self._frame.assign(0, channel, effect.slot)
 
     def drop(self, effect: "Any") -> None:
         for channel in effect.output.members:
             self._frame.assign(0, channel, KEEP)
+            self.peaks[channel] = 0
         super().drop(effect)
 
     def show(self, now: int) -> None:
         grays, pair, ended = self._frame.grid, self._pair, False
-        follower = pair.frame
+        panels = pair.panels
         try:
             for effect in self.effects:
                 gray, slot = level_at(effect.segment, now), effect.slot
                 if gray < 0:
                     gray, ended = effect.advance(now), True
-                if follower:
-                    follower.follow_effect(pair, slot, grays[slot], gray)
+                if panels[slot]:
+                    panels[slot].follow_effect(pair, slot, grays[slot], gray)
                 grays[slot] = gray
             self._frame.send()
+            pair.refresh()
         except Exception as error:
             for effect in self.effects:
                 effect.finish(error)

@@ -9,6 +9,7 @@ from ..._core.light import NO_LIMIT_UA
 from .bus import Bus
 from .registers import (
     CAP,
+    DELAY,
     DERATED,
     DIES,
     DOT,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 CHANNELS = range(16)
+_NO_PANELS = (None,) * 16
 _EPOCHS = const(0x1FFFFFFF)  # the count wraps before it becomes a long int, which needs the heap
 
 
@@ -57,7 +59,7 @@ class Pair(Driver):
         self.darkened = False  # whether anything was switched off since its panel's last frame
         self.epoch = 0  # the bus's epoch at this pair's last change
         self.chip: Any = None  # its public half
-        self.frame: Any = None  # the frame whose grid follows this pair's lights
+        self.panels: Any = _NO_PANELS  # for each channel, the `Zones` of the panel that it belongs to
 
     def start(self, _: object) -> None:
         if any(pair.address == self.address for pair in self.bus.pairs):
@@ -98,9 +100,10 @@ class Pair(Driver):
         discard(self.bus.pairs, self)
         super().release()
 
-    def tell_frame(self, channels: "Sequence[int]") -> None:
-        if self.frame:
-            self.frame.follow(self, channels)
+    def tell_panels(self, channels: "Sequence[int]") -> None:
+        for channel in channels:
+            if self.panels[channel]:
+                self.panels[channel].follow(self, channel)
 
     # Ordinary changes, which may be refused.
 
@@ -127,6 +130,8 @@ class Pair(Driver):
         state, bus = self.state, self.bus
         if not (self.known and state[ENABLED] >> channel & 1 and gray <= state[CAP + channel]):
             return False
+        if not bus.sdo and self.expired():
+            return False
         bus.prepare()
         bus.vsync.check_waves()
         self.forget()
@@ -142,6 +147,15 @@ class Pair(Driver):
         self.registers.write_counts(None if self.registers.step else self.state, self.draft, GRAY)
         self.adopt()
         self.known = True
+
+    def refresh(self, dark: bool = False) -> None:
+        if self.expired():
+            mine, shared = self.epoch, self.bus.epoch
+            super().refresh(dark)
+            self.epoch, self.bus.epoch = (
+                mine,
+                shared,
+            )  # the state is as it was, so frames need not prepare again
 
     def resume(self) -> None:
         self.change({ENABLED: self.state[ENABLED] | self.suspended})
@@ -192,7 +206,7 @@ class Pair(Driver):
         finally:
             if not self.state[ENABLED]:
                 self.suspended = 0
-                self.tell_frame(CHANNELS)
+                self.tell_panels(CHANNELS)
                 self.bus.sleep_if_dark(self)
 
     def darken_channels(self, channels: "Sequence[int]") -> None:
@@ -206,7 +220,7 @@ class Pair(Driver):
             if not self.bus.asleep:
                 self.registers.write_counts(None, self.state, GRAY)
         finally:
-            self.tell_frame(channels)
+            self.tell_panels(channels)
 
     def suspend(self) -> None:
         self.end_effects()
@@ -240,7 +254,9 @@ class Pair(Driver):
 
     def _send(self, old: "Any", new: "Any") -> None:
         registers, enabled = self.registers, 0 if self.bus.vsync.lost else new[ENABLED]
-        switching = enabled and (old is None or enabled != old[ENABLED])
+        # With SDO, `write` finds a power cut by the sinks that it has switched off, and so needs no rewrite.
+        whole = old is None or (self.stale and not (enabled and self.bus.sdo))
+        switching = enabled and (whole or enabled != old[ENABLED])
         if old is None or not enabled:
             registers.write_word(REG_CTL, 0)
         if old is None:
@@ -248,7 +264,7 @@ class Pair(Driver):
         elif switching:
             # If the chip had lost power or overheated unnoticed, CTL would light a DOT that we did not set.
             registers.write_levels(old)
-        registers.write_settings(old, new)
+        registers.write_settings(None if whole and not enabled else old, new)
         if switching:
             registers.write_word(REG_CTL, enabled)
             # The settings are written again, in case power was cut just before CTL was written.
@@ -330,7 +346,10 @@ class Pair(Driver):
         bus = self.bus
         report["address"], report["burst_step"] = self.address, self.registers.step
         report["vsync"], report["standby"] = bus.vsync.source, bus.asleep
-        report["faults"] = faults = self.faults() if bus.sdo and not bus.asleep else None
+        reads = bus.sdo and not bus.asleep
+        if reads and self.known and self._lost_power():
+            self.sync()
+        report["faults"] = faults = self.faults() if reads else None
         report["derated"] = bool(self.state[DERATED])
         for kind, channel, die in faults or ():
             if kind == "overheated":
@@ -338,10 +357,21 @@ class Pair(Driver):
             if kind == "unknown" and channel is None and not self.known:
                 return f"the {die} has lost its registers, to heat or a power cut; call sync()"
         bus.vsync.check()
+        if not bus.sdo:
+            self.refresh()
         return None
 
+    def _lost_power(self) -> bool:
+        """Whether a die's first delay is back at its power-on 0. One that overheated is to stay dark."""
+        self.bus.prepare()
+        for die in self.strings.dies:
+            self.check_answers(die)
+            if self.state[DELAY + 8 * die] and not self.registers.delay(8 * die):
+                return True
+        return False
+
     def find_faults(self, _: object) -> "list[Fault]":
-        self.bus.prepare_test("test_shorts()")
+        self.bus.prepare_test("test_strings()")
         try:
             found = try_strings(self, NO_LIMIT_UA)
             self.sync()

@@ -200,11 +200,14 @@ class Registers:
         """Two bits for each of the die's channels."""
         return self.read_word(_REG_FAULT + 4 * die)
 
+    def delay(self, channel: int) -> int:
+        return self.read_word(REG_DLY + 4 * channel) & 0xFFF
+
     def channel(self, channel: int) -> "dict[str, int]":
         return {
             "gray": self.read_word(REG_GS + 4 * channel) & 0xFFF,
             "dot": self.read(REG_DOT + 2 * channel),
-            "delay": self.read_word(REG_DLY + 4 * channel) & 0xFFF,
+            "delay": self.delay(channel),
             "enabled": bool(self.read(REG_CTL + 2 * (channel >> 3)) >> (channel & 7) & 1),
         }
 

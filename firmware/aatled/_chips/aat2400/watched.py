@@ -49,10 +49,19 @@ class WatchedVsync(Vsync):
         self.resume()
 
     def stop(self) -> None:
-        self.pause()
+        self._timer.deinit()
         super().stop()
 
     def pause(self) -> None:
+        """Judge VSYNC first, since a program that naps may never stay awake until the timer does."""
+        if not self._bus.asleep and any(pair.lit() for pair in self._bus.pairs):
+            try:
+                self._measure()
+            except ChipError:
+                self._give_up()
+            else:
+                self._streak = _BACK
+                self.follow()
         self._timer.deinit()
         self._pin.irq(None)
 
@@ -66,12 +75,7 @@ class WatchedVsync(Vsync):
 
     def check(self) -> None:
         self.check_waves()
-        edges = self._edges
-        if not (edges[2] >= 2 and 0 <= ticks_diff(ticks_us(), edges[0]) < TIMEOUT_US and self._legal()):
-            self.wait()  # measure afresh, since an edge may have been missed or have come in mid-reading
-            self.wait()
-            if not self._legal():
-                raise self._wrong_rate()
+        self._measure()
         if self.lost:
             self._streak = _BACK
             self._bus.gate.run(self._bound_follow)  # queued until the caller's operation is done
@@ -105,6 +109,15 @@ class WatchedVsync(Vsync):
                 each(bus.pairs, _blank)
             self._blanked = True
 
+    def _measure(self) -> None:
+        """Raise unless VSYNC has just had a legal period, or has one now."""
+        edges = self._edges
+        if not (edges[2] >= 2 and 0 <= ticks_diff(ticks_us(), edges[0]) < TIMEOUT_US and self._legal()):
+            self.wait()  # measure afresh, since an edge may have been missed or have come in mid-reading
+            self.wait()
+            if not self._legal():
+                raise self._wrong_rate()
+
     def _relight(self) -> None:
         """A pair whose state is unknown stays dark until its next call, as after overheating."""
         pairs = [pair for pair in self._bus.pairs if pair.known and pair.state[ENABLED]]
@@ -120,7 +133,7 @@ class WatchedVsync(Vsync):
     def _tick(self, _: object) -> None:
         edges, streak = self._edges, self._streak
         last = edges[1]  # before the time is read, since an edge may come in between
-        if edges[2] != self._counted:
+        if edges[2] != self._counted and edges[2] >= 2:  # the first edge after `resume` ends no period
             self._counted = edges[2]
             if self._legal():
                 streak = _BACK if streak > 0 else 1

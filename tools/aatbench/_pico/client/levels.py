@@ -41,8 +41,11 @@ def set_levels(client: Client, asked: Iterable[tuple[str, Level]]) -> list[Outco
     calls = _paired(client, _in_order(client, asked))
     if len(calls) == 1 == len(calls[0].parts):  # One call that is refused changes nothing anyway.
         return _send(client, calls[0], None)
-    verdicts = _judge(client, [(call.target, call.level) for call in calls])
-    return [outcome for pair in zip(calls, verdicts, strict=True) for outcome in _send(client, *pair)]
+    wishes = [(call.target, call.level) for call in calls]
+    verdicts, rising = _judge(client, wishes), _judge_budgets(client, wishes)
+    order = sorted(range(len(calls)), key=lambda at: at in rising)  # Zones that dim make room for the others.
+    outcomes = {at: _send(client, calls[at], verdicts[at]) for at in order}
+    return [outcome for at in sorted(outcomes) for outcome in outcomes[at]]
 
 
 def play_effect(
@@ -61,6 +64,8 @@ def play_effect(
         raise ValueError(f"the groups of {name} share a scale: name one, as in {name}.main")
     lights = client.lights(name) if target.kind == "chip" else [target]
     currents = _judge(client, [(light, level) for light in lights])
+    if len(lights) > 1:
+        _judge_budgets(client, [(light, level) for light in lights], effect)
     if effect == "fade":
         verb = "fade_ma" if level.verb == "set_ma" else "fade"
         return [getattr(light.remote, verb)(*level.arguments or [0], *times) for light in lights]
@@ -124,6 +129,14 @@ def _judge(client: Client, wishes: list[tuple[Target, Level]]) -> list[Any]:
     requests = [(target.name, *level[:2]) for target, level in wishes if level.verb != "off"]
     verdicts = iter(ask(client.link, "judge_all", requests))
     return [0 if level.verb == "off" else next(verdicts) for _, level in wishes]
+
+
+def _judge_budgets(
+    client: Client, wishes: list[tuple[Target, Level]], effect: str | None = None
+) -> list[int]:
+    """Raises if the requests would take a panel above its budget. Returns those that brighten its zones."""
+    requests = [(target.name, *level[:2]) for target, level in wishes]
+    return list(ask(client.link, "judge_budgets", requests, effect))
 
 
 def _send(client: Client, call: _Call, verdict: Any) -> list[Outcome]:

@@ -31,9 +31,9 @@ export function chipCard(chip, panel) {
   function update() {
     if (element.open && !body) {
       body = chipBody(chip, panel);
-      const unbound = panel.budget != null && `The budget of ${panel.name} does not bound these sliders.`;
+      const bound = panel.budget != null && `These sliders share the budget of ${panel.name}.`;
       element.append(
-        body.head(h("div", { class: "title" }, h("p", { class: "why" }, unbound), body.actions)),
+        body.head(h("div", { class: "title" }, h("p", { class: "why" }, bound), body.actions)),
         ...body.elements,
       );
     }

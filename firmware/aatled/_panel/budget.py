@@ -1,0 +1,100 @@
+"""Holds a panel's single lights to its budget. Frames are scaled to it by their kernel instead."""
+
+import micropython
+from micropython import const
+from uarray import array
+
+from .._chips.aat2400.pair import CHANNELS, Pair
+from .._chips.aat2400.registers import DOT, ENABLED, GRAY
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .._chips.aat2400.channel import Sink
+    from .._viper import ptr16, ptr32
+
+_COUNTS = const(2)  # In a pair's terms, the counts of a period follow the full scale of each die.
+
+
+@micropython.viper
+def _sum_ua(channels: int, state: ptr16, peaks: ptr16, terms: ptr32) -> int:
+    """The total current of the channels whose bits are set, each at the higher of its gray and its peak."""
+    total = 0
+    for n in range(16):
+        if channels >> n & 1:
+            gray = state[GRAY + n]
+            if peaks[n + 0] > gray:
+                gray = peaks[n + 0]
+            if gray:
+                sink_ua = (terms[n >> 3] * state[DOT + n] + 127) // 255
+                total += (gray * sink_ua + (terms[_COUNTS] >> 1)) // terms[_COUNTS]
+    return total
+
+
+def _bits(channels: "tuple[int, ...]") -> int:
+    bits = 0
+    for channel in channels:
+        bits |= 1 << channel
+    return bits
+
+
+class Budget:
+    """At most `ua` for all of a panel's zones.
+
+    A zone counts with the most that it can come to draw without a further call: the peak of its effect, its
+    level before derating, and in standby the level that `wake` restores.
+    """
+
+    def __init__(self, zones: "Any", ua: int) -> None:
+        self._zones, self.ua = zones, ua
+        self._wired = [_bits(zones.channels[pair.address]) for pair in zones.pairs]
+        self._terms = [array("i", pair.strings.full_ua + (zones.bus.vsync.counts,)) for pair in zones.pairs]
+
+    def taken_ua(self, index: int, channels: int) -> int:
+        """What some channels of the panel's pair at `index` count for. `channels` has a bit for each."""
+        pair, terms = self._zones.pairs[index], self._terms[index]
+        state, draft = pair.state, pair.draft
+        peaks = pair.player.peaks if pair.player else state
+        ua = _sum_ua(channels & (state[ENABLED] | pair.suspended), state, peaks, terms)
+        if pair.known:
+            return ua
+        return max(
+            ua, _sum_ua(channels & draft[ENABLED], draft, peaks, terms)
+        )  # a failed write may have landed
+
+    def total_ua(self) -> int:
+        total = 0
+        for index in range(len(self._wired)):
+            total += self.taken_ua(index, self._wired[index])
+        return total
+
+    def check(self, sink: "Sink", ua: int) -> None:
+        """Raise unless the budget has room for that zone to draw `ua`."""
+        taken = self.taken_ua(self._zones.pairs.index(sink.driver), _bits(sink.members))
+        if ua > taken:
+            left = self.ua - self.total_ua() + taken
+            if ua > left:
+                raise ValueError(
+                    f"{sink}: {ua / 1000:g} mA is more than the {max(left, 0) / 1000:g} mA that the other "
+                    f"zones leave of {self._zones}'s budget of {self.ua / 1000:g} mA; dim them first"
+                )
+
+    def obey(self) -> None:
+        """If the zones are above the budget, end their effects, and scale them down to it as a whole."""
+        zones = self._zones
+        if self.total_ua() <= self.ua:
+            return
+        lit = [pair for index, pair in enumerate(zones.pairs) if self.taken_ua(index, self._wired[index])]
+        for pair in lit:
+            zones.end_effects(pair)
+        total = self.total_ua()
+        for pair in lit if total > self.ua else ():
+            self._scale(pair, total + len(CHANNELS) * len(lit))  # each channel's µA may be rounded down
+
+    def _scale(self, pair: Pair, total: int) -> None:
+        draft = pair.edit()
+        for channel in self._zones.channels[pair.address]:
+            gray = draft[GRAY + channel] * self.ua // total
+            draft[GRAY + channel] = gray if gray >= pair.bus.vsync.lowest else 0
+        pair.commit()
