@@ -20,14 +20,16 @@ _COUNTS = const(2)  # In a pair's terms, the counts of a period follow the full 
 @micropython.viper
 def _sum_ua(channels: int, state: ptr16, peaks: ptr16, terms: ptr32) -> int:
     """The total current of the channels whose bits are set, each at the higher of its gray and its peak."""
+    grays = int(GRAY)  # viper takes an imported constant for an object
+    dots = int(DOT)
     total = 0
     for n in range(16):
         if channels >> n & 1:
-            gray = state[GRAY + n]
+            gray = state[grays + n]
             if peaks[n + 0] > gray:
                 gray = peaks[n + 0]
             if gray:
-                sink_ua = (terms[n >> 3] * state[DOT + n] + 127) // 255
+                sink_ua = (terms[n >> 3] * state[dots + n] + 127) // 255
                 total += (gray * sink_ua + (terms[_COUNTS] >> 1)) // terms[_COUNTS]
     return total
 
