@@ -144,5 +144,5 @@ def test_loading_the_plugin_loads_no_bench():
     code = "import sys, aatbench.pytest_plugin; print([m for m in sys.modules if 'aatbench.' in m])"
     assert (
         subprocess.check_output([sys.executable, "-c", code], text=True).strip()
-        == "['aatbench.pytest_plugin']"
+        == "['aatbench._pico', 'aatbench._pico.errors', 'aatbench.pytest_plugin']"
     )

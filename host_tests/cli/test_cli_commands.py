@@ -119,7 +119,7 @@ def test_sim_adds_what_the_models_saw(aatled):
 def test_the_sim_repl_shows_values_errors_and_effects(aatled):
     typed = "lcd.main.set_ma(9)\nlcd.main.set_ma(99)\nfor ma in (1, 2):\n  print(ma * 111)\n\n"
     printed = aatled("repl --sim", typed=typed + "camera.ldo_b.set_volts(2.5)\nkeypad.main.fade_ma(3, 300)\n")
-    assert printed.startswith("8.3\n")
+    assert ">>> lcd.main.set_ma(9)\n8.3\n" in printed
     assert "ValueError: lcd.main: 99 mA is out of range" in printed
     assert "111\n222\n" in printed
     seen = re.findall(r"ms\] (.*)", printed)

@@ -6,9 +6,10 @@ from types import SimpleNamespace
 import pytest
 
 from aatbench._pico import install as _install
-from aatbench._pico.link import SimLink
+from aatbench._pico.link import Link
 from aatbench.fake import FakePico
 from aatbench.firmware import FirmwareError, root_files
+from aatbench.pico import SimulatedPort
 
 BOARD = b'{"version": 1, "chips": {"lcd": {"part": "AAT3131", "en_set": 3}}}'
 OTHER_BOARD = BOARD.replace(b"3}", b"4}")
@@ -50,9 +51,10 @@ class Unplugged(BaseException):
     pass
 
 
-class Cable(SimLink):
+class Cable(Link):
     def __init__(self, files):
-        super().__init__(SimpleNamespace(pico=FakePico(files=files)))
+        pico = FakePico(files=files)
+        super().__init__(SimulatedPort(pico), SimpleNamespace(pico=pico))
 
     def exec(self, code, timeout=None):
         self.bench.pico.import_module("os").mkdir = lambda path: None

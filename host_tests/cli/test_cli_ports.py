@@ -40,7 +40,7 @@ def test_only_a_pico_that_is_alone_is_chosen(aatled, ports, tmp_path):
 def test_a_port_in_use(aatled):
     ends = os.openpty()
     with _serial.open_port(os.ttyname(ends[1])) as first:
-        aatled(f"status --port {first.device}", fails="in use by another program")
+        aatled(f"status --port {first.port.name}", fails="in use by another program")
     for end in ends:
         os.close(end)
 
@@ -54,8 +54,8 @@ def test_a_port_that_refuses_is_silent_or_goes_away(aatled, monkeypatch):
         with _serial.open_port(port) as link:
             server.accept()[0].close()
             with pytest.raises(ConnectionError, match="check its cable"):
-                link.exec("pass")
-        monkeypatch.setattr(_serial, "_GREETING_S", 0.05)
+                link.finish()
+        monkeypatch.setattr(_serial.Link, "greeting_s", 0.05)
         assert aatled(f"status --json --port {port}", fails="does not answer") == ""
 
 

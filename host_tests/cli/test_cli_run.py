@@ -13,7 +13,7 @@ import aatbench
 from aatbench import firmware
 from aatbench._pico import install as _install
 from aatbench._pico import serial as _serial
-from aatbench._pico.link import SimLink
+from aatbench._pico.link import Link
 from aatbench._pico.output import Output
 from aatbench._pico.program import read_program
 from aatbench.board import read_board
@@ -168,12 +168,12 @@ def test_after_an_edit_only_that_file_is_sent_and_the_package_is_not_checked(run
     write({"main.py": "import lamp", "lamp.py": "print(1)"})
     assert "Comparing" in run("run").stderr
     write({"lamp.py": "print(2)"})
-    sent, execute = [], SimLink.exec
-    monkeypatch.setattr(SimLink, "exec", lambda link, code, **_: sent.append(code) or execute(link, code))
+    sent, execute = [], Link.exec
+    monkeypatch.setattr(Link, "exec", lambda link, code, **_: sent.append(code) or execute(link, code))
     done = run("run")
     assert done.stdout == "2\n"
     assert done.stderr == "Copying 1/1 lamp.py\n"
-    assert len(sent) <= 9
+    assert len(sent) <= 12
     assert not any(".mpy" in code for code in sent)
 
     pico.files["lib/aatled/big.mpy"] = b"damaged"

@@ -132,7 +132,7 @@ def test_output_that_windows_redirects(line, tmp_path):
 @pytest.mark.emulated
 def test_an_upgrade_on_the_emulated_pico_even_with_an_endless_boot_py(aatled, emulator_image, monkeypatch):
     """The old package is one stale file, and the new one is there already: copying it all takes minutes."""
-    monkeypatch.setattr("aatbench._pico.serial._BOOT_S", 4)
+    monkeypatch.setattr("aatbench._pico.repl._BOOT_S", 4)
     loop = b"import os\nwhile 'loop' in os.listdir(): pass\nfrom_boot = 1\n"
     files = build() | {"lib/aatled/_board.mpy": b"M", "board.json": BOARD}
     files |= {

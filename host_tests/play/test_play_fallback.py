@@ -5,7 +5,7 @@ import pytest
 from play_rig import ENDED, board_file, frame, grays, one_chip_panel
 
 import aatbench
-from aatbench._pico.link import SimLink
+from aatbench._pico.link import Link
 from aatbench.bench import Bench
 from aatbench.stream import Stream
 
@@ -43,10 +43,10 @@ def test_a_stream_carries_on_after_each_stall(bench, fallback, gray, stall_ms):
 
 
 def test_a_stop_that_comes_just_too_late_still_darkens(bench, monkeypatch):
-    write = SimLink.write
+    write = Link.write
     with Stream(aatbench.connect(sim=bench), fallback="hold") as stream:
         stream.show(FULL)
-        monkeypatch.setattr(SimLink, "write", lambda link, data: (bench.advance(1100), write(link, data)))
+        monkeypatch.setattr(Link, "write", lambda link, data: (bench.advance(1100), write(link, data)))
 
 
 def test_limits_and_the_budget_bind_in_a_fallback(bench):

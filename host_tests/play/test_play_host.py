@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import aatbench
 from aatbench import _cli
-from aatbench._pico.link import SimLink
+from aatbench._pico.link import Link
 from aatbench.bench import Bench
 from aatbench.play import play
 from aatbench.stream import Stream
@@ -62,14 +62,16 @@ def history(bench, output="cs1"):
 
 
 def on_write(monkeypatch, edit):
-    """Passes each write through `edit(count, data)`. Returns the list of writes."""
-    writes, write = [], SimLink.write
+    """Passes each frame through `edit(count, data)`. Returns the list of frames."""
+    writes, write = [], Link.write
 
     def edited(link, data):
-        writes.append(data)
-        write(link, edit(len(writes), data))
+        if data.startswith(b"\xa5\x5a"):
+            writes.append(data)
+            data = edit(len(writes), data)
+        write(link, data)
 
-    monkeypatch.setattr(SimLink, "write", edited)
+    monkeypatch.setattr(Link, "write", edited)
     return writes
 
 
@@ -188,15 +190,15 @@ def test_a_slow_frame_is_bridged_by_a_thread_whose_error_is_kept():
 
 
 def test_ctrl_c_in_mid_frame_ends_dark_with_a_summary(monkeypatch):
-    write, count = SimLink.write, iter(range(99))
+    write, count = Link.write, iter(range(99))
 
     def interrupted(link, data):
-        if next(count) == 2:
+        if data.startswith(b"\xa5\x5a") and next(count) == 2:
             write(link, data[:15])
             raise KeyboardInterrupt
         write(link, data)
 
-    monkeypatch.setattr(SimLink, "write", interrupted)
+    monkeypatch.setattr(Link, "write", interrupted)
     summary = json.loads(aatled("walk --sim --seconds 99 --json").stdout)
     assert (summary["frames"], summary["measured"]["final_total_ma"]) == (2, 0)
 

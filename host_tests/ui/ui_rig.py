@@ -5,11 +5,12 @@ import threading
 import time
 from contextlib import contextmanager
 
-from aatbench._pico.link import SimLink
+from aatbench._pico.link import Link
 from aatbench._ui import server
 from aatbench._ui.sim import Sim
 from aatbench._ui.worker import Worker
 from aatbench.bench import Bench
+from aatbench.pico import SimulatedPort
 
 PATIENCE_S = 60
 
@@ -67,9 +68,9 @@ def until(condition):
     return result
 
 
-class Cable(SimLink):
+class Cable(Link):
     def __init__(self, rig):
-        super().__init__(rig.bench)
+        super().__init__(SimulatedPort(rig.bench.pico), rig.bench)
         self._rig = rig
 
     def exec(self, code, **options):

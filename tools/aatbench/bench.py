@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ._parts import PARTS, one_of
-from ._pico.link import Link, SimLink
+from ._pico.link import Link
 from ._pico.program import is_code, read_program
 from .board import read_board
 from .chips import Model, Violation
@@ -14,6 +14,7 @@ from .circuit import Circuit, check_level
 from .devices import I2CDevice, SerialLine, SPIDevice
 from .fake import FakePico
 from .firmware import root_files
+from .pico import SimulatedPort
 
 _Path = str | os.PathLike[str]
 
@@ -162,7 +163,8 @@ class Bench:
 
     def link(self, real_time: bool = False) -> Link:
         """The Pico's clock stands still between calls, unless `real_time` has it follow the host's."""
-        return SimLink(self, real_time=real_time)
+        self.pico.read()  # A port that is opened has nothing of what came before.
+        return Link(SimulatedPort(self.pico, real_time), self)
 
     def close(self) -> None:
         self.pico.close()

@@ -28,6 +28,13 @@ def board() -> Board:
     return made
 
 
+def serve_scpi() -> None:
+    """Go back to serving SCPI after a command. The mark tells the host that the REPL's echo is over."""
+    serve, found = _load("scpi").serve, board()
+    print("\x1e")
+    serve(found)
+
+
 def begin() -> int:
     """Forget the objects of an earlier connection, and return the handle of the board."""
     agent.held.clear()

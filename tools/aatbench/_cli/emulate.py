@@ -7,15 +7,13 @@ from typing import Annotated
 
 import typer
 
-from ._app import app
-from ._errors import one_line_errors
-from ._options import BoardFile, needed_board
+from ._command import BoardFile, command, needed_board
 
 _LOOK_S = 0.1
 _START_MS = 10_000
 
 
-@app.command()
+@command()
 def emulate(
     board: BoardFile = None,
     listen: Annotated[
@@ -35,7 +33,7 @@ def emulate(
       aatled emulate --board board.json --listen 5000
       aatled set keypad.main 12mA --port socket://127.0.0.1:5000
     """
-    with one_line_errors(), suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt):
         _serve(needed_board(board), listen, quiet)
 
 

@@ -1,16 +1,24 @@
 """`repl`."""
 
 import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import typer
 
-from ._app import app
-from ._errors import one_line_errors
-from ._options import BoardFile, Port, Sim, open_link
+from ._command import PicoChoice, command, needed_board
+
+if TYPE_CHECKING:
+    from .._pico.link import Link
+
+_LEAVE = b"\x1d"  # Ctrl-]
+_LOOK_S = 0.01
+_SETTLE_S = 0.02
+_QUIET_S, _MOST_QUIET_WAITS = 1, 10
 
 
-@app.command()
-def repl(port: Port = None, sim: Sim = False, board: BoardFile = None) -> None:
+@command()
+def repl(pico: PicoChoice) -> None:
     """Open the Pico's REPL, with each chip under its name.
 
     Nothing is reset. With --sim, the chip models print their currents as they change.
@@ -20,18 +28,59 @@ def repl(port: Port = None, sim: Sim = False, board: BoardFile = None) -> None:
       aatled repl
       aatled repl --sim --board board.json
     """
-    from .._pico.serial import SerialLink
+    from ..bench import Bench
+    from ..firmware import root_files
+    from ._watch import Watch
 
-    with one_line_errors():
-        if not (sim or sys.stdin.isatty()):
+    if not pico.sim:
+        if not sys.stdin.isatty():
             raise ValueError("the REPL needs a terminal; a script can use aatbench.connect()")
-        with open_link(port, sim, board) as link:
-            if isinstance(link, SerialLink):
-                typer.echo(f"Connected to {link.device}. Ctrl-] leaves, and Ctrl-D resets the Pico.")
-                link.terminal()
-            elif link.bench:
-                from ..firmware import root_files
-                from ._sim_repl import SimRepl
+        with pico.open() as link:
+            link.write(b"\x02")  # Ctrl-B: a friendly prompt. A running script runs on.
+            return _terminal(link, list)
+    with Bench(needed_board(pico.board)) as bench, bench.link(real_time=sys.stdin.isatty()) as link:
+        bench.pico.files["main.py"] = root_files()["main.py"]
+        link.restart()
+        (_terminal if sys.stdin.isatty() else _piped)(link, Watch(bench.pico).news)
 
-                greeting = link.exec(root_files()["main.py"].decode())
-                SimRepl(link.bench.pico).run(f"{greeting}This is a fake Pico. Ctrl-D leaves.")
+
+def _terminal(link: "Link", news: Callable[[], list[str]]) -> None:
+    """Joins the user's terminal to the REPL. `news` is written above the line that is being typed."""
+    from mpremote.console import Console
+
+    typer.echo(f"Connected to {link.port.name}. Ctrl-] leaves, and Ctrl-D resets the Pico.")
+    console, line = Console(), ""
+    console.enter()
+    try:
+        while (key := console.readchar()) != _LEAVE:
+            if key:
+                link.write(key)
+            text = link.listen(0 if key else _LOOK_S)
+            line = (line + text).rpartition("\n")[2]
+            if lines := news():
+                text += "\r\x1b[K" + "\n".join([*lines, line])
+            console.write(text.replace("\n", "\r\n").encode())
+    finally:
+        console.exit()
+
+
+def _piped(link: "Link", news: Callable[[], list[str]]) -> None:
+    """Types each line once the one before has ended. Effects then get time to finish."""
+
+    def show(seconds: float) -> bool:
+        link.sleep(seconds)
+        printed, lines = link.listen(0), news()
+        typer.echo(printed + "".join(f"{line}\n" for line in lines), nl=False)
+        return bool(printed or lines)
+
+    show(_SETTLE_S)
+    for line in sys.stdin:
+        link.write(line.rstrip("\r\n").encode() + b"\r")
+        show(_SETTLE_S)
+        while link.bench.pico.running:
+            show(_SETTLE_S)
+    link.write(b"\r")  # This ends an open block.
+    for _ in range(_MOST_QUIET_WAITS):
+        if not show(_QUIET_S):
+            break
+    typer.echo()

@@ -19,6 +19,7 @@ from ..image import (
     read_image,
 )
 from . import serial
+from .link import Link
 
 _MOUNTS = Path("/proc/mounts")
 _VOLUMES = Path("/Volumes")
@@ -50,7 +51,7 @@ def check_drive(drive: Path) -> str:
 
 def install_micropython(
     drive: Path, port: str | None, say: Callable[[str], object], pico: str | None = None
-) -> serial.SerialLink:
+) -> Link:
     """Returns the link to the Pico once it has restarted, on `port` or else on the port that is new.
 
     A drive tells only its processor, so `pico` must say which board it is. On an RP2040, None assumes a

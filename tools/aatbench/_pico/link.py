@@ -1,34 +1,40 @@
-"""Runs code on a Pico without resetting it. `SerialLink` reaches a real one, and `SimLink` the fake."""
+"""The one link to every Pico: real, emulated or fake. It runs code there without a reset."""
 
+import codecs
 import os
 import re
 import sys
-import time
 import traceback
 import warnings
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, Self
 
-from ..firmware import version
+from ..firmware import STAMP, stamp, version
 from .errors import ChipError as ChipError
 from .errors import PicoMemoryError as PicoMemoryError
-from .errors import error_class, host_error
+from .errors import error_from
+from .repl import LONG_TIMEOUT_S as LONG_TIMEOUT_S
+from .repl import TIMEOUT_S as TIMEOUT_S
+from .repl import Port, PortLostError, RawRepl
 from .values import Encoder, encoded, printing, request, split_answer
 
-if TYPE_CHECKING:
-    from ..bench import Bench
-
-TIMEOUT_S = 10.0
-LONG_TIMEOUT_S = 60.0  # For a reset, or for making a board's drivers.
-_STEP_S = 0.001
-_FINISH_S = 0.5  # On the fake Pico, `finish` gives the started code this long to end.
-
-_GREETING = 'MicroPython v1\nType "help()" for more information.\n>>> '
+SCPI_MAIN = b"from aatled import Board, scpi\n\nboard = Board()\nscpi.serve(board)\n"
+"""The `main.py` of a Pico that speaks SCPI."""
 
 _REMOTE = "__import__('aatled._board.link', None, None, ('answer',))"
+_SERVE_SCPI = f"{_REMOTE}.serve_scpi()"
 _WARNING = re.compile("\x1f(.*)\n")  # The firmware marks its warnings so during a call.
+
+# An idle REPL answers Ctrl-C with a prompt. A program answers with its end, which only one prompt follows.
+_INTERRUPTED = re.compile(rb"(KeyboardInterrupt|for more information\.)(?!(.*>>> ){2}).*>>> ", re.DOTALL)
+
+# MicroPython has no call that stops the watchdog. This prints the ENABLE bit of its CTRL, and clears it.
+_STOP_WATCHDOG = """\
+_aatled = {"RP2040": 0x40058000, "RP2350": 0x400D8000}[__import__("usys").implementation._machine[-6:]]
+print("watchdog", __import__("umachine").mem32[_aatled] >> 30 & 1)
+__import__("umachine").mem32[_aatled + 0x3000] = 1 << 30
+del _aatled"""
 
 
 def chosen_port(port: str | None) -> str | None:
@@ -44,70 +50,74 @@ def array_as_list(value: Any) -> object:
     return encoded(value.tolist(), array_as_list)
 
 
-class Link(ABC):
+class Link(RawRepl):
     """An exception on the Pico is raised here. Trouble with the link itself is a `ConnectionError`.
 
+    The first call interrupts a running program, and stops any watchdog, which would soon restart it.
     To stream bytes: `start` code that reads `sys.stdin.buffer`, then `write` and `receive`, then `finish`.
     """
 
-    patience = 1
-    """Every time-out is multiplied by this."""
     on_interrupt: Callable[[str], object] = staticmethod(lambda what: None)
     """This is told what the link has interrupted to reach the REPL."""
-    bench: Any = None
-    """The `Bench` behind the port, if the Pico is a fake."""
-    _same_version = False
-    _over_usb = True
 
-    @abstractmethod
+    def __init__(self, port: Port, bench: Any = None) -> None:
+        super().__init__(port)
+        self.bench = bench
+        """The `Bench` behind the port, if it has one. Its time is virtual."""
+        self.now, self.sleep, self.patience = port.now, port.sleep, port.patience
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        self._same_build = self._lost = self._closed = False
+
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
         """Run source in the REPL's namespace and return what it printed. Never put a user's input in it.
 
         `timeout` is the longest that it may take, in seconds.
         """
+        self.start(code)
+        return self.finish(timeout=timeout)
 
-    @abstractmethod
-    def start(self, code: str) -> None:
-        """Send source, and return as it begins to run."""
-
-    @abstractmethod
     def write(self, data: bytes) -> None:
-        """Send bytes to the started code. Byte 3 is Ctrl-C, unless it calls `micropython.kbd_intr(-1)`."""
+        if self._closed:
+            raise ConnectionError(f"the connection to {self.port.name} is closed")
+        super().write(data)
 
-    @abstractmethod
     def receive(self, seconds: float) -> bytes:
-        """The next byte that the started code wrote to `sys.stdout.buffer`, or none after `seconds`."""
+        """The next byte that the started code wrote, or none after `seconds`."""
+        received = self.port.received
+        if not received:
+            self.port.wait(max(0, seconds))
+        byte, received[:1] = bytes(received[:1]), b""
+        return byte
 
-    @abstractmethod
-    def finish(self) -> object:
-        """Wait for the started code to end, and raise what it raised."""
+    def finish(self, *, timeout: float | None = TIMEOUT_S) -> str:
+        """Wait for the started code to end. Returns what it printed, or raises what it raised."""
+        printed, error = self.result(timeout)
+        if error:
+            raise error_from(error)
+        return printed
 
-    def now(self) -> float:
-        """The time in seconds: the host's for a real Pico, and virtual time for the fake."""
-        return time.perf_counter()
-
-    def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)
-
-    @abstractmethod
     def soft_reset(self) -> None:
-        """Restart Python on the Pico, which runs `boot.py` and not `main.py`."""
+        super().soft_reset()
+        self._stop_watchdog()  # The user's lines in boot.py may have started it.
 
-    @abstractmethod
-    def restart(self) -> None:
-        """Restart Python on the Pico, and leave it running `boot.py` and `main.py`."""
-
-    @abstractmethod
     def listen(self, seconds: float) -> str:
         """What the Pico prints next, or nothing after `seconds`. A port that was lost is opened again."""
-
-    @abstractmethod
-    def close(self) -> None:
-        """Leave the Pico running, at its friendly REPL."""
+        received = self.port.received
+        if self._lost:
+            self.port.reopen()
+        try:
+            self._lost = False
+            self.port.listen(0 if received else seconds)
+        except PortLostError:
+            self._lost = True
+            if not received:
+                raise
+        text, received[:] = self._decoder.decode(received), b""
+        return text.replace("\r", "")
 
     def eval(self, expression: str, *, timeout: float | None = TIMEOUT_S) -> Any:
         """The value of an expression whose `repr` is a Python literal."""
-        value, printed = split_answer(self.exec(printing(expression, whole=self._over_usb), timeout=timeout))
+        value, printed = split_answer(self.exec(printing(expression), timeout=timeout))
         sys.stderr.write(_WARNING.sub("", printed))
         for text in _WARNING.findall(printed):
             warnings.warn(text, stacklevel=_script_level())
@@ -123,20 +133,16 @@ class Link(ABC):
     ) -> Any:
         """Call a function in the firmware's `aatled.<module>`. It takes data, and returns a literal."""
         data = request([module, function, list(arguments)], other)
-        try:
-            self._check_version()
-            return self.eval(f"{_REMOTE}.answer({data})", timeout=timeout)
-        except ImportError as error:
-            raise ConnectionError(
-                f"the Pico's aatled firmware is missing or out of date ({error}): run `aatled flash`"
-            ) from None
+        self._check_build()
+        return self.eval(f"{_REMOTE}.answer({data})", timeout=timeout)
 
-    def _check_version(self) -> None:
-        if not self._same_version:
-            theirs, ours = self.eval("__import__('aatled').__version__", timeout=LONG_TIMEOUT_S), version()
-            if theirs != ours:
-                raise ConnectionError(f"the Pico has aatled {theirs}, and this is {ours}: run `aatled flash`")
-            self._same_version = True
+    def close(self) -> None:
+        """Leave the Pico at its friendly REPL, or serving SCPI if it was installed for that."""
+        with suppress(OSError, MemoryError):
+            if self._entered:
+                self._give_back()
+        self._closed = True
+        self.port.close()
 
     def __enter__(self) -> Self:
         return self
@@ -144,100 +150,60 @@ class Link(ABC):
     def __exit__(self, *exc: object) -> None:
         self.close()
 
+    def _take_over(self) -> bytes:
+        first = not self._entered
+        seen = super()._take_over()
+        if first and self._stop_watchdog():
+            self.on_interrupt("program and stopped its watchdog")
+        elif first and _INTERRUPTED.search(seen) and not self._speaks_scpi():
+            self.on_interrupt("program")
+        return seen
 
-class SimLink(Link):
-    """The link to a fake Pico, whose clock stands still between calls unless `real_time` is set."""
-
-    _over_usb = False
-
-    def __init__(self, bench: "Bench", *, real_time: bool = False) -> None:
-        self.bench: Bench = bench
-        self._idle_since = time.monotonic() if real_time else None
-        self._closed = False
-        self._received = bytearray()
-        self._heard = 0
-
-    def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
-        if self._closed:
-            raise ConnectionError("the connection to the fake Pico is closed")
-        if self._idle_since is not None:
-            self.bench.pico.advance((time.monotonic() - self._idle_since) * 1000)
+    def _give_back(self) -> None:
+        resumes = False
         try:
-            with _host_errors():
-                return self.bench.pico.exec(code)
+            resumes = self.at_prompt and self._speaks_scpi()
         finally:
-            self._idle_since = self._idle_since and time.monotonic()
+            self.write(b"\x02" if self.at_prompt else b"\x03\x02")
+        if resumes:  # The echo is taken, so that the next program to open the port does not read it.
+            self.write(f"{_SERVE_SCPI}\r".encode())
+            self._expect(rb"\x1e\r\n", LONG_TIMEOUT_S)
 
-    def start(self, code: str) -> None:
-        self.exec("")
-        self._received.clear()
-        self.bench.pico.read()
-        self.bench.pico.start(code)
-
-    def write(self, data: bytes) -> None:
-        self.bench.pico.write(data)
-
-    def receive(self, seconds: float) -> bytes:
-        end = self.now() + seconds
-        self._received += self.bench.pico.read()
-        while not self._received and self.now() < end:
-            self.sleep(_STEP_S)
-            self._received += self.bench.pico.read()
-        byte, self._received[:1] = bytes(self._received[:1]), b""
-        return byte
-
-    def finish(self) -> None:
-        self.sleep(_FINISH_S)
-
-    def now(self) -> float:
-        return self.bench.pico.now_ns / 1e9
-
-    def sleep(self, seconds: float) -> None:
-        with _host_errors():
-            self.bench.advance(seconds * 1000)
-
-    def soft_reset(self) -> None:
-        self.bench.pico.soft_reset()
-
-    def restart(self) -> None:
-        pico = self.bench.pico
-        self._heard = len(pico.output)
-        pico.soft_reset()
-        with self._printing_errors():
-            pico.run_script(pico.files.get("main.py", ""), "main.py", 0)
-
-    def listen(self, seconds: float) -> str:
-        """The fake Pico has no REPL, so the prompt that follows the end of `main.py` is added here."""
-        pico = self.bench.pico
-        if self._idle_since is not None:
-            time.sleep(max(0, self._idle_since + seconds - time.monotonic()))
-            self._idle_since = time.monotonic()
-        with self._printing_errors():
-            pico.advance(0)  # A Pico that has reset itself starts again.
-        ended = not pico.running  # Its last requests to the chips get the time below to arrive.
-        with self._printing_errors():
-            pico.advance(seconds * 1000)
-        text, self._heard = pico.output[self._heard :], len(pico.output)
-        return text + _GREETING if ended else text
-
-    def close(self) -> None:
-        self._closed = True
-
-    @contextmanager
-    def _printing_errors(self) -> Iterator[None]:
+    def _stop_watchdog(self) -> bool:
+        """Returns whether it ran."""
         try:
-            yield
-        except Exception as error:
-            self.bench.pico.import_module("sys").print_exception(error)
+            return "watchdog 1" in self.exec(_STOP_WATCHDOG)
+        except (AttributeError, ImportError, KeyError, MemoryError, NotImplementedError):
+            return False
 
+    def _speaks_scpi(self) -> bool:
+        with suppress(MemoryError):
+            return self._head_of("main.py", len(SCPI_MAIN) + 1) == SCPI_MAIN
+        return False
 
-@contextmanager
-def _host_errors() -> Iterator[None]:
-    """The fake Pico raises the firmware's own `ChipError`, and a `MemoryError` that looks like the host's."""
-    try:
-        yield
-    except (OSError, MemoryError) as error:
-        raise host_error(error_class(type(error).__name__, "OSError"), str(error)) from None
+    def _check_build(self) -> None:
+        """A package that came by `mip`, or frozen in, has no stamp. Only its version can be compared."""
+        if self._same_build:
+            return
+        ours = stamp()
+        if theirs := self._head_of(STAMP, len(ours)):
+            problem = theirs != ours and "another build of aatled"
+        else:
+            try:
+                name = self.eval("__import__('aatled').__version__", timeout=LONG_TIMEOUT_S)
+                problem = name != version() and f"aatled {name}, and this is {version()}"
+            except ImportError:
+                problem = "no aatled"
+        if problem:
+            raise ConnectionError(f"the Pico has {problem}: run `aatled flash`")
+        self._same_build = True
+
+    def _head_of(self, path: str, size: int) -> bytes:
+        """The first bytes of a file on the Pico, or none if it is not there."""
+        try:
+            return bytes(self.eval(f"__import__('builtins').open('/{path}', 'rb').read({size})"))
+        except FileNotFoundError:
+            return b""
 
 
 def _script_level() -> int:

@@ -1,45 +1,14 @@
 """The objects on a Pico, as a script on the host sees them."""
 
-import os
 from collections.abc import Generator
 from functools import partial
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import Any, NoReturn, Self
 
 from .link import LONG_TIMEOUT_S, TIMEOUT_S, Link, array_as_list
 from .pins import RemotePico
 from .proxy import Proxy, ProxySession
 
-if TYPE_CHECKING:
-    from ..bench import Bench
-
 _POLL_S = 0.02
-
-
-def connect(port: str | None = None, *, sim: "str | os.PathLike[str] | Bench | None" = None) -> "RemoteBoard":
-    """The board on a Pico, as it is now: nothing is reset, and closing leaves the LEDs as they are.
-
-    `port` is anything that `mpremote connect` takes; by default it is AATLED_PORT, or the one Pico is found.
-    `sim` is a board file, for a fake Pico that keeps up with the host's clock, or a `Bench`, whose time is
-    yours to advance.
-    """
-    link: Link
-    if sim is None:
-        from .serial import open_port
-
-        link = open_port(port)
-    elif port is not None:
-        raise ValueError("give a port or sim=, not both")
-    else:
-        from ..bench import Bench
-
-        if not isinstance(sim, str | os.PathLike | Bench):
-            raise TypeError(f"sim must be the path of a board file or a Bench, not {sim!r}")
-        link = sim.link() if isinstance(sim, Bench) else Bench(sim).link(real_time=True)
-    try:
-        return remote_board(link)
-    except BaseException:
-        link.close()
-        raise
 
 
 def remote_board(link: Link) -> "RemoteBoard":
@@ -48,8 +17,6 @@ def remote_board(link: Link) -> "RemoteBoard":
         handle = link.call("_board.link", "begin", timeout=LONG_TIMEOUT_S)
     except ValueError as error:
         raise ValueError(f"on the Pico, {error}; `aatled flash` installs a board file") from None
-    if not isinstance(handle, int):
-        raise ConnectionError("the Pico's aatled firmware is out of date: run `aatled flash`")
     return RemoteBoard(_LinkSession(link), handle, "Board")
 
 

@@ -7,10 +7,13 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from .errors import error_from
+
 Encoder = Callable[[Any], object]
 """Gives the JSON for a value of a type that `encoded` does not know, or refuses it."""
 
 _ANSWER = re.compile("\x1e(.*)\n")  # The mark sets the answer apart from what callbacks print.
+_NO_ROOM = re.compile("^MemoryError:.*", re.MULTILINE)  # The print itself can fail so.
 _FLOAT_ERROR = 2.5e-7  # Two units in the last place of a single-precision number.
 
 
@@ -39,23 +42,23 @@ def request(parts: list[object], other: Encoder) -> str:
     return repr(text.encode(errors="replace"))
 
 
-def printing(expression: str, whole: bool = False) -> str:
+def printing(expression: str) -> str:
     """Source that prints a value for `split_answer`.
 
-    While a print waits for USB, MicroPython runs callbacks, whose output would land inside the answer. With
-    `whole` the print is made a callback itself, which no other can interrupt. Each turn of the loop after it
-    lets one of the eight queued callbacks run.
+    While a print waits for USB, MicroPython runs callbacks, whose output would land inside the answer. So the
+    print is made a callback itself, which no other can interrupt. Each turn of the loop after it lets one of
+    the eight queued callbacks run.
     """
     # A list is printed piece by piece, which needs neither the heap nor `repr`, which may name a chip.
     value, say = f"[({expression})]", "(lambda _:print('\\x1e',_,sep=''))"
-    if not whole:
-        return f"{say}({value})"
     return f"__import__('micropython').schedule({say},{value});[0 for _ in '12345678']"
 
 
 def split_answer(printed: str) -> tuple[Any, str]:
     """The value that `printing` printed, and all the other output."""
     answer = _ANSWER.search(printed)
+    if answer is None and (failure := _NO_ROOM.search(printed)):
+        raise error_from(failure[0])
     if answer is None:
         raise ConnectionError(f"the Pico gave no answer, and may have reset. It printed {printed[-200:]!r}")
     (value,) = ast.literal_eval(_Constants().visit(ast.parse(answer[1], mode="eval")))

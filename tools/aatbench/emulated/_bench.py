@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from .._pico.link import Link
 from ..bench import Bench
 from ..circuit import Circuit
 from ._scripts import ScriptedPico
@@ -28,6 +29,10 @@ class EmulatedBench(Bench):
         imports = sorted(names) + [f"_load({module!r})" for module in _MAKE_A_BOARD]
         self.pico.exec("\n".join(f"__import__('aatled').{each}" for each in imports))
         super().run(path, ms)
+
+    def link(self, real_time: bool = False) -> Link:
+        self.pico.end_script()
+        return super().link(real_time)
 
     def _power_on(self, circuit: Circuit, files: dict[str, str | bytes]) -> None:
         self.pico = ScriptedPico(circuit, files, self._image, self.board_file.pico)

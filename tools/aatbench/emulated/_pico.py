@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from .._pico.errors import error_from
+from .._pico.repl import NoAnswerError, PortLostError, RawRepl, as_text
 from ..circuit import Circuit
 from ..firmware import build
 from ..image import NO_IMAGE, PROCESSORS, ImageError, find_image
-from ..pico import Pico
+from ..pico import Pico, SimulatedPort
 from . import _server
 from ._board import Board
 from ._flash import FlashFiles
@@ -24,11 +25,6 @@ _NO_PICO2_IMAGE = (
     "there is no MicroPython image for the Pico 2: run `python -m aatbench.image --pico pico2`, "
     "or set MICROPYTHON_UF2"
 )
-
-_CTRL_A, _CTRL_C, _CTRL_D = b"\x01", b"\x03", b"\x04"
-_RAW_PROMPT = rb"raw REPL; CTRL-B to exit\r\n>"
-_REBOOTED = rb"MPY: soft reboot\r\n.*?" + _RAW_PROMPT
-_RESULT = rb"\A(.*)\x04([^\x04]*)\x04(?:>|" + _REBOOTED + rb")"  # SystemExit ends in a soft reset.
 
 # This mounts the file system again, and binds no name in the REPL.
 _MOUNT = "__import__('vfs').mount(__import__('vfs').VfsLfs2(__import__('_rp2').Flash(), progsize=256), '/')"
@@ -67,10 +63,14 @@ class EmulatedPico(Pico):
         self.files = FlashFiles(self._board.flash, self._change_files)
         """The files in its flash. A change interrupts code that is running."""
         self._refusal = ""  # Why the board cannot be used now.
-        # These two hold the board's count of `boots`, so a hard reset makes them stale. 0 means "no".
-        self._prompt_boot = 0  # The Pico was left waiting at the raw prompt.
-        self._started_boot = 0  # Code was started, and `finish` has not taken its result.
+        self.received = self._board.serial.received
+        self._started = False  # Code was started, and `finish` has not taken its result.
         self.await_repl()
+        self._repl = self._new_repl()
+
+    @property
+    def connection(self) -> int | None:
+        return self._board.boots if self._board.serial.connected else None
 
     @property
     def now_ns(self) -> int:
@@ -88,25 +88,30 @@ class EmulatedPico(Pico):
         """
         if re.search("[\x01-\x04]", code):
             raise ValueError("the raw REPL takes the characters 1 to 4 as commands: write them as escapes")
-        self._send(code.encode() + b"\n")
-        self._expect(b"OK", _LIMIT_MS)
-        self._started_boot = self._board.boots
+        self._started = False
+        with self._at_the_repl() as repl:
+            repl.start(code)
+        self._started = True
 
     def finish(self, *, limit_ms: float = _LIMIT_MS) -> str:
         """Wait for the code that was started, and return what it printed or raise what it raised.
 
         After `limit_ms` this raises `TimeLimitError` and leaves the code running. A hard reset ends the code.
         """
-        if not self._started_boot:
+        if not self._started:
             raise RuntimeError("there is nothing to finish: call start() first")
-        if not self._await_end(limit_ms):
-            raise self._still_busy(limit_ms)
-        if self._board.boots != self._started_boot:
-            self._started_boot, output = 0, as_text(self.read())
+        try:
+            output, traceback = self._repl.result(limit_ms / 1000)
+        except NoAnswerError:
+            state = "asleep" if self._board.asleep else "busy"
+            printed = f"it printed {as_text(self.received[-200:])!r}"
+            raise TimeLimitError(
+                f"the emulated Pico is still {state} after {limit_ms} ms; {printed}"
+            ) from None
+        except PortLostError:
+            output, traceback = as_text(self.read()), ""
             self._await_usb()
-            return output
-        output, traceback = map(as_text, self._expect(_RESULT, 0).groups())
-        self._started_boot, self._prompt_boot = 0, self._board.boots
+        self._started = False
         if traceback:
             raise error_from(traceback, self.eval)
         return output
@@ -117,27 +122,34 @@ class EmulatedPico(Pico):
             raise ValueError(f"cannot advance by {ms} ms")
         self._usable().run(ms)
 
+    def await_bytes(self, ms: float) -> None:
+        count, connection = len(self.received), self.connection
+        self._usable().run(ms, lambda: len(self.received) > count or self.connection != connection)
+
+    def attach_host(self) -> None:
+        """Real MicroPython does not tell a link from a test."""
+
     def await_repl(self, limit_ms: float = _BOOT_MS) -> None:
         """After power-on, run until `main.py` has ended. One that takes over `limit_ms` is left running."""
         self._await_usb()
-        self._board.run(limit_ms, lambda: self._board.serial.received.endswith(b"\n>>> \r\n>>> "))
+        self._board.run(limit_ms, lambda: self.received.endswith(b"\n>>> \r\n>>> "))
 
     def interrupt(self) -> None:
         """Send Ctrl-C, which arrives once time passes. MicroPython ignores it while it compiles."""
-        self.write(_CTRL_C)
+        self.write(b"\x03")
 
     def soft_reset(self) -> None:
         """Ctrl-D in the raw REPL, after Ctrl-C if code is running."""
-        self._send(b"")
-        self._expect(_REBOOTED, _LIMIT_MS)
-        self._prompt_boot = self._board.boots
+        self._started = False
+        with self._at_the_repl() as repl:
+            repl.soft_reset()
 
     def power_cycle(self) -> None:
         board = self._usable()
         main = board.flash.read().get("main.py")
         with self._chips_unpowered():
             board.power_cycle()
-        self._started_boot = 0
+        self._started = False
         if main is not None:  # MicroPython would run main.py, so it is hidden during the boot.
             board.flash.change({"main.py": None})
         self.await_repl()
@@ -147,17 +159,13 @@ class EmulatedPico(Pico):
     def write(self, data: bytes) -> None:
         """Queue bytes for the USB serial port. After `exec` the REPL is raw; Ctrl-B makes it friendly."""
         self._usable().serial.write(data)
-        self._prompt_boot = 0
-
-    def read(self) -> bytes:
-        """Take the bytes that have come from the USB serial port."""
-        return self._usable().serial.read()
+        self._repl.at_prompt = False
 
     @contextmanager
     def serve(self, port: int = 0) -> Iterator[str]:
         """Run freely in a thread, and yield a `socket://` address for `mpremote connect`. Port 0 is any."""
         board = self._usable()
-        self._prompt_boot = self._started_boot = 0
+        self._started = self._repl.at_prompt = False
         self._refusal = "is being served: reach it through its socket"
         board.served = True
         try:
@@ -188,58 +196,27 @@ class EmulatedPico(Pico):
                 f"no USB port after {_BOOT_MS} ms: boot.py hangs, or {self._image} is not for a Pico"
             )
 
-    def _await_end(self, limit_ms: float) -> bool:
-        """Run until the started code has ended, by itself or by a reset."""
-        board, result = self._usable(), re.compile(_RESULT, re.DOTALL)
-        return board.run(
-            limit_ms, lambda: board.boots != self._started_boot or result.search(board.serial.received)
-        )
-
     def _usable(self) -> Board:
         if self._refusal:
             raise RuntimeError(f"the emulated Pico {self._refusal}")
         return self._board
 
-    def _send(self, source: bytes) -> None:
-        """Enter `source` at the raw prompt."""
-        self._started_boot = 0
-        if self._prompt_boot != self._board.boots:
-            self._enter_raw_repl()
-        self._discard_output()
-        self.write(source + _CTRL_D)
+    def _new_repl(self) -> RawRepl:
+        self._repl_connection, repl = self.connection, RawRepl(SimulatedPort(self))
+        repl.greeting_s, repl.interrupts = _LIMIT_MS / 1000, _LIMIT_MS // _INTERRUPT_MS
+        repl.on_output = self._overhear
+        return repl
 
-    def _discard_output(self) -> None:
-        self.read()
+    @contextmanager
+    def _at_the_repl(self) -> Iterator[RawRepl]:
+        self._usable()
+        if self._repl_connection != self.connection:
+            self._repl = self._new_repl()
+        try:
+            yield self._repl
+        except ConnectionError:
+            how = "slept through" if self._board.asleep else "ignored"
+            raise TimeLimitError(f"the emulated Pico {how} Ctrl-C for {_LIMIT_MS} ms") from None
 
-    def _enter_raw_repl(self) -> None:
-        self._discard_output()
-        for _ in range(_LIMIT_MS // _INTERRUPT_MS):
-            self.write(_CTRL_C + _CTRL_A)
-            if self._await(_RAW_PROMPT, _INTERRUPT_MS):
-                return
-        if self._board.asleep:
-            raise TimeLimitError(f"the emulated Pico slept through Ctrl-C for {_LIMIT_MS} ms")
-        raise TimeLimitError(f"the emulated Pico ignored Ctrl-C for {_LIMIT_MS} ms")
-
-    def _await(self, pattern: bytes, limit_ms: float) -> re.Match[bytes] | None:
-        board = self._usable()
-        search = re.compile(pattern, re.DOTALL).search
-        board.run(limit_ms, lambda: search(board.serial.received))
-        return search(bytes(board.serial.received))
-
-    def _expect(self, pattern: bytes, limit_ms: float) -> re.Match[bytes]:
-        """Run until the output matches, and take it up to the end of the match."""
-        found = self._await(pattern, limit_ms)
-        if found is None:
-            raise self._still_busy(limit_ms)
-        del self._board.serial.received[: found.end()]
-        return found
-
-    def _still_busy(self, limit_ms: float) -> TimeLimitError:
-        last = as_text(self._board.serial.received[-200:])
-        state = "asleep" if self._board.asleep else "busy"
-        return TimeLimitError(f"the emulated Pico is still {state} after {limit_ms} ms; it printed {last!r}")
-
-
-def as_text(data: bytes | bytearray) -> str:
-    return data.decode(errors="replace").replace("\r\n", "\n")
+    def _overhear(self, output: bytes) -> None:
+        """Takes what was printed between two calls."""

@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._pico.errors import error_from
+from .._pico.repl import PortLostError, as_text
 from ..circuit import Circuit
 from ..fake import FakePico
 from ..pico import FakeOnlyError
 from ._objects import BenchSession
-from ._pico import EmulatedPico, as_text
+from ._pico import EmulatedPico
 
 _LONGEST_CALL_MS = 60_000
-_AT_THE_PROMPT = rb"MicroPython v[^\n]*\n[^\n]*\n>>> "
+_AT_THE_PROMPT = re.compile(rb"MicroPython v[^\n]*\n[^\n]*\n>>> ")
 _TRACEBACK = re.compile(r"^Traceback .*", re.DOTALL | re.MULTILINE)
 _REPL_TALK = re.compile(
     r"""
@@ -44,7 +46,7 @@ class ScriptedPico(EmulatedPico):
     @property
     def output(self) -> str:
         """All that was printed and that no `exec` returned."""
-        return self._console + _printed(self._board.serial.received)
+        return self._console + _printed(self.received)
 
     @property
     def running(self) -> bool:
@@ -76,6 +78,7 @@ class ScriptedPico(EmulatedPico):
     def end_script(self) -> None:
         """Stop following the script. The next call to the Pico sends it Ctrl-C."""
         self._script, self._script_boot = "", self._board.boots
+        self._overhear(self.read())
 
     def advance(self, ms: float) -> None:
         super().advance(min(ms, 0))  # This raises for a negative time or NaN.
@@ -107,22 +110,22 @@ class ScriptedPico(EmulatedPico):
     def _show(self, printed: str) -> None:
         self._console += printed
 
-    def _discard_output(self) -> None:
-        self._console += _printed(self.read())
+    def _overhear(self, output: bytes) -> None:
+        self._console += _printed(output)
 
     def _follow_reset(self) -> None:
         """If the Pico has reset itself, its objects are gone and it runs any main.py."""
         if self._script_boot != self._board.boots:
-            self._script_boot, self._started_boot = self._board.boots, 0
+            self._script_boot, self._started = self._board.boots, False
             self._forget_objects()
             self._script = "main.py" if "main.py" in self.files else ""
-            self._discard_output()
+            self._overhear(self.read())
 
     def _run_script_until(self, end_ns: int) -> bool:
         self._follow_reset()
         while self._script and self.now_ns < end_ns:
             ms = (end_ns - self.now_ns) / 1e6
-            if self._started_boot:
+            if self._started:
                 self._follow_started(ms)
             else:
                 self._follow_main(ms)
@@ -130,14 +133,15 @@ class ScriptedPico(EmulatedPico):
         return not self._script
 
     def _follow_started(self, ms: float) -> None:
-        if self._await_end(ms) and self._script_boot == self._board.boots:
-            self._script = ""
-            self._console += _printed(self._board.serial.received.partition(b"\x04")[0])
-            self.finish()
+        with suppress(PortLostError):
+            if self._repl.has_ended(ms / 1000):
+                self._script = ""
+                self._console += _printed(self.received.partition(b"\x04")[0])
+                self.finish()
 
     def _follow_main(self, ms: float) -> None:
         """Follow a main.py that MicroPython started after a reset. It ends at the friendly prompt."""
-        if self._await(_AT_THE_PROMPT, ms):
+        if self._board.run(ms, lambda: _AT_THE_PROMPT.search(self.received)):
             self._script, printed = "", _printed(self.read())
             self._console += _TRACEBACK.sub("", printed)
             if traceback := _TRACEBACK.search(printed):

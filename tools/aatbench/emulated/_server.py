@@ -34,9 +34,10 @@ def _accept(board: Board, listener: socket.socket, closing: threading.Event) -> 
 
 
 def _relay(board: Board, client: socket.socket, closing: threading.Event) -> None:
+    """The connection ends at a hard reset, and so does each new one until USB is back."""
     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     unsent = b""
-    while not closing.is_set():
+    while board.serial.connected and not closing.is_set():
         if _run_slice(board, client):
             if not (data := client.recv(4096)):
                 return

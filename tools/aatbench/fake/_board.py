@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import IO, Any, NoReturn
+from typing import Any, NoReturn
 
 from ..circuit import Circuit
 from ._clock import US, USB_HZ, PicoReset, S, VirtualClock
@@ -14,7 +14,7 @@ from ._processor import BOARDS
 from ._pwm import PWMSlice, read_pwm
 from ._spi import SPIBlock
 from ._uart import UARTBlock
-from ._usb import USBStdio
+from ._usb import Console, USBStdio
 
 _Registers = tuple[Callable[[int], int], Callable[[int, int], None]]
 
@@ -59,7 +59,7 @@ class FakeRP2:
         circuit: Circuit,
         clock: VirtualClock,
         watchdog: Watchdog,
-        console: IO[str],
+        console: Console,
         on_reset: Callable[[], None],
     ) -> None:
         self.circuit, self.clock, self.watchdog, self._on_reset = circuit, clock, watchdog, on_reset

@@ -14,14 +14,15 @@ _CASTS = ("ptr8", "ptr16", "ptr32", "uint", "int")
 
 
 @lru_cache(maxsize=1024)
-def compile_source(source: str | bytes, filename: str) -> CodeType:
-    tree = ast.fix_missing_locations(_MicroPythonDialect().visit(ast.parse(source, filename)))
+def compile_source(source: str | bytes, filename: str, typed: bool = False) -> CodeType:
+    tree = ast.fix_missing_locations(_MicroPythonDialect(typed).visit(ast.parse(source, filename)))
     code: CodeType = compile(tree, filename, "exec", __future__.annotations.compiler_flag, dont_inherit=True)
     return code
 
 
 class _MicroPythonDialect(ast.NodeTransformer):
-    def __init__(self) -> None:
+    def __init__(self, typed: bool) -> None:
+        self._typed = typed
         self._constants: dict[str, Any] = {}
         self._in_viper = False
 
@@ -41,6 +42,13 @@ class _MicroPythonDialect(ast.NodeTransformer):
     def visit_Name(self, node: ast.Name) -> ast.expr:
         if node.id in self._constants and isinstance(node.ctx, ast.Load):
             return ast.copy_location(ast.Constant(self._constants[node.id]), node)
+        return node
+
+    def visit_Expr(self, node: ast.Expr) -> ast.stmt:
+        """At the friendly REPL, the value of an expression outside any function is printed."""
+        self.generic_visit(node)
+        if self._typed:
+            node.value = ast.Call(ast.Name("__repl_print__", ast.Load()), [node.value], [])
         return node
 
     def visit_While(self, node: ast.While) -> ast.stmt:
@@ -67,6 +75,7 @@ class _MicroPythonDialect(ast.NodeTransformer):
                 if isinstance(kind := parameter.annotation, ast.Name) and kind.id in _CASTS:
                     cast = ast.Call(kind, [ast.Name(parameter.arg, ast.Load())], [])
                     node.body.insert(0, ast.Assign([ast.Name(parameter.arg, ast.Store())], cast))
+        typed, self._typed = self._typed, False
         self.generic_visit(node)
-        self._in_viper = outer
+        self._in_viper, self._typed = outer, typed
         return node

@@ -1,10 +1,10 @@
 """`help()`. Unlike a Pico, the fake still has the signatures and docstrings, so it shows them."""
 
 import inspect
-from typing import IO
+from typing import Any
 
 
-def show_help(thing: object = None, /, *, file: IO[str]) -> None:
+def show_help(thing: object = None, /, *, file: Any) -> None:
     if thing is None:
         print("This is a fake Pico. Try help(board), or help() of any chip or light.", file=file)
     elif inspect.isroutine(thing):

@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -12,8 +13,10 @@ from ._board import FakeRP2, Watchdog
 from ._clock import MS, PicoReset, VirtualClock
 from ._files import Files, Filesystem
 from ._processor import BOARDS
+from ._repl import Repl
 from ._runtime import Runtime, print_exception
 from ._script import PausableScript
+from ._usb import Console
 
 _RESTART_NS = 10 * MS  # A soft reset takes about 37 ms on silicon, so `soft_reset` warns where that matters.
 # A hard reset's times are those of the emulated Pico, times 1.3 for the flash cache that it lacks.
@@ -46,13 +49,25 @@ class FakePico(Pico):
             raise ValueError(f"pico must be one of {', '.join(BOARDS)}, not {pico!r}")
         self.files: Files = {} if files is None else files
         self._folders: set[str] = set()
-        self._console = io.StringIO()
+        self._console = Console(self._on_send)
+        self.received = self._console.sent
+        self._awaits_bytes = False
+        self._boots = 0
+        self._hosted = False  # See `attach_host`.
+        self._main_due = self._from_repl = False
         self._powered = True
         self._script: PausableScript | None = None
         # Every runtime is kept, since collecting one would run the `finally` blocks of its tasks.
         self._past_runtimes: list[Runtime] = []
         self._board = self._new_board(0, Watchdog())
+        release = ".".join(map(str, self._board.processor.micropython))
+        banner = f"MicroPython v{release}, faked; {self._board.name}"
+        self._repl = Repl(self._console, banner, self._run_for_repl, self._reset_for_repl)
         self._boot()
+
+    @property
+    def connection(self) -> int | None:
+        return None if self._board.halted else self._boots
 
     @property
     def now_ns(self) -> int:
@@ -61,7 +76,7 @@ class FakePico(Pico):
     @property
     def output(self) -> str:
         """All that was printed and that no `exec` returned: by `boot.py`, by callbacks, before an error."""
-        return self._console.getvalue()
+        return self._console.log.getvalue()
 
     @property
     def running(self) -> bool:
@@ -92,16 +107,18 @@ class FakePico(Pico):
 
     def exec(self, code: str) -> str:
         self._make_ready()
-        start = self._console.tell()
+        log = self._console.log
+        start, unread = log.tell(), len(self.received)
         with suppress(PicoReset):
             self._runtime.run(code, "<stdin>")
             self._board.clock.sleep(0)
             self._filesystem.collect()
         self._make_ready()
-        self._console.seek(start)
-        printed = self._console.read()
-        self._console.seek(start)
-        self._console.truncate()
+        log.seek(start)
+        printed = log.read()
+        log.seek(start)
+        log.truncate()
+        del self.received[unread:]
         return printed
 
     def run_script(self, source: str | bytes, filename: str, ms: float) -> bool:
@@ -111,6 +128,7 @@ class FakePico(Pico):
         """
         end_ns = self.now_ns + _ns(ms)
         self._interrupt()
+        self._hosted = False
         self._start_script(source, filename)
         while (self.running or self._board.halted) and self.now_ns < end_ns:
             self._step(end_ns)
@@ -122,18 +140,30 @@ class FakePico(Pico):
         It runs several times faster than a script, but a loop that calls no hardware cannot be paused.
         """
         self._interrupt()
-        self._script = PausableScript(self._board.clock, lambda: self._runtime.run(code, "<stdin>"), None)
-        self._script.resume(0)
+        self._hosted = False
+        self._begin(lambda: self._runtime.run(code, "<stdin>"), None)
+        self._resume(0)
 
     def write(self, data: bytes) -> None:
-        """Queue bytes for the USB serial port."""
         self._board.serial.arrive(data)
 
-    def read(self) -> bytes:
-        """Take the bytes that were written to `sys.stdout.buffer`."""
-        sent = self._board.serial.sent
-        data, sent[:] = bytes(sent), b""
-        return data
+    def attach_host(self) -> None:
+        """Until the next `run_script`, a program's error is printed on the port, and not raised."""
+        self._hosted = True
+
+    def await_bytes(self, ms: float) -> None:
+        count, connection, end_ns = len(self.received), self.connection, self.now_ns + _ns(max(0, ms))
+
+        def changed() -> bool:
+            return len(self.received) > count or self.connection != connection
+
+        self._awaits_bytes = True
+        try:
+            self._step(end_ns, changed)
+            while self.now_ns < end_ns and not changed():
+                self._step(end_ns, changed)
+        finally:
+            self._awaits_bytes = False
 
     def advance(self, ms: float) -> None:
         end_ns = self.now_ns + _ns(ms)
@@ -179,36 +209,85 @@ class FakePico(Pico):
     def _level(self, gpio: int) -> int:
         return self._board.pads.level(gpio)
 
-    def _step(self, end_ns: int) -> None:
-        """Go on until `end_ns`, the end of a script or a reset."""
+    def _step(self, end_ns: int, until: Callable[[], bool] = lambda: False) -> None:
+        """Go on until `end_ns`, the end of a script or a reset. An idle Pico also stops at `until`."""
         self._make_ready()
+        serial = self._board.serial
+        while serial.has_key() and not (self.running or self._main_due or self._board.halted):
+            self._repl.take(serial.take_key())
         ns = max(0, end_ns - self.now_ns)
-        if self._script and self.running:
-            self._resume(self._script, ns)
-        else:
+        if self.running:
+            self._resume(ns)
+        elif not self._main_due:
             with suppress(PicoReset):
-                self._board.clock.sleep(ns)
+                self._board.clock.sleep(ns, until)
+
+    def _on_send(self) -> None:
+        if self._awaits_bytes and self._script and self.running:
+            self._script.pause_in(0)
+
+    def _is_own(self, filename: str) -> bool:
+        return filename == "<stdin>" or filename.lstrip("/") in self.files
+
+    def _begin(self, body: Callable[[], None], is_own: Callable[[str], bool] | None) -> None:
+        self._script = PausableScript(self._board.clock, body, is_own)
+        self._from_repl = self._main_due = False
 
     def _start_script(self, source: str | bytes, filename: str) -> None:
-        runtime = self._runtime
-        self._script = PausableScript(
-            self._board.clock,
-            lambda: runtime.run(source, filename),
-            lambda name: name == filename or name.lstrip("/") in self.files,
+        self._begin(
+            lambda: self._runtime.run(source, filename), lambda name: name == filename or self._is_own(name)
         )
-        self._resume(self._script, 0)
+        self._resume(0)
 
-    def _resume(self, script: PausableScript, ns: int) -> None:
-        if self._board.serial.interrupted:
-            self._board.clock.callbacks.append((self._board.serial.take_interrupt, None))
-        script.resume(ns)
-        if script.exited:  # MicroPython takes `sys.exit()` for a Ctrl-D
-            self.soft_reset()
+    def _run_for_repl(self, source: str, typed: bool) -> None:
+        def body() -> None:
+            try:
+                self._runtime.run(source, "<stdin>", typed)
+            finally:
+                self._board.clock.sleep(0)  # MicroPython runs the queued callbacks before it ends.
+                self._filesystem.collect()
+
+        self._begin(body, None if self._repl.raw else self._is_own)
+        self._from_repl = self._hosted = True
+        self._console.logs = not self._repl.raw
+
+    def _reset_for_repl(self) -> None:
+        self._hosted = True
+        self._console.send(b"MPY: soft reboot\r\n")
+        self.soft_reset()
+        if self._repl.raw:
+            self._repl.greet()
+        else:
+            self._main_due = True
+
+    def _resume(self, ns: int, interrupt: bool = False) -> None:
+        """Run the script. At its end, give the REPL back, and raise its error or print it."""
+        script, serial = self._script, self._board.serial
+        assert script
+        if serial.interrupted:
+            self._board.clock.callbacks.append((serial.take_interrupt, None))
+        script.resume(ns, interrupt=interrupt)
+        if not script.ended or self._board.halted:
+            return
+        error, printed = script.error, io.StringIO()
+        serial.interrupted, self._console.logs = False, True
+        if error and not (interrupt and isinstance(error, KeyboardInterrupt)):
+            if not (self._hosted and isinstance(error, Exception | KeyboardInterrupt)):
+                raise error
+            print_exception(error, printed if self._from_repl else self._console)
+        if self._from_repl:
+            self._repl.ended(printed.getvalue(), script.exited)
+        elif self._hosted and not script.exited:
+            self._repl.raw = False
+            self._repl.greet()
+        if script.exited and not interrupt:  # MicroPython takes `sys.exit()` for a Ctrl-D
+            self._reset_for_repl() if self._hosted else self.soft_reset()
 
     def _interrupt(self) -> None:
         self._check_power()
-        if self._script and self.running:
-            self._script.resume(_INTERRUPT_NS, interrupt=True)
+        self._main_due = False
+        if self.running:
+            self._resume(_INTERRUPT_NS, interrupt=True)
             if self.running:
                 raise RuntimeError(f"the script ignored Ctrl-C for {_INTERRUPT_NS // MS} ms")
         if self._board.halted:
@@ -219,8 +298,9 @@ class FakePico(Pico):
         self._check_power()
         if self._board.halted:
             self._reboot(self._board.watchdog)
-            if "main.py" in self.files and not self._board.halted:
-                self._start_script(self.files["main.py"], "main.py")
+            self._main_due = self._hosted or "main.py" in self.files
+        if self._main_due and not self._board.halted:
+            self._start_script(self.files.get("main.py", ""), "main.py")
 
     def _on_reset(self) -> None:
         self._filesystem.unmount()
@@ -229,6 +309,8 @@ class FakePico(Pico):
 
     def _reboot(self, watchdog: Watchdog) -> None:
         self._board = self._new_board(self.now_ns, watchdog)
+        self._boots += 1
+        self._repl.raw, self._console.logs = False, True
         self._board.clock.busy(_REBOOT_NS)
         with suppress(PicoReset):
             self._boot(_FIRST_IMPORT_NS)
@@ -244,7 +326,7 @@ class FakePico(Pico):
 
     def _boot(self, first_import_ns: int = 0) -> None:
         self._filesystem = filesystem = Filesystem(self.files, self._folders)
-        self._runtime = Runtime(self._board, filesystem, self._console)
+        self._runtime = Runtime(self._board, filesystem)
         self._past_runtimes.append(self._runtime)
         self._runtime.next_import_ns = first_import_ns
         try:

@@ -8,7 +8,7 @@ from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
-from typing import IO, Any
+from typing import Any
 
 from ._board import FakeRP2
 from ._compiler import VIPER, compile_source
@@ -16,7 +16,8 @@ from ._errors import NO_THREADS, lacking
 from ._files import Filesystem
 from ._help import show_help
 from ._modules import UNFAKED, Names, builtin_module, gc_names, pick
-from ._usb import TextStdio, read_input
+from ._repl import read_input
+from ._usb import TextStdio
 from ._viper import ViperCasts
 
 _FIRMWARE = "aatled"
@@ -35,7 +36,7 @@ _BUILTINS = pick(
 )
 
 
-def print_exception(error: BaseException, file: IO[str]) -> None:
+def print_exception(error: BaseException, file: Any) -> None:
     """Print a traceback in MicroPython's format, without the fake's own frames."""
     print("Traceback (most recent call last):", file=file)
     for frame, line in traceback.walk_tb(error.__traceback__):
@@ -62,12 +63,12 @@ class _BuiltinModule(ModuleType):
 
 
 class Runtime:
-    def __init__(self, board: FakeRP2, filesystem: Filesystem, console: IO[str]) -> None:
+    def __init__(self, board: FakeRP2, filesystem: Filesystem) -> None:
         self.next_import_ns = 0
         """How long the next import of a file takes. Any other takes no time."""
         self._board = board
         self._filesystem = filesystem
-        self._console = console
+        self._console = console = board.console
         self._stdin = TextStdio(board.serial, console)
         self._modules: dict[str, ModuleType] = {}
         self._path = ["", ".frozen", "/lib"]
@@ -75,6 +76,7 @@ class Runtime:
 
         own: Names = {"__import__": self._import, "print": self._print, "open": filesystem.open}
         own |= {"help": partial(show_help, file=console), "input": partial(read_input, self._stdin)}
+        own["__repl_print__"] = self._show
         self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: ViperCasts(board)}))
         self._add_builtin("sys", self._sys())
         release = ".".join(map(str, board.processor.micropython))
@@ -89,9 +91,15 @@ class Runtime:
         }  # MicroPython's _boot.py leaves them.
         self._main = self._add_builtin("__main__", {"__builtins__": self._builtins} | ready_made)
 
-    def run(self, source: str | bytes, filename: str) -> None:
-        """Run source in the REPL's namespace."""
-        exec(compile_source(source, filename), vars(self._main))
+    def run(self, source: str | bytes, filename: str, typed: bool = False) -> None:
+        """Run source in the REPL's namespace. If it was `typed`, an expression's value is printed."""
+        self._board.serial.kbd_intr(3)
+        exec(compile_source(source, filename, typed), vars(self._main))
+
+    def _show(self, value: object) -> None:
+        if value is not None:
+            self._builtins["_"] = value
+            self._print(repr(value))
 
     def import_module(self, name: str) -> ModuleType:
         module = self._modules.get(name) or self._builtin(name) or self._load(name)
@@ -189,7 +197,7 @@ class Runtime:
             setattr(parent, name.rpartition(".")[2], module)
         return module
 
-    def _print(self, *values: object, sep: str = " ", end: str = "\n", file: IO[str] | None = None) -> None:
+    def _print(self, *values: object, sep: str = " ", end: str = "\n", file: Any = None) -> None:
         print(*values, sep=sep, end=end, file=file or self._console)
 
     def _sys(self) -> Names:

@@ -24,30 +24,34 @@ class PausableScript:
         """`is_own` says which files are the script's. Without it, a pause needs a call to the hardware."""
         self.ended = self.exited = False
         self._clock, self._is_own = clock, is_own
-        self._go, self._back = Semaphore(0), Semaphore(0)
-        self._error: BaseException | None = None
+        self._go, self._back = Semaphore(0), Event()
+        self.error: BaseException | None = None
         self._interrupted = False
         self._lines = self._lines_ns = 0
         self._thread = Thread(target=self._main, args=(body,), daemon=True)
         self._thread.start()
 
     def resume(self, ns: int, *, interrupt: bool = False) -> None:
-        """Run until it ends or `ns` have passed, and raise what it raised."""
+        """Run until it ends or `ns` have passed."""
         self._interrupted = interrupt
-        self._clock.set_alarm(self._time_is_up, self._clock.now + ns)
+        self.pause_in(ns)
         self._clock.pausable = True
-        self._go.release()
-        self._back.acquire()
-        self._clock.pausable = False
-        error, self._error = self._error, None
-        if error and not (interrupt and isinstance(error, KeyboardInterrupt)):
-            raise error
+        self._back.clear()
+        try:
+            self._go.release()
+            self._back.wait()
+        finally:
+            self._back.wait()  # After the host's own Ctrl-C, the script must still not run beside its caller.
+            self._clock.pausable = False
+
+    def pause_in(self, ns: int) -> None:
+        self._clock.set_alarm(self._time_is_up, self._clock.now + ns)
 
     def abandon(self) -> None:
         """End the script as a hard reset does: its thread sleeps for ever, so not even a `finally` runs."""
         self.ended = True
         if current_thread() is self._thread:
-            self._back.release()
+            self._back.set()
             Event().wait()
 
     def _main(self, body: Callable[[], None]) -> None:
@@ -59,11 +63,11 @@ class PausableScript:
         except SystemExit:
             self.exited = True
         except BaseException as error:
-            self._error = error
+            self.error = error
         self.ended = True
         self._clock.cancel_alarm(self._time_is_up)
         self._clock.cancel_alarm(self._grace_is_up)
-        self._back.release()
+        self._back.set()
 
     def _count(self, frame: FrameType, event: str, argument: object) -> Any:
         """Python takes no time on the fake Pico, so a loop that calls no hardware would never be paused."""
@@ -85,7 +89,7 @@ class PausableScript:
     def _pause(self, _: object) -> None:
         self._clock.cancel_alarm(self._grace_is_up)
         if not self.ended:
-            self._back.release()
+            self._back.set()
             self._go.acquire()
             if self._interrupted:
                 raise KeyboardInterrupt

@@ -1,35 +1,67 @@
-"""The USB serial port: `sys.stdin`, `sys.stdout`, their buffers, and `input()`."""
+"""The USB serial port: `sys.stdin`, `sys.stdout` and their buffers."""
 
 import codecs
+import io
+from collections.abc import Callable
 from typing import IO, Any
 
 from ._clock import US, VirtualClock
 from ._files import as_bytes
 
-_CTRL_C, _CTRL_D, _ENTER = 3, 4, 13
-_ERASERS = 8, 127
+_CTRL_C = 3
 _BYTE_NS = 10 * US
+
+
+class Console:
+    """All output, across resets. The port gets it all, and `log` what a person would see of the program's."""
+
+    def __init__(self, on_send: Callable[[], None]) -> None:
+        self.sent, self.log = bytearray(), io.StringIO()
+        self.logs = True
+        self._on_send = on_send
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+
+    def send(self, data: bytes) -> None:
+        self.sent += data
+        self._on_send()
+
+    def write_bytes(self, data: bytes) -> None:
+        self.send(data)
+        self.log.write(self._decoder.decode(data) if self.logs else "")
+
+    def write(self, text: str, /) -> None:
+        self.send(text.replace("\n", "\r\n").encode(errors="replace"))
+        self.log.write(text if self.logs else "")
 
 
 class USBStdio:
     """The binary side. Ctrl-C discards the unread input, and `take_interrupt` then raises it."""
 
-    def __init__(self, clock: VirtualClock, console: IO[str]) -> None:
-        self.sent = bytearray()
-        self.interrupted = False
-        self._clock, self._console = clock, console
-        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+    def __init__(self, clock: VirtualClock, console: Console) -> None:
         self._unread = bytearray()
+        self.interrupted = False
+        self.packets = 0
+        """How often the host has written. Each time wakes a sleeping Pico."""
+        self._clock, self._console = clock, console
         self._interrupt = _CTRL_C
         self._terminal: IO[bytes] | None = None
 
     def arrive(self, data: bytes) -> None:
+        self.packets += 1
         for byte in data:
             if byte == self._interrupt:
                 self._unread.clear()
                 self.interrupted = True
             else:
                 self._unread.append(byte)
+
+    def has_key(self) -> bool:
+        return self.interrupted or bool(self._unread)
+
+    def take_key(self) -> int:
+        """For the REPL, to which Ctrl-C is a key like any other."""
+        interrupted, self.interrupted = self.interrupted, False
+        return _CTRL_C if interrupted else self._unread.pop(0)
 
     def take_interrupt(self, _: object = None) -> None:
         if self.interrupted:
@@ -68,14 +100,13 @@ class USBStdio:
         return line
 
     def write(self, data: Any, /) -> int:
-        self.sent += (data := as_bytes(data))
-        self._console.write(self._decoder.decode(data))
+        self._console.write_bytes(data := as_bytes(data))
         return len(data)
 
     def _readable(self) -> bool:
         if self._terminal and not self._unread:
             self._unread += self._terminal.read(1)
-        return bool(self._unread) or self.interrupted
+        return self.has_key()
 
     def _writable(self) -> bool:
         return True
@@ -84,7 +115,7 @@ class USBStdio:
 class TextStdio:
     """The text side. Each CR is read as a line's end, so CR LF ends two lines."""
 
-    def __init__(self, buffer: USBStdio, console: IO[str]) -> None:
+    def __init__(self, buffer: USBStdio, console: Console) -> None:
         self.buffer, self._console = buffer, console
         self._readable, self._writable = buffer._readable, buffer._writable
 
@@ -106,22 +137,3 @@ class TextStdio:
 
     def __iter__(self) -> Any:
         return iter(self.readline, None)
-
-
-def read_input(stdio: TextStdio, prompt: object = "", /) -> str:
-    """`input()`. As on a Pico it echoes, ends at CR and not at LF, and drops all but printable ASCII."""
-    stdio.write(str(prompt))
-    line = ""
-    while (byte := stdio.buffer.read(1)[0]) != _ENTER:
-        if byte == _CTRL_C:
-            raise KeyboardInterrupt
-        if byte == _CTRL_D and not line:
-            raise EOFError
-        if byte in _ERASERS and line:
-            line = line[:-1]
-            stdio.write("\b\x1b[K")
-        elif 32 <= byte < 127:
-            line += chr(byte)
-            stdio.write(line[-1])
-    stdio.write("\n")
-    return line
