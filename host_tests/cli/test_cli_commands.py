@@ -70,7 +70,7 @@ def test_bad_input_is_one_line_and_drives_nothing(aatled, bench):
         "set " + shlex.quote("lcd'];lcd.main.on()#") + " 12": "the board has no",
         "fire keypad.main 20": "not a flash",
         "fire phone 101": "above its limit",
-        "fire phone 2s": "cannot read '2s' as ms",
+        "fire phone 2s": "cannot read '2s'; write",
         "off --board board.json": "--board needs --sim",
         "off --sim --port auto": "not both",
         "off --sim --board none.json": "none.json",

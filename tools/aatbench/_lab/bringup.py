@@ -50,7 +50,7 @@ class BoardBringup:
 
     def record(self, board: Path, stop: BaseException | None) -> dict[str, Any]:
         """All that was found, as data. `stop` is what ended the bring-up early."""
-        verdicts = [result.verdict for chip in self.chips for _, result in chip.results]
+        verdicts: list[str] = [result.verdict for chip in self.chips for _, result in chip.results]
         counts = ", ".join(f"{verdicts.count(each)} {each}" for each in _VERDICTS)
         stopped = f" Stopped early: {str(stop) or 'interrupted'}." if stop else ""
         return {
