@@ -12,6 +12,5 @@ board["lamp.main"].set_ma(0.5)  # shows that the camera is awake
 Pin(14, Pin.OUT, value=1)  # the camera takes a picture at this edge
 board["lamp.flash"].fire(FLASH_MS)
 
-# With machine.deepsleep the flash would stay on for the whole minute. This lets the pulse end first, and
-# darkens every LED. The sleep ends in a reset, which runs this file again.
+# This lets the pulse end first, and darkens every LED. The sleep ends in a reset, which runs this file again.
 aatled.deepsleep(SLEEP_MS)

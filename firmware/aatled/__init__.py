@@ -61,6 +61,8 @@ def _unload(*modules: str) -> None:
 if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any name.
 
     def __getattr__(name: str) -> object:
+        if not hasattr(_sys.modules.get("machine"), "_aatled"):  # `machine` is not yet safe for the LEDs
+            _load("_rp2.overlay.machine")
         if name == "scpi":
             return _load(name)
         if name not in _MODULES:

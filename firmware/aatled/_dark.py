@@ -55,6 +55,7 @@ def boot() -> None:
     try:
         _follow(_read())
         guard.clear()
+        sys.path.append(sys.modules["aatled"].__path__ + "/_rp2/overlay")  # type: ignore[operator]
         for name in [name for name in sys.modules if name.partition(".")[0] in ("aatled", __name__)]:
             del sys.modules[name]
     finally:

@@ -193,11 +193,11 @@ def test_a_bus_that_other_code_has_changed_is_refused_until_it_is_put_back(fake,
 @pytest.mark.lengthy
 def test_a_bus_whose_clock_has_moved_is_set_back_to_its_rate(both, move):
     model = rig.aat2400(both)
-    both.exec("import aatled, machine; panel = aatled.Panel([chip], 1, 1); panel.show(); panel.show()")
+    both.exec("import aatled, umachine; panel = aatled.Panel([chip], 1, 1); panel.show(); panel.show()")
     for gray, call in enumerate(["panel.fill({}); panel.show()", "chip[0].set_gray({})"], 100):
-        both.exec(f"machine.{move}; {call.format(gray)}")
+        both.exec(f"umachine.{move}; {call.format(gray)}")
         assert (held(model, 0)["gray"], model.violations) == (gray, [])
-        both.exec("machine.freq(125_000_000); chip.sync()")
+        both.exec("umachine.freq(125_000_000); chip.sync()")
         assert "baudrate=12000000" in both.eval("repr(SPI(0))")
 
 
@@ -230,7 +230,7 @@ def test_the_pico_makes_vsync(fake, cpu_mhz, option, hz):
 
 def test_vsync_regains_its_rate_after_the_cpu_clock_changes(fake):
     rig.aat2400(fake)
-    fake.exec("import machine; machine.freq(48_000_000); chip[0].on()")
+    fake.exec("import umachine; umachine.freq(48_000_000); chip[0].on()")
     fake.advance(60)
     assert vsync_rates(fake)[-3:] == pytest.approx([120] * 3, rel=0.005)
 

@@ -200,7 +200,7 @@ def test_scratch_registers_outlive_a_soft_reset_and_read_signed(pico):
     assert pico.import_module("machine").mem32[0x4005800C] == 0x80000003 - 2**32
 
 
-@pytest.mark.parametrize("address", [0x2000_0000, 0x4005_8000, 0x5020_0048, 0xD000_0100])
+@pytest.mark.parametrize("address", [0x2000_0000, 0x4005_8004, 0x5020_0048, 0xD000_0100])
 def test_other_addresses_are_refused(pico, address):
     with pytest.raises(NotImplementedError, match="fake Pico"):
         pico.exec(f"machine.mem32[{address}]")

@@ -42,7 +42,7 @@ CHIPS = [name for name in BOARD["chips"] if "neighbour" not in name]
 
 # No global holds the board, as when main.py makes it inside a function.
 LIGHT_ALL = """
-import machine, rp2, aatled
+import machine, rp2, aatled, umachine
 def main():
     board = aatled.Board()
     board["wall"].fill(1000); board["wall"].show()
@@ -89,8 +89,8 @@ TROUBLES = {
     "a neighbour is unplugged": lambda bench: bench.inject("a_spi_neighbour").unplug(),
     "a neighbour NACKs": lambda bench: bench.inject("a_i2c_neighbour").nack(),
     "a neighbour times out": lambda bench: bench.inject("a_i2c_neighbour").timeout(2),
-    "lightsleep": on_pico("machine.lightsleep(2)"),
-    "a faster clock": on_pico("machine.freq(200_000_000, 200_000_000)"),
+    "lightsleep": on_pico("umachine.lightsleep(2)"),
+    "a faster clock": on_pico("umachine.freq(200_000_000, 200_000_000)"),
     "wrong bus settings": on_pico("machine.SPI(0, 24_000_000, phase=1); machine.I2C(0, freq=1_000_000)"),
     "pins taken": on_pico("for n in 2, 3, 4, 5, 8, 9, 10, 16, 18, 19: machine.Pin(n, 1, value=1)"),
     "state machines stopped": on_pico("for n in range(8): rp2.StateMachine(n).active(0)"),
@@ -307,7 +307,7 @@ def emulated_board(tmp_path, image, board):
 
 @pytest.mark.slow
 @pytest.mark.emulated
-@pytest.mark.parametrize("trouble", ["", "machine.lightsleep(2)", "overwrite()", "meddle()"])
+@pytest.mark.parametrize("trouble", ["", "umachine.lightsleep(2)", "overwrite()", "meddle()"])
 def test_every_way_works_with_the_heap_locked(tmp_path, emulator_image, trouble):
     relight = {
         "keypad.main": ".pulse(100)",
@@ -338,7 +338,7 @@ def test_every_way_works_with_the_heap_locked(tmp_path, emulator_image, trouble)
         overwrite = OVERWRITE.format(pairs=2).replace("\n", "\n    ")
         pico.exec(
             f"""
-import aatled, machine, micropython, rp2, time
+import aatled, machine, micropython, rp2, time, umachine
 board = aatled.Board()
 def overwrite():{overwrite}
 def meddle():

@@ -25,11 +25,11 @@ def test_a_pulse_ends_on_time_before_the_sleep(fake, part, sleep):
     assert fake.now_ns > 60e9
 
 
-def test_a_bare_sleep_in_mid_pulse_breaks_a_rule_and_the_librarys_does_not(both):
+def test_umachines_sleep_in_mid_pulse_breaks_a_rule_and_the_librarys_does_not(both):
     model = rig.aat2803(both)
-    both.exec("import aatled, machine; sleep = aatled.lightsleep; chip.flash.set_rest(0)")
+    both.exec("import aatled, umachine; sleep = aatled.lightsleep; chip.flash.set_rest(0)")
     both.exec(
-        "chip.main.set_ma(20); chip.flash.fire(5); sleep(30); chip.flash.fire(5); machine.lightsleep(30)"
+        "chip.main.set_ma(20); chip.flash.fire(5); sleep(30); chip.flash.fire(5); umachine.lightsleep(30)"
     )
     both.advance(6)
     assert [length for _, length in pulses_us(model)] == pytest.approx([5000, 35_000], rel=0.05)

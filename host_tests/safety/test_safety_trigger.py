@@ -129,7 +129,8 @@ def test_off_keeps_the_rest_that_is_owed(fake, part, after_ms, owed_ms):
         "chip.deinit()",
         "chip.flash.set_limit(ms=19)",
         "chip.flash.set_rest(181)",
-        "machine.freq(48_000_000); assert 'freq()' in chip.status()['trouble']; chip.sync()",
+        "machine.freq(48_000_000)",
+        "import umachine; umachine.freq(48_000_000); assert 'freq' in chip.status()['trouble']; chip.sync()",
         "Pin(5, Pin.OUT); Pin(10, Pin.OUT); assert 'took' in chip.status()['trouble']; chip.sync()",
     ],
 )
@@ -343,5 +344,5 @@ def test_a_spent_trigger_does_not_mind_the_clock(fake):
     rig.aat2803(fake)
     arm(fake, "1, n=1")
     strobe(fake, 20)
-    fake.exec("import machine; machine.freq(100_000_000)")
+    fake.exec("import umachine; umachine.freq(100_000_000)")
     assert fake.eval("chip.status()['trouble']") is None

@@ -19,7 +19,7 @@ FULL_SCALE_V = 3.3
 ADC_GPIOS = range(26, 30)
 _ROOM_TEMPERATURE_V = 0.706  # RP2040 datasheet 4.9.5: its sensor at 27 °C
 FLASH_PINS = "en_fl", "fl_lvl"
-_SLEEP_SAFELY = "call aatled.lightsleep() or aatled.deepsleep() in place of machine's"
+_SLEEP_SAFELY = "call aatled.lightsleep() or aatled.deepsleep() in place of umachine's"
 
 
 def check_gpio(gpio: object) -> None:

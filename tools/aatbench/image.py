@@ -13,7 +13,7 @@ from urllib.request import urlopen
 
 import platformdirs
 
-TESTED = {"1.25.0": "20250415", "1.27.0": "20251209", "1.28.0": "20260406"}
+TESTED = {"1.25.0": "20250415", "1.26.1": "20250911", "1.27.0": "20251209", "1.28.0": "20260406"}
 """The releases that the tests have run on, the oldest first, with their dates."""
 NEWEST = list(TESTED)[-1]
 PROCESSORS = {"pico": "RP2040", "pico-w": "RP2040", "pico2": "RP2350", "pico2-w": "RP2350"}
@@ -30,7 +30,7 @@ _NAMES = {
     "pico2": "Pico2",
     "pico2-w": "Pico 2 W",
 }  # in MicroPython's greeting
-_NEWEST_ON_RP2350 = "1.25.0"  # the only release that has been tested there
+_NEWEST_ON_RP2350 = "1.25.0"
 _MAX_BYTES = 8 << 20  # The Pico 2's 4 MB of flash, at 256 bytes in each block of 512.
 
 # A UF2 block: two magic numbers, the block's number, the count of blocks, the family, a last magic number.

@@ -4,7 +4,7 @@ from micropython import const
 
 from .. import _load, _unload
 from .._core.chip import output_named
-from .._core.device import discard, each, owners
+from .._core.device import discard, each, owners, unmade
 from .._core.hints import explain
 
 TYPE_CHECKING = const(False)
@@ -43,6 +43,7 @@ class Record:
         self.absent: list[str] = []  # the chips that did not answer
         self.unreached: list[str] = []  # the errors of the other chips that could not be made
         self.gpios = 0  # a bit for each GPIO of the board file, whether or not its part could be made
+        self.unmade: dict[int, str] = {}  # the name of the part on each GPIO, for those that could not
 
 
 class Board:
@@ -59,6 +60,7 @@ class Board:
         self.errors: dict[str, str] = {}
         self._record = Record()
         try:
+            unmade.append(self._record.unmade)
             _load("_board.maker").Maker(self, self._record).make(path)
             if self._record.devices:
                 live.append(self)
@@ -125,6 +127,7 @@ class Board:
             each(self._record.devices, _deinit)
         finally:
             discard(live, self)
+            discard(unmade, self._record.unmade)
 
     def __enter__(self) -> "Self":
         return self

@@ -46,6 +46,7 @@ class Maker:
                 if not (who == name or who.startswith("AAT") or who == "Panel"):
                     problem = str(error)
                 self.board.errors[name] = f"{name}: {problem or repr(error)}"
+                self.record.unmade.update({gpio: name for gpio in gpios.values()})
                 if getattr(error, "absent", False):
                     self.record.absent.append(name)
                 if made is self.board.chips:

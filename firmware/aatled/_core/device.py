@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from machine import Pin
 
 owners: "dict[str, Owner]" = {}  # the owner of each claimed pin and address
+unmade: "list[dict[int, str]]" = []  # for each Board, the GPIOs of the parts that it could not make
 
 
 class Gate:

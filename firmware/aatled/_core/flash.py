@@ -11,7 +11,7 @@ from .._rp2.pio import BUSY, IDLE
 from .._rp2.programs import PULSE
 from .._rp2.trigger import STROBE_GAP_US, Trigger
 from .check import flag, gpio, number, whole
-from .device import ChipError, owners, pin_claim
+from .device import ChipError, owners, pin_claim, unmade
 from .driver import Driver
 
 TYPE_CHECKING = const(False)
@@ -28,6 +28,7 @@ _LEAVE_HIGH = const(1 << 29)
 SHORTEST_MS = 0.2
 _REST_PER_PULSE = const(9)  # a duty of 10 %
 _LONGEST_REST_MS = const(600_000)
+_LONGEST_WAIT_MS = const(5000)  # for a rest that an earlier driver left
 _LONGEST_DELAY_US = const(10_000_000)
 
 
@@ -40,7 +41,7 @@ class Pulser:
 
     A pulse is three words: the pulse, the rest and a marker. So the FIFO's level tells which of them runs.
     While the flash is armed, a `Trigger` has the pin instead. A rest that the state machine cannot time,
-    across a sleep or once it has been made longer, is counted in `ticks_ms`.
+    across a sleep, once it has been made longer or from an earlier driver, is counted in `ticks_ms`.
     """
 
     def __init__(self, driver: Driver, longest_ms: int, limit_ms: float, guarded: bool) -> None:
@@ -63,6 +64,8 @@ class Pulser:
         self.sequencer = self.driver.claim_sequencer(pin, PULSE, sm)
         self.driver.may_trigger += (self.sequencer.gpio,)
         self.driver.undo += (lambda: guard.note(self.sequencer.gpio, False),)
+        if ms := guard.rest_left(1 << self.sequencer.gpio):
+            self._count(ms)
 
     def state(self) -> str:
         if self.driver.closed or not self.sequencer:
@@ -85,13 +88,15 @@ class Pulser:
         if self.driver.closed:
             self.driver.check_open()
         state = self.state()
-        if state != "ready":
+        if state != "ready" and not (state == "resting" and self._inherited()):
             cure = "off()" if state in ("on", "armed") else "wait(rest=True)"
             raise ChipError(self.trouble() or f"{self}: still {state}; call {cure} first")
 
     def check_ready(self) -> None:
         """Raise unless a pulse can start now, and will end."""
         self.check_state()
+        while self._counted_ms and self._counting():
+            sleep_ms(1)
         if self._armed:  # the trigger has fired all its pulses, or `check_state` would have raised
             self._cut()
         if self.sequencer and self.sequencer.settle() != IDLE:
@@ -112,6 +117,7 @@ class Pulser:
         guard.note(self.sequencer.gpio, True)
         self.sequencer.put(self._pulse)  # one call, so that nothing comes between the words
         self._ended = ticks_add(ticks_ms(), round(ms))
+        guard.note_rest(1 << self.sequencer.gpio, round(ms + rest_ms) + 2)
 
     def check_edges(self, pin: "Pin | int", falling: bool, delay_us: float, n: "int | None") -> "Any":
         """Check a trigger's arguments, and return them as `fire_on` takes them."""
@@ -150,6 +156,7 @@ class Pulser:
             self.trigger, self._armed, self.last_ms, self.source = trigger, True, ms, claim
             guard.note(self.sequencer.gpio, True)
             self.driver.restart(trigger)
+            guard.note_armed(1 << self.sequencer.gpio, us[2] // 1000)
         except BaseException:
             self.trigger, self._armed = trigger, True  # so that all it has taken is given back
             self._cut()
@@ -203,7 +210,7 @@ class Pulser:
         if self._armed and self._rest_us(self.last_ms) > self.trigger.rest_us:
             owed = owed or self._phase() != "ready"
             self.end()
-        if owed and not self._armed and self._rest_us(self.last_ms) > before_us:
+        if owed and self.last_ms and not self._armed and self._rest_us(self.last_ms) > before_us:
             self._count_rest()
 
     def finish(self) -> None:
@@ -219,15 +226,14 @@ class Pulser:
         """End a pulse that a callback has begun since `finish`, and let the sleep count as rest."""
         if not self._steady:
             self.end()
-        if self.state() == "resting":
+        if self.state() == "resting" and self.last_ms:
             self._count_rest()
             self.sequencer.start()
 
     def wait_for_strobe(self) -> None:
         """Return once a strobe with a count has begun its last pulse."""
         while self._armed and self.trigger.will_end():
-            if self.trouble():
-                raise ChipError(self.trouble())
+            self._check_trouble()
             sleep_ms(1)
 
     def wait(self, rest: bool) -> None:
@@ -236,10 +242,9 @@ class Pulser:
             trigger, phases = self.trigger, ("firing", "resting") if rest else ("firing",)
             fired = trigger.fired()
             while self._armed and trigger.phase() in phases and trigger.fired() == fired:
-                if self.trouble():
-                    raise ChipError(self.trouble())
+                self._check_trouble()
         if self.sequencer and not self.sequencer.drain(0 if rest else 1):
-            raise ChipError(self.trouble())
+            self._check_trouble()
         while rest and self._counting():
             sleep_ms(1)
 
@@ -251,6 +256,16 @@ class Pulser:
 
     def status(self) -> "dict[str, Any]":
         return {"state": self.state(), "limit_ms": self.limit_ms, "rest_ms": self.rest_ms}
+
+    def _check_trouble(self) -> None:
+        """A callback that disarms in the middle of `trouble` looks like trouble, so that is asked twice."""
+        if self.trouble() and (trouble := self.trouble()):
+            raise ChipError(trouble)
+
+    def _inherited(self) -> bool:
+        """Whether the rest is an earlier driver's, and so short that a pulse waits for it."""
+        left_ms = self._counted_ms - ticks_diff(ticks_ms(), self._counted_from)
+        return not self.last_ms and left_ms <= _LONGEST_WAIT_MS
 
     def _check_count(self, n: "int | None") -> int:
         if n is not None:
@@ -277,6 +292,11 @@ class Pulser:
             raise ValueError(
                 f"{self}: GP{source} is in use by {owner or 'a bus'}; trigger it from a free pin"
             )
+        for parts in () if owner else unmade:
+            if source in parts:
+                raise ValueError(
+                    f"{self}: GP{source} is wired to {parts[source]}; trigger it from a free pin"
+                )
         return source
 
     def _phase(self) -> str:
@@ -287,8 +307,11 @@ class Pulser:
 
         Three extra ticks make up for rounding the pulse's start, its length and the rest.
         """
-        self._counted_from = now = ticks_ms()
-        self._counted_ms = ticks_diff(self._ended, now) + self._rest_us(self.last_ms) // 1000 + 3
+        self._count(ticks_diff(self._ended, ticks_ms()) + self._rest_us(self.last_ms) // 1000 + 3)
+
+    def _count(self, ms: int) -> None:
+        self._counted_from, self._counted_ms = ticks_ms(), ms
+        guard.note_rest(1 << self.sequencer.gpio, ms)
 
     def _counting(self) -> bool:
         if not 0 <= ticks_diff(ticks_ms(), self._counted_from) < self._counted_ms:
@@ -304,6 +327,7 @@ class Pulser:
         if self._armed:
             owed_us = self.trigger.disarm()
             self._rest[0], rested_us = _word(owed_us // _US_PER_CYCLE), self.trigger.rest_us - owed_us
+            guard.note_rest(1 << self.sequencer.gpio, owed_us and owed_us // 1000 + 2)
         if self.sequencer.start() and self._rest[0]:
             self.sequencer.put(self._rest)
         self._ended = ticks_add(ticks_ms(), -(rested_us // 1000))

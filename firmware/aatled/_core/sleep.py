@@ -1,21 +1,21 @@
-"""Sleep that is safe for the LEDs.
+"""Sleep and changes of the clock that are safe for the LEDs. `machine` calls these too.
 
 While the Pico sleeps, PIO and PWM stop with their pins as they are. So a flash in mid-pulse would stay on, a
 burst would be torn, and a chip that needs a clock from the Pico would go without.
 """
 
-import umachine as machine
 from micropython import const
+from umachine import reset
+from utime import sleep_ms
 
+from .._rp2 import guard
+from .._rp2.overlay.machine import _call
 from .check import whole
 from .device import Owner, each, owners
 from .effects import pause_effects, resume_effects
 
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
 _LONGEST_MS = const(4_294_966)  # MicroPython counts a sleep in 32 bits of µs
+_CTRL_C_MS = const(5)  # for the Ctrl-C whose USB traffic ended a deep sleep to arrive before the reset
 
 
 def lightsleep(ms: "int | None" = None) -> None:
@@ -23,13 +23,14 @@ def lightsleep(ms: "int | None" = None) -> None:
 
     Afterwards every light is as it was, and effects go on.
     """
-    devices = _finish_pulses("lightsleep", ms)
+    arguments = _check("lightsleep", ms)
+    devices = _finish_pulses()
     try:
         _hold(devices)
         each(devices, lambda device: device.before_sleep())
         # A callback would end the sleep, so the sleep is skipped if one has already queued an operation.
         if not any(device.gate.has_queue() for device in devices):
-            _sleep(machine.lightsleep, ms)
+            _call("lightsleep", arguments)
         _wake(devices)
     except BaseException:  # Ctrl-C ends a sleep and so lands in `_wake`, which must then start again.
         _wake(devices)
@@ -38,23 +39,49 @@ def lightsleep(ms: "int | None" = None) -> None:
 
 def deepsleep(ms: "int | None" = None) -> None:
     """Like `machine.deepsleep`, once pulses have ended and every LED is dark. The Pico wakes by a reset."""
-    devices = _finish_pulses("deepsleep", ms)
+    arguments = _check("deepsleep", ms)
+    devices = _finish_pulses()
     try:
         _hold(devices)
         each(devices, lambda device: device.shut_down())
         each(devices, lambda device: device.before_sleep())  # It stops interrupts that would end the sleep.
-        _sleep(machine.deepsleep, ms)
+        # MicroPython's deepsleep is also a lightsleep and a reset, but it cannot count the sleep as rest.
+        _call("lightsleep", arguments)
+        sleep_ms(_CTRL_C_MS)
+        guard.restart_rest()
+        reset()
     finally:
         _wake(devices)
 
 
-def _finish_pulses(who: str, ms: "int | None") -> "list[Owner]":
+def freq(*hz: int) -> None:
+    """Like `machine.freq`, once bursts and pulses have ended and flashes are disarmed. Lights stay lit."""
+    devices = _finish_pulses()
+    try:
+        _hold(devices)
+        for device in devices:
+            if device.flash:
+                device.flash.before_sleep()
+            if hasattr(device, "settle"):  # a chip, and not a bus
+                device.settle()
+        _call("freq", hz)
+    finally:
+        _wake(devices)
+
+
+def _check(who: str, ms: "int | None") -> "tuple[int, ...]":
+    """Returns the arguments for MicroPython's function."""
+    if ms is None:
+        return ()
+    whole(who, "ms", ms, 0, _LONGEST_MS)
+    return (ms,)
+
+
+def _finish_pulses() -> "list[Owner]":
     """Let pulses end, and return every chip and bus.
 
     Callbacks still act meanwhile, since a pulse can last for seconds.
     """
-    if ms is not None:
-        whole(who, "ms", ms, 0, _LONGEST_MS)
     devices = list(set(owners.values()))
     for device in devices:
         device.ask(lambda _: None)  # `ask` raises if this is a callback that has interrupted a call
@@ -82,7 +109,3 @@ def _wake(devices: "list[Owner]") -> None:
         resume_effects()
         for device in devices:
             device.gate.run(None)
-
-
-def _sleep(function: "Callable[..., None]", ms: "int | None") -> None:
-    return function() if ms is None else function(ms)

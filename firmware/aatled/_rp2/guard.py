@@ -2,10 +2,14 @@
 
 It lives in watchdog scratch registers 2 and 3, which only a power-on or the RUN pin clears. An RP2350's boot
 ROM can overwrite them on the way to or from BOOTSEL, which then counts as a power-on.
+
+Registers 5 to 7 note the rest after a pulse, for the pin's next driver. All flashes share that note, so it
+holds the rest that ends last.
 """
 
 from micropython import const
 from umachine import mem32
+from utime import ticks_add, ticks_diff, ticks_ms
 
 import __main__  # type: ignore[import-not-found]
 
@@ -14,6 +18,12 @@ from . import DMA_ABORT, DMA_CHANNELS, DMA_RING_SHIFT, SCRATCH2
 # Scratch 2 has a bit for each GPIO, and scratch 3 the same bits XOR the seal. boot.py repeats this.
 _CHECK = SCRATCH2 + 4
 _SEAL = const(0x0AA71ED0)
+
+# The boot ROM reads these only when scratch 4 tells it to. They hold a bit for each resting GPIO, the rest's
+# length, and its end in `ticks_ms`.
+_RESTING, _REST_MS, _REST_END = SCRATCH2 + 12, SCRATCH2 + 16, SCRATCH2 + 20
+_MOST_REST_MS = const(700_000)  # Anything longer is not our note.
+_NO_END = const(0x3FFFFFFF)  # the highest tick
 
 # This ring size marks a trigger's DMA channel. It has no effect, since neither address moves.
 DMA_TAG = const(13)
@@ -37,6 +47,35 @@ def note(gpio: int, guarded: bool) -> None:
     mem32[SCRATCH2], mem32[_CHECK] = pins, pins ^ _SEAL
 
 
+def note_rest(pins: int, ms: int) -> None:
+    """Note that these GPIOs rest until `ms` from now."""
+    others_ms = rest_left(~pins)
+    if others_ms:
+        pins, ms = pins | mem32[_RESTING], max(ms, others_ms)
+    mem32[_RESTING], mem32[_REST_MS], mem32[_REST_END] = pins, ms, ticks_add(ticks_ms(), ms)
+
+
+def note_armed(pins: int, ms: int) -> None:
+    """A reset may come just after any pulse of an armed flash, so its whole rest stays owed."""
+    note_rest(pins, ms)
+    mem32[_REST_END] = _NO_END
+
+
+def rest_left(pins: int) -> int:
+    """The ms for which any of these GPIOs must still rest."""
+    if not (mem32[_RESTING] & pins and 0 < mem32[_REST_MS] < _MOST_REST_MS):
+        return 0
+    ms, end, now = mem32[_REST_MS], mem32[_REST_END] & _NO_END, ticks_ms()
+    left = ms if end == _NO_END else ticks_diff(end, now)
+    # A hard reset starts `ticks_ms` again. Only the time since then is known to have passed.
+    return left if 0 <= left <= ms else max(0, ms - now)
+
+
+def restart_rest() -> None:
+    """Just before a hard reset, note what is left of the rest in the ticks that will follow."""
+    mem32[_REST_MS] = mem32[_REST_END] = rest_left(-1)
+
+
 def stop_triggers() -> None:
     """Abort the triggers' DMA channels.
 
@@ -51,4 +90,6 @@ def stop_triggers() -> None:
 
 def clear() -> None:
     stop_triggers()
+    if ms := rest_left(-1):  # the rest of a flash that was armed begins now
+        note_rest(mem32[_RESTING], ms)
     mem32[SCRATCH2], mem32[_CHECK] = 0, _SEAL

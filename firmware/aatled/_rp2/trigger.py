@@ -88,9 +88,13 @@ class Trigger(Sequencer):
 
     def fired(self) -> int:
         while self._feeding:
-            unsent, queued = self._dma.count, self.sm.tx_fifo()
-            if unsent == self._dma.count:
-                return (self._pulses - unsent - queued) % (MOST_PULSES + 1)
+            try:
+                unsent, queued = self._dma.count, self.sm.tx_fifo()
+                if unsent == self._dma.count:
+                    return (self._pulses - unsent - queued) % (MOST_PULSES + 1)
+            except (AttributeError, ValueError):  # a callback has disarmed it, and closed the channel
+                if self._feeding:
+                    raise
         return self._fired
 
     def phase(self) -> str:

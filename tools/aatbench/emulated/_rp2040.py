@@ -1,7 +1,6 @@
 """An RP2040 with its flash and USB port, wired to a circuit and run in emulated time."""
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ from rp2040py import RP2040, Peripheral
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
 from rp2040py.execute_batch import execute_batch
-from rp2040py.peripherals import reset, watchdog
+from rp2040py.peripherals import psm, reset, watchdog
 
 from ..circuit import Circuit
 from ..image import pico_in
@@ -78,7 +77,7 @@ class EmulatedRP2040(Board):
             0x50200: self._pios[0],
             0x50300: self._pios[1],
         }
-        mcu.watchdog.on_watchdog_trigger = partial(self._reboot, from_watchdog=True)
+        mcu.watchdog.on_watchdog_trigger = self._bite
         pins.reset()
         mcu.leave_reset()
 
@@ -102,6 +101,12 @@ class EmulatedRP2040(Board):
             self._sleep.wait()
         else:
             execute_batch(self, 1)  # type: ignore[arg-type]
+
+    def _bite(self) -> None:
+        """A sleep stops the ring oscillator, and the chip cannot start unless the watchdog resets it."""
+        self._sleep.hung = self.asleep and not self.rp2040.psm.wdsel & psm.WDSEL_ROSC
+        if not self._sleep.hung:
+            self._reboot(from_watchdog=True)
 
     def _reboot(self, from_watchdog: bool) -> None:
         for channel in self.rp2040.dma.channels:

@@ -26,6 +26,8 @@ class SleepStates:
         self, mcu: RP2040, clocks: ClockTree, pins: Pins, pios: Sequence[PIO], pause: Callable[[], None]
     ) -> None:
         self.asleep = False
+        self.hung = False
+        """Whether nothing but a power cycle ends this sleep."""
         self._dormant = False
         self._mcu, self._clocks, self._pins, self._pios, self._pause = mcu, clocks, pins, pios, pause
         self._watch = mcu.clock.create_alarm(self._await_wfi)
@@ -36,6 +38,7 @@ class SleepStates:
 
     def reset(self) -> None:
         self._watch.cancel()
+        self.hung = False
         if self.asleep:
             self._timer_waits_us.clear()
             self._began_ns = self._mcu.clock.nanos
@@ -43,7 +46,7 @@ class SleepStates:
 
     def wait(self) -> None:
         """Wake if there is cause, or else let time pass as far as the next event."""
-        if self._pins.ends_dormancy() if self._dormant else self._interrupted():
+        if not self.hung and (self._pins.ends_dormancy() if self._dormant else self._interrupted()):
             self._wake()
         else:
             self._mcu.clock.tick(self._mcu.clock.nanos_to_next_alarm)

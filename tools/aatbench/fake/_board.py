@@ -10,7 +10,7 @@ from ._errors import lacking, unmodelled_register
 from ._gpio import GPIOS, Function, GPIOBank
 from ._i2c import I2CBlock
 from ._pio import DMABlock, PIOBlock
-from ._processor import BOARDS
+from ._processor import BOARDS, RP2040
 from ._pwm import PWMSlice, read_pwm
 from ._spi import SPIBlock
 from ._uart import UARTBlock
@@ -22,7 +22,9 @@ _SIO = 0xD000_0000
 _ALIAS = 0x3000  # these address bits turn a write into an XOR, a set or a clear
 _CLK_PERI_CTRL, _CLK_ENABLE = 0x48, 0x800
 _FROM_SYSTEM, _FROM_SYSTEM_PLL, _FROM_USB_PLL = range(3)  # The sources of the peripheral clock.
+_PSM, _WDSEL, _ROSC = 0x4001_0000, 0x8, 1  # The RP2040's choice of what its watchdog resets.
 _FIRST_DATE_S = 1_609_459_200  # MicroPython starts the real-time clock at 1 January 2021.
+_NO_WAKE = "no pin wakes a sleep that was given no time, so it still sleeps"
 _FALL_ASLEEP_NS = 20 * US  # an estimate, for switching the clocks over
 
 
@@ -83,13 +85,14 @@ class FakeRP2:
         self.classes: dict[type, type[Any]] = {}
         """For each class of `machine` and `rp2`, the subclass that works on this hardware."""
         self._peripheral_source = _FROM_USB_PLL
+        self._bite_ns: int | None = None  # When the watchdog expires, once it has been started.
+        self._wdsel = 0
         bases = self.processor.bases
         blocks: dict[int, Any] = {
             bases["SPI0"]: self.spi[0],
             bases["SPI1"]: self.spi[1],
             bases["I2C0"]: self.i2c[0],
             bases["I2C1"]: self.i2c[1],
-            bases["WATCHDOG"]: watchdog,
             0x5000_0000: self.dma,
         }
         blocks |= {0x5020_0000 + 0x10_0000 * number: block for number, block in enumerate(self.pio)}
@@ -98,6 +101,9 @@ class FakeRP2:
         self._map[bases["PWM"]] = _read_only("PWM", partial(read_pwm, self.pwm))
         self._map[bases["IO_BANK0"]] = (pads.read_ctrl, pads.write_ctrl)
         self._map[bases["PADS_BANK0"]] = (pads.read_pad, pads.write_pad)
+        self._map[bases["WATCHDOG"]] = (self._read_watchdog, watchdog.write)
+        if self.processor is RP2040:
+            self._map[_PSM] = (self._read_psm, self._write_psm)
         self._map[_SIO] = (pads.read_sio, pads.write_sio)
 
     def set_freq(self, hz: int, peripheral_hz: int) -> None:
@@ -105,19 +111,30 @@ class FakeRP2:
         self.clock.peripheral_hz = peripheral_hz
         self._peripheral_source = _FROM_USB_PLL if peripheral_hz == USB_HZ else _FROM_SYSTEM_PLL
 
+    def feed_watchdog(self, ns: int) -> None:
+        self._bite_ns = self.clock.now + ns
+        self.clock.set_alarm(self.reset, self._bite_ns)
+
     def sleep(self, ns: int | None) -> None:
         """Stop PIO, its DMA and PWM with their pins as they are, for `ns` or until a pin's interrupt.
 
         If `ns` is None, the crystal and the watchdog stop too, and MicroPython sets up nothing that wakes it.
+        An RP2350's watchdog pauses in any sleep. An RP2040's hangs it, unless it resets the ring oscillator.
         """
         clock, interrupts = self.clock, self.pads.interrupts
         clock.busy(_FALL_ASLEEP_NS)
         self.circuit.frozen(clock.now, [gpio for machine in self.machines for gpio in machine.timed_gpios()])
         self._set_hz(0)
-        if ns is None:
+        began_ns, pauses = clock.now, ns is None or self.processor is not RP2040
+        if pauses or not self._wdsel & _ROSC:
             clock.cancel_alarm(self.reset)
         try:
-            clock.hibernate(ns, lambda: self.pads.interrupts != interrupts)
+            clock.hibernate(ns, _NO_WAKE, lambda: self.pads.interrupts != interrupts)
+            if self._bite_ns is not None:
+                left_ns = self._bite_ns - (began_ns if pauses else clock.now)
+                if left_ns <= 0:
+                    clock.hibernate(None, "its watchdog expired in a sleep, which stops an RP2040")
+                self.feed_watchdog(left_ns)
         finally:
             if not self.halted:  # Waking sets the clocks up anew, whatever `machine.freq` had chosen.
                 self._set_hz(self.processor.hz)
@@ -195,6 +212,19 @@ class FakeRP2:
         if offset != _CLK_PERI_CTRL:
             raise unmodelled_register("CLOCKS", offset)
         return _CLK_ENABLE | self._peripheral_source << 5
+
+    def _read_watchdog(self, offset: int) -> int:
+        """Of CTRL, only the bit ENABLE is modelled."""
+        return self.watchdog.read(offset) if offset else (self._bite_ns is not None) << 30
+
+    def _read_psm(self, offset: int) -> int:
+        if offset != _WDSEL:
+            raise unmodelled_register("PSM", offset)
+        return self._wdsel
+
+    def _write_psm(self, offset: int, value: int) -> None:
+        self._read_psm(offset)
+        self._wdsel = value
 
     def _registers(self, address: int) -> _Registers:
         address &= 0xFFFF_FFFF

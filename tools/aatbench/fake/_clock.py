@@ -126,12 +126,12 @@ class VirtualClock:
         self._run(self.now + ns, lambda: self._callback_ready() or until())
         self.call()
 
-    def hibernate(self, ns: int | None, until: Callable[[], bool]) -> None:
-        """Sleep without running callbacks. If `ns` is None, the sleep never ends."""
+    def hibernate(self, ns: int | None, why: str, until: Callable[[], bool] = lambda: False) -> None:
+        """Sleep without running callbacks. If `ns` is None, the sleep never ends, and `why` says why."""
         masked, self.masked = self.masked, True
         try:
             if ns is None:
-                self.expect(lambda: False, "no pin wakes a sleep that was given no time, so it still sleeps")
+                self.expect(lambda: False, why)
             else:
                 self.sleep(ns, until)
         finally:

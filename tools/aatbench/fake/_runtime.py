@@ -21,6 +21,8 @@ from ._usb import TextStdio
 from ._viper import ViperCasts
 
 _FIRMWARE = "aatled"
+# A file of the same name is imported in place of these built-in modules.
+_EXTENSIBLE = "array binascii collections errno hashlib heapq io json machine os random re select struct time"
 _Uname = namedtuple("_Uname", "sysname nodename release version machine")
 
 _BUILTINS = pick(
@@ -102,7 +104,8 @@ class Runtime:
             self._print(repr(value))
 
     def import_module(self, name: str) -> ModuleType:
-        module = self._modules.get(name) or self._builtin(name) or self._load(name)
+        module = self._modules.get(name) or (self._load(name) if name in _EXTENSIBLE.split() else None)
+        module = module or self._builtin(name) or self._load(name)
         if module is None and name.startswith("u"):
             module = self._builtin(name[1:])
         if module is None:
@@ -193,6 +196,8 @@ class Runtime:
         except BaseException:
             self._modules.pop(name, None)
             raise
+        if module.__name__ == "machine":  # What extends it lacks what the fake's own lacks.
+            module.__class__ = ModuleType if "__getattr__" in vars(module) else _BuiltinModule
         if parent is not None:
             setattr(parent, name.rpartition(".")[2], module)
         return module

@@ -16,7 +16,7 @@ from .blocks import PAGES, POLLED, Blocks
 from .node import Node
 
 _XIP, _FLASH_BYTES, _SECTOR = 0x10000000, 4 << 20, 4096
-_FILESYSTEM = slice(1 << 20, _FLASH_BYTES)
+_FILES_START = {"pico2": 0x100000, "pico2-w": 0x180000}  # of the file system, in each board's image
 _UF2_BLOCK = 512
 _USB_IRQ = 14
 
@@ -55,12 +55,12 @@ class EmulatedRP2350(Board):
 
         self._memory = _Flash(lambda at, data: self._order("flash", at, data))
         uf2 = read_image(image, "RP2350")
-        if pico_in(uf2) != "pico2":  # Another board's image has its file system elsewhere.
-            raise ImageError(f"{image} is not for a plain Pico 2, whose image the emulator needs")
+        if (pico := pico_in(uf2)) not in _FILES_START:
+            raise ImageError(f"{image} is not for a Pico 2 or a Pico 2 W, whose image the emulator needs")
         for start in range(0, len(uf2), _UF2_BLOCK):
             block = decode_block(uf2[start : start + _UF2_BLOCK])
             self._memory[block.flash_address - _XIP :] = block.payload
-        self.flash = FlashFilesystem(self._memory, _FILESYSTEM)
+        self.flash = FlashFilesystem(self._memory, slice(_FILES_START[pico], _FLASH_BYTES))
         self.flash.change(files)
 
         # rp2040py's USB host takes this for the controller, and adds its callbacks to it.

@@ -157,7 +157,11 @@ function run() {
   for (;;) {
     while (!core.waiting) clock.tick(core.executeInstruction() * cycleNs);
     const unclocked = core.ppb().scr & SLEEPDEEP ? ask("sleep", timedPins(chip)) : null;
+    const { timer } = chip.watchdog; // It pauses in a sleep, up to MicroPython 1.28.
+    const paused = unclocked !== null && timer.enable;
+    if (paused) timer.enable = false;
     while (!cpu.isInterrupted(core, unclocked ?? 0)) clock.tick(clock.nanosToNextAlarm);
+    if (paused) timer.enable = true;
     if (unclocked !== null) ask("wake");
     core.waiting = false;
   }

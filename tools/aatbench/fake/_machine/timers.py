@@ -113,6 +113,5 @@ class WDT(Peripheral):
         return "<WDT>"
 
     def feed(self) -> None:
-        clock = self._board.clock
-        clock.call()
-        clock.set_alarm(self._board.reset, clock.now + self._timeout_ms * MS)
+        self._board.clock.call()
+        self._board.feed_watchdog(self._timeout_ms * MS)

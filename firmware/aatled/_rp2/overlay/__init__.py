@@ -1,0 +1,1 @@
+"""A folder that boot.py puts last on `sys.path`, so that `import machine` finds the module in it."""
