@@ -148,7 +148,7 @@ def test_the_tables_come_from_the_models(decode, tmp_path, monkeypatch):
 
 def test_it_is_written_for_the_python_of_pulseview_on_windows(data_home):
     sources = sorted(data_home.glob("libsigrokdecode/decoders/s2cwire/*.py"))
-    assert [path.stem for path in sources] == ["__init__", "chip", "pd", "wire"]
+    assert [path.stem for path in sources] == ["__init__", "chip", "pd"]
     for path in sources:
         tree = ast.parse(path.read_text("utf-8"), feature_version=(3, 4))
         assert not any(isinstance(node, ast.JoinedStr | ast.AnnAssign) for node in ast.walk(tree))

@@ -7,20 +7,17 @@ import math
 from dataclasses import dataclass
 
 from ._parts import families, find_part, one_of
-from ._parts.aat2400 import (
-    LX_MOST_V,
-    OVP_LEAST_V,
-    OVP_MOST_V,
-    OVP_V,
-    SINK_ACCURACY,
-    SINK_MOST_V,
-    SINK_V,
-    SWITCH_LIMIT_A,
-)
+from ._parts.aat2400 import SINK_ACCURACY
 from ._parts.facts import Pump
 from .chips.aat2400 import SET_MV
 
 __all__ = ["Result", "boost", "e96", "ovp", "pump", "rset"]
+
+# The AAT2400's ratings.
+SINK_V, SINK_MOST_V = 0.8, 35
+OVP_LEAST_V, OVP_V, OVP_MOST_V = 1.1, 1.2, 1.3
+LX_MOST_V = 45
+SWITCH_LIMIT_A = 4.5  # the lowest current limit that a part may have
 
 _DIODE_MOST_C = 110
 _PUMP_ACCURACY = 0.1

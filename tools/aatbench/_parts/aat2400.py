@@ -5,13 +5,7 @@ from typing import Any
 
 from .facts import CAUTIOUS_MA, GROUND, Bringup, Entry, Facts, Option, Pin, Question, Result, Step
 
-# The ratings that `aatled design` works with.
 SINK_ACCURACY = 0.025
-SINK_V, SINK_MOST_V = 0.8, 35
-OVP_LEAST_V, OVP_V, OVP_MOST_V = 1.1, 1.2, 1.3
-LX_MOST_V = 45
-SWITCH_LIMIT_A = 4.5  # the lowest current limit that a part may have
-
 _STRAPS = ("to VCC", "open", "to SDI", "to GND")  # Table 8
 _LEAST_VCC = 3
 _VCCIO = 3.3
@@ -174,7 +168,6 @@ FACTS = Facts(
     ),
     straps=lambda n: (Pin("28", "ADDR1", _STRAPS[n // 4]), Pin("29", "ADDR0", _STRAPS[n % 4])),
     wiring_notes={"csb": "10 kohm to VCCIO", "vsync_in": "from an outside source"},
-    gpios={},
     # A soft reset leaves PWM running on GP8 to GP15, so VSYNC is made on one of those.
     bus_gpios=({"sclk": 18, "sdi": 19, "sdo": 16, "csb": 17, "vsync_out": 11},),
     questions={
@@ -213,5 +206,4 @@ FACTS = Facts(
         "burst_step": Option("addresses per byte of a burst, default 2"),
         "gsclk_hz": Option("a GSCLK that was not captured"),
     },
-    pump=None,
 )

@@ -20,10 +20,8 @@ FACTS = Facts(
         Pin("16, 17, 18, 20, 19, 21", "D1 to D6", "one cathode each"),
         Pin("3", "VOUT_FL", "the flash LED, through its resistor"),
     ),
-    straps=None,
     wiring_notes={"en_fl": "10 kohm to GND"},
     gpios={"en_set": 4, "en_fl": 5},
-    bus_gpios=(),
     questions={
         Question("how long a pulse can the flash LED take?", 20, "ms"): lambda ms, _: {"flash_limit_ms": ms}
     },
@@ -33,9 +31,6 @@ FACTS = Facts(
         PUMP_ORDER,
     ),
     first_light_ma=3.1,  # This is the lowest step outside the low scale, where the datasheet is less clear.
-    open_points={},
-    open_points_per_bus=False,
-    search=None,
     step_code=_code,
     tolerance=lambda step: {30: (27, 33), 4.1: (3.69, 4.51)}.get(step.ma),
     dark_between_steps=True,  # The scale can be changed only while the chip is dark.

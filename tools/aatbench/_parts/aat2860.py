@@ -88,7 +88,6 @@ FACTS = Facts(
         Pin("1", "OUT", "every anode, and any spare sink"),
         Pin("13 to 19", "BL1 to BL7", "one cathode each; a flash is on 19, and on the -4 also 18"),
     ),
-    straps=None,
     wiring_notes=dict.fromkeys(("sda", "scl"), "4.7 kohm to 3V3, never to the chip's supply"),
     gpios={"led_sel": 6, "ldo_sel": 7, "fl_lvl": 10},
     bus_gpios=({"sda": 8, "scl": 9}, {"sda": 14, "scl": 15}),
@@ -111,7 +110,6 @@ FACTS = Facts(
             "not checked", "the driver sends one register at a time, which is right either way"
         ),
     },
-    open_points_per_bus=False,
     search=_search,
     # The torch's codes are in Table 10, and the backlight's in Table 4.
     step_code=lambda step: 3 - step.numbers["torch"] if step.light == "torch" else 31 - int(step.ma),

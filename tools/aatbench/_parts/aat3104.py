@@ -48,7 +48,6 @@ def _code_29(run: Bringup) -> Result | None:
 
 
 FACTS = Facts(
-    model_keywords=None,
     package="SC70JW-10",
     signals={"en_set": Pin("7", "EN/SET")},
     other_pins=(
@@ -56,21 +55,14 @@ FACTS = Facts(
         Pin("6", "GND", GROUND),
         Pin("2, 1, 10, 9", "D1 to D4", "one anode each; leave a spare one open"),
     ),
-    straps=None,
-    wiring_notes={},
     gpios={"en_set": 2},
-    bus_gpios=(),
-    questions={},
     power_checklist=(PUMP_SUPPLY, "It can draw 250 mA.", PUMP_ORDER),
     first_light_ma=0.5,
     open_points={"burst sets or adds": _sets_or_adds, "code 29": _code_29},
-    open_points_per_bus=False,
-    search=None,
     step_code=lambda step: _code(step.variant or 0, step.ma),
     tolerance=lambda step: _TOLERANCES.get(step.ma) if step.ma in (2, step.top_ma) else None,
     dark_between_steps=True,  # A burst may add to the level, but from dark it always sets the level.
     capture_needs=("en_set",),
-    capture_takes=(),
     thresholds_v={"en_set": (0.4, 1.4)},
     check_options={"additive": Option("a burst adds to the level", "additive")},
     pump=Pump((1, 2), (3.5, 6), 0.38, 4, 31, 4.7, 0.625, 40, 160, light_ma=20, light_headroom_v=0.35),

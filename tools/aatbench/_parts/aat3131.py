@@ -14,7 +14,6 @@ def _d4_pin(run: Bringup) -> Result:
 
 
 FACTS = Facts(
-    model_keywords=None,
     package="TSOPJW-12",
     signals={"en_set": Pin("9", "EN/SET")},
     other_pins=(
@@ -22,11 +21,7 @@ FACTS = Facts(
         Pin("11", "GND", GROUND),
         Pin("8, 6, 5, 7", "D1 to D4", "one anode each"),
     ),
-    straps=None,
-    wiring_notes={},
     gpios={"en_set": 3},
-    bus_gpios=(),
-    questions={},
     power_checklist=(
         "The supply is 3.6 to 5.5 V, since EN/SET may have to stay 0.3 V below it.",
         "Each LED can take 20 mA, and D4's 30 mA, for 40 µs: any change may pass through those.",
@@ -34,16 +29,12 @@ FACTS = Facts(
     ),
     first_light_ma=0.5,
     open_points={"pin of D4": _d4_pin},
-    open_points_per_bus=False,
-    search=None,
     # In Table 1, main runs through its eight levels once for each level of sub.
     step_code=lambda step: 1 + step.numbers["main"] + 8 * step.numbers["sub"],
     tolerance=lambda step: {20.0: (18, 22), 30: (27, 33)}.get(step.ma),
     dark_between_steps=False,
     capture_needs=("en_set",),
-    capture_takes=(),
     thresholds_v={"en_set": (0.5, 1.4)},
-    check_options={},
     # The datasheet gives no headroom. The chip can drive 4.3 V LEDs from 1.5 x 3.0 V, which leaves 0.2 V.
     pump=Pump((1, 1.5), (1.8, 1.8), 0.2, 4, 20, 4.3, 0.625, 25, 160, alone_ma=30),
 )

@@ -1,7 +1,7 @@
 """The facts that every family must give, and what its checks can do during `aatled bringup`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -114,27 +114,27 @@ class Pump(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Facts:
-    """No field has a default. A family that has no such thing gives an empty value or None."""
+    """A field with a default is for something that not every family has."""
 
     # The bench and `aatled wiring`.
-    model_keywords: Callable[[Entry, Entry], dict[str, Any]] | None  # from a board file's chip and bus
+    model_keywords: Callable[[Entry, Entry], dict[str, Any]] | None = None  # from a chip and its bus
     package: str
     signals: Mapping[str, Pin]  # the pins that can go to the Pico, by the model's names for them
     other_pins: tuple[Pin, ...]  # the supply, the ground and the LEDs
-    straps: Callable[[int], tuple[Pin, ...]] | None  # how to wire the pins that set this address
-    wiring_notes: Mapping[str, str]  # by a pin's key in the board file
+    straps: Callable[[int], tuple[Pin, ...]] | None = None  # how to wire the pins that set this address
+    wiring_notes: Mapping[str, str] = field(default_factory=dict)  # by a pin's key in the board file
 
     # `aatled init`. It finds the lights, the flash and the regulators by itself, and asks for their limits.
-    gpios: Mapping[str, int]  # the usual GPIO for each of the chip's own pins, by its key in the board file
-    bus_gpios: tuple[Mapping[str, int], ...]  # the same for its bus, and for any further bus that it can use
-    questions: Mapping[Question, Keys]  # whatever else the chip's entry needs, in the order of asking
+    gpios: Mapping[str, int] = field(default_factory=dict)  # the usual GPIO for each of its own pins' keys
+    bus_gpios: tuple[Mapping[str, int], ...] = ()  # the same for each bus that it can use
+    questions: Mapping[Question, Keys] = field(default_factory=dict)  # what else its entry needs, in order
 
     # `aatled bringup`.
     power_checklist: tuple[str, ...]
     first_light_ma: float  # the current per output at which a light is first tried
-    open_points: Mapping[str, Check]  # what the datasheet leaves open, by the name in the report
-    open_points_per_bus: bool  # whether one chip settles them for all the chips on its bus
-    search: Check | None  # looks for a chip that does not answer
+    open_points: Mapping[str, Check] = field(default_factory=dict)  # by their names in the report
+    open_points_per_bus: bool = False  # whether one chip settles them for all the chips on its bus
+    search: Check | None = None  # looks for a chip that does not answer
 
     # `aatled sweep`.
     step_code: Callable[[Step], int] | None  # None only for PWM sinks, whose code is the register's value
@@ -143,12 +143,12 @@ class Facts:
 
     # `aatled check`.
     capture_needs: tuple[str, ...]  # the signals that a capture must have
-    capture_takes: tuple[str, ...]  # the other signals that it may have
+    capture_takes: tuple[str, ...] = ()  # the other signals that it may have
     thresholds_v: Mapping[str, tuple[float, float]]  # the highest low and the lowest high of each input
-    check_options: Mapping[str, Option]
+    check_options: Mapping[str, Option] = field(default_factory=dict)
 
     # `aatled design`.
-    pump: Pump | None
+    pump: Pump | None = None
 
     def strap_text(self, address: int) -> str:
         pins = self.straps(address) if self.straps else ()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ._analog import AnalogBuilder, check_volts
 from ._capture import MAX_NS, Capture, CaptureError, Channel, ChannelBuilder, Request, check_edges
-from ._csv_header import cells, is_comment, unhexed
+from ._csv_cells import cells, is_comment, unhexed
 from ._csv_layout import Column, Layout
 from ._grid import HANDFUL, PeriodFinder, RowTimes
 from ._text import Block, shown

@@ -1,4 +1,4 @@
-"""The kinds of cell in a CSV file, and what the rows above the samples say in each oscilloscope's dialect.
+"""Splits a CSV file's first lines, and reads the rows above the samples in each oscilloscope's dialect.
 
 Rigol       X,CH1,Start,Increment        CH1V,t0 =-2e-03,tInc = 4e-07        X,CH 1 (V)
             Sequence,Volt,-1e-03,4e-08
@@ -12,26 +12,20 @@ Hantek      #voltbase=2000000(uV)    and no names
 LeCroy      LECROYHDO4104,1,Waveform    then Time,Ampl
 """
 
-import csv
 import re
-from dataclasses import dataclass
 from itertools import pairwise, zip_longest
+from operator import itemgetter
+from statistics import mode
+from unicodedata import normalize
 
+from . import _csv_cells
 from ._capture import CaptureError
-from ._text import MICRO, rate_hz, unit_ns
+from ._csv_cells import AXIS, NUMBER, POD, PROBE, SAMPLE, TIME, cells, is_comment, is_time, is_value, number
+from ._text import MICRO, rate_hz, shown, unit_ns
 
-LEVEL = re.compile(r"[01](?:[.,]0+)?|true|false", re.I)
-NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?", re.I)
-STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(Z|[-+]\d\d:?\d\d)?")
-TIME = re.compile(r"(?:time(?: ?stamp)?|t|zeit|temps)(?![^\W_])[\s_/(\[]*(?:in )?(.*?)[\s)\]]*", re.I)
-SAMPLE = re.compile(r"samples?(?:[ _]?(?:number|num|no\.?|index|#))?|sequence|index|#", re.I)
-POD = re.compile(r"D(\d\d?)-D(\d\d?)", re.I)
-"""The name of a column that holds a mixed-signal scope's digital inputs, as one number."""
-PROBE = re.compile(r"(?:ch(?:an(?:nel)?)?[ _]?|c)\d+", re.I)
-"""A name that scopes give their inputs."""
-AXIS = re.compile(r"(?i:x|x-axis|x ?\(.*\)|time tags.*|in s)|TIME")
-"""A time column that is in seconds without saying so."""
-
+_LINES = 500
+_DELIMITERS = ",;\t|"
+_SPLIT_WRONGLY = re.compile(r"\d[;\t|]")
 _VOLTS = r"m?v(?: ?dc)?|(?:milli)?volts?|voltage"
 _OTHER_UNITS = rf"[mu{MICRO}]?a|amp(?:ere)?s?|[ku{MICRO}]v|m?w|watts?|db\w*|deg|hz|unknown"
 _UNIT = re.compile(rf"[(\[]?({_VOLTS}|{_OTHER_UNITS}|value)[)\]]?", re.I)
@@ -51,57 +45,113 @@ _IMPLIED = {  # the header of two columns, by a line that only one maker writes
     r"#threshold=\d+\(mv\)": ["TIME", "D0-D15"],
     r"(?m)^\W*LECROY.*\bWaveform\b": ["TIME", "Ampl"],
 }
-_COMMENT = re.compile(
-    r'[\s",]*(#(?![A-Z/0]+[!?]|N/A|NV|##|"?[,;\t]"?(?i:time|ch\d))'
-    r"|;\W*[A-Za-z]+ ?[^;]*:|;\W*(CSV|from) |META |FRAME-)"
-)
 
 
-def cells(line: str, delimiter: str) -> list[str]:
-    try:
-        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-    return [cell.strip() for cell in row]
+class Head:
+    """A file's `comments`, what its header says, and its first `samples` by their line from 0."""
+
+    def __init__(self, text: str) -> None:
+        lines = text.split("\n", _LINES)[:_LINES]
+        if any(map(POD.search, lines)):
+            lines = list(map(_csv_cells.unhexed, lines))
+        self.comments = [normalize("NFKC", line).replace('"', "") for line in lines if is_comment(line)]
+        self.listed = [name.strip() for name in re.split(r"[,;\t]", self.comment(r"Channels \(\d+/\d+\)"))]
+        """The channels that sigrok's comment names."""
+        content = [line for line in lines if line.strip() and not is_comment(line)]
+        _csv_cells.refuse_decoded(content)
+        splits = []
+        for delimiter in _DELIMITERS:
+            rows = {n: cells(line, delimiter) for n, line in enumerate(lines) if not is_comment(line)}
+            rows = {n: row for n, row in rows.items() if any(row)}
+            beside = _lift_settings(rows)
+            if found := _first_samples(rows, self.listed):
+                # The delimiter that finds samples soonest wins. Ties go to the most values, then cells.
+                rank = found[0], -found[1], -sum(map(len, rows.values()))
+                splits.append((rank, delimiter, rows, beside))
+        if not splits:
+            _csv_cells.refuse_decoded(content, has_channels=False)
+            begins = shown(content[0] if content else lines[0])
+            raise CaptureError(
+                f"no samples: not a .sr or VCD file, nor CSV rows of levels. It begins {begins}"
+            )
+        (first, _, _), self.delimiter, rows, beside = min(splits, key=itemgetter(0))
+        self.samples = {n: row for n, row in rows.items() if n >= first}
+        self.width = mode(max(n + 1 for n, cell in enumerate(row) if cell) for row in self.samples.values())
+        above = [row for n, row in rows.items() if n < first] + beside
+        self._read_header(above + _implied_header(lines[:first], above, self.width))
+
+    def _read_header(self, above: list[list[str]]) -> None:
+        self.row, unit_row = _header_rows(above, self.width)
+        """The row of column names, as the file has it."""
+        columns = zip_longest(self.row, unit_row, [""] * self.width, fillvalue="")
+        named = [_name_and_unit(*each[:2]) for each in columns][: max(self.width, len(self.row))]
+        self.names = names = [name for name, _ in named]
+        """Each column's name. A time column may be named by its unit."""
+        self.units = [unit for _, unit in named]
+        """Each column's unit, or "" where none is stated."""
+        settings = _settings(above)
+        hz = rate_hz((settings.get("sample rate") or settings.get("sampling rate") or [""])[0])
+        period = _ns(settings, *_INTERVALS) or (1e9 / hz if hz else 0)
+        self.start_ns, self.period_ns = _ns(settings, "start", "t0", "xorg"), period if period > 0 else None
+
+        filled = enumerate(names[: self.width])
+        inputs = [n for n, name in filled if name and not (is_time(name) or AXIS.fullmatch(name))]
+        vertical = settings.get("vertical units") or settings.get("yunits") or settings.get("unit") or []
+        if len(set(vertical)) == 1:
+            vertical = vertical[:1] * len(inputs)
+        if len(vertical) == len(inputs):
+            for n, unit in zip(inputs, vertical, strict=True):
+                self.units[n] = unit
+        for labels in (row for row in above if row is not self.row and row[0].lower() in ("label", "labels")):
+            for n in inputs:
+                if (label := "".join(labels[n:][:1])) and label not in (names[n], labels[0]):
+                    names[n] = f"{names[n]} ({label})"
+
+    def column(self, index: int) -> dict[int, str]:
+        return {line: "".join(row[index:][:1]) for line, row in self.samples.items()}
+
+    def values(self, index: int) -> list[str]:
+        """The cells of a column that are not empty."""
+        return [row[index] for row in self.samples.values() if index < len(row) and row[index]]
+
+    def comment(self, key: str) -> str:
+        found = (re.search(rf"{key}:\s*(.*)", comment, re.I) for comment in self.comments)
+        return next((match[1].strip("\t,; ") for match in found if match), "")
 
 
-def is_comment(line: str) -> bool:
-    """sigrok's comments begin with "; ", which a spreadsheet may quote or move to the second column."""
-    return bool(_COMMENT.match(line))
+def _first_samples(rows: dict[int, list[str]], listed: list[str]) -> tuple[int, int] | None:
+    """The line on which the run of samples starts, and how many values that line has."""
+    headers = {
+        n
+        for (n, row), over in zip(rows.items(), [[], *rows.values()], strict=False)
+        if any(map(is_time, row)) or _is_units(row, over)
+    }
+    last_header = max(headers, default=-1)
+    lines = list(rows)
+    # A first sample whose time is damaged is an error, and must not pass for a title.
+    under_header = {
+        line
+        for over, line in pairwise(lines)
+        if over in headers
+        and not _is_setting(rows[over])
+        and line not in headers
+        and [is_time(label) for label in rows[over]] == [not is_value(cell) for cell in rows[line]]
+    }
 
+    def values(line: int) -> int:
+        filled = [cell for cell in rows[line] if cell]
+        named = line < last_header and not is_value(filled[0])  # as in "Vertical Scale,1,1"
+        if line in headers or named or any(map(_SPLIT_WRONGLY.search, filled)):
+            return 0
+        count = sum(map(is_value, filled))
+        return count if 2 * count + is_value(filled[0]) > len(filled) or line in under_header else 0
 
-def is_time(label: str) -> bool:
-    is_unit = len(label) > 1 and label.lstrip(MICRO).isalpha() and unit_ns(label)
-    return bool(is_unit or TIME.fullmatch(label) or SAMPLE.fullmatch(label))
-
-
-def is_value(cell: str) -> bool:
-    return any(kind.fullmatch(cell) for kind in (LEVEL, NUMBER, STAMP))
-
-
-def unhexed(text: str) -> str:
-    """The text with each number such as 0x1F in decimal."""
-    return re.sub(r"(?i)\b0x[\da-f]{1,4}\b", lambda found: str(int(found[0], 16)), text)
-
-
-def number(cell: str, thousands: str = "") -> float | None:
-    """A cell's number, written with a decimal point or a decimal comma, or None if it is no number."""
-    try:
-        return float("".join(cell.split()).replace(thousands, "").replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return None
-
-
-@dataclass(frozen=True)
-class Header:
-    row: list[str]
-    """The row of column names, as the file has it."""
-    names: list[str]
-    """Each column's name. A time column may be named by its unit."""
-    units: list[str]
-    """Each column's unit, or "" where none is stated."""
-    start_ns: float
-    period_ns: float | None
+    if lines and rows[lines[0]] == listed:  # Channels may be called 0, 1, 2 and so on.
+        del lines[0]
+    for line, following in zip(lines, [*lines[1:], None], strict=False):
+        if (count := values(line)) and (following is None or values(following)):
+            return line, count
+    return None
 
 
 def volts_per(unit: str) -> float | None:
@@ -111,7 +161,7 @@ def volts_per(unit: str) -> float | None:
     return 1e-3 if unit[0] in "mM" else 1.0
 
 
-def is_units(row: list[str], over: list[str]) -> bool:
+def _is_units(row: list[str], over: list[str]) -> bool:
     """Whether `row` holds the columns' units. A lone A or W is no proof, since it may name a channel."""
     if {"start", "increment"} <= set(map(str.lower, over)) or (
         row[0].lower() == "second" and any(map(_heads_a_column, over))
@@ -122,7 +172,7 @@ def is_units(row: list[str], over: list[str]) -> bool:
     return len(units) == len(words) and any(len(unit) > 1 or volts_per(unit) for unit in units)
 
 
-def lift_settings(rows: dict[int, list[str]]) -> list[list[str]]:
+def _lift_settings(rows: dict[int, list[str]]) -> list[list[str]]:
     """Removes the settings that Tektronix puts beside the samples. Returns them, and a header, as rows."""
     first = next((row for row in rows.values() if row[0].lower() == "record length"), [])
     starts = [
@@ -145,7 +195,7 @@ def lift_settings(rows: dict[int, list[str]]) -> list[list[str]]:
     return [*settings, header]
 
 
-def implied_header(lines: list[str], above: list[list[str]], width: int) -> list[list[str]]:
+def _implied_header(lines: list[str], above: list[list[str]], width: int) -> list[list[str]]:
     """The row of names for a maker that writes none, or leaves out the units. `lines` precede the samples."""
     if above and above[-1][0] == "Waveform Data":
         settings = _settings(above)
@@ -156,41 +206,16 @@ def implied_header(lines: list[str], above: list[list[str]], width: int) -> list
     return [row for mark, row in _IMPLIED.items() if width == 2 and re.search(mark, text, re.I)]
 
 
-def read_header(above: list[list[str]], width: int) -> Header:
-    row, unit_row = _header_rows(above, width)
-    columns = list(zip_longest(row, unit_row, [""] * width, fillvalue=""))[: max(width, len(row))]
-    names, units = map(list, zip(*(_name_and_unit(label, below) for label, below, _ in columns), strict=True))
-    settings = _settings(above)
-
-    inputs = [
-        n for n, name in enumerate(names[:width]) if name and not (is_time(name) or AXIS.fullmatch(name))
-    ]
-    vertical = settings.get("vertical units") or settings.get("yunits") or settings.get("unit") or []
-    if len(set(vertical)) == 1:
-        vertical = vertical[:1] * len(inputs)
-    if len(vertical) == len(inputs):
-        for n, unit in zip(inputs, vertical, strict=True):
-            units[n] = unit
-    for labels in (each for each in above if each is not row and each[0].lower() in ("label", "labels")):
-        for n in inputs:
-            if (label := "".join(labels[n:][:1])) and label not in (names[n], labels[0]):
-                names[n] = f"{names[n]} ({label})"
-
-    hz = rate_hz((settings.get("sample rate") or settings.get("sampling rate") or [""])[0])
-    period = _ns(settings, *_INTERVALS) or (1e9 / hz if hz else 0)
-    return Header(row, names, units, _ns(settings, "start", "t0", "xorg"), period if period > 0 else None)
-
-
 def _header_rows(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     """The row of column names and the row of units. Either is empty if the file lacks it."""
-    wide = [row for row in above if any(row[width - 1 :]) and not is_setting(row)]
+    wide = [row for row in above if any(row[width - 1 :]) and not _is_setting(row)]
     over, last = [[], [], *wide][-2:]
-    if last and is_units(last, over):
+    if last and _is_units(last, over):
         return over if any(map(_heads_a_column, over)) else last, last
     return next((row for row in reversed(wide) if any(map(is_time, row))), last), []
 
 
-def is_setting(row: list[str]) -> bool:
+def _is_setting(row: list[str]) -> bool:
     """Whether a row is a name and its values, as in "Time interval,0.2us" or "Probe:,10X"."""
     key, values = row[0], [cell for cell in row[1:] if cell]
     if SAMPLE.fullmatch(key) or AXIS.fullmatch(key) or unit_ns((TIME.fullmatch(key) or [key, key])[1]):

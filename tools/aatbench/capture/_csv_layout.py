@@ -6,22 +6,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ._capture import CaptureError, Request
-from ._csv_head import Head, refuse_decoded
-from ._csv_header import (
-    AXIS,
-    LEVEL,
-    NUMBER,
-    POD,
-    PROBE,
-    SAMPLE,
-    STAMP,
-    TIME,
-    Header,
-    is_time,
-    number,
-    read_header,
-    volts_per,
-)
+from ._csv_cells import AXIS, LEVEL, NUMBER, POD, PROBE, SAMPLE, STAMP, TIME, is_time, number, refuse_decoded
+from ._csv_header import Head, volts_per
 from ._text import period_ns, rate_hz, shown, unique, unit_ns
 
 _DIGITAL = re.compile(r"(?<![A-Z])D\d")
@@ -44,9 +30,9 @@ def _is_logic(values: list[str]) -> bool:
     return 2 * len(levels) > len(values) and strays <= max(ones, 1)
 
 
-def _find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[list[Column], list[str]]:
+def _find_columns(head: Head, times: Collection[int]) -> tuple[list[Column], list[str]]:
     """The channels, and the names of the other columns of numbers."""
-    values = {n: head.values(n) for n in range(len(header.names)) if n not in times}
+    values = {n: head.values(n) for n in range(len(head.names)) if n not in times}
     logic = {n for n in values if _is_logic(values[n])}
     # Volts need a row for each sample, so numbers beside a list of changes are only remarks.
     states = list(zip(*(values[n] for n in logic), strict=False))
@@ -55,7 +41,7 @@ def _find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[l
     columns: list[Column] = []
     left_out: list[str] = []
     for n, own in values.items():
-        name, unit = header.names[n], header.units[n]
+        name, unit = head.names[n], head.units[n]
         volts = volts_per(unit or "V")
         if n not in logic and 2 * _numbers(own) <= len(own):
             continue
@@ -65,7 +51,7 @@ def _find_columns(head: Head, header: Header, times: Collection[int]) -> tuple[l
             columns += [Column(n, f"D{each}", bit=each - low) for each in range(low, high + 1)]
         elif n in logic and not (volts and (stated or (not from_analyser and _at_rest(name, own)))):
             columns.append(Column(n, "" if name.lower() == "logic" else name))
-        elif not name and not unit and any(header.names):
+        elif not name and not unit and any(head.names):
             continue  # An unnamed column among named ones is a row counter.
         elif volts and "peak detect" not in name.lower() and (unit or n in logic or not lists_changes):
             columns.append(Column(n, name, volts, unit))
@@ -112,34 +98,33 @@ class Layout:
 
     def __init__(self, text: str, request: Request) -> None:
         self._head = head = Head(text)
-        header = read_header(head.above, head.width)
-        self.delimiter, self.header, self.first_line = head.delimiter, header.row, min(head.samples)
-        self.row_ns = header.period_ns
+        self.delimiter, self.header, self.first_line = head.delimiter, head.row, min(head.samples)
+        self.row_ns = head.period_ns
         """A scope's sample interval. It is only a hint, as a scope may save fewer rows than it sampled."""
         self._stated_hz = stated_hz = rate_hz(re.sub(r"(?<=Hz).*", "", head.comment("Sample ?rate")))
         self.hz = request.hz or stated_hz
         samples = rate_hz(re.sub(r"(?i)\s*samples.*", "", head.comment("Sample count")))  # "2.5 M Samples"
         self.length_ns = 1e9 * samples / stated_hz if samples and stated_hz else None
-        times = _time_columns(head, header, stated_hz)
-        self.columns, self.left_out = _find_columns(head, header, times)
+        times = _time_columns(head, stated_hz)
+        self.columns, self.left_out = _find_columns(head, times)
         if not self.columns:
             refuse_decoded([" ".join(row) for row in head.samples.values()], has_channels=False)
             cause = "no column of 0s and 1s, or of volts: export a column for each channel"
             raise CaptureError(f"line {self.first_line + 1}: {cause}")
         plain = [column for column in self.columns if not column.volts and column.bit is None]
-        self.scope = bool(header.period_ns or any(map(volts_per, header.units)) or not plain)
+        self.scope = bool(head.period_ns or any(map(volts_per, head.units)) or not plain)
         """The rows are a scope's samples, so their times may be rounded until they repeat."""
-        self.timing = self._timing(header, times[0] if times else None, request.unit_ns)
+        self.timing = self._timing(times[0] if times else None, request.unit_ns)
 
-    def _timing(self, header: Header, column: int | None, unit: float | None) -> RowTiming:
-        head, label = self._head, "" if column is None else header.names[column]
+    def _timing(self, column: int | None, unit: float | None) -> RowTiming:
+        head, label = self._head, "" if column is None else self._head.names[column]
         counted = column is None or bool(SAMPLE.fullmatch(label))
         if column is not None and not is_time(label) and _counts(head, column):
             # It is an index, unless the file states no interval and the user gives it a unit.
-            counted = bool(header.period_ns or not unit)
-        if counted and header.period_ns:
-            self.hz = self.hz or 1e9 / header.period_ns
-            return RowTiming(column, period_ns(self.hz), header.start_ns)
+            counted = bool(head.period_ns or not unit)
+        if counted and head.period_ns:
+            self.hz = self.hz or 1e9 / head.period_ns
+            return RowTiming(column, period_ns(self.hz), head.start_ns)
         if column is None:
             return RowTiming(None, period_ns(self.hz))
         if counted:
@@ -155,11 +140,11 @@ class Layout:
         return RowTiming(column, unit, thousands=thousands, digits=_digits(list(times.values())))
 
 
-def _time_columns(head: Head, header: Header, stated_hz: float | None) -> list[int]:
+def _time_columns(head: Head, stated_hz: float | None) -> list[int]:
     """The time column to read, if there is one, followed by any columns that repeat it."""
-    names = header.names[: head.width]
+    names = head.names[: head.width]
     others = [n for n in range(head.width) if (values := head.values(n)) and not _is_logic(values)]
-    axes = [n for n in others if AXIS.fullmatch(names[n]) and not header.units[n]]
+    axes = [n for n in others if AXIS.fullmatch(names[n]) and not head.units[n]]
     named = [n for n, name in enumerate(names) if is_time(name) or n in axes]
     named = [n for n in named if n in others or names[n].lower() != "index"]  # An encoder has such a wire.
     timed = [n for n in named if not SAMPLE.fullmatch(names[n])] or named
@@ -168,7 +153,7 @@ def _time_columns(head: Head, header: Header, stated_hz: float | None) -> list[i
         raise CaptureError("each channel has its own time column: export them with one, or one at a time")
     if timed:
         return timed[:1] + [n for n in named if n in others]
-    rising = [n for n in others if not header.units[n] and _rises(head, n)]
+    rising = [n for n in others if not head.units[n] and _rises(head, n)]
     if stated_hz and (rising[:1] != [0] or names[0] or len(head.listed) >= head.width):
         return []
     return rising[:1]

@@ -142,7 +142,7 @@ def _judge_clocks(log: ReportBuilder, surely_lit: Spans, maybe_lit: Spans) -> No
 
 
 class _RegisterTracker(ModelPlayer):
-    """Keeps the value of each register that the capture has settled."""
+    """Logs the current of each sink whose registers the capture has settled."""
 
     _model: AAT2400
 
@@ -154,11 +154,9 @@ class _RegisterTracker(ModelPlayer):
         """Two lists of on and off times: when some sink is surely enabled, and when some sink may be."""
         enabled = log.wires["en"].first if "en" in log.wires else 1
         model.pin(log.start_ns, "en", enabled)
-        unknown = model.registers if enabled and not from_reset else {}
-        self._known = {at: register.reset for at, register in REGISTERS.items() if at not in unknown}
-        if unknown:
+        if enabled and not from_reset:
             model.forget()
-        model.on_write = self._written
+        model.on_write = lambda t_ns, address, _: self._show(t_ns, REGISTERS[address].channels)
         self._row = [self._ma(channel) for channel in CHANNELS]
         log.begin(model.outputs[shown], tuple(self._row[shown]))
         self._mark_lit(log.start_ns)
@@ -167,7 +165,6 @@ class _RegisterTracker(ModelPlayer):
         """EN is the only pin that is played. Its low resets every register."""
         self._model.pin(t_ns, signal, level)
         if not level:
-            self._known = {at: register.reset for at, register in REGISTERS.items()}
             self._show(t_ns, CHANNELS)
 
     def gsclk(self, t_ns: int, hz: float) -> None:
@@ -188,10 +185,6 @@ class _RegisterTracker(ModelPlayer):
             replace(each, text=each.text.partition(" = ")[0] + value) for each in model.commands
         ]
 
-    def _written(self, t_ns: int, address: int, value: int) -> None:
-        self._known[address] = value
-        self._show(t_ns, REGISTERS[address].channels)
-
     def _show(self, t_ns: int, channels: range) -> None:
         for channel in channels:
             self._row[channel] = self._ma(channel)
@@ -200,20 +193,17 @@ class _RegisterTracker(ModelPlayer):
             self._mark_lit(t_ns)
 
     def _ma(self, channel: int) -> float | None:
-        ctl, dot = self._known.get(CTL + channel // 8 * 2), self._known.get(DOT + 2 * channel)
-        factors = ctl and ctl >> channel % 8 & 1, dot, self._word(GS, channel)
+        model = self._model
+        ctl, dot = model.known(CTL + channel // 8 * 2), model.known(DOT + 2 * channel)
+        factors = ctl and ctl >> channel % 8 & 1, dot, model.known_word(GS, channel)
         if 0 in factors:
             return 0.0
-        if None in factors or not (self._model.on_pll or self._word(DLY, channel) is not None):
+        if None in factors or not (model.on_pll or model.known_word(DLY, channel) is not None):
             return None
-        return self._model.ma(self._model.outputs[channel])
-
-    def _word(self, base: int, channel: int) -> int | None:
-        low, high = self._known.get(base + 4 * channel), self._known.get(base + 4 * channel + 2)
-        return None if low is None or high is None else high << 8 | low
+        return model.ma(model.outputs[channel])
 
     def _mark_lit(self, t_ns: int) -> None:
-        controls = self._known.get(CTL), self._known.get(CTL + 2)
+        controls = self._model.known(CTL), self._model.known(CTL + 2)
         for times, lit in zip(self.lit, (any(controls), any(controls) or None in controls), strict=True):
             if lit != len(times) % 2:
                 times.append(t_ns)
@@ -238,14 +228,9 @@ def _read_spi(log: ReportBuilder) -> tuple[Transfers, Ints]:
     starts = spans.starts[begun]
     log.until_next("csb_setup", starts, up)
     idle_high = starts[high_at(sclk, starts, "left") & high_at(sclk, starts)]
-    log.violations(
-        "spi_mode", idle_high, lambda n: Violation(int(idle_high[n]), "spi_mode", detail="SCLK idles high")
-    )
+    log.violations(Violation(0, "spi_mode", detail="SCLK idles high"), idle_high)
     ragged = begun & ended & (clocks % 8 > 0)
-    ends, spare = spans.ends[ragged], clocks[ragged] % 8
-    log.violations(
-        "spi_word_size", ends, lambda n: Violation(int(ends[n]), "spi_word_size", int(spare[n]), 8, "bits")
-    )
+    log.violations(Violation(0, "spi_word_size", None, 8, "bits"), spans.ends[ragged], clocks[ragged] % 8)
 
     bits = high_at(sdi, up)
     transfers, at = pack(log, spans, bits, firsts, clocks // 8, 8)

@@ -1,7 +1,6 @@
 """The wires that were captured in volts: their settled levels against the chip's input thresholds."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,17 +66,11 @@ def _judge(log: ReportBuilder, signal: str, wire: Channel, level: int, limit_v: 
         excess = sign * (volts - limit_v) - _HALF_FLOAT_V
         over = excess > _SIGMAS * noise_v / np.sqrt(probes)
         log.tally(rule, len(starts), close=int(np.count_nonzero(~over & (excess > 0))))
-        _list(log, Violation(0, rule, None, limit_v, "V", signal), starts[over], volts[over])
+        measured = volts[over].astype(float).round(2)
+        log.violations(Violation(0, rule, None, limit_v, "V", signal), starts[over], measured)
         judged += len(starts)
     if len(spans.starts) and not judged:
         log.report.not_checked[rule] = "no pulse lasts three samples"
-
-
-def _list(log: ReportBuilder, like: Violation, times: Ints, volts: _Volts) -> None:
-    def make(n: int) -> Violation:
-        return replace(like, t_ns=int(times[n]), measured=round(float(volts[n]), 2))
-
-    log.violations(like.rule, times, make)
 
 
 def _settled(analog: Analog, spans: Spans, level: int) -> Iterator[tuple[Ints, _Volts, int]]:

@@ -4,9 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._parts import Part
 from ..capture import Capture, Channel
@@ -74,8 +76,8 @@ def _to_ns(value: float, unit: str) -> float:
     return value * _NS[unit] if unit in _NS else 1e9 / (value * _HZ[unit])
 
 
-def _from_ns(ns: int, unit: str) -> float:
-    return ns / _NS[unit] if unit in _NS else round(1e9 / max(ns, 1) / _HZ[unit], 3)
+def _from_ns(ns: Ints, unit: str) -> ArrayLike:
+    return ns / _NS[unit] if unit in _NS else np.round(1e9 / np.maximum(ns, 1) / _HZ[unit], 3)
 
 
 class ReportBuilder:
@@ -212,13 +214,17 @@ class ReportBuilder:
             else:
                 self.report.omitted["violations"] += 1
 
-    def violations(self, name: str, times: Ints, make: Callable[[int], Violation]) -> None:
-        """Records a violation at each time. `make(index)` builds one, and is called only for those listed."""
+    def violations(self, like: Violation, times: Ints, measured: ArrayLike | None = None) -> None:
+        """Records a violation at each time, as `like` but for that time and its value of `measured`."""
         if len(times):
-            self.report.broken[name] += len(times)
-            listed = self.admit("violations", times, MOST_PER_RULE - self._listed[name])
-            self._listed[name] += len(listed)
-            self.report.violations += map(make, listed)
+            self.report.broken[like.rule] += len(times)
+            listed = self.admit("violations", times, MOST_PER_RULE - self._listed[like.rule])
+            self._listed[like.rule] += len(listed)
+            values = repeat(None) if measured is None else np.asarray(measured)[listed].tolist()
+            self.report.violations += (
+                Violation(t_ns, like.rule, value, like.limit, like.unit, like.detail)
+                for t_ns, value in zip(times[listed].tolist(), values, strict=False)
+            )
 
     def limit_ns(self, rule: str) -> int:
         """The limit of a rule that bounds a time on one side."""
@@ -245,16 +251,10 @@ class ReportBuilder:
             excess = (lengths - bound_ns) * longer
             over = (excess > 0) & (excess >= self.error_ns)
             self.tally(rule, len(times), close=int(np.count_nonzero(~over & (excess > -self.error_ns))))
-            self._list_times(Violation(0, rule, None, bound, unit, detail), times[over], lengths[over])
+            like = Violation(0, rule, None, bound, unit, detail)
+            self.violations(like, times[over], _from_ns(lengths[over], unit))
             broken |= over
         return broken
-
-    def _list_times(self, like: Violation, times: Ints, lengths: Ints) -> None:
-        def make(n: int) -> Violation:
-            measured = _from_ns(int(lengths[n]), like.unit)
-            return Violation(int(times[n]), like.rule, measured, like.limit, like.unit, like.detail)
-
-        self.violations(like.rule, times, make)
 
     def tally(self, rule: str, measured: int = 0, *, close: int) -> None:
         """Counts measurements, and those that are too close to the limit to call."""

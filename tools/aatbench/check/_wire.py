@@ -1,6 +1,6 @@
 """The single wire: finds the bursts, judges their timing, and plays them to a chip."""
 
-from dataclasses import replace
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -11,11 +11,14 @@ from ..capture import Channel
 from ..chips import AAT2803, Command, SingleWire, Violation
 from ..chips.aat2803 import FLASH_PULSED_MA, FLASH_STEADY_MA
 from ._edges import Ints, Mask, falls, high_at, pieces, pulses, rises
-from ._report import MOST_ROWS, ReportBuilder
-from ._wire_states import ASLEEP, EDGE, NOTHING, SHUTDOWN, UNKNOWN, Outcome, PartlyKnownChip
+from ._report import MOST_ROWS, ReportBuilder, Row
+from ._s2cwire.chip import ASLEEP, Chip
+from ._wire_table import FOREIGN_EDGES, table_of
 
 _FATES = "unfinished at the end", "effect unknown", "cut short", "count unknown"
-FOREIGN_EDGES = 64  # A burst that goes twice round the AAT3131's counter is likely to be another protocol.
+
+# What can happen on the wire. A number above 0 is a burst of that many edges that has latched.
+EDGE, SHUTDOWN, UNKNOWN, NOTHING = 0, -1, -2, -3
 
 
 def check_wire(log: ReportBuilder, from_reset: bool, variant: int | None = None) -> None:
@@ -71,6 +74,34 @@ def _make_model(log: ReportBuilder, variant: int | None, **keywords: Any) -> Sin
     return model
 
 
+class _Outcome(NamedTuple):
+    state: tuple[int | None, ...]
+    row: int  # the index of the currents in `_CachedChip.rows`
+    text: str
+    broken: Any  # the rule, the measurement, its unit and the limit, or None
+
+
+class _CachedChip:
+    """Remembers what each event did to each state, since a long capture repeats them."""
+
+    def __init__(self, model: SingleWire) -> None:
+        self._chip = chip = Chip(table_of(model))
+        self.rows: dict[Row, int] = {}
+        rows = self.rows
+        self._row = lru_cache(1 << 17)(lambda state: rows.setdefault(chip.currents(state), len(rows)))
+        self.step = lru_cache(1 << 16)(self._step)
+
+    def _step(self, state: tuple[int | None, ...], event: int) -> _Outcome:
+        text, broken = "", None
+        if event > 0:
+            state, text, broken = self._chip.latch(state, event)
+        elif event == EDGE:
+            state = self._chip.edge(state)
+        elif event != NOTHING:
+            state = ASLEEP if event == SHUTDOWN else self._chip.unknown
+        return _Outcome(state, self._row(state), text, broken)
+
+
 class _Events(NamedTuple):
     """The chip's events in order. `pulses` has the last pulse of the burst that an event ends, or -1."""
 
@@ -87,7 +118,7 @@ class BurstDecoder:
     """
 
     def __init__(self, log: ReportBuilder, model: SingleWire, from_reset: bool) -> None:
-        self._log, self._model, self._machine = log, model, PartlyKnownChip(model)
+        self._log, self._model, self._machine = log, model, _CachedChip(model)
         self._wire = wire = log.wires["en_set"]
         self._count = count = len(rises(wire)) + wire.first
         self._latched, self._off, self._uneven, bad = (np.zeros(count, bool) for _ in range(4))
@@ -163,13 +194,8 @@ class BurstDecoder:
             over &= np.logical_or.reduceat(self._uneven, firsts)
             detail = "of uneven width"
         spoilt |= over
-        edges = sizes[over]
         at = self._edge(np.append(firsts[1:], np.int32(self._count))[over] - 1, 0)
-        log.violations(
-            "too_many_edges",
-            at,
-            lambda n: Violation(int(at[n]), "too_many_edges", int(edges[n]), most, "edges", detail),
-        )
+        log.violations(Violation(0, "too_many_edges", None, most, "edges", detail), at, sizes[over])
         endless = spoilt & (sizes > FOREIGN_EDGES)
         if 2 * int(sizes[endless].sum()) > self._count:
             log.report.foreign = (
@@ -198,7 +224,7 @@ class BurstDecoder:
         toggles = en_fl.edges_ns if en_fl else np.empty(0, np.int64)
         lit = en_fl.first if en_fl else 0
         outcome = machine.step(ASLEEP, SHUTDOWN if self._known else UNKNOWN)
-        log.begin(self._model.groups + ("flash",) * bool(en_fl), machine.rows[outcome.row] + flashes[lit])
+        log.begin(self._model.groups + ("flash",) * bool(en_fl), next(iter(machine.rows)) + flashes[lit])
         state, step, before = outcome.state, machine.step, 2 * outcome.row + lit if self._known else -1
         for piece in pieces(self._count):
             events = self._events(piece)
@@ -234,12 +260,13 @@ class BurstDecoder:
         if len(rows):
             report.final_ma = table[rows[-1]]
 
-    def _list_commands(self, events: _Events, outcomes: list[Outcome]) -> None:
+    def _list_commands(self, events: _Events, outcomes: list[_Outcome]) -> None:
         log = self._log
         if any(map(itemgetter(3), outcomes)):
             at = np.flatnonzero([outcome[3] is not None for outcome in outcomes])
-            times, found = events.times[at], [each[3] for each in outcomes if each[3]]
-            log.violations(found[0].rule, times, lambda n: replace(found[n], t_ns=int(times[n])))
+            rule, _, unit, limit = outcomes[at[0]].broken
+            measured = [outcomes[n].broken[1] for n in at]
+            log.violations(Violation(0, rule, None, limit, unit), events.times[at], measured)
         at = np.flatnonzero(events.pulses >= 0)
         at = at[log.admit("commands", events.times[at], max(0, MOST_ROWS - len(log.report.commands)))]
         last, shuts = events.pulses[at], events.kinds[at] == SHUTDOWN

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from ._aat2400_sinks import Sinks
-from ._timebase import LOST_NS, Timebase
+from ._aat2400_sinks import LOST_NS, Sinks, Timebase
 from .aat2400_map import DLY, FIRST_BYTES, GS, REGISTERS, TEST
 from .model import Command, Limit, SPIFormat
 
@@ -243,7 +242,7 @@ class AAT2400(Sinks):
         touched, self._touched = self._touched, set()
         for channel in sorted(touched):
             judged, output = self.on_pll and self._enabled(channel), self.outputs[channel]
-            gray, delay = self._seen_word(GS, channel), self._seen_word(DLY, channel)
+            gray, delay = self.known_word(GS, channel), self.known_word(DLY, channel)
             self._keeps_within("gray_range", gray if judged and gray else None, output)
             self._keeps_within("delay_range", delay if judged else None, output)
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from ._pluggable import PlugFaults, Pluggable
-from .model import Command, I2CTiming, Limit
+from .model import Command, I2CTiming, Limit, Model, PlugFaults
 
 ADDRESS = 0x60
 
@@ -85,7 +84,7 @@ class _BusFaults(PlugFaults["AAT2860"]):
         self._model._pending_fault = _PendingFault(after_bytes, hangs=True, lands=landed)
 
 
-class AAT2860(Pluggable):
+class AAT2860(Model):
     """Signals `sda`, `scl`, `led_sel`, `ldo_sel` and `fl_lvl`.
 
     Outputs `main` and `sub`, which follows `main` while MEQS is set, and on the -2, -3 and -4 `torch` and

@@ -82,6 +82,20 @@ class Faults(Generic[_M]):
         self._model._reset()
 
 
+class PlugFaults(Faults[_M]):
+    """The faults of a chip on a bus. While unplugged, it is dark, silent and reports no rule."""
+
+    def unplug(self) -> None:
+        """Take the chip off the board. It loses power and all that it was told."""
+        self._model._plugged = False
+        self._model._reset()
+
+    def plug(self) -> None:
+        """Put the chip back, in its power-on state."""
+        self._model._plugged = True
+        self._model._reset()
+
+
 class Model:
     """A chip, seen from its pins. The bus methods do nothing on a chip without that bus."""
 
@@ -102,6 +116,7 @@ class Model:
         self.hears_spi = True
         """False while the chip ignores SPI bytes, so that the circuit can skip it."""
         self._now_ns = 0
+        self._plugged = True
         self._ma = dict.fromkeys(self.outputs, 0.0)
         self._overruns: dict[str, tuple[int, Violation]] = {}
 

@@ -8,6 +8,5 @@ Choose the part. A current is unknown until the capture settles it: start with t
 # This package runs in sigrok's own Python, which is 3.4 in PulseView for Windows. So it has no f-strings,
 # and its annotations are strings and comments.
 
-from .pd import Decoder
-
-__all__ = ["Decoder"]
+if __name__ == "s2cwire":  # Only sigrok has the module that the decoder builds on.
+    from .pd import Decoder as Decoder
