@@ -115,6 +115,9 @@ FORMS = {
     "scientific": table(time=lambda ns: f"{ns / 1e9:.6E}"),
     "microseconds": table("Time (µs),en_set,en_fl", lambda ns: ns / 1e3).encode("cp1252"),
     "thousands": table("time_ns;en_set;en_fl", lambda ns: f"{ns:,}".replace(",", "."), "{};{};{}"),
+    "no-break thousands": table(
+        "time_ns;en_set;en_fl", lambda ns: f"{ns:,}".replace(",", "\xa0"), "{};{};{}"
+    ).encode("cp1252"),
     "other columns": table("en_set,Volts,Time [s],en_fl,Note", row="{1},3.29,{0},{2},fine"),
 }
 
@@ -124,6 +127,12 @@ def test_every_form_of_csv_reads_the_same(read, form):
     capture = read(FORMS[form])
     assert wires(capture) == WANTED
     assert (capture.start_ns, capture.end_ns, capture.resolution_ns) == (-2500, 2_000_500, 500)
+
+
+def test_windows_1252_keeps_the_micro_of_an_interval_and_of_a_unit(read):
+    rows = "".join(f"{n},{3.3 * (n >= 20)},0.5\n" for n in range(40))
+    capture = read(f"Time interval :,0.20µS\nindex,CH1 (V),CH2 (µV)\n{rows}".encode("cp1252"))
+    assert wires(capture) == {"CH1": (0, [4000])}
 
 
 def test_timestamps_count_from_the_first(read):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ._analog import AnalogBuilder, check_volts
 from ._capture import MAX_NS, Capture, CaptureError, Channel, ChannelBuilder, Request, check_edges
-from ._csv_cells import cells, is_comment, unhexed
+from ._csv_cells import GAP, cells, is_comment, unhexed
 from ._csv_layout import Column, Layout
 from ._grid import HANDFUL, PeriodFinder, RowTimes
 from ._text import Block, shown
@@ -211,7 +211,7 @@ class _Parser:
 
     def _plain(self, text: str) -> str:
         """The text with its numbers and levels respelled so that numpy can read them."""
-        text = text.upper()
+        text = GAP.sub("", text).upper()
         if "0X" in text and any(column.bit is not None for column in self._layout.columns):
             text = unhexed(text)
         for spelling, plain in _SPELLINGS.items():

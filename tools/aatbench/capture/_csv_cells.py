@@ -7,7 +7,9 @@ from ._capture import CaptureError
 from ._text import MICRO, unit_ns
 
 LEVEL = re.compile(r"[01](?:[.,]0+)?|true|false", re.I)
-NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?", re.I)
+GAP = re.compile(r"\ufffd(?=\d{3})")
+"""Windows-1252's no-break space between thousands, which is not UTF-8."""
+NUMBER = re.compile(rf"[-+−]?[.,]?\d(?:[\d.,' \xa0\u202f]|{GAP.pattern})*(?:e[-+]?\d+)?", re.I)
 STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(Z|[-+]\d\d:?\d\d)?")
 TIME = re.compile(r"(?:time(?: ?stamp)?|t|zeit|temps)(?![^\W_])[\s_/(\[]*(?:in )?(.*?)[\s)\]]*", re.I)
 SAMPLE = re.compile(r"samples?(?:[ _]?(?:number|num|no\.?|index|#))?|sequence|index|#", re.I)
@@ -64,7 +66,9 @@ def unhexed(text: str) -> str:
 def number(cell: str, thousands: str = "") -> float | None:
     """A cell's number, written with a decimal point or a decimal comma, or None if it is no number."""
     try:
-        return float("".join(cell.split()).replace(thousands, "").replace(",", ".").replace("−", "-"))
+        return float(
+            GAP.sub("", "".join(cell.split())).replace(thousands, "").replace(",", ".").replace("−", "-")
+        )
     except ValueError:
         return None
 
