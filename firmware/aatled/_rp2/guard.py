@@ -90,6 +90,5 @@ def stop_triggers() -> None:
 
 def clear() -> None:
     stop_triggers()
-    if ms := rest_left(-1):  # the rest of a flash that was armed begins now
-        note_rest(mem32[_RESTING], ms)
+    note_rest(mem32[_RESTING], rest_left(-1))  # so the rest of a flash that was armed begins now
     mem32[SCRATCH2], mem32[_CHECK] = 0, _SEAL
