@@ -9,12 +9,8 @@ The plan is Python, so that boot.py can run it without the package, with `P` and
 
 The last two are repeated for each board file.
 
-boot.py has no comments, since MicroPython must read them before it can lower a flash pin. It lowers the pins
-in the guard's note first. Then it runs the plan, which darkens all but a chip that needs I²C even if the
-package is broken. It mends the lines of release 0.2 as it goes, which did not make CSB an output. Lastly it
-calls `boot` here, and prints the error if the processor is not one of ours.
-
-The boot.py of releases 0.1 and 0.2 loads this module by its path, so the imports here are absolute.
+After a reset that kept the power, boot.py lowers the flash pins and runs the plan. It then calls `boot` here,
+which also darkens the chips that need I²C, and brings the plan up to date with the board files.
 """
 
 import sys
@@ -36,6 +32,7 @@ if TYPE_CHECKING:
     Plan = dict[str, Any]  # each path's entry, or None if that was damaged
 
 _PLAN = const("/.aatled-dark")
+_FORMAT = const(4)  # seeds the CRC, so that a plan of another format is made anew. boot.py repeats it
 _I2C_HZ = const(100_000)
 # A hard reset leaves CSB an input that is pulled low, so the first step makes it a high output.
 _SPI_LINES = const("""c=P({},1,value=1);w=S({},{},sck={},mosi={},miso={}).write
@@ -53,10 +50,11 @@ _LINES = const(5)
 def boot() -> None:
     """Follow the plan, and free the package's heap. Then allow Ctrl-C, which boot.py has held off."""
     try:
+        # The overlay extends `machine`. It comes last on the path, so a user's own machine.py wins.
+        sys.path.append(sys.modules["aatled"].__path__ + "/_rp2/overlay")  # type: ignore[operator]
         _follow(_read())
         guard.clear()
-        sys.path.append(sys.modules["aatled"].__path__ + "/_rp2/overlay")  # type: ignore[operator]
-        for name in [name for name in sys.modules if name.partition(".")[0] in ("aatled", __name__)]:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "aatled"]:
             del sys.modules[name]
     finally:
         kbd_intr(3)
@@ -87,8 +85,6 @@ def _follow(stored: "Plan") -> None:
 
 
 def _darken(entry: "Any") -> "Any":
-    for gpio in entry[_LOWS]:  # The lines that earlier releases stored do not lower these pins.
-        _attempt(_lower, gpio)
     _attempt(exec, entry[_LINES], {"P": Pin, "S": SPI})
     for chip in entry[_I2C_CHIPS]:
         _attempt(_write_i2c, *chip)
@@ -103,12 +99,7 @@ def _attempt(function: "Any", *arguments: object) -> None:
         pass
 
 
-def _lower(gpio: int) -> None:
-    Pin(gpio, Pin.OUT, value=0)
-
-
-def _write_i2c(hz: int, sda: int, scl: int, address: int, family: str = "AAT2860") -> None:
-    """Send a chip's dark writes. `family` has a default, since the plans of release 0.1 name none."""
+def _write_i2c(hz: int, sda: int, scl: int, address: int, family: str) -> None:
     block = sda >> 1 & 1
     i2c = I2C(block, sda=sda, scl=scl, freq=hz, timeout=5000)  # type: ignore[call-overload]
     _load("_rp2.i2c").Timing(block, _I2C_HZ, SDA_HOLD_NS).restore()
@@ -163,18 +154,12 @@ def _with_entry(plan: "Plan", new: "list[Any]", board: "dict[str, Any]") -> "Pla
 def _read() -> "Plan":
     plan: Plan = {}
     try:
-        first, _, body = _contents(_PLAN).decode().partition("\n")
-        head = json.loads(first.lstrip("#"))
-        if isinstance(head, list):  # release 0.1 wrote one entry, with no CRC
-            path, _, lows, i2c_chips = head
-            return {str(path): [path, None, list(lows), list(i2c_chips), [], body]}
+        crc, _, body = _contents(_PLAN).decode().partition("\n")
         sections = body[1:].split("\n#")
         plan = {str(path): None for path in json.loads(sections[0].partition("\n")[0])}
-        for section in sections[1:] if head == crc32(body.encode()) else ():
+        for section in sections[1:] if int(crc) == crc32(body.encode(), _FORMAT) else ():
             heading, _, lines = section.partition("\n")
-            if ",value=1);w=S(" not in lines:  # release 0.2 took CSB to be an output already
-                lines = lines.replace(");w=S(", ",1,value=1);w=S(")
-            entry = json.loads(heading)[:_LINES] + [lines.strip()]
+            entry = json.loads(heading) + [lines.strip()]
             plan[entry[_PATH]] = entry
     except Exception:  # a damaged plan must not raise, whatever the damage
         pass
@@ -186,7 +171,7 @@ def _store(plan: "Plan") -> None:
     paths = sorted([path for path in plan if plan[path]])
     sections = [f"#{json.dumps(plan[path][:_LINES])}\n{plan[path][_LINES]}\n" for path in paths]
     body = f"#{json.dumps(paths)}\n{''.join(sections)}"
-    text = f"{crc32(body.encode()):<10d}\n{body}"
+    text = f"{crc32(body.encode(), _FORMAT):<10d}\n{body}"
     if _contents(_PLAN) == (text.encode() if paths else None):
         return
     try:

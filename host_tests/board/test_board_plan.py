@@ -30,7 +30,8 @@ def test_damage_anywhere_is_noticed_and_the_plan_is_made_again():
 
 def test_a_damaged_plan_is_never_run():
     pico = all_lit()
-    pico.files[PLAN] = pico.files[PLAN].replace("c=P(17)", "c=P(15,1,value=1)")
+    assert "c=P(17," in pico.files[PLAN]
+    pico.files[PLAN] = pico.files[PLAN].replace("c=P(17,", "c=P(15,")
     pico.soft_reset()
     assert pico.circuit.edges[15] == []
 
