@@ -76,6 +76,7 @@ def test_a_blank_pico_gets_everything_and_ends_with_the_board_live():
     wanted = PACKAGE | root_files() | {"board.json": BOARD}
     assert wanted.items() <= files.items()
     assert (sorted(done.copied), done.kept) == (sorted(wanted), {})
+    _install.start_board(link)
     assert link.eval("lcd is board['lcd'], '_aatled_guard' in globals()") == (True, True)
     assert install(files).copied == []
 
@@ -126,6 +127,7 @@ def test_lines_added_to_our_files_stay():
 def test_a_light_of_the_old_board_file_goes_dark():
     link = Cable({})
     _install.install(link, BOARD)
+    _install.start_board(link)
     link.exec("lcd.main.set_ma(15); lcd.wait()")
     edges = link.bench.pico.circuit.edges[3]
     assert edges[-1][1] == 1
@@ -154,18 +156,48 @@ def test_an_unplug_at_any_step_leaves_whole_files_and_a_rerun_finishes(upgrade):
             assert files.get(path) in (before.get(path), after[path], None)
         if files.get("boot.py") == after["boot.py"]:
             assert PACKAGE.keys() <= files.keys()
-        staged = [path[:-7] for path in files if path.endswith(".aatled") and files[path] == after[path[:-7]]]
+        staged = [path for path in after if files.get(_install._staged(path)) == after[path]]
         sent = []
-        _install.install(Cable(files), BOARD, lambda paths, sent=sent: sent.extend(paths) or paths)
+        _install.install(
+            Cable(files),
+            BOARD,
+            lambda paths, doing, sent=sent: sent.extend(paths if doing == "Copying" else ()) or paths,
+        )
         assert visible(files) == visible(after)
         assert not set(sent) & set(staged)
+        assert not any(path.startswith(".aatled-new") for path in files)
     assert steps > 10
+
+
+def test_half_of_a_large_file_does_not_block_the_next_run():
+    install(files := Files({"data.bin": bytes(800_000)}))
+    files.steps = 100  # pieces of 3 KB
+    with pytest.raises(Unplugged):
+        _install.install(Cable(files), BOARD, app={"main.py": b"", "song.wav": bytes(400_000)})
+    assert sum(map(len, files.values())) > 1_050_000
+    _install.install(Cable(files := dict(files)), BOARD, app={"main.py": b"", "other.wav": bytes(400_000)})
+    assert [path for path in files if "song" in path] == []
+
+
+def test_nor_does_half_of_one_that_release_0_3_was_copying():
+    files = {"song.wav.aatled": bytes(800_000), "data.bin": bytes(550_000)}
+    _install.install(Cable(files), BOARD, app={"main.py": b"", "song.wav": bytes(90_000)})
+    assert [path for path in files if "song" in path] == ["song.wav"]
+
+
+def test_a_package_that_does_not_fit_beside_the_old_one_takes_its_place():
+    """On a Pico W the package fills more than half of the flash."""
+    install(files := {"data.bin": bytes(900_000)})
+    files["lib/aatled/big.mpy"] = bytes(530_000)
+    assert install(files).copied == ["lib/aatled/big.mpy"]
+    assert PACKAGE.items() <= files.items()
+    assert len(files["data.bin"]) == 900_000
 
 
 def test_a_damaged_copy_replaces_nothing():
     class Damaging(dict):
         def __setitem__(self, path, data):
-            super().__setitem__(path, data[:-1] if path.startswith("main.py") else data)
+            super().__setitem__(path, data[:-1] if path.endswith("main.py") else data)
 
     files = Damaging(MINE)
     with pytest.raises(FirmwareError, match=r"main\.py.* was damaged"):

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from aatbench._cli import make_app
 from aatbench._pico import bootsel as _bootsel
 from aatbench._pico import serial as _serial
-from aatbench.image import ImageError, download_image
+from aatbench.image import ImageError, download_image, newest_for
 
 IMAGE = "RPI_PICO-20260406-v1.28.0.uf2"
 UF2 = struct.pack("<8I476xI", 0x0A324655, 0x9E5D5157, 0x2000, 0, 256, 0, 1, 0xE48BFF56, 0x0AB16F30)
@@ -100,9 +100,9 @@ def test_micropython_is_downloaded_once_and_the_new_port_is_used(drive, ports, t
         threading.Thread(target=web.handle_request, daemon=True).start()
         url = f"http://127.0.0.1:{web.server_port}/{IMAGE}"
         monkeypatch.setattr(_bootsel, "download_image", lambda pico: download_image(url))
-        assert _bootsel.install_micropython(drive, None, say) == "new1"
+        assert _bootsel.install_micropython(drive, None, say, "pico") == "new1"
     assert (drive / "micropython.uf2").read_bytes() == UF2
-    assert _bootsel.install_micropython(drive, None, say) == "new2"
+    assert _bootsel.install_micropython(drive, None, say, "pico") == "new2"
 
 
 def test_flash_checks_its_inputs_before_it_writes_to_the_drive(aatled, drive, tmp_path, monkeypatch):
@@ -113,10 +113,10 @@ def test_flash_checks_its_inputs_before_it_writes_to_the_drive(aatled, drive, tm
     aatled("flash --drive .", fails="is not the drive of an RP2040")
     aatled("flash --port missing", fails="no such port")
     (tmp_path / IMAGE).write_bytes(UF2[:-1])
-    aatled("flash", fails="not a whole UF2")
+    aatled("flash --pico pico", fails="not a whole UF2")
     assert [path.name for path in drive.iterdir()] == ["INFO_UF2.TXT"]
     (tmp_path / IMAGE).write_bytes(UF2)
-    aatled("flash", fails="did not come back")
+    aatled("flash --pico pico", fails="did not come back")
     assert (drive / "micropython.uf2").read_bytes() == UF2
 
 
@@ -140,7 +140,6 @@ def stderr_of(line, typed=None):
         ("flash --board w.json", "Copying RPI_PICO_W-20260406-v1.28.0.uf2 to {}\n"),
         ("flash --pico pico-w", "Copying RPI_PICO_W-20260406-v1.28.0.uf2 to {}\n"),
         ("flash --pico pico", "Copying RPI_PICO-20260406-v1.28.0.uf2 to {}\n"),
-        ("flash", "Copying RPI_PICO-20260406-v1.28.0.uf2 to {}, assuming a plain Pico"),
     ],
 )
 def test_the_image_is_the_boards_own_and_of_the_newest_tested_release(aatled, drive, images, line, said):
@@ -149,21 +148,20 @@ def test_the_image_is_the_boards_own_and_of_the_newest_tested_release(aatled, dr
 
 @pytest.mark.parametrize(("answer", "board"), [("y\n", "RPI_PICO_W-"), ("\nn\n", "RPI_PICO-")])
 def test_a_terminal_is_asked_which_board_it_is(aatled, images, monkeypatch, answer, board):
-    terminal = SimpleNamespace(isatty=lambda: True)
-    monkeypatch.setattr("aatbench._cli.flash.sys", SimpleNamespace(stdin=terminal))
-    said = stderr_of("flash", answer)
-    assert f"Copying {board}" in said
-    assert "assuming" not in said
+    monkeypatch.setattr("aatbench._cli.programs.on_terminal", lambda: True)
+    assert f"Copying {board}" in stderr_of("flash", answer)
 
 
 def test_an_image_that_could_cost_the_files_is_not_written(aatled, drive, images, tmp_path, monkeypatch):
     aatled("flash --board w.json --pico pico", fails='w.json says "pico-w"')
+    aatled("flash", fails="add --pico pico or --pico pico-w")
     aatled("flash --pico other", fails="name its own in MICROPYTHON_UF2")
     monkeypatch.setenv("MICROPYTHON_UF2", str(tmp_path / "aatled" / IMAGE))
+    aatled("flash", fails="add --pico pico or --pico pico-w")
     aatled("flash --board w.json", fails="would cost a pico-w its files")
     (drive / "INFO_UF2.TXT").write_text("Model: Raspberry Pi RP2350\nBoard-ID: RP2350\n")
     for line in "flash", f"flash --drive '{drive}'":
-        aatled(line, fails="not a whole UF2 image for the RP2350")
+        aatled(f"{line} --pico pico2", fails="not a whole UF2 image for the RP2350")
     assert [path.name for path in drive.iterdir()] == ["INFO_UF2.TXT"]
 
 
@@ -181,7 +179,7 @@ def rp2350_image(board, family=0xE48BFF59):
 def pico2_drive(drive, images, tmp_path):
     (drive / "INFO_UF2.TXT").write_text("UF2 Bootloader v1.0\nModel: Raspberry Pi RP2350\nBoard-ID: RP2350\n")
     for name, board in ("RPI_PICO2", "Pico2"), ("RPI_PICO2_W", "Pico 2 W"):
-        (tmp_path / "aatled" / f"{name}-20250415-v1.25.0.uf2").write_bytes(rp2350_image(board))
+        (tmp_path / "aatled" / f"{name}-20250101-v{newest_for('pico2')}.uf2").write_bytes(rp2350_image(board))
     risc_v = rp2350_image("Pico2", 0xE48BFF5A)
     (tmp_path / "aatled" / "RPI_PICO2-RISCV-20260101-v1.25.0.uf2").write_bytes(risc_v)
     return drive
@@ -198,8 +196,7 @@ def pico2_drive(drive, images, tmp_path):
 def test_a_pico_2_gets_its_image_without_the_block_that_erases_a_sector_of_its_files(
     aatled, pico2_drive, monkeypatch, line, typed, board
 ):
-    terminal = SimpleNamespace(isatty=lambda: True)
-    monkeypatch.setattr("aatbench._cli.flash.sys", SimpleNamespace(stdin=terminal))
+    monkeypatch.setattr("aatbench._cli.programs.on_terminal", lambda: True)
     stderr_of(line, typed)
     assert (pico2_drive / "micropython.uf2").read_bytes() == rp2350_image(board)[512:]
 
@@ -215,7 +212,7 @@ def test_no_image_goes_to_the_wrong_processor_or_board(aatled, pico2_drive, tmp_
     (pico2_drive / "INFO_UF2.TXT").write_text("Board-ID: RPI-RP2\n")
     own.write_bytes(rp2350_image("Pico2"))
     aatled("flash --pico pico2", fails="is an RP2040, which a pico2 does not have")
-    aatled("flash", fails="not a whole UF2 image for the RP2040")
+    aatled("flash --pico pico", fails="not a whole UF2 image for the RP2040")
     assert [path.name for path in pico2_drive.iterdir()] == ["INFO_UF2.TXT"]
 
 
@@ -224,10 +221,10 @@ def test_with_no_network_an_older_image_in_the_cache_serves(aatled, drive, tmp_p
         raise ImageError("cannot download")
 
     monkeypatch.setattr(_bootsel, "download_image", offline)
-    assert "cannot download" in stderr_of("flash")
+    assert "cannot download" in stderr_of("flash --pico pico")
     (tmp_path / "aatled").mkdir()
     (tmp_path / "aatled" / "RPI_PICO-20250415-v1.25.0.uf2").write_bytes(UF2)
-    assert "Copying RPI_PICO-20250415" in stderr_of("flash")
+    assert "Copying RPI_PICO-20250415" in stderr_of("flash --pico pico")
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no groups for ports")
@@ -235,4 +232,6 @@ def test_a_new_port_without_permission_is_named_as_the_cause(drive, images, port
     (tmp_path / "ttyACM0").touch()
     monkeypatch.setattr(os, "access", lambda path, mode: False)
     with pytest.raises(ConnectionError, match="ttyACM0: permission denied; join the group"):
-        _bootsel.install_micropython(drive, None, lambda line: ports.append(usb(tmp_path / "ttyACM0")))
+        _bootsel.install_micropython(
+            drive, None, lambda line: ports.append(usb(tmp_path / "ttyACM0")), "pico"
+        )

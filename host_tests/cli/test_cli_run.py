@@ -164,6 +164,27 @@ def test_a_package_that_became_a_module_leaves_no_folder(run, pico):
     assert run("run").stdout == "2\n"
 
 
+@pytest.mark.parametrize("changed", [False, True])
+@pytest.mark.parametrize(("old", "new"), [("levels", "levels/day.json"), ("levels/day.json", "levels")])
+def test_a_file_may_become_a_folder_and_a_folder_a_file(run, pico, old, new, changed):
+    write({"main.py": "", old: "old"})
+    run("run")
+    if changed:
+        pico.files[old] = b"changed"
+    os.rename("levels", "../levels")
+    write({new: "new"})
+    run("run")
+    kept = {old.replace("levels", "levels.bak1"): b"changed"} if changed else {}
+    assert {path: data for path, data in pico.files.items() if "levels" in path} == {new: b"new"} | kept
+
+
+def test_a_file_is_not_kept_under_a_name_that_the_program_has(run, pico):
+    write({"main.py": "open('board.json.bak1')", "board.json.bak1": "{}"})
+    pico.files["board.json"] = edited = BOARD.replace(b"{", b'{"note": "edited", ', 1)
+    assert "Kept the Pico's board.json as board.json.bak2" in run("run").stderr
+    assert (pico.files["board.json.bak1"], pico.files["board.json.bak2"]) == (b"{}", edited)
+
+
 def test_after_an_edit_only_that_file_is_sent_and_the_package_is_not_checked(run, pico, monkeypatch):
     write({"main.py": "import lamp", "lamp.py": "print(1)"})
     assert "Comparing" in run("run").stderr
@@ -173,7 +194,7 @@ def test_after_an_edit_only_that_file_is_sent_and_the_package_is_not_checked(run
     done = run("run")
     assert done.stdout == "2\n"
     assert done.stderr == "Copying 1/1 lamp.py\n"
-    assert len(sent) <= 12
+    assert len(sent) <= 14
     assert not any(".mpy" in code for code in sent)
 
     pico.files["lib/aatled/big.mpy"] = b"damaged"
@@ -196,6 +217,48 @@ def test_a_crash_names_the_users_file_and_line(run, pico, line):
     assert "hello\nTraceback" in shown
     assert 'File "lamp.py", line 3' in shown
     assert "Ready" not in shown
+
+
+@pytest.mark.parametrize("line", ["run", "flash --app ."])
+@pytest.mark.parametrize(
+    ("light", "name"),
+    [("aatled.Board()['lcd.main']", "lcd.main"), ("aatled.AAT3131(machine.Pin(3)).main", "main")],
+)
+def test_a_crash_says_what_is_still_lit_and_leaves_it_so(run, pico, line, light, name):
+    write({"main.py": f"import aatled, machine\n{light}.set_ma(15)\n1 / 0"})
+    assert f"{name} 15 mA. `aatled off`" in run(line, 1).stderr
+    assert pico.circuit.models["lcd"].ma("main") == 15
+    write({"main.py": "1 / 0"})
+    assert "`aatled off`" not in run(line, 1).stderr
+
+
+def test_asking_what_is_lit_does_not_disarm_the_watchdog_of_a_crashed_program(run, pico):
+    write({"main.py": "import machine\nprint('start')\nmachine.WDT(timeout=5000)\n1 / 0"})
+    run("run", 1)
+    pico.advance(100)
+    assert pico.eval("mem32[0x40058000] >> 30 & 1") == 1
+
+
+def test_a_crash_names_strings_effects_and_flashes(run):
+    Path("board.json").write_bytes(Path("../board.json").read_bytes())
+    lines = (
+        "b['strip.cs1'].on()",
+        "b['keypad.main'].blink(1, 9000)",
+        "b['phone.flash'].strobe(2, 1)",
+        "time.sleep(.1)",
+    )
+    write({"main.py": "\n".join(["import aatled, time", "b = aatled.Board()", *lines, "1 / 0"])})
+    said = run("run --sim --seconds 9", 1).stderr
+    assert "Still lit: keypad.main in an effect, phone.flash armed, strings of strip. " in said
+
+
+def test_flash_watches_the_program_by_the_picos_clock(run, pico, monkeypatch):
+    link = _serial.open_port(None)
+    now, listen = link.now, link.listen
+    link.now, link.listen = lambda: now() * 30, lambda seconds: listen(seconds / 30)  # as an emulator
+    monkeypatch.setattr(_serial, "open_port", lambda port: link)
+    write({"main.py": "import time\ntime.sleep(1.5)\n1 / 0"})
+    assert "ZeroDivisionError" in run("flash --app .", 1).stdout
 
 
 def test_a_crash_in_a_timer_counts_too(run):
@@ -225,8 +288,11 @@ def test_watch_runs_each_save_and_outlives_its_mistakes():
         assert '"main.py", line 1' in until("Waiting for a save")
         write({"main.py": LOOP})
         until("tick")
-        write({"main.py": "print(open('new.json').read())"})
-        assert "ENOENT" in until("Waiting for a save")
+        lights = "import aatled\naatled.Board()['lcd.main'].set_ma(15)\n"
+        write({"main.py": lights + "print(open('new.json').read())"})
+        said = until("Waiting for a save")
+        assert "ENOENT" in said
+        assert "Still lit: lcd.main 15 mA" in said
         write({"new.json": "found"})
         until("found\n")
 

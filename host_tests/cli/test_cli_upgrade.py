@@ -13,13 +13,16 @@ from aatbench._pico import install as _install
 from aatbench.bench import Bench
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
-from aatbench.firmware import build, root_files
+from aatbench.firmware import STAMP, build, root_files
 
 ROOT = Path(__file__).parents[2]
-RELEASED = {
-    name: (ROOT / "host_tests/board/release_0_1" / f"{name}.txt").read_bytes()
-    for name in ("boot.py", "main.py")
-}
+
+
+def released(release, name):
+    return (ROOT / f"host_tests/board/release_{release}" / name).read_bytes()
+
+
+RELEASED = {name: released("0_1", f"{name}.txt") for name in ("boot.py", "main.py")}
 
 
 @pytest.fixture(autouse=True)
@@ -56,13 +59,34 @@ def outside_the_package(pico):
     return {path for path in pico.files if not path.startswith((".", "lib/aatled/"))}
 
 
+@pytest.mark.parametrize("command", ["flash --app app", "run app", "flash"])
+def test_a_pico_that_release_0_3_flashed_keeps_its_program_and_data(run, pico, app, command):
+    """That release wrote installed.txt, for a program with these files and a count.json that held 0."""
+    old = {
+        "boot.py": released("0_3", "boot.py.txt"),
+        "lib/aatled/installed.txt": released("0_3", "installed.txt"),
+    }
+    program = {"main.py": b"import lamp\n", "lamp.py": b"LEVEL = 1\n", "board.json": BOARD}
+    data = {"count.json": b"7", "logs/day1.txt": b"dusk", "lib/extra.py": b""}
+    pico.files |= program | data | old
+    pico.files |= {"lib/aatled/_gone/old.mpy": b"M", "lib/aatled/big.mpy": b"M", STAMP: b"0.3"}
+    (app / "count.json").write_text("0")
+    os.remove("board.json")
+    assert "Kept" not in run(f"{command} --port x").output
+    wanted = program | data | {"boot.py": root_files()["boot.py"]}
+    assert {path: pico.files[path] for path in outside_the_package(pico)} == wanted
+    assert {path: data for path, data in pico.files.items() if path.endswith(".mpy")} == PACKAGE
+
+
+@pytest.mark.parametrize("release", ["0_1", "0_2", "0_3"])
 @pytest.mark.parametrize("newline", [b"\n", b"\r\n"])
-def test_lines_below_the_released_scripts_stay_below_the_new_ones(aatled, pico, newline):
-    pico.files |= {name: (data + b"mine = 3\n").replace(b"\n", newline) for name, data in RELEASED.items()}
+def test_lines_below_the_released_scripts_stay_below_the_new_ones(aatled, pico, release, newline):
+    scripts = RELEASED | {"boot.py": released(release, "boot.py.txt")}
+    pico.files |= {name: (data + b"mine = 3\n").replace(b"\n", newline) for name, data in scripts.items()}
     for _ in range(2):
         assert "Kept" not in aatled("flash --port x --board lcd.json")
-        for name, data in root_files().items():
-            assert pico.files[name] == data + b"mine = 3" + newline
+        for name in scripts:
+            assert pico.files[name] == root_files()[name] + b"mine = 3" + newline
 
 
 def test_a_script_that_was_changed_within_is_kept_aside(aatled, pico):

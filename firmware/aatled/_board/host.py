@@ -123,6 +123,21 @@ def next_frame(name: str) -> "list[int]":
     return list(board().panels[name].gray)
 
 
+def lit() -> "list[str]":
+    """Each light and flash that is not known to be dark. No board is made, since that would darken them."""
+    found = []
+    for owner in set(owners.values()):
+        found += [f"strings of {pair}" for pair in getattr(owner, "pairs", ()) if pair.lit()]
+        for output in getattr(owner, "outputs", ()):
+            if output.playing():
+                found.append(f"{output} in an effect")
+            elif output.ma() != 0:
+                found.append(f"{output} {output.shown()}")
+        if owner.flash and owner.flash.state() not in ("ready", "resting"):
+            found.append(f"{owner.flash} {owner.flash.state()}")
+    return sorted(found)
+
+
 def _read_chip(driver: "Any") -> "dict[str, Any]":
     report = driver.status(())
     state = {key: report[key] for key in _REPORTED if report.get(key)}

@@ -1,12 +1,15 @@
 """Tells what the chip models on a Pico have done since the last look."""
 
-from ..pico import Pico
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..pico import Pico
 
 _SETTLED_NS = 100_000  # On its way to a level, a chip can pass through others for 40 µs.
 
 
 class Watch:
-    def __init__(self, pico: Pico) -> None:
+    def __init__(self, pico: "Pico") -> None:
         self._pico = pico
         self._seen = {name: len(model.changes) for name, model in pico.circuit.models.items()}
         self._shown: dict[str, str] = {}

@@ -50,27 +50,24 @@ def check_drive(drive: Path) -> str:
 
 
 def install_micropython(
-    drive: Path, port: str | None, say: Callable[[str], object], pico: str | None = None
+    drive: Path, port: str | None, say: Callable[[str], object], pico: str | None
 ) -> Link:
     """Returns the link to the Pico once it has restarted, on `port` or else on the port that is new.
 
-    A drive tells only its processor, so `pico` must say which board it is. On an RP2040, None assumes a
-    plain Pico.
+    A drive tells only its processor, so `pico` must say which board it is.
     """
     processor = check_drive(drive)
-    if PROCESSORS.get(pico or "", processor) != processor:
+    if not pico:
+        options = " or ".join(f"--pico {name}" for name in PROCESSORS if PROCESSORS[name] == processor)
+        raise ValueError(f"{drive} is an {processor}: add {options}. The wrong one costs it its files")
+    if PROCESSORS.get(pico, processor) != processor:
         raise ValueError(f"{drive} is an {processor}, which a {pico} does not have: name the right Pico")
-    if processor == "RP2350" and not (pico or os.environ.get("MICROPYTHON_UF2")):
-        raise ValueError(
-            f"{drive} is an RP2350: add --pico pico2 or --pico pico2-w. The wrong one costs it its files"
-        )
     image = _image_for(pico, say)
     data = read_image(image, processor)
     if pico in PROCESSORS and (pico_in(data) or pico_of(image.name)) not in (pico, None):
         raise ValueError(f"{image} is another board's image, which would cost a {pico} its files")
     before = set() if port else set(serial.pico_ports())
-    assumed = ", assuming a plain Pico: a Pico W needs --pico pico-w, or it loses its files"
-    say(f"Copying {image.name} to {drive}{assumed if pico is None and pico_of(image.name) == 'pico' else ''}")
+    say(f"Copying {image.name} to {drive}")
     try:
         with (drive / "micropython.uf2").open("wb") as file:
             file.write(data)
@@ -98,18 +95,17 @@ def install_micropython(
     )
 
 
-def _image_for(pico: str | None, say: Callable[[str], object]) -> Path:
+def _image_for(pico: str, say: Callable[[str], object]) -> Path:
     """The image in MICROPYTHON_UF2, or the newest tested release. If its download fails, any cached one."""
-    wanted = pico or "pico"
-    if image := find_image(wanted, newest_for(wanted)):
+    if image := find_image(pico, newest_for(pico)):
         return image
-    if wanted == "other":
+    if pico == "other":
         raise ValueError("there is no image for that board: name its own in MICROPYTHON_UF2")
     say("Downloading MicroPython")
     try:
-        return download_image(pico=wanted)
+        return download_image(pico=pico)
     except ImageError:
-        if image := find_image(wanted):
+        if image := find_image(pico):
             return image
         raise
 
@@ -125,12 +121,8 @@ def _mount_points() -> list[Path]:
 
 
 def _processor(drive: Path) -> str | None:
-    info = _info(drive)
-    return next((name for label, name in _LABELS.items() if f"Board-ID: {label}".encode() in info), None)
-
-
-def _info(drive: Path) -> bytes:
     try:
-        return (drive / "INFO_UF2.TXT").read_bytes()
+        info = (drive / "INFO_UF2.TXT").read_bytes()
     except OSError:
-        return b""
+        return None
+    return next((name for label, name in _LABELS.items() if f"Board-ID: {label}".encode() in info), None)

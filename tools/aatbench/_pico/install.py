@@ -1,12 +1,12 @@
 """Puts the firmware, a board file and a user's program on a Pico that runs MicroPython.
 
-Each file that differs is copied beside its place and checked, and only then are they renamed into place.
+Each file that differs is copied into a staging folder and checked, and only then are they renamed into place.
 So an unplug leaves whole files, and a second run goes on from there.
 """
 
 import base64
 import hashlib
-import time
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
@@ -23,21 +23,21 @@ _CHUNK = 3072
 _BATCH = 10  # So many files are hashed in one request.
 _BLOCK = 4096
 _SPARE_BLOCKS = 4  # The file system needs these to rewrite its folders.
-_PLAIN_PICO_BYTES = 1408 * 1024  # This is assumed where there is no `os.statvfs`, as on the fake Pico.
 _PACKAGE = "lib/aatled"
-_STAGED = ".aatled"
+_STAGE = ".aatled-new"
 _RECORD = _PACKAGE + "/installed.txt"
 _TOP = ("board.json", "boot.py", "main.py")  # Each of these needs the ones before it.
 
-# The boot.py and main.py of releases 0.1 and 0.2, which may have been copied by hand, and so be in no record.
+# The boot.py and main.py of releases 0.1 to 0.3, which may have been copied by hand, and so be in no record.
 _RELEASED = {
     "5ee7176b1f82d2dd9c9213bb35928e774f15931ac198691092c7df0aaa342f68",
     "0bbe6d410105fd8b58250648e747a14d479e9ce9d366805cd28ad6738a6f1955",
     "39f8e0d2cbffc5be9372a475e03b3afdf945309cc5c4e22167546dc6aab30025",
+    "802a4d89a26dccaced1521c1cbbc3a6a02b40a1fa24a9f771fc34f0f00dbe97e",
 }
 
 # This runs on a Pico that may have no aatled yet. The first line undoes a chip's name that hides a built-in.
-_HELPERS = f"""
+_HELPERS = """
 from builtins import *
 import binascii, hashlib, os
 def _mode(path):
@@ -53,45 +53,43 @@ def _hash(path):
         while data := file.read(1024):
             digest.update(data)
     return binascii.hexlify(digest.digest()).decode()
-def _hashes(paths):
-    paths += [path + "{_STAGED}" for path in paths if not path.startswith("{_PACKAGE}/")]
-    return dict((path, _hash(path)) for path in paths if _mode(path) == 0x8000)
-def _text(path):
+def _chunk(path, start=0, size=-1):
     if not _mode(path):
         return b""
     with open("/" + path, "rb") as file:
-        return file.read()
+        file.seek(start)
+        return binascii.b2a_base64(file.read(size))
 def _room():
-    if not hasattr(os, "statvfs"):
-        return {_PLAIN_PICO_BYTES}
     return os.statvfs("/")[0] * os.statvfs("/")[3]
+def _walk(folder):
+    for name in os.listdir("/" + folder) if _is_folder(folder) else ():
+        path = folder + "/" + name
+        yield from _walk(path) if _is_folder(path) else [path]
 def _prune(folder):
     for entry in list(os.ilistdir("/" + folder)) if _is_folder(folder) else ():
         if entry[1] == 0x4000:
             _prune(folder + "/" + entry[0])
     if _is_folder(folder) and not os.listdir("/" + folder):
         os.rmdir("/" + folder)
-def _walk(folder):
-    for name in os.listdir("/" + folder) if _is_folder(folder) else ():
-        path = folder + "/" + name
-        yield from _walk(path) if _is_folder(path) else [path]
-def _free_name(path, number=1):
-    name = path + ".bak" + str(number)
-    return _free_name(path, number + 1) if _mode(name) else name
-def _chunk(path, start, size):
-    with open("/" + path, "rb") as file:
-        file.seek(start)
-        return binascii.b2a_base64(file.read(size))
-def _write(path, mode, text):
+def _remove(paths):
+    for path in paths:
+        if _mode(path):
+            os.remove("/" + path)
+def _with_folders(path):
     for end in range(len(path)):
         if path[end] == "/" and not _is_folder(path[:end]):
             os.mkdir("/" + path[:end])
-    with open("/" + path, mode) as file:
+    return "/" + path
+def _write(path, mode, text):
+    with open(_with_folders(path), mode) as file:
         file.write(binascii.a2b_base64(text))
+def _unstage(stage, paths):
+    for path in paths:
+        os.rename("/" + stage + "/" + path.replace("/", "|"), _with_folders(path))
+    _prune(stage)
 """
 
-
-_Progress = Callable[[list[str]], Iterable[str]]
+_Progress = Callable[[list[str], str], Iterable[str]]  # Wraps the paths that are "Comparing" or "Copying".
 
 
 @dataclass
@@ -103,8 +101,6 @@ class Installed:
     """The new name of each of the user's files and folders that was in the way."""
     not_replaced: list[str] = field(default_factory=list)
     """The program's data files that were changed on the Pico, and stay as they are there."""
-    start_s: float = 0
-    """How long the Pico took to reset and to make the board."""
 
 
 class UnfitMicroPython(FirmwareError):
@@ -114,78 +110,46 @@ class UnfitMicroPython(FirmwareError):
 def install(
     link: Link,
     board: bytes | None,
-    progress: _Progress = iter,
+    progress: _Progress | None = None,
     app: dict[str, bytes] | None = None,
     *,
-    comparing: _Progress = iter,
     overwrite: bool = False,
-) -> Installed:
-    """Check every file, copy what differs, reset, and run aatled's `main.py`."""
-    result = update(link, board, progress, app, comparing=comparing, overwrite=overwrite, trust_stamp=False)
-    start = time.monotonic()
-    link.soft_reset()
-    link.exec(root_files()["main.py"].decode(), timeout=LONG_TIMEOUT_S)
-    result.start_s = time.monotonic() - start
-    return result
-
-
-def update(
-    link: Link,
-    board: bytes | None,
-    progress: _Progress = iter,
-    app: dict[str, bytes] | None = None,
-    *,
-    comparing: _Progress = iter,
-    overwrite: bool = False,
-    trust_stamp: bool = True,
+    trust_stamp: bool = False,
 ) -> Installed:
     """Copy what differs. With no `board` or `app`, the Pico keeps its own.
 
     `app` is the user's program, with its own `main.py`. Its data files that were changed on the Pico are
-    replaced only with `overwrite`. `progress` wraps the paths that have to be copied, and `comparing` those
-    that are compared along with the package. With `trust_stamp`, a package with the right stamp is not.
+    replaced only with `overwrite`. With `trust_stamp`, a package with the right stamp is not compared.
     """
-    # A soft reset darkens the chips of the old board file, and frees the old program's files and heap.
-    try:
-        result = Installed(_check_micropython(link))
-        if _ask(link, "'_aatled_guard' in __import__('builtins').globals()"):
-            link.soft_reset()
-    except PicoMemoryError:
-        link.soft_reset()
-        result = Installed(_check_micropython(link))
-    link.exec(_HELPERS)
-    their_stamp, text, room = _ask(link, f"_text({STAMP!r}), _text({_RECORD!r}), _room()")
-    record, our_stamp = _InstallRecord.parse(text), stamp()
-    trusted = trust_stamp and their_stamp == our_stamp
+    result = Installed(_take_over(link))
+    their_stamp, text = map(base64.b64decode, _ask(link, f"_chunk({STAMP!r}), _chunk({_RECORD!r})"))
+    record, scripts, program = _Record.parse(text), root_files(), app or {}
+    trusted = trust_stamp and their_stamp == stamp()
+    package = [] if trusted else _ask(link, f"list(_walk({_PACKAGE!r}))")
+    outside = {*_TOP, *record.app, *program}
+    outside |= _folders(outside)  # A file may stand where a folder must go.
+    found = _hashes(link, sorted(outside) + package, None if trusted else progress)
 
-    scripts, program = root_files(), app or {}
-    files = (
-        ({} if trusted else build()) | scripts | ({} if board is None else {"board.json": board}) | program
-    )
-    outside = sorted({*_TOP, *record.app, *program})
-    if trusted:
-        found = _hashes(link, outside, iter)
-    else:
-        found = _hashes(link, outside + _ask(link, f"list(_walk({_PACKAGE!r}))"), comparing)
-
-    heads = {_hash(data) for data in scripts.values()}
+    heads = set(map(_hash, scripts.values()))
     known = record.ours | _RELEASED | heads
     ours = {found[name] for name in _TOP if name in found} & known
+    files = ({} if trusted else build()) | scripts | ({} if board is None else {"board.json": board})
     for name in scripts.keys() & found.keys() - program.keys():
         if found[name] in known:
             continue
         if split := _split(_read(link, name), known):
             files[name] += split[1]
             ours |= {split[0], found[name]}
-        elif name in record.app:  # the program of an earlier run stays
+        elif name in record.app:  # The program of an earlier run stays.
             del files[name]
+    files |= program
 
-    new = _InstallRecord(
+    new = _Record(
         ours & record.ours | heads | ({_hash(board)} if board else set()),
-        dict(record.app) if app is None else {path: _hash(data) for path, data in app.items()},
+        record.app if app is None else {path: _hash(data) for path, data in app.items()},
     )
     in_the_way = []
-    for path in sorted(files.keys() & set(outside) & found.keys(), key=_install_order):
+    for path in sorted(files.keys() & outside & found.keys(), key=_install_order):
         if found[path] in {_hash(files[path]), *ours, record.app.get(path)}:
             continue
         if path in program and not (is_code(path) or overwrite):
@@ -196,45 +160,61 @@ def update(
     for path, data in files.items():
         (result.unchanged if found.get(path) == _hash(data) else result.copied).append(path)
 
-    moves = list(result.copied)
-    if not (new.ours <= record.ours and new.app == record.app):
-        files[_RECORD] = new.text().encode()
-        moves.append(_RECORD)
     # A .py left in the package would be imported in place of its .mpy.
-    stale = set(found) - {*files, *outside, _RECORD, STAMP} - {path + _STAGED for path in moves}
-    stale |= {path for path in record.app.keys() - new.app.keys() if found.get(path) == record.app[path]}
-    folders = _folders(stale)
-    for folder, paths in _shadowing_folders(link, program):
-        folders.add(folder)
+    stale = set(package) - {*files, _RECORD, STAMP}
+    stale |= {path for path in record.app.keys() - {*new.app, *files} if found.get(path) == record.app[path]}
+    emptied = _folders(stale) - _folders([STAMP])
+    in_the_way += sorted(_folders(files) & found.keys() - stale)
+    for folder, paths in _folders_in_the_way(link, program):
+        emptied.add(folder)
         if set(paths) - stale:
             in_the_way.append(folder)
             stale -= set(paths)
-    result.kept = {path: _ask(link, f"_free_name({path!r})") for path in in_the_way}
+    result.kept = {path: _backup_name(link, path, outside) for path in in_the_way}
 
-    unsent = [path for path in moves if found.get(path + _STAGED) != _hash(files[path])]
-    _check_room({path: files[path] for path in unsent}, room)
-    for path in progress([path for path in unsent if path != _RECORD]):
-        _copy(link, path + _STAGED, files[path])
-    if _RECORD in unsent:
-        _copy(link, _RECORD + _STAGED, files[_RECORD])
+    changed = {path: files[path] for path in result.copied}
+    restamp = their_stamp != stamp() or any(path.startswith(_PACKAGE) for path in {*changed, *stale})
+    if not (new.ours <= record.ours and new.app == record.app):
+        changed[_RECORD] = new.text().encode()
+    removed = [STAMP, *sorted(stale)] if restamp else sorted(stale)
+    replaced = changed.keys() & found.keys() - {*_TOP, _RECORD, *in_the_way}
+    _stage(link, changed, removed + sorted(replaced), progress)
 
-    swap = _swap(moves, sorted(stale), result.kept, sorted(folders - _folders([STAMP])))
-    if their_stamp != our_stamp or any(path.startswith(_PACKAGE) for path in {*moves, *stale} - {_RECORD}):
-        unstamp = [f"os.remove('/{STAMP}')"] if their_stamp else []
-        swap = [*unstamp, *swap, f"_prune({_PACKAGE!r})", _writing(STAMP, "wb", our_stamp)]
-    link.exec("\n".join(swap), timeout=LONG_TIMEOUT_S + len(moves) + len(stale))
+    # The user's files are moved aside first, so that they never run against half of a package.
+    swap = [f"os.rename({'/' + path!r}, {'/' + name!r})" for path, name in reversed(result.kept.items())]
+    swap += [f"_remove({removed!r})", f"for _ in {sorted(emptied)!r}: _prune(_)"]
+    swap += [f"_unstage({_STAGE!r}, {sorted(changed, key=_install_order)!r})"]
+    if restamp:
+        swap += [f"_prune({_PACKAGE!r})", _writing(STAMP, "wb", stamp())]
+    link.exec("\n".join(swap), timeout=LONG_TIMEOUT_S + len(changed) + len(stale))
     return result
 
 
-def save_files(link: Link, folder: Path) -> int:
-    """Copy the Pico's files, but for aatled's package, into a new folder. Returns how many."""
+def start_board(link: Link) -> tuple[float, float]:
+    """Reset, and run aatled's `main.py`.
+
+    Returns the link's seconds that this took, and how many of them go to a second on the busy Pico's clock.
+    """
+    start = link.now()
+    link.soft_reset()
+    reset = link.now()
+    main, clock = root_files()["main.py"].decode(), "__import__('utime')"
+    timed = f"_ms = {clock}.ticks_ms()\n{main}_ms = {clock}.ticks_diff({clock}.ticks_ms(), _ms)"
+    link.exec(timed, timeout=LONG_TIMEOUT_S)
+    end = link.now()
+    return end - start, max(1, (end - reset) * 1000 / max(1, _ask(link, "_ms")))
+
+
+def save_files(link: Link) -> Path | None:
+    """Copy the Pico's files, but for aatled's package, into a new folder here. Returns it, if any."""
     link.exec(_HELPERS)
-    paths = [path.lstrip("/") for path in _ask(link, "list(_walk(''))")]
-    paths = [path for path in paths if not path.startswith(_PACKAGE + "/") and ".." not in Path(path).parts]
-    for path in paths:
-        (folder / path).parent.mkdir(parents=True, exist_ok=True)
-        (folder / path).write_bytes(_read(link, path))
-    return len(paths)
+    folders = (Path(f"pico-files-{number}") for number in itertools.count(1))
+    folder = next(folder for folder in folders if not folder.exists())
+    for path in _ask(link, "[_[1:] for _ in _walk('')]"):
+        if not path.startswith(_PACKAGE + "/") and ".." not in Path(path).parts:
+            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            (folder / path).write_bytes(_read(link, path))
+    return folder if folder.exists() else None
 
 
 def get_file(link: Link, path: str) -> bytes | None:
@@ -248,7 +228,7 @@ def put_file(link: Link, path: str, data: bytes) -> None:
 
 
 @dataclass
-class _InstallRecord:
+class _Record:
     """What earlier runs put outside the package: the hashes of aatled's files, and the program's by path."""
 
     ours: set[str]
@@ -273,6 +253,19 @@ def _split(script: bytes, known: set[str]) -> tuple[str, bytes] | None:
     return None
 
 
+def _take_over(link: Link) -> str:
+    """Returns MicroPython's version. A reset darkens the old board file's chips, and frees files and heap."""
+    try:
+        version = _check_micropython(link)
+        if _ask(link, "'_aatled_guard' in __import__('builtins').globals()"):
+            link.soft_reset()
+    except PicoMemoryError:
+        link.soft_reset()
+        version = _check_micropython(link)
+    link.exec(_HELPERS)
+    return version
+
+
 def _check_micropython(link: Link) -> str:
     get = "__import__('builtins').getattr(__import__('sys').implementation, {!r}, {!r})".format
     version, machine, mpy = _ask(link, f"{get('version', ())}[:3], {get('_machine', '')}, {get('_mpy', 0)}")
@@ -290,12 +283,13 @@ def _check_micropython(link: Link) -> str:
     return name
 
 
-def _hashes(link: Link, paths: list[str], progress: _Progress) -> dict[str, str]:
-    """The hash of each of these files that the Pico has, and of any copy that waits beside it."""
+def _hashes(link: Link, paths: list[str], progress: _Progress | None = None) -> dict[str, str]:
+    """The hash of each of these files that the Pico has."""
     found: dict[str, str] = {}
-    for at, _ in enumerate(progress(paths)):
+    for at, _ in enumerate(progress(paths, "Comparing") if progress else paths):
         if at % _BATCH == 0:
-            found |= _ask(link, f"_hashes({paths[at : at + _BATCH]!r})")
+            batch = paths[at : at + _BATCH]
+            found |= _ask(link, f"[(_, _hash(_)) for _ in {batch!r} if _mode(_) == 0x8000]")
     return found
 
 
@@ -303,23 +297,50 @@ def _folders(paths: Iterable[str]) -> set[str]:
     return {str(folder) for path in paths for folder in PurePosixPath(path).parents[:-1]}
 
 
-def _shadowing_folders(link: Link, program: dict[str, bytes]) -> list[tuple[str, list[str]]]:
-    """The folders that MicroPython would import in place of the program's modules, each with its files."""
-    names = sorted(
-        {path.rpartition(".")[0] for path in program if is_code(path)} - _folders([*program, STAMP])
-    )
+def _folders_in_the_way(link: Link, program: dict[str, bytes]) -> list[tuple[str, list[str]]]:
+    """The folders that have a file's name, or would be imported in place of a module, each with its files."""
+    modules = {path.rpartition(".")[0] for path in program if is_code(path)}
+    names = sorted({*program, *modules} - _folders([*program, STAMP]))
     return list(_ask(link, f"[(_, list(_walk(_))) for _ in {names!r} if _is_folder(_)]")) if names else []
 
 
-def _check_room(files: dict[str, bytes], room: int) -> None:
+def _backup_name(link: Link, path: str, taken: set[str]) -> str:
+    names = (f"{path}.bak{number}" for number in itertools.count(1))
+    return next(name for name in names if name not in taken and not _ask(link, f"_mode({name!r})"))
+
+
+def _stage(link: Link, files: dict[str, bytes], outgoing: list[str], progress: _Progress | None) -> None:
+    """Copy files into the staging folder, going on from what an interrupted run has left there.
+
+    If they do not fit beside the `outgoing` files that they replace, those are removed first.
+    """
+    found = _hashes(link, _ask(link, f"list(_walk({_STAGE!r}))"))
+    unsent = [path for path in files if found.get(_staged(path)) != _hash(files[path])]
+    leftovers = found.keys() - map(_staged, files.keys() - unsent)
+    room = _ask(link, f"_remove({sorted(leftovers)!r}) or _room()")
+    need = _SPARE_BLOCKS * _BLOCK + _space(len(files[path]) for path in unsent)
+    if unsent and need > room:
+        outgoing = outgoing + [path + ".aatled" for path in unsent]  # Release 0.3 staged its copies so.
+        room += _space(_ask(link, f"[os.stat('/' + _)[6] for _ in {outgoing!r} if _mode(_)]"))
+        if need > room:
+            largest = max(unsent, key=lambda path: len(files[path]))
+            raise FirmwareError(
+                f"nothing was copied, since the new files need {need // 1024} KB and the Pico has "
+                f"{room // 1024} KB for them. The largest is {largest}, with {len(files[largest]) // 1024} KB"
+            )
+        link.exec(f"_remove({outgoing!r})", timeout=LONG_TIMEOUT_S + len(outgoing))
+    shown = [path for path in unsent if path != _RECORD]
+    for path in itertools.chain(progress(shown, "Copying") if progress else shown, {_RECORD} & {*unsent}):
+        _copy(link, _staged(path), files[path])
+
+
+def _space(sizes: Iterable[int]) -> int:
     """Each file takes whole blocks, of which the file system keeps 8 bytes on average for itself."""
-    need = _BLOCK * (_SPARE_BLOCKS + sum(-(-len(data) // (_BLOCK - 8)) for data in files.values()))
-    if files and need > room:
-        largest = max(files, key=lambda path: len(files[path]))
-        raise FirmwareError(
-            f"nothing was copied, since the new files need {need // 1024} KB and the Pico has "
-            f"{room // 1024} KB free. The largest is {largest}, with {len(files[largest]) // 1024} KB"
-        )
+    return _BLOCK * sum(-(-size // (_BLOCK - 8)) for size in sizes)
+
+
+def _staged(path: str) -> str:
+    return f"{_STAGE}/{path.replace('/', '|')}"
 
 
 def _read(link: Link, path: str) -> bytes:
@@ -346,24 +367,9 @@ def _copy(link: Link, path: str, data: bytes) -> None:
     except ConnectionError:
         raise
     except OSError as error:
-        raise FirmwareError(f"cannot write {path} on the Pico (error {error}): is it full?") from error
+        raise FirmwareError(f"cannot write {path} on the Pico: {error}") from error
     if arrived != _hash(data):
         raise FirmwareError(f"{path} was damaged on its way to the Pico: run the command again")
-
-
-def _swap(moves: list[str], stale: list[str], kept: dict[str, str], folders: list[str]) -> list[str]:
-    """Source that renames the staged files into place, and removes those `folders` that are then empty.
-
-    The user's files are moved aside first, so that they never run against half of a package.
-    """
-    move = f"for _ in {{!r}}: os.rename('/' + _ + {_STAGED!r}, '/' + _)".format
-    return [
-        *(f"os.rename({'/' + name!r}, {'/' + backup!r})" for name, backup in reversed(kept.items())),
-        f"for _ in {stale!r}: os.remove('/' + _)",
-        f"for _ in {folders!r}: _prune(_)",
-        move([path for path in moves if path not in _TOP]),
-        move([name for name in _TOP if name in moves]),
-    ]
 
 
 def _install_order(path: str) -> tuple[int, str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from .link import Link
+from .link import LONG_TIMEOUT_S, Link
 
 _BANNER = "MicroPython v"
 _END = re.compile(_BANNER + r'.*\nType "help\(\)".*\n>>> ')
@@ -20,6 +20,8 @@ class Output:
         """`say` is told when the port is lost, and when it is back."""
         self.link, self._say = link, say
         self.ended = False
+        self.at_prompt = False
+        """Whether it has ended at the REPL. After `sys.exit()` it starts again instead."""
         self.crashed = False
         """Whether a traceback has come, from `main.py`, a callback or a task."""
         self._restarted = self._lost = False
@@ -38,11 +40,22 @@ class Output:
         recent = self._tail + text
         text, ends = _END.subn("", self._held + text)
         self.crashed |= bool(_CRASH.search(recent))
-        self.ended |= bool(ends) or _EXIT in recent
+        self.at_prompt |= bool(ends)
+        self.ended |= self.at_prompt or _EXIT in recent
         self._tail = recent[-_TAIL:]
         cut = len(text) if self.ended else _banner_start(text)
         text, self._held = text[:cut], text[cut:]
         return text
+
+    def still_lit(self) -> list[str]:
+        """Each light and flash that the program has left on. Asking would interrupt one that still runs."""
+        stopped: list[str] = []
+        self.link.on_interrupt = stopped.append
+        try:
+            return list(self.link.call("_board.host", "lit", timeout=LONG_TIMEOUT_S))
+        finally:
+            if any("watchdog" in what for what in stopped):  # It was about to reset the Pico.
+                self.link.restart()
 
     def _listen(self, seconds: float) -> str:
         try:
