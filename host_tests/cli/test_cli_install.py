@@ -1,6 +1,7 @@
 """Installing, on a fake Pico whose cable can be pulled."""
 
 import itertools
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
@@ -167,6 +168,17 @@ def test_an_unplug_at_any_step_leaves_whole_files_and_a_rerun_finishes(upgrade):
         assert not set(sent) & set(staged)
         assert not any(path.startswith(".aatled-new") for path in files)
     assert steps > 10
+
+
+def test_after_an_unplug_no_data_file_counts_as_changed_on_the_pico():
+    before, app = {}, {"main.py": b"", "zones.json": b"2"}
+    _install.install(Cable(before), BOARD, app=app | {"zones.json": b"1"})
+    for steps in range(8):
+        (files := Files(before)).steps = steps
+        with suppress(Unplugged):
+            _install.install(Cable(files), BOARD, app=app)
+        _install.install(Cable(files := dict(files)), BOARD, app=app)
+        assert files["zones.json"] == b"2"
 
 
 def test_half_of_a_large_file_does_not_block_the_next_run():

@@ -373,7 +373,8 @@ def _copy(link: Link, path: str, data: bytes) -> None:
 
 
 def _install_order(path: str) -> tuple[int, str]:
-    return _TOP.index(path) if path in _TOP else -1, path
+    last = (_RECORD, *_TOP)  # The record must not name a version of a file that has yet to arrive.
+    return last.index(path) if path in last else -1, path
 
 
 def _ask(link: Link, expression: str) -> Any:
