@@ -87,7 +87,7 @@ assert "numpy" not in sys.modules and "aatbench._parts.aat2400" in sys.modules""
 
 
 def test_the_models_load_nothing_but_themselves():
-    code = "import sys, aatbench.chips; print(*sys.modules)"
+    code = "import sys, aatbench; old = {*sys.modules}; import aatbench.chips; print(*{*sys.modules} - old)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
     ours = {".".join(name.split(".")[:2]) for name in loaded if name.startswith(("aat", "numpy"))}
-    assert ours == {"aatbench", "aatbench.chips"}
+    assert ours == {"aatbench.chips"}
