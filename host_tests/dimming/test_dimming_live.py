@@ -91,7 +91,7 @@ def test_dim_writes_the_picture_for_the_lcd(tmp_path, monkeypatch):
     assert dim("a.png --method max --lcd out/lcd.png").exit_code == 0
     assert np.abs(read_picture("out/lcd.png") - [255, 127.5, 0]).max() <= 0.5
     assert "would overwrite" in dim("a.png --lcd a.png").stderr
-    assert "a file each" in dim("a.png --lcd b.png --preview b.png").stderr
+    assert "--lcd would overwrite b.png" in dim("a.png --lcd b.png --preview b.png").stderr
 
 
 def test_it_keeps_up_with_a_fade_to_black():
