@@ -41,5 +41,7 @@ panel.show()
         assert [pair.registers[0x82 + 4 * n] for n in range(16)] == list(range(16))
         pico.exec("panel.set_budget_ma(100); panel.show()")
         assert 99 < sum(map(pair.ma, pair.outputs)) <= 100
-        pico.exec("panel.off()")
+        with pytest.raises(ValueError, match="budget"):
+            pico.exec("panel.light(0, 1).step(200)")
+        pico.exec("panel.light(0, 1).step(-10); panel.light(0, 1).step(10); panel.off()")
         assert (grays(pair), pico.circuit.violations) == ([0] * 16, [])

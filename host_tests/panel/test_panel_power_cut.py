@@ -55,3 +55,23 @@ def test_the_rewrite_of_a_chip_that_was_right_cannot_be_seen(fake, model):
         fake.advance(250)
         fake.exec(call)
     assert len(model.changes) == changes
+
+
+@pytest.mark.slow
+@pytest.mark.emulated
+def test_frames_and_effects_restore_it_without_the_heap(emulated):
+    (model,) = build(emulated, "4, 4", bus="sdo=False, burst_step=2")
+    emulated.exec("""
+import micropython, time
+def locked(call):
+    micropython.heap_lock()
+    time.sleep_ms(250)
+    call()
+    micropython.heap_unlock()
+panel.set_ma(10)
+""")
+    for start, call in ("pass", "panel.show"), ("chip[3].fade(1, 2000); time.sleep_ms(30)", "time.ticks_ms"):
+        emulated.exec(start)
+        model.inject.power_cycle()
+        emulated.exec(f"locked({call})")
+        assert model.ma("cs1") == pytest.approx(10, abs=0.02)

@@ -61,9 +61,8 @@ class Budget:
         ua = _sum_ua(channels & (state[ENABLED] | pair.suspended), state, peaks, terms)
         if pair.known:
             return ua
-        return max(
-            ua, _sum_ua(channels & draft[ENABLED], draft, peaks, terms)
-        )  # a failed write may have landed
+        # A write that failed may still have reached the chip.
+        return max(ua, _sum_ua(channels & draft[ENABLED], draft, peaks, terms))
 
     def total_ua(self) -> int:
         total = 0

@@ -130,11 +130,8 @@ class Sink(Output):
         self.put_gray(self.steps().gray(ua if ua < self.limit_ua else self.limit_ua) if ua else 0)
 
     def drive_level(self, level: int) -> None:
-        pair, members = self.driver, self.members
-        if members[-1] != self.slot or not pair.move_gray(self.slot, level):
-            pair.set_grays(members, level)
-        if panel := pair.panels[self.slot]:
-            panel.follow(pair, self.slot)
+        self.driver.set_grays(self.members, level)
+        self.driver.tell_panels(self.members)
 
     def go_dark(self) -> None:
         self.end_effect()
@@ -143,12 +140,16 @@ class Sink(Output):
     def put_gray(self, gray: int) -> None:
         if not gray:
             return self.go_dark()
-        panel = self.driver.panels[self.slot]
-        if panel and panel.budget:  # also tested here, which spares most sets two calls
-            self.check_budget(self.steps().ua(gray))
+        pair, slot = self.driver, self.slot
+        panel = pair.panels[slot]
+        if panel and panel.budget:
+            panel.budget.check(self, self.steps().ua(gray))
         if self.effect:
             self.end_effect()
-        self.drive_level(gray)
+        if self.members[-1] != slot or not pair.move_gray(slot, gray):
+            pair.set_grays(self.members, gray)
+        if panel:
+            panel.follow(pair, slot)
         self.held_down = False
 
     def put_step(self, n: int) -> None:

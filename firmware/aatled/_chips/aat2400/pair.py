@@ -149,13 +149,11 @@ class Pair(Driver):
         self.known = True
 
     def refresh(self, dark: bool = False) -> None:
+        """The state stays as it was, so the epochs do too, and no frame has to prepare again."""
         if self.expired():
             mine, shared = self.epoch, self.bus.epoch
             super().refresh(dark)
-            self.epoch, self.bus.epoch = (
-                mine,
-                shared,
-            )  # the state is as it was, so frames need not prepare again
+            self.epoch, self.bus.epoch = mine, shared
 
     def resume(self) -> None:
         self.change({ENABLED: self.state[ENABLED] | self.suspended})
