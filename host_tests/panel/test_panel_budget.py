@@ -63,6 +63,11 @@ def test_an_effect_keeps_its_peak_until_it_ends(fake, models):
     fake.exec("chip[1].set_ma(10)")
 
 
+def test_an_effect_that_starts_dark_counts_at_once(fake, models):
+    with pytest.raises(ValueError, match="cs2: .*budget"):
+        fake.exec("zone.pattern([(0, 50), (0.4, 50)]); chip[1].set_ma(5)")
+
+
 def test_zones_in_standby_keep_their_share(fake):
     models = build(fake, "4, 4, budget_ma=100", pins={"en": 21})
     fake.exec("chip[0].set_ma(55); bus.standby()")

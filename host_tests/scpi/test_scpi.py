@@ -199,6 +199,14 @@ def test_a_regulator_is_unknown_until_it_is_set_and_outlasts_a_reset(port):
     assert port.bench.volts("camera.ldo_a") == 0
 
 
+def test_a_zone_is_held_to_its_panels_budget(connect):
+    port = connect(BOARD | {"panels": {"wall": {"chips": ["strip"], "cols": 4, "rows": 4, "budget_ma": 40}}})
+    port.send('CURR "wall.0,0",30mA;OUTP "wall.0,0",OFF;CURR "wall.1,0",30mA', ms=60)
+    changes = port.changes()
+    port.send('CURR "wall.0,0",11mA;OUTP "wall.0,0",ON', ms=40)
+    assert (port.errors(), port.changes()) == ([-222, -221], changes)
+
+
 def test_a_panel_and_its_zones(connect):
     port = connect(BOARD | {"panels": {"wall": {"chips": ["strip"], "cols": 4, "rows": 4}}})
     assert port.send("SYST:CAT?").endswith('"strip.cs16","wall"\n')

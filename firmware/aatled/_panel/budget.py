@@ -15,17 +15,18 @@ if TYPE_CHECKING:
     from .._viper import ptr16, ptr32
 
 _COUNTS = const(2)  # In a pair's terms, the counts of a period follow the full scale of each die.
+_NO_PEAKS = array("H", bytes(32))
 
 
 @micropython.viper
-def _sum_ua(channels: int, state: ptr16, peaks: ptr16, terms: ptr32) -> int:
+def _sum_ua(channels: int, enabled: int, state: ptr16, peaks: ptr16, terms: ptr32) -> int:
     """The total current of the channels whose bits are set, each at the higher of its gray and its peak."""
     grays = int(GRAY)  # viper takes an imported constant for an object
     dots = int(DOT)
     total = 0
     for n in range(16):
         if channels >> n & 1:
-            gray = state[grays + n]
+            gray = state[grays + n] if enabled >> n & 1 else 0
             if peaks[n + 0] > gray:
                 gray = peaks[n + 0]
             if gray:
@@ -57,12 +58,12 @@ class Budget:
         """What some channels of the panel's pair at `index` count for. `channels` has a bit for each."""
         pair, terms = self._zones.pairs[index], self._terms[index]
         state, draft = pair.state, pair.draft
-        peaks = pair.player.peaks if pair.player else state
-        ua = _sum_ua(channels & (state[ENABLED] | pair.suspended), state, peaks, terms)
+        peaks = pair.player.peaks if pair.player else _NO_PEAKS
+        ua = _sum_ua(channels, state[ENABLED] | pair.suspended, state, peaks, terms)
         if pair.known:
             return ua
         # A write that failed may still have reached the chip.
-        return max(ua, _sum_ua(channels & draft[ENABLED], draft, peaks, terms))
+        return max(ua, _sum_ua(channels, draft[ENABLED], draft, peaks, terms))
 
     def total_ua(self) -> int:
         total = 0
