@@ -64,7 +64,7 @@ def test_an_effect_keeps_its_peak_until_it_ends(fake, models):
 
 
 def test_an_effect_that_starts_dark_counts_at_once(fake, models):
-    with pytest.raises(ValueError, match="cs2: .*budget"):
+    with pytest.raises(ValueError, match=r"cs2: .*budget"):
         fake.exec("zone.pattern([(0, 50), (0.4, 50)]); chip[1].set_ma(5)")
 
 
