@@ -45,7 +45,10 @@ def _load(module: str) -> "Any":
     name = "aatled." + module
     if name not in _sys.modules:
         _gc.collect()  # Code that is loaded among garbage leaves no large block of heap free.
-    return __import__(name, None, None, ("__name__",))
+    loaded = __import__(name, None, None, ("__name__",))
+    if "aatled._core.device" in _sys.modules and not hasattr(_sys.modules.get("machine"), "_aatled"):
+        __import__("aatled._rp2.overlay.machine")  # With a driver, `machine` must be safe for the LEDs.
+    return loaded
 
 
 def _unload(*modules: str) -> None:
@@ -61,8 +64,6 @@ def _unload(*modules: str) -> None:
 if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any name.
 
     def __getattr__(name: str) -> object:
-        if not hasattr(_sys.modules.get("machine"), "_aatled"):  # `machine` is not yet safe for the LEDs
-            _load("_rp2.overlay.machine")
         if name == "scpi":
             return _load(name)
         if name not in _MODULES:

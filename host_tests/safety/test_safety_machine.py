@@ -14,6 +14,7 @@ from aatbench.image import find_image, newest_for
 
 BOOT = {"boot.py": root_files()["boot.py"]}
 FIRE = "import aatled; chip = aatled.AAT2803(machine.Pin(4), en_fl=machine.Pin(5), flash_guard=False)"
+PHONE = {"board.json": '{"version": 1, "chips": {"phone": {"part": "AAT2803", "en_set": 4, "en_fl": 5}}}'}
 OWN = "from umachine import *\nMINE = 7\n"
 FORWARDING = "import umachine\nMINE = 7\ndef __getattr__(name): return getattr(umachine, name)\n"
 
@@ -86,6 +87,18 @@ def test_a_users_machine_py_is_not_hidden_even_if_it_comes_after_the_reset(path,
     fake.exec("chip.flash.fire(20); machine.lightsleep(600)")
     assert fake.eval("machine.MINE") == 7
     assert_pulses(fake, model, 20)
+
+
+@pytest.mark.parametrize("own", [{}, {"machine.py": OWN}])
+def test_the_repl_that_main_py_leaves_is_safe(own):
+    fake = FakePico(files=root_files() | own | PHONE)
+    model = phone(fake)
+    fake.exec(root_files()["main.py"].decode() + "phone.flash.fire(20); machine.lightsleep(600)")
+    assert_pulses(fake, model, 20)
+
+
+def test_a_reset_does_not_run_a_users_machine_py():
+    assert FakePico(files=BOOT | PHONE | {"machine.py": "print('ran')"}).output == ""
 
 
 def test_a_program_with_no_driver_notices_nothing():

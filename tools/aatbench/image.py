@@ -30,7 +30,7 @@ _NAMES = {
     "pico2": "Pico2",
     "pico2-w": "Pico 2 W",
 }  # in MicroPython's greeting
-_NEWEST_ON_RP2350 = "1.25.0"
+_NEWEST_ON_RP2350 = "1.26.1"  # On a Pico 2 W, 1.25 ends every sleep within 64 ms.
 _MAX_BYTES = 8 << 20  # The Pico 2's 4 MB of flash, at 256 bytes in each block of 512.
 
 # A UF2 block: two magic numbers, the block's number, the count of blocks, the family, a last magic number.
