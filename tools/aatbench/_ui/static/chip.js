@@ -1,11 +1,10 @@
 // A card for each chip, made from what the layout says it has.
 
-import { button, field, form, h, heading, messages, numberInput, setText } from "./dom.js";
+import { elementsOf, field, form, h, heading, messages, numberInput, output, setText } from "./dom.js";
 import { TESTING, describeTest, faultsOf, troubleOf } from "./faults.js";
 import { flashRow } from "./flash.js";
-import { lightRow } from "./light.js";
+import { lightRow, regulatorRow } from "./outputs.js";
 import { view } from "./link.js";
-import { regulatorRow } from "./regulator.js";
 import { Sender } from "./sender.js";
 
 const MANY_LIGHTS = 6;
@@ -16,26 +15,20 @@ export function chipCard(chip, panel) {
   const attributes = { class: wide ? "card wide" : "card", role: "region", "aria-label": chip.name };
   if (!panel) {
     const body = chipBody(chip);
-    const title = h("div", { class: "title" }, heading(chip, body.actions));
+    const title = h("div.title", heading(chip, body.actions));
     return { element: h("section", attributes, body.head(title), body.elements), update: body.update };
   }
 
   let body;
-  const alarm = h("span", { class: "tag bad" });
-  const element = h(
-    "details",
-    { ...attributes, ontoggle: update },
-    h("summary", { class: "title" }, heading(chip, alarm)),
-  );
+  const alarm = h("span.tag.bad");
+  const element = h("details", { ...attributes, ontoggle: update }, h("summary.title", heading(chip, alarm)));
 
   function update() {
     if (element.open && !body) {
       body = chipBody(chip, panel);
       const bound = panel.budget != null && `These sliders share the budget of ${panel.name}.`;
-      element.append(
-        body.head(h("div", { class: "title" }, h("p", { class: "why" }, bound), body.actions)),
-        ...body.elements,
-      );
+      const title = h("div.title", h("p.why", bound), body.actions);
+      element.append(body.head(title), ...body.elements);
     }
     setText(alarm, view.state[chip.name].trouble ? "trouble" : faultsOf(chip.name)[0]?.kind);
     if (element.open) body.update();
@@ -46,25 +39,23 @@ export function chipCard(chip, panel) {
 
 export function absentCard(part) {
   return h(
-    "section",
-    { class: "card absent", "aria-label": part.name },
-    h("div", { class: "title" }, heading(part, h("span", { class: "tag bad" }, "absent"))),
-    h("p", { class: "note" }, part.note),
-    h("p", { class: "trouble" }, part.error),
-    h("p", { class: "why" }, "To try it again, reset the Pico or plug it in again."),
+    "section.card.absent",
+    { "aria-label": part.name },
+    h("div.title", heading(part, h("span.tag.bad", "absent"))),
+    h("p.note", part.note),
+    h("p.trouble", part.error),
+    h("p.why", "To try it again, reset the Pico or plug it in again."),
   );
 }
 
 function chipBody(chip, panel) {
   const sender = new Sender(chip.name, update);
-  const trouble = h("p", { class: "trouble", role: "alert" });
-  const remarks = h("p", { class: "why" });
-  const quiet = (label, verb, title) => button(label, () => sender.do(verb), { class: "quiet", title });
+  const trouble = h("p.trouble", { role: "alert" });
+  const remarks = h("p.why");
+  const quiet = (label, verb, title) => sender.button(label, verb, { class: "quiet", title });
   const actions = h(
-    "div",
-    { class: "actions" },
-    chip.verbs.includes("test_strings") &&
-      quiet("Test strings", "test_strings", "Lights every string briefly"),
+    "div.actions",
+    chip.verbs.includes("test_strings") && quiet("Test strings", "test_strings", "Lights every string briefly"),
     quiet("Sync", "sync", "Rewrites the chip, as after a power cut"),
     quiet("Off", "off", "Darkens this chip"),
   );
@@ -89,16 +80,8 @@ function chipBody(chip, panel) {
     for (const row of [...lights, ...rest]) row.update();
   }
 
-  const note = h("p", { class: "note" }, chip.note);
-  const head = (title) => h("div", {}, title, note, messages(sender.element, trouble, remarks));
-  const elements = [
-    h(
-      "div",
-      { class: "lights" },
-      lights.map((row) => row.element),
-    ),
-    ...rest.map((row) => row.element),
-  ];
+  const head = (title) => h("div", title, h("p.note", chip.note), messages(sender.element, trouble, remarks));
+  const elements = [h("div.lights", elementsOf(lights)), ...elementsOf(rest)];
   return { actions, head, elements, update };
 }
 
@@ -106,19 +89,12 @@ function chipBody(chip, panel) {
 function togetherRow(chip) {
   const sender = new Sender(chip.name);
   const groups = chip.lights.slice(0, 2).map((light) => ({ ...light, input: numberInput() }));
-  const hint = h("p", { class: "why" });
+  const hint = h("p.why");
   const currents = () => Object.fromEntries(groups.map(({ label, input }) => [label, input.valueAsNumber]));
-  const element = h(
-    "div",
-    { class: "output pair", role: "group", "aria-label": `Both groups of ${chip.name}` },
-    form(
-      {},
-      () => sender.do("set_ma", [], { keywords: currents() }),
-      groups.map(({ label, input }, index) => field(label, input, index && "mA")),
-      h("button", {}, "Set both"),
-    ),
-    messages(sender.element, hint),
-  );
+  const set = () => sender.do("set_ma", [], { keywords: currents() });
+  const fields = groups.map(({ label, input }, index) => field(label, input, index && "mA"));
+  const row = form("form.row", set, fields, h("button", "Set both"));
+  const element = output("div.pair", `Both groups of ${chip.name}`, row, messages(sender.element, hint));
 
   function update() {
     const narrowed = groups.map(({ name }) => view.state[name].narrowed).find(Boolean);

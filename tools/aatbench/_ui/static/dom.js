@@ -1,15 +1,19 @@
 // Helpers that make elements. A string only ever becomes a text node or an attribute, and never markup.
 
-/** Makes an element. `on…` attributes are listeners, `--…` are CSS variables. False or null is skipped. */
-export function h(tag, attributes = {}, ...children) {
-  return fill(document.createElement(tag), attributes, children);
-}
+import { view } from "./link.js";
 
-export function svg(tag, attributes = {}, ...children) {
-  return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-}
+const SVG = "http://www.w3.org/2000/svg";
+const SVG_TAGS = ["svg", "path", "rect", "text", "title"];
 
-function fill(element, attributes, children) {
+/**
+ * Makes an element from a tag with its classes, as in "p.note", then any attributes, and then its children.
+ * `on…` attributes are listeners, and `--…` are CSS variables. False or null is skipped.
+ */
+export function h(selector, ...children) {
+  const [tag, ...classes] = selector.split(".");
+  const element = SVG_TAGS.includes(tag) ? document.createElementNS(SVG, tag) : document.createElement(tag);
+  const attributes = children[0]?.constructor === Object ? children.shift() : {};
+  if (classes.length) element.classList.add(...classes);
   for (const [name, value] of Object.entries(attributes)) {
     if (value === false || value == null) continue;
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
@@ -30,12 +34,12 @@ export function button(label, onclick, attributes = {}) {
 }
 
 /** `onsubmit` gets the value of the button that was used, once the browser finds the fields valid. */
-export function form(attributes, onsubmit, ...children) {
+export function form(selector, onsubmit, ...children) {
   const submit = (event) => {
     event.preventDefault();
     onsubmit(event.submitter?.value);
   };
-  return h("form", { class: "row", onsubmit: submit, ...attributes }, ...children);
+  return h(selector, { onsubmit: submit }, ...children);
 }
 
 export function numberInput(attributes) {
@@ -43,25 +47,29 @@ export function numberInput(attributes) {
 }
 
 export function select(values, describe, attributes = {}) {
-  return h(
-    "select",
-    attributes,
-    values.map((value) => h("option", { value }, describe(value))),
-  );
+  const options = values.map((value) => h("option", { value }, describe(value)));
+  return h("select", attributes, options);
 }
 
 export function field(label, input, unit) {
-  return h("label", { class: "field" }, h("span", {}, label), input, unit && h("span", {}, unit));
+  return h("label.field", h("span", label), input, unit && h("span", unit));
 }
 
 /** A place of fixed height for text that comes and goes, so that no control moves. The first text leads. */
 export function messages(...texts) {
-  return h("div", { class: "messages" }, h("div", {}, texts));
+  return h("div.messages", h("div", texts));
+}
+
+/** One part of a card, such as a light, under the name that a screen reader gives it. */
+export function output(selector, name, ...children) {
+  return h(`${selector}.output`, { role: "group", "aria-label": name }, ...children);
 }
 
 export function heading({ name, part }, ...more) {
-  return [h("h2", {}, name), h("span", { class: "part" }, part), ...more];
+  return [h("h2.clip", name), h("span.part", part), ...more];
 }
+
+export const elementsOf = (parts) => parts.map((part) => part.element);
 
 export const amount = (value) => String(Number(value.toFixed(3)));
 
@@ -71,15 +79,11 @@ export const level = (value, unit) =>
 
 /** Shows an output's reported level and, on the fake Pico, the level that the chip's model measures. */
 export function readout(name, unit) {
-  const model = h("span", { class: "model" });
-  const reported = h("span", { class: "reading" });
-  return {
-    elements: [model, reported],
-    update(view, text, lit) {
-      setText(reported, text);
-      reported.classList.toggle("lit", Boolean(lit));
-      const measured = view.measured?.[name];
-      setText(model, measured != null && `model ${amount(measured)} ${unit}`);
-    },
-  };
+  const [model, reported] = [h("span.model.clip"), h("span.reading")];
+  function update(text, lit, measured = view.measured?.[name], format = amount) {
+    setText(reported, text);
+    reported.classList.toggle("lit", Boolean(lit));
+    setText(model, measured != null && `model ${format(measured)} ${unit}`);
+  }
+  return { elements: [model, reported], update };
 }

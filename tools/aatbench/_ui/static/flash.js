@@ -1,6 +1,6 @@
 // A flash's controls. Arm stores the pulse on the server, for all tabs. The second button then works, once.
 
-import { amount, button, field, form, h, messages, numberInput, readout, select, setText } from "./dom.js";
+import { amount, field, form, h, messages, numberInput, output, readout, select, setText } from "./dom.js";
 import { view } from "./link.js";
 import { Sender } from "./sender.js";
 
@@ -12,11 +12,11 @@ export function flashRow(flash) {
   const reading = readout(flash.name, "mA");
   const ms = numberInput({ min: 0.2, value: Math.min(FIRST_MS, view.state[flash.name].limit_ms ?? FIRST_MS) });
   const ma = flash.steps && select(flash.steps, amount, { required: true });
-  const limits = h("span", { class: "limit" });
-  const why = h("p", { class: "why" });
+  const limits = h("span.limit");
+  const why = h("p.why");
   const armed = () => view.armed[flash.name];
-  const arm = h("button", { class: "arm" });
-  const fire = button("", () => sender.do("fire"), { class: "fire" });
+  const arm = h("button.arm");
+  const fire = sender.button("", "fire", { class: "fire" });
   const timing = flash.verb === "fire" ? timingFields(flash, update) : null;
   const submit = () =>
     armed()
@@ -26,7 +26,7 @@ export function flashRow(flash) {
   function update() {
     const state = view.state[flash.name];
     const pulse = armed();
-    reading.update(view, pulse ? "armed" : (state.state ?? "unknown"), pulse || state.state !== "ready");
+    reading.update(pulse ? "armed" : (state.state ?? "unknown"), pulse || state.state !== "ready");
     timing?.update(pulse);
     setText(arm, pulse ? "Disarm" : "Arm");
     setText(fire, timing ? (timing.mode() === "Once" ? "Fire" : "Start") : "Allow");
@@ -34,33 +34,23 @@ export function flashRow(flash) {
     setText(why, explain(flash, state));
     ms.max = state.limit_ms ?? "";
     fire.disabled = !pulse;
-    for (const [input, value] of [
-      [ms, pulse?.ms],
-      [ma, pulse?.ma],
-    ]) {
-      if (input) input.disabled = Boolean(pulse);
-      if (input && pulse) input.value = value;
+    for (const [key, input] of Object.entries(ma ? { ms, ma } : { ms })) {
+      input.disabled = Boolean(pulse);
+      if (pulse) input.value = pulse[key];
     }
   }
 
-  const element = h(
+  const element = output(
     "div",
-    { class: "output", role: "group", "aria-label": flash.name },
-    h("div", { class: "line" }, h("h3", {}, flash.label), reading.elements),
-    h("div", { class: "scale" }, limits),
+    flash.name,
+    h("div.line", h("h3", flash.label), reading.elements),
+    h("div.scale", limits),
     form(
-      { class: "pulse" },
+      "form.pulse",
       submit,
-      h("div", { class: "row" }, field("Pulse", ms, "ms"), ma && field("at", ma, "mA")),
+      h("div.row", field("Pulse", ms, "ms"), ma && field("at", ma, "mA")),
       timing?.element,
-      h(
-        "div",
-        { class: "row" },
-        arm,
-        fire,
-        button("Off", () => sender.do("off")),
-        timing?.count,
-      ),
+      h("div.row", arm, fire, sender.button("Off", "off"), timing?.count),
     ),
     messages(sender.element, why),
   );
@@ -82,7 +72,7 @@ function timingFields(flash, onchange) {
   const keys = { Once: [], Trigger: ["pin", "falling", "delay_us", "n"], Strobe: ["hz", "n"] };
   const fields = {
     pin: field("GP", inputs.pin),
-    falling: h("label", { class: "field" }, inputs.falling, "falling"),
+    falling: h("label.field", inputs.falling, "falling"),
     delay_us: field("Delay", inputs.delay_us, "µs"),
     hz: field("Rate", inputs.hz, "Hz"),
     n: field("Count", inputs.n),
@@ -103,13 +93,12 @@ function timingFields(flash, onchange) {
     }
   }
 
-  const choices = radios.map((radio) => h("label", { class: "field" }, radio, radio.value));
+  const choices = radios.map((radio) => h("label.field", radio, radio.value));
   const element = h(
-    "div",
-    { class: "timing" },
-    h("div", { class: "row" }, choices),
-    h("div", { class: "row" }, fields.hz),
-    h("div", { class: "row" }, fields.pin, fields.falling, fields.delay_us),
+    "div.timing",
+    h("div.row", choices),
+    h("div.row", fields.hz),
+    h("div.row", fields.pin, fields.falling, fields.delay_us),
   );
   return { element, count: fields.n, mode, options, update };
 }

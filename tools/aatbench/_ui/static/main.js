@@ -1,7 +1,7 @@
 // Builds the page from the board's layout, and keeps it up to date.
 
 import { absentCard, chipCard } from "./chip.js";
-import { h, setText } from "./dom.js";
+import { elementsOf, h, setText } from "./dom.js";
 import { connect, send, view } from "./link.js";
 import { panelCard } from "./panel.js";
 import { allOff, dropStaleRefusals } from "./sender.js";
@@ -9,6 +9,7 @@ import { drawWires } from "./wires.js";
 
 const byId = (id) => document.getElementById(id);
 const STALE = "What is shown is the last report, and LEDs may be lit.";
+const ENDED = "aatled ui has ended. LEDs may be lit: `aatled off` darkens them. A new run has a new link.";
 let cards = [];
 let unansweredOffs = 0;
 
@@ -17,11 +18,10 @@ function build(layout) {
   const panels = layout.panels.map((panel) => panelCard(panel, layout));
   const free = layout.chips.filter((chip) => !panelOf(chip)).map((chip) => chipCard(chip));
   const tiled = layout.chips.filter(panelOf).map((chip) => chipCard(chip, panelOf(chip)));
-  const elements = (list) => list.map((card) => card.element);
   byId("board").replaceChildren(
-    ...elements(panels),
-    h("div", { class: "cards" }, layout.absent.map(absentCard), elements(free)),
-    h("div", { class: "cards tiled" }, elements(tiled)),
+    ...elementsOf(panels),
+    h("div.cards", layout.absent.map(absentCard), elementsOf(free)),
+    h("div.cards.tiled", elementsOf(tiled)),
   );
   cards = [...panels, ...free, ...tiled];
   setText(byId("note"), layout.note);
@@ -31,12 +31,7 @@ function build(layout) {
 /** The connection's state, its few words for the bar, and any warning. */
 function connection() {
   const off = unansweredOffs ? " All off has not been confirmed yet." : "";
-  if (view.ended)
-    return [
-      "lost",
-      "Ended",
-      "aatled ui has ended. LEDs may be lit: `aatled off` darkens them. A new run has a new link.",
-    ];
+  if (view.ended) return ["lost", "Ended", ENDED];
   if (view.silent) return ["slow", "No answer", `aatled ui does not answer. ${STALE}${off}`];
   if (view.lost) return ["lost", "Not connected", `${view.lost}. ${STALE}${off}`];
   if (view.slow) return ["slow", "Waiting for the Pico…", `The Pico has not answered yet. ${STALE}${off}`];
@@ -54,7 +49,7 @@ function showConnection() {
 
 function showLog() {
   const log = byId("log");
-  log.replaceChildren(...view.log.map((code) => h("li", {}, code)));
+  log.replaceChildren(...view.log.map((code) => h("li", code)));
   log.scrollTop = log.scrollHeight;
 }
 
@@ -85,9 +80,7 @@ async function darken() {
 byId("all-off").addEventListener("click", darken);
 byId("refusal").addEventListener("click", () => setText(byId("refusal"), ""));
 byId("clear-log").addEventListener("click", () => send({ verb: "clear_log" }));
-addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && darken(), {
-  capture: true,
-});
+addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && darken(), true);
 // A file dropped outside a panel would replace the page, and take the All off button away.
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
 connect(update);

@@ -1,17 +1,18 @@
 // A card for each panel: its zones, its total against the budget, and what it can show.
 
-import { amount, button, h, heading, messages, setText } from "./dom.js";
+import { amount, button, field, h, heading, messages, output, readout, select, setText } from "./dom.js";
 import { TESTING, describeFaults, describeTest, troubleOf } from "./faults.js";
 import { view } from "./link.js";
-import { pictureTool } from "./picture.js";
 import { Sender } from "./sender.js";
 import { stepsOf } from "./slider.js";
 import { zoneGrid } from "./zones.js";
 
 const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
-const tenths = (ma) => `${ma.toFixed(1)} mA`;
-const tool = (title, ...children) =>
-  h("div", { class: "output", role: "group", "aria-label": title }, children);
+const tenths = (ma) => ma.toFixed(1);
+const percent = (share) => `${(100 * share).toFixed(1)}\u00a0%`;
+
+/** One of the tools beside the zones. Its first row has its title, and then `controls`. */
+const tool = (title, controls, ...below) => output("div", title, h("div.row", h("h3", title), controls), below);
 
 export function panelCard(panel, layout) {
   // Each tool has a sender of its own, so that a refusal appears beside the control that was used.
@@ -22,14 +23,14 @@ export function panelCard(panel, layout) {
   const grid = zoneGrid(panel, new Sender(panel.name), Math.max(...tops), brush.duty);
   const meter = totalMeter(panel, lights, sum(tops));
   const picture = pictureTool(panel, new Sender(panel.name));
-  const trouble = h("p", { class: "trouble", role: "alert" });
-  const ended = h("p", { class: "trouble", role: "alert" });
-  const tested = h("p", { class: "why", role: "status" });
+  const trouble = h("p.trouble", { role: "alert" });
+  const ended = h("p.trouble", { role: "alert" });
+  const tested = h("p.why", { role: "status" });
   const playing = () => view.shows[panel.name]?.pattern;
   const patterns = view.choices.patterns.map((value) =>
     button(value, () => (playing() === value ? player.do("off") : player.do("play", [value])), { value }),
   );
-  const off = button("Off", () => whole.do("off"), { class: "quiet", title: "Darkens this panel" });
+  const off = whole.button("Off", "off", { class: "quiet", title: "Darkens this panel" });
   const part = `${panel.cols} × ${panel.rows} zones`;
 
   function ondrop(event) {
@@ -37,49 +38,24 @@ export function panelCard(panel, layout) {
     picture.upload(event.dataTransfer.files[0]);
   }
 
+  const title = h("div.title", heading({ ...panel, part }, h("div.actions", off)));
+  const tools = [
+    meter.element,
+    brush.element,
+    tool("Patterns", patterns, messages(player.element, ended)),
+    tool("Strings", tester.button("Test strings", "test_strings"), messages(tester.element, tested)),
+    picture.element,
+  ];
   const element = h(
-    "section",
+    "section.card.panel",
     {
-      class: "card panel",
       "aria-label": panel.name,
       ondragover: () => element.classList.add("dropping"),
       ondragleave: () => element.classList.remove("dropping"),
       ondrop,
     },
-    h(
-      "div",
-      {},
-      h("div", { class: "title" }, heading({ ...panel, part }, h("div", { class: "actions" }, off))),
-      h("p", { class: "note" }, panel.note),
-      messages(whole.element, trouble),
-    ),
-    h(
-      "div",
-      { class: "sides" },
-      grid.element,
-      h(
-        "div",
-        { class: "tools" },
-        meter.element,
-        brush.element,
-        tool(
-          "Patterns",
-          h("div", { class: "row patterns" }, h("h3", {}, "Patterns"), ...patterns),
-          messages(player.element, ended),
-        ),
-        tool(
-          "Strings",
-          h(
-            "div",
-            { class: "row" },
-            h("h3", {}, "Strings"),
-            button("Test strings", () => tester.do("test_strings")),
-          ),
-          messages(tester.element, tested),
-        ),
-        tool("Picture", ...picture.elements),
-      ),
-    ),
+    h("div", title, h("p.note", panel.note), messages(whole.element, trouble)),
+    h("div.sides", grid.element, h("div.tools", tools)),
   );
 
   function update() {
@@ -102,48 +78,24 @@ function namedTrouble(chip) {
 }
 
 function brushTool(sender) {
-  const shown = h("span", { class: "reading" });
+  const shown = h("span.reading");
   const show = () => setText(shown, `${input.value} % on-time`);
-  const input = h("input", {
-    type: "range",
-    min: 1,
-    value: 25,
-    "aria-label": "Brush, in % on-time",
-    oninput: show,
-  });
+  const input = h("input", { type: "range", min: 1, value: 25, "aria-label": "Brush, in % on-time" });
+  input.oninput = show;
   const duty = () => input.value / 100;
   show();
-  const element = tool(
-    "Brush",
-    h("div", { class: "line" }, h("h3", {}, "Brush"), shown),
-    h(
-      "div",
-      { class: "row" },
-      input,
-      button("Fill", () => sender.do("fill", [duty()])),
-    ),
-    messages(sender.element, h("p", { class: "why" }, "Click or drag. Start on a lit zone to darken.")),
-  );
-  return { element, duty };
+  const fill = button("Fill", () => sender.do("fill", [duty()]));
+  const hint = messages(sender.element, h("p.why", "Click or drag. Start on a lit zone to darken."));
+  return { element: tool("Brush", shown, h("div.row", input, fill), hint), duty };
 }
 
 /** A bar of the panel's total current. Its full length is the budget, or `fullMa` if there is none. */
 function totalMeter(panel, lights, fullMa) {
-  const model = h("span", { class: "model" });
-  const reading = h("span", { class: "reading" });
+  const reading = readout(panel.name, "mA");
   const most = panel.budget ?? fullMa;
-  const bar = h("div", {
-    class: "track",
-    role: "meter",
-    "aria-label": "Total current",
-    "aria-valuemax": most,
-  });
-  const remark = h("span", { class: "remark" });
-  const budget = h(
-    "span",
-    { class: "limit" },
-    panel.budget == null ? "no budget" : `budget ${amount(most)} mA`,
-  );
+  const bar = h("div.track", { role: "meter", "aria-label": "Total current", "aria-valuemax": most });
+  const remark = h("span.remark.clip");
+  const budget = h("span.limit", panel.budget == null ? "no budget" : `budget ${amount(most)} mA`);
 
   function update() {
     const currents = lights.map(({ name }) => view.state[name].ma);
@@ -156,15 +108,73 @@ function totalMeter(panel, lights, fullMa) {
       scaled && total === 0 && "scaled to nothing by the budget",
       currents.includes(null) && "some zones are unknown",
     ];
-    setText(reading, tenths(total));
-    setText(model, view.measured && `model ${tenths(sum(lights.map(({ name }) => view.measured[name])))}`);
+    const measured = view.measured && sum(lights.map(({ name }) => view.measured[name]));
+    reading.update(`${tenths(total)} mA`, total > 0, measured, tenths);
     setText(remark, remarks.filter(Boolean).join(", "));
-    reading.classList.toggle("lit", total > 0);
     bar.classList.toggle("over", over);
     bar.ariaValueNow = total.toFixed(1);
     bar.style.setProperty("--level", `${Math.min(100, (100 * total) / (most || 1))}%`);
   }
 
-  const line = h("div", { class: "line" }, h("h3", {}, "Total"), model, reading);
-  return { element: tool("Total", line, bar, h("div", { class: "scale" }, remark, budget)), update };
+  return { element: tool("Total", reading.elements, bar, h("div.scale", remark, budget)), update };
+}
+
+/** A picture is chosen or dropped here, and dimmed by the server. */
+function pictureTool(panel, sender) {
+  const method = select(view.choices.methods, String, { onchange: dimAgain });
+  const chooser = h("input", { type: "file", hidden: true, onchange: () => upload(chooser.files[0]) });
+  const status = h("p.why", { role: "status" });
+  const image = h("img", { alt: "The picture, its backlight and the simulated display, side by side" });
+  const legend = h("figcaption.why");
+  const picture = () => view.shows[panel.name]?.picture;
+  const dimming = []; // the names of the pictures that the server is working on for this tab
+  let shownMethod;
+
+  function upload(file) {
+    if (file) post(file.name, {}, file);
+    chooser.value = ""; // so that the same file can be chosen again
+  }
+
+  /** The server keeps the file of the picture that the panel shows, whichever tab sent it. */
+  function dimAgain() {
+    const name = dimming.at(-1) ?? picture()?.name;
+    if (name) post(name, { again: true });
+  }
+
+  async function post(name, more, body) {
+    const gesture = sender.begin();
+    sender.release();
+    sender.refuse(null);
+    dimming.push(name);
+    update();
+    const query = new URLSearchParams({ panel: panel.name, name, method: method.value, gesture, ...more });
+    try {
+      const response = await fetch(`picture?${query}`, { method: "POST", body });
+      const { error } = await response.json();
+      if (error) sender.refuse(error.includes(name) ? error : `${name}: ${error}`);
+    } catch {
+      sender.refuse(`${name}: it could not be sent`);
+    }
+    dimming.shift();
+    update();
+  }
+
+  function update() {
+    const shown = picture();
+    image.hidden = !shown;
+    if (shown && image.src !== shown.preview) image.src = shown.preview;
+    if (shown && shown.method !== shownMethod && !dimming.length) method.value = shown.method;
+    shownMethod = shown?.method;
+    setText(legend, shown ? "Picture · backlight · simulated display" : "Or drop one here.");
+    setText(status, dimming.length ? `Dimming ${dimming[0]}…` : shown && figures(shown));
+  }
+
+  const controls = [button("Choose…", () => chooser.click()), chooser, field("Method", method)];
+  const element = tool("Picture", controls, messages(sender.element, status), h("figure", image, legend));
+  return { element, upload, update };
+}
+
+function figures({ name, method, saving, clipped, psnr }) {
+  const quality = psnr == null ? "is exact" : `has a PSNR of ${psnr.toFixed(1)} dB`;
+  return `${name} by ${method}: the display model saves ${percent(saving)}, clips ${percent(clipped)} and ${quality}.`;
 }

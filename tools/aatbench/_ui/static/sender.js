@@ -1,6 +1,6 @@
 // Sends what the user does, in the order in which it was done, and shows what was refused.
 
-import { h, setText } from "./dom.js";
+import { button, h, setText } from "./dom.js";
 import { send, view } from "./link.js";
 
 const REFUSAL_MS = 20_000;
@@ -38,7 +38,7 @@ function groundsOf(target) {
 
 /** Sends the requests of one control, and shows the latest refusal in its `element`. */
 export class Sender {
-  element = h("p", { class: "refusal", role: "alert" });
+  element = h("p.refusal", { role: "alert" });
   #onchange;
   #gesture = null;
   #unanswered = [];
@@ -57,6 +57,11 @@ export class Sender {
 
   awaits(verb) {
     return this.#unanswered.includes(verb);
+  }
+
+  /** A button that sends a verb with no arguments. */
+  button(label, verb, attributes) {
+    return button(label, () => this.do(verb), attributes);
   }
 
   async do(verb, args = [], more = {}) {

@@ -84,16 +84,12 @@ export function slider(light, sender) {
   const below = indexOf(limit);
   const limitAt = below === last ? last : below + (limit - steps[below]) / (steps[below + 1] - steps[below]);
   const limited = light.limit != null;
-  const track = h("div", { class: "track" }, ticks, limited && h("b", { "--at": place(limitAt) }));
-  const scale = h(
-    "div",
-    { class: "scale" },
-    h("span", {}, `${last} steps to ${amount(steps[last])} mA`),
-    limited && h("span", { class: "limit" }, `limit ${amount(limit)} mA`),
-  );
+  const track = h("div.track", ticks, limited && h("b", { "--at": place(limitAt) }));
+  const limitText = limited && h("span.limit", `limit ${amount(limit)} mA`);
+  const scale = h("div.scale", h("span", `${last} steps to ${amount(steps[last])} mA`), limitText);
 
   return {
-    element: h("div", { class: "slider" }, track, input, scale),
+    element: h("div.slider", track, input, scale),
     update({ ma, narrowed }) {
       if (holder && input.matches(":disabled")) return release(); // A disabled slider gets no more events.
       const reported = indexOf(ma ?? 0);

@@ -1,6 +1,6 @@
 // The wires of the last action, as a logic analyser shows them, but with long gaps squeezed.
 
-import { amount, h, svg } from "./dom.js";
+import { amount, h } from "./dom.js";
 
 const LANE = 22;
 const HIGH = 12;
@@ -19,12 +19,9 @@ function duration(ns) {
 
 export function drawWires(container, wires, still) {
   const nothing = still ? "The last action moved no wire." : "Nothing has been sent yet.";
-  if (still || !wires) return container.replaceChildren(h("p", { class: "why" }, nothing));
+  if (still || !wires) return container.replaceChildren(h("p.why", nothing));
   const { lanes, commands } = wires;
-  const marks = [
-    ...lanes.flatMap((lane) => lane.edges),
-    ...commands.flatMap(({ start, end }) => [start, end]),
-  ];
+  const marks = [...lanes.flatMap((lane) => lane.edges), ...commands.flatMap((c) => [c.start, c.end])];
   const times = [...new Set(marks)].sort((a, b) => a - b);
   const x = new Map();
   times.forEach((t, n) => x.set(t, n ? x.get(times[n - 1]) + widthOf(t - times[n - 1]) : MARGIN));
@@ -35,41 +32,32 @@ export function drawWires(container, wires, still) {
     const [from, width] = [x.get(times[n]), widthOf(t - times[n])];
     if (t - times[n] < LABELLED_NS) return [];
     return [
-      svg("rect", { class: "gap", x: from + 2, y: LANE - 4, width: width - 4, height: bottom - LANE + 4 }),
-      svg("text", { class: "time", x: from + width / 2, y: bottom + 11 }, duration(t - times[n])),
+      h("rect.gap", { x: from + 2, y: LANE - 4, width: width - 4, height: bottom - LANE + 4 }),
+      h("text.time", { x: from + width / 2, y: bottom + 11 }, duration(t - times[n])),
     ];
   });
   const traces = lanes.map(({ level, edges }, n) => {
     const y = (high) => LANE * (n + 2) - 6 - HIGH * high;
     const steps = edges.map((t, count) => `H${x.get(t).toFixed(1)}V${y((level + count + 1) % 2)}`);
-    return svg("path", { d: `M0 ${y(level)}${steps.join("")}H${right}` });
+    return h("path", { d: `M0 ${y(level)}${steps.join("")}H${right}` });
   });
   let free = 0; // Labels that find no room are left to their tooltips.
   const labels = commands.flatMap(({ start, end, text }) => {
     const from = x.get(start);
-    const bar = svg("rect", { class: "command", x: from, y: 13, width: x.get(end) - from + 1, height: 3 });
-    bar.append(svg("title", {}, text));
+    const bar = h("rect.command", { x: from, y: 13, width: x.get(end) - from + 1, height: 3 });
+    bar.append(h("title", {}, text));
     if (from < free) return [bar];
     free = from + LETTER * (text.length + 1);
-    return [bar, svg("text", { x: from, y: 9 }, text)];
+    return [bar, h("text", { x: from, y: 9 }, text)];
   });
 
-  const names = lanes.map(({ name, gpio }) => h("li", {}, name, h("span", {}, ` GP${gpio}`)));
-  const picture = svg(
-    "svg",
-    {
-      width: Math.max(right, free),
-      height: bottom + 14,
-      role: "img",
-      "aria-label": "The levels on the wires",
-    },
-    gaps,
-    traces,
-    labels,
-  );
+  const names = lanes.map(({ name, gpio }) => h("li", name, h("span.faint", ` GP${gpio}`)));
+  const size = { width: Math.max(right, free), height: bottom + 14 };
+  const about = { role: "img", "aria-label": "The levels on the wires" };
+  const picture = h("svg", { ...size, ...about }, gaps, traces, labels);
   container.replaceChildren(
-    h("p", { class: "why" }, summary(wires)),
-    h("div", { class: "traces", "--lane": `${LANE}px` }, h("ul", {}, names), picture),
+    h("p.why.clip", summary(wires)),
+    h("div.traces", { "--lane": `${LANE}px` }, h("ul", names), picture),
   );
 }
 

@@ -35,7 +35,7 @@ export function zoneGrid(panel, sender, fullMa, brush) {
   const cells = zones.map((light, zone) =>
     h("div", { id: `zone-${panel.name}-${zone}`, role: "gridcell", class: light ? "zone" : "zone hole" }),
   );
-  const caption = h("p", { class: "caption" });
+  const caption = h("p.caption.clip");
   let cursor = 0;
   let stroke = null;
 
@@ -106,9 +106,8 @@ export function zoneGrid(panel, sender, fullMa, brush) {
   }
 
   const grid = h(
-    "div",
+    "div.zones",
     {
-      class: "zones",
       role: "grid",
       tabindex: 0,
       "aria-label": `Zones of ${panel.name}. Arrows move, and Space lights or darkens.`,
@@ -121,18 +120,13 @@ export function zoneGrid(panel, sender, fullMa, brush) {
   );
 
   function update() {
-    const faults = new Map(
-      panel.chips
-        .flatMap(faultsOf)
-        .toReversed()
-        .map(({ light, kind }) => [light, kind]),
-    );
+    const found = panel.chips.flatMap(faultsOf).toReversed(); // so that a light's first fault is kept
+    const faults = new Map(found.map(({ light, kind }) => [light, kind]));
     zones.forEach((light, zone) => {
       const [cell, place] = [cells[zone], `(${placeOf(zone).join(", ")})`];
       const [ma, fault] = light ? [view.state[light].ma, faults.get(light)] : [];
-      const label = [place, ...(light ? [light, level(ma, "mA"), fault] : ["no LEDs"])]
-        .filter(Boolean)
-        .join(" · ");
+      const about = light ? [light, level(ma, "mA"), fault] : ["no LEDs"];
+      const label = [place, ...about].filter(Boolean).join(" · ");
       if (cell.ariaLabel === label) return;
       cell.ariaLabel = label;
       cell.style.setProperty("--glow", ma ? Math.max(FAINTEST, (ma / fullMa) ** (1 / GAMMA)) : 0);
@@ -144,7 +138,7 @@ export function zoneGrid(panel, sender, fullMa, brush) {
   }
 
   return {
-    element: h("div", { class: "screen", "--cols": cols, "--rows": rows }, grid, caption, messages(sender.element)),
+    element: h("div.screen", { "--cols": cols, "--rows": rows }, grid, caption, messages(sender.element)),
     update,
     nameOf: (light) => (zones.includes(light) ? `(${placeOf(zones.indexOf(light)).join(", ")})` : light),
   };
