@@ -86,7 +86,9 @@ def any_number(cell: str) -> float | None:
 
 
 def _number(cell: str, mark: str) -> float | None:
-    text = re.sub(rf"(?i)\s*{UNIT.pattern}$", "", unicodedata.normalize("NFKC", cell)).replace("−", "-")
+    text = re.sub(rf"(?i)[\s\ufffd]*{UNIT.pattern}$", "", unicodedata.normalize("NFKC", cell)).replace(
+        "−", "-"
+    )
     if not _NUMBERS[mark].fullmatch(text):
         return None
     return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(mark, "."))

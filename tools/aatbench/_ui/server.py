@@ -73,16 +73,16 @@ def serving(worker: Worker, listener: socket.socket) -> Iterator[str]:
     app.on_shutdown.append(routes.close_tabs)
     runner, loop = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSING_S), asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
     with routes.uploads, closing(loop):
-        loop.run_until_complete(runner.setup())
-        loop.run_until_complete(web.SockSite(runner, listener).start())
-        thread.start()
         try:
+            asyncio.run_coroutine_threadsafe(runner.setup(), loop).result()
+            asyncio.run_coroutine_threadsafe(web.SockSite(runner, listener).start(), loop).result()
             yield f"http://{_HOST}:{port}/{secret}/"
         finally:
+            asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
             loop.call_soon_threadsafe(loop.stop)
             thread.join()
-            loop.run_until_complete(runner.cleanup())
 
 
 class _Routes:

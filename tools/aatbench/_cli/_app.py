@@ -1,1 +1,0 @@
-from ._command import app as app
