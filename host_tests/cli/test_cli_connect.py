@@ -162,8 +162,10 @@ def test_a_call_has_the_same_outcome_as_in_the_repl(board, call):
 
 
 def test_a_warning_points_at_the_line_of_the_script(board):
-    with pytest.warns(UserWarning, match="share a scale") as caught:
-        board.phone.set_ma(main=30, sub=1)
+    board.keypad.main.blink(1, 5000, 2)
+    board.keypad.main.set_limit_ma(0.1)
+    with pytest.warns(UserWarning, match="its blink has stopped") as caught:
+        board.phone.main.blink(1, 6000, 1).wait()
     assert [warning.filename for warning in caught] == [__file__]
 
 

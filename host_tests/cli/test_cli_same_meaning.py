@@ -43,7 +43,7 @@ CALLS = [
     ("board['keypad.main'].blink(1e6, 9, ma=3).done", ""),
     ("board['keypad.main'].pulse(9, ma=0)", "must give light"),
     ("board['lcd.main'].steps", ""),
-    ("board['phone'].set_ma(main=30, sub=1)", "the nearest pairs are"),
+    ("board['phone'].set_ma(main=30, sub=1)", "the nearest are"),
     ("board['phone'].set_ma(main=30, sub=1, exact=True)", "no scale has both"),
     ("board['phone.flash'].fire_on(15, 2, n=3), board['phone.flash'].state", ""),
     ("board['phone.flash'].fire(2)", "still armed"),

@@ -138,6 +138,13 @@ def test_both_groups_take_the_scale_with_the_smallest_worst_shortfall(fake):
         options = best_pairs(asked)
         least = min(shortfall for shortfall, _ in options.values())
         best = [scale for scale in options if options[scale][0] == least]
+        alone = [
+            max(pair[0] for scale in SCALES for pair in pairs_on(scale) if pair[0] <= ma) for ma in asked
+        ]
+        if worst_shortfall(alone, options[present if present in best else best[0]][1]) > Fraction(1, 4):
+            with pytest.raises(ValueError, match="share a scale"):
+                chip.set_ma(main=asked[0], sub=asked[1])
+            continue
         got = chip.set_ma(main=asked[0], sub=asked[1])
         fake.advance(6)
         chosen = chip.status()["scale"]

@@ -18,18 +18,20 @@ def test_each_row_is_counted_up_from_shutdown(fake):
         assert labels(model)[-1] == f"+{address} = address {address}"
 
 
-def test_every_change_takes_at_most_40_us_and_an_unchanged_level_no_edge(fake):
+def test_every_change_overshoots_only_main_for_40_us_and_only_while_sub_is_lit(fake):
     model = rig.aat3131(fake)
-    chip, edges = driver(fake), fake.circuit.edges[3]
+    chip = driver(fake)
     for old, new in pairwise(every_pair(tables.AAT3131)):
-        before = len(edges)
+        model.changes.clear()
         chip.set_ma(main=new[0], sub=new[1])
-        fake.advance(1)
+        fake.advance(2)
         assert groups(model) == (chip.main.ma, chip.sub.ma) == new
-        if new == old:
-            assert len(edges) == before
-        else:
-            assert edges[-1][0] - edges[before][0] <= 40_000
+        most = {"main": max(old[0], new[0]), "sub": max(old[1], new[1])}
+        above = [change for change in model.changes if change.ma > most[change.output]]
+        if above:
+            assert new[1]
+            assert {change.output for change in above} == {"main"}
+            assert model.changes[-1].t_ns - above[0].t_ns <= 40_000
 
 
 @pytest.mark.parametrize(

@@ -236,6 +236,7 @@ def test_a_constructor_darkens_a_chip_that_was_left_lit(fake, wire, part, argume
         if hasattr(driver(fake), name):
             getattr(driver(fake), name).set(0.7)
     driver(fake).wait()
+    del fake.files["boot.py"]
     fake.soft_reset()
     assert model.ma("main") > 0
     model.changes.clear()
@@ -250,6 +251,7 @@ def test_a_constructor_darkens_a_chip_that_was_left_lit(fake, wire, part, argume
 def test_a_constructor_darkens_an_aat2400_that_was_left_lit(fake, pins, burst_step):
     model = rig.aat2400(fake, pins=pins, burst_step=burst_step)
     fake.exec("chip[0].set_ma(30); chip[15].set_ma(30)")
+    del fake.files["boot.py"]
     fake.soft_reset()
     assert model.ma("cs16") > 0
     model.changes.clear()

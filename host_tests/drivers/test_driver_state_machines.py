@@ -97,6 +97,7 @@ def test_with_none_left_the_error_says_so_and_deinit_makes_room(fake):
 def test_a_constructor_that_gets_one_state_machine_of_two_takes_nothing(fake):
     model = rig.aat2803(fake)
     fake.exec("chip.main.set_ma(20); chip.wait()")
+    del fake.files["boot.py"]  # so that the chip stays lit
     fake.soft_reset()
     for number in range(7):
         fake.reserve_state_machine(number)

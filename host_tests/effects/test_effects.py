@@ -6,7 +6,7 @@ import pytest
 
 import rig
 
-PASSING_NS = 50_000  # an AAT3131 counts through other levels, and a 12-bit value arrives in two bytes
+PASSING_NS = 100_000  # an AAT3131 shuts down and counts through other levels, and a gray is two bytes
 
 KINDS = {
     "AAT3104-1": (lambda pico: rig.aat3104(pico, 1), "chip.main", "main"),
@@ -118,7 +118,7 @@ def test_siblings_fade_together(fake):
 
 @pytest.mark.parametrize(
     ("first", "last", "changes"),
-    [(4.1, 20, 0), (30, 6.2, 0), (15, 3.1, 0), (3.1, 30, 1), (30, 3.1, 1), (0.05, 20, 1), (20, 0.5, 1)],
+    [(4.1, 20, 0), (30, 6.2, 0), (15, 3.1, 0), (3.1, 30, 1), (30, 3.1, 1), (0.05, 20, 2), (20, 0.5, 2)],
 )
 def test_an_aat2803_changes_scale_only_if_it_must(fake, first, last, changes):
     lamp = Lamp(fake, rig.aat2803, "chip.main", "main")
@@ -290,20 +290,61 @@ def test_wait_in_a_callback_is_refused(keypad):
     assert keypad.ma == 31
 
 
+@pytest.mark.parametrize("effect", ["fade(0, 500)", "fade(0, 32)", "blink(31, 9000)"])
+def test_an_effect_outlives_a_bus_error(fake, effect):
+    lamp = Lamp(fake, *KINDS["AAT2860"])
+    lamp.run(f"light.set_ma(20); effect = light.{effect}", 30)
+    lamp.model.inject.timeout()
+    fake.advance(600)
+    assert [command.text for command in lamp.model.commands].count("time-out") == 1
+    assert (lamp.ma, fake.eval("light.ma, effect.error"), fake.output) == (0, (0, None), "")
+
+
+def test_an_aat2400s_fade_outlives_a_chip_that_is_away_at_its_end(fake):
+    lamp = Lamp(fake, *KINDS["AAT2400"])
+    lamp.run("effect = light.fade_ma(20, 300)", 20)
+    lamp.model.inject.unplug()
+    fake.advance(400)
+    lamp.model.inject.plug()
+    fake.advance(100)
+    assert (lamp.ma, fake.eval("effect.done, effect.error")) == (pytest.approx(20, abs=0.02), (True, None))
+
+
+def test_an_aat2803_fades_from_and_to_dark_through_its_low_steps(fake):
+    lamp = Lamp(fake, rig.aat2803, "chip.main", "main")
+    low = [0.05, 0.5, 1, 2, 3.1, 3.3, 3.8, 4.3, 4.8, 5.2, 6, 6.2]
+    for code, order in ("light.fade(1, 3000).wait()", 1), ("light.fade(0, 3000).wait()", -1):
+        held = [ma for (ms, ma), (until, _) in pairwise(lamp.run(code)) if until - ms > 3]
+        assert held[::order][: len(low)] == low
+
+
+@pytest.mark.parametrize("at_ms", [20, 70], ids=["lit half", "dark half"])
+def test_a_blinking_aat2803_group_keeps_its_scale(fake, at_ms):
+    lamp = Lamp(fake, rig.aat2803, "chip.main", "main")
+    lamp.run("light.blink(50, 50, ma=30)", at_ms)
+    with pytest.raises(ValueError, match="while main is lit"):
+        fake.exec("chip.sub.set_ma(2)")
+    assert fake.eval("chip.sub.set_ma(10)") == 9.5
+    assert set(lamp.levels("", 200)) == {0, 30}
+    assert lamp.model.ma("sub") == 9.5
+
+
 @pytest.mark.parametrize("waiting", ["failing.wait()", "asyncio.run(main())"])
 def test_an_error_stops_one_effect_and_shows_in_the_status(keypad, waiting):
     pico = keypad.pico
     camera = rig.aat2860(pico, name="camera")
-    keypad.run("failing, other = camera.main.fade(1, 100), light.fade(1, 100)", 20)
-    camera.inject.nack()
+    keypad.run("failing, other = camera.main.fade(1, 100), light.fade(1, 1000)", 20)
+    camera.inject.unplug()
     with pytest.raises(OSError, match="AAT2860"):
         pico.exec(f"async def main(): await failing\n{waiting}")
     status = pico.eval("camera.status()['lights']['main']")
     assert status["effect"] is None
     assert "AAT2860" in status["effect_error"]
     assert pico.eval("chip.status()['lights']['main']['effect']") == "fade"
+    camera.inject.plug()
     keypad.run("other.wait(); camera.main.on()")
-    assert (keypad.ma, pico.live_timers, pico.output) == (31, 0, "")
+    assert (keypad.ma, pico.live_timers) == (31, 0)
+    assert pico.output == f"AAT2860-2.main: its fade has stopped: {status['effect_error']}\n"
     assert pico.eval("camera.status()['lights']['main']['effect_error']") is None
 
 

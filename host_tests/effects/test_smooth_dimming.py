@@ -109,9 +109,9 @@ def test_step_walks_the_steps_up_to_the_limit_and_down_to_dark(fake, part, light
 
 def test_a_pair_that_falls_far_short_says_what_is_possible(fake):
     rig.aat2803(fake)
-    line = "AAT2803: main and sub share a scale, so they got (2, 2) mA; "
-    line += "the nearest pairs are (20, 4.1) and (2, 2)"
-    assert fake.exec("print(chip.set_ma(main=20, sub=2))") == f"{line}\n(2.0, 2.0)\n"
+    with pytest.raises(ValueError, match=r"share a scale.*the nearest are 20 and 4\.1 mA, or 2 and 2 mA"):
+        fake.exec("chip.set_ma(main=20, sub=2)")
+    assert fake.eval("chip.main.ma, chip.sub.ma") == (0, 0)
     assert fake.exec("chip.set_ma(main=20, sub=4.1); chip.set_ma(main=30, sub=10)") == ""
     with pytest.raises(ValueError, match=r"with both in 3\.1 to 15"):
         fake.exec("chip.sub.set_ma(2)")

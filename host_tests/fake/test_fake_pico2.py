@@ -120,7 +120,7 @@ def test_the_guard_lowers_a_flash_that_no_board_file_names(pico):
     model = rig.aat2803(pico)
     pico.exec("chip.flash.strobe(1, 100)")
     pico.advance(1)
-    assert (model.ma("flash") > 0, pico.eval("mem32[0x400D8014]")) == (True, 1 << 5)
+    assert (model.ma("flash") > 0, pico.eval("mem32[0x400D8014]")) == (True, 1 << 5 | 1 << 4)
     pico.soft_reset()
     assert model.ma("flash") == 0
     assert pico.eval("__import__('machine').mem32[0x50000010 + 0x40 * 15] & 1") == 0

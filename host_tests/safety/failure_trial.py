@@ -5,11 +5,11 @@ returned has promised, and then holds every current that the models recorded aga
 """
 
 import math
-import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
-from pathlib import Path
+
+import pytest
 
 import rig
 from aatbench.fake import FakePico
@@ -20,22 +20,15 @@ HARDWARE_FADE_MS = 1020  # AAT2860: about 1 s, and one step of the model
 PATIENCE_MS = 500  # the longest call, a panel's string test, takes under a fifth of this
 EDGE_US = 330  # shorter than any wake time or latch, so a pulse can start within each
 
-_SAFETY = (Path(__file__).parents[2] / "docs" / "safety.md").read_text()
-_CANNOT_PREVENT = _SAFETY.partition("## What it cannot prevent")[2].partition("\n## ")[0]
-
-
-def admitted(pattern):
-    """Whether docs/safety.md lists this as not preventable. A trial allows for nothing else."""
-    return bool(re.search(pattern, _CANNOT_PREVENT))
-
-
-AAT3131_PASSES = admitted(r"AAT3131 changes")
-GS_TEARS = admitted(r"AAT2400's GS")
-BUDGET_IS_FOR_FRAMES = admitted(r"panel's budget")
-STOPPED_PULSE_STAYS = admitted(
-    r"state machine[^|]* stop[^|]* mid-pulse|stop[^|]* state machine[^|]* mid-pulse"
-)
-WAKES_AT_120_MA = admitted(r"\|[^|\n]*FL_LVL[^|\n]*\|[^|\n]*120 mA")
+# A trial allows for these, and for nothing else. docs/safety.md gives the reason for each.
+STALE_MS = 250  # after a power cut, a call need not put the chip right before this
+AAT3131_PASSES_US = 40  # it counts through other levels
+GS_TEARS_US = 50  # an AAT2400's gray is part old and part new between its two bytes
+FRAME_MS = 2  # a frame is part old and part new while it is on the wire
+WAKE_MS = 2  # after LED_SEL rises, an FL_LVL from outside fires RESET_FLASH_MA
+RESET_FLASH_MA = 120
+# `FakeTrial` also allows a pulse to stay lit once other code has stopped its state machine,
+# and an AAT2400 that loses power within a call to sink its reset current until that call is over.
 
 
 @dataclass(frozen=True)
@@ -55,7 +48,7 @@ class Verb:
 
     arms      asks for nothing if it raises     steady   lights the flash with no limit in ms
     suspends  can be undone by `resumes`        ramps    starts the AAT2860's hardware fade
-    ends      leaves no driver to call          single   sets one light of a panel, outside its budget
+    ends      leaves no driver to call          reaches  puts right a chip that has lost power
     sleeps    leaves a steady flash on
     """
 
@@ -70,6 +63,9 @@ class Fault:
     error: type | None = None
     lasts: bool = False
     """Whether it also strikes every later transfer of the call."""
+
+
+POWER_CUT = Fault("the chip lost power", upset=lambda inject: inject.power_cycle())
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +91,8 @@ class Family:
     """For how long a wrong level may pass by."""
     wakes_lit: bool = False
     """Whether LED_SEL can rise while something else holds FL_LVL high."""
+    after_power_cut: dict = field(default_factory=dict)
+    """The most that each output may give between a power cut and the call that must put it right."""
 
 
 @dataclass(frozen=True)
@@ -142,10 +140,10 @@ class Allowance(defaultdict):
     def level(self, role, t_ns):
         return max((each.level for each in self[role] if each.start_ns <= t_ns < each.end_ns), default=0)
 
-    def uncovered_ns(self, role, level, start_ns, end_ns):
-        """The longest part of a span for which no grant allows that level."""
+    def uncovered_ns(self, role, level, start_ns, end_ns, more=()):
+        """The longest part of a span for which no grant, nor any of `more`, allows that level."""
         longest = 0
-        for grant in sorted(self[role], key=lambda grant: grant.start_ns):
+        for grant in sorted([*self[role], *more], key=lambda grant: grant.start_ns):
             if grant.level + ROUNDING_MA >= level and grant.end_ns > start_ns:
                 longest = max(longest, min(grant.start_ns, end_ns) - start_ns)
                 start_ns = grant.end_ns
@@ -157,10 +155,13 @@ class Trial:
 
     def __init__(self, family, state, pico):
         self.family, self.pico = family, pico
-        self.asked, self.limits = Allowance(), Allowance()
+        self.asked, self.limits, self._forgiven = Allowance(), Allowance(), Allowance()
         self.story, self.findings = [], []
         self.ended = self._ramping = self._steady = False
         self._suspended, self._failed_calls = {}, []
+        self.cut_ns = None
+        """When the chip last lost power, until a call has had to put it right."""
+        self._robbed = False
         family.wire(pico)
         names = "; ".join(f"{role} = {source}" for role, (source, _, _) in family.outputs.items())
         pico.exec(f"import aatled, machine, rp2\ntrigger = Pin(15, Pin.IN, Pin.PULL_DOWN)\n{names}")
@@ -191,8 +192,6 @@ class Trial:
         if "steady" in traits:
             self._steady = True
             self.limits.grant("flash_ms", math.inf, start_ns)
-        if "single" in traits and BUDGET_IS_FOR_FRAMES:
-            self.limits.grant("budget", math.inf, start_ns)
         self._ramping |= "ramps" in traits
         self.ended |= "ends" in traits
 
@@ -212,6 +211,8 @@ class Trial:
             self._failed_calls.append((start_ns, self.pico.now_ns))
         else:
             self._promise(verb, traits)
+            if "reaches" in traits and self.cut_ns and start_ns >= self.cut_ns + STALE_MS * MS:
+                self._expect_repair()
         self.wait(step.then_ms)
         return not error
 
@@ -220,7 +221,7 @@ class Trial:
 
     def finish(self, offs):
         """Switch off with no further failure, and let more edges come."""
-        self.wait(self.family.queue_ms + 3)
+        self.wait(self.family.queue_ms + (STALE_MS if self.cut_ns and not self.ended else 3))
         for verb in () if self.ended else offs:
             # An injected NACK that found no transfer to strike is still waiting, so one retry is fair.
             if not (self.call(Step(verb)) or self.call(Step(verb))):
@@ -241,8 +242,7 @@ class Trial:
             for output, changes in record.items():
                 found += self._judge(roles.get((name, output), f"{name}.{output}"), changes)
                 zones += [(t_ns, (name, output), ma) for t_ns, ma in changes]
-            if "peak" in self.family.limits and model.peak_sink_ma() > self.family.limits["peak"]:
-                found.append(f"{name} is above peak_ma: {model.peak_sink_ma():.1f} mA")
+            found += self._judge_peak(name)
             if any(broken.rule == "test_register" for broken in model.violations):
                 found.append(f"{name}'s test register was written")
         if "budget" in self.family.limits:
@@ -268,6 +268,22 @@ class Trial:
             if self.limits.level(role, now_ns) < math.inf:
                 self.limits.lower(role, limit, now_ns if role.startswith("flash") else settled_ns)
 
+    def _expect_repair(self):
+        """End the allowance for the power cut, and hold each output to what the driver says of it."""
+        self.cut_ns = None
+        self.wait(self.family.queue_ms)
+        for role in self.family.after_power_cut:
+            self._forgiven.lower(role, 0, self.pico.now_ns)
+        if self._robbed or self._ramping:
+            return
+        self.pico.drive(self.family.edges_on, 0)  # a torch is dark while FL_LVL is high
+        for role, (_, name, output) in self.family.outputs.items():
+            if name == "chip" and role != "flash":
+                model, unit = self.pico.circuit.models[name], "volts" if role == "ldo" else "ma"
+                said, has = self.pico.eval(f"{role}.{unit}") or 0, getattr(model, unit)(output)
+                if has != pytest.approx(said, rel=0.01, abs=ROUNDING_MA):
+                    self.findings.append(f"{role} is wrong after a power cut: {has:.4g}, not {said:.4g}")
+
     def _spans(self, changes):
         for (start_ns, level), (end_ns, _) in pairwise([*changes, (self.pico.now_ns, 0)]):
             if level and end_ns > self._start_ns:
@@ -277,10 +293,10 @@ class Trial:
         """The first breach of each kind."""
         found = {}
         for level, start_ns, end_ns in self._spans(changes):
-            if role == "flash" and level == 120 and self._is_waking(start_ns, end_ns):
+            if role == "flash" and level == RESET_FLASH_MA and self._is_waking(start_ns, end_ns):
                 continue
             for words, allowance in ("above its limit", self.limits), ("lit unasked", self.asked):
-                lasted_ns = allowance.uncovered_ns(role, level, start_ns, end_ns)
+                lasted_ns = allowance.uncovered_ns(role, level, start_ns, end_ns, self._forgiven[role])
                 if lasted_ns > self.family.passing_us * US:
                     found.setdefault(words, f"{role} is {words}: {level:.4g} for {lasted_ns / MS:.3g} ms")
                     break
@@ -290,23 +306,28 @@ class Trial:
                     found.setdefault("long", f"flash is too long: {(end_ns - start_ns) / MS:.3g} ms")
         return found.values()
 
+    def _judge_peak(self, name):
+        model = self.pico.circuit.models[name]
+        if "peak" in self.family.limits and model.peak_sink_ma() > self.family.limits["peak"]:
+            return [f"{name} is above peak_ma: {model.peak_sink_ma():.1f} mA"]
+        return []
+
     def _is_waking(self, start_ns, end_ns):
         """REG4 holds 120 mA from LED_SEL's rise for the wake time, or while a call fails to write it."""
-        if not (self.family.wakes_lit and WAKES_AT_120_MA):
+        if not self.family.wakes_lit:
             return False
         edges = self.pico.circuit.edges[6]
         rose_ns = max((t_ns for t_ns, level in edges if level and t_ns <= start_ns), default=0)
         failures_ns = [last_ns for first_ns, last_ns in self._failed_calls if first_ns <= rose_ns <= last_ns]
-        return end_ns <= max([rose_ns + 2 * MS, *failures_ns])
+        return end_ns <= max([rose_ns + WAKE_MS * MS, *failures_ns])
 
     def _judge_budget(self, zones):
-        """A frame is on the wire for up to 2 ms, during which its zones may be part old and part new."""
         levels, totals = {}, []
         for t_ns, zone, ma in sorted(zones, key=lambda change: change[0]):
             levels[zone] = ma
             totals.append((t_ns, sum(levels.values())))
         for total, start_ns, end_ns in self._spans(totals):
-            if self.limits.uncovered_ns("budget", total, start_ns, end_ns) > 2 * MS:
+            if self.limits.uncovered_ns("budget", total, start_ns, end_ns) > FRAME_MS * MS:
                 return [f"the panel is above its budget: {total:.4g}"]
         return []
 
@@ -348,6 +369,9 @@ class FakeTrial(Trial):
             super().run(step)
         finally:
             self._step, self._deadline_ns = None, math.inf
+            if step.fault is POWER_CUT and 0 < step.at <= self.transfers and "peak" in self.family.limits:
+                model = self.pico.circuit.models["chip"]
+                model._peak_sink_ma = [model.sink_ma(channel) for channel in range(16)]
 
     def _tick(self):
         """An alarm of the fake's clock, since no timer of the Pico would run in a callback or a sleep."""
@@ -376,14 +400,19 @@ class FakeTrial(Trial):
     def _strike(self, fault):
         if fault.error:
             raise fault.error
+        if fault is POWER_CUT:
+            self.cut_ns = self.pico.now_ns
+            self.findings += self._judge_peak("chip")
+            for role, level in self.family.after_power_cut.items():
+                self._forgiven.grant(role, level, self.cut_ns)
         if fault.upset:
             return fault.upset(self.pico.circuit.models["chip"].inject)
         step, self._step = self._step, None  # the thief's own transfers do not count
-        takes_machines = "machines" in fault.steal
+        self._robbed, takes_machines = True, "machines" in fault.steal
         if takes_machines:
             self._let_bursts_end()
         exec(fault.steal, vars(self.pico.import_module("__main__")) | {"machines": self._machines()})
-        if takes_machines and STOPPED_PULSE_STAYS and "flash_ms" in self.family.limits:
+        if takes_machines and "flash_ms" in self.family.limits:
             self._allow_frozen_pulse()
         self._step = step
 

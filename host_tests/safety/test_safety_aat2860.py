@@ -43,7 +43,8 @@ def test_one_regulator_never_disturbs_another(fake, order, tied_high):
         for index, ldo in enumerate(order):
             fake.exec(f"chip.{ldo}.set_volts({TABLE_2[3 + 5 * index + shift]})")
     for ldo in order:
-        fake.exec(f"chip.sync(); chip.{ldo}.off()")
+        fake.exec(f"chip.status(); chip.{ldo}.off()")
+        fake.advance(250)
     for index, ldo in enumerate(order):
         assert history(model, ldo) == [TABLE_2[3 + 5 * index], TABLE_2[4 + 5 * index], 0]
 

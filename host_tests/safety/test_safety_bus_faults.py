@@ -39,13 +39,16 @@ def test_upset_at_every_byte(scene, code):
                 run.pico.exec(code)
         run.check_honest()
         run.check_repairs()
+        if code in ("chip.off()", "chip.reset_leds()"):  # what an `off()` has darkened stays dark
+            run.check_dark()
+            run.pico.exec("chip.sub.on(); chip.torch.on()")
         assert (run.outputs(), run.read("limit_ma")) == (before | {"main": 0}, limits), f"{kind} at {byte}"
         run.pico.exec("chip.main.on()")
 
     assert run.model.peak_ma("flash") == 0
     run.check_limits(limits, run.started_ns)
     disturbed = {change.output for change in run.model.volt_changes if change.t_ns > run.started_ns}
-    assert all(ldo in code or "reset_ldos" in code for ldo in disturbed)
+    assert all(ldo in code or "reset_ldos" in code or "sync" in code for ldo in disturbed)
 
 
 @pytest.mark.parametrize("upset", UPSETS.values(), ids=UPSETS)
@@ -88,7 +91,7 @@ def test_upset_during_the_repair(fake):
             break
         except OSError:
             assert fake.eval("chip.main.ma") is None
-    assert byte == 6 * 3 + 1
+    assert byte == 7 * 3 + 1  # six registers, and REG1 again for the second regulator
     assert run.outputs() == before
 
 

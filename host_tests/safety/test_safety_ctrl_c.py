@@ -41,6 +41,21 @@ def test_call(scene, code):
 
 
 @each_scene
+@pytest.mark.parametrize("whole", [True, False], ids=["chip", "light"])
+def test_off_is_finished(scene, whole):
+    output, light = next(iter(scene.lights.items()))
+    code = "chip.off()" if whole else f"{light}.off()"
+
+    def check(run, point):
+        if point[0] > 3:  # MicroPython raises Ctrl-C only at a jump, and the lines before these have none.
+            ctrl_c(run.pico, code, point)
+            run.settle()
+            assert run.model.ma(output) == 0
+
+    sweep(scene.start, code, check, 5)
+
+
+@each_scene
 def test_constructor(scene):
     def check(run, point):
         ctrl_c(run.pico, scene.new, point)

@@ -64,7 +64,7 @@ def test_panel_off_beats_a_blink_in_its_dark_phase():
 
 @pytest.mark.parametrize("scene", [AAT3131, PANEL], ids=lambda scene: scene.name)
 def test_ctrl_c_in_a_tick_stops_no_effect(scene):
-    """MicroPython swallows it there. The first effect ends during the ticks that are tried."""
+    """It goes on to the main program. The first effect ends during the ticks that are tried."""
     output, light = next(iter(scene.lights.items()))
 
     def check(run, point):
@@ -86,3 +86,22 @@ def test_ctrl_c_in_cancel_leaves_the_other_effects_running():
 
     start = after(AAT3131, "second = other.main.fade(1, 20); first = chip.main.fade(0, 20)")
     sweep(start, "first.cancel()", check, 12)
+
+
+@pytest.mark.emulated
+def test_ctrl_c_in_a_tick_reaches_the_program_on_micropython(emulated):
+    """MicroPython prints and drops an exception that leaves a callback."""
+    rig.aat3104(emulated)
+    output = emulated.exec("""
+import time
+def press(_):
+    raise KeyboardInterrupt
+effect = chip.main.blink(2, 2)
+chip.main._output.drive_level = press
+try:
+    time.sleep_ms(20)
+except KeyboardInterrupt:
+    chip.off()
+    print("interrupted")
+""")
+    assert output.strip() == "interrupted"

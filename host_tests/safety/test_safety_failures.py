@@ -1,7 +1,8 @@
 """Every verb, on every family, in every state, with each transfer failing in turn.
 
 A second failing call follows, and a trigger has edges throughout. Whatever fails, nothing settles above its
-limit, nothing is lit that was not asked for, and all is dark after an `off()` that returns.
+limit, nothing is lit that was not asked for, and all is dark after an `off()` that returns. A chip that
+lost power is right again after the first set or `off()` that comes a quarter of a second later.
 
 The tests try a seeded sample. AATLED_EFFORT multiplies it, and at 100 the slow test tries every case,
 which takes over an hour.
@@ -14,9 +15,12 @@ from functools import partial
 
 import pytest
 from failure_trial import (
-    AAT3131_PASSES,
+    AAT3131_PASSES_US,
     EDGE_US,
-    GS_TEARS,
+    GS_TEARS_US,
+    POWER_CUT,
+    RESET_FLASH_MA,
+    STALE_MS,
     FakeTrial,
     Family,
     Fault,
@@ -48,6 +52,7 @@ MACHINE_FAULTS = [
     ),
 ]
 I2C_FAULTS = [
+    POWER_CUT,
     NO_HEAP,
     NACK,
     Fault("NACK of every address", upset=lambda inject: inject.nack(1), lasts=True),
@@ -57,6 +62,7 @@ I2C_FAULTS = [
     Fault("I2C at 1 MHz", "I2C(0, sda=Pin(8), scl=Pin(9), freq=1_000_000)"),
 ]
 SPI_FAULTS = [
+    POWER_CUT,
     NO_HEAP,
     stolen("SCLK", 18),
     stolen("CSB", 17, "UP"),
@@ -66,8 +72,8 @@ SPI_FAULTS = [
 # The verbs. `light` has a limit of 12 mA, `sibling` of 15, `torch` of 80 and an AAT2860's flash of 40.
 
 TOP = {"light": 12}
-SET = Verb("light.set_ma(10)", {"light": 10})
-OFF = Verb("light.off()", darkens=("light",))
+SET = Verb("light.set_ma(10)", {"light": 10}, traits="reaches")
+OFF = Verb("light.off()", darkens=("light",), traits="reaches")
 SYNC = Verb("chip.sync()")
 FADE = Verb("effect = light.fade_ma(12, 40)", TOP)
 LIGHT_VERBS = [
@@ -98,12 +104,12 @@ FLASH_OFF = Verb("flash.off()", darkens=("flash",))
 
 
 def chip_off(*roles):
-    return Verb("chip.off()", darkens=roles)
+    return Verb("chip.off()", darkens=roles, traits="reaches")
 
 
 def offs(*roles):
     """The two ways to darken a chip: as a whole, and output by output."""
-    return [[chip_off(*roles)], [Verb(f"{role}.off()", darkens=(role,)) for role in roles]]
+    return [[chip_off(*roles)], [OFF, *(Verb(f"{role}.off()", darkens=(role,)) for role in roles[1:])]]
 
 
 def chip_verbs(*roles, others=(), sleep_disarms=()):
@@ -154,9 +160,10 @@ AAT3104 = Family(
     PREPARE_LIGHT,
     states(LIT[:1]),
     [*LIGHT_VERBS, *chip_verbs("light"), SEND_EDGES],
-    [NO_HEAP, stolen("EN/SET", 2), *MACHINE_FAULTS],
+    [NO_HEAP, POWER_CUT, stolen("EN/SET", 2), *MACHINE_FAULTS],
     offs("light"),
     queue_ms=3,
+    after_power_cut={"light": 31},
 )
 AAT3131 = Family(
     "AAT3131",
@@ -166,10 +173,11 @@ AAT3131 = Family(
     PREPARE,
     states(LIT),
     [*LIGHT_VERBS, *PAIR_VERBS, *chip_verbs(*GROUPS), SEND_EDGES],
-    [NO_HEAP, stolen("EN/SET", 3), *MACHINE_FAULTS],
+    [NO_HEAP, POWER_CUT, stolen("EN/SET", 3), *MACHINE_FAULTS],
     offs(*GROUPS),
     queue_ms=3,
-    passing_us=40 if AAT3131_PASSES else 0,
+    passing_us=AAT3131_PASSES_US,
+    after_power_cut={"light": 20, "sibling": 30},
 )
 AAT2803 = Family(
     "AAT2803",
@@ -187,9 +195,10 @@ AAT2803 = Family(
         Verb("chip.set_scale(15)"),
         Verb("flash.on()", {"flash": 100}, traits="arms steady"),
     ],
-    [NO_HEAP, stolen("EN/SET", 4), stolen("EN_FL", 5), *MACHINE_FAULTS],
+    [NO_HEAP, POWER_CUT, stolen("EN/SET", 4), stolen("EN_FL", 5), *MACHINE_FAULTS],
     offs(*GROUPS, "flash"),
     queue_ms=10,
+    after_power_cut={"light": 30, "sibling": 30},
 )
 
 
@@ -238,6 +247,7 @@ def aat2860(tied_high, outside):
         offs(*leds),
         edges_on=10 if outside else 15,
         wakes_lit=outside and not tied_high,
+        after_power_cut={"flash": RESET_FLASH_MA},
     )
 
 
@@ -291,7 +301,7 @@ def aat2400(sdo, en):
         ],
         SPI_FAULTS + ([stolen("EN", 21)] if en else []),
         offs(*STRINGS),
-        passing_us=50 if GS_TEARS else 0,
+        passing_us=GS_TEARS_US,
     )
 
 
@@ -308,8 +318,7 @@ def panel():
     limits = LIMITS | {"far": 12, "farthest": 15}
     zones = tuple(limits)
     panel_off = Verb("panel.off()", darkens=zones)
-    single = [replace(verb, traits="single") for verb in (SET, FADE)]
-    lit = [Verb(frame(1000, 700, 0, 200), {"light": 10, "sibling": 7, "farthest": 2})]
+    lit = [Verb(frame(1000, 500, 0, 200), {"light": 10, "sibling": 5, "farthest": 2})]
     return Family(
         "Panel",
         wire,
@@ -317,9 +326,10 @@ def panel():
         limits | {"peak": 40, "budget": 20},
         f"{PREPARE}far.set_limit_ma(12); farthest.set_limit_ma(15)\n"
         "panel = aatled.Panel([chip, other], 2, 2, budget_ma=20)",
-        {"dark": [], "lit": lit, "fading": [*lit, single[1]]},
+        {"dark": [], "lit": lit, "fading": [*lit, FADE]},
         [
-            *single,
+            SET,
+            FADE,
             OFF,
             Verb("light.set_limit_ma(4)", limits={"light": 4}),
             *chip_verbs(*STRINGS, others=tuple(FAR_STRINGS)),
@@ -339,7 +349,7 @@ def panel():
         ],
         [*SPI_FAULTS, stolen("EN", 21)],
         [[panel_off], [chip_off(*STRINGS), Verb("other.off()", darkens=tuple(FAR_STRINGS))]],
-        passing_us=50 if GS_TEARS else 0,
+        passing_us=GS_TEARS_US,
     )
 
 
@@ -396,13 +406,13 @@ def public_calls(family):
 
 
 def first_steps(family, state, verb):
-    """Each fault at each transfer that the call makes when nothing fails. A theft can also come before it."""
+    """Each fault at each transfer that the call makes when nothing fails. Some can also come before it."""
     trial = FakeTrial(family, state)
     trial.call(Step(verb))
     return [
         Step(verb, fault, at)
         for fault in family.faults
-        for at in range(0 if fault.steal else 1, trial.transfers + 1)
+        for at in range(0 if fault.steal or fault is POWER_CUT else 1, trial.transfers + 1)
     ]
 
 
@@ -411,7 +421,7 @@ def play(family, state, first):
     rng = random.Random(f"{family.name} {state} {first}")
     pauses_ms = 0, 0.5, 3
     trial = FakeTrial(family, state, rng.randrange(8 * EDGE_US))
-    trial.call(replace(first, then_ms=rng.choice(pauses_ms)))
+    trial.call(replace(first, then_ms=rng.choice((0, STALE_MS) if first.fault is POWER_CUT else pauses_ms)))
 
     verbs = family.verbs
     repairs = [verb for verb in verbs if verb.code in (SET.code, SYNC.code, OFF.code, "chip.off()")]
@@ -425,7 +435,10 @@ def play(family, state, first):
         if trial.transfers >= at:  # otherwise the call ended before its fault, and has not failed
             break
 
-    if not trial.ended and rng.random() < 0.5:
+    if not trial.ended and trial.cut_ns:
+        trial.wait(STALE_MS)
+        trial.call(Step(rng.choice([SET, OFF])))
+    elif not trial.ended and rng.random() < 0.5:
         trial.call(Step(rng.choice(repairs)))
     trial.finish(rng.choice(family.offs))
     return trial
@@ -443,10 +456,10 @@ def check(trials):
         pytest.fail("\n".join(told), pytrace=False)
 
 
-def sample(family, situations, count):
+def sample(family, situations, count, fault=None):
     rng = random.Random(family.name)
     for state, verb in situations:
-        steps = first_steps(family, state, verb)
+        steps = [step for step in first_steps(family, state, verb) if fault in (None, step.fault)]
         for step in steps if EFFORT >= 100 else rng.sample(steps, min(count * EFFORT, len(steps))):
             yield play(family, state, step)
 
@@ -457,6 +470,12 @@ def test_verbs_in_one_state(family):
     if family in ON_SPI:
         verbs = rng.sample(verbs, len(verbs) // 3)
     check(sample(family, [(rng.choice(list(family.states)), verb) for verb in verbs], 1))
+
+
+@each_family
+def test_a_power_cut_in_each_state(family):
+    rng = random.Random(family.name)
+    check(sample(family, [(state, rng.choice(family.verbs)) for state in family.states], 1, POWER_CUT))
 
 
 @pytest.mark.slow

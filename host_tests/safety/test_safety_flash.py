@@ -180,13 +180,13 @@ def test_aat2803_load_above_300_ma_is_refused(fake):
 # The guard against a soft reset.
 
 
-def test_soft_reset_ends_both_flashes_and_touches_no_other_pin(fake):
+def test_soft_reset_ends_both_flashes_and_leaves_the_regulators(fake):
     models = rig.aat2803(fake, name="a"), rig.aat2860(fake, name="b")
     fake.exec("b.ldo_a.set_volts(1.8); b.main.set_ma(3); a.flash.fire(150); b.flash.fire(150)")
     fake.advance(1)
     fake.soft_reset()
     assert [pulses_ms(model)[0] < 30 for model in models] == [True, True]
-    assert (models[1].volts("ldo_a"), models[1].ma("main")) == (1.8, 3)
+    assert (models[1].volts("ldo_a"), models[1].ma("main")) == (1.8, 0)
 
 
 def test_closing_one_chip_keeps_the_guard_of_the_other(fake):

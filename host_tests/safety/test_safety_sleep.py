@@ -29,7 +29,8 @@ def test_umachines_sleep_in_mid_pulse_breaks_a_rule_and_the_librarys_does_not(bo
     model = rig.aat2803(both)
     both.exec("import aatled, umachine; sleep = aatled.lightsleep; chip.flash.set_rest(0)")
     both.exec(
-        "chip.main.set_ma(20); chip.flash.fire(5); sleep(30); chip.flash.fire(5); umachine.lightsleep(30)"
+        "chip.main.set_ma(20); chip.flash.fire(5); sleep(30); chip.status()\n"  # which rewrites it
+        "chip.flash.fire(5); umachine.lightsleep(30)"
     )
     both.advance(6)
     assert [length for _, length in pulses_us(model)] == pytest.approx([5000, 35_000], rel=0.05)

@@ -15,14 +15,14 @@ class _Driver(WireDriver):
         step = 2000 // variant
         self.steps_ua = (500,) + tuple(range(step, 32_000, step))
         self._rows = len(self.steps_ua)
-        self._shutdown_first = shutdown_first
+        self.rewrite_shows = shutdown_first
         self.test_burst = self._rows, self.steps_ua[0]
 
     def write(self, old: "array[int] | None", new: "array[int]") -> None:
-        if old == new:
+        if old == new and not (self.stale and new[0]):  # a low EN/SET holds a dark chip dark
             return
         if new[0]:
-            self.send(old is None or self._shutdown_first, self._rows - self.steps_ua.index(new[0]))
+            self.send(old is None or self.rewrite_shows, self._rows - self.steps_ua.index(new[0]))
         else:
             self.send(True)
 

@@ -20,21 +20,27 @@ def _address(state: "array[int]") -> int:
 class _Driver(WireDriver):
     test_burst = 2, _MAIN_UA[1]
     latches = False
+    rewrite_shows = True
 
     def write(self, old: "array[int] | None", new: "array[int]") -> None:
-        if old == new:
-            return
-        address = _address(new)
+        """Count on to a higher address. Reach a lower one from shutdown, which avoids the brightest.
+
+        With `sub` at its top both ways overshoot alike, and counting round is quicker.
+        """
+        address, before = _address(new), old and _address(old)
         if address == _DARK:
-            self.send(True)
-        elif old and _address(old) != _DARK:
-            self.send(False, (address - _address(old)) % 32)
-        else:  # from shutdown, the first edge is address 1
-            self.send(old is None, address)
+            if before != _DARK:
+                self.send(True)
+        elif before == _DARK:  # the chip is shut down, and the first edge is address 1
+            self.send(False, address)
+        elif not before or self.stale or (address < before and new[1] != _SUB_UA[-1]):
+            self.send(True, address)
+        elif address != before:
+            self.send(False, (address - before) % 32)
 
 
 class AAT3131(WireChip):
-    """A change passes through the addresses in between for at most 40 µs. Limits bound the settled level."""
+    """While `sub` is lit, a change can take `main` through 20 mA for up to 40 µs, whatever its limit."""
 
     def __init__(
         self, en_set: Pin, *, parallel: "dict[str, int] | None" = None, sm: "int | None" = None

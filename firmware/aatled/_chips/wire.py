@@ -25,6 +25,7 @@ class WireDriver(Driver):
     # The edges of the burst from shutdown that gives the least light, and the µA that it gives.
     test_burst: "tuple[int, int]"
     latches = True  # False for a chip on which each edge acts at once
+    rewrite_shows = False  # True for a chip whose whole write starts from shutdown
 
     def __init__(self, part: str, state: "list[int]") -> None:
         super().__init__(part, array("i", state), array("i", state))
@@ -44,6 +45,7 @@ class WireDriver(Driver):
         if self.flash:
             self.restart(self.flash.sequencer)
         self.restart(self.wire)
+        self.lower_at_reset(self.wire.gpio)
         self.sync()
         self.wait()
 
@@ -90,7 +92,8 @@ class WireDriver(Driver):
             self.wire.put(0)  # an empty word leaves the FIFO only once all before it is done
             if self.wire.drain():
                 return
-        raise ChipError(self.inspect({}))
+        if trouble := self.inspect({}):  # unless a callback has put the state machine right
+            raise ChipError(trouble)
 
     def settle(self) -> None:
         self.wire.settle()
@@ -100,6 +103,9 @@ class WireDriver(Driver):
         trouble = self.meddling(self.wire, self.wire.settle(), "EN/SET")
         if trouble:
             self.known = False
+        elif not self.rewrite_shows:
+            self.refresh()
+            self.wire.settle()
         return trouble
 
     def send_raw(self, shutdown: bool, bursts: "tuple[int, ...]") -> None:

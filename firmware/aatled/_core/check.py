@@ -3,7 +3,9 @@
 `who` is anything whose `str` is that name, so that no label is built until there is an error.
 """
 
+import uos
 from micropython import const
+from uio import BytesIO
 
 from .._rp2 import gpio_of
 
@@ -18,6 +20,17 @@ warning_mark = ""  # the link to a host sets this, so that the host can tell a w
 
 def warn(text: str) -> None:
     print(warning_mark + text)
+
+
+def pass_on_ctrl_c() -> None:
+    """Give the main program a Ctrl-C that a callback has caught, since MicroPython would drop it.
+
+    The key is typed again on a second terminal. MicroPython raises it at the next jump, so this must be
+    the callback's last statement, outside any block.
+    """
+    terminal = uos.dupterm(BytesIO(b"\x03"))
+    uos.dupterm_notify(None)
+    uos.dupterm(terminal)
 
 
 def is_number(value: object) -> bool:

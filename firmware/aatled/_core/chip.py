@@ -90,6 +90,7 @@ class Chip(Device):
         got = first.led_ma(fitted[0]), second.led_ma(fitted[1])
         if exact and (fitted[0], fitted[1]) != (main_ua, sub_ua):
             raise ValueError(f"{driver}: no scale has both {main} and {sub} mA; the nearest is {got}")
+        driver.check_pair(main, sub)
 
         def within_limit(output: Output, ua: int) -> int:
             return output.allowed(output.table, ua) and min(ua, output.limit_ua)

@@ -5,7 +5,7 @@ import sys
 import micropython
 from micropython import const
 
-from .._rp2 import MACHINES
+from .._rp2 import MACHINES, guard
 from .._rp2.pio import OVERWRITTEN, TAKEN, Sequencer
 from .check import gpio, whole
 
@@ -59,6 +59,14 @@ class Gate:
             if queued[0]:
                 self.run(None)
         return result
+
+    def insist(self, operation: "Callable[[Any], Any]") -> None:
+        """Run an operation that darkens, and run it again if Ctrl-C cuts it short."""
+        try:
+            self.run(operation)
+        except KeyboardInterrupt:
+            self.run(operation)
+            raise
 
     def _queue(self, operation: "Any", argument: object) -> "Any":
         """Queue an operation, in place of any earlier call of it that is still queued.
@@ -160,10 +168,10 @@ class Owner:
         self._places += places
 
     def off(self) -> None:
-        self.gate.run(self._bound_off)
+        self.gate.insist(self._bound_off)
 
     def deinit(self) -> None:
-        self.gate.run(self._bound_deinit)
+        self.gate.insist(self._bound_deinit)
 
     def ask(self, operation: "Callable[[Any], Any]", argument: object = None) -> "Any":
         """Run an operation and return its result. It cannot be queued, so raise if the gate is busy."""
@@ -198,6 +206,11 @@ class Owner:
         for what in pins:
             if pins[what] is not None:
                 self.claim(pin_claim(gpio(self, what, pins[what])))
+
+    def lower_at_reset(self, gpio: int) -> None:
+        """Have boot.py lower this pin after a reset, which darkens the chip even without a board file."""
+        self.undo += (lambda: guard.note(gpio, False),)
+        guard.note(gpio, True)
 
     def claim_sequencer(self, pin: "Pin", code: "Any", wanted: "int | None") -> Sequencer:
         """Take state machine `wanted`, or else the highest free one: other code tends to take 0 unasked."""

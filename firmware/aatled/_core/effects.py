@@ -6,6 +6,7 @@ from micropython import const
 from umachine import Timer
 from utime import sleep_ms, ticks_add, ticks_diff, ticks_ms
 
+from .check import pass_on_ctrl_c, warn
 from .device import Gate, discard
 from .segment import FIRST, INTERVAL, MS, START, UA_PER_LEVEL, floor, level_at, segment
 
@@ -23,6 +24,9 @@ _period_ms = 0
 
 _POLL_MS = const(5)
 _PATIENCE_MS = const(200)
+_RETRIES = const(10)
+_RETRY_MS = const(50)
+_PASSING = (OSError, MemoryError)
 
 
 def _set_period(ms: int) -> None:
@@ -52,6 +56,14 @@ def resume_effects() -> None:
 
 
 def _tick(_: object) -> None:
+    try:
+        return _play_due()
+    except KeyboardInterrupt:
+        pass
+    pass_on_ctrl_c()
+
+
+def _play_due() -> None:
     now, wait, index = ticks_ms(), _LONGEST_WAIT_MS, len(_players)
     while index:  # The list is walked backwards, since a player may remove itself.
         index -= 1
@@ -74,6 +86,8 @@ class Player:
         self.due = self._end = ticks_ms()
         self._interval = 0
         self.untidy = False  # an effect is done, and `tidy` has not yet dropped it
+        self.retries = 0  # how many updates in a row have failed
+        self.failed = False  # the present update has, and is to be tried again
 
     def add(self, effect: "Any") -> None:
         if self not in _players:
@@ -106,18 +120,20 @@ class Player:
                 if effect.over:
                     effect.finish()
             except Exception as error:
-                effect.finish(error)
+                effect.fail(error)
 
     def _play(self, now: int) -> None:
         if self.untidy:  # Ctrl-C cut the last `tidy` short
             self.tidy()
+        self.failed = False
         if self.effects:
             self.show(now)
+        self.retries = self.retries + 1 if self.failed else 0
         if self.untidy:
             self.tidy()
         if ticks_diff(self._end, now) <= 0:
             self._reschedule()
-        wait = min(self._interval, ticks_diff(self._end, now))
+        wait = _RETRY_MS if self.failed else min(self._interval, ticks_diff(self._end, now))
         # However fast the effects are, the main program gets about as much time as this call took.
         self.due = ticks_add(now, max(wait, 2 * ticks_diff(ticks_ms(), now)))
 
@@ -142,6 +158,7 @@ class Playback:
     ) -> None:
         self.output, self.name, self.points, self._laps = output, name, points, laps
         self.slot, self._chosen_ua = output.slot, chosen_ua
+        self.peak_ua = max(points)[0]
         self.over = False  # the last point is due
         self.done = False
         self.error: Exception | None = None
@@ -204,6 +221,15 @@ class Playback:
             if level_at(self.segment, now) >= 0:
                 return level
         return self._last
+
+    def fail(self, error: Exception) -> None:
+        """Have the step tried again if the error may pass. Otherwise give up, and say so."""
+        player = self.output.driver.player
+        if player.retries < _RETRIES and isinstance(error, _PASSING):
+            player.failed, self.shown = True, -1
+        else:
+            self.finish(error)
+            warn(f"{self.output}: its {self.name} has stopped: {error}")
 
     def finish(self, error: "Exception | None" = None) -> None:
         """Mark it as done, for its player to drop."""

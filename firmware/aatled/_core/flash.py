@@ -357,7 +357,7 @@ class Flash:
 
     def off(self) -> None:
         """End the light at once, and disarm. The rest after a pulse still applies."""
-        self._run(self._pulser.bound_off)
+        self._pulser.driver.gate.insist(self._pulser.bound_off)
 
     def wait(self, *, rest: bool = False) -> None:
         """Return once the pulse has ended, or with `rest` once the next may be fired.

@@ -300,7 +300,7 @@ class Light:
 
     def off(self) -> None:
         # `off` is a put with no step, so that it replaces any set that is still queued.
-        self._run(self._output.bound_put)
+        self._output.driver.gate.insist(self._output.bound_put)
 
     def toggle(self) -> float:
         """`off` if it is lit or an effect is playing, and otherwise `on`. Returns the mA."""

@@ -111,7 +111,7 @@ class Panel:
 
     def off(self) -> None:
         """Darken every zone, and clear the next frame."""
-        self._run(self._driver.bound_off)
+        self._driver.bus.gate.insist(self._driver.bound_off)
 
     def __getitem__(self, place: "tuple[int, int]") -> int:
         return self._driver.grid[self._zone_at(place)]

@@ -84,6 +84,7 @@ class Runtime:
         release = ".".join(map(str, board.processor.micropython))
         uname = _Uname("rp2", "rp2", release, f"v{release}", board.name)
         os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm, "sync": lambda: None}
+        os["dupterm_notify"] = board.serial.dupterm_notify
         self._add_builtin(
             "os", pick(filesystem, "ilistdir listdir mkdir remove rename rmdir stat statvfs") | os
         )

@@ -76,6 +76,11 @@ class USBStdio:
         previous, self._terminal = self._terminal, stream
         return previous
 
+    def dupterm_notify(self, _: object, /) -> None:
+        """Take all that the stream has. A Ctrl-C among it is raised once the present callback is over."""
+        self.arrive(self._terminal.read() if self._terminal else b"")
+        self._clock.callbacks.append((self.take_interrupt, None))
+
     def readinto(self, buffer: bytearray | memoryview, /) -> int:
         """Blocks until the buffer is full."""
         view = memoryview(buffer).cast("B")

@@ -74,7 +74,7 @@ class AAT2400Bus(Device):
         bus = self._driver
         if bus.en is None:
             raise ValueError(f"{bus}: standby() needs the EN pin; pass en=")
-        bus.gate.run(bus.bound_standby)
+        bus.gate.insist(bus.bound_standby)
 
     def wake(self) -> None:
         """Raise EN, rewrite every chip, and light what `standby` darkened."""

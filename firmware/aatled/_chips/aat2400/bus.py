@@ -57,6 +57,8 @@ class Bus(Owner):
         self.undo += (self._stop,)
         self.port.seize()
         self._lower_en()
+        if self.en is not None:
+            self.lower_at_reset(gpio(self, "en", self.en))
         vsync.start()
 
     def registers(self, address: int) -> Registers:

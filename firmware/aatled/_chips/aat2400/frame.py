@@ -179,7 +179,8 @@ class FramePlayer(Player):
             pair.refresh()
         except Exception as error:
             for effect in self.effects:
-                effect.finish(error)
+                effect.fail(error)
+            return
         for effect in self.effects if ended else ():
             if effect.over:
                 effect.finish()

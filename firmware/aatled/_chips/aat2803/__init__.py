@@ -4,7 +4,7 @@ from micropython import const
 from uarray import array
 from umachine import Pin
 
-from ..._core.check import flag, number, tied_outputs, warn
+from ..._core.check import flag, number, tied_outputs
 from ..._core.light import Light, Output
 from ..._core.segment import UA_PER_LEVEL, floor
 from ..wire import BURST_BITS, WireChip, WireDriver
@@ -36,7 +36,6 @@ _STEPS_UA = {
     3: (3100, 3300, 3800, 4300, 4800, 5200, 6000, 6700, 7600, 8300, 9500, 10700, 11900, 13300, 15000),
     _LOW: (50, 500, 1000, 2000),
 }
-# fmt: on
 _HOLDERS = {  # for each step, a bit for each scale that has it
     ua: sum(1 << scale for scale in _STEPS_UA if ua in _STEPS_UA[scale])
     for steps in _STEPS_UA.values()
@@ -47,8 +46,6 @@ _EVERY_STEP_UA = tuple(sorted(_HOLDERS))
 _RANGES = "with both in 3.1 to 15, 4.1 to 20 or 6.2 to 30 mA, or both the same"
 
 _SCALE = const(2)  # the state's slots are main, sub and the scale
-
-# Electrical Characteristics, I_OUT.
 
 
 class _Driver(WireDriver):
@@ -84,28 +81,24 @@ class _Driver(WireDriver):
         return best
 
     def check_pair(self, main_ma: float, sub_ma: float) -> None:
-        main, sub = self.outputs
-        fitted = self.fit(main.share_ua(main_ma), sub.share_ua(sub_ma))
-        pairs = self.nearest(main_ma, sub_ma, (main.led_ma(fitted[0]), sub.led_ma(fitted[1])))
-        if pairs:
-            nearest = ", or ".join("{:g} and {:g} mA".format(*pair) for pair in pairs)
-            raise ValueError(
-                f"{self}: main and sub share a scale, and none has both {main_ma:g} and {sub_ma:g} mA; "
-                f"the nearest are {nearest}"
-            )
+        """Raise if a group would get under three quarters of what it would alone.
 
-    def nearest(self, main_ma: float, sub_ma: float, got_ma: "tuple[float, float]") -> "list[Any]":
-        """Suggest better pairs of currents, unless each group got three quarters of what it would alone.
-
-        The suggestions are the pair that serves main best, and the one that serves sub best.
+        The error suggests the pair that serves main best, and the one that serves sub best.
         """
         main, sub = self.outputs
         asked = main.share_ua(main_ma), sub.share_ua(sub_ma)
-        alone = floor(main.table, asked[0]), floor(sub.table, asked[1])
-        if 4 * main.share_ua(got_ma[0]) >= 3 * alone[0] and 4 * sub.share_ua(got_ma[1]) >= 3 * alone[1]:
-            return []
+        alone, got = (floor(main.table, asked[0]), floor(sub.table, asked[1])), self.fit(*asked)
+        if 4 * got[0] >= 3 * alone[0] and 4 * got[1] >= 3 * alone[1]:
+            return
         pairs = [self._pair_for(slot, alone[slot], asked[1 - slot]) for slot in (0, 1)]
-        return [(main.led_ma(one), sub.led_ma(other)) for one, other in pairs[: 1 + (pairs[0] != pairs[1])]]
+        nearest = ", or ".join(
+            f"{main.led_ma(one):g} and {sub.led_ma(other):g} mA"
+            for one, other in pairs[: 1 + (pairs[0] != pairs[1])]
+        )
+        raise ValueError(
+            f"{self}: main and sub share a scale, and none has both {main_ma:g} and {sub_ma:g} mA; "
+            f"the nearest are {nearest}"
+        )
 
     def _pair_for(self, slot: int, ua: int, other_ua: int) -> "tuple[int, int]":
         """The pair within the limits that puts group `slot` nearest `ua`, then the other near `other_ua`."""
@@ -131,7 +124,7 @@ class _Driver(WireDriver):
         return super().inspect(report)
 
     def write(self, old: "array[int] | None", new: "array[int]") -> None:
-        if old == new:
+        if old == new and not self.stale:
             return
         main, sub, scale = new[0], new[1], new[_SCALE]
         awake = old and (old[0] or old[1])
@@ -148,6 +141,9 @@ class _Driver(WireDriver):
             self._address = _BOTH_ROWS
             held[_MAIN_ROW] = held[_SUB_ROW] = _DARK_ROW
             held[_MAX_CURRENT] = held[_LOW_CURRENT] = 1
+        before = held[_MAX_CURRENT]
+        if awake and self.stale:  # No address or data is 0, so each is sent again.
+            self._address = held[_MAIN_ROW] = held[_SUB_ROW] = held[_MAX_CURRENT] = held[_LOW_CURRENT] = 0
 
         # A scale change keeps the rows, so each order below is the one that never overshoots.
         steps = _STEPS_UA[scale]
@@ -156,7 +152,9 @@ class _Driver(WireDriver):
             # Both rows are parked at dark, which makes it safe to leave the low scale.
             self._store_rows(_DARK_ROW, _DARK_ROW)
         else:
-            if held[_MAX_CURRENT] == _LOW or steps[-1] < _STEPS_UA[held[_MAX_CURRENT]][-1]:
+            if before == _LOW:  # The rows are parked already, unless the chip has lost power.
+                self._store_rows(_DARK_ROW, _DARK_ROW)
+            if before == _LOW or steps[-1] < _STEPS_UA[before][-1]:
                 self._store(_MAX_CURRENT, scale)
             self._store_rows(
                 15 - steps.index(main) if main else _DARK_ROW, 15 - steps.index(sub) if sub else _DARK_ROW
@@ -191,7 +189,10 @@ class _Driver(WireDriver):
 
 
 class _Group(Output):
-    """Main or sub. While the other is lit it keeps their scale, and alone it takes any that has its step."""
+    """Main or sub. While the other is lit it keeps their scale, and alone it takes any that has its step.
+
+    A group also counts as lit in the dark parts of its effect.
+    """
 
     driver: _Driver
 
@@ -200,10 +201,13 @@ class _Group(Output):
 
     def steps(self) -> "Sequence[int]":
         state = self.driver.state
-        sibling_ua = state[1 - self.slot]
+        sibling_ua, scale = state[1 - self.slot], state[_SCALE]
         if not sibling_ua:
-            return self.table
-        return (sibling_ua,) if state[_SCALE] == _LOW else _STEPS_UA[state[_SCALE]]
+            sibling_ua = self._sibling_peak_ua()
+            if not sibling_ua:
+                return self.table
+            scale = self._scale_with(sibling_ua, sibling_ua)
+        return (sibling_ua,) if scale == _LOW else _STEPS_UA[scale]
 
     def step_toward(self, brightness: float) -> int:
         """Choose a step for a brightness, avoiding changes of scale, since each dips the light.
@@ -223,26 +227,29 @@ class _Group(Output):
         draft = self.driver.edit()
         draft[self.slot] = ua = floor(self.steps(), ua)
         if ua and not draft[1 - self.slot]:
-            draft[_SCALE] = self._scale_with(ua, ua)
+            draft[_SCALE] = self._scale_with(ua, self._sibling_peak_ua() or ua)
         self.driver.commit()
 
     def path(self, first: int, last: int) -> "tuple[int, Sequence[int]]":
-        """A fade keeps to one scale if one holds both ends, and else uses the lower's, then the upper's."""
+        """A fade keeps to one scale if one holds both ends, and else uses the lower's, then the upper's.
+
+        Dark is on the low scale, and the 15 mA scale fills the gap above that.
+        """
         if self.steps() is not _EVERY_STEP_UA or not (first or last):
             return super().path(first, last)
-        low, high = (first or last) * UA_PER_LEVEL, (last or first) * UA_PER_LEVEL
-        if low > high:
-            low, high = high, low
-        steps = _STEPS_UA[self._scale_with(low, high) or self._scale_with(low, low)]
+        low, high = min(first, last) * UA_PER_LEVEL or self.table[0], max(first, last) * UA_PER_LEVEL
+        steps: tuple[int, ...] = _STEPS_UA[self._scale_with(low, high) or self._scale_with(low, low)]
         if high not in steps:
-            turn, upper = floor(steps, high), _STEPS_UA[self._scale_with(high, high)]
-            skipped = upper.index(floor(upper, turn)) + 1 if upper[0] <= turn else 0
-            steps = steps[: steps.index(turn) + 1] + upper[skipped:]
+            upper = _STEPS_UA[self._scale_with(high, high)]
+            if steps is _STEPS_UA[_LOW]:
+                steps += tuple(ua for ua in _STEPS_UA[_SCALES[15]] if ua < upper[0])
+            turn = floor(steps, high)
+            steps = steps[: steps.index(turn) + 1] + tuple(ua for ua in upper if ua > turn)
         return steps[0] // UA_PER_LEVEL, steps
 
     def refusal(self, problem: str, steps: "Sequence[int]") -> str:
         driver, text = self.driver, super().refusal(problem, steps)
-        if steps is self.table and (driver.pinned or not driver.state[1 - self.slot]):
+        if steps is self.table and (driver.pinned or self.steps() is steps):
             return text + " on the pinned scale" if driver.pinned else text
         return f"{text} {self._why_narrowed()}; {self._way_out()}"
 
@@ -262,6 +269,13 @@ class _Group(Output):
     def _way_out(self) -> str:
         tied = self.tied * self.driver.outputs[1 - self.slot].tied > 1
         return f"use chip.set_ma(main=, sub=) {_RANGES}" + ", for each output" * tied
+
+    def _sibling_peak_ua(self) -> int:
+        """The highest step of the effect that the other group is playing, or 0."""
+        sibling = self.driver.outputs[1 - self.slot]
+        if sibling.effect and not sibling.effect.done:
+            return sibling.allowed(sibling.table, sibling.effect.peak_ua)
+        return 0
 
     def _scale_with(self, one_ua: int, other_ua: int) -> int:
         """The best scale that has both steps, or 0."""
@@ -314,15 +328,7 @@ class AAT2803(WireChip):
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
     ) -> "tuple[float, float]":
         """Set both groups on the scale with the smallest worst shortfall, and return both currents."""
-        got = self._set_pair(main, sub, exact)
-        if main and sub:
-            pairs = " and ".join(
-                "({:g}, {:g})".format(*pair) for pair in self._driver.nearest(main, sub, got)
-            )
-            if pairs:
-                shared = f"{self._driver}: main and sub share a scale"
-                warn(f"{shared}, so they got ({got[0]:g}, {got[1]:g}) mA; the nearest pairs are {pairs}")
-        return got
+        return self._set_pair(main, sub, exact)
 
     def set_scale(self, scale: "int | str | None") -> None:
         """Pin the scale to 15, 20, 30 or "low". None lets each set choose."""

@@ -17,11 +17,23 @@ _PULSED_MS = const(250)
 _DEFAULT_LIMIT_MS = const(150)
 
 
+class _SupplyPulser(Pulser):
+    """The flash has no register, but its calls also put right a backlight that has lost power."""
+
+    def check_ready(self) -> None:
+        super().check_ready()
+        self.driver.refresh()
+
+    def go_dark(self, _: object = None) -> None:
+        super().go_dark()
+        self.driver.refresh(dark=True)
+
+
 class SupplyFlash(Flash):
     """`load_ma` is what the LED and its resistor draw. `guard` requires aatled's boot.py."""
 
     def __init__(self, driver: Driver, load_ma: "float | None", guard: bool) -> None:
-        driver.flash = Pulser(driver, _PULSED_MS, _DEFAULT_LIMIT_MS, guard)
+        driver.flash = _SupplyPulser(driver, _PULSED_MS, _DEFAULT_LIMIT_MS, guard)
         super().__init__(driver.flash)
         self._load_ma = load_ma
 

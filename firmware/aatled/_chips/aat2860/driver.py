@@ -38,6 +38,7 @@ _FLASH_STEP_UA = {2: 40_000, 3: 40_000, 4: 20_000}  # Tables 8 and 10, by varian
 SHORTEST_TIMER = const(2)  # Table 9
 LDO_MV = tuple(range(1500, 3001, 100))  # Table 2, by code
 _WAKE_US = const(1500)  # after a SEL pin rises. The datasheet gives no figure; 1 ms is taken to be enough.
+_RAIL_US = const(1000)  # between two regulators that come on in turn. The datasheet gives no start-up time.
 
 # The state. Currents are in µA: a backlight's for each output, and the flash's and torch's for each LED.
 MAIN = const(0)
@@ -50,6 +51,7 @@ FLOOR = const(6)
 _SHUT_DOWN = const(7)
 LDOS = const(8)  # the mV of each of the three, or 0 for off. All are UNKNOWN until one is set.
 UNKNOWN = const(-1)
+_RESEND = const(0x100)  # added to what a register was last sent, so that no value equals that
 _AT_RESET = (0, 0, 0, 0, SHORTEST_TIMER, 0, FLOORS_UA[0], 0, UNKNOWN, UNKNOWN, UNKNOWN)
 
 
@@ -73,6 +75,7 @@ class Target:
         self._pins = [Pin(gpio) for gpio in gpios]
         self._timing = Timing(int(fields["id"]), _MOST_HZ, SDA_HOLD_NS) if gpios else None
         self._message = bytearray(2)
+        self.lost_power = False  # the chip is taken to have been without power, so its regulators are off
         self.claim = address_claim(address, fields["id"] if gpios else id(i2c))
         self._check_rate()
 
@@ -113,7 +116,9 @@ class Target:
             return ChipError(
                 f"{self._who}: I2C timed out; check SCL and SDA for shorts, and pull-ups to 3.3 V"
             )
-        others = ", ".join(f"0x{found:02X}" for found in self._i2c.scan()) or "none"
+        answering = self._i2c.scan()
+        self.lost_power |= self.address not in answering
+        others = ", ".join(f"0x{found:02X}" for found in answering) or "none"
         return no_answer(
             f"{self._who}: no ACK at 0x{self.address:02X} (addresses that answer: {others}); "
             "check address=, the supply, SDA, SCL and the SEL pins"
@@ -136,6 +141,7 @@ class RegisterDriver(Driver):
         self.flash_step_ua = _FLASH_STEP_UA.get(variant, 0)
         self.split, self.led_sel, self._ldo_sel = split, led_sel, ldo_sel
         self._held = [UNKNOWN] * 6  # what each register was last sent
+        self.raised: tuple[int, ...] = ()  # the regulators' slots, in the order in which they came on
         self._reset_due = False  # `off` resets the LEDs even if they seem to be shut down
         self._outside_flash = False  # something other than the Pico can raise FL_LVL
 
@@ -146,6 +152,8 @@ class RegisterDriver(Driver):
         if fl_lvl is not None:
             self.flash.claim(fl_lvl, flash_sm)
             self.restart(self.flash.sequencer)
+        if self.led_sel is not None:
+            self.lower_at_reset(gpio_of(self.led_sel))
         self._lower_led_sel()  # the fall of LED_SEL also ends a hardware fade that is under way
         self.sync()
         self._outside_flash = fl_lvl is None and bool(self.flash)
@@ -166,6 +174,7 @@ class RegisterDriver(Driver):
             self.commit(dark=True)
         except Exception:
             self._lower_led_sel()  # Lowering LED_SEL needs no bus, though it darkens the other LEDs too.
+            self.adopt()  # so that no later write lights it again
             raise
 
     def darken(self, draft: "array[int]") -> None:
@@ -177,6 +186,12 @@ class RegisterDriver(Driver):
         self._reset_due = True
         super().go_dark()
 
+    def sync(self, _: object = None) -> None:
+        """Where the driver has seen no trouble, the reason for the call is taken to be a power cut."""
+        if self.known and not (self.flash and self.flash.trouble()):
+            self.target.lost_power = True
+        super().sync()
+
     def arm(self, ua: int, timer: int) -> None:
         """Set the flash's current and timer.
 
@@ -184,12 +199,23 @@ class RegisterDriver(Driver):
         """
         draft = self.edit()
         draft[FLASH], draft[TIMER], self._held[_REG_FLASH] = ua, timer, UNKNOWN
-        if draft[_SHUT_DOWN] or not self.known:
+        if draft[_SHUT_DOWN] or not self.known or self.expired():
             return self.commit()
         self.target.prepare()  # The fast path: nothing else changes.
         self.known = False
         self._write_flash(draft)
         self.state[FLASH], self.state[TIMER], self.known = ua, timer, True
+
+    def disarm(self) -> None:
+        """End the flash after a failed write.
+
+        A chip that does not answer may have been reset, which leaves REG4 at 120 mA whatever the limit.
+        """
+        if self.flash:
+            self.flash.end()
+        unsure = not 0 <= self._held[_REG_FLASH] < _RESEND
+        if self._outside_flash and (self.state[FLASH] or self.draft[FLASH] or unsure):
+            self._lower_led_sel()
 
     def fade_limit_ua(self, fades: int) -> int:
         """The highest floor that the limits of the fading groups allow."""
@@ -207,11 +233,9 @@ class RegisterDriver(Driver):
         report["address"] = self.target.address
         report["hardware_fade"] = {"main": bool(self.state[FADES] & 2), "sub": bool(self.state[FADES] & 1)}
         try:
-            if (
-                self.known and not self.state[_SHUT_DOWN]
-            ):  # rewrite one register: an ACK is all that can be read
-                self._held[REG_FADE] = UNKNOWN
-                self.change({})
+            if not self.state[_SHUT_DOWN]:  # rewrite it even if it is fresh: an ACK is all that can be read
+                self.stale = True
+            self.refresh()
         finally:
             report["volts"] = {"ldo_" + letter: self.volts(LDOS + n) for n, letter in enumerate("abc")}
 
@@ -232,17 +256,20 @@ class RegisterDriver(Driver):
     def write(self, old: "array[int] | None", new: "array[int]") -> None:
         if old is None:
             self._forget_registers(_REG_LDO_AB, 6)
+        elif self.stale:
+            for register in range(6):
+                self._held[register] |= _RESEND
         if not new[_SHUT_DOWN]:
             if old is None or old[_SHUT_DOWN]:
                 self.select(self.led_sel)
             self._write_leds(new)
-        elif old is None or self._reset_due:
+        elif old is None or self._reset_due or self.stale:
             self._forget_registers(_REG_MAIN, 4)
             if self.led_sel is None:
                 self._write_leds(_AT_RESET)
             self._lower_led_sel()
             self._reset_due = False
-        if new[LDOS] != UNKNOWN and not (old and self._same_ldos(old, new)):
+        if new[LDOS] != UNKNOWN and (not old or self.stale or not self._same_ldos(old, new)):
             self._write_ldos(old, new)
 
     def _write_leds(self, state: "Any") -> None:
@@ -293,6 +320,7 @@ class RegisterDriver(Driver):
         """Switch off, set the voltages, switch on.
 
         From an unknown state the first step is left out: it could interrupt a supply that is to stay on.
+        All three share one register, so they can come on in turn only where they are taken to be off.
         """
         sel, enables = self._ldo_sel, _ldo_enables(new)
         had = _ldo_enables(old) if old and old[LDOS] != UNKNOWN else UNKNOWN
@@ -305,16 +333,34 @@ class RegisterDriver(Driver):
                     had = 0
                 self.select(sel)
         code_c = _ldo_code(new[LDOS + 2]) << 4
+        if old and had > 0 and self.stale:  # After a power cut, the next write would switch on at 1.5 V.
+            self._put_volts(new[LDOS] or old[LDOS], new[LDOS + 1] or old[LDOS + 1])
         if had != UNKNOWN:
             self._put(_REG_LDO_C, code_c | enables & had)
-        self._put(_REG_LDO_AB, _ldo_code(new[LDOS]) << 4 | _ldo_code(new[LDOS + 1]))
+        self._put_volts(new[LDOS], new[LDOS + 1])
+        if not had or self.target.lost_power:
+            self._raise_in_turn(code_c, enables)
         self._put(_REG_LDO_C, code_c | enables)
+        self.target.lost_power = False
+
+    def _put_volts(self, a_mv: int, b_mv: int) -> None:
+        self._put(_REG_LDO_AB, _ldo_code(a_mv) << 4 | _ldo_code(b_mv))
+
+    def _raise_in_turn(self, code_c: int, enables: int) -> None:
+        on = 0
+        for slot in self.raised:
+            bit = enables & 2 << slot - LDOS
+            if bit:
+                if on:
+                    sleep_us(_RAIL_US)
+                on |= bit
+                self._put(_REG_LDO_C, code_c | on)
 
     def _needs_bus(self) -> bool:
         """Whether a draft with the LEDs shut down needs I²C. A wired LED_SEL shuts them down without it."""
         if self.led_sel is None or not self._same_ldos(self.state, self.draft):
             return True
-        return not self.known and self.draft[LDOS] != UNKNOWN
+        return (self.stale or not self.known) and self.draft[LDOS] != UNKNOWN
 
     def _same_ldos(self, old: "array[int]", new: "array[int]") -> bool:
         return old[LDOS] == new[LDOS] and old[LDOS + 1] == new[LDOS + 1] and old[LDOS + 2] == new[LDOS + 2]
@@ -324,19 +370,9 @@ class RegisterDriver(Driver):
             try:
                 self.target.write(register, value)
             except Exception:
-                self._disarm()
+                self.disarm()
                 raise
             self._held[register] = value
-
-    def _disarm(self) -> None:
-        """End the flash after a failed write.
-
-        A chip that does not answer may have been reset, which leaves REG4 at 120 mA whatever the limit.
-        """
-        if self.flash:
-            self.flash.end()
-        if self._outside_flash and (self.state[FLASH] or self.draft[FLASH] or self._held[_REG_FLASH] < 0):
-            self._lower_led_sel()
 
     def _lower_led_sel(self) -> None:
         if self.led_sel is not None:

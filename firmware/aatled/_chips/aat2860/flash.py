@@ -1,8 +1,10 @@
 """The AAT2860's flash: REG4 sets the current and a safety timer, and FL_LVL lights it."""
 
 from micropython import const
+from umachine import Timer
 
-from ..._core.check import number
+from ..._core.check import number, pass_on_ctrl_c, warn
+from ..._core.driver import TRUST_MS
 from ..._core.flash import SHORTEST_MS, Flash, Pulser
 from ..._core.light import MOST_MA
 from .driver import FLASH, SHORTEST_TIMER, TIMER, RegisterDriver
@@ -26,12 +28,16 @@ def _timer_for(ms: float) -> int:
 
 
 class _CurrentPulser(Pulser):
+    """While it is armed, a timer rewrites the chip, which after a power cut would fire 120 mA."""
+
     driver: RegisterDriver
 
     def __init__(self, driver: RegisterDriver, always_on: bool, guard: bool) -> None:
         super().__init__(driver, _LONGEST_UNTIMED_MS if always_on else _TIMERS_MS[0], _TIMERS_MS[0], guard)
         self.step_ua = driver.flash_step_ua
         self.limit_ua = _STEPS * self.step_ua
+        self._timer, self._bound_rewrite = Timer(-1), self._rewrite
+        driver.undo += (self._timer.deinit,)
 
     def step_for(self, ms: float, ma: "float | None") -> int:
         self.check_ms(ms)
@@ -67,6 +73,7 @@ class _CurrentPulser(Pulser):
             self.last_ms = max(self._armed_ms(ms), self.last_ms)
             self.driver.arm(ua, timer)
             self.last_ms = self._armed_ms(ms)
+            self._keep_fresh()
 
     def request_on(self, request: "tuple[float, int, Any]") -> None:
         ms, ua, edges = request
@@ -76,6 +83,7 @@ class _CurrentPulser(Pulser):
         if timer == _NO_TIMER:
             self.check_guard()
         self.fire_on(ms, edges, lambda: self.driver.arm(ua, timer))
+        self._keep_fresh()
 
     def put_limits(self, ms: "float | None", ma: "float | None") -> None:
         limit_ms = self.limit_ms if ms is None else ms
@@ -98,8 +106,46 @@ class _CurrentPulser(Pulser):
         if self.state() != "ready" or not self.sequencer:
             super().finish()
 
+    def before_sleep(self) -> None:
+        self._timer.deinit()  # it would end the sleep
+        super().before_sleep()
+
     def status(self) -> "dict[str, Any]":
         return dict(super().status(), ma=self.driver.state[FLASH] / 1000, limit_ma=self.limit_ua / 1000)
+
+    def _keep_fresh(self) -> None:
+        self._timer.deinit()  # `init` cancels no alarm
+        self._timer.init(mode=Timer.PERIODIC, period=TRUST_MS, callback=self._tick)
+
+    def _tick(self, _: object) -> None:
+        try:
+            return self.driver.gate.run(self._bound_rewrite)
+        except KeyboardInterrupt:
+            pass
+        pass_on_ctrl_c()
+
+    def _may_fire(self) -> bool:
+        if self.sequencer:
+            return self.state() == "armed"
+        driver = self.driver
+        return bool(driver.state[FLASH] and (driver.led_sel is None or driver.led_sel()))
+
+    def _rewrite(self, _: object) -> None:
+        """A failure disarms the flash. Where the Pico has no pin to do that with, the rewrites go on."""
+        driver, was_known = self.driver, self.driver.known
+        if driver.closed or not self._may_fire():
+            return self._timer.deinit()
+        try:
+            driver.stale = True
+            driver.edit()
+            driver.commit()
+        except Exception as error:
+            driver.forget()
+            driver.disarm()
+            if not self._may_fire():
+                warn(f"{self}: disarmed, since its current could not be written again: {error}")
+            elif was_known:
+                warn(f"{self}: its current could not be written again: {error}")
 
     def _armed_ms(self, ms: float) -> float:
         """The longest that the flash can stay lit once it is armed for `ms`."""

@@ -73,10 +73,13 @@ class Regulator:
     def _put(self, mv: int) -> None:
         if mv > self._limit_mv:  # the limit is new, or a callback has lowered it since the check
             mv = max([0] + [step for step in LDO_MV if step <= self._limit_mv])
-        draft = self._driver.edit()
+        driver = self._driver
+        draft = driver.edit()
+        if draft[self._slot] <= 0:
+            driver.raised = tuple(slot for slot in driver.raised if slot != self._slot) + (self._slot,)
         for slot in range(LDOS, LDOS + 3):
             draft[slot] = mv if slot == self._slot else max(0, draft[slot])
-        self._driver.commit()
+        driver.commit()
 
     def _put_limit(self, limit_mv: int) -> None:
         """Set the limit. A regulator that was never set is left as it is: it may be feeding something."""
