@@ -4,6 +4,8 @@ import __main__  # type: ignore[import-not-found]
 
 from .. import _load
 from .._core import agent, check
+from .._core.chip import paths
+from .._core.device import each, inner, kind_of, owners
 from . import Board, live
 
 
@@ -26,6 +28,33 @@ def board() -> Board:
             if not hasattr(__main__, name):
                 setattr(__main__, name, names[name])
     return made
+
+
+def regulators() -> "dict[str, dict[int, int]]":
+    """What the drivers of board.json know of their regulators, which cannot be read back after a reset."""
+    known: dict[str, dict[int, int]] = {}
+    for name, chip in live[0].chips.items() if live else ():
+        parts = [getattr(chip, path) for _, path in paths(chip) if isinstance(path, str)]
+        slots = [part._slot for part in parts if kind_of(part) == "regulator"]
+        known[name] = {slot: inner(chip).state[slot] for slot in slots if inner(chip).state[slot] >= 0}
+    return known
+
+
+def hold_dark() -> "list[str]":
+    """As `host.off`, before a reset. Until then, no callback reaches a chip."""
+    try:
+        return _load("_board.host").off()  # type: ignore[no-any-return]
+    finally:
+        for owner in owners.values():
+            owner.gate.busy = True
+        each(set(owners.values()), lambda owner: owner.shut_down())  # A callback may have lit one again.
+
+
+def remake(known: "dict[str, dict[int, int]]") -> None:
+    """After a reset, make the board, and tell it what `regulators` returned. No voltage changes."""
+    for name, chip in board().chips.items():
+        if known.get(name):
+            inner(chip).gate.run(inner(chip).change, known[name])
 
 
 def serve_scpi() -> None:

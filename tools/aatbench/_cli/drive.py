@@ -12,7 +12,7 @@ from ._command import (
     UsageError,
     command,
 )
-from ._console import Console, note
+from ._console import Console
 from ._quantities import FRACTION, HZ, LED_MA, MS, SECONDS, VOLTS
 
 if TYPE_CHECKING:
@@ -94,20 +94,21 @@ def off(
 ) -> None:
     """Darken every LED, or one part of the board.
 
-    Regulators stay on unless one is named. The exit status is 0 only if every chip took it.
+    With no name the Pico is also reset, so that no timer lights an LED again. Regulators stay on unless one
+    is named. The exit status is 0 only if every chip took it.
 
     \b
     Examples:
       aatled off
       aatled off lcd
     """
-    from .._pico.client import Client, all_off
+    from .._pico.client import Client, off_for_good
 
     with _driving(pico, Console()) as link:
         if name is not None:
             Client(link).off(name)
-        elif all_off(link):
-            note("aatled: the Pico was short of memory, so it was reset to darken it")
+        else:
+            off_for_good(link)
 
 
 @command(context_settings=_NEGATIVES)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from ._command import PicoChoice, command, needed_board
+from ._console import on_terminal
 
 if TYPE_CHECKING:
     from .._pico.link import Link
@@ -33,15 +34,15 @@ def repl(pico: PicoChoice) -> None:
     from ._watch import Watch
 
     if not pico.sim:
-        if not sys.stdin.isatty():
+        if not on_terminal():
             raise ValueError("the REPL needs a terminal; a script can use aatbench.connect()")
         with pico.open() as link:
             link.write(b"\x02")  # Ctrl-B: a friendly prompt. A running script runs on.
             return _terminal(link, list)
-    with Bench(needed_board(pico.board)) as bench, bench.link(real_time=sys.stdin.isatty()) as link:
+    with Bench(needed_board(pico.board)) as bench, bench.link(real_time=on_terminal()) as link:
         bench.pico.files["main.py"] = root_files()["main.py"]
         link.restart()
-        (_terminal if sys.stdin.isatty() else _piped)(link, Watch(bench.pico).news)
+        (_terminal if on_terminal() else _piped)(link, Watch(bench.pico).news)
 
 
 def _terminal(link: "Link", news: Callable[[], list[str]]) -> None:

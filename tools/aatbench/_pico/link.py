@@ -173,7 +173,7 @@ class Link(RawRepl):
         """Returns whether it ran."""
         try:
             return "watchdog 1" in self.exec(_STOP_WATCHDOG)
-        except (AttributeError, ImportError, KeyError, MemoryError, NotImplementedError):
+        except (AttributeError, ImportError, KeyError, MemoryError):  # The command itself will say why.
             return False
 
     def _speaks_scpi(self) -> bool:

@@ -101,7 +101,7 @@ class FakeRP2:
         self._map[bases["PWM"]] = _read_only("PWM", partial(read_pwm, self.pwm))
         self._map[bases["IO_BANK0"]] = (pads.read_ctrl, pads.write_ctrl)
         self._map[bases["PADS_BANK0"]] = (pads.read_pad, pads.write_pad)
-        self._map[bases["WATCHDOG"]] = (self._read_watchdog, watchdog.write)
+        self._map[bases["WATCHDOG"]] = (self._read_watchdog, self._write_watchdog)
         if self.processor is RP2040:
             self._map[_PSM] = (self._read_psm, self._write_psm)
         self._map[_SIO] = (pads.read_sio, pads.write_sio)
@@ -116,12 +116,12 @@ class FakeRP2:
         self.clock.set_alarm(self.reset, self._bite_ns)
 
     def sleep(self, ns: int | None) -> None:
-        """Stop PIO, its DMA and PWM with their pins as they are, for `ns` or until a pin's interrupt.
+        """Stop PIO, its DMA and PWM with their pins as they are, for `ns`, or until an interrupt or USB data.
 
         If `ns` is None, the crystal and the watchdog stop too, and MicroPython sets up nothing that wakes it.
         An RP2350's watchdog pauses in any sleep. An RP2040's hangs it, unless it resets the ring oscillator.
         """
-        clock, interrupts = self.clock, self.pads.interrupts
+        clock, wakers = self.clock, self._wakers()
         clock.busy(_FALL_ASLEEP_NS)
         self.circuit.frozen(clock.now, [gpio for machine in self.machines for gpio in machine.timed_gpios()])
         self._set_hz(0)
@@ -129,7 +129,7 @@ class FakeRP2:
         if pauses or not self._wdsel & _ROSC:
             clock.cancel_alarm(self.reset)
         try:
-            clock.hibernate(ns, _NO_WAKE, lambda: self.pads.interrupts != interrupts)
+            clock.hibernate(ns, _NO_WAKE, lambda: self._wakers() != wakers)
             if self._bite_ns is not None:
                 left_ns = self._bite_ns - (began_ns if pauses else clock.now)
                 if left_ns <= 0:
@@ -139,6 +139,9 @@ class FakeRP2:
             if not self.halted:  # Waking sets the clocks up anew, whatever `machine.freq` had chosen.
                 self._set_hz(self.processor.hz)
                 clock.peripheral_hz, self._peripheral_source = self.processor.hz, _FROM_SYSTEM
+
+    def _wakers(self) -> int:
+        return self.pads.interrupts + self.serial.packets
 
     def _set_hz(self, hz: int) -> None:
         """Change the system clock under everything that runs from it."""
@@ -216,6 +219,15 @@ class FakeRP2:
     def _read_watchdog(self, offset: int) -> int:
         """Of CTRL, only the bit ENABLE is modelled."""
         return self.watchdog.read(offset) if offset else (self._bite_ns is not None) << 30
+
+    def _write_watchdog(self, offset: int, value: int) -> None:
+        if offset:
+            self.watchdog.write(offset, value)
+        elif value:
+            raise unmodelled_register("WATCHDOG", offset)
+        else:
+            self._bite_ns = None
+            self.clock.cancel_alarm(self.reset)
 
     def _read_psm(self, offset: int) -> int:
         if offset != _WDSEL:

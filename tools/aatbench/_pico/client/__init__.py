@@ -3,7 +3,7 @@
 The client knows no chip. It asks the firmware what the parts are, and whether they would take a request.
 """
 
-from .client import Client, Target, UnreachedError, all_off, start_afresh
+from .client import Client, Target, UnreachedError, all_off, off_for_good, start_afresh
 from .layout import Data
 from .levels import Level, play_effect, set_levels
 from .strings import MOST_DOT, String, fault_text
@@ -18,6 +18,7 @@ __all__ = [
     "UnreachedError",
     "all_off",
     "fault_text",
+    "off_for_good",
     "play_effect",
     "set_levels",
     "start_afresh",

@@ -1,5 +1,6 @@
 """A board behind a link: what each name stands for, what the board is made of, and how to darken it."""
 
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -33,9 +34,30 @@ def all_off(link: Link) -> bool:
     except PicoMemoryError:
         link.soft_reset()
         was_reset, unreached = True, ask(link, "off")
+    _check_reached(unreached)
+    return was_reset
+
+
+def off_for_good(link: Link) -> None:
+    """As `all_off`, with a reset that ends every timer and interrupt. The regulators keep their state."""
+    regulators, unreached = {}, []
+    try:
+        regulators = link.call("_board.link", "regulators", timeout=LONG_TIMEOUT_S)
+        unreached = link.call("_board.link", "hold_dark", timeout=LONG_TIMEOUT_S)
+    except PicoMemoryError:
+        link.soft_reset()
+        all_off(link)
+    finally:
+        if link.at_prompt:
+            link.soft_reset()
+            with suppress(ValueError):  # There is no board file, only drivers that were made by hand.
+                link.call("_board.link", "remake", regulators, timeout=LONG_TIMEOUT_S)
+    _check_reached(unreached)
+
+
+def _check_reached(unreached: list[str]) -> None:
     if unreached:
         raise UnreachedError(f"{'; '.join(unreached)}. Every other chip is dark")
-    return was_reset
 
 
 def start_afresh(link: Link) -> None:
