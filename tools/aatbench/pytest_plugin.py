@@ -63,8 +63,7 @@ def live_board(request: pytest.FixtureRequest) -> Iterator["RemoteBoard"]:
     """`connect()` to the Pico of --aatled-port, or else to that of `bench`. It starts and ends dark."""
     from ._lab.ending import ending_dark, one_interrupt
     from ._pico.client import start_afresh
-    from ._pico.pins import RemotePico
-    from ._pico.remote import remote_board
+    from ._pico.remote import RemotePico, remote_board
     from ._pico.serial import open_port
 
     config = request.config

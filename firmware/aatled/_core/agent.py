@@ -1,4 +1,4 @@
-"""Works on objects for their stand-ins on a host. The host's side is `aatbench._pico.proxy`.
+"""Works on objects for their stand-ins on a host. The host's side is `aatbench._pico.remote`.
 
 A request is JSON, in which `{"tuple": [[1, 2]]}` stands for `tuple([1, 2])`, and `{"held": 7}` for `held[7]`.
 A result is printed as a Python literal, in which a tuple that starts with `...` stands for anything else.

@@ -35,7 +35,7 @@ def status(
       aatled status --json
     """
     from .._pico.client import Client
-    from .._pico.pins import RemotePico
+    from .._pico.remote import RemotePico
 
     with pico.open() as link:
         live = Client(link).board

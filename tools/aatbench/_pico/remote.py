@@ -1,14 +1,172 @@
-"""The objects on a Pico, as a script on the host sees them."""
+"""The objects on a Pico, as the host sees them. The other half is the firmware's `_core/agent.py`."""
 
-from collections.abc import Generator
+import weakref
+from collections.abc import Generator, Iterator
 from functools import partial
-from typing import Any, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
+from .errors import error_class, host_error
 from .link import LONG_TIMEOUT_S, TIMEOUT_S, Link, array_as_list
-from .pins import RemotePico
-from .proxy import Proxy, ProxySession
+from .values import Encoder
 
+_ITEMS_AT_ONCE = 128  # The Pico's heap must hold that many as a list.
 _POLL_S = 0.02
+
+
+class Fault(NamedTuple):
+    kind: str
+    channel: int | None
+    die: str
+
+
+class ZoneFault(NamedTuple):
+    kind: str
+    channel: int | None
+    die: str
+    zone: tuple[int, int] | None
+
+
+class Session:
+    """Keeps one stand-in for each object, and lets the Pico forget those that the host has dropped.
+
+    `other` encodes an argument that is neither data nor a stand-in. `containers` has the class to make in
+    place of a list, dict, set or bytearray that arrives. `stand_in` is the class for every object.
+    """
+
+    def __init__(
+        self,
+        link: Any,
+        other: Encoder = array_as_list,
+        containers: dict[type, Any] | None = None,
+        stand_in: "type[Proxy] | None" = None,
+    ) -> None:
+        self.link, self._other, self._containers, self._stand_in = link, other, containers or {}, stand_in
+        self._live: weakref.WeakValueDictionary[int, Proxy] = weakref.WeakValueDictionary()
+        self._held: set[int] = set()
+
+    def apply(self, operator: str, *arguments: object) -> Any:
+        """Call a built-in function on the Pico, or one of the agent's operators."""
+        if self.link is None:
+            raise ConnectionError("the Pico has been reset: load your code again")
+        dropped = self._held - set(self._live)
+        timeout = None if operator == "call" and arguments[1] == "wait" else TIMEOUT_S  # It can last a day.
+        use = sorted(dropped), operator, list(arguments)
+        reply = self.link.call("_core.agent", "use", *use, timeout=timeout, other=self._encoded)
+        self._held -= dropped
+        return self.decoded(reply)
+
+    def _encoded(self, value: object) -> object:
+        if not isinstance(value, Proxy):
+            return self._other(value)
+        if value._session is not self:
+            raise ConnectionError("that object is from another connection, or from before a reset")
+        return {"held": value._handle}
+
+    def decoded(self, reply: Any) -> Any:
+        """The value that the agent's `described` was given."""
+        if not isinstance(reply, dict | list | tuple):
+            return reply
+        if isinstance(reply, dict):
+            return self._container(dict, reply.items())
+        if not (reply and reply[0] is ...):
+            return self._container(type(reply), reply)
+        match reply[1:]:
+            case "object", handle, kind, is_callable:
+                known = self._live.get(handle)
+                made = _RemoteCallable if is_callable else _RemoteEffect if kind == "Effect" else Remote
+                return (self._stand_in or made)(self, handle, kind) if known is None else known
+            case "fault", fields:
+                return Fault(*fields) if len(fields) == len(Fault._fields) else ZoneFault(*fields)
+            case "class", name, base:
+                return error_class(name, base)
+            case "error", kind, text:
+                return host_error(self.decoded(kind), text)
+        return self._container(set if reply[1] == "set" else bytearray, reply[2])
+
+    def _container(self, kind: type, items: Any) -> Any:
+        return self._containers.get(kind, kind)(map(self.decoded, items))
+
+
+class Proxy:
+    """Whatever is done to it is done to the object on the Pico."""
+
+    _session: Session
+    _handle: int
+    _kind: str
+
+    def __init__(self, session: Session, handle: int, kind: str) -> None:
+        vars(self).update(_session=session, _handle=handle, _kind=kind)
+        session._live[handle] = self
+        session._held.add(handle)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") and name != "__name__":  # CPython and pytest probe for these.
+            raise AttributeError(name)
+        return self._apply("getattr", name)
+
+    def __getitem__(self, key: Any) -> Any:
+        return list(self)[key] if isinstance(key, slice) else self._apply("item", key)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self._apply("store", [key], [value])
+
+    def __len__(self) -> int:
+        return int(self._apply("len"))
+
+    def __iter__(self) -> Iterator[Any]:
+        iterator = self._apply("iter")
+        while len(items := iterator._apply("take", _ITEMS_AT_ONCE)) == _ITEMS_AT_ONCE:
+            yield from items
+        yield from items
+
+    def __dir__(self) -> list[str]:
+        return [name for name in self._apply("dir") if not name.startswith("_")]
+
+    def __enter__(self) -> Any:
+        return self._call("__enter__")
+
+    def __exit__(self, *exc: object) -> None:
+        self._call("__exit__", None, None, None)
+
+    def __repr__(self) -> str:
+        try:
+            return str(self._apply("repr"))
+        except (ConnectionError, RuntimeError):
+            return f"<{self._kind}: not connected>"
+
+    def _apply(self, operator: str, *arguments: object) -> Any:
+        return self._session.apply(operator, self, *arguments)
+
+    def _call(self, method: str | None, /, *arguments: object, **keywords: object) -> Any:
+        return self._apply("call", method, list(arguments), keywords)
+
+
+class RemotePico:
+    """`board.pico`. The pins of the board's chips can be read, but neither driven nor measured."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+
+    @property
+    def info(self) -> dict[str, str]:
+        """The Pico's "serial" number and "machine", and its versions of "micropython" and "aatled"."""
+        return dict(self._link.call("_board.fixture", "info"))
+
+    def level(self, gpio: int) -> int:
+        """The level on a pin, whoever drives it."""
+        return int(self._link.call("_board.fixture", "level", gpio))
+
+    def drive(self, gpio: int, level: int | None) -> None:
+        """Make a free pin an output at 0 or 1, or with None an input again."""
+        self._link.call("_board.fixture", "drive", gpio, level)
+
+    def volts(self, gpio: int) -> float:
+        """The voltage on a free analog input, GPIO 26 to 29, as the mean of 16 samples."""
+        return round(float(self._link.call("_board.fixture", "volts", gpio)), 4)
+
+    def exec(self, code: str) -> str:
+        """Run MicroPython source in the REPL's namespace, and return what it printed."""
+        return self._link.exec(code, timeout=LONG_TIMEOUT_S)
 
 
 def remote_board(link: Link) -> "RemoteBoard":
@@ -17,37 +175,17 @@ def remote_board(link: Link) -> "RemoteBoard":
         handle = link.call("_board.link", "begin", timeout=LONG_TIMEOUT_S)
     except ValueError as error:
         raise ValueError(f"on the Pico, {error}; `aatled flash` installs a board file") from None
-    return RemoteBoard(_LinkSession(link), handle, "Board")
+    return RemoteBoard(Session(link), handle, "Board")
 
 
 def link_of(board: "RemoteBoard") -> Link:
     """This is no attribute of the board, where it could hide a chip's name."""
-    return board._session.link
-
-
-class _LinkSession(ProxySession):
-    def __init__(self, link: Link) -> None:
-        super().__init__()
-        self.link = link
-
-    def send(self, dropped: list[int], operator: str, arguments: list[Any]) -> Any:
-        is_wait = operator == "call" and arguments[1] == "wait"
-        timeout = None if is_wait else TIMEOUT_S  # An effect can last a day.
-        use = dropped, operator, arguments
-        return self.link.call("_core.agent", "use", *use, timeout=timeout, other=self._encoded)
-
-    def stand_in(self, handle: int, kind: str, is_callable: bool) -> Proxy:
-        made = _RemoteCallable if is_callable else _RemoteEffect if kind == "Effect" else Remote
-        return made(self, handle, kind)
-
-    def _encoded(self, value: object) -> object:
-        return self.reference(value) if isinstance(value, Proxy) else array_as_list(value)
+    link: Link = board._session.link
+    return link
 
 
 class Remote(Proxy):
     """A chip, light, flash, regulator, panel or effect. Its properties are read from the Pico each time."""
-
-    _session: _LinkSession
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

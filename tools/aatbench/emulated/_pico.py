@@ -12,8 +12,7 @@ from ..circuit import Circuit
 from ..firmware import build
 from ..image import NO_IMAGE, PROCESSORS, ImageError, find_image
 from ..pico import Pico, SimulatedPort
-from . import _server
-from ._board import Board
+from ._board import Board, serve
 from ._flash import FlashFiles
 from ._rp2040 import EmulatedRP2040
 from ._rp2350.board import EmulatedRP2350
@@ -169,7 +168,7 @@ class EmulatedPico(Pico):
         self._refusal = "is being served: reach it through its socket"
         board.served = True
         try:
-            with _server.serve(board, port) as address:
+            with serve(board, port) as address:
                 yield address
         finally:
             self._refusal, board.served = "", False

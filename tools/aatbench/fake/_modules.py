@@ -6,7 +6,7 @@ import json
 import random
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from operator import index
 from typing import Any, Self
@@ -14,15 +14,19 @@ from typing import Any, Self
 from ._asm import PIOASMError, asm_pio, asm_pio_encode
 from ._asyncio import asyncio_names
 from ._board import FakeRP2
-from ._clock import MS, US, S
-from ._errors import ERRNO
+from ._clock import MS, US, S, VirtualClock
+from ._errors import ERRNO, os_error
 from ._files import as_bytes
 from ._machine import machine_names
+from ._machine.pins import Pin, bitstream
 from ._machine.timers import mktime
-from ._neopixel import NeoPixel
 from ._rp2 import DMA, PIO, StateMachine
-from ._select import select_names
 
+_IN, _OUT, _ERR, _HUP = 1, 4, 8, 16
+_ONE_SHOT = 1
+# The high and the low time of a 0, and then of a 1, in ns.
+_NS_AT_800_KHZ = 400, 850, 800, 450
+_NS_AT_400_KHZ = 800, 1700, 1600, 900
 Names = dict[str, Any]
 
 _TICKS_PERIOD = 1 << 30
@@ -43,6 +47,87 @@ _BORROWED = {
 
 UNFAKED = "cmath cryptolib ctypes deflate dht ds18x20 framebuf onewire platform vfs"
 """The modules of a Pico that the fake lacks. Their names are given without the u of `uctypes`."""
+
+
+class Poll:
+    def __init__(self, clock: VirtualClock) -> None:
+        self._clock = clock
+        self._wanted: dict[Any, int] = {}
+
+    def register(self, stream: Any, events: int = _IN | _OUT, /) -> None:
+        if not hasattr(stream, "_readable"):
+            raise OSError("stream operation not supported")
+        self._wanted[stream] = events
+
+    def unregister(self, stream: Any, /) -> None:
+        self._wanted.pop(stream, None)
+
+    def modify(self, stream: Any, events: int, /) -> None:
+        if stream not in self._wanted:
+            raise os_error("ENOENT")
+        self._wanted[stream] = events
+
+    def poll(self, timeout_ms: int | None = -1, /) -> list[tuple[Any, int]]:
+        self._clock.call()
+        if timeout_ms is None or index(timeout_ms) < 0:
+            self._clock.expect(lambda: bool(self._ready()), "no polled stream is ready")
+        else:
+            self._clock.sleep(timeout_ms * MS, lambda: bool(self._ready()))
+        return self._ready()
+
+    def ipoll(self, timeout_ms: int | None = -1, flags: int = 0, /) -> Iterator[tuple[Any, int]]:
+        ready = self.poll(timeout_ms)
+        if flags & _ONE_SHOT:
+            self._wanted |= {stream: 0 for stream, _ in ready}
+        return iter(ready)
+
+    def _ready(self) -> list[tuple[Any, int]]:
+        return [
+            (stream, events)
+            for stream, wanted in self._wanted.items()
+            if (events := wanted & (_IN * stream._readable() | _OUT * stream._writable()))
+        ]
+
+
+def select_names(clock: VirtualClock) -> dict[str, Any]:
+    def select(
+        read: Sequence[Any], write: Sequence[Any], errors: Sequence[Any], timeout: float | None = None, /
+    ) -> tuple[list[Any], ...]:
+        poll = Poll(clock)
+        for stream in (*read, *write, *errors):
+            poll.register(stream, _IN * (stream in read) | _OUT * (stream in write))
+        ready = poll.poll(None if timeout is None else int(timeout * 1000))
+        return tuple([stream for stream, events in ready if events & kind] for kind in (_IN, _OUT, _ERR))
+
+    events = {"POLLIN": _IN, "POLLOUT": _OUT, "POLLERR": _ERR, "POLLHUP": _HUP}
+    return {"poll": partial(Poll, clock), "select": select} | events
+
+
+class NeoPixel:
+    ORDER = 1, 0, 2, 3  # The places of red, green, blue and white among a pixel's bytes.
+
+    def __init__(self, pin: Pin, n: int, bpp: int = 3, timing: int | Sequence[int] = 1) -> None:
+        pin.init(pin.OUT)
+        self.pin, self.n, self.bpp, self.buf = pin, n, bpp, bytearray(n * bpp)
+        self.timing = (_NS_AT_800_KHZ if timing else _NS_AT_400_KHZ) if isinstance(timing, int) else timing
+
+    def __len__(self) -> int:
+        return self.n
+
+    def __getitem__(self, pixel: int) -> tuple[int, ...]:
+        return tuple(self.buf[pixel * self.bpp + place] for place in self.ORDER[: self.bpp])
+
+    def __setitem__(self, pixel: int, colour: Sequence[int]) -> None:
+        """As in any bytearray on a Pico, a value wraps at 256."""
+        for part, place in enumerate(self.ORDER[: self.bpp]):
+            self.buf[pixel * self.bpp + place] = index(colour[part]) & 0xFF
+
+    def fill(self, colour: Sequence[int]) -> None:
+        for pixel in range(self.n):
+            self[pixel] = colour
+
+    def write(self) -> None:
+        bitstream(self.pin._board, self.pin, 0, self.timing, self.buf)
 
 
 def pick(source: object, names: str) -> Names:

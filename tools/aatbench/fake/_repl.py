@@ -1,7 +1,9 @@
-"""What reads keys from the USB serial port: the REPL and `input()`."""
+"""The keyboard side of the USB serial port: the REPL, `input()` and `help()`."""
 
 import codeop
+import inspect
 from collections.abc import Callable
+from typing import Any
 
 from ._usb import Console, TextStdio
 
@@ -155,3 +157,32 @@ def _goes_on(source: str) -> bool:
         return codeop.compile_command(source) is None
     except (SyntaxError, ValueError, OverflowError):
         return False
+
+
+def show_help(thing: object = None, /, *, file: Any) -> None:
+    """Unlike a Pico, the fake still has the signatures and docstrings, so it shows them."""
+    if thing is None:
+        print("This is a fake Pico. Try help(board), or help() of any chip or light.", file=file)
+    elif inspect.isroutine(thing):
+        print(_call(thing.__name__, thing), inspect.getdoc(thing) or "", sep="\n", file=file)
+    else:
+        print(f"object {thing!r} is of type {type(thing).__name__}", file=file)
+        for name in dir(thing):
+            if not name.startswith("_") and hasattr(thing, name):
+                print(f"  {_member(thing, name)}", file=file)
+
+
+def _member(thing: object, name: str) -> str:
+    value = getattr(thing, name)
+    if not inspect.isroutine(value):
+        return f"{name} -- {value!r}"
+    summary = (inspect.getdoc(value) or "").partition("\n")[0]
+    return _call(name, value) + (f" -- {summary}" if summary else "")
+
+
+def _call(name: str, function: object) -> str:
+    try:
+        parameters = inspect.signature(function).parameters.values()  # type: ignore[arg-type]
+    except ValueError:  # one of CPython's own
+        return f"{name}(...)"
+    return name + str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))

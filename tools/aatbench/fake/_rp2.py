@@ -5,9 +5,9 @@ from operator import index
 from typing import Any, Self
 
 from ._asm import Program, asm_pio_encode
+from ._board import Peripheral
 from ._clock import CYCLE
 from ._machine.pins import gpio_of
-from ._peripheral import Peripheral
 from ._pio import DMAChannel, PIOBlock, PIOMachine
 
 _EBUSY = 16  # MicroPython has no name for this error.

@@ -11,14 +11,12 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from ._board import FakeRP2
-from ._compiler import VIPER, compile_source
 from ._errors import NO_THREADS, lacking
 from ._files import Filesystem
-from ._help import show_help
 from ._modules import UNFAKED, Names, builtin_module, gc_names, pick
-from ._repl import read_input
+from ._repl import read_input, show_help
 from ._usb import TextStdio
-from ._viper import ViperCasts
+from ._viper import VIPER, ViperCasts, compile_source
 
 _FIRMWARE = "aatled"
 # A file of the same name is imported in place of these built-in modules.

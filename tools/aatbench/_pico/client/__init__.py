@@ -4,9 +4,8 @@ The client knows no chip. It asks the firmware what the parts are, and whether t
 """
 
 from .client import Client, Target, UnreachedError, all_off, off_for_good, start_afresh
-from .layout import Data
+from .layout import MOST_DOT, Data, String, fault_text
 from .levels import Level, play_effect, set_levels
-from .strings import MOST_DOT, String, fault_text
 
 __all__ = [
     "MOST_DOT",

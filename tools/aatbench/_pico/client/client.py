@@ -7,8 +7,7 @@ from typing import Any, Literal, NamedTuple
 from ...chips import Model
 from ..link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError
 from ..remote import remote_board
-from .layout import Data, ask, fault_data, read_layout, read_state
-from .strings import String, Zone, strings_of
+from .layout import Data, String, Zone, ask, fault_data, read_layout, read_state, strings_of
 
 
 class Target(NamedTuple):

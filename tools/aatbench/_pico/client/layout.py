@@ -1,10 +1,11 @@
-"""Reads a board as plain data: its layout, which is fixed while connected, and its changing state.
+"""Reads a board as plain data: its layout and strings, which are fixed while connected, and its state.
 
 Lights, flashes and regulators go by their full names, such as "lcd.main". Currents are in mA.
 """
 
 import json
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from ..link import LONG_TIMEOUT_S, TIMEOUT_S, Link
@@ -12,6 +13,9 @@ from ..link import LONG_TIMEOUT_S, TIMEOUT_S, Link
 Data = dict[str, Any]
 
 _CHUNK = 2048
+MOST_DOT = 255
+
+Zone = tuple[int, int]
 
 
 def ask(link: Link, function: str, *arguments: object) -> Any:
@@ -153,3 +157,53 @@ def fault_data(chip: Data, kind: str, channel: int | None, die: str) -> Data:
     """Describes a fault by the name of its light, which is None for a fault of a whole die."""
     lights = (light["name"] for light in chip["lights"] if channel in light["channels"])
     return {"kind": kind, "light": next(lights, None), "die": die}
+
+
+@dataclass(frozen=True)
+class String:
+    """One string of LEDs. Its currents are the sum over the `channels` that feed it."""
+
+    chip: str
+    channels: tuple[int, ...]
+    panel: str | None
+    zone: Zone | None
+    full_ma: float
+    """The current during the on-time, at a DOT of 255."""
+    dot: int
+    """The present DOT, which a calibration may have lowered."""
+    most_dot: int
+    """The highest DOT that `peak_ma` allows."""
+    grays: range
+    counts: int
+    """The length of a whole period, in grays."""
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of the string's channels, such as "cs4". Its light goes by the first of them."""
+        return [f"cs{channel + 1}" for channel in self.channels]
+
+    def ma(self, dot: int, gray: int) -> float:
+        return self.full_ma * dot / MOST_DOT * gray / self.counts
+
+    def gray_within(self, dot: int, ma: float | None) -> int:
+        """The highest gray that gives at most `ma`. It may be lower than any that the chip can show."""
+        return self.grays[-1] if ma is None else min(self.grays[-1], int(ma / self.ma(dot, 1)))
+
+
+def strings_of(chip: str, description: Data, panels: dict[str, Data]) -> list[String]:
+    strings = []
+    for channels, _, now_ua, full_ua, most_dot in description.get("strings", ()):
+        lowest, highest, counts = description["grays"]
+        panel = zone = None
+        for name, found in panels.items():
+            if chip in found["wiring"] and (place := found["wiring"][chip][channels[0]]) is not None:
+                panel, zone = name, (place % found["size"][0], place // found["size"][0])
+        dot, grays = round(now_ua / full_ua * MOST_DOT), range(lowest, highest + 1)
+        strings.append(String(chip, channels, panel, zone, full_ua / 1000, dot, most_dot, grays, counts))
+    return strings
+
+
+def fault_text(kind: str, channel: int | None, die: str, zone: Zone | None) -> str:
+    place = f"the {die}" if channel is None else f"cs{channel + 1}"
+    place += f" (zone {zone[0]},{zone[1]})" if zone else ""
+    return f"{place} is {dict(short='shorted', unknown='in an unknown state').get(kind, kind)}"

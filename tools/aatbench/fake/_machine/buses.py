@@ -5,12 +5,11 @@ from operator import index
 from typing import Any, Self
 
 from ...chips.model import I2CTiming, SPIFormat
+from .._board import Peripheral
+from .._buses import MISO, MOSI, SCK, TIMEOUT_US
 from .._clock import US, S
 from .._errors import os_error
 from .._gpio import PULL_UP, Function
-from .._i2c import TIMEOUT_US
-from .._peripheral import Peripheral
-from .._spi import MISO, MOSI, SCK
 from .pins import Pin, gpio_of
 
 _READ = 1  # This bit of the I²C address byte asks for a read.

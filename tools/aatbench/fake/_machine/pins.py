@@ -5,10 +5,9 @@ from operator import index
 from typing import Any, Self
 
 from ...circuit import ADC_GPIOS
-from .._board import FakeRP2
+from .._board import FakeRP2, Peripheral
 from .._clock import S
 from .._gpio import GPIOS, NO_FUNCTION, PULL_DOWN, PULL_UP, Function
-from .._peripheral import Peripheral
 from .._pwm import FULL_DUTY, PWMOutput, PWMSlice
 
 _ON_HEADER = (*range(23), 25, 26, 27, 28)

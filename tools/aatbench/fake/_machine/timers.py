@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from operator import index
 from typing import Any, Self
 
+from .._board import Peripheral
 from .._clock import MS, US, S
 from .._errors import os_error
-from .._peripheral import Peripheral
 
 _LONGEST_MS = 8388  # The watchdog's counter holds no more.
 _MOST_TIMERS = 16  # the size of the SDK's default alarm pool

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from operator import index
 from typing import Any, Self
 
+from .._board import Peripheral
+from .._buses import UARTBlock
 from .._clock import MS
 from .._gpio import Function
-from .._peripheral import Peripheral
-from .._uart import UARTBlock
 from .pins import gpio_of
 
 _ROLES = ("tx", "rx", "cts", "rts")  # a GPIO's role is its number modulo 4

@@ -1,19 +1,63 @@
-"""The SPI blocks."""
+"""The I²C, SPI and UART blocks."""
 
 from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
-from ..chips.model import SPIFormat
+from ..chips.model import I2CTiming, SPIFormat
 from ..circuit import Circuit
 from ._clock import S, VirtualClock
 from ._errors import unmodelled_register
 from ._gpio import GPIOS, Function, GPIOBank
 
+_HCNT, _LCNT, _ENABLE, _SDA_HOLD, _ENABLE_STATUS = 0x1C, 0x20, 0x6C, 0x7C, 0x9C
+TIMEOUT_US = 50_000
 _CR0, _DR, _SR, _CPSR, _ICR = 0x00, 0x08, 0x0C, 0x10, 0x20
 _FIFO_DEPTH = 8
 MISO, CS, SCK, MOSI = range(4)  # a GPIO's role is its number modulo 4
 
 _format = cache(SPIFormat)
+_UART_FIFO_DEPTH = 32
+_IDLE_BITS = 32  # After this many bit times of silence, the block reports that the line is idle.
+
+
+class I2CBlock:
+    """The registers that decide the bit timing, and the settings that MicroPython keeps beside them."""
+
+    def __init__(self, number: int) -> None:
+        self.scl, self.sda = ((5, 4), (7, 6))[number]
+        self.freq = 0
+        self.timeout_us = TIMEOUT_US
+        self._registers = {_HCNT: 6, _LCNT: 13, _SDA_HOLD: 1, _ENABLE: 0}
+
+    def configure(self, sys_hz: int, freq: int) -> None:
+        """As in the SDK, SCL is low for 3/5 of a period, and SDA is held 300 ns (120 ns from 1 MHz up)."""
+        period = (sys_hz + freq // 2) // freq
+        low = period * 3 // 5
+        hold = sys_hz * (300 if freq < 1_000_000 else 120) // S + 1
+        self._registers = {_HCNT: period - low, _LCNT: low, _SDA_HOLD: hold, _ENABLE: 1}
+        self.freq = sys_hz // period
+
+    def enable(self) -> None:
+        self._registers[_ENABLE] = 1
+
+    def timing(self, sys_hz: int) -> I2CTiming:
+        low, high, hold = (self._registers[r] & 0xFFFF for r in (_LCNT, _HCNT, _SDA_HOLD))
+        return I2CTiming(sys_hz / (low + high), low * S / sys_hz, high * S / sys_hz, hold * S / sys_hz)
+
+    def read(self, offset: int) -> int:
+        if offset == _ENABLE_STATUS:
+            return self._registers[_ENABLE] & 1
+        if offset not in self._registers:
+            raise unmodelled_register("I2C", offset)
+        return self._registers[offset]
+
+    def write(self, offset: int, value: int) -> None:
+        if offset not in self._registers:
+            raise unmodelled_register("I2C", offset)
+        if offset == _ENABLE or not self._registers[_ENABLE] & 1:
+            self._registers[offset] = value
 
 
 @cache
@@ -118,3 +162,82 @@ class SPIBlock:
 
     def _frame_ns(self) -> int:
         return -(-self.bits * self._divisor * S // self._clock.peripheral_hz)
+
+
+@dataclass
+class _UARTSettings:
+    """The settings that MicroPython keeps for a UART. A `baudrate` of 0 means that it is closed."""
+
+    tx: int
+    rx: int
+    baudrate: int = 0
+    bits: int = 8
+    parity: int | None = None
+    stop: int = 1
+    timeout: int = 0
+    timeout_char: int = 0
+    txbuf: int = 256
+    rxbuf: int = 256
+
+
+class UARTBlock:
+    """Bytes pass whole, so the pins show no edges."""
+
+    def __init__(self, number: int, clock: VirtualClock, circuit: Circuit) -> None:
+        self.settings = _UARTSettings(tx=4 * number, rx=4 * number + 1)
+        self.received = bytearray()
+        self.unsent: deque[int] = deque()
+        self.on_idle: Callable[[], object] | None = None
+        self.divided_from_hz = 0
+        """The peripheral clock for which the baud rate was set."""
+        self._clock, self._line, self._noise = clock, circuit.uarts[number], circuit.noise
+        self._receiving = False
+        self._line.listen(self.listen)
+
+    def listen(self) -> None:
+        if self.settings.baudrate and self._line.pending and not self._receiving:
+            self._receiving = True
+            self._clock.cancel_alarm(self._idle)
+            self._after_a_frame(self._receive)
+
+    def send(self, byte: int) -> None:
+        if not self.unsent:
+            self._after_a_frame(self._sent)
+        self.unsent.append(byte)
+
+    def has_room(self) -> bool:
+        return len(self.unsent) < self.settings.txbuf + _UART_FIFO_DEPTH
+
+    def close(self) -> None:
+        for alarm in (self._receive, self._sent, self._idle):
+            self._clock.cancel_alarm(alarm)
+        self.settings.baudrate, self.on_idle, self._receiving = 0, None, False
+        self.received.clear()
+        while self.unsent:
+            self._line.put(self.unsent.popleft())
+
+    def _receive(self) -> None:
+        byte, self._receiving = self._line.take(), False
+        if len(self.received) < self.settings.rxbuf + _UART_FIFO_DEPTH and not self._clock.frozen:
+            self.received.append(self._as_heard(byte))
+        self._clock.set_alarm(self._idle, self._clock.now + _IDLE_BITS * S // self.settings.baudrate)
+        self.listen()
+
+    def _sent(self) -> None:
+        self._line.put(self._as_heard(self.unsent.popleft()))
+        if self.unsent:
+            self._after_a_frame(self._sent)
+
+    def _as_heard(self, byte: int) -> int:
+        """A byte is garbled if the block's clock has stopped, or has changed since the baud rate was set."""
+        clock = self._clock
+        return self._noise(8) if clock.frozen or clock.peripheral_hz != self.divided_from_hz else byte
+
+    def _idle(self) -> None:
+        if self.on_idle:
+            self.on_idle()
+
+    def _after_a_frame(self, action: Callable[[], None]) -> None:
+        form = self.settings
+        bits = 1 + form.bits + (form.parity is not None) + form.stop
+        self._clock.set_alarm(action, self._clock.now + bits * S // form.baudrate)
