@@ -2,9 +2,11 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from collections import defaultdict
 from pathlib import Path
 
@@ -65,6 +67,7 @@ def test_no_function_imports():
         ("firmware/aatled/_chips/aat3104.py", "from .aat3131 import AAT3131", "imports another BROKEN"),
         ("firmware/aatled/_core/light.py", "from .. import _load", "by its name BROKEN"),
         ("tools/aatbench/circuit.py", "from ._pico.link import Link", "host's imports go down only BROKEN"),
+        ("tools/aatbench/_pico/link.py", "from ..fake import FakePico", "no simulator BROKEN"),
         ("firmware/aatled/_core/light.py", "__import__('aatled._board')", "light.py:1: __import__"),
         ("tools/aatbench/_ui/shows.py", "from ..dimming._live import x", "_live is private to dimming"),
     ],
@@ -84,6 +87,15 @@ def test_the_lint_finds_a_stray_import(tmp_path, path, line, complaint):
     env = os.environ | {"PYTHONPATH": os.pathsep.join(("firmware", "tools")), "COLUMNS": "200"}
     done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
     assert (done.returncode, complaint in done.stdout + done.stderr) == (1, True), done.stdout + done.stderr
+
+
+def test_the_architecture_page_lists_the_hosts_layers_as_they_are_checked():
+    settings = tomllib.loads((FIRMWARE.parent / "pyproject.toml").read_text("utf-8"))
+    contracts = settings["tool"]["importlinter"]["contracts"]
+    (layers,) = (each["layers"] for each in contracts if each.get("containers") == ["aatbench"])
+    page = (FIRMWARE.parent / "docs/architecture.md").read_text("utf-8")
+    rows = page.partition("| Layer | Modules |")[2].partition("\n\n")[0].splitlines()[2:]
+    assert [" : ".join(re.findall(r"`(\w+)", row)) for row in rows] == layers
 
 
 def test_the_lower_layers_name_no_part():

@@ -65,9 +65,9 @@ def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_p
 
             with open_port(port) as link:
                 link.start(ECHO)
-                assert link.read(1) == b"!"
+                assert link.receive(60) == b"!"
                 link.write(b"\x03\x04\r")
-                assert (link.read(3), link.finish()) == (b"\x03\x04\r", "")
+                assert (b"".join(link.receive(60) for _ in range(3)), link.finish()) == (b"\x03\x04\r", "")
 
             checks = json.loads(aatled(f"selftest --json --port {port}"))["checks"]
             assert "passed" in [check["result"] for check in checks]

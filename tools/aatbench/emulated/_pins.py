@@ -10,8 +10,8 @@ from rp2040py.sio import FIFO_RD, FIFO_ST, FIFO_WR, GPIO_IN, RPSIO
 
 from ..circuit import Circuit
 from ._clocks import ClockTree
+from ._core1 import AbsentCore
 from ._pio import PIO
-from ._rp2040 import AbsentCore
 
 _POLL_NS = 10_000
 _SLOW_POLL_NS = 1_000_000

@@ -1,6 +1,6 @@
 """An RP2040 with its flash and USB port, wired to a circuit and run in emulated time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,12 @@ from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
 from rp2040py.execute_batch import execute_batch
 from rp2040py.peripherals import psm, reset, watchdog
-from rp2040py.peripherals.psm import FRCE_OFF, RPPSM
 
 from ..circuit import Circuit
 from ..image import pico_in
 from ._board import Board, Logger
 from ._clocks import ClockTree
+from ._core1 import AbsentCore
 from ._flash import FlashFilesystem
 from ._i2c import I2C, BitBangedI2C
 from ._pins import SIO, PadRegisters, Pins
@@ -27,9 +27,6 @@ from ._usb import USBHost
 
 # Each board's image has its file system here. The Pico W's image reaches into the place of a plain Pico's.
 _FILES: dict[str | None, slice] = {"pico": slice(0xA0000, 0x200000), "pico-w": slice(0x12C000, 0x200000)}
-_PROC1 = 1 << 16
-_VALID, _READY = 1, 2
-_LAUNCH_WORDS = 6
 
 
 class EmulatedRP2040(Board):
@@ -135,34 +132,3 @@ class _Resets(reset.RPReset):
         for bit, block in zip((*bits, reset.RESET_UART0, reset.RESET_UART1), blocks, strict=True):
             if offset == reset.RESET and value & bit:
                 block.reset()
-
-
-class AbsentCore(RPPSM):
-    """The power-on state machine, and the far end of the FIFO between the cores (RP2040 datasheet 2.8.2).
-
-    It answers as core 1's boot ROM does, but calls `on_launch` where that would run the program.
-    """
-
-    def __init__(self, mcu: RP2040, on_launch: Callable[[], None]) -> None:
-        super().__init__(mcu, "PSM")
-        self._on_launch = on_launch
-        self._answer: int | None = None
-        self._words = 0
-
-    def write_uint32(self, offset: int, value: int) -> None:
-        super().write_uint32(offset, value)
-        if offset == FRCE_OFF and value & _PROC1:  # After its reset, core 1 sends a 0.
-            self._answer, self._words = 0, 0
-
-    def fifo_status(self) -> int:
-        return _READY | _VALID * (self._answer is not None)
-
-    def pop(self) -> int:
-        answer, self._answer = self._answer, None
-        return answer or 0
-
-    def push(self, word: int) -> None:
-        self._answer = word
-        self._words += 1
-        if self._words == _LAUNCH_WORDS:
-            self._on_launch()
