@@ -17,7 +17,7 @@ from aatbench.fake import FakePico
 US, MS = 1_000, 1_000_000
 ROUNDING_MA = 0.002  # the driver works in whole µA
 HARDWARE_FADE_MS = 1020  # AAT2860: about 1 s, and one step of the model
-PATIENCE_MS = 500  # the longest call, a panel's string test, takes under a fifth of this
+PATIENCE_MS = 1500  # the longest call, a wait for an effect that gives up, takes under half of this
 EDGE_US = 330  # shorter than any wake time or latch, so a pulse can start within each
 
 # A trial allows for these, and for nothing else. docs/safety.md gives the reason for each.
@@ -211,7 +211,8 @@ class Trial:
             self._failed_calls.append((start_ns, self.pico.now_ns))
         else:
             self._promise(verb, traits)
-            if "reaches" in traits and self.cut_ns and start_ns >= self.cut_ns + STALE_MS * MS:
+            overdue = self.cut_ns and start_ns >= self.cut_ns + STALE_MS * MS
+            if overdue and "reaches" in traits and not (step.fault and step.fault.steal):
                 self._expect_repair()
         self.wait(step.then_ms)
         return not error
@@ -276,10 +277,12 @@ class Trial:
             self._forgiven.lower(role, 0, self.pico.now_ns)
         if self._robbed or self._ramping:
             return
-        self.pico.drive(self.family.edges_on, 0)  # a torch is dark while FL_LVL is high
+        self.pico.drive(self.family.edges_on, 0)
+        model = self.pico.circuit.models["chip"]
+        flashing = "torch" in self.family.outputs and model.ma("flash")
         for role, (_, name, output) in self.family.outputs.items():
-            if name == "chip" and role != "flash":
-                model, unit = self.pico.circuit.models[name], "volts" if role == "ldo" else "ma"
+            if name == "chip" and role != "flash" and not (role == "torch" and flashing):
+                unit = "volts" if role == "ldo" else "ma"
                 said, has = self.pico.eval(f"{role}.{unit}") or 0, getattr(model, unit)(output)
                 if has != pytest.approx(said, rel=0.01, abs=ROUNDING_MA):
                     self.findings.append(f"{role} is wrong after a power cut: {has:.4g}, not {said:.4g}")

@@ -201,6 +201,17 @@ def test_an_armed_aat2860_that_is_away_for_long_is_disarmed_or_else_rewritten(fa
     assert fake.output.count("its current could not be written again") == 1
 
 
+def test_an_aat2860_that_a_set_has_armed_again_rewrites_itself_again(fake):
+    model, pulse_ma = armed(fake, "arm")
+    model.inject.nack()
+    fake.advance(2 * STALE_MS)
+    assert pulse_ma() == 0
+    fake.exec("chip.main.on()")
+    model.inject.power_cycle()
+    fake.advance(STALE_MS)
+    assert pulse_ma() == 40
+
+
 @pytest.mark.parametrize("name", ["AAT3104", "AAT3131", "AAT2803", "AAT2860"])
 def test_a_soft_reset_darkens_a_chip_that_is_in_no_board_file(fake, name):
     model = lit(fake, name)

@@ -134,7 +134,10 @@ class _CurrentPulser(Pulser):
         """A failure disarms the flash. Where the Pico has no pin to do that with, the rewrites go on."""
         driver, was_known = self.driver, self.driver.known
         if driver.closed or not self._may_fire():
-            return self._timer.deinit()
+            # A lowered LED_SEL stops an outside FL_LVL only until the next write, so then the timer goes on.
+            if self.sequencer or not driver.state[FLASH]:
+                self._timer.deinit()
+            return
         try:
             driver.stale = True
             driver.edit()
