@@ -4,6 +4,7 @@ import json
 import os
 import runpy
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,7 @@ from aatbench.emulated import EmulatedPico
 from aatbench.firmware import root_files, version
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+SIGNALS = [f"signal.raise_signal(signal.{name})" for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 pytest_plugins = ["pytester"]
 
 
@@ -87,12 +89,13 @@ def test_two_picos_work_at_once(bench):
 
 
 @pytest.mark.parametrize(
-    "ending", ["pass", "assert False", "live_board.close()", "raise KeyboardInterrupt", "pytest.skip()"]
+    "ending",
+    ["pass", "assert False", "live_board.close()", "raise KeyboardInterrupt", "pytest.skip()", *SIGNALS],
 )
 def test_a_test_on_a_port_ends_dark_whatever_happens(wired, pytester, monkeypatch, ending):
     bench = wired(aat2860(fl_lvl=10, limit_ma={"main": 10}))
     pytester.makepyfile(f"""
-        import pytest
+        import pytest, signal
         def test_it(live_board):
             live_board.chip.main.set_limit_ma(None)
             live_board.chip.flash.strobe(100, 1)

@@ -219,4 +219,5 @@ def test_the_help_lists_every_command_by_job():
 
 
 def test_the_options_of_dimming_have_the_displays_defaults():
-    assert Display(panels._GAMMA, panels._BLUR, panels._FLOOR) == Display()
+    options = panels._Dimming()
+    assert Display(options.gamma, options.blur, options.floor) == Display()

@@ -117,7 +117,7 @@ class Player:
         self,
         board: RemoteBoard,
         panel: str | None,
-        watch: Callable[[], None] = lambda: None,
+        watch: Callable[[], object] = lambda: None,
         on_fault: Callable[[StreamFault], None] = lambda fault: None,
     ) -> None:
         """`watch` is called at the end of each frame that was sent."""
@@ -151,7 +151,7 @@ class Player:
         while self._loop:
             yield from frames(zones)
 
-    def _follow(self, pipe: Pipe, stream: Stream, link: Link, watch: Callable[[], None]) -> None:
+    def _follow(self, pipe: Pipe, stream: Stream, link: Link, watch: Callable[[], object]) -> None:
         """Shows the pipe's newest frame whenever the Pico is ready for one."""
         virtual = link.bench is not None
         least_s = 1 / self._fps if self._fps else virtual / _SIM_PIPE_FPS
@@ -177,7 +177,7 @@ class Player:
         finally:
             self._dropped, self._played_s = pipe.dropped, link.now() - start
 
-    def _pace(self, frames: Frames, stream: Stream, link: Link, watch: Callable[[], None]) -> None:
+    def _pace(self, frames: Frames, stream: Stream, link: Link, watch: Callable[[], object]) -> None:
         """Times count from `start`, when the first frame is sent. The next is prepared while one shows."""
         start = None
         due = sent_until = sent_at = 0.0

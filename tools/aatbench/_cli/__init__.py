@@ -13,6 +13,7 @@ from typing import Annotated
 
 import typer
 
+from .. import firmware
 from ._command import app
 
 _SPELLED = {
@@ -35,21 +36,11 @@ def make_app() -> typer.Typer:
     return app
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        typer.echo(f"aatled {version('aatled')}")
+@app.callback(invoke_without_command=True)
+def _root(version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
+    if version:
+        typer.echo(f"aatled {firmware.version()}")
         raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

@@ -12,18 +12,17 @@ import functools
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from .._lab.ending import one_interrupt
-from ._console import Console, note
-
-if TYPE_CHECKING:
-    from .._pico.link import Link
+from .._pico.link import Link
+from ._console import note
+from ._quantities import option
 
 # typer does not export this class, and its releases keep it in different modules.
 UsageError: Any = typer.BadParameter.__base__
@@ -51,15 +50,13 @@ Examples:
 
 Port = Annotated[
     str | None,
-    typer.Option(
+    option(
+        "PORT",
+        "Anything that `mpremote connect` takes. Default: AATLED_PORT, or the one Pico found.",
         "--port",
-        metavar="PORT",
-        help="Anything that `mpremote connect` takes. Default: AATLED_PORT, or the one Pico found.",
     ),
 ]
-BoardFile = Annotated[
-    Path | None, typer.Option("--board", metavar="FILE", help="The board file. Default: board.json.")
-]
+BoardFile = Annotated[Path | None, option("FILE", "The board file. Default: board.json.", "--board")]
 
 
 @dataclass(frozen=True)
@@ -74,7 +71,7 @@ class PicoChoice:
         if self.sim and self.port is not None:
             raise ValueError("give --port or --sim, not both")
 
-    def open(self) -> "Link":
+    def open(self) -> Link:
         """Using the link interrupts the Pico's program, so a command checks its input first."""
         if self.sim:
             from ..bench import Bench
@@ -106,22 +103,9 @@ def needed_board(board: Path | None) -> Path:
 def one_line_errors(root: Any = None) -> Iterator[None]:
     """Bad input and trouble with files or hardware end the command with one line on stderr.
 
+    A command line that cannot be parsed gives status 2.
     Any other exception is a fault of aatled's, and keeps its traceback.
     """
-    try:
-        yield
-    except BrokenPipeError:
-        raise  # typer ends quietly on this
-    except (ValueError, OSError, MemoryError) as error:
-        named_file = isinstance(error, OSError) and error.filename and error.strerror
-        text = f"{error.filename}: {error.strerror}" if named_file else str(error)  # type: ignore[union-attr]
-        note(f"aatled: {' '.join(text.split()) or type(error).__name__}")
-        raise typer.Exit(_ERROR_STATUS.get(root and root.invoked_subcommand, 1)) from None
-
-
-@contextmanager
-def _one_line_usage(root: Any) -> Iterator[None]:
-    """A command line that cannot be parsed ends with one line on stderr, and status 2."""
     try:
         yield
     except UsageError as error:
@@ -131,15 +115,22 @@ def _one_line_usage(root: Any) -> Iterator[None]:
         stop = "" if text.endswith((".", "?")) else "."
         note(f"aatled: {text}{stop} See `{(error.ctx or root).command_path} --help`.")
         raise typer.Exit(2) from None
+    except BrokenPipeError:
+        raise  # typer ends quietly on this
+    except (ValueError, OSError, MemoryError) as error:
+        named_file = isinstance(error, OSError) and error.filename and error.strerror
+        text = f"{error.filename}: {error.strerror}" if named_file else str(error)  # type: ignore[union-attr]
+        note(f"aatled: {' '.join(text.split()) or type(error).__name__}")
+        raise typer.Exit(_ERROR_STATUS.get(root and root.invoked_subcommand, 1)) from None
 
 
 class _Commands(TyperGroup):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        with _one_line_usage(ctx):
+        with one_line_errors(ctx):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        with one_interrupt(), _one_line_usage(ctx), one_line_errors(ctx):
+        with one_interrupt(), one_line_errors(ctx):
             return super().invoke(ctx)
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
@@ -167,11 +158,11 @@ app = typer.Typer(
 
 
 def command(name: str | None = None, group: typer.Typer = app, **settings: Any) -> Callable[[Any], Any]:
-    """Adds a command. Each field of a `PicoChoice` or `Console` parameter becomes one of its options."""
+    """Adds a command. Each field of a parameter that is a dataclass becomes one of its options."""
 
     def add(function: Callable[..., None]) -> Any:
         parameters = inspect.signature(function).parameters
-        shared = {key: p.annotation for key, p in parameters.items() if p.annotation in (PicoChoice, Console)}
+        shared = {key: p.annotation for key, p in parameters.items() if is_dataclass(p.annotation)}
         fields = {key: inspect.signature(kind).parameters for key, kind in shared.items()}
 
         @functools.wraps(function)

@@ -15,6 +15,11 @@ _INFIX = re.compile(r"^(\d+)([nuµμkKMGRVv])(\d+)")  # 4k7 and 3V3
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d\d?))?"
 
 
+def option(metavar: str, help: str, *flags: str, **settings: Any) -> Any:
+    """An option that takes a value. Without `flags` it is named after its parameter."""
+    return typer.Option(*flags, metavar=metavar, help=help, **settings)
+
+
 class Quantity(NamedTuple):
     unit: str
     """A regular expression for the unit's spellings. Case is ignored."""
@@ -52,7 +57,7 @@ class Quantity(NamedTuple):
             raise ValueError(f"cannot read {text!r}; write it like {self.example}")
         return int(value) if value.is_integer() else value  # An error then quotes 40, and not 40.0.
 
-    def option(self, *flags: str, **settings: Any) -> Any:
+    def option(self, metavar: str, help: str, *flags: str) -> Any:
         """Makes a float option that may be typed with this unit. Unreadable text is a usage error."""
 
         def parser(text: str | float) -> float:
@@ -63,7 +68,7 @@ class Quantity(NamedTuple):
                 raise typer.BadParameter(f"{text!r} is not a value such as {self.example}")
             return value
 
-        return typer.Option(*flags, parser=parser, **settings)
+        return option(metavar, help, *flags, parser=parser)
 
 
 VOLTS = Quantity("v", "3.6V")

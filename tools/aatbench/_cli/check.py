@@ -6,22 +6,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .._parts import CHOICES, facts_of, families
-from ._command import (
-    command,
-)
+from ._command import command
 from ._console import Console, check_output, note
-from ._quantities import HZ, MA, OHMS, SECONDS, VOLTS
+from ._quantities import HZ, MA, OHMS, SECONDS, VOLTS, option
 
 _NS = SECONDS._replace(example="1.5ms", power=-9, bare=-6)
-
-
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
 
 
 def _help(option: str) -> str:
@@ -57,42 +51,38 @@ def _progress(label: str) -> Iterator[Callable[[float], None] | None]:
 
 @command()
 def check(
+    context: typer.Context,
     console: Console,
     capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="A sigrok .sr, VCD or CSV file.")],
-    part: Annotated[str, _option("--part", "PART", f"{CHOICES}.")],
+    part: Annotated[str, option("PART", f"{CHOICES}.")],
     signal: Annotated[
-        list[str] | None, _option("--signal", "SIGNAL=CHANNEL", "Where a signal is. May be repeated.")
+        list[str] | None, option("SIGNAL=CHANNEL", "Where a signal is. May be repeated.")
     ] = None,
-    plot: Annotated[
-        Path | None, _option("--plot", "FILE", "Draw the wires, currents and faults: .svg or .png.")
-    ] = None,
+    plot: Annotated[Path | None, option("FILE", "Draw the wires, currents and faults: .svg or .png.")] = None,
     start: Annotated[
         float | None,
-        _NS.option(
-            "--from", metavar="TIME", help="List and draw from here, as in 1.5ms. A bare number is µs."
-        ),
+        _NS.option("TIME", "List and draw from here, as in 1.5ms. A bare number is µs.", "--from"),
     ] = None,
-    end: Annotated[float | None, _NS.option("--to", metavar="TIME", help="List and draw up to here.")] = None,
+    end: Annotated[float | None, _NS.option("TIME", "List and draw up to here.", "--to")] = None,
     from_reset: Annotated[
         bool, typer.Option("--from-reset", help="The chip starts fresh from power-on or shutdown.")
     ] = False,
     sample_rate: Annotated[
-        float | None, HZ.option(metavar="RATE", help="For a file that does not say, as in 24MHz.")
+        float | None, HZ.option("RATE", "For a file that does not say, as in 24MHz.")
     ] = None,
     time_unit: Annotated[
-        str | None, _option("--time-unit", "UNIT", "Of a CSV's times, if it does not say: s, ms, us or ns.")
+        str | None, option("UNIT", "Of a CSV's times, if it does not say: s, ms, us or ns.")
     ] = None,
     threshold: Annotated[
-        float | None,
-        VOLTS.option(metavar="VOLTS", help="Where a scope's trace makes an edge. Default: mid-swing."),
+        float | None, VOLTS.option("VOLTS", "Where a scope's trace makes an edge. Default: mid-swing.")
     ] = None,
-    address: Annotated[str | None, _option("--address", "N", _help("address"))] = None,
-    rset: Annotated[float | None, OHMS.option(metavar="OHMS", help=_help("rset"))] = None,
-    burst_step: Annotated[int | None, _option("--burst-step", "1|2", _help("burst_step"))] = None,
-    gsclk_hz: Annotated[float | None, HZ.option(metavar="RATE", help=_help("gsclk_hz"))] = None,
+    address: Annotated[str | None, option("N", _help("address"))] = None,
+    rset: Annotated[float | None, OHMS.option("OHMS", _help("rset"))] = None,
+    burst_step: Annotated[int | None, option("1|2", _help("burst_step"))] = None,
+    gsclk_hz: Annotated[float | None, HZ.option("RATE", _help("gsclk_hz"))] = None,
     additive: Annotated[bool, typer.Option("--additive", help=_help("additive"))] = False,
     rows_count: Annotated[bool, typer.Option("--rows-count", help=_help("rows_count"))] = False,
-    flash_load: Annotated[float | None, MA.option(metavar="MA", help=_help("flash_load"))] = None,
+    flash_load: Annotated[float | None, MA.option("MA", _help("flash_load"))] = None,
 ) -> None:
     """Hold an analyser's or a scope's capture to a chip's datasheet.
 
@@ -115,17 +105,8 @@ def check(
     check_output("--plot", plot, (".png", ".svg"), capture)
     from_ns, to_ns = (None if ns is None else round(ns) for ns in (start, end))
     signals = _pairs(signal or [])
-    options: dict[str, Any] = {
-        "signals": signals,
-        "from_reset": from_reset,
-        "address": _address(address),
-        "rset": rset,
-        "burst_step": burst_step,
-        "gsclk_hz": gsclk_hz,
-        "additive": additive,
-        "rows_count": rows_count,
-        "flash_load": flash_load,
-    }
+    options = {name: context.params[name] for each in families().values() for name in each.check_options}
+    options |= {"signals": signals, "from_reset": from_reset, "address": _address(address)}
     try:
         with _progress("Reading") as progress:
             captured = read_capture(
@@ -153,10 +134,7 @@ def check(
 
 @command()
 def install_decoder(
-    to: Annotated[
-        Path | None,
-        typer.Option("--to", metavar="FOLDER", help="A folder of decoders. Default: the user's own."),
-    ] = None,
+    to: Annotated[Path | None, option("FOLDER", "A folder of decoders. Default: the user's own.")] = None,
 ) -> None:
     """Add the S²Cwire and AS²Cwire decoder to PulseView and sigrok-cli.
 

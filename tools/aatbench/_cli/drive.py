@@ -3,21 +3,16 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from ._command import (
-    PicoChoice,
-    UsageError,
-    command,
-)
+from .._pico.client import Client, Level, off_for_good, play_effect, set_levels
+from .._pico.link import Link
+from ._command import PicoChoice, UsageError, command
 from ._console import Console
-from ._quantities import FRACTION, HZ, LED_MA, MS, SECONDS, VOLTS
-
-if TYPE_CHECKING:
-    from .._pico.client import Level
-    from .._pico.link import Link
+from ._quantities import FRACTION, HZ, LED_MA, MS, SECONDS, VOLTS, option
+from ._watch import Watch
 
 _NEGATIVES = {"ignore_unknown_options": True}  # -5 is then refused as a value, and not as an option.
 _LEVELS = {"set_ma": LED_MA, "set": FRACTION, "set_volts": VOLTS}  # These are tried in order.
@@ -36,15 +31,10 @@ _SETTLE_MS = 20
 _MOST_LINES = 24
 
 _Count = Annotated[
-    int | None,
-    typer.Option(
-        "--count", "-n", metavar="N", min=1, max=10**9, help="How often. Default: until `aatled off`."
-    ),
+    int | None, option("N", "How often. Default: until `aatled off`.", "--count", "-n", min=1, max=10**9)
 ]
 _Light = Annotated[str, typer.Argument(help="A light, a zone such as wall.3,2, or a whole chip.")]
-_Peak = Annotated[
-    str | None, typer.Option("--level", metavar="VALUE", help="12mA or 40%. Default: the last lit level.")
-]
+_Peak = Annotated[str | None, option("VALUE", "12mA or 40%. Default: the last lit level.", "--level")]
 
 
 @command("set", context_settings=_NEGATIVES)
@@ -76,7 +66,6 @@ def set_level(
         raise UsageError(f"No such option: {unknown[0]}")
     if len(words) % 2:
         raise UsageError(f"The last name ({words[-1]}) has no value. Write a unit with no space, as in 12mA")
-    from .._pico.client import Client, set_levels
 
     asked = [(name, _level(text)) for name, text in zip(words[::2], words[1::2], strict=True)]
     with _driving(pico, console) as link:
@@ -102,8 +91,6 @@ def off(
       aatled off
       aatled off lcd
     """
-    from .._pico.client import Client, off_for_good
-
     with _driving(pico, Console()) as link:
         if name is not None:
             Client(link).off(name)
@@ -129,8 +116,6 @@ def fade(
       aatled fade keypad.main 100% 2s
       aatled fade wall.3,2 off 500ms --wait
     """
-    from .._pico.client import Client, play_effect
-
     level, ms = _level(value), _time(time, 0)
     if level.verb in ("on", "set_volts"):
         raise ValueError(f"fade needs the level to go to, such as 12mA, 40% or off, not {value!r}")
@@ -188,19 +173,12 @@ def fire(
     console: Console,
     name: Annotated[str, typer.Argument(help="A flash, such as camera.flash, or its chip.")],
     ms: Annotated[str, typer.Argument(help="The length of the pulse: 20 or 20ms.")],
-    ma: Annotated[
-        str | None, typer.Option("--ma", metavar="CURRENT", help="The current, on an AAT2860: 400 or 400mA.")
-    ] = None,
-    on: Annotated[
-        str | None,
-        typer.Option("--on", metavar="PIN", help="Fire at each rising edge of a pin, such as GP15."),
-    ] = None,
+    ma: Annotated[str | None, option("CURRENT", "The current, on an AAT2860: 400 or 400mA.")] = None,
+    on: Annotated[str | None, option("PIN", "Fire at each rising edge of a pin, such as GP15.")] = None,
     falling: Annotated[bool, typer.Option("--falling", help="With --on: at each falling edge.")] = False,
-    delay: Annotated[
-        str | None, typer.Option(metavar="TIME", help="With --on: so long after the edge, such as 200us.")
-    ] = None,
+    delay: Annotated[str | None, option("TIME", "With --on: so long after the edge, such as 200us.")] = None,
     rate: Annotated[
-        str | None, typer.Option("--hz", metavar="RATE", help="Strobe: so many pulses a second, such as 100.")
+        str | None, option("RATE", "Strobe: so many pulses a second, such as 100.", "--hz")
     ] = None,
     count: _Count = None,
 ) -> None:
@@ -215,8 +193,6 @@ def fire(
       aatled fire camera 20ms --on GP15 --count 1
       aatled fire camera 0.2ms --hz 100
     """
-    from .._pico.client import Client
-
     length, delay_us = _FLASH_MS.parse(ms), round(_DELAY_US.parse(delay or "0"))
     options: dict[str, Any] = {} if ma is None else {"ma": LED_MA.parse(ma)}
     gpio = None if on is None else _gpio(on)
@@ -254,8 +230,6 @@ def fire(
 def _repeat(
     pico: PicoChoice, console: Console, name: str, effect: str, peak: str | None, n: int | None, **ms: float
 ) -> None:
-    from .._pico.client import Client, play_effect
-
     level = _level(peak or "on")
     if level.verb in ("off", "set_volts") or 0 in level.arguments:
         raise ValueError(f"--level must give light, and {peak} does not")
@@ -265,9 +239,7 @@ def _repeat(
         _report(console, {"name": name, "effect": effect, **ms, "n": n}, text, level)
 
 
-def _level(text: str) -> "Level":
-    from .._pico.client import Level
-
+def _level(text: str) -> Level:
     if (word := text.strip().lower()) in ("on", "off"):
         return Level(word, [], text)
     for verb, quantity in _LEVELS.items():
@@ -297,7 +269,7 @@ def _until(count: int | None) -> str:
     return "until `aatled off`" if count is None else "once" if count == 1 else f"{count} times"
 
 
-def _report(console: Console, data: dict[str, Any], text: str, *levels: "Level") -> None:
+def _report(console: Console, data: dict[str, Any], text: str, *levels: Level) -> None:
     """If a level is a percentage, the report also says what share of the current that is."""
     for share in (level.arguments[0] for level in levels if level.verb == "set"):
         if 0 < share < 1:
@@ -307,14 +279,12 @@ def _report(console: Console, data: dict[str, Any], text: str, *levels: "Level")
 
 
 @contextmanager
-def _driving(pico: PicoChoice, console: Console, ms: float = 0) -> Iterator["Link"]:
+def _driving(pico: PicoChoice, console: Console, ms: float = 0) -> Iterator[Link]:
     """After the block a fake Pico runs `ms` longer, and what its chip models saw is printed."""
     with pico.open() as link:
         if not pico.sim:
             yield link
             return
-        from ._watch import Watch
-
         link.bench.board  # noqa: B018  (The drivers are made now, so their start-up is not printed.)
         watch = Watch(link.bench.pico)
         yield link

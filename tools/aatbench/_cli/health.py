@@ -1,17 +1,14 @@
 """`status` and `selftest`: what is lit, what is in trouble, and what the checks prove."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from functools import partial
+from typing import Annotated, Any
 
 import typer
 
-from ._command import (
-    PicoChoice,
-    command,
-)
+from .._pico.client import Client
+from .._pico.remote import RemotePico
+from ._command import PicoChoice, command
 from ._console import Console, progress
-
-if TYPE_CHECKING:
-    from .._pico.client import Client
 
 _HEADINGS = {
     "pico": "These prove only the Pico's own waveform. A single-wire chip cannot answer; look at its LEDs:",
@@ -21,10 +18,7 @@ _HEADINGS = {
 
 
 @command()
-def status(
-    pico: PicoChoice,
-    console: Console,
-) -> None:
+def status(pico: PicoChoice, console: Console) -> None:
     """Show each light, flash and regulator, and any trouble.
 
     Fails after the report if a chip is absent, in trouble or has a fault.
@@ -34,9 +28,6 @@ def status(
       aatled status
       aatled status --json
     """
-    from .._pico.client import Client
-    from .._pico.remote import RemotePico
-
     with pico.open() as link:
         live = Client(link).board
         # Chips are asked one at a time, since the Pico's heap cannot hold the report on a whole panel.
@@ -106,29 +97,18 @@ def selftest(
     aatled selftest --strings
     aatled selftest --sim --board examples/board.json --json
     """
-    from .._pico.client import Client
-
     with pico.open() as link:
         client = Client(link)
         found = client.self_test()
         if strings:
-            found += _string_checks(client)
+            from .._lab.checks import string_checks
+
+            found += string_checks(client, partial(progress, doing="Testing strings"))
     checks = [{key: each[key] for key in ("chip", "check", "result", "proves", "detail")} for each in found]
     results = [check["result"] for check in checks]
     console.report({"ok": "failed" not in results, "checks": checks}, _checks_text(checks, results, pico.sim))
     if "failed" in results:
         raise typer.Exit(1)
-
-
-def _string_checks(client: "Client") -> list[dict[str, str]]:
-    from .._lab.checks import check_strings
-
-    chips = sorted(filter(client.strings, client.board.chips), key=lambda name: (len(name), name))
-    found = [(name, *check_strings(client, name)) for name in progress(chips, "Testing strings")]
-    return [
-        {"chip": chip, "check": "strings", "result": result, "proves": "leds", "detail": detail}
-        for chip, result, detail in found or [("board", "not checked", "no AAT2400 is there to test")]
-    ]
 
 
 def _checks_text(checks: list[dict[str, str]], results: list[str], sim: bool) -> str:

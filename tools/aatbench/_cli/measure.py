@@ -5,26 +5,19 @@ import re
 from collections.abc import Collection
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field, replace
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
-from ._command import (
-    DEFAULT_BOARD,
-    INTERRUPTED,
-    BoardFile,
-    PicoChoice,
-    command,
-    needed_board,
-)
+from .._lab import sweep as sweeping
+from .._lab.calibrate import Calibration, even_out, uniformity_on_models
+from .._lab.luminance import read_grid
+from .._lab.meter import open_meter
+from .._pico.client import Client
+from ._command import DEFAULT_BOARD, INTERRUPTED, BoardFile, PicoChoice, command, needed_board
 from ._console import Console, check_output
-from ._quantities import FRACTION, SECONDS
-
-if TYPE_CHECKING:
-    from .._lab.calibrate import Calibration
-    from .._lab.sweep import Plan, Row
+from ._quantities import FRACTION, SECONDS, option
 
 _WELCOME = """\
 Each chip gets a checklist, its self-test, a little light and its datasheet's open points.
@@ -39,8 +32,7 @@ def bringup(
     console: Console,
     chips: Annotated[list[str] | None, typer.Argument(help="Default: every chip of the board file.")] = None,
     path: Annotated[
-        Path | None,
-        typer.Option("--report", metavar="FILE", help="The Markdown report. Default: a new bringup-N.md."),
+        Path | None, option("FILE", "The Markdown report. Default: a new bringup-N.md.", "--report")
     ] = None,
 ) -> None:
     """Be guided through a new board, chip by chip.
@@ -81,49 +73,32 @@ def bringup(
     raise typer.Exit(INTERRUPTED if stop else int(not record["ok"]))
 
 
-class _SweptRegister(StrEnum):
-    GS = "gs"
-    DOT = "dot"
-
-
-class _LineEnd(StrEnum):
-    LF = "lf"
-    CR = "cr"
-    CRLF = "crlf"
-
-
 @command()
 def sweep(
     pico: PicoChoice,
     console: Console,
     name: Annotated[str, typer.Argument(help="A light, such as lcd.main, or a zone, such as wall.3,2.")],
     meter: Annotated[
-        str | None,
-        typer.Option(metavar="RESOURCE", help="A SCPI multimeter, as VISA names it. Default: you type."),
+        str | None, option("RESOURCE", "A SCPI multimeter, as VISA names it. Default: you type.")
     ] = None,
-    dwell: Annotated[float, SECONDS.option(metavar="TIME", help="The wait before each reading.")] = 0.5,
+    dwell: Annotated[float, SECONDS.option("TIME", "The wait before each reading.")] = 0.5,
     tolerance: Annotated[
-        Any, FRACTION.option(metavar="PERCENT", help="For the steps that have none in the datasheet.")
+        Any, FRACTION.option("PERCENT", "For the steps that have none in the datasheet.")
     ] = "25%",
     vary: Annotated[
-        _SweptRegister | None,
+        Literal["gs", "dot"] | None,
         typer.Option(case_sensitive=False, help="On an AAT2400: the register. Default: gs."),
     ] = None,
-    points: Annotated[
-        int | None, typer.Option(metavar="N", min=2, help="On an AAT2400: how many values. Default: 16.")
-    ] = None,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the rows as they come.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw them: .png, .svg or .pdf.")] = None,
-    query: Annotated[
-        str, typer.Option(metavar="SCPI", help="What gets a reading in amperes.")
-    ] = "MEAS:CURR:DC?",
-    timeout: Annotated[float, SECONDS.option(metavar="TIME", help="The meter's time to answer.")] = 5,
-    baud: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Of a serial meter. Default: 9600.")
-    ] = None,
+    points: Annotated[int | None, option("N", "On an AAT2400: how many values. Default: 16.", min=2)] = None,
+    csv: Annotated[Path | None, option("FILE", "Save the rows as they come.")] = None,
+    plot: Annotated[Path | None, option("FILE", "Draw them: .png, .svg or .pdf.")] = None,
+    query: Annotated[str, option("SCPI", "What gets a reading in amperes.")] = "MEAS:CURR:DC?",
+    timeout: Annotated[float, SECONDS.option("TIME", "The meter's time to answer.")] = 5,
+    baud: Annotated[int | None, option("N", "Of a serial meter. Default: 9600.", min=1)] = None,
     line_end: Annotated[
-        _LineEnd, typer.Option(case_sensitive=False, help="What the meter needs after a query.")
-    ] = _LineEnd.LF,
+        Literal["lf", "cr", "crlf"],
+        typer.Option(case_sensitive=False, help="What the meter needs after a query."),
+    ] = "lf",
 ) -> None:
     """Measure a light at each step, up to its limit.
 
@@ -137,10 +112,6 @@ def sweep(
       aatled sweep strip.cs1 --vary dot --points 32 --meter TCPIP::HOST::5025::SOCKET
       aatled sweep phone.main --sim
     """
-    from .._lab import sweep as lab
-    from .._lab.meter import open_meter
-    from .._pico.client import Client
-
     if not (0 <= dwell <= _LONGEST_S and 0 < timeout <= _LONGEST_S):
         raise ValueError("--dwell and --timeout must be from 0 to an hour")
     if tolerance < 0:
@@ -151,23 +122,23 @@ def sweep(
     metering = open_meter(meter, query, timeout, baud, ending) if meter else nullcontext()
     with metering as instrument, pico.open() as link:
         client = Client(link)
-        plan = lab.plan(client, name, vary, points)
-        read: lab.Reader
+        plan = sweeping.plan(client, name, vary, points)
+        read: sweeping.Reader
         if instrument:
             source, read = instrument.identity, lambda _: instrument.read_ma()
         elif pico.sim:
-            source, read = "the chip's model", lab.model_reader(client, plan)
+            source, read = "the chip's model", sweeping.model_reader(client, plan)
         else:
             source, read = "typed readings", lambda ma: console.number(f"At {ma:g} mA, the meter reads", "mA")
         title = f"{name} ({plan.part}{', on the fake Pico' if pico.sim else ''}), from {source}"
         table = _Table(plan, f"{100 * tolerance:g} %", console, csv)
         table.begin(title)
         try:
-            lab.run(client, plan, dwell, tolerance, read, table.add)
+            sweeping.run(client, plan, dwell, tolerance, read, table.add)
         except (KeyboardInterrupt, OSError, ValueError) as error:
             stop = error
     if plot and table.rows:
-        lab.plot(plot, table.rows, title)
+        sweeping.plot(plot, table.rows, title)
     failed = any(row.verdict == "fail" for row in table.rows)
     data = {"name": name, "part": plan.part, "source": source, "complete": stop is None}
     data |= {"ok": stop is None and not failed, "rows": [asdict(row) for row in table.rows]}
@@ -181,32 +152,27 @@ def sweep(
 class _Table:
     """Shows and saves each row as it comes."""
 
-    plan: "Plan"
+    plan: sweeping.Plan
     tolerance: str
     console: Console
     csv: Path | None
-    rows: "list[Row]" = field(default_factory=list)
+    rows: list[sweeping.Row] = field(default_factory=list)
 
     def begin(self, title: str) -> None:
         self.console.say(f"{title}: {len(self.plan.steps)} steps")
         self._line("Step", "Scale", self.plan.code_name, "Nominal mA", "Measured mA", "Error %", "Verdict")
 
-    def add(self, row: "Row") -> None:
-        from .._lab.sweep import append_csv
-
+    def add(self, row: sweeping.Row) -> None:
         self.rows.append(row)
         if self.csv:
-            append_csv(self.csv, row, first=len(self.rows) == 1)
-        reading = (
-            ("-", "-") if row.measured_ma is None else (f"{row.measured_ma:.4g}", f"{row.error_pct:+.1f}")
-        )
-        verdict = ""
+            sweeping.append_csv(self.csv, row, first=len(self.rows) == 1)
+        reading, verdict = ("-", "-"), (row.verdict or "").replace("fail", "FAIL")
+        if row.measured_ma is not None:
+            reading = f"{row.measured_ma:.4g}", f"{row.error_pct:+.1f}"
         if row.within_tolerance is not None:
             verdict = f"{'within' if row.within_tolerance else 'FAIL, not within'} {self.tolerance}"
-        elif row.verdict:
-            verdict = (
-                f"{row.verdict.replace('fail', 'FAIL')} (datasheet: {row.least_ma:g} to {row.most_ma:g})"
-            )
+        elif verdict:
+            verdict += f" (datasheet: {row.least_ma:g} to {row.most_ma:g})"
         step = f"{len(self.rows)}/{len(self.plan.steps)}"
         self._line(step, str(row.scale), str(row.code), f"{row.nominal_ma:g}", *reading, verdict)
 
@@ -221,13 +187,9 @@ class _Table:
             f"By --tolerance, {within.count(True)} passed and {within.count(False)} failed.{saved}"
         )
 
-    def _line(
-        self, step: str, scale: str, code: str, nominal: str, measured: str, error: str, verdict: str
-    ) -> None:
-        scale = f"{scale:>7}" if self.plan.steps[0].scale else ""
-        self.console.say(
-            f"{step:>9}{scale}{code:>6}{nominal:>12}{measured:>13}{error:>9}  {verdict}".rstrip()
-        )
+    def _line(self, *cells: str) -> None:
+        scale = "{1:>7}" if self.plan.steps[0].scale else ""
+        self.console.say(("{0:>9}" + scale + "{2:>6}{3:>12}{4:>13}{5:>9}  {6}").format(*cells).rstrip())
 
 
 @command()
@@ -237,9 +199,7 @@ def calibrate(
     file: Annotated[
         Path, typer.Argument(help="A CSV file with each zone's luminance: a grid, or rows of x,y,Lv.")
     ],
-    ignore: Annotated[
-        list[str] | None, typer.Option(metavar="X,Y", help="A zone to leave as it is. May be repeated.")
-    ] = None,
+    ignore: Annotated[list[str] | None, option("X,Y", "A zone to leave as it is. May be repeated.")] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="It was measured without the board file's present calibration.")
     ] = False,
@@ -257,10 +217,7 @@ def calibrate(
       aatled calibrate wall luminance.csv
       aatled calibrate wall luminance.csv --ignore 3,2 --dry-run
     """
-    from .._lab import calibrate as lab
-    from .._lab.luminance import read_grid
     from .._lab.rewrite import SAVED, Key, earlier_values, save
-    from .._pico.client import Client
     from ..board import read_board
 
     path, key = needed_board(board), Key("panels", panel, "calibration")
@@ -274,8 +231,8 @@ def calibrate(
         zones = client.zones(panel)
         measured = read_grid(file, size, _measured_zones(zones, ignore or []))
         present = None if replace else panels[panel].get("calibration")
-        result = lab.calibrate(measured, zones, size, present, earlier_values(path, key))
-        modelled = lab.uniformity_on_models(client, panel, result) if sim else None
+        result = even_out(measured, zones, size, present, earlier_values(path, key))
+        modelled = uniformity_on_models(client, panel, result) if sim else None
     backup = None if dry_run else save(path, {key: result.factors})
     lines = _lines(result, modelled)
     if backup:
@@ -309,7 +266,7 @@ def _measured_zones(zones: Collection[tuple[int, int]], ignored: list[str]) -> s
     return left
 
 
-def _lines(result: "Calibration", modelled: float | None) -> list[str]:
+def _lines(result: Calibration, modelled: float | None) -> list[str]:
     (x, y), change = result.weakest, "lost" if result.lost >= 0 else "gained"
     lines = [
         f"Uniformity before  {100 * result.before:.1f} %  (the dimmest zone over the brightest)",

@@ -5,56 +5,49 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._command import (
-    PicoChoice,
-    command,
-)
+from .._pico.client import Client, fault_text
+from ._command import PicoChoice, command
 from ._console import Console, check_output, note
-from ._quantities import DECIBELS, HZ, SECONDS
+from ._quantities import DECIBELS, HZ, SECONDS, option
 
 if TYPE_CHECKING:
-    from ..bench import Bench
     from ..play import Summary
     from ..stream import StreamFault
 
 _NO_VSYNC = "VSYNC was lost, which darkens the panel until it returns"
 _PICTURES = ".png", ".jpg", ".jpeg"
-_GAMMA, _BLUR, _FLOOR = 2.2, 0.65, 0.001  # These repeat `Display`'s defaults, to avoid loading NumPy.
 
-_Knob = Annotated[
-    float | None,
-    DECIBELS.option(
-        metavar="DB", help="The PSNR that optimal aims at, above max's. Less saves more. Default: 0.25."
-    ),
-]
-_Gamma = Annotated[float, typer.Option(help="Linear light is the value to this power.")]
-_Blur = Annotated[float, typer.Option(help="The sigma of the backlight's blur, in zone pitches.")]
-_Floor = Annotated[float, typer.Option(help="The share of light that a closed LCD pixel passes.")]
-_Preview = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Draw the original, the backlight and the display.")
-]
+
+@dataclass(frozen=True)
+class _Dimming:
+    """The options that `dim` and `play` share. The defaults repeat `Display`'s, to avoid loading NumPy."""
+
+    knob: Annotated[
+        float | None,
+        DECIBELS.option("DB", "The PSNR that optimal aims at, above max's. Less saves more. Default: 0.25."),
+    ] = None
+    gamma: Annotated[float, typer.Option(help="Linear light is the value to this power.")] = 2.2
+    blur: Annotated[float, typer.Option(help="The sigma of the backlight's blur, in zone pitches.")] = 0.65
+    floor: Annotated[float, typer.Option(help="The share of light that a closed LCD pixel passes.")] = 0.001
+    preview: Annotated[Path | None, option("FILE", "Draw the original, the backlight and the display.")] = (
+        None
+    )
 
 
 @command()
 def dim(
+    how: _Dimming,
     console: Console,
     picture: Annotated[Path, typer.Argument(help="A picture file of up to 64 megapixels.")],
-    zones: Annotated[str, typer.Option(metavar="COLSxROWS", help="The backlight's grid.")] = "16x16",
-    method: Annotated[str, typer.Option(metavar="NAME", help="optimal, live, max or average.")] = "optimal",
-    knob: _Knob = None,
-    gamma: _Gamma = _GAMMA,
-    blur: _Blur = _BLUR,
-    floor: _Floor = _FLOOR,
-    preview: _Preview = None,
-    lcd: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the picture to send to the LCD.")
-    ] = None,
+    zones: Annotated[str, option("COLSxROWS", "The backlight's grid.")] = "16x16",
+    method: Annotated[str, option("NAME", "optimal, live, max or average.")] = "optimal",
+    lcd: Annotated[Path | None, option("FILE", "Write the picture to send to the LCD.")] = None,
 ) -> None:
     """Work out a backlight's zones for a picture. Needs no Pico.
 
@@ -73,24 +66,23 @@ def dim(
     grid = re.fullmatch(r"(\d{1,9})[xX×](\d{1,9})", zones.strip())
     if not grid:
         raise ValueError(f"--zones takes columns x rows, such as 16x9, not {zones!r}")
-    if knob is not None and method != "optimal":
+    if how.knob is not None and method != "optimal":
         raise ValueError("--knob is for --method optimal")
-    check_output("--preview", preview, _PICTURES, picture)
-    check_output("--lcd", lcd, _PICTURES, picture, preview)
+    check_output("--preview", how.preview, _PICTURES, picture)
+    check_output("--lcd", lcd, _PICTURES, picture, how.preview)
     cols, rows = int(grid[1]), int(grid[2])
-    display = dimming.Display(gamma, blur, floor)
+    display = dimming.Display(how.gamma, how.blur, how.floor)
     with _quiet_decoders():
         pixels = dimming.read_picture(picture)
-    knob = dimming.DEFAULT_KNOB if knob is None else knob
+    knob = dimming.DEFAULT_KNOB if how.knob is None else how.knob
     duty = dimming.duties(pixels, (cols, rows), method, knob=knob, display=display)
     result = display.measure(pixels, duty)
-    if preview:
-        display.preview(pixels, duty).save(preview)
+    if how.preview:
+        display.preview(pixels, duty).save(how.preview)
     if lcd:
         sent = display.compensate(pixels, duty)
-        Image.fromarray(sent if sent.itemsize == 1 else (sent / 257).round().astype("u1")).save(
-            lcd, quality=95
-        )
+        sent = sent if sent.itemsize == 1 else (sent / 257).round().astype("u1")
+        Image.fromarray(sent).save(lcd, quality=95)
     exact = math.isinf(result.psnr)
     data = {
         "method": method,
@@ -121,39 +113,29 @@ def _quiet_decoders() -> Iterator[None]:
 
 @command()
 def play(
+    how: _Dimming,
     pico: PicoChoice,
     console: Console,
     source: Annotated[
         str,
         typer.Argument(help="A picture, folder, GIF or video; - for a pipe; or walk, ramp or checkerboard."),
     ],
-    panel: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the only panel.")] = None,
+    panel: Annotated[str | None, option("NAME", "Default: the only panel.")] = None,
     method: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
-            help="optimal (a picture's default), live (a pipe's), max (the others') or average.",
-        ),
+        option("NAME", "optimal (a picture's default), live (a pipe's), max (the others') or average."),
     ] = None,
     fps: Annotated[
         float | None,
-        HZ._replace(example="30Hz").option(
-            metavar="RATE", help="Frames a second. Default: the source's own."
-        ),
+        HZ._replace(example="30Hz").option("RATE", "Frames a second. Default: the source's own."),
     ] = None,
     loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.")] = False,
     frames: Annotated[int | None, typer.Option(help="Stop after so many frames.")] = None,
-    seconds: Annotated[float | None, SECONDS.option(metavar="TIME", help="Stop after so long.")] = None,
+    seconds: Annotated[float | None, SECONDS.option("TIME", "Stop after so long.")] = None,
     smooth: Annotated[bool, typer.Option(help="Filter moving sources against flicker.")] = True,
     fallback: Annotated[
-        str | None,
-        typer.Option(metavar="hold|DUTY", help="What a silent host leaves, such as 0.25. Default: dark."),
+        str | None, option("hold|DUTY", "What a silent host leaves, such as 0.25. Default: dark.")
     ] = None,
-    knob: _Knob = None,
-    gamma: _Gamma = _GAMMA,
-    blur: _Blur = _BLUR,
-    floor: _Floor = _FLOOR,
-    preview: _Preview = None,
 ) -> None:
     """Show a picture, a video or a test pattern on a panel.
 
@@ -168,14 +150,14 @@ def play(
       ffmpeg -re -i film.mp4 -f image2pipe -c:v ppm - | aatled play - --fallback 0.25
       aatled play ramp --sim --board examples/panel.json
     """
-    from .._pico.client import Client, fault_text
     from ..dimming import Display
     from ..play import Player
 
-    check_output("--preview", preview, _PICTURES, Path(source))
-    display = Display(gamma, blur, floor)
-    player = Player(source, method, fps, loop, frames, seconds, smooth, knob, display, _fallback(fallback))
-    if preview and not player.method:
+    check_output("--preview", how.preview, _PICTURES, Path(source))
+    display = Display(how.gamma, how.blur, how.floor)
+    at_silence = _fallback(fallback)
+    player = Player(source, method, fps, loop, frames, seconds, smooth, how.knob, display, at_silence)
+    if how.preview and not player.method:
         raise ValueError(f"--preview needs a picture, and {source} is a pattern")
     faults: list[dict[str, Any]] = []
     lines: list[str] = []
@@ -183,9 +165,7 @@ def play(
     def tell(fault: "StreamFault") -> None:
         zone = zones.get((fault.chip, fault.channel))
         faults.append(fault._asdict() | {"zone": zone})
-        text = (
-            _NO_VSYNC if fault.kind == "no_vsync" else fault_text(fault.kind, fault.channel, fault.die, zone)
-        )
+        text = _NO_VSYNC if fault.kind == "no_vsync" else fault_text(*fault[1:], zone)
         lines.append(f"Fault on {fault.chip}: {text}")
         note(lines[-1])
 
@@ -207,8 +187,8 @@ def play(
             data["measured"] = measured = meter.result(summary.panel)
             lines += _measured_text(measured)
     console.report(data, "\n".join([_text(summary), *lines]))
-    if preview and player.first:
-        display.preview(*player.first).save(preview)
+    if how.preview and player.first:
+        display.preview(*player.first).save(how.preview)
     if faults or (meter and measured["broken_rules"]):
         raise typer.Exit(1)
 
@@ -224,27 +204,25 @@ def _fallback(text: str | None) -> Any:
 class _ModelCurrents:
     """Records the currents in the fake Pico's chip models at the end of each frame."""
 
-    def __init__(self, bench: "Bench") -> None:
-        self._bench = bench
+    def __init__(self, bench: Any) -> None:
+        self._bench, self._peak_ma = bench, 0.0
         self._last: dict[str, list[float]] = {}
-        self._peak_ma = 0.0
 
-    def read(self) -> None:
-        self._last = self._currents()
-        self._peak_ma = max(self._peak_ma, sum(map(sum, self._last.values())))
+    def read(self) -> float:
+        models = self._bench.pico.circuit.models.items()
+        self._last = {name: [model.ma(output) for output in model.outputs] for name, model in models}
+        total_ma = sum(map(sum, self._last.values()))
+        self._peak_ma = max(self._peak_ma, total_ma)
+        return total_ma
 
     def result(self, panel: str) -> dict[str, Any]:
         chips = self._bench.board_file.panels[panel]["chips"]
         return {
             "last_frame_ma": {chip: [round(ma, 3) for ma in self._last.get(chip, [])] for chip in chips},
             "peak_total_ma": round(self._peak_ma, 3),
-            "final_total_ma": round(sum(map(sum, self._currents().values())), 3),
+            "final_total_ma": round(self.read(), 3),
             "broken_rules": self._bench.broken_rules(),
         }
-
-    def _currents(self) -> dict[str, list[float]]:
-        models = self._bench.pico.circuit.models.items()
-        return {name: [model.ma(output) for output in model.outputs] for name, model in models}
 
 
 def _text(summary: "Summary") -> str:

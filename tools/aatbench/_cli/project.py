@@ -8,14 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._command import (
-    DEFAULT_BOARD,
-    BoardFile,
-    command,
-    needed_board,
-)
+from ._command import DEFAULT_BOARD, BoardFile, command, needed_board
 from ._console import Console, check_output, note, on_terminal
-from ._quantities import LED_MA, MS, OHMS, VOLTS, Quantity
+from ._quantities import LED_MA, MS, OHMS, VOLTS, Quantity, option
 
 if TYPE_CHECKING:
     from .._parts.facts import Question
@@ -25,12 +20,10 @@ _QUANTITIES = {"": Quantity("", "2"), "mA": LED_MA, "V": VOLTS, "ohm": OHMS, "ms
 
 @command()
 def demo(
-    picture: Annotated[
-        Path, typer.Option(metavar="FILE", help="Where to draw the wires and currents: .png or .svg.")
-    ] = Path("build/demo.png"),
-    vcd: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also save every wire, for PulseView or GTKWave.")
-    ] = None,
+    picture: Annotated[Path, option("FILE", "Where to draw the wires and currents: .png or .svg.")] = Path(
+        "build/demo.png"
+    ),
+    vcd: Annotated[Path | None, option("FILE", "Also save every wire, for PulseView or GTKWave.")] = None,
 ) -> None:
     """Drive all five chip families on a fake Pico.
 
@@ -69,9 +62,7 @@ def init(
         typer.Argument(metavar="PART", help="A part such as AAT3104-2, or NAME=PART to name the chip."),
     ],
     with_app: Annotated[bool, typer.Option("--app", help="Also write a main.py and its test.")] = False,
-    pico: Annotated[
-        str | None, typer.Option("--pico", metavar="PICO", help="Which Pico it is, such as pico or pico2-w.")
-    ] = None,
+    pico: Annotated[str | None, option("PICO", "Which Pico it is, such as pico or pico2-w.")] = None,
 ) -> None:
     """Write a board file for your parts, and show the wiring.
 

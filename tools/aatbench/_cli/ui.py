@@ -7,12 +7,10 @@ from typing import Annotated
 
 import typer
 
-from ._command import (
-    PicoChoice,
-    command,
-    needed_board,
-)
+from .._pico.link import chosen_port
+from ._command import PicoChoice, command, needed_board
 from ._console import note
+from ._quantities import option
 
 
 @command()
@@ -20,8 +18,7 @@ def ui(
     pico: PicoChoice,
     browser: Annotated[bool, typer.Option(help="Open the page.")] = True,
     listen: Annotated[
-        int | None,
-        typer.Option(metavar="NUMBER", min=1024, max=65535, help="The page's TCP port. Default: a free one."),
+        int | None, option("NUMBER", "The page's TCP port. Default: a free one.", min=1024, max=65535)
     ] = None,
 ) -> None:
     """Drive the board from a page in the browser, until Ctrl-C.
@@ -36,7 +33,6 @@ def ui(
     """
     import webbrowser
 
-    from .._pico.link import chosen_port
     from .._ui import server
     from .._ui.sim import Sim
     from .._ui.worker import Worker

@@ -31,7 +31,7 @@ class Calibration:
     """The light that each measured zone would give at a factor of 1."""
 
 
-def calibrate(
+def even_out(
     measured: Mapping[Zone, float],
     zones: Mapping[Zone, String],
     size: tuple[int, int],

@@ -1,7 +1,7 @@
 """One chip's bring-up: what a check can do and ask, and the checks that every family gets."""
 
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol
@@ -289,7 +289,17 @@ def _by_eye(seen: bool, done: str) -> Result:
     return Result("passed", done) if seen else Result("failed", f"not seen as {done}: {advice}")
 
 
-def check_strings(client: Client, chip: str) -> tuple[str, str]:
+def string_checks(client: Client, progress: Callable[[list[str]], Iterable[str]]) -> list[dict[str, str]]:
+    """The rows that `aatled selftest --strings` adds to those of the firmware's self-test."""
+    chips = sorted(filter(client.strings, client.board.chips), key=lambda name: (len(name), name))
+    found = [(name, *_check_strings(client, name)) for name in progress(chips)]
+    return [
+        {"chip": chip, "check": "strings", "result": result, "proves": "leds", "detail": detail}
+        for chip, result, detail in found or [("board", "not checked", "no AAT2400 is there to test")]
+    ]
+
+
+def _check_strings(client: Client, chip: str) -> tuple[str, str]:
     """Lights each string briefly. Returns "passed", "failed" or "not checked", and the detail."""
     try:
         faults = client.board[chip].test_strings()

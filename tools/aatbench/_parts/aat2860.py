@@ -2,19 +2,7 @@
 
 import math
 
-from .facts import (
-    GROUND,
-    PUMP_ORDER,
-    PUMP_SUPPLY,
-    Bringup,
-    Facts,
-    Option,
-    Pin,
-    Pump,
-    Question,
-    Result,
-    Step,
-)
+from .facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Bringup, Facts, Option, Pin, Pump, Question, Result, Step
 
 _PUMP = Pump((1, 1.5, 2), (0.65, 5.5, 5.5), 0.18, 7, 31, math.inf, 2, 25, 50)
 _TABLE_4_MA, _ELECTRICAL_MA = 2, 3  # what Table 4 and the electrical table give for the code 7Dh

@@ -52,8 +52,6 @@ def play_effect(
     client: Client, name: str, effect: str, level: Level, *times: float, **keywords: Any
 ) -> list[Any]:
     """Start "fade", "blink" or "pulse" on a light, or on each of a chip's. Returns the running effects."""
-    if effect == "fade" and level.verb == "on":
-        raise ValueError("fade needs the level to go to, such as 12mA, 40% or off")
     target = client.find(name)
     if target.kind == "panel":
         raise ValueError(f"{name} is a panel: name a zone, as in {name}.0,0, or use `aatled play`")
