@@ -3,7 +3,8 @@
 import json
 import re
 import shlex
-from importlib.metadata import version
+import tomllib
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -136,6 +137,7 @@ def test_wiring_gives_each_gpio_its_pin_on_the_header(aatled):
 
 
 def test_the_version_and_the_examples_in_the_help(aatled):
-    assert aatled("--version") == f"aatled {version('aatled')}\n"
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
+    assert aatled("--version") == f"aatled {project['version']}\n"
     for command in ("flash", "set", "fire", "off", "status", "repl", "wiring", "demo"):
         assert f"Examples:\n    aatled {command}" in aatled(f"{command} --help")

@@ -54,7 +54,7 @@ def test_ui_goes_dark_before_it_waits_for_its_server(aatled, wired, monkeypatch)
     def filled(worker, *given):
         start(worker, *given)
         worker.submit(
-            lambda controls: controls.do({"target": "wall", "verb": "play", "args": ["ramp"]})
+            lambda controls: controls.do({"target": "wall", "verb": "play", "args": ["checkerboard"]})
         ).result(60)
 
     async def closing(*_):
