@@ -161,8 +161,8 @@ def command(name: str | None = None, group: typer.Typer = app, **settings: Any) 
     """Adds a command. Each field of a parameter that is a dataclass becomes one of its options."""
 
     def add(function: Callable[..., None]) -> Any:
-        parameters = inspect.signature(function).parameters
-        shared = {key: p.annotation for key, p in parameters.items() if is_dataclass(p.annotation)}
+        own = inspect.signature(function).parameters
+        shared: dict[str, Any] = {k: p.annotation for k, p in own.items() if is_dataclass(p.annotation)}
         fields = {key: inspect.signature(kind).parameters for key, kind in shared.items()}
 
         @functools.wraps(function)
@@ -171,7 +171,7 @@ def command(name: str | None = None, group: typer.Typer = app, **settings: Any) 
                 given[key] = kind(**{field: given.pop(field) for field in fields[key]})
             function(**given)
 
-        options = [each for key, each in parameters.items() if key not in shared]
+        options = [each for key, each in own.items() if key not in shared]
         options += [each for key in shared for each in fields[key].values()]
         run.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
         run.__annotations__ = {each.name: each.annotation for each in options}
