@@ -38,7 +38,7 @@ def progress(names: Sequence[str], doing: str, every: int = 1) -> Iterator[str]:
 
 
 def check_output(option: str, path: Path | None, suffixes: Sequence[str], *others: Path | None) -> None:
-    """Raises if `path` has none of any `suffixes`, is one of `others`, or cannot be written."""
+    """Raises if `path` cannot be written or is one of `others`. Empty `suffixes` allow any suffix."""
     if path is None:
         return
     if suffixes and path.suffix.lower() not in suffixes:
@@ -50,7 +50,7 @@ def check_output(option: str, path: Path | None, suffixes: Sequence[str], *other
     existed = path.exists()
     path.open("a").close()
     if not existed:
-        path.unlink()
+        path.resolve().unlink()
 
 
 @dataclass

@@ -4,25 +4,24 @@ import json
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from .._parts.facts import Question
 from ._command import DEFAULT_BOARD, BoardFile, command, needed_board
 from ._console import Console, check_output, note, on_terminal
 from ._quantities import LED_MA, MS, OHMS, VOLTS, Quantity, option
 
-if TYPE_CHECKING:
-    from .._parts.facts import Question
-
+_PICTURE = Path("build/demo.png")
 _QUANTITIES = {"": Quantity("", "2"), "mA": LED_MA, "V": VOLTS, "ohm": OHMS, "ms": MS}
 
 
 @command()
 def demo(
-    picture: Annotated[Path, option("FILE", "Where to draw the wires and currents: .png or .svg.")] = Path(
-        "build/demo.png"
-    ),
+    picture: Annotated[
+        Path, option("FILE", "Where to draw the wires and currents: .png or .svg.")
+    ] = _PICTURE,
     vcd: Annotated[Path | None, option("FILE", "Also save every wire, for PulseView or GTKWave.")] = None,
 ) -> None:
     """Drive all five chip families on a fake Pico.
@@ -97,10 +96,8 @@ def init(
         "aatled bringup": "tests each chip and lights it dimly; --sim needs no hardware",
     }
     if with_app:
-        steps |= {
-            "aatled run": "runs main.py; --sim needs no hardware",
-            "pytest": "tests it with no hardware",
-        }
+        steps["aatled run"] = "runs main.py; --sim needs no hardware"
+        steps["pytest"] = "tests it with no hardware"
     lines = [f"  {command:16}{what}" for command, what in steps.items()]
     sections.append("\n".join(["Next, wire it with all power off. Power the chips first, and then:", *lines]))
     typer.echo("\n" * bool(ask) + "\n\n".join(sections))
@@ -115,7 +112,7 @@ def _assumed(board: dict[str, Any], pin_keys: set[str]) -> str:
     return "\n".join(lines)
 
 
-def _ask(question: "Question", check: Callable[[Any], object]) -> Any:
+def _ask(question: Question, check: Callable[[Any], object]) -> Any:
     console, (text, default, unit, choices) = Console(as_json=True), question  # It asks on stderr.
     if isinstance(default, bool):
         return console.yes(text, default)

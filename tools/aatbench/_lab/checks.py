@@ -16,13 +16,13 @@ from ..firmware import version
 from .rewrite import Key, with_options
 from .wiring import chip_side
 
+Checks = dict[str, Callable[["ChipBringup"], Result | None]]
+
 _TRIAL = ".aatled-trial.json"  # This is a real board file, so that a reset also darkens its chips.
 _RUNTIME = "[(i.version[:3], i._machine) for i in [__import__('sys').implementation]][0]"
 _SETTLE_S = 0.1
 _VISIBLE_MA = 0.5
 _UNANSWERED = "it was not answered"
-Checks = dict[str, Callable[["ChipBringup"], Result | None]]
-
 _FLASH_MS = 20
 _NO_STEP = Result("not checked", "its limit is below its lowest step")
 

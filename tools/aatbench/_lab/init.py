@@ -24,6 +24,7 @@ from .wiring import HEADER_GPIOS
 
 Ask = Callable[[Question, Callable[[Any], object]], Any]
 """Puts a question, and returns the first answer for which the function raises no ValueError."""
+
 _SPARES = sorted(HEADER_GPIOS, key=lambda gpio: gpio < 2)  # GP0 and GP1 go last, to leave the usual UART.
 _RP2350_VSYNC = 13  # There a soft reset leaves PWM running only on GP12 to GP15.
 _NAMES = "board.json", "main.py", "test_main.py"

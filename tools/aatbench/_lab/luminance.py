@@ -17,7 +17,7 @@ from typing import NamedTuple
 Zone = tuple[int, int]
 
 # U+FFFD stands for the ², the hard space or the apostrophe of a file in a Windows code page.
-UNIT = re.compile(r"(?<![a-z])([km]?cd ?/ ?(?:c?m|ft)\^?[2²\ufffd]|nits?|lux|lx|ft?-?l|%)(?![a-z])", re.I)
+_UNIT = re.compile(r"(?<![a-z])([km]?cd ?/ ?(?:c?m|ft)\^?[2²\ufffd]|nits?|lux|lx|ft?-?l|%)(?![a-z])", re.I)
 _SAME_UNITS = {"nit": "cd/m2", "nits": "cd/m2", "lux": "lx", "ftl": "fl"}
 _GROUPING = " '\u2019\ufffd"
 _NUMBERS = {  # by the decimal mark
@@ -58,7 +58,7 @@ def readings(places: Mapping[Zone, tuple[Row, int]]) -> dict[Zone, float]:
         if any_number(cell) is None:
             problem = f"is {cell!r}, and not a number" if cell else "is empty"
             raise ValueError(f"line {places[x, y][0].line}: zone {x},{y} {problem}")
-    beside = [row.cell(x + 1) for row, x in places.values() if UNIT.fullmatch(row.cell(x + 1))]
+    beside = [row.cell(x + 1) for row, x in places.values() if _UNIT.fullmatch(row.cell(x + 1))]
     refuse_mixed_units([*cells.values(), *beside])
     found = []
     for mark in _NUMBERS:
@@ -74,7 +74,7 @@ def readings(places: Mapping[Zone, tuple[Row, int]]) -> dict[Zone, float]:
 def refuse_mixed_units(texts: Iterable[str]) -> None:
     units: dict[str, str] = {}
     for text in texts:
-        for unit in UNIT.findall(text):
+        for unit in _UNIT.findall(text):
             plain = re.sub(r"[- ^]", "", re.sub("[²\ufffd]", "2", unit.lower()))
             units.setdefault(_SAME_UNITS.get(plain, plain), unit)
     if len(units) > 1:
@@ -86,7 +86,7 @@ def any_number(cell: str) -> float | None:
 
 
 def _number(cell: str, mark: str) -> float | None:
-    text = re.sub(rf"(?i)[\s\ufffd]*{UNIT.pattern}$", "", unicodedata.normalize("NFKC", cell)).replace(
+    text = re.sub(rf"(?i)[\s\ufffd]*{_UNIT.pattern}$", "", unicodedata.normalize("NFKC", cell)).replace(
         "−", "-"
     )
     if not _NUMBERS[mark].fullmatch(text):
@@ -211,7 +211,7 @@ def find_grid(sheet: list[Row], size: tuple[int, int]) -> Grid:
         del xs[0]
     return Grid(
         [Row(row.line, [row.cell(x) for x in xs]) for row in rows],
-        [" ".join([*row.cells[: xs[0]], *filter(UNIT.fullmatch, row.cells)]).strip() for row in rows],
+        [" ".join([*row.cells[: xs[0]], *filter(_UNIT.fullmatch, row.cells)]).strip() for row in rows],
         [header.cell(x) for x in xs],
     )
 
@@ -263,7 +263,7 @@ def _not_summaries(labels: list[str]) -> list[int]:
 
 def _series(label: str) -> str | None:
     """What the label of a place shares with its neighbours: "row" for "Row 2". None if it names no place."""
-    text = UNIT.sub("", label).strip()
+    text = _UNIT.sub("", label).strip()
     if len(re.findall(r"\d+", text)) > 1 or (text and not _PLACE.search(text)):
         return None
     return re.sub(r"[\W\d_]", "", _PLACE.sub("", re.sub(r"[\d_]", " ", text))).lower()

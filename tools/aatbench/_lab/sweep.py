@@ -13,10 +13,10 @@ from .._parts.facts import Step
 from .._pico.client import Client, String
 from .ending import ending_dark
 
-_DEFAULT_POINTS = 16
 Reader = Callable[[float], float | None]
 """A reader is given the nominal mA. It returns the measured mA, or None to skip the step."""
 
+_DEFAULT_POINTS = 16
 _ROUNDING_MA = 0.001  # The driver reports whole microamperes, which matters at an AAT2400's lowest steps.
 _INK, _BAND, _RED = "#66727f", "#2f855a", "#c81e1e"
 _COLOURS = ("#1f62b0", "#b45309", "#6b46c1", "#0e7490")
