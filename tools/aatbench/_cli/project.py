@@ -20,7 +20,7 @@ _QUANTITIES = {"": Quantity("", "2"), "mA": LED_MA, "V": VOLTS, "ohm": OHMS, "ms
 @command()
 def demo(
     picture: Annotated[
-        Path, option("FILE", "Where to draw the wires and currents: .png or .svg.")
+        Path, option("FILE", "Draw the wires and currents: .png or .svg.")
     ] = _PICTURE,
     vcd: Annotated[Path | None, option("FILE", "Also save every wire, for PulseView or GTKWave.")] = None,
 ) -> None:
