@@ -19,9 +19,7 @@ _QUANTITIES = {"": Quantity("", "2"), "mA": LED_MA, "V": VOLTS, "ohm": OHMS, "ms
 
 @command()
 def demo(
-    picture: Annotated[
-        Path, option("FILE", "Draw the wires and currents: .png or .svg.")
-    ] = _PICTURE,
+    picture: Annotated[Path, option("FILE", "Draw the wires and currents: .png or .svg.")] = _PICTURE,
     vcd: Annotated[Path | None, option("FILE", "Also save every wire, for PulseView or GTKWave.")] = None,
 ) -> None:
     """Drive all five chip families on a fake Pico.
