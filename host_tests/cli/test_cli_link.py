@@ -1,7 +1,10 @@
 """The link on both simulators: resets, sleep, SCPI, the build's stamp, and what `off` leaves."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -50,6 +53,24 @@ def test_both_repls_answer_with_the_same_bytes(both):
 def test_the_up_arrow_recalls_a_line(fake):
     answer(fake, b"6 * 7\r")
     assert answer(fake, b"\x1b[A\r").endswith(b"6 * 7\r\n42\r\n>>> ")
+
+
+def test_the_sim_repl_outlives_a_hard_reset(aatled):
+    assert "\n42\n" in aatled("repl --sim", typed="machine.reset()\n6 * 7\n")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
+def test_the_sim_repl_on_a_terminal(aatled):
+    ours, theirs = os.openpty()
+    command = [sys.executable, "-m", "aatbench", "repl", "--sim"]
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs) as process, open(ours, "r+b", 0) as terminal:
+        os.close(theirs)
+        for cue, keys in (b">>> ", b"lcd.main.set_ma(9)\r"), (b"ms] lcd.main 8.3 mA", b"\x1d"):
+            shown = b""
+            while not shown.endswith(cue):
+                shown += terminal.read(1)
+            terminal.write(keys)
+        assert process.wait() == 0
 
 
 def test_the_port_vanishes_at_a_hard_reset_and_comes_back(both):
@@ -144,6 +165,15 @@ def test_another_build_of_the_same_version_is_refused(aatled, wired):
     aatled("status", fails="the Pico has another build of aatled: run `aatled flash`")
     files[STAMP] = stamp()
     assert "lcd.main" in aatled("status")
+
+
+def test_a_pico_with_an_older_build_speaks_scpi_again_after_the_refusal(aatled, wired):
+    pico = wired(LCD).pico
+    pico.files |= {STAMP: b"older", "main.py": SCPI_MAIN}
+    del pico.import_module("aatled._board.link").serve_scpi
+    aatled("status", fails="another build")
+    pico.advance(100)
+    assert answer(pico, b"*OPC?\n") == b"1\n"
 
 
 def flashes(circuit):

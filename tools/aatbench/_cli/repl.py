@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import typer
@@ -49,14 +50,17 @@ def _terminal(link: "Link", news: Callable[[], list[str]]) -> None:
     """Joins the user's terminal to the REPL. `news` is written above the line that is being typed."""
     from mpremote.console import Console
 
+    from .._pico.output import Output
+
     typer.echo(f"Connected to {link.port.name}. Ctrl-] leaves, and Ctrl-D resets the Pico.")
-    console, line = Console(), ""
+    console, output, line = Console(), Output(link), ""
     console.enter()
     try:
         while (key := console.readchar()) != _LEAVE:
             if key:
-                link.write(key)
-            text = link.listen(0 if key else _LOOK_S)
+                with suppress(ConnectionError):  # The port is gone for a while after a hard reset.
+                    link.write(key)
+            text = output.read(0 if key else _LOOK_S)
             line = (line + text).rpartition("\n")[2]
             if lines := news():
                 text += "\r\x1b[K" + "\n".join([*lines, line])
@@ -67,10 +71,13 @@ def _terminal(link: "Link", news: Callable[[], list[str]]) -> None:
 
 def _piped(link: "Link", news: Callable[[], list[str]]) -> None:
     """Types each line once the one before has ended. Effects then get time to finish."""
+    from .._pico.output import Output
+
+    output = Output(link)
 
     def show(seconds: float) -> bool:
         link.sleep(seconds)
-        printed, lines = link.listen(0), news()
+        printed, lines = output.read(0), news()
         typer.echo(printed + "".join(f"{line}\n" for line in lines), nl=False)
         return bool(printed or lines)
 
@@ -78,7 +85,7 @@ def _piped(link: "Link", news: Callable[[], list[str]]) -> None:
     for line in sys.stdin:
         link.write(line.rstrip("\r\n").encode() + b"\r")
         show(_SETTLE_S)
-        while link.bench.pico.running:
+        while link.bench.pico.running or output.lost:
             show(_SETTLE_S)
     link.write(b"\r")  # This ends an open block.
     for _ in range(_MOST_QUIET_WAITS):

@@ -138,7 +138,7 @@ class Link(RawRepl):
 
     def close(self) -> None:
         """Leave the Pico at its friendly REPL, or serving SCPI if it was installed for that."""
-        with suppress(OSError, MemoryError):
+        with suppress(OSError, MemoryError, RuntimeError):
             if self._entered:
                 self._give_back()
         self._closed = True
@@ -167,7 +167,8 @@ class Link(RawRepl):
             self.write(b"\x02" if self.at_prompt else b"\x03\x02")
         if resumes:  # The echo is taken, so that the next program to open the port does not read it.
             self.write(f"{_SERVE_SCPI}\r".encode())
-            self._expect(rb"\x1e\r\n", LONG_TIMEOUT_S)
+            if self._expect(rb"\x1e\r\n|(Traceback.*>>> )", LONG_TIMEOUT_S)[1]:
+                self.write(b"\x04")  # Another build has no such call, so its main.py is started again.
 
     def _stop_watchdog(self) -> bool:
         """Returns whether it ran."""

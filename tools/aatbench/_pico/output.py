@@ -24,7 +24,7 @@ class Output:
         """Whether it has ended at the REPL. After `sys.exit()` it starts again instead."""
         self.crashed = False
         """Whether a traceback has come, from `main.py`, a callback or a task."""
-        self._restarted = self._lost = False
+        self._restarted = self.lost = False
         self._held = self._tail = ""
 
     def restart(self) -> None:
@@ -63,8 +63,8 @@ class Output:
         except ConnectionError:
             text, lost = "", True
             self.link.sleep(seconds)
-        if lost != self._lost:
-            self._lost = lost
+        if lost != self.lost:
+            self.lost = lost
             self._say("The Pico is gone. Waiting for it to come back." if lost else "The Pico is back.")
         return text
 
