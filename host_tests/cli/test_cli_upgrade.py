@@ -128,7 +128,7 @@ def test_the_files_are_saved_before_another_micropython_is_advised(aatled, pico,
 
 def test_another_version_on_the_pico_gives_one_line(aatled, pico):
     pico.import_module("aatled").__version__ = "0.1.0"
-    for line in "status", "off", "set lcd.main on", "selftest":
+    for line in "status", "set lcd.main on", "selftest", "off":
         aatled(f"{line} --port x", fails="the Pico has aatled 0.1.0, and this is 0.4.0: run `aatled flash`")
 
 

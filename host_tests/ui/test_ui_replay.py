@@ -10,7 +10,7 @@ import pytest
 from ui_rig import FIVE, WALL, changed, lit
 
 from aatbench._pico.client import Client
-from aatbench._pico.link import ChipError
+from aatbench._pico.errors import ChipError
 from aatbench._ui import controls, log, shows
 from aatbench.bench import Bench
 

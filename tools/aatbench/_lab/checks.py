@@ -9,8 +9,9 @@ from typing import Any, Protocol
 from .._parts import facts_of
 from .._parts.facts import NotCheckedError, Result
 from .._pico.client import Client, Target, UnreachedError, all_off, fault_text
+from .._pico.errors import ChipError, PicoMemoryError
 from .._pico.install import get_file, put_file
-from .._pico.link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError
+from .._pico.link import LONG_TIMEOUT_S, Link
 from ..board import BoardFile
 from ..firmware import version
 from .rewrite import Key, with_options

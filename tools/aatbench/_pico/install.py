@@ -14,7 +14,8 @@ from typing import Any, Self
 
 from ..firmware import STAMP, FirmwareError, build, root_files, stamp
 from ..image import pico_named
-from .link import LONG_TIMEOUT_S, Link, PicoMemoryError
+from .errors import PicoMemoryError
+from .link import LONG_TIMEOUT_S, Link
 from .program import is_code
 
 _OLDEST = (1, 25)

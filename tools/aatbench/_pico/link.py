@@ -11,8 +11,6 @@ from contextlib import suppress
 from typing import Any, Self
 
 from ..firmware import STAMP, stamp, version
-from .errors import ChipError as ChipError
-from .errors import PicoMemoryError as PicoMemoryError
 from .errors import error_from
 from .repl import LONG_TIMEOUT_S as LONG_TIMEOUT_S
 from .repl import TIMEOUT_S as TIMEOUT_S

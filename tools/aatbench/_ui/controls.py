@@ -8,7 +8,8 @@ from math import inf, isfinite
 from typing import Any, NamedTuple
 
 from .._pico.client import Client, Data, Level, all_off, play_effect, set_levels
-from .._pico.link import ChipError, Link
+from .._pico.errors import ChipError
+from .._pico.link import Link
 from . import shows
 from .log import Log, Replay, call, part_code
 from .words import plain, plain_state

@@ -9,7 +9,8 @@ from queue import Empty, SimpleQueue
 from typing import NamedTuple, Self
 
 from .._pico.client import Client, Data
-from .._pico.link import ChipError, Link
+from .._pico.errors import ChipError
+from .._pico.link import Link
 from .controls import Controls, darken
 from .log import Log
 from .sim import Sim

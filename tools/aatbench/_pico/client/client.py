@@ -5,7 +5,8 @@ from functools import cache, cached_property
 from typing import Any, Literal, NamedTuple
 
 from ...chips import Model
-from ..link import LONG_TIMEOUT_S, ChipError, Link, PicoMemoryError
+from ..errors import ChipError, PicoMemoryError
+from ..link import LONG_TIMEOUT_S, Link
 from ..remote import remote_board
 from .layout import Data, String, Zone, ask, fault_data, read_layout, read_state, strings_of
 
@@ -38,7 +39,10 @@ def all_off(link: Link) -> bool:
 
 
 def off_for_good(link: Link) -> None:
-    """As `all_off`, with a reset that ends every timer and interrupt. The regulators keep their state."""
+    """As `all_off`, with a reset that ends every timer and interrupt. The regulators keep their state.
+
+    The reset also follows a refusal, such as that of another build, since `boot.py` darkens the board.
+    """
     regulators, unreached = {}, []
     try:
         regulators = link.call("_board.link", "regulators", timeout=LONG_TIMEOUT_S)
