@@ -43,7 +43,7 @@ def regulators() -> "dict[str, dict[int, int]]":
 def hold_dark() -> "list[str]":
     """As `host.off`, before a reset. Until then, no callback reaches a chip."""
     try:
-        return _load("_board.host").off()  # type: ignore[no-any-return]
+        return _load("_board.host").off()
     finally:
         for owner in owners.values():
             owner.gate.busy = True
