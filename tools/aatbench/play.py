@@ -108,7 +108,6 @@ class Player:
         self._still: Any = None
         self._dimmer: Dimmer | None = None
         self._dropped, self._played_s = 0, 0.0
-        self._faults: list[StreamFault] = []
         self.stream: Stream | None = None
         self.first: tuple[Any, Any] | None = None
         """The first picture, and its duties."""
@@ -121,15 +120,10 @@ class Player:
         on_fault: Callable[[StreamFault], None] = lambda fault: None,
     ) -> None:
         """`watch` is called at the end of each frame that was sent."""
-
-        def note(fault: StreamFault) -> None:
-            self._faults.append(fault)
-            on_fault(fault)
-
         link, source, panel = link_of(board), self._source, panel_name(board, panel)
         virtual = link.bench is not None  # Its time passes only in a `hold`.
         walk = _walk(link, panel) if self._walks else None  # The board takes no call during a stream.
-        self.stream = stream = Stream(board, panel, on_fault=note, fallback=self._fallback)
+        self.stream = stream = Stream(board, panel, on_fault=on_fault, fallback=self._fallback)
         kept_lit = nullcontext() if virtual else stream.kept_lit()
         if isinstance(source, Pipe):
             with closing(source), stream, kept_lit:
@@ -144,7 +138,7 @@ class Player:
         assert stream is not None
         counts = stream.shown, self._dropped, stream.lost, stream.scaled
         seconds = round(self._played_s, 3)
-        return Summary(stream.panel, stream.size, self.method, *counts, seconds, tuple(self._faults))
+        return Summary(stream.panel, stream.size, self.method, *counts, seconds, tuple(stream.faults))
 
     def _passes(self, frames: Callable[[tuple[int, int]], Frames], zones: tuple[int, int]) -> Frames:
         yield from frames(zones)

@@ -93,6 +93,7 @@ class Stream:
     `fallback` it keeps the frame ("hold") or shows that duty instead, and the next call carries on.
 
     With `on_fault`, the Pico reads its chips between frames, and `on_fault` is called once for each fault.
+    `faults` lists those so far.
     """
 
     def __init__(
@@ -113,7 +114,7 @@ class Stream:
         self._unanswered: dict[int, bool] = {}  # By frame number, oldest first. False for a repeat.
         self._number = 0
         self._on_fault, self._line = on_fault, bytearray()
-        self._told: set[StreamFault] = set()
+        self.faults: list[StreamFault] = []
         cols, rows, self._counts = self._start()
         self.size = cols, rows
         self._grays = np.zeros((rows, cols), np.uint16)
@@ -272,8 +273,8 @@ class Stream:
                 chip, kind, channel, die = found.groups()
                 number = int(channel) if channel else None
                 fault = StreamFault(chip.decode(), kind.decode(), number, die.decode())
-                if fault not in self._told:  # After a fallback the Pico tells its faults again.
-                    self._told.add(fault)
+                if fault not in self.faults:  # After a fallback the Pico tells its faults again.
+                    self.faults.append(fault)
                     self._on_fault(fault)
 
     def _next_byte(self) -> bytes:

@@ -92,7 +92,7 @@ def waves(circuit: Circuit, end_ns: int) -> dict[int, NDArray[np.int64]]:
         edges, clocks = circuit.edges.get(gpio, []), circuit.fast_clocks.get(gpio, [])
         if signals or edges or clocks:
             pulled_up = bool(signals & {"sda", "scl"})
-            parts[gpio] = [_wave([(0, pulled_up), *edges])]
+            parts[gpio] = [np.array([(0, pulled_up), *edges], float)]
             parts[gpio] += _square_waves(clocks, parts[gpio][0], end_ns)
     for (mosi, miso, form), frames in circuit.spi_frames.items():
         if clocks_of_bus := _beside(circuit, mosi, "sdi", "sclk"):
@@ -113,10 +113,6 @@ def _in_ticks(wave: Wave | NDArray[np.int64], tick_ns: int) -> NDArray[np.int64]
     rows = np.floor(wave / (tick_ns, 1) + 0.5).astype(np.int64)
     rows = rows[np.append(rows[1:, 0] != rows[:-1, 0], True)]
     return np.asarray(rows[np.append(True, rows[1:, 1] != rows[:-1, 1])])
-
-
-def _wave(points: _Points) -> Wave:
-    return np.array(points, np.float64)
 
 
 def _in_order(wave: Wave) -> Wave:
@@ -201,4 +197,4 @@ def _i2c(events: list[tuple[int, I2CEvent]], scl_edges: list[tuple[int, int]]) -
             now_ns, busy = clock_in(0) + timing.high_ns, False
             sda.append((now_ns, 1))
             now_ns += timing.low_ns  # the bus-free time
-    return _in_order(_wave(scl)), _in_order(_wave(sda))
+    return _in_order(np.array(scl, float)), _in_order(np.array(sda, float))

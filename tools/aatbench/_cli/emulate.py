@@ -2,12 +2,13 @@
 
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..firmware import STAMP, root_files, stamp
 from ._command import BoardFile, command, needed_board
+from ._watch import Watch
 
 _LOOK_S = 0.1
 _START_MS = 10_000
@@ -33,19 +34,12 @@ def emulate(
       aatled emulate --board board.json --listen 5000
       aatled set keypad.main 12mA --port socket://127.0.0.1:5000
     """
-    with suppress(KeyboardInterrupt):
-        _serve(needed_board(board), listen, quiet)
-
-
-def _serve(board: Path, listen: int, quiet: bool) -> None:
     from ..board import read_board
     from ..emulated import EmulatedPico
-    from ..firmware import STAMP, root_files, stamp
-    from ._watch import Watch
 
-    file = read_board(board)
+    file = read_board(needed_board(board))
     files = root_files() | {"board.json": file.data, STAMP: stamp()}
-    with EmulatedPico(file.circuit(), files=files, pico=file.pico) as pico:
+    with suppress(KeyboardInterrupt), EmulatedPico(file.circuit(), files=files, pico=file.pico) as pico:
         pico.await_repl(_START_MS)  # Otherwise the first command's Ctrl-C would cut main.py short.
         watch = Watch(pico)
         with pico.serve(listen) as address:

@@ -5,12 +5,16 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from .._pico.client import Client
+from .._pico.link import SCPI_MAIN, Link, chosen_port
+from .._pico.output import Output
+from .._pico.program import program_paths, read_program
+from ..firmware import STAMP, check_compiles, root_files, stamp
 from ._command import (
     DEFAULT_BOARD,
     BoardFile,
@@ -27,8 +31,6 @@ from ._watch import Watch
 
 if TYPE_CHECKING:
     from .._pico.install import Installed
-    from .._pico.link import Link
-    from .._pico.output import Output
 
 _CRASHED = "the program raised an exception"
 _RUNS_ON = "The program runs on. `aatled logs` shows it, and `aatled off` stops it."
@@ -44,14 +46,6 @@ Overwrite = Annotated[
 ]
 
 
-class _PicoModel(StrEnum):
-    PICO = "pico"
-    PICO_W = "pico-w"
-    PICO2 = "pico2"
-    PICO2_W = "pico2-w"
-    OTHER = "other"
-
-
 @command()
 def flash(
     console: Console,
@@ -62,7 +56,7 @@ def flash(
         typer.Option(metavar="FOLDER", help="The drive of a Pico in BOOTSEL mode, if it is not found."),
     ] = None,
     pico: Annotated[
-        _PicoModel | None,
+        Literal["pico", "pico-w", "pico2", "pico2-w", "other"] | None,
         typer.Option(
             case_sensitive=False, help="The board that gets MicroPython. Default: the board file's."
         ),
@@ -89,12 +83,8 @@ def flash(
       aatled flash --board examples/panel.json --port /dev/ttyACM0
       aatled flash --app examples/nightlight --pico pico-w
     """
-    from .._pico.client import Client
     from .._pico.install import UnfitMicroPython, save_files, start_board
-    from .._pico.link import SCPI_MAIN, chosen_port
-    from .._pico.output import Output
     from ..board import read_board
-    from ..firmware import root_files
 
     if folder and scpi is not None:
         raise ValueError("--scpi and --no-scpi replace main.py, so they cannot go with --app")
@@ -156,7 +146,6 @@ def run(
       aatled run --watch
       aatled run examples/nightlight --sim --seconds 10
     """
-    from .._pico.output import Output
     from .._pico.serial import open_port
     from ..board import read_board
 
@@ -198,8 +187,6 @@ def logs(port: Port = None, seconds: Seconds = None) -> None:
       aatled logs
       aatled logs --seconds 60 > minute.log
     """
-    from .._pico.output import Output
-
     limit = _time_limit(seconds)
     with suppress(KeyboardInterrupt), PicoChoice(port).open() as link:
         note("Listening. Ctrl-C ends it.")
@@ -220,9 +207,6 @@ def _board_path(board: Path | None, folder: Path | None) -> Path | None:
 
 def _checked_program(folder: Path) -> dict[str, bytes]:
     """The program's files, if they compile. What is left out is named."""
-    from .._pico.program import read_program
-    from ..firmware import check_compiles
-
     if folder.is_file():
         raise ValueError(f"{folder} is a file: name the folder that holds the program's main.py")
     if not (folder / "main.py").is_file():
@@ -237,7 +221,7 @@ def _checked_program(folder: Path) -> dict[str, bytes]:
     return files
 
 
-def _connect(port: str | None, drive: Path | None, pico: str | None) -> "Link":
+def _connect(port: str | None, drive: Path | None, pico: str | None) -> Link:
     """Open the link to the Pico. A Pico in BOOTSEL mode is given MicroPython first."""
     from .._pico import bootsel
     from .._pico.serial import open_port
@@ -254,7 +238,7 @@ def _connect(port: str | None, drive: Path | None, pico: str | None) -> "Link":
 
 
 def _install(
-    link: "Link",
+    link: Link,
     board: bytes | None,
     program: dict[str, bytes] | None,
     say: Callable[[str], object],
@@ -273,10 +257,9 @@ def _install(
     return done
 
 
-def _fake_pico(board: Path, program: dict[str, bytes], real_time: bool) -> "Link":
+def _fake_pico(board: Path, program: dict[str, bytes], real_time: bool) -> Link:
     from .._pico.install import install
     from ..bench import Bench
-    from ..firmware import STAMP, stamp
 
     bench = Bench(board)
     bench.pico.files[STAMP] = stamp()  # The fake Pico has the package built in.
@@ -285,7 +268,7 @@ def _fake_pico(board: Path, program: dict[str, bytes], real_time: bool) -> "Link
 
 
 def _show(
-    output: "Output", seconds: float, stop: Callable[[], bool], *, quiet: bool = False, currents: bool = False
+    output: Output, seconds: float, stop: Callable[[], bool], *, quiet: bool = False, currents: bool = False
 ) -> None:
     """Prints the output for `seconds`, or until `stop` is true. With `quiet` it goes to stderr.
 
@@ -310,7 +293,7 @@ def _show(
             typer.echo(err=quiet)
 
 
-def _tell_what_a_crash_left_lit(output: "Output") -> None:
+def _tell_what_a_crash_left_lit(output: Output) -> None:
     if output.crashed and output.at_prompt:
         try:
             if lit := output.still_lit():
@@ -319,7 +302,7 @@ def _tell_what_a_crash_left_lit(output: "Output") -> None:
             note("LEDs may still be lit. `aatled off` darkens them.")
 
 
-def _watch(start: Callable[[ExitStack], "Output"], saved: Callable[[], object], seconds: float) -> int:
+def _watch(start: Callable[[ExitStack], Output], saved: Callable[[], object], seconds: float) -> int:
     """Runs the program at each save, for `seconds` after its first start. Returns the last run's status."""
     output: Output | None = None
     end, look_at, told = math.inf, 0.0, False
@@ -351,8 +334,6 @@ def _watch(start: Callable[[ExitStack], "Output"], saved: Callable[[], object], 
 
 def _saved(folder: Path, board: Path | None) -> object:
     """A value that changes whenever one of the program's files or the board file is saved."""
-    from .._pico.program import program_paths
-
     try:
         files = [*(folder / path for path in program_paths(folder)[0]), _board_path(board, folder)]
         return [(file, file.stat().st_mtime_ns, file.stat().st_size) for file in files if file]

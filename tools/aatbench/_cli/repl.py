@@ -3,15 +3,15 @@
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import typer
 
+from .._pico.link import Link
+from .._pico.output import Output
+from ..firmware import root_files
 from ._command import PicoChoice, command, needed_board
 from ._console import on_terminal
-
-if TYPE_CHECKING:
-    from .._pico.link import Link
+from ._watch import Watch
 
 _LEAVE = b"\x1d"  # Ctrl-]
 _LOOK_S = 0.01
@@ -31,8 +31,6 @@ def repl(pico: PicoChoice) -> None:
       aatled repl --sim --board board.json
     """
     from ..bench import Bench
-    from ..firmware import root_files
-    from ._watch import Watch
 
     if not pico.sim:
         if not on_terminal():
@@ -46,11 +44,9 @@ def repl(pico: PicoChoice) -> None:
         (_terminal if on_terminal() else _piped)(link, Watch(bench.pico).news)
 
 
-def _terminal(link: "Link", news: Callable[[], list[str]]) -> None:
+def _terminal(link: Link, news: Callable[[], list[str]]) -> None:
     """Joins the user's terminal to the REPL. `news` is written above the line that is being typed."""
     from mpremote.console import Console
-
-    from .._pico.output import Output
 
     typer.echo(f"Connected to {link.port.name}. Ctrl-] leaves, and Ctrl-D resets the Pico.")
     console, output, line = Console(), Output(link), ""
@@ -69,10 +65,8 @@ def _terminal(link: "Link", news: Callable[[], list[str]]) -> None:
         console.exit()
 
 
-def _piped(link: "Link", news: Callable[[], list[str]]) -> None:
+def _piped(link: Link, news: Callable[[], list[str]]) -> None:
     """Types each line once the one before has ended. Effects then get time to finish."""
-    from .._pico.output import Output
-
     output = Output(link)
 
     def show(seconds: float) -> bool:

@@ -238,16 +238,11 @@ class Controls:
         options = {key: value for key, value in given.items() if value is not None and value is not False}
         if "hz" in options:
             verb, arguments = "strobe", [options.pop("hz"), armed.ms]
-            self._client.strobe(name, *arguments, **options)
         elif "pin" in options:
             verb, arguments = "fire_on", [options.pop("pin"), armed.ms]
-            self._client.fire(name, armed.ms, armed.options["pin"], **options)
-        elif (verb := target.owner["flash"]["verb"]) == "fire":
-            arguments = [armed.ms]
-            self._client.fire(name, armed.ms, None, **options)
         else:
-            arguments = [armed.ms]
-            self._client.find(name).remote.arm(armed.ms, **options)
+            verb, arguments = target.owner["flash"]["verb"], [armed.ms]
+        getattr(self._client.find(name).remote, verb)(*arguments, **options)
         self._note_end(name)
         code = call(target.code, verb, *arguments, **options)
         self._log.add(code, before=call(target.code, "wait", rest=True))

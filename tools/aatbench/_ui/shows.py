@@ -4,10 +4,9 @@ import base64
 import io
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,8 +62,7 @@ def pattern_code(panel: Data, pattern: str, variable: str) -> str:
     return _PATTERNS[pattern].format(panel=variable, count=count, wired=zones, **panel)
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     """`about` is for the page: the file's name, the display model's figures, and its preview."""
 
     duty: Any

@@ -4,9 +4,9 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from queue import Empty, SimpleQueue
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from .._pico.client import Client, Data
 from .._pico.errors import ChipError
@@ -30,7 +30,7 @@ class _Job(NamedTuple):
     done: Future[None]
 
 
-class Worker:
+class Worker(AbstractContextManager["Worker"]):
     """`connect` opens the link, now and whenever the Pico is lost. `source` names the Pico on the page.
 
     All off and a lost Pico both drop the requests that wait. Only All off itself is kept for later.
@@ -75,9 +75,6 @@ class Worker:
         self._thread.join()
         if self._failures:
             raise OSError("; ".join(self._failures))
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *exc: object) -> None:
         self.close()
