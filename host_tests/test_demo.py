@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 from aatbench import chips
 from aatbench._cli import make_app
 from aatbench.chips import Change, Command, Violation
+from aatbench.circuit import Circuit
 from aatbench.picture import Trace, draw
 
 
@@ -13,6 +14,16 @@ def texts(svg):
     """Each text in the picture, with its x in inches where it is level."""
     nodes = ElementTree.parse(svg).iterfind(".//{*}text")
     return {node.text: float(node.get("x", "nan")) / 72 for node in nodes}
+
+
+def fit(monkeypatch, chip, make):
+    """Wires another model in place of the one that the board file describes."""
+    connect = Circuit.connect
+
+    def swapped(circuit, name, model, **pins):
+        return connect(circuit, name, make() if name == chip else model, **pins)
+
+    monkeypatch.setattr(Circuit, "connect", swapped)
 
 
 @pytest.fixture
@@ -36,16 +47,14 @@ def test_the_demo_drives_every_family_and_draws_it(run, tmp_path):
 
 
 def test_a_chip_that_disagrees_with_its_driver_fails_the_demo(run, monkeypatch):
-    model = chips.AAT2400
-    monkeypatch.setattr(chips, "AAT2400", lambda rset: model(rset + 100))
+    fit(monkeypatch, "tv", lambda: chips.AAT2400(10_300))
     status, printed = run()
     assert status == 1
     assert "2 mismatches, 0 broken" in printed
 
 
 def test_a_broken_rule_fails_the_demo(run, monkeypatch):
-    model = chips.AAT2803
-    monkeypatch.setattr(chips, "AAT2803", lambda: model(flash_load_ma=400))
+    fit(monkeypatch, "phone", lambda: chips.AAT2803(flash_load_ma=400))
     status, printed = run()
     assert status == 1
     assert "flash_overload: 400 mA, limit 300" in printed

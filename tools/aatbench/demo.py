@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 from . import chips
-from .pico import Pico
+from ._lab.init import bench_of
+from ._parts.facts import signal_of
+from .bench import Bench
 from .picture import Trace, describe
 
 _SETTLE_MS = 2
@@ -12,16 +14,46 @@ _FLASH_MS = 20
 _BUS = ("sda", "scl", "sclk", "sdi", "sdo")
 _ROW = "  {:<36}{:<14}{}"
 
-
-@dataclass(frozen=True)
-class _Scene:
-    name: str
-    part: str
-    model: chips.Model
-    pins: dict[str, int]
-    driver: str
-    steps: list[tuple[str, str]]
-    """Each call on the driver, with the outputs whose values it returns."""
+_BUSES = {
+    "i2c": {"type": "i2c", "sda": 8, "scl": 9},
+    "spi": {"type": "spi", "sdo": 16, "csb": 17, "sclk": 18, "sdi": 19, "vsync_out": 11},
+}
+_CHIPS = {
+    "keypad": {"part": "AAT3104-2", "en_set": 2},
+    "lcd": {"part": "AAT3131", "en_set": 3},
+    "phone": {"part": "AAT2803", "en_set": 4, "en_fl": 5},
+    "camera": {"part": "AAT2860-2", "bus": "i2c", "led_sel": 6, "ldo_sel": 7, "fl_lvl": 10},
+    "tv": {"part": "AAT2400", "bus": "spi", "rset_ohms": 10_200, "peak_ma": 60},
+}
+_TITLES = {"tv": "AAT2400 and AAT2401"}
+# Each call on a chip's driver, with the outputs whose values it returns.
+_STEPS = {
+    "keypad": [
+        (".main.set_ma(12)", "main"),
+        (".main.set_ma(25.7)", "main"),
+        (".main.set(0.3)", "main"),
+        (".off()", "main"),
+    ],
+    "lcd": [
+        (".main.set_ma(15)", "main"),
+        (".sub.set_ma(15)", "sub"),
+        (".set_ma(main=3.3, sub=1)", "main sub"),
+        (".off()", "main sub"),
+    ],
+    "phone": [
+        (".set_ma(main=30, sub=10)", "main sub"),
+        (f".flash.fire({_FLASH_MS})", "flash"),
+        (".off()", "main sub"),
+    ],
+    "camera": [
+        (".main.set_ma(19)", "main"),
+        (".ldo_a.set_volts(1.8)", "ldo_a"),
+        (".torch.set_ma(80)", "torch"),
+        (f".flash.fire({_FLASH_MS}, ma=400)", "flash"),
+        (".off()", "main torch"),
+    ],
+    "tv": [("[0].set_ma(30)", "cs1"), ("[0].set(0.25)", "cs1"), (".off()", "cs1")],
+}
 
 
 @dataclass
@@ -32,80 +64,16 @@ class Report:
     broken_rules: int = 0
 
 
-def _scenes() -> list[_Scene]:
-    return [
-        _Scene(
-            "keypad",
-            "AAT3104-2",
-            chips.AAT3104(2),
-            {"en_set": 2},
-            "AAT3104(Pin(2), 2)",
-            [
-                (".main.set_ma(12)", "main"),
-                (".main.set_ma(25.7)", "main"),
-                (".main.set(0.3)", "main"),
-                (".off()", "main"),
-            ],
-        ),
-        _Scene(
-            "lcd",
-            "AAT3131",
-            chips.AAT3131(),
-            {"en_set": 3},
-            "AAT3131(Pin(3))",
-            [
-                (".main.set_ma(15)", "main"),
-                (".sub.set_ma(15)", "sub"),
-                (".set_ma(main=3.3, sub=1)", "main sub"),
-                (".off()", "main sub"),
-            ],
-        ),
-        _Scene(
-            "phone",
-            "AAT2803",
-            chips.AAT2803(),
-            {"en_set": 4, "en_fl": 5},
-            "AAT2803(Pin(4), en_fl=Pin(5))",
-            [
-                (".set_ma(main=30, sub=10)", "main sub"),
-                (f".flash.fire({_FLASH_MS})", "flash"),
-                (".off()", "main sub"),
-            ],
-        ),
-        _Scene(
-            "camera",
-            "AAT2860-2",
-            chips.AAT2860(2),
-            {"led_sel": 6, "ldo_sel": 7, "sda": 8, "scl": 9, "fl_lvl": 10},
-            "AAT2860(I2C(0, sda=Pin(8), scl=Pin(9), freq=400_000), 2,"
-            " led_sel=Pin(6), ldo_sel=Pin(7), fl_lvl=Pin(10))",
-            [
-                (".main.set_ma(19)", "main"),
-                (".ldo_a.set_volts(1.8)", "ldo_a"),
-                (".torch.set_ma(80)", "torch"),
-                (f".flash.fire({_FLASH_MS}, ma=400)", "flash"),
-                (".off()", "main torch"),
-            ],
-        ),
-        _Scene(
-            "tv",
-            "AAT2400 and AAT2401",
-            chips.AAT2400(10_200),
-            {"sdo": 16, "csb": 17, "sclk": 18, "sdi": 19, "vsync": 11},
-            "AAT2400(AAT2400Bus(SPI(0, 12_000_000, sck=Pin(18), mosi=Pin(19), miso=Pin(16)), Pin(17),"
-            " vsync_out=Pin(11)), 10_200, peak_ma=60)",
-            [("[0].set_ma(30)", "cs1"), ("[0].set(0.25)", "cs1"), (".off()", "cs1")],
-        ),
-    ]
+def demo_bench() -> Bench:
+    return bench_of({"version": 1, "buses": _BUSES, "chips": _CHIPS})
 
 
-def run(pico: Pico) -> Report:
-    """Wire the five chips to a Pico that has aatled's `boot.py`, and take each through its steps."""
-    report = Report([_ROW.format("asked", "returned", "measured by the model")])
-    pico.exec("from machine import I2C, SPI, Pin")
-    pico.exec("from aatled import AAT2400, AAT2400Bus, AAT2803, AAT2860, AAT3104, AAT3131")
-    for scene in _scenes():
-        _play(pico, scene, report)
+def run(bench: Bench) -> Report:
+    """Takes each chip of `demo_bench` through its steps."""
+    pico, report = bench.pico, Report([_ROW.format("asked", "returned", "measured by the model")])
+    pico.exec("from aatled import Board; board = Board()")
+    for name in _STEPS:
+        _play(bench, name, report)
     for name, broken in pico.circuit.violations:
         report.lines.append(f"BROKEN RULE on {name} at {broken.t_ns / 1e6:.3f} ms: {describe(broken)}")
         report.broken_rules += 1
@@ -113,29 +81,29 @@ def run(pico: Pico) -> Report:
     return report
 
 
-def _play(pico: Pico, scene: _Scene, report: Report) -> None:
-    model = pico.circuit.connect(scene.name, scene.model, **scene.pins)
-    pico.exec(f"{scene.name} = {scene.driver}")
+def _play(bench: Bench, name: str, report: Report) -> None:
+    pico, model, chip = bench.pico, bench.model(name), bench.board_file.chips[name]
+    pico.exec(f"{name} = board[{name!r}]")
     pico.advance(_SETTLE_MS)
-    report.lines.append(scene.part)
+    title = _TITLES.get(name) or chip["part"]
+    report.lines.append(title)
     start_ns, notes = pico.now_ns, []
     pico.advance(_SETTLE_MS)
-    for call, outputs in scene.steps:
-        call = scene.name + call
+    for call, outputs in _STEPS[name]:
+        call = name + call
         notes.append((pico.now_ns, call))
         returned = pico.eval(call)
-        pico.exec(f"{scene.name}.wait()")
+        pico.exec(f"{name}.wait()")
         pico.advance(_SETTLE_MS + (_FLASH_MS if outputs == "flash" else 0))
         measured, agrees = _measure(model, outputs.split(), returned)
         report.mismatches += not agrees
         shown = "" if returned is None else repr(returned)
         report.lines.append(_ROW.format(call, shown, measured + ("" if agrees else "  MISMATCH")))
     # The lines of a bus carry whole bytes here, and so have no edges to draw.
-    edges = {signal: pico.circuit.edges[gpio] for signal, gpio in scene.pins.items() if signal not in _BUS}
+    pins = [(gpio, key) for gpio, owner, key in bench.board_file.pins() if owner in (name, chip.get("bus"))]
+    edges = {signal_of(key): pico.circuit.edges[gpio] for gpio, key in pins if key not in _BUS}
     report.traces.append(
-        Trace(
-            scene.part, edges, model.commands, model.changes, model.violations, notes, start_ns, pico.now_ns
-        )
+        Trace(title, edges, model.commands, model.changes, model.violations, notes, start_ns, pico.now_ns)
     )
 
 

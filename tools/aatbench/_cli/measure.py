@@ -126,8 +126,8 @@ def sweep(
         read: sweeping.Reader
         if instrument:
             source, read = instrument.identity, lambda _: instrument.read_ma()
-        elif pico.sim:
-            source, read = "the chip's model", sweeping.model_reader(client, plan)
+        elif model := pico.sim and client.model(plan.chip):
+            source, read = "the chip's model", lambda _: sum(map(model.ma, plan.outputs))
         else:
             source, read = "typed readings", lambda ma: console.number(f"At {ma:g} mA, the meter reads", "mA")
         title = f"{name} ({plan.part}{', on the fake Pico' if pico.sim else ''}), from {source}"

@@ -32,21 +32,19 @@ def demo(
       aatled demo --picture demo.svg
       aatled demo --vcd demo.vcd
     """
-    from ..demo import run
-    from ..fake import FakePico
-    from ..firmware import root_files
+    from ..demo import demo_bench, run
     from ..picture import draw
     from ..vcd import write_vcd
 
     check_output("--picture", picture, (".png", ".svg"))
     check_output("--vcd", vcd, (), picture)
-    with FakePico(files=dict(root_files())) as pico:
-        report = run(pico)
+    with demo_bench() as bench:
+        report = run(bench)
     typer.echo("\n".join(report.lines))
     draw(report.traces, picture)
     typer.echo(f"Wires and currents: {picture}")
     if vcd is not None:
-        write_vcd(pico.circuit, vcd, pico.now_ns)
+        write_vcd(bench.pico.circuit, vcd, bench.pico.now_ns)
         typer.echo(f"Every edge: {vcd}")
     if report.mismatches or report.broken_rules:
         raise typer.Exit(1)

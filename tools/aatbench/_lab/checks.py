@@ -179,7 +179,7 @@ class ChipBringup:
         """Whether the first writes after a shutdown give light."""
         self.pause()
         if not (lit := self.light_dimly(self.client.lights(self.name)[:1])):
-            raise NotCheckedError("its limit is below its lowest step")
+            raise NotCheckedError(_NO_STEP.detail)
         question = f"Straight after a shutdown, has {self.name}.{min(lit)} lit again?"
         return self.sees(question, lambda model: all(map(model.ma, lit)))
 
@@ -199,9 +199,6 @@ class ChipBringup:
         self._pico.trying[Key("chips", self.name, "address")] = address
         self._pico.restart()
         return self.name not in self.client.board.errors
-
-    def strap_text(self, address: int) -> str:
-        return self.facts.strap_text(address)
 
     def _default(self, in_model: Callable[[Any], Any]) -> Any:
         self.pause()

@@ -6,8 +6,7 @@ Each draft is tried on the fake Pico, so that the firmware judges and describes 
 import json
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from math import ceil
 from pathlib import Path
@@ -145,8 +144,8 @@ class _Interview:
 
     def _put(self, subject: str, question: Question, keys: Keys) -> None:
         def check(answer: Any) -> None:
-            with trial(self._alone(keys(answer, self._entry()))) as client:
-                client.lights(self.name)[0].remote.set(1)  # This refuses a limit below the lowest step.
+            with bench_of(self._alone(keys(answer, self._entry()))).link() as link:
+                Client(link).lights(self.name)[0].remote.set(1)  # This refuses a limit below the lowest step.
 
         question = question._replace(text=f"{subject}: {question.text}")
         self.options |= keys(self._ask(question, check) if self._ask else question.default, self._entry())
@@ -159,8 +158,8 @@ class _Interview:
         return self._board | {"chips": {self.name: self._entry() | keys}}
 
     def _layout(self) -> Data:
-        with trial(self._alone({})) as client:
-            return dict(client.layout["chips"][0])
+        with bench_of(self._alone({})).link() as link:
+            return dict(Client(link).layout["chips"][0])
 
 
 def _within(key: str, label: str) -> Keys:
@@ -239,24 +238,21 @@ def _row(part: str) -> Any:
     return FakePico().import_module("aatled._families").FAMILIES[part.partition("-")[0]]
 
 
-@contextmanager
-def trial(board: Data) -> Iterator[Client]:
-    """A client for the board. Raises the firmware's refusal as a ValueError."""
+def bench_of(board: Data) -> Bench:
+    """A fake Pico with that board. Raises the firmware's refusal as a ValueError."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "board.json")
         path.write_text(json.dumps(board))
         try:
-            bench = Bench(path)
+            return Bench(path)
         except ValueError as error:
             raise ValueError(str(error).removeprefix(f"{path}: ").removeprefix("the file: ")) from None
-    with bench.link() as link:
-        yield Client(link)
 
 
 def refusal(board: Data) -> str | None:
     """Why the firmware refuses the board, or None if it does not."""
     try:
-        with trial(board):
+        with bench_of(board):
             return None
     except ValueError as error:
         return str(error)
@@ -296,7 +292,8 @@ def _spelled(value: object, depth: int = 0) -> str:
 def _program(board: Data) -> tuple[str, str]:
     """A program that sets the first light of each chip, and its test."""
     sets = asserts = ""
-    with trial(board) as client:
+    with bench_of(board).link() as link:
+        client = Client(link)
         for chip in board["chips"]:
             light, model = client.lights(chip)[0], client.model(chip)
             assert model

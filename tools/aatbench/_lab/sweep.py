@@ -168,12 +168,6 @@ def run(
             keep(_row(step, nominal, read(nominal), tolerance))
 
 
-def model_reader(client: Client, plan: Plan) -> Reader:
-    model = client.model(plan.chip)
-    assert model is not None
-    return lambda _: sum(map(model.ma, plan.outputs))
-
-
 def _row(step: Point, nominal: float, measured: float | None, tolerance: float) -> Row:
     least, most = step.tolerance or (None, None)
     error = verdict = within = None

@@ -68,7 +68,7 @@ def _search(run: Bringup) -> Result | None:
     if own in found and "en" in run.bus:
         return _SLOW_TO_WAKE
     if len(found) == 1 and run.try_address(address := min(found)):
-        detail = f"its straps give address {address}: {run.strap_text(address)}"
+        detail = f"its straps give address {address}: {FACTS.strap_text(address)}"
         return Result("settled", detail, {"address": address})
     return Result("failed", f"addresses {sorted(found)} answer" if found else "no other address answers")
 
