@@ -24,36 +24,22 @@ class SerialLine:
     """The far end of a UART. It follows the Pico's rate and format."""
 
     def __init__(self) -> None:
-        self._to_pico: deque[int] = deque()
-        self._from_pico = bytearray()
-        self._on_write: Callable[[], None] = lambda: None
+        # These are for the Pico's UART, which sets `on_write` to hear of new bytes.
+        self.to_pico: deque[int] = deque()
+        self.from_pico = bytearray()
+        self.on_write: Callable[[], None] = lambda: None
 
     def write(self, data: bytes) -> None:
         """Send bytes to the Pico. They take their time on the wire, and wait until its UART is open."""
         if not isinstance(data, bytes | bytearray | memoryview):
             raise TypeError(f"a UART takes bytes, not {data!r}")
-        self._to_pico.extend(bytes(data))
-        self._on_write()
+        self.to_pico.extend(bytes(data))
+        self.on_write()
 
     def read(self) -> bytes:
         """Take all that the Pico has sent."""
-        data, self._from_pico[:] = bytes(self._from_pico), b""
+        data, self.from_pico[:] = bytes(self.from_pico), b""
         return data
-
-    # The Pico's UART calls the methods below.
-
-    def listen(self, on_write: Callable[[], None]) -> None:
-        self._on_write = on_write
-
-    @property
-    def pending(self) -> bool:
-        return bool(self._to_pico)
-
-    def take(self) -> int:
-        return self._to_pico.popleft()
-
-    def put(self, byte: int) -> None:
-        self._from_pico.append(byte)
 
 
 def _require(device: object, bus: str, *methods: str) -> None:

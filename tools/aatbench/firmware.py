@@ -27,7 +27,7 @@ class FirmwareError(OSError):
 
 def sources() -> dict[str, bytes]:
     """The package by its paths on the Pico, such as `lib/aatled/__init__.py`."""
-    package = _package()
+    package = package_folder()
     paths = sorted(package.rglob("*.py"))
     return {f"lib/aatled/{path.relative_to(package).as_posix()}": path.read_bytes() for path in paths}
 
@@ -41,7 +41,8 @@ def build(compiler: Path | None = None) -> dict[str, bytes]:
 
 
 def version() -> str:
-    (found,) = re.findall(r'^__version__ = "(.+)"', (_package() / "__init__.py").read_text("utf-8"), re.M)
+    source = (package_folder() / "__init__.py").read_text("utf-8")
+    (found,) = re.findall(r'^__version__ = "(.+)"', source, re.M)
     return str(found)
 
 
@@ -71,7 +72,7 @@ def manifest() -> str:
     return f'{{\n  "version": "{version()}",\n  "urls": [\n{urls}\n  ]\n}}\n'
 
 
-def _package() -> Path:
+def package_folder() -> Path:
     spec = importlib.util.find_spec("aatled")  # Importing it would take MicroPython's own modules.
     if spec is None or spec.origin is None:
         raise FirmwareError("the aatled package is not installed")

@@ -30,7 +30,7 @@ class UART(reg.RPUART):
         self._tx, self._rx, self._idle = map(
             mcu.clock.create_alarm, (self._sent, self._receive, self._time_out)
         )
-        line.listen(self._listen)
+        line.on_write = self._listen
 
     def reset(self) -> None:
         super().reset()
@@ -53,13 +53,13 @@ class UART(reg.RPUART):
             self._listen()
 
     def _listen(self) -> None:
-        if self.enabled and self._line.pending and not self._receiving:
+        if self.enabled and self._line.to_pico and not self._receiving:
             self._receiving = True
             self._idle.cancel()
             self._rx.schedule(self._frame_ns())
 
     def _receive(self) -> None:
-        byte, self._receiving = self._line.take(), False
+        byte, self._receiving = self._line.to_pico.popleft(), False
         if not self._clocks.stopped:  # A byte that comes during a sleep is lost.
             if not self.rx_fifo.full:
                 self.feed_byte(byte)
@@ -75,7 +75,7 @@ class UART(reg.RPUART):
         self._unsent.append(byte)
 
     def _sent(self) -> None:
-        self._line.put(self._unsent.popleft())
+        self._line.from_pico.append(self._unsent.popleft())
         if self._unsent:
             self._tx.schedule(self._frame_ns())
         if len(self._unsent) == _TX_LEVEL:

@@ -35,8 +35,11 @@ class Scheduler:
     def create_task(self, coro: Any) -> "Task":
         return Task(self, coro)
 
-    def as_task(self, awaitable: Any) -> "Task":
-        return awaitable if isinstance(awaitable, Task) else Task(self, awaitable)
+    def awaited(self, awaitable: Any) -> "Task":
+        """A task whose result the caller will take, so that its error is not reported."""
+        task = awaitable if isinstance(awaitable, Task) else Task(self, awaitable)
+        task.awaited = True
+        return task
 
     def forget(self) -> None:
         self.due.clear()
@@ -76,8 +79,7 @@ class Scheduler:
 
     def run(self, awaitable: Any) -> Any:
         """As on a Pico, tasks that are left over carry on in the next `run`."""
-        main = self.as_task(awaitable)
-        main.awaited = True
+        main = self.awaited(awaitable)
         self.run_while(lambda: not main.done())
         return main.result()
 
@@ -329,9 +331,7 @@ def asyncio_names(clock: VirtualClock) -> dict[str, Any]:
     loop = Loop(scheduler)
 
     async def gather(*awaitables: Any, return_exceptions: bool = False) -> list[Any]:
-        tasks = [scheduler.as_task(each) for each in awaitables]
-        for task in tasks:
-            task.awaited = True
+        tasks = [scheduler.awaited(each) for each in awaitables]
         while True:
             for task in () if return_exceptions else tasks:
                 task.result()
@@ -345,8 +345,7 @@ def asyncio_names(clock: VirtualClock) -> dict[str, Any]:
                 raise
 
     async def wait_for_ms(awaitable: Any, timeout: int | None) -> Any:
-        task = scheduler.as_task(awaitable)
-        task.awaited = True
+        task = scheduler.awaited(awaitable)
         if timeout is not None and not task.done():
             scheduler.due[scheduler.current_task()] = clock.now + max(0, timeout) * MS
             try:

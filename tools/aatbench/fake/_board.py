@@ -6,7 +6,7 @@ from operator import index
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 from ..circuit import Circuit
-from ._buses import I2CBlock, SPIBlock, UARTBlock
+from ._buses import I2CBlock, Registers, SPIBlock, UARTBlock
 from ._clock import US, USB_HZ, PicoReset, S, VirtualClock
 from ._errors import lacking, unmodelled_register
 from ._gpio import GPIOS, Function, GPIOBank
@@ -15,7 +15,7 @@ from ._processor import BOARDS, RP2040
 from ._pwm import PWMSlice, read_pwm
 from ._usb import Console, USBStdio
 
-_Registers = tuple[Callable[[int], int], Callable[[int, int], None]]
+_Access = tuple[Callable[[int], int], Callable[[int, int], None]]
 
 _SIO = 0xD000_0000
 _ALIAS = 0x3000  # these address bits turn a write into an XOR, a set or a clear
@@ -27,28 +27,19 @@ _NO_WAKE = "no pin wakes a sleep that was given no time, so it still sleeps"
 _FALL_ASLEEP_NS = 20 * US  # an estimate, for switching the clocks over
 
 
-def _read_only(block: str, read: Callable[[int], int]) -> _Registers:
+def _read_only(block: str, read: Callable[[int], int]) -> _Access:
     def write(offset: int, value: int) -> None:
         raise unmodelled_register(block, offset)
 
     return read, write
 
 
-class Watchdog:
+class Watchdog(Registers):
     """The watchdog's scratch registers and the cause of the last reset, which outlive a hard reset."""
 
     def __init__(self) -> None:
+        super().__init__("WATCHDOG", dict.fromkeys(range(0x0C, 0x2C, 4), 0))
         self.has_bitten = False
-        self._scratch = dict.fromkeys(range(0x0C, 0x2C, 4), 0)
-
-    def read(self, offset: int) -> int:
-        if offset not in self._scratch:
-            raise unmodelled_register("WATCHDOG", offset)
-        return self._scratch[offset]
-
-    def write(self, offset: int, value: int) -> None:
-        self.read(offset)
-        self._scratch[offset] = value
 
 
 class FakeRP2:
@@ -85,7 +76,7 @@ class FakeRP2:
         """For each class of `machine` and `rp2`, the subclass that works on this hardware."""
         self._peripheral_source = _FROM_USB_PLL
         self._bite_ns: int | None = None  # When the watchdog expires, once it has been started.
-        self._wdsel = 0
+        self._psm = Registers("PSM", {_WDSEL: 0})
         bases = self.processor.bases
         blocks: dict[int, Any] = {
             bases["SPI0"]: self.spi[0],
@@ -95,14 +86,14 @@ class FakeRP2:
             0x5000_0000: self.dma,
         }
         blocks |= {0x5020_0000 + 0x10_0000 * number: block for number, block in enumerate(self.pio)}
-        self._map: dict[int, _Registers] = {base: (block.read, block.write) for base, block in blocks.items()}
+        self._map: dict[int, _Access] = {base: (block.read, block.write) for base, block in blocks.items()}
         self._map[bases["CLOCKS"]] = _read_only("CLOCKS", self._read_clocks)
         self._map[bases["PWM"]] = _read_only("PWM", partial(read_pwm, self.pwm))
         self._map[bases["IO_BANK0"]] = (pads.read_ctrl, pads.write_ctrl)
         self._map[bases["PADS_BANK0"]] = (pads.read_pad, pads.write_pad)
         self._map[bases["WATCHDOG"]] = (self._read_watchdog, self._write_watchdog)
         if self.processor is RP2040:
-            self._map[_PSM] = (self._read_psm, self._write_psm)
+            self._map[_PSM] = (self._psm.read, self._psm.write)
         self._map[_SIO] = (pads.read_sio, pads.write_sio)
 
     def set_freq(self, hz: int, peripheral_hz: int) -> None:
@@ -125,7 +116,7 @@ class FakeRP2:
         self.circuit.frozen(clock.now, [gpio for machine in self.machines for gpio in machine.timed_gpios()])
         self._set_hz(0)
         began_ns, pauses = clock.now, ns is None or self.processor is not RP2040
-        if pauses or not self._wdsel & _ROSC:
+        if pauses or not self._psm.read(_WDSEL) & _ROSC:
             clock.cancel_alarm(self.reset)
         try:
             clock.hibernate(ns, _NO_WAKE, lambda: self._wakers() != wakers)
@@ -193,10 +184,6 @@ class FakeRP2:
     def pwm_stopped(self, gpio: int) -> bool:
         return self.pads.function[gpio] == Function.PWM and not self.pwm[gpio >> 1 & 7].running
 
-    def read(self, address: int) -> int:
-        read, _ = self._registers(address)
-        return read(address & 0xFFF)
-
     def reader(self, address: int) -> Callable[[], int]:
         """A function that reads one register, so that a polling loop looks its address up only once."""
         read, _ = self._registers(address)
@@ -228,16 +215,7 @@ class FakeRP2:
             self._bite_ns = None
             self.clock.cancel_alarm(self.reset)
 
-    def _read_psm(self, offset: int) -> int:
-        if offset != _WDSEL:
-            raise unmodelled_register("PSM", offset)
-        return self._wdsel
-
-    def _write_psm(self, offset: int, value: int) -> None:
-        self._read_psm(offset)
-        self._wdsel = value
-
-    def _registers(self, address: int) -> _Registers:
+    def _registers(self, address: int) -> _Access:
         address &= 0xFFFF_FFFF
         if address % 4:
             raise ValueError(f"address {address:08x} is not aligned to 4 bytes")

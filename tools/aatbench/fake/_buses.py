@@ -22,14 +22,31 @@ _UART_FIFO_DEPTH = 32
 _IDLE_BITS = 32  # After this many bit times of silence, the block reports that the line is idle.
 
 
-class I2CBlock:
+class Registers:
+    """Registers that hold what was written to them. `values` has each one's offset, and its first value."""
+
+    def __init__(self, block: str, values: dict[int, int]) -> None:
+        self._block, self._registers = block, values
+
+    def read(self, offset: int) -> int:
+        if offset not in self._registers:
+            raise unmodelled_register(self._block, offset)
+        return self._registers[offset]
+
+    def write(self, offset: int, value: int) -> None:
+        if offset not in self._registers:
+            raise unmodelled_register(self._block, offset)
+        self._registers[offset] = value
+
+
+class I2CBlock(Registers):
     """The registers that decide the bit timing, and the settings that MicroPython keeps beside them."""
 
     def __init__(self, number: int) -> None:
+        super().__init__("I2C", {_HCNT: 6, _LCNT: 13, _SDA_HOLD: 1, _ENABLE: 0})
         self.scl, self.sda = ((5, 4), (7, 6))[number]
         self.freq = 0
         self.timeout_us = TIMEOUT_US
-        self._registers = {_HCNT: 6, _LCNT: 13, _SDA_HOLD: 1, _ENABLE: 0}
 
     def configure(self, sys_hz: int, freq: int) -> None:
         """As in the SDK, SCL is low for 3/5 of a period, and SDA is held 300 ns (120 ns from 1 MHz up)."""
@@ -47,17 +64,12 @@ class I2CBlock:
         return I2CTiming(sys_hz / (low + high), low * S / sys_hz, high * S / sys_hz, hold * S / sys_hz)
 
     def read(self, offset: int) -> int:
-        if offset == _ENABLE_STATUS:
-            return self._registers[_ENABLE] & 1
-        if offset not in self._registers:
-            raise unmodelled_register("I2C", offset)
-        return self._registers[offset]
+        return self._registers[_ENABLE] & 1 if offset == _ENABLE_STATUS else super().read(offset)
 
     def write(self, offset: int, value: int) -> None:
-        if offset not in self._registers:
-            raise unmodelled_register("I2C", offset)
-        if offset == _ENABLE or not self._registers[_ENABLE] & 1:
-            self._registers[offset] = value
+        locked = offset in (_HCNT, _LCNT, _SDA_HOLD) and self._registers[_ENABLE] & 1
+        if not locked:
+            super().write(offset, value)
 
 
 @cache
@@ -192,10 +204,10 @@ class UARTBlock:
         """The peripheral clock for which the baud rate was set."""
         self._clock, self._line, self._noise = clock, circuit.uarts[number], circuit.noise
         self._receiving = False
-        self._line.listen(self.listen)
+        self._line.on_write = self.listen
 
     def listen(self) -> None:
-        if self.settings.baudrate and self._line.pending and not self._receiving:
+        if self.settings.baudrate and self._line.to_pico and not self._receiving:
             self._receiving = True
             self._clock.cancel_alarm(self._idle)
             self._after_a_frame(self._receive)
@@ -213,18 +225,18 @@ class UARTBlock:
             self._clock.cancel_alarm(alarm)
         self.settings.baudrate, self.on_idle, self._receiving = 0, None, False
         self.received.clear()
-        while self.unsent:
-            self._line.put(self.unsent.popleft())
+        self._line.from_pico.extend(self.unsent)
+        self.unsent.clear()
 
     def _receive(self) -> None:
-        byte, self._receiving = self._line.take(), False
+        byte, self._receiving = self._line.to_pico.popleft(), False
         if len(self.received) < self.settings.rxbuf + _UART_FIFO_DEPTH and not self._clock.frozen:
             self.received.append(self._as_heard(byte))
         self._clock.set_alarm(self._idle, self._clock.now + _IDLE_BITS * S // self.settings.baudrate)
         self.listen()
 
     def _sent(self) -> None:
-        self._line.put(self._as_heard(self.unsent.popleft()))
+        self._line.from_pico.append(self._as_heard(self.unsent.popleft()))
         if self.unsent:
             self._after_a_frame(self._sent)
 

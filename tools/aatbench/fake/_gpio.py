@@ -154,9 +154,7 @@ class GPIOBank:
         if self._enables[function] >> gpio & 1:
             return self._levels[function] >> gpio & 1
         if self._processor.isolates_pads and self.input_enabled[gpio] and edges and edges[-1][1]:
-            return (
-                1  # By erratum E9, an enabled input that has been high leaks more than its pull-down takes.
-            )
+            return 1  # By erratum E9, an enabled input that was high leaks more than its pull-down takes.
         return int(self.pull[gpio] == PULL_UP) if self.pull[gpio] else None
 
     def _update(self, gpio: int) -> None:

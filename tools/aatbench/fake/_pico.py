@@ -60,8 +60,7 @@ class FakePico(Pico):
         # Every runtime is kept, since collecting one would run the `finally` blocks of its tasks.
         self._past_runtimes: list[Runtime] = []
         self._board = self._new_board(0, Watchdog())
-        release = ".".join(map(str, self._board.processor.micropython))
-        banner = f"MicroPython v{release}, faked; {self._board.name}"
+        banner = f"MicroPython v{self._board.processor.micropython}, faked; {self._board.name}"
         self._repl = Repl(self._console, banner, self._run_for_repl, self._reset_for_repl)
         self._boot()
 
@@ -152,24 +151,15 @@ class FakePico(Pico):
         self._hosted = True
 
     def await_bytes(self, ms: float) -> None:
-        count, connection, end_ns = len(self.received), self.connection, self.now_ns + _ns(max(0, ms))
-
-        def changed() -> bool:
-            return len(self.received) > count or self.connection != connection
-
+        count, connection = len(self.received), self.connection
         self._awaits_bytes = True
         try:
-            self._step(end_ns, changed)
-            while self.now_ns < end_ns and not changed():
-                self._step(end_ns, changed)
+            self._run(max(0, ms), lambda: len(self.received) > count or self.connection != connection)
         finally:
             self._awaits_bytes = False
 
     def advance(self, ms: float) -> None:
-        end_ns = self.now_ns + _ns(ms)
-        self._step(end_ns)
-        while self.now_ns < end_ns:
-            self._step(end_ns)
+        self._run(ms, lambda: False)
 
     def soft_reset(self) -> None:
         self._interrupt()
@@ -208,6 +198,12 @@ class FakePico(Pico):
 
     def _level(self, gpio: int) -> int:
         return self._board.pads.level(gpio)
+
+    def _run(self, ms: float, until: Callable[[], bool]) -> None:
+        end_ns = self.now_ns + _ns(ms)
+        self._step(end_ns, until)
+        while self.now_ns < end_ns and not until():
+            self._step(end_ns, until)
 
     def _step(self, end_ns: int, until: Callable[[], bool] = lambda: False) -> None:
         """Go on until `end_ns`, the end of a script or a reset. An idle Pico also stops at `until`."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Processor:
     name: str
-    micropython: tuple[int, int, int]
+    micropython: str
     """The release that the fake reports."""
     hz: int
     bases: dict[str, int]
@@ -34,7 +34,7 @@ def _bases(*pages: int) -> dict[str, int]:
 
 RP2040 = Processor(
     name="RP2040",
-    micropython=(1, 25, 0),
+    micropython="1.25.0",
     hz=125_000_000,
     bases=_bases(0x08, 0x14, 0x1C, 0x3C, 0x40, 0x44, 0x48, 0x50, 0x58),
     pio_blocks=2,
@@ -48,7 +48,7 @@ RP2040 = Processor(
 )
 RP2350 = Processor(
     name="RP2350",
-    micropython=(1, 26, 0),  # the first whose `rp2` module can use the third PIO block
+    micropython="1.26.0",  # the first whose `rp2` module can use the third PIO block
     hz=150_000_000,
     bases=_bases(0x10, 0x28, 0x38, 0x80, 0x88, 0x90, 0x98, 0xA8, 0xD8),
     pio_blocks=3,

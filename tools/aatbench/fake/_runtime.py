@@ -5,11 +5,10 @@ import sys
 import traceback
 from collections import namedtuple
 from functools import cache, partial
-from importlib.util import find_spec
-from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+from ..firmware import package_folder
 from ._board import FakeRP2
 from ._errors import NO_THREADS, lacking
 from ._files import Filesystem
@@ -18,9 +17,11 @@ from ._repl import read_input, show_help
 from ._usb import TextStdio
 from ._viper import VIPER, ViperCasts, compile_source
 
-_FIRMWARE = "aatled"
+_FIRMWARE = "/lib/aatled/"
+_FROZEN = "asyncio", "neopixel"  # On a Pico they are Python code, so they show in sys.modules.
 # A file of the same name is imported in place of these built-in modules.
 _EXTENSIBLE = "array binascii collections errno hashlib heapq io json machine os random re select struct time"
+_firmware_folder = cache(package_folder)
 _Uname = namedtuple("_Uname", "sysname nodename release version machine")
 
 _BUILTINS = pick(
@@ -48,15 +49,6 @@ def print_exception(error: BaseException, file: Any) -> None:
     print(f"{kind.__name__}: {error}", file=file)
 
 
-@cache
-def _firmware_home() -> Path:
-    """The host folder that holds the firmware's package."""
-    spec = find_spec(_FIRMWARE)
-    if spec is None or spec.origin is None:
-        raise ImportError(f"the {_FIRMWARE} package is not installed")
-    return Path(spec.origin).parents[1]
-
-
 class _BuiltinModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(lacking(f"{self.__name__}.{name}"))
@@ -79,7 +71,7 @@ class Runtime:
         own["__repl_print__"] = self._show
         self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: ViperCasts(board)}))
         self._add_builtin("sys", self._sys())
-        release = ".".join(map(str, board.processor.micropython))
+        release = board.processor.micropython
         uname = _Uname("rp2", "rp2", release, f"v{release}", board.name)
         os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm, "sync": lambda: None}
         os["dupterm_notify"] = board.serial.dupterm_notify
@@ -87,9 +79,8 @@ class Runtime:
             "os", pick(filesystem, "ilistdir listdir mkdir remove rename rmdir stat statvfs") | os
         )
         self._add_builtin("gc", gc_names(board, filesystem.collect))
-        ready_made = {
-            name: self._builtin(name) for name in ("machine", "rp2")
-        }  # MicroPython's _boot.py leaves them.
+        # MicroPython's _boot.py leaves these two imported.
+        ready_made = {name: self._builtin(name) for name in ("machine", "rp2")}
         self._main = self._add_builtin("__main__", {"__builtins__": self._builtins} | ready_made)
 
     def run(self, source: str | bytes, filename: str, typed: bool = False) -> None:
@@ -126,24 +117,20 @@ class Runtime:
         module = self.import_module(name)
         if fromlist is None:
             return self.import_module(name.partition(".")[0])
-        if isinstance(module, _BuiltinModule) and isinstance(fromlist, tuple):
-            for item in fromlist:
-                if item != "*" and item not in vars(module):
-                    raise ImportError(lacking(f"{name}.{item}"))
-        # A package's `__getattr__` has the last word: MicroPython does not go on to look for a submodule.
-        if isinstance(fromlist, tuple) and "__path__" in vars(module) and "__getattr__" not in vars(module):
-            for item in fromlist:
-                if item != "*" and item not in vars(module):
-                    self._load(f"{name}.{item}")
+        for item in fromlist if isinstance(fromlist, tuple) else ():
+            if item == "*" or item in vars(module):
+                continue
+            if isinstance(module, _BuiltinModule):
+                raise ImportError(lacking(f"{name}.{item}"))
+            # A package's `__getattr__` has the last word: MicroPython does not go on to look for a submodule.
+            if "__path__" in vars(module) and "__getattr__" not in vars(module):
+                self._load(f"{name}.{item}")
         return module
 
     def _builtin(self, name: str) -> ModuleType | None:
         if name not in self._builtin_modules and (names := builtin_module(name, self._board)):
             module = self._add_builtin(name, names)
-            if name in (
-                "asyncio",
-                "neopixel",
-            ):  # On a Pico they are frozen Python code, so they show in sys.modules.
+            if name in _FROZEN:
                 self._modules[name] = module
         return self._builtin_modules.get(name)
 
@@ -176,8 +163,8 @@ class Runtime:
         source = self._filesystem.read(path)
         if source is not None:
             return source, path
-        if path.startswith(f"/lib/{_FIRMWARE}/"):
-            file = _firmware_home() / path.removeprefix("/lib/")
+        if path.startswith(_FIRMWARE):
+            file = _firmware_folder() / path.removeprefix(_FIRMWARE)
             if file.is_file():
                 return file.read_bytes(), str(file)
         return None
@@ -211,7 +198,7 @@ class Runtime:
             "exit": sys.exit,
             "implementation": SimpleNamespace(
                 name="micropython",
-                version=(*self._board.processor.micropython, ""),
+                version=(*map(int, self._board.processor.micropython.split(".")), ""),
                 _machine=self._board.name,
             ),
             "maxsize": 2**31 - 1,

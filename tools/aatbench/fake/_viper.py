@@ -89,7 +89,7 @@ class _MicroPythonDialect(ast.NodeTransformer):
 
 def _signed(word: int) -> int:
     """The low 32 bits as two's complement."""
-    return (word + 0x8000_0000 & 0xFFFF_FFFF) - 0x8000_0000
+    return (word + _SIGN & 0xFFFF_FFFF) - _SIGN
 
 
 class Mem32:
@@ -100,7 +100,7 @@ class Mem32:
 
     def __getitem__(self, address: int) -> int:
         self._board.clock.call()
-        return _signed(self._board.read(address))
+        return _signed(self._board.reader(address)())
 
     def __setitem__(self, address: int, value: int) -> None:
         self._board.clock.call()

@@ -7,6 +7,7 @@ from typing import Any, Self
 from .._board import Peripheral
 from .._buses import UARTBlock
 from .._clock import MS
+from .._files import as_bytes
 from .._gpio import Function
 from .pins import gpio_of
 
@@ -79,7 +80,7 @@ class UART(Peripheral):
     def write(self, buf: Any, /) -> int | None:
         self._board.clock.call()
         block, written = self._block, 0
-        for byte in buf.encode() if isinstance(buf, str) else bytes(memoryview(buf)):
+        for byte in as_bytes(buf):
             wait_ms = block.settings.timeout_char if written else block.settings.timeout
             if not self._wait(block.has_room, wait_ms):
                 return written or None
