@@ -209,15 +209,17 @@ def fire(
     name = name if "." in name else f"{name}.flash"
     start_ms = ((count or _SIM_PULSES) - 1) * 1000 / hz if hz else delay_us / 1000
     with _driving(pico, console, start_ms + length) as link:
-        client, data = Client(link), dict[str, Any]()
+        target, data = Client(link).find(name), dict[str, Any]()
+        if target.kind != "flash":
+            raise ValueError(f"{name} is not a flash")
         if hz is not None:
-            got, data = client.strobe(name, hz, length, n=count, **options), {"hz": hz, "n": count}
+            got, data = target.remote.strobe(hz, length, n=count, **options), {"hz": hz, "n": count}
             doing, when = "strobing", f", {hz:g} times a second, {_until(count)}"
         elif gpio is None:
-            got, doing, when = client.fire(name, length, **options), "fired", ""
+            got, doing, when = target.remote.fire(length, **options), "fired", ""
         else:
             edges = {"falling": falling, "delay_us": delay_us, "n": count}
-            got, data = client.fire(name, length, gpio, **options, **edges), {"on": gpio} | edges
+            got, data = target.remote.fire_on(gpio, length, **options, **edges), {"on": gpio} | edges
             edge = "falling" if falling else "rising"
             doing, when = "armed", f" on each {edge} edge of GP{gpio}, {_until(count)}"
             if pico.sim:

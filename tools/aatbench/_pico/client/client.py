@@ -121,16 +121,6 @@ class Client:
             raise ValueError(f"{name} is a bus: name one of its chips")
         target.remote.off()
 
-    def fire(self, name: str, ms: float, on: int | None = None, **options: object) -> float | None:
-        """Fires a flash now, or at each edge of the GPIO `on`. Returns its mA, if the chip sets that."""
-        flash = self._flash(name)
-        ma: float | None = flash.fire(ms, **options) if on is None else flash.fire_on(on, ms, **options)
-        return ma
-
-    def strobe(self, name: str, hz: float, ms: float, **options: object) -> float | None:
-        ma: float | None = self._flash(name).strobe(hz, ms, **options)
-        return ma
-
     def draw(self, panel: str, grays: list[int], zones: list[int] | None = None) -> None:
         """Sets the gray values of a panel's `zones`, or of all its zones, and shows the frame."""
         ask(self.link, "draw", panel, zones, grays)
@@ -157,11 +147,6 @@ class Client:
 
     def self_test(self, chip: str | None = None) -> list[dict[str, str]]:
         return list(self.link.call("_board.selftest", "remote", chip, timeout=LONG_TIMEOUT_S))
-
-    def _flash(self, name: str) -> Any:
-        if self.find(name).kind != "flash":
-            raise ValueError(f"{name} is not a flash")
-        return self.find(name).remote
 
     def _find(self, name: str) -> Target:
         kind, own_name = ask(self.link, "find", name)
