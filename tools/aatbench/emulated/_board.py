@@ -10,8 +10,13 @@ from contextlib import contextmanager, suppress
 from select import select
 from typing import Any
 
+from ._clocks import ClockTree
 from ._flash import FlashFilesystem
+from ._i2c import I2C
 from ._pins import Pins
+from ._pwm import PWM
+from ._spi import SPI
+from ._uart import UART
 from ._usb import USBHost
 
 _log = logging.getLogger(__package__)
@@ -24,32 +29,31 @@ class Board(ABC):
     """A processor with its flash and USB port, wired to a circuit and run in emulated time."""
 
     flash: FlashFilesystem
-    pins: Pins
     serial: USBHost
 
-    def __init__(self, clock: Any) -> None:
-        self.clock = clock
+    def __init__(self, pins: Pins, clocks: ClockTree) -> None:
+        self.pins, self.clocks, self.clock = pins, clocks, pins.rp2040.clock
         self.stopped = False
         self.boots = 1
         """How often it has booted: at power-on, and after each hard reset."""
         self.served = False
         """Whether a client has the serial port. A refusal is then sent to it, and not raised."""
         self._refused = False
-        self._deadline = clock.create_alarm(self._pause)
+        self._deadline = self.clock.create_alarm(self._pause)
 
     @property
     def now_ns(self) -> int:
         return self.pins.now_ns
 
     @property
-    @abstractmethod
     def asleep(self) -> bool:
         """Whether it is in `lightsleep` or `deepsleep`."""
+        return self.clocks.stopped
 
     @property
     @abstractmethod
-    def idle(self) -> bool:
-        """Whether it is asleep, or waits for an interrupt."""
+    def waiting(self) -> bool:
+        """Whether the processor waits for an interrupt."""
 
     def run(self, ms: float, until: Callable[[], object] = lambda: False) -> bool:
         """Run for `ms`, or until something on the serial port makes `until` true. Returns whether it did."""
@@ -78,6 +82,11 @@ class Board(ABC):
     def _pause(self) -> None:
         self.stopped = True
 
+    def _note_reboot(self) -> None:
+        self.serial.disconnect()
+        self.boots += 1
+        self._pause()
+
     def _refuse_thread(self) -> None:
         """Say why, and end the program with Ctrl-C."""
         if self.served:
@@ -85,6 +94,16 @@ class Board(ABC):
         self._refused = not self.served
         self.serial.write(b"\x03")
         self._pause()
+
+
+def add_blocks(mcu: Any, pins: Pins, clocks: ClockTree) -> list[Any]:
+    """Wire a processor's PWM, buses and ADC to the circuit. Returns the I²C, SPI and UART blocks."""
+    mcu.pwm = PWM(mcu, pins, clocks)
+    mcu.spi = [SPI(mcu, index, pins, clocks) for index in range(2)]
+    mcu.i2c = [I2C(mcu, index, pins, clocks) for index in range(2)]
+    mcu.uart = [UART(mcu, index, line, clocks) for index, line in enumerate(pins.circuit.uarts)]
+    mcu.adc.on_adc_read = lambda channel: mcu.adc.complete_adc_read(pins.circuit.convert(channel), False)
+    return [*mcu.i2c, *mcu.spi, *mcu.uart]
 
 
 class Logger:
@@ -117,7 +136,7 @@ def serve(board: Board, port: int) -> Iterator[str]:
 
 def _accept(board: Board, listener: socket.socket, closing: threading.Event) -> None:
     while not closing.is_set():
-        board.serial.read()  # With the port closed, output is lost.
+        board.serial.received.clear()  # With the port closed, output is lost.
         if _run_slice(board, listener):
             with listener.accept()[0] as client, suppress(ConnectionError):
                 _relay(board, client, closing)
@@ -126,19 +145,19 @@ def _accept(board: Board, listener: socket.socket, closing: threading.Event) -> 
 def _relay(board: Board, client: socket.socket, closing: threading.Event) -> None:
     """The connection ends at a hard reset, and so does each new one until USB is back."""
     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    unsent = b""
+    unsent = board.serial.received
     while board.serial.connected and not closing.is_set():
         if _run_slice(board, client):
             if not (data := client.recv(4096)):
                 return
             board.serial.write(data)
-        unsent += board.serial.read()
         if unsent and select([], [client], [], 0)[1]:
-            unsent = unsent[client.send(unsent[:4096]) :]
+            del unsent[: client.send(unsent[:4096])]
 
 
 def _run_slice(board: Board, source: socket.socket) -> bool:
     """Run briefly, and say whether `source` can be read. An idle Pico is slowed down to real time."""
+    count = len(board.serial.received)
     board.run(_SLICE_MS)
-    asleep = board.idle and not board.serial.received
-    return bool(select([source], [], [], _SLICE_MS / 1000 if asleep else 0)[0])
+    idle = (board.asleep or board.waiting) and len(board.serial.received) == count
+    return bool(select([source], [], [], _SLICE_MS / 1000 if idle else 0)[0])

@@ -8,7 +8,6 @@ from typing import Any
 from littlefs import LittleFS, UserContext
 
 _BLOCK = 4096
-_PLACE = slice(0xA0000, 0x200000)  # This is where a plain Pico has its file system.
 
 
 def _bytes(data: str | bytes) -> bytes:
@@ -18,7 +17,7 @@ def _bytes(data: str | bytes) -> bytes:
 class FlashFilesystem:
     """Reading is safe at any time. After a `change`, MicroPython must mount the file system anew."""
 
-    def __init__(self, memory: Any, place: slice = _PLACE) -> None:
+    def __init__(self, memory: Any, place: slice) -> None:
         self._memory, self._place = memory, place
         memory[place] = b"\xff" * (place.stop - place.start)
 

@@ -47,6 +47,7 @@ class I2C(BasePeripheral):
         self._index = index
         self._pins = pins
         self._alarm = mcu.clock.create_alarm(self._step)
+        _BitBangedI2C(index, pins)
         self.reset()
 
     def reset(self) -> None:
@@ -151,7 +152,7 @@ class I2C(BasePeripheral):
         return I2CTiming(1e9 / (low_ns + high_ns), low_ns, high_ns, hold_ns)
 
 
-class BitBangedI2C:
+class _BitBangedI2C:
     """Decodes the edges on a block's last pins into bytes, since `scan()` and empty writes are bit-banged.
 
     The chips learn of a start with its address byte, once there are bits to measure the timing from.

@@ -6,18 +6,16 @@ from functools import partial
 from rp2040py import RP2040, GPIOPinState
 from rp2040py.peripherals.io import RPIO
 from rp2040py.peripherals.pads import GPIO_FIRST, GPIO_LAST, RPPADS
-from rp2040py.sio import FIFO_RD, FIFO_ST, FIFO_WR, GPIO_IN, RPSIO
 
 from ..circuit import Circuit
 from ._clocks import ClockTree
-from ._core1 import AbsentCore
 from ._pio import PIO
 
 _POLL_NS = 10_000
 _SLOW_POLL_NS = 1_000_000
 _SPI_FUNCTION = 1
 _DORMANT_WAKE_INTE = range(0x160, 0x170, 4)
-_DRIVEN = (GPIOPinState.LOW, GPIOPinState.HIGH)
+DRIVEN = (GPIOPinState.LOW, GPIOPinState.HIGH)
 _HIGH = (GPIOPinState.HIGH, GPIOPinState.INPUT_PULL_UP)
 
 
@@ -93,13 +91,14 @@ class Pins(RPIO):
 
     def read(self, gpio: int) -> int:
         """What the Pico's input gives."""
-        self.draw_noise()
+        self._draw_noise()
         self.sample(gpio)
         return self._inputs[gpio]
 
-    def draw_noise(self) -> None:
-        if self.circuit.floating:
-            self._noise = self.circuit.noise(len(self.pins))
+    def read_all(self) -> None:
+        """The processor is about to read every input."""
+        self._draw_noise()
+        self._sample_all()
 
     def ends_dormancy(self) -> bool:
         """Whether a pin has had an event that DORMANT_WAKE_INTE enables."""
@@ -113,10 +112,6 @@ class Pins(RPIO):
         """An outside source has taken a pin, or let it go."""
         self.circuit.pin(self.now_ns, gpio, self.levels[gpio])
         self.sample(gpio)
-
-    def sample_all(self, but: Iterable[int] = ()) -> None:
-        for gpio in sorted({*self._functions, *self.circuit.edges, *self.circuit.floating}.difference(but)):
-            self.sample(gpio)
 
     def read_uint32(self, offset: int) -> int:
         return self._dormant_wakes[offset] if offset in self._dormant_wakes else super().read_uint32(offset)
@@ -134,12 +129,20 @@ class Pins(RPIO):
         elif offset in self._dormant_wakes:
             self._dormant_wakes[offset] = value
         else:
-            self.sample_all(but=self._polled)  # Else a new interrupt would take an old change for an edge.
+            self._sample_all(but=self._polled)  # Else a new interrupt would take an old change for an edge.
             super().write_uint32(offset, value)
         self._choose_polled()
 
+    def _draw_noise(self) -> None:
+        if self.circuit.floating:
+            self._noise = self.circuit.noise(len(self.pins))
+
+    def _sample_all(self, but: Iterable[int] = ()) -> None:
+        for gpio in sorted({*self._functions, *self.circuit.edges, *self.circuit.floating}.difference(but)):
+            self.sample(gpio)
+
     def _sense(self, gpio: int, otherwise: int) -> int:
-        if self.pins[gpio].value in _DRIVEN and gpio not in self.circuit.sources:
+        if self.pins[gpio].value in DRIVEN and gpio not in self.circuit.sources:
             return otherwise
         sensed = 0 if gpio in self.held_low else self.circuit.sense(self.now_ns, gpio)
         return otherwise if sensed is None else sensed
@@ -158,7 +161,7 @@ class Pins(RPIO):
     def _changed(self, gpio: int, *_: GPIOPinState) -> None:
         state = self.pins[gpio].value
         level = self.levels[gpio] if state == GPIOPinState.INPUT_BUS_KEEPER else int(state in _HIGH)
-        if state not in _DRIVEN or gpio in self.circuit.floating:
+        if state not in DRIVEN or gpio in self.circuit.floating:
             self._note_floating(gpio)
         if level != self.levels[gpio]:
             self.levels[gpio] = level
@@ -166,7 +169,7 @@ class Pins(RPIO):
             for listener in self.on_edge:
                 listener(gpio)
         self.sample(gpio)
-        if state not in _DRIVEN or gpio in self._polled or gpio in self._slowly_polled:
+        if state not in DRIVEN or gpio in self._polled or gpio in self._slowly_polled:
             self._choose_polled()
 
     def _choose_polled(self) -> None:
@@ -185,7 +188,7 @@ class Pins(RPIO):
                 gpio
                 for gpio, pin in enumerate(self.pins)
                 if (pin.irq_enable_mask or pin.function_select in self.pio_functions)
-                and pin.value not in _DRIVEN
+                and pin.value not in DRIVEN
             ]
             self._slowly_polled = floating
         if idle and self._polled:
@@ -200,7 +203,7 @@ class Pins(RPIO):
             self._poll_alarm.schedule(_POLL_NS)
 
     def _poll_slowly(self) -> None:
-        self.draw_noise()
+        self._draw_noise()
         for gpio in self._slowly_polled:
             self.sample(gpio)
         if self._slowly_polled:
@@ -223,25 +226,3 @@ class PadRegisters(RPPADS):
         pin.check_for_updates()
         if pin.input_enable != was_enabled:
             self._pins.pad_changed(pin.index)
-
-
-class SIO(RPSIO):
-    """Asks the chips for their levels when the processor reads the pins, and has the FIFO to core 1."""
-
-    def __init__(self, mcu: RP2040, pins: Pins, core1: AbsentCore) -> None:
-        super().__init__(mcu)
-        self._pins, self._core1 = pins, core1
-
-    def write_uint32(self, offset: int, value: int) -> None:
-        if offset == FIFO_WR:
-            self._core1.push(value)
-        else:
-            super().write_uint32(offset, value)
-
-    def read_uint32(self, offset: int) -> int | float:
-        if offset == GPIO_IN:
-            self._pins.draw_noise()
-            self._pins.sample_all()
-        elif offset in (FIFO_ST, FIFO_RD):
-            return self._core1.fifo_status() if offset == FIFO_ST else self._core1.pop()
-        return super().read_uint32(offset)

@@ -5,18 +5,16 @@ from collections.abc import Callable, Sequence
 from rp2040py import RP2040
 from rp2040py.irq import IRQ
 from rp2040py.peripherals import timer, watchdog, xosc
-from rp2040py.peripherals.ppb import RPPPB
 
 from ._clocks import ClockTree
 from ._pins import Pins
 from ._pio import PIO
 
-_SCR, _SLEEPDEEP = 0xD10, 1 << 2
 _CYCLE_NS = 8
 
 
 class SleepStates:
-    """While `asleep`, the board calls `wait` in place of running the processor.
+    """While the clocks are stopped, the board calls `wait` in place of running the processor.
 
     rp2040py's own WFI will not do for this: it sleeps through an interrupt that is already pending,
     and it runs the handler at once although interrupts are masked until the clocks are back.
@@ -25,21 +23,18 @@ class SleepStates:
     def __init__(
         self, mcu: RP2040, clocks: ClockTree, pins: Pins, pios: Sequence[PIO], pause: Callable[[], None]
     ) -> None:
-        self.asleep = False
         self.hung = False
         """Whether nothing but a power cycle ends this sleep."""
         self._dormant = False
         self._mcu, self._clocks, self._pins, self._pios, self._pause = mcu, clocks, pins, pios, pause
-        self._watch = mcu.clock.create_alarm(self._await_wfi)
+        self._watch = mcu.clock.create_alarm(self.await_wfi)
         self._began_ns = 0.0
         self._timer_waits_us: dict[int, int] = {}  # In DORMANT, what is left of each armed alarm.
-        self.ppb = _SleepDeepWatcher(mcu, self._await_wfi)
-        self.crystal = _Crystal(mcu, self._stop_crystal)
 
     def reset(self) -> None:
         self._watch.cancel()
         self.hung = False
-        if self.asleep:
+        if self._clocks.stopped:
             self._timer_waits_us.clear()
             self._began_ns = self._mcu.clock.nanos
             self._wake()
@@ -51,12 +46,7 @@ class SleepStates:
         else:
             self._mcu.clock.tick(self._mcu.clock.nanos_to_next_alarm)
 
-    def _interrupted(self) -> bool:
-        core = self._mcu.core
-        unclocked = 0 if self._clocks.usb_runs_in_sleep else 1 << IRQ.USBCTRL
-        return bool(core.pending_interrupts & core.enabled_interrupts & ~unclocked or core.pending_pend_sv)
-
-    def _await_wfi(self) -> None:
+    def await_wfi(self) -> None:
         """After SLEEPDEEP is set, watch for the WFI that starts the sleep, while the clocks stay gated."""
         if not self._clocks.gated_in_sleep:
             return
@@ -66,7 +56,7 @@ class SleepStates:
         else:
             self._watch.schedule(_CYCLE_NS)
 
-    def _stop_crystal(self) -> None:
+    def stop_crystal(self) -> None:
         mcu = self._mcu
         self._dormant, self._began_ns = True, mcu.clock.nanos
         now_us = mcu.timer.read_uint32(timer.TIMERAWL)
@@ -77,6 +67,11 @@ class SleepStates:
         mcu.watchdog.write_uint32(watchdog.TICK, 0)
         self._stop_clocks()
 
+    def _interrupted(self) -> bool:
+        core = self._mcu.core
+        unclocked = 0 if self._clocks.usb_runs_in_sleep else 1 << IRQ.USBCTRL
+        return bool(core.pending_interrupts & core.enabled_interrupts & ~unclocked or core.pending_pend_sv)
+
     def _start_crystal(self) -> None:
         mcu = self._mcu
         self._dormant = False
@@ -85,10 +80,9 @@ class SleepStates:
             index, wait_us = self._timer_waits_us.popitem()
             mcu.timer.alarms[index].clock_alarm.schedule(wait_us * 1000)
         mcu.watchdog.write_uint32(watchdog.TICK, watchdog.TICK_ENABLE)
-        self.crystal.write_uint32(xosc.XOSC_DORMANT, xosc.WAKE_VALUE)
+        mcu.xosc.write_uint32(xosc.XOSC_DORMANT, xosc.WAKE_VALUE)
 
     def _stop_clocks(self) -> None:
-        self.asleep = True
         self._pins.circuit.frozen(self._pins.now_ns, [gpio for pio in self._pios for gpio in pio.timed()])
         self._clocks.set_stopped(True)
         for channel in self._mcu.dma.channels:
@@ -96,37 +90,9 @@ class SleepStates:
         self._pause()
 
     def _wake(self) -> None:
-        self.asleep = False
         if self._dormant:
             self._start_crystal()
         self._clocks.set_stopped(False)
         for channel in self._mcu.dma.channels:
             if channel.active:
                 channel.schedule_transfer()
-
-
-class _SleepDeepWatcher(RPPPB):
-    """The processor's own registers, with a callback for SLEEPDEEP, a bit that rp2040py lacks."""
-
-    def __init__(self, mcu: RP2040, on_sleepdeep: Callable[[], None]) -> None:
-        self._on_sleepdeep = on_sleepdeep
-        super().__init__(mcu, "PPB")
-
-    def write_uint32(self, offset: int, value: int) -> None:
-        if offset == _SCR and value & _SLEEPDEEP:
-            self._on_sleepdeep()
-        else:
-            super().write_uint32(offset, value)
-
-
-class _Crystal(xosc.RPXOSC):
-    """The crystal oscillator, with a callback for the write that stops it."""
-
-    def __init__(self, mcu: RP2040, on_dormant: Callable[[], None]) -> None:
-        super().__init__(mcu, "XOSC")
-        self._on_dormant = on_dormant
-
-    def write_uint32(self, offset: int, value: int) -> None:
-        super().write_uint32(offset, value)
-        if offset == xosc.XOSC_DORMANT and value == xosc.DORMANT_VALUE:
-            self._on_dormant()

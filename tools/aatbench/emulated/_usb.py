@@ -34,11 +34,6 @@ class USBHost:
             del self._unsent[:size]
             self._usb.endpoint_read_done(endpoint, packet, round((len(packet) + _PACKET_OVERHEAD) * _BYTE_US))
 
-    def read(self) -> bytes:
-        data = bytes(self.received)
-        self.received.clear()
-        return data
-
     def disconnect(self) -> None:
         self.connected = False
         self._ready = None

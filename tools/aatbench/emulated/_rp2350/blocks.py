@@ -15,13 +15,9 @@ from rp2040py.irq import IRQ
 from rp2040py.peripherals.adc import RPADC
 
 from ...circuit import Circuit
-from .._board import Logger
+from .._board import Logger, add_blocks
 from .._clocks import ClockTree
-from .._i2c import I2C, BitBangedI2C
-from .._pins import PadRegisters, Pins
-from .._pwm import PWM
-from .._spi import SPI
-from .._uart import UART
+from .._pins import DRIVEN, PadRegisters, Pins
 
 _CLOCKS, _IO, _PADS, _PLL_SYS = 0x40010000, 0x40028000, 0x40038000, 0x40050000
 _ADC, _PWM = 0x400A0000, 0x400A8000
@@ -34,7 +30,7 @@ _GPIOS = 30
 _CLK_SYS_CTRL = 0x3C
 _ISOLATED = 1 << 8
 _FUNCTION_PWM = 4
-_DRIVEN = GPIOPinState.LOW, GPIOPinState.HIGH
+_BUS_RESETS = 4, 5, 18, 19, 26, 27  # The bits in RESETS of the I²C, SPI and UART blocks.
 _IO_IRQ, _ADC_IRQ, _ADC_DREQ = 21, 35, 48
 
 
@@ -56,7 +52,7 @@ class _Pad(GPIOPin):
     def value(self) -> GPIOPinState:
         state, is_enabled = self._through_latch()
         edges = self.rp2040.circuit.edges.get(self.index)
-        leaks = is_enabled and state not in _DRIVEN and edges and edges[-1][1]
+        leaks = is_enabled and state not in DRIVEN and edges and edges[-1][1]
         return GPIOPinState.INPUT_PULL_UP if leaks else state
 
     @property
@@ -109,6 +105,8 @@ class Blocks:
     `set_line` is given each "input", "irq" and "dreq" that they raise or lower, with its number.
     """
 
+    pwm: Any
+
     def __init__(self, circuit: Circuit, set_line: Callable[[str, int, bool], None]) -> None:
         mcu: Any = self
         self.circuit, self.set_line = circuit, set_line
@@ -122,25 +120,17 @@ class Blocks:
         self.gpio = [_Pad(mcu, gpio) for gpio in range(_GPIOS)]
         self.clocks = clocks = _Clocks(mcu)
         self.pins = pins = _Pins(mcu, circuit, [], clocks)
-        self.pwm = PWM(mcu, pins, clocks)
-        self.spi: list[Any] = [_wiring("SPI", n, irq=31 + n, tx=24 + 2 * n) for n in range(2)]
-        self.spi = [SPI(mcu, n, pins, clocks) for n in range(2)]
-        self.uart: list[Any] = [_wiring("UART", n, irq=33 + n, tx=28 + 2 * n) for n in range(2)]
-        self.uart = [UART(mcu, n, line, clocks) for n, line in enumerate(circuit.uarts)]
-        i2c = [I2C(mcu, n, pins, clocks) for n in range(2)]
-        for n in range(2):
-            BitBangedI2C(n, pins)
-        self._adc = adc = RPADC(mcu, "ADC")
-        adc.dreq = _ADC_DREQ  # type: ignore[assignment]
-        adc.on_adc_read = lambda channel: adc.complete_adc_read(circuit.convert(channel), False)
-        self._by_reset_bit = dict(zip((4, 5, 18, 19, 26, 27), (*i2c, *self.spi, *self.uart), strict=True))
+        self.spi = [_wiring("SPI", n, irq=31 + n, tx=24 + 2 * n) for n in range(2)]
+        self.uart = [_wiring("UART", n, irq=33 + n, tx=28 + 2 * n) for n in range(2)]
+        self.adc = RPADC(mcu, "ADC")
+        self.adc.dreq = _ADC_DREQ  # type: ignore[assignment]
+        self._buses = add_blocks(mcu, pins, clocks)
 
-        self._registers: dict[
-            int, tuple[Any, int]
-        ] = {}  # By address: the block, and its offset on the RP2040.
-        for page, block in zip((*_I2CS, *_SPIS, *_UARTS), self._by_reset_bit.values(), strict=True):
+        # By address: the block, and its offset on the RP2040.
+        self._registers: dict[int, tuple[Any, int]] = {}
+        for page, block in zip((*_I2CS, *_SPIS, *_UARTS), self._buses, strict=True):
             self._place(block, page, 0x100)
-        self._place(adc, _ADC, 0x24)
+        self._place(self.adc, _ADC, 0x24)
         self._place(clocks.pll, _PLL_SYS, 0x10)
         self._place(clocks, _CLOCKS, 0x54)  # As far as CLK_PERI.
         self._place(clocks, _CLOCKS + 0xB4, 8, 0xA8)  # SLEEP_EN
@@ -172,7 +162,7 @@ class Blocks:
         return self._outputs.get(function, (0, 0))
 
     def reset_buses(self, resets: int) -> None:
-        for bit, block in self._by_reset_bit.items():
+        for bit, block in zip(_BUS_RESETS, self._buses, strict=True):
             if resets >> bit & 1:
                 block.reset()
 
@@ -180,7 +170,7 @@ class Blocks:
         self._outputs.clear()
         for pad in self.gpio:
             pad.reset()
-        for block in (self.pins, self.pwm, self.clocks, self._adc):
+        for block in (self.pins, self.pwm, self.clocks, self.adc):
             block.reset()
         self.reset_buses(-1)
         self.update_io_interrupt()

@@ -5,7 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from rp2040py.device.load_flash import decode_block
+from rp2040py.device.load_flash import UF2_BLOCK_SIZE, decode_block
 
 from ...circuit import Circuit
 from ...image import ImageError, pico_in, read_image
@@ -17,7 +17,6 @@ from .node import Node
 
 _XIP, _FLASH_BYTES, _SECTOR = 0x10000000, 4 << 20, 4096
 _FILES_START = {"pico2": 0x100000, "pico2-w": 0x180000}  # of the file system, in each board's image
-_UF2_BLOCK = 512
 _USB_IRQ = 14
 
 
@@ -40,7 +39,7 @@ class _Flash:
 
 
 class EmulatedRP2350(Board):
-    """Answers the questions of main.js: the one named "boot" with `_on_boot`, and so on."""
+    """Answers the questions of main.js."""
 
     def __init__(self, circuit: Circuit, image: Path, files: Mapping[str, str | bytes]) -> None:
         self._orders: list[tuple[object, ...]] = []
@@ -49,16 +48,24 @@ class EmulatedRP2350(Board):
         self._value: object = None  # The answer that Node waits for.
         self._dormant = self._waiting = False
         self._blocks = blocks = Blocks(circuit, self._set_line)
-        super().__init__(blocks.clock)
-        self.pins = blocks.pins
-        blocks.clocks.on_rate.append(lambda hz: self._order("rate", hz))
+        super().__init__(blocks.pins, blocks.clocks)
+        self.clocks.on_rate.append(lambda hz: self._order("rate", hz))
+        self._answerers: dict[str, Callable[..., object]] = {
+            "read": blocks.read,
+            "write": blocks.write,
+            "output": blocks.output,
+            "resets": blocks.reset_buses,
+            "sample": self.pins.read_all,
+            "thread": self._refuse_thread,
+        }
+        """A question that is not here has a method: "boot" has `_on_boot`, and so on."""
 
         self._memory = _Flash(lambda at, data: self._order("flash", at, data))
         uf2 = read_image(image, "RP2350")
         if (pico := pico_in(uf2)) not in _FILES_START:
             raise ImageError(f"{image} is not for a Pico 2 or a Pico 2 W, whose image the emulator needs")
-        for start in range(0, len(uf2), _UF2_BLOCK):
-            block = decode_block(uf2[start : start + _UF2_BLOCK])
+        for start in range(0, len(uf2), UF2_BLOCK_SIZE):
+            block = decode_block(uf2[start : start + UF2_BLOCK_SIZE])
             self._memory[block.flash_address - _XIP :] = block.payload
         self.flash = FlashFilesystem(self._memory, slice(_FILES_START[pico], _FLASH_BYTES))
         self.flash.change(files)
@@ -70,17 +77,13 @@ class EmulatedRP2350(Board):
             endpoint_read_done=lambda endpoint, data, us: self._order("usb_packet", endpoint, data.hex(), us),
         )
         self._usb, self.serial = usb, USBHost(usb, self._pause)
-        self._reset()
+        blocks.reset()
         self._node = Node()
         self._take_question()
 
     @property
-    def asleep(self) -> bool:
-        return self._blocks.clocks.stopped
-
-    @property
-    def idle(self) -> bool:
-        return self.asleep or self._waiting
+    def waiting(self) -> bool:
+        return self._waiting
 
     def power_cycle(self) -> None:
         self._reboot()
@@ -110,7 +113,8 @@ class EmulatedRP2350(Board):
     def _take_question(self) -> None:
         t_ns, self._waiting, name, *arguments = self._node.question()
         self.clock.tick(max(0, t_ns - self.clock.nanos))
-        self._value = getattr(self, f"_on_{name}")(*arguments)
+        answerer = self._answerers.get(name) or getattr(self, f"_on_{name}")
+        self._value = answerer(*arguments)
 
     def _order(self, *order: object) -> None:
         self._orders.append(order)
@@ -118,42 +122,21 @@ class EmulatedRP2350(Board):
     def _set_line(self, kind: str, number: int, level: bool) -> None:
         self._lines[kind, number] = level
 
-    def _reset(self) -> None:
+    def _reboot(self) -> None:
         self._dormant = False
         self._blocks.reset()
-
-    def _reboot(self) -> None:
-        self._reset()
         self._usb.on_reset()
-        self.serial.disconnect()
-        self.boots += 1
-        self._pause()
+        self._note_reboot()
 
     def _on_boot(self, by_watchdog: int) -> dict[str, list[int]]:
         if by_watchdog:
             self._reboot()
         self._sent_lines = {}
-        self._order("rate", self._blocks.clocks.system_hz)
+        self._order("rate", self.clocks.system_hz)
         return {"pages": PAGES, "polled": POLLED}
 
     def _on_due(self, t_ns: float) -> None:
         self.clock.tick(max(0, t_ns - self.clock.nanos))  # Rounding can leave Node's time just short.
-
-    def _on_read(self, address: int) -> int:
-        return self._blocks.read(address)
-
-    def _on_write(self, address: int, value: int, alias: int) -> None:
-        self._blocks.write(address, value, alias)
-
-    def _on_output(self, function: int, levels: int, enables: int) -> None:
-        self._blocks.output(function, levels, enables)
-
-    def _on_sample(self) -> None:
-        self.pins.draw_noise()
-        self.pins.sample_all()
-
-    def _on_resets(self, resets: int) -> None:
-        self._blocks.reset_buses(resets)
 
     def _on_usb(self, callback: str, *arguments: Any) -> None:
         getattr(self._usb, callback)(*(bytes(each) if isinstance(each, list) else each for each in arguments))
@@ -163,10 +146,10 @@ class EmulatedRP2350(Board):
 
     def _on_sleep(self, timed: list[list[int]]) -> int | None:
         """The processor waits with SLEEPDEEP set. If the clocks stop, return the interrupts that stop too."""
-        if not self._blocks.clocks.gated_in_sleep:
+        if not self.clocks.gated_in_sleep:
             return None
         self._stop_clocks(timed)
-        return 0 if self._blocks.clocks.usb_runs_in_sleep else 1 << _USB_IRQ
+        return 0 if self.clocks.usb_runs_in_sleep else 1 << _USB_IRQ
 
     def _on_dormant(self, timed: list[list[int]]) -> None:
         self._dormant = True
@@ -174,10 +157,7 @@ class EmulatedRP2350(Board):
 
     def _on_wake(self) -> None:
         self._dormant = False
-        self._blocks.clocks.set_stopped(False)
-
-    def _on_thread(self) -> None:
-        self._refuse_thread()
+        self.clocks.set_stopped(False)
 
     def _on_error(self, message: str) -> None:
         self.close()
@@ -186,5 +166,5 @@ class EmulatedRP2350(Board):
     def _stop_clocks(self, timed: list[list[int]]) -> None:
         gpios = [gpio for function, gpio in timed if gpio in self.pins.selected(function)]
         self.pins.circuit.frozen(self.now_ns, gpios)
-        self._blocks.clocks.set_stopped(True)
+        self.clocks.set_stopped(True)
         self._pause()

@@ -11,7 +11,6 @@ const path = require("path");
 const load = (name) => require(path.join(process.argv[2], "node_modules/rp2350js/dist/cjs", name));
 const { RP2350 } = load("rp2350.js");
 const cpu = require("./cpu.js");
-const { attachFlash } = require("./flash.js");
 const { clockMachines, timedPins } = require("./pio.js");
 const { mendSystem } = require("./system.js");
 
@@ -144,7 +143,6 @@ function boot(reason) {
   pythonAlarm = chip.clock.createAlarm(() => ask("due", pythonDue));
   cpu.mendInterrupts(chip);
   mendSystem(chip, ask);
-  attachFlash(chip, (offset, data) => ask("flashed", offset, Buffer.from(data).toString("hex")));
   retimePio = clockMachines(chip);
   connectPins();
   connectUsb();
