@@ -159,7 +159,8 @@ def test_a_fade_longer_than_a_pause_is_waited_for(session_of):
     bench = session.replayed()
     bench.advance(10)
     assert lit(bench) == {"phone.sub": 2}
-    assert [change.ma for change in bench.model("phone").changes if change.output == "main"][-2:] == [4.1, 0]
+    levels = [change.ma for change in bench.model("phone").changes if change.output == "main"]
+    assert levels[-2:] == [0.05, 0]  # The fade ends through the lowest step of the low scale.
 
 
 def test_a_chips_off_also_ends_its_strobe_in_the_script(session_of):
