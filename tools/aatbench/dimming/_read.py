@@ -10,8 +10,8 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 from ._display import Picture, strips
 
 _MAX_PIXELS = 64_000_000
-_MAX_SIDE = 32_768
-_TOO_LARGE = f"too large: the limit is {_MAX_PIXELS // 10**6} megapixels, and {_MAX_SIDE} pixels a side"
+MAX_SIDE = 32_768
+_TOO_LARGE = f"too large: the limit is {_MAX_PIXELS // 10**6} megapixels, and {MAX_SIDE} pixels a side"
 _WHITE = 65_535
 
 
@@ -39,7 +39,7 @@ class _RefusedError(ValueError):
 
 def to_array(image: Image.Image) -> Picture:
     """The current frame, upright and over black: uint16 for deep grey, and otherwise uint8."""
-    if image.width * image.height > _MAX_PIXELS or max(image.size) > _MAX_SIDE:
+    if image.width * image.height > _MAX_PIXELS or max(image.size) > MAX_SIDE:
         raise _RefusedError(f"{image.width} x {image.height} is {_TOO_LARGE}")
     if not image.width * image.height:
         raise _RefusedError("the picture has no pixels")

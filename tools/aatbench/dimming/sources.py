@@ -19,7 +19,7 @@ import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from ._display import Picture
-from ._read import read_picture, to_array
+from ._read import MAX_SIDE, read_picture, to_array
 
 Size = tuple[int, int]
 Frames = Generator[tuple[float, Callable[[], Any]], None, None]
@@ -35,6 +35,12 @@ _Y4M_HEADER = re.compile(rb"YUV4MPEG2 W(\d+) H(\d+) F([1-9]\d*):([1-9]\d*)")
 _MOST_PIXELS = 8192 * 4320
 _MOST_FPS = 240  # Some files give their time base as their rate.
 _PROBE_S = 30
+_HDR = re.compile(rb"color_space:(\S+) color_primaries:(\S+) color_trc:(?:smpte2084|arib-std-b67)")
+# HDR's reference white of 203 nits becomes 1, and the tone curve then brings 1000 nits down to SDR's white.
+_TO_SDR = (
+    "format=yuv444p16le|gbrp16le,zscale=t=linear:npl=203,format=gbrpf32le,zscale=p=bt709,"
+    "tonemap=mobius:peak=1000/203:desat=0,zscale=t=iec61966-2-1,format=gbrp"
+)
 _PPM_HEADER = re.compile(rb"\s*P6%b(\d+)%b(\d+)%b(\d+)\s" % ((rb"(?:\s|#.*\n)+",) * 3))
 _LONGEST_HEADER = 512
 _CATCH_UP_S = 0.05
@@ -144,18 +150,36 @@ def _open_video(path: Path) -> Callable[[Size], Frames]:
     # The whitelist keeps a playlist from reaching the network.
     command = [ffmpeg, "-nostdin", "-v", "error", "-protocol_whitelist", "file"]
     command += ["-max_pixels", str(_MOST_PIXELS), "-i", f"file:{path.absolute()}", "-map", "0:v:0"]
-    one_frame = ["-frames:v", "1", "-pix_fmt", "gray", "-f", "yuv4mpegpipe", "-"]
-    try:
-        probe = subprocess.run([*command, *one_frame], capture_output=True, timeout=_PROBE_S)
-    except subprocess.TimeoutExpired:
-        raise _unreadable(path, b"no frame after %d s" % _PROBE_S) from None
+    if hdr := _HDR.search(_first_frame(path, [*command, "-v", "info", "-vf", "showinfo"]).stderr):
+        tags = zip(("colorspace=bt2020nc", "color_primaries=bt2020"), hdr.groups(), strict=True)
+        assumed = [f"setparams={usual}" for usual, tag in tags if tag == b"unknown"]
+        command += ["-vf", ",".join([*assumed, _TO_SDR])]
+    probe = _first_frame(path, command)
+    if hdr and b"No such filter" in probe.stderr:
+        raise ValueError(f"{path}: HDR video needs an ffmpeg that has the filters zscale and tonemap")
     header = _Y4M_HEADER.match(probe.stdout)
     if header is None:
         raise _unreadable(path, probe.stderr)
     width, height, frames, seconds = map(int, header.groups())
+    _check_size(f"{path}: a frame", width, height)
     fps = min(frames / seconds, _MOST_FPS)
     command += ["-r", str(fps), "-s", f"{width}x{height}", "-pix_fmt", "rgb24", "-f", "rawvideo", "-"]
     return lambda _: _decode(path, command, (height, width, 3), 1 / fps)
+
+
+def _first_frame(path: Path, command: list[str]) -> subprocess.CompletedProcess[bytes]:
+    one_frame = ["-frames:v", "1", "-pix_fmt", "gray", "-f", "yuv4mpegpipe", "-"]
+    try:
+        return subprocess.run([*command, *one_frame], capture_output=True, timeout=_PROBE_S)
+    except subprocess.TimeoutExpired:
+        raise _unreadable(path, b"no frame after %d s" % _PROBE_S) from None
+
+
+def _check_size(frame: str, width: int, height: int) -> None:
+    if not 0 < width * height <= _MOST_PIXELS or max(width, height) > MAX_SIDE:
+        raise ValueError(
+            f"{frame} has {width} x {height} pixels: it may have up to 8192 x 4320, and {MAX_SIDE} a side"
+        )
 
 
 def _decode(path: Path, command: list[str], shape: tuple[int, ...], seconds: float) -> Frames:
@@ -245,11 +269,9 @@ class Pipe:
             if not byte or len(header) > _LONGEST_HEADER or not b"P6".startswith(header.lstrip()[:2]):
                 raise ValueError(f"stdin does not hold PPM frames: {_ADVICE}")
         width, height, white = map(int, found.groups())
-        if not 0 < width * height <= _MOST_PIXELS or white not in (255, 65_535):
-            raise ValueError(
-                f"a frame on stdin has {width} x {height} pixels of up to {white}: "
-                "it may have up to 8192 x 4320, of up to 255 or 65535"
-            )
+        _check_size("a frame on stdin", width, height)
+        if white not in (255, 65_535):
+            raise ValueError(f"a frame on stdin has values of up to {white}, not of up to 255 or 65535")
         picture = np.empty((height, width, 3), "u1" if white == 255 else ">u2")
         missing = picture.reshape(-1).view(np.uint8).data
         while missing:
