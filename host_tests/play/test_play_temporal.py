@@ -55,3 +55,9 @@ def test_the_time_constants_hold_at_any_rate(fps, to, seconds):
 def test_bad_input_is_refused(duty, seconds):
     with pytest.raises(ValueError, match="must be"):
         TemporalFilter().step(duty, seconds)
+
+
+def test_a_zone_that_lights_up_has_most_of_its_duty_in_the_first_frame():
+    frames = np.zeros((2, 16, 16))
+    frames[1, 3, 3] = 0.5
+    assert filtered(frames, 240)[1, 3, 3] == pytest.approx(0.45)

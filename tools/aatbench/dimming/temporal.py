@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 __all__ = ["TemporalFilter"]
 
 _GAMMA = 2.2
+_AT_ONCE = 0.9  # A zone always has this share of its duty, so that a pointer is lit in its first frame.
 _CUT_RATIO = 3  # A scene cut is this many times the average of the recent changes.
 _RECENT_S = 0.1
 _MOST_RECENT = 0.25  # One frame's most weight in that average, so that a cut does not hide the next.
@@ -16,7 +17,8 @@ _MOST_RECENT = 0.25  # One frame's most weight in that average, so that a cut do
 class TemporalFilter:
     """Each zone follows its duty with a time constant of `rise_s` upward and `fall_s` downward.
 
-    Rising is quicker because too little light clips the picture, and too much only costs power.
+    Too little light clips the picture, and too much only costs power. So rising is quicker, and a zone
+    goes to 90 % of a higher duty at once.
     A scene cut is followed at once. It is a mean change of over `cut`, in gamma space, that also stands
     out from the recent changes, so that a strobe is smoothed.
     """
@@ -41,7 +43,7 @@ class TemporalFilter:
             self._shown = wanted
         else:
             kept = np.exp(-seconds / np.where(wanted > self._shown, self._rise_s, self._fall_s))
-            self._shown = np.clip(wanted + (self._shown - wanted) * kept, 0, 1)
+            self._shown = np.clip(wanted + (self._shown - wanted) * kept, _AT_ONCE * wanted, 1)
         return self._shown.copy()
 
     def _is_cut(self, before: NDArray[np.float64], seconds: float) -> bool:
