@@ -145,6 +145,15 @@ def test_a_pico_flashed_for_scpi_speaks_it_again_after_a_command(run, wired, mon
     assert float(answer(bench.pico, b'CURR? "lcd.main"\n')) == ma / 1000
 
 
+@pytest.mark.parametrize("code", ["while True: __import__('time').sleep(1)", "pass"])
+def test_a_link_that_closes_in_mid_call_leaves_the_pico_speaking_scpi(wired, code):
+    pico = wired(LCD).pico
+    pico.files["main.py"] = SCPI_MAIN
+    with Link(SimulatedPort(pico)) as link:
+        link.start(code)
+    assert answer(pico, b"*OPC?\n") == b"1\n"
+
+
 @pytest.mark.emulated
 @pytest.mark.lengthy
 def test_real_micropython_speaks_scpi_again_and_stays_dark_after_off(run, emulator_image, monkeypatch):

@@ -22,6 +22,7 @@ SCPI_MAIN = b"from aatled import Board, scpi\n\nboard = Board()\nscpi.serve(boar
 
 _REMOTE = "__import__('aatled._board.link', None, None, ('answer',))"
 _SERVE_SCPI = f"{_REMOTE}.serve_scpi()"
+_YIELD_S = 1.0  # How long a link that closes waits for the end of a call.
 _WARNING = re.compile("\x1f(.*)\n")  # The firmware marks its warnings so during a call.
 
 # An idle REPL answers Ctrl-C with a prompt. A program answers with its end, which only one prompt follows.
@@ -160,6 +161,11 @@ class Link(RawRepl):
     def _give_back(self) -> None:
         resumes = False
         try:
+            if not self.at_prompt:  # A call was cut short, and may still run.
+                self.on_output = lambda data: None
+                self.port.received.clear()
+                self.write(b"\x03\x01")
+                self._await_prompt(b"\x03\x01", _YIELD_S / 2, _YIELD_S)
             resumes = self.at_prompt and self._speaks_scpi()
         finally:
             self.write(b"\x02" if self.at_prompt else b"\x03\x02")
