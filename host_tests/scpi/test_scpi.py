@@ -98,6 +98,8 @@ REFUSED = {
     'CURR "keypad.main"': -109,
     'CURR "keypad.main",1mA,2': -108,
     "*RST 1": -108,
+    "*ESE 256": -222,
+    "*SRE -1": -222,
     'CURR "keypad.main",': -102,
     'CURR "keypad.main" 1mA': -102,
     "CURR keypad.main,1mA": -104,
@@ -251,6 +253,65 @@ def test_a_flash_that_a_camera_fires(connect):
     port.bench.drive("camera.fl_lvl", 1)
     port.bench.advance(1)
     assert (port.bench.ma("camera.flash"), port.errors()) == (400, [-221])
+    assert port.send('OUTP? "camera.flash";ABOR;OUTP? "camera.flash"') == "1;0\n"
+    assert port.bench.ma("camera.flash") == 0
+
+
+def test_the_status_registers(port):
+    assert port.send("*ESR?;*ESR?;*ESE 48;*SRE 255;*ESE?;*SRE?") == "128;0;48;191\n"
+    assert port.send("*STB?;*STB?") == f"0;{16 + 64}\n"
+    for line, event in ("BOGUS", 32), ('CURR "keypad.main",1', 16), ("x" * 600, 8):
+        assert port.send(f"{line}\n*RST;*STB?") == f"{4 + 64 + (32 if event & 48 else 0)}\n"
+        assert port.send("*ESR?;*ESR?") == f"{event};0\n"
+    assert port.send("BOGUS\n*CLS;*STB?;*ESE?") == "0;48\n"
+
+
+def test_opc_sets_its_bit_when_a_strobe_ends_or_is_aborted(port):
+    start = '*CLS;CURR "keypad.main",5mA;FLAS:STR "camera",20,1ms,DEF,3;*OPC;*ESR?'
+    assert (port.send(start, ms=150), port.send("*ESR?;*ESR?"), len(pulses(port))) == ("0\n", "1;0\n", 3)
+    assert (port.send(start), port.send("ABOR;*ESR?", ms=150), len(pulses(port))) == ("0\n", "1\n", 4)
+    assert port.bench.ma("keypad.main") == 5
+    assert (port.send(start), port.send("*RST;*ESR?")) == ("0\n", "0\n")
+
+
+WALL = {
+    "version": 1,
+    "buses": {"spi": BOARD["buses"]["spi"]},
+    "chips": {"strip": BOARD["chips"]["strip"]},
+    "panels": {"wall": {"chips": ["strip"], "cols": 4, "rows": 4, "budget_ma": 400}},
+}
+
+
+@pytest.mark.parametrize(
+    ("inject", "words"),
+    [
+        (lambda strip: strip.unplug(), "strip: "),
+        (lambda strip: strip.temperature(150), "overheated"),
+        (lambda strip: strip.open(2), "strip.cs3: open"),
+    ],
+)
+def test_a_panels_fault_is_an_error_after_each_command_and_fails_the_self_test(connect, inject, words):
+    port = connect(WALL)
+    assert port.send('*TST?;CURR "wall",20mA;SYST:FAUL?;ERR?;*CLS', ms=300) == f'0;"";{NO_ERROR}\n'
+    inject(port.bench.inject("strip"))
+    port.bench.advance(20)
+    assert port.send("*ESR?") == "16\n"
+    assert words in port.send("SYST:FAUL?")
+    assert set(port.errors()) == {-240}
+    port.send('CURR "wall",10mA')
+    assert set(port.errors()) == {-240}
+    assert re.match('1;-330,"Self-test failed;strip', port.send("*TST?;SYST:ERR?", ms=300))
+
+
+def test_what_cannot_be_read_is_no_pass(connect):
+    port = connect(WALL | {"buses": {"spi": BOARD["buses"]["spi"] | {"sdo": None}}})
+    assert port.send("SYST:FAUL?;*TST?", ms=100) == '"strip: unknown, since SDO is not wired";1\n'
+
+
+def test_a_current_that_the_budget_cut_is_an_error(connect):
+    port = connect(WALL)
+    assert re.match(r"-221,.*wall: its budget .* (50|49.9) %", port.send('CURR "wall",50mA;SYST:ERR?', ms=40))
+    assert port.bench.ma("strip.cs1") == pytest.approx(400 / 16, abs=0.1)
 
 
 def test_the_watchdog_darkens_after_silence_and_rubbish_does_not_feed_it(port):
@@ -276,7 +337,7 @@ def test_a_chip_that_fails_is_reported_only_in_the_queue(connect):
     port.send('SYST:WATC 0.1;:CURR "camera.main",5mA;CURR "keypad.main",5mA')
     port.bench.inject("camera").unplug()
     assert (port.send('CURR "camera.main",9mA', ms=150), port.bench.ma("keypad.main")) == ("", 0)
-    assert port.errors() == [-240, -240]
+    assert port.errors() == [-240] * 3  # the command, the watchdog, and the fault that lasts
     port = connect(prepare=lambda bench: bench.inject("camera").unplug())
     assert (port.send('CURR "camera.main",5mA'), port.errors()) == ("", [-241, -241])
 
@@ -330,6 +391,9 @@ EVERY_COMMAND = {
     'FLAS:STR "camera",100,2.000000E-04,MIN,3;*WAI;COUN? "camera"': "3",
     'FLAS:FIRE "camera",200us,0.4;*OPC?': "1",
     'FLAS:ARM "camera",15,1ms;COUN? "camera";:OUTP? "camera.flash"': "0;1",
+    'ABORt;OUTP? "camera.flash"': "0",
+    "*ESE 61;*SRE 32;*OPC;*STB?;*ESR?;*ESE?;*SRE?": "96;1;61;32",
+    "*TST?;SYSTem:FAULt?;VERSion?": '0;"";1999.0',
     "*RST;SYST:WATC 1ks;WATC?;WATC 0;ERR?": f"1.00000E+03;{NO_ERROR}",
 }
 

@@ -135,6 +135,8 @@ def lit() -> "list[str]":
                 found.append(f"{output} {output.shown()}")
         if owner.flash and owner.flash.state() not in ("ready", "resting"):
             found.append(f"{owner.flash} {owner.flash.state()}")
+        elif owner.flash and not owner.flash.sequencer and owner.flash.status()["ma"]:
+            found.append(f"{owner.flash} armed")  # for an outside pin
     return sorted(found)
 
 

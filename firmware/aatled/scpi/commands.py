@@ -5,29 +5,18 @@ from ubinascii import hexlify
 from umachine import Timer, unique_id
 
 from .. import __version__
-from .._board import Board, absent
+from .._board import Board
 from .._core import check
 from .._core.chip import paths
-from .._core.device import ChipError, inner, judge, kind_of
+from .._core.device import ChipError, each, inner, judge, kind_of
 from .._core.flash import SHORTEST_MS
-from .syntax import (
-    Headers,
-    SCPIError,
-    boolean,
-    choice,
-    error_entry,
-    number,
-    quoted,
-    real,
-    split,
-    whole,
-)
+from .status import Status
+from .syntax import Headers, SCPIError, boolean, choice, number, quoted, real, split, whole
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_MOST_ERRORS = const(16)
 _LONGEST_WATCHDOG_S = const(86_400)
 _MOST_FOUND = const(64)
 _MILLI = const(3)
@@ -35,21 +24,19 @@ _MICRO = const(6)
 _STAR, _COLON, _QUESTION_MARK = b"*:?"
 
 
-class Instrument:
-    """A board with an error queue and a watchdog. A command's method takes its parameters as text."""
+class Instrument(Status):
+    """A board with a watchdog. A command's method takes its parameters as text."""
 
     def __init__(self, board: Board) -> None:
-        self._board = board
-        self._errors: list[str] = []
+        super().__init__(board)
         self._found: dict[bytes, Any] = {}  # Finding a part by its name takes the board a millisecond.
         self._watchdog_ms = 0
         self._timer = Timer(-1)
-        for name in sorted(board.errors):
-            self.report(SCPIError(-241 if name in absent(board) else -240, board.errors[name]))
 
     def execute(self, line: bytes) -> "list[str]":
         """Run a line's commands, and return the answers. An error of syntax drops the rest of the line."""
-        answers, path = [], b":"
+        answers, path = self._answers, b":"
+        answers.clear()
         try:
             for header, parameters in split(line):
                 if header[0] != _STAR:  # With no leading colon, it starts at the last header's last branch.
@@ -60,15 +47,6 @@ class Instrument:
         except Exception as error:
             self.report(error)
         return answers
-
-    def report(self, error: Exception) -> None:
-        if len(self._errors) >= _MOST_ERRORS:
-            self._errors[-1] = error_entry(-350)
-        elif isinstance(error, SCPIError):
-            self._errors.append(error_entry(*error.args))
-        else:
-            codes = [code for kind, code in _CODES if isinstance(error, kind)]
-            self._errors.append(error_entry(codes[0], str(error)))
 
     def close(self) -> None:
         """Nothing will feed the watchdog again, so it acts now."""
@@ -89,6 +67,10 @@ class Instrument:
             raise SCPIError(-109 if len(parameters) < fewest else -108, f"{header.decode()} takes {takes}")
         if self._watchdog_ms:
             self._feed()
+        if self._awaits_end:
+            self._note_end()
+        if self._queued_faults and not asks:  # A fault that lasts counts against this command too.
+            self._queued_faults.clear()
         try:
             return method(self, *parameters)
         except Exception as error:
@@ -133,10 +115,11 @@ class Instrument:
         return f"aatled,Pico,{hexlify(unique_id()).decode()},{__version__}"
 
     def reset(self) -> None:
+        self._awaits_end = False
         self._board.off()
 
-    def clear(self) -> None:
-        self._errors.clear()
+    def abort(self) -> None:
+        each(self._board.chips.values(), lambda chip: inner(chip).flash and chip.flash.off())
 
     def wait(self) -> None:
         for chip in self._board.chips.values():
@@ -147,9 +130,6 @@ class Instrument:
     def complete(self) -> str:
         self.wait()
         return "1"
-
-    def next_error(self) -> str:
-        return self._errors.pop(0) if self._errors else '0,"No error"'
 
     def catalog(self) -> str:
         chips = self._board.chips
@@ -174,9 +154,11 @@ class Instrument:
         if amps.isalpha():
             light = self._find(name, "light")
             light.set_ma(_level(amps, light.steps))
-        else:
-            ma = number(amps, b"A", _MILLI)
-            self._find(name, "light", "panel").set_ma(ma)
+            return
+        ma, part = number(amps, b"A", _MILLI), self._find(name, "light", "panel")
+        if part.set_ma(ma) is True:  # only a panel returns that
+            share = f"{100 * part.scale:.3g} %"
+            raise SCPIError(-221, f"{name[1:].decode()}: its budget has cut the current to {share}")
 
     def current(self, name: bytes, end: bytes = b"") -> str:
         light = self._find(name, "light")
@@ -207,8 +189,9 @@ class Instrument:
     def output(self, name: bytes) -> str:
         part = self._find(name, "light", "regulator", "flash")
         if kind_of(part) == "flash":
-            return "0" if part.state in ("ready", "resting") else "1"
-        level = part.ma if kind_of(part) == "light" else part.volts
+            level = _may_light(part._pulser)
+        else:
+            level = part.ma if kind_of(part) == "light" else part.volts
         return real(None) if level is None else "1" if level else "0"
 
     def fire(self, name: bytes, seconds: bytes, amps: bytes = b"DEF") -> None:
@@ -265,6 +248,13 @@ class Instrument:
             raise SCPIError(-240 if flash.state == "ready" else -221, str(error))
 
 
+def _may_light(pulser: "Any") -> "bool | None":
+    """Whether a flash is lit or armed. For an outside pin its current arms it, and may be unknown."""
+    if pulser.sequencer:
+        return pulser.state() not in ("ready", "resting")
+    return bool(pulser.status()["ma"]) if pulser.driver.known else None
+
+
 def _is_default(text: bytes) -> bool:
     return text in (b"DEF", b"DEFAULT")
 
@@ -286,14 +276,6 @@ def _level(text: bytes, steps: "Any") -> float:
     return _end(text, (0, steps[-1] if steps else 0))
 
 
-_CODES = (
-    (ValueError, -222),
-    (OverflowError, -222),
-    (MemoryError, -225),
-    (OSError, -240),
-    (Exception, -300),
-)
-
 # A header has a command and a query. Each is None, or a method with its fewest and most parameters.
 _HEADERS = Headers(
     {
@@ -301,7 +283,15 @@ _HEADERS = Headers(
         "*RST": ((Instrument.reset, 0, 0), None),
         "*CLS": ((Instrument.clear, 0, 0), None),
         "*WAI": ((Instrument.wait, 0, 0), None),
-        "*OPC": (None, (Instrument.complete, 0, 0)),
+        "*OPC": ((Instrument.await_end, 0, 0), (Instrument.complete, 0, 0)),
+        "*ESR": (None, (Instrument.events, 0, 0)),
+        "*ESE": ((Instrument.set_event_mask, 1, 1), (lambda self: str(self._event_mask), 0, 0)),
+        "*STB": (None, (Instrument.status_byte, 0, 0)),
+        "*SRE": ((Instrument.set_service_mask, 1, 1), (lambda self: str(self._service_mask), 0, 0)),
+        "*TST": (None, (Instrument.self_test, 0, 0)),
+        "ABORt": ((Instrument.abort, 0, 0), None),
+        "SYSTem:FAULt": (None, (Instrument.faults, 0, 0)),
+        "SYSTem:VERSion": (None, (lambda _: "1999.0", 0, 0)),
         "SYSTem:ERRor:[NEXT]": (None, (Instrument.next_error, 0, 0)),
         "SYSTem:CATalog": (None, (Instrument.catalog, 0, 0)),
         "SYSTem:WATChdog": ((Instrument.set_watchdog, 1, 1), (Instrument.watchdog, 0, 0)),

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 STRING = b'"'  # A parameter that was in quotes starts with this, and has lost its closing quote.
 
 _LONGEST_NUMBER = const(64)  # MicroPython's `re` takes stack for each digit.
-_LONGEST_ERROR = const(255)
+_LONGEST_STRING = const(255)
 _NUMBER = re.compile(rb"([-+]?(?:\d+\.?\d*|\.\d+))\s*(?:E\s*([-+]?\d+))?\s*([A-Z]*)$")
 _POWERS = {b"G": 9, b"MA": 6, b"K": 3, b"": 0, b"M": -3, b"U": -6, b"N": -9, b"P": -12}
 _ERRORS = {  # SCPI-99 volume 2, 21.8
@@ -35,6 +35,7 @@ _ERRORS = {  # SCPI-99 volume 2, 21.8
     -240: "Hardware error",
     -241: "Hardware missing",
     -300: "Device-specific error",
+    -330: "Self-test failed",
     -350: "Queue overflow",
     -363: "Input buffer overrun",
 }
@@ -45,14 +46,14 @@ class SCPIError(Exception):
 
 
 def error_entry(code: int, detail: str = "") -> str:
-    """An error as `SYSTem:ERRor?` gives it: one line of ASCII."""
-    text = (_ERRORS[code] + (detail and ";" + detail)).replace("µ", "u").replace("²", "2")
-    printable = bytes(byte for byte in text.encode()[:_LONGEST_ERROR] if 32 <= byte <= 126)
-    return f"{code}," + quoted(printable.decode())
+    """An error as `SYSTem:ERRor?` gives it."""
+    return f"{code}," + quoted(_ERRORS[code] + (detail and ";" + detail))
 
 
 def quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"'
+    """A string as an answer: one line of ASCII."""
+    data = text.replace("µ", "u").replace("²", "2").encode()[:_LONGEST_STRING]
+    return '"' + bytes(byte for byte in data if 32 <= byte <= 126).decode().replace('"', '""') + '"'
 
 
 def real(value: "float | None", per_unit: int = 1) -> str:
