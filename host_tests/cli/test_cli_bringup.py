@@ -195,6 +195,7 @@ def test_an_absent_chip_is_searched_for_only_with_leave(bringup, wired):
     bench = wired(aat2860())
     bench.inject("chip").unplug()
     assert bringup(1)[0]["search"] == "failed: no address answers"
+    assert bench.pico.level(6) == 0  # LED_SEL
     checks = bringup(1, free="n")[0]
     assert checks["search"] == "not checked: the search was declined"
     assert checks["start-up"].startswith("failed: no ACK at 0x60")

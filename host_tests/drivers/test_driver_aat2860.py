@@ -56,6 +56,7 @@ def test_another_address_and_the_other_i2c_block(fake):
 def test_no_ack_lists_the_addresses_that_answer(fake):
     with pytest.raises(OSError, match=r"AAT2860-2: no ACK at 0x60.*answer: 0x34.*address="):
         rig.aat2860(fake, address=0x34)
+    assert fake.level(6) == 0  # LED_SEL
 
 
 def test_a_plain_i2c_write_breaks_the_sda_hold(fake):
@@ -112,7 +113,7 @@ def test_a_refused_byte_leaves_the_wanted_level_for_sync(fake, byte):
     chip = driver(fake)
     chip.main.set_ma(5)
     model.inject.nack(byte)
-    with pytest.raises(OSError, match=r"AAT2860-2: no ACK.*check"):
+    with pytest.raises(OSError, match=r"AAT2860-2: no ACK for .*check.* the pull-ups"):
         chip.main.set_ma(10)
     assert (chip.main.ma, chip.main.brightness) == (None, None)
     chip.sync()

@@ -1,6 +1,7 @@
 """`aatled selftest`: runs each family's own check on every chip of a board."""
 
 from micropython import const
+from umachine import Pin
 from utime import sleep_ms
 
 from .. import _load, _unload
@@ -17,8 +18,7 @@ if TYPE_CHECKING:
     # A finding is the check's name, whether it passed (None if it was not made), and the detail.
     Finding = tuple[str, bool | None, str]
 
-# A constructor may have just woken a chip and given up on it, so a probe waits this long.
-_WAKE_MS = const(100)
+_WAKE_MS = const(100)  # far longer than a driver waits, so that a search finds a chip that is slow to wake
 _RESULTS = {True: "passed", False: "failed", None: "not checked"}
 
 
@@ -26,19 +26,25 @@ def remote(only: "str | None" = None) -> "list[dict[str, str]]":
     return run(board(), only)
 
 
-def acknowledging(bus: str, addresses: "list[int]") -> "list[int]":
-    """The addresses that acknowledge a byte.
+def acknowledging(bus: str, addresses: "list[int]", select: "int | None") -> "list[int]":
+    """The addresses that acknowledge a byte while the GPIO `select` is high. It is low afterwards.
 
     Unlike the bit-banged `scan()`, this uses the timing that a driver has set.
     """
     i2c, found = board().buses[bus], []
-    sleep_ms(_WAKE_MS)
-    for address in addresses:
-        try:
-            i2c.writeto(address, b"\x05")  # a register's number, with no value to store
-            found.append(address)
-        except OSError:
-            pass
+    try:
+        if select is not None:
+            Pin(select, Pin.OUT, value=1)
+        sleep_ms(_WAKE_MS)
+        for address in addresses:
+            try:
+                i2c.writeto(address, b"\x05")  # a register's number, with no value to store
+                found.append(address)
+            except OSError:
+                pass
+    finally:
+        if select is not None:
+            Pin(select, Pin.OUT, value=0)
     return found
 
 

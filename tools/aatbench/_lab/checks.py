@@ -190,9 +190,11 @@ class ChipBringup:
         return found | {key.name: value for key, value in self._pico.trying.items() if key.name in found}
 
     def acknowledging(self, addresses: list[int]) -> list[int]:
-        """Those of these I²C addresses at which something on the chip's bus answers."""
-        link, bus = self.client.link, self.spec["bus"]
-        return list(link.call("_board.selftest", "acknowledging", bus, addresses, timeout=LONG_TIMEOUT_S))
+        """Those of these I²C addresses at which something on the chip's bus answers, with LED_SEL high."""
+        arguments = self.spec["bus"], addresses, self.spec["led_sel"]
+        return list(
+            self.client.link.call("_board.selftest", "acknowledging", *arguments, timeout=LONG_TIMEOUT_S)
+        )
 
     def try_address(self, address: int) -> bool:
         """Restarts the board with the chip at that address. Returns whether its driver could be made."""

@@ -21,7 +21,7 @@ def _tolerance(step: Step) -> tuple[float, float] | None:
 
 
 def _search(run: Bringup) -> Result:
-    """The constructor that has just failed has left LED_SEL high, and the bus set to the chip's timing."""
+    """The constructor that has just failed has set the bus to the chip's timing."""
     own = run.spec["address"]
     run.say(
         f"Nothing answers at 0x{own:02X}. A search writes to every address, which can upset other devices."
@@ -30,6 +30,8 @@ def _search(run: Bringup) -> Result:
     run.ask_leave(question, run.simulated, "the search was declined")
     taken = [address for name, address in run.addresses().items() if name != run.name]
     found = run.acknowledging([address for address in range(0x08, 0x78) if address not in taken])
+    if own in found and run.try_address(own):
+        return Result("failed", "it refused one write, and then answered: check the pull-ups and the wires")
     if own in found:
         return _SLOW_TO_WAKE
     answering = ", ".join(f"0x{address:02X}" for address in found)

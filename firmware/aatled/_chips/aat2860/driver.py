@@ -117,7 +117,12 @@ class Target:
                 f"{self._who}: I2C timed out; check SCL and SDA for shorts, and pull-ups to 3.3 V"
             )
         answering = self._i2c.scan()
-        self.lost_power |= self.address not in answering
+        if self.address in answering:
+            return no_answer(
+                f"{self._who}: no ACK for one write, though the chip answers now; "
+                "check the pull-ups, and the wires for noise"
+            )
+        self.lost_power = True
         others = ", ".join(f"0x{found:02X}" for found in answering) or "none"
         return no_answer(
             f"{self._who}: no ACK at 0x{self.address:02X} (addresses that answer: {others}); "
@@ -155,7 +160,11 @@ class RegisterDriver(Driver):
         if self.led_sel is not None:
             self.lower_at_reset(gpio_of(self.led_sel))
         self._lower_led_sel()  # the fall of LED_SEL also ends a hardware fade that is under way
-        self.sync()
+        try:
+            self.sync()
+        except BaseException:
+            self._lower_led_sel()  # or a chip that gets its power later would wake, with no driver
+            raise
         self._outside_flash = fl_lvl is None and bool(self.flash)
 
     def prepare(self) -> None:
