@@ -6,7 +6,7 @@ from aatbench.emulated import EmulatedPico
 from aatbench.fake import FakePico
 
 SETUP = """
-import machine, micropython, rp2, time
+import binascii, hashlib, io, json, machine, micropython, os, rp2, struct, time
 from machine import *
 
 _PRIVATE = const(3)
@@ -44,6 +44,34 @@ def pio_registers():
         out(x, 8)
     rp2.StateMachine(5, program, freq=300_000, sideset_base=Pin(12), set_base=Pin(13), jmp_pin=Pin(3))
     return [mem32[0x503000E0 + offset] for offset in (0, 4, 8, 12, 20)]
+
+def parsed(*texts):
+    return [outcome("json.loads(%r)" % text)[:23] for text in texts]
+
+def signal(*args, **keywords):
+    s = Signal(*args, **keywords)
+    return [(step and step(), s(), s.value(), Pin(2)()) for step in (None, s.on, s.off, lambda: s(5))]
+
+def pulses():
+    still = Pin(3, Pin.IN, Pin.PULL_UP)
+    PWM(Pin(6), freq=500, duty_u16=16384)
+    time_pulse_us(Pin(6), 0)
+    high, low = time_pulse_us(Pin(6), 1), time_pulse_us(Pin(6), 1) and time_pulse_us(Pin(6), 0)
+    return round(high / 250), round(low / 250), time_pulse_us(still, 0, 100), time_pulse_us(still, 1, 100)
+
+def digest():
+    state = hashlib.sha256("a")
+    state.update("b")
+    return state.digest()
+
+def extended(name, source):
+    if "lib" not in os.listdir():
+        os.mkdir("lib")
+    with open("lib/%s.py" % name, "w") as file:
+        file.write(source + "\\nMINE = 1")
+    return __import__(name)
+
+WITHOUT_A_PATH = "import sys\\nkept, sys.path = sys.path, ()\\nfrom heapq import *\\nsys.path = kept"
 
 @micropython.viper
 def load(buffer: ptr32) -> int:
@@ -94,6 +122,22 @@ EXPRESSIONS = [
     "PUBLIC, '_PRIVATE' in globals()",
     "run('W = 0\\n@rp2.asm_pio()\\ndef p(): word(W)')",
     "run('import typing')",
+    r"""parsed('{0: "a",}', ',[1 2:3,,]', '[1}', '[[1]', '[[1', '{"a"}', '{[]: 1}', b'{null 1}')""",
+    r"""parsed('', ']', '1,', '[1] ', '[1]]', 'NaN', 'nul', '"a', '007', '1.', '-2e1', '1\0x', "'a'")""",
+    r"""parsed(r'"\u0041\n\q\\"', '"a\tb"', '[truefalse]'), json.load(io.StringIO('[1,]'))""",
+    "SPI(1).write('hi'), SPI(1).write_readinto('µ', bytearray(2))",
+    "bitstream(Pin(2), 0, (400, 850, 800, 450), 'a')",
+    "I2C(0).writeto(0x61, 'a')",
+    "I2C(0).writevto(0x61, ('a', b'b'))",
+    "I2C(0).writeto_mem(0x61, 1, 'a')",
+    "SPI(1).readinto('ab')",
+    "binascii.hexlify('µ', ':'), binascii.b2a_base64('a', newline=False), binascii.crc32('a'), digest()",
+    "struct.unpack('<H', 'ab'), struct.pack('2s', 'ab'), io.BytesIO('a').read(), io.BytesIO(9).write('µ')",
+    "load('abcd')",
+    "signal(Pin(2, Pin.OUT, value=0)), signal(Pin(2), invert=True), signal(2, Pin.OUT, value=1, invert=1)",
+    "pulses()",
+    "dir(extended('time', 'from utime import *')).count('ticks_ms'), __import__('time').MINE",
+    "extended('heapq', WITHOUT_A_PATH).heappop([3]), __import__('heapq').MINE",
 ]
 
 

@@ -24,6 +24,7 @@ _FROM_SYSTEM, _FROM_SYSTEM_PLL, _FROM_USB_PLL = range(3)  # The sources of the p
 _PSM, _WDSEL, _ROSC = 0x4001_0000, 0x8, 1  # The RP2040's choice of what its watchdog resets.
 _FIRST_DATE_S = 1_609_459_200  # MicroPython starts the real-time clock at 1 January 2021.
 _NO_WAKE = "no pin wakes a sleep that was given no time, so it still sleeps"
+_HANG = "the watchdog expired in a sleep, which stops an RP2040"
 _FALL_ASLEEP_NS = 20 * US  # an estimate, for switching the clocks over
 
 
@@ -40,6 +41,8 @@ class Watchdog(Registers):
     def __init__(self) -> None:
         super().__init__("WATCHDOG", dict.fromkeys(range(0x0C, 0x2C, 4), 0))
         self.has_bitten = False
+        self.expiries: list[tuple[int, str]] = []
+        """Each time that the watchdog has expired, with what came of it."""
 
 
 class FakeRP2:
@@ -103,7 +106,16 @@ class FakeRP2:
 
     def feed_watchdog(self, ns: int) -> None:
         self._bite_ns = self.clock.now + ns
-        self.clock.set_alarm(self.reset, self._bite_ns)
+        self.clock.set_alarm(self._bite, self._bite_ns)
+
+    def _bite(self) -> None:
+        self.watchdog.expiries.append((self.clock.now, "the watchdog reset the Pico"))
+        self.reset()
+
+    def is_busy(self) -> bool:
+        """Whether a timer, the watchdog or a state machine has more to do."""
+        machines = (each.core.enabled and not each.core.waiting for each in self.machines)
+        return bool(self.timers) or self._bite_ns is not None or any(machines)
 
     def sleep(self, ns: int | None) -> None:
         """Stop PIO, its DMA and PWM with their pins as they are, for `ns`, or until an interrupt or USB data.
@@ -117,13 +129,14 @@ class FakeRP2:
         self._set_hz(0)
         began_ns, pauses = clock.now, ns is None or self.processor is not RP2040
         if pauses or not self._psm.read(_WDSEL) & _ROSC:
-            clock.cancel_alarm(self.reset)
+            clock.cancel_alarm(self._bite)
         try:
             clock.hibernate(ns, _NO_WAKE, lambda: self._wakers() != wakers)
             if self._bite_ns is not None:
                 left_ns = self._bite_ns - (began_ns if pauses else clock.now)
                 if left_ns <= 0:
-                    clock.hibernate(None, "its watchdog expired in a sleep, which stops an RP2040")
+                    self.watchdog.expiries.append((self._bite_ns, _HANG))
+                    clock.hibernate(None, _HANG)
                 self.feed_watchdog(left_ns)
         finally:
             if not self.halted:  # Waking sets the clocks up anew, whatever `machine.freq` had chosen.
@@ -213,7 +226,7 @@ class FakeRP2:
             raise unmodelled_register("WATCHDOG", offset)
         else:
             self._bite_ns = None
-            self.clock.cancel_alarm(self.reset)
+            self.clock.cancel_alarm(self._bite)
 
     def _registers(self, address: int) -> _Access:
         address &= 0xFFFF_FFFF

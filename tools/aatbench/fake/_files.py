@@ -23,15 +23,22 @@ def as_bytes(data: Any) -> bytes:
     return data.encode() if isinstance(data, str) else bytes(memoryview(data))
 
 
-class _WritableFile(io.BytesIO):
-    """As in littlefs, what was written is stored by `flush` and `close`. `write` also takes text."""
+class BytesIO(io.BytesIO):
+    """As in MicroPython, it also takes text."""
+
+    def __init__(self, content: Any = b"", /) -> None:
+        super().__init__(b"" if isinstance(content, int) else as_bytes(content))  # A number reserves room.
+
+    def write(self, data: Any, /) -> int:
+        return super().write(as_bytes(data))
+
+
+class _WritableFile(BytesIO):
+    """As in littlefs, what was written is stored by `flush` and `close`."""
 
     def __init__(self, content: bytes, store: Callable[[bytes], None]) -> None:
         super().__init__(content)
         self._store = store
-
-    def write(self, data: Any, /) -> int:
-        return super().write(as_bytes(data))
 
     def flush(self) -> None:
         self._store(self.getvalue())

@@ -1,14 +1,17 @@
 """The built-in modules of a Pico, each as a dict of its names."""
 
 import array
+import binascii
+import hashlib
 import importlib
-import json
+import io
 import random
 import struct
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from operator import index
+from types import SimpleNamespace
 from typing import Any, Self
 
 from ._asm import PIOASMError, asm_pio, asm_pio_encode
@@ -16,7 +19,8 @@ from ._asyncio import asyncio_names
 from ._board import FakeRP2
 from ._clock import MS, US, S, VirtualClock
 from ._errors import ERRNO, os_error
-from ._files import as_bytes
+from ._files import BytesIO, as_bytes
+from ._json import json_names
 from ._machine import machine_names
 from ._machine.pins import Pin, bitstream
 from ._machine.timers import mktime
@@ -34,11 +38,8 @@ _COLLECT_NS = 2 * MS
 
 # These modules are CPython's own, cut down to the names that MicroPython has.
 _BORROWED = {
-    "binascii": "a2b_base64 b2a_base64 crc32 hexlify unhexlify",
     "collections": "OrderedDict deque namedtuple",
-    "hashlib": "sha256",
     "heapq": "heapify heappop heappush",
-    "io": "BytesIO StringIO",
     "math": "acos acosh asin asinh atan atan2 atanh ceil copysign cos cosh degrees e erf erfc exp expm1 fabs"
     " factorial floor fmod frexp gamma inf isclose isfinite isinf isnan ldexp lgamma log log10 log2 modf nan"
     " pi pow radians sin sinh sqrt tan tanh tau trunc",
@@ -220,20 +221,28 @@ def gc_names(board: FakeRP2, close_dropped_files: Callable[[], None]) -> Names:
     } | dict.fromkeys(("enable", "disable", "threshold"), _nothing)
 
 
-def _json(board: FakeRP2) -> Names:
-    """MicroPython does not escape text that is not ASCII."""
-    writers = {each.__name__: partial(each, ensure_ascii=False) for each in (json.dump, json.dumps)}
-    return pick(json, "load loads") | writers
+def _taking_text(functions: Names) -> Names:
+    """Each function, made to take a str for a buffer, as MicroPython's do."""
+
+    def call(function: Callable[..., object], /, *args: Any, **keywords: Any) -> object:
+        return function(*(each.encode() if isinstance(each, str) else each for each in args), **keywords)
+
+    return {name: partial(call, function) for name, function in functions.items()}
+
+
+def _sha256(data: Any = b"", /) -> SimpleNamespace:
+    state = hashlib.sha256(as_bytes(data))
+    return SimpleNamespace(**_taking_text(pick(state, "digest update")))
 
 
 def _struct(board: FakeRP2) -> Names:
     """On a Pico, a long and a pointer have 32 bits."""
 
-    def call(function: Callable[..., object], form: str, /, *args: Any) -> object:
-        return function(as_bytes(form).translate(bytes.maketrans(b"lLP", b"iII")), *args)
+    def call(function: Callable[..., object], form: bytes, /, *args: Any) -> object:
+        return function(form.translate(bytes.maketrans(b"lLP", b"iII")), *args)
 
     functions = pick(struct, "calcsize pack pack_into unpack unpack_from")
-    return {name: partial(call, function) for name, function in functions.items()}
+    return _taking_text({name: partial(call, function) for name, function in functions.items()})
 
 
 class _Array(array.array):  # type: ignore[type-arg]  # not subscriptable before Python 3.12
@@ -248,8 +257,11 @@ _Array.__name__ = "array"
 _MADE: dict[str, Callable[[FakeRP2], Names]] = {
     "array": lambda _: {"array": _Array},
     "asyncio": lambda board: asyncio_names(board.clock),
+    "binascii": lambda _: _taking_text(pick(binascii, "a2b_base64 b2a_base64 crc32 hexlify unhexlify")),
     "errno": lambda _: {**ERRNO, "errorcode": {number: name for name, number in ERRNO.items()}},
-    "json": _json,
+    "hashlib": lambda _: {"sha256": _sha256},
+    "io": lambda _: _named(BytesIO, io.StringIO),
+    "json": lambda _: json_names(),
     "machine": machine_names,
     "micropython": _micropython,
     "neopixel": lambda _: _named(NeoPixel),

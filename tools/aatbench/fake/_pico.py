@@ -95,6 +95,16 @@ class FakePico(Pico):
     def live_timers(self) -> int:
         return len(self._board.timers)
 
+    @property
+    def busy(self) -> bool:
+        """Whether a script, a timer, the watchdog or a state machine has more to do."""
+        return self.running or self._board.is_busy()
+
+    @property
+    def watchdog_expiries(self) -> list[tuple[int, str]]:
+        """Each time since the last power-on that the watchdog has expired, with what came of it."""
+        return self._board.watchdog.expiries
+
     def reserve_state_machine(self, number: int) -> None:
         """Hold a state machine outside MicroPython, as the radio of a Pico W does."""
         self._board.machines[number].reserved = True

@@ -153,7 +153,7 @@ class StateMachine(Peripheral):
         machine = self._enter()
         if isinstance(value, int):
             words = [value]
-        elif (view := memoryview(value)).format in "BHI":
+        elif (view := memoryview(value.encode() if isinstance(value, str) else value)).format in "BHI":
             words = view.tolist()
         else:
             raise ValueError("unsupported buffer type")

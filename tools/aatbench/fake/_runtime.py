@@ -63,14 +63,13 @@ class Runtime:
         self._console = console = board.console
         self._stdin = TextStdio(board.serial, console)
         self._modules: dict[str, ModuleType] = {}
-        self._path = ["", ".frozen", "/lib"]
         self._builtin_modules: dict[str, ModuleType] = {}
 
         own: Names = {"__import__": self._import, "print": self._print, "open": filesystem.open}
         own |= {"help": partial(show_help, file=console), "input": partial(read_input, self._stdin)}
         own["__repl_print__"] = self._show
         self._builtins = vars(self._add_builtin("builtins", _BUILTINS | own | {VIPER: ViperCasts(board)}))
-        self._add_builtin("sys", self._sys())
+        self._sys = self._add_builtin("sys", self._sys_names())
         release = board.processor.micropython
         uname = _Uname("rp2", "rp2", release, f"v{release}", board.name)
         os: Names = {"uname": lambda: uname, "dupterm": board.serial.dupterm, "sync": lambda: None}
@@ -94,7 +93,11 @@ class Runtime:
             self._print(repr(value))
 
     def import_module(self, name: str) -> ModuleType:
-        module = self._modules.get(name) or (self._load(name) if name in _EXTENSIBLE.split() else None)
+        module = self._modules.get(name)
+        if (
+            name in _EXTENSIBLE.split()
+        ):  # An empty path asks for the built-in, even if a file has replaced it.
+            module = (module or self._load(name)) if self._sys.path else None
         module = module or self._builtin(name) or self._load(name)
         if module is None and name.startswith("u"):
             module = self._builtin(name[1:])
@@ -145,7 +148,7 @@ class Runtime:
         if name in self._modules:  # the package imported it
             return self._modules[name]
         if parent is None:
-            folders = self._path
+            folders = self._sys.path
         else:
             folders = [vars(parent)["__path__"]] if "__path__" in vars(parent) else []
         for folder in folders:
@@ -191,7 +194,7 @@ class Runtime:
     def _print(self, *values: object, sep: str = " ", end: str = "\n", file: Any = None) -> None:
         print(*values, sep=sep, end=end, file=file or self._console)
 
-    def _sys(self) -> Names:
+    def _sys_names(self) -> Names:
         console = TextStdio(self._board.serial, self._console)
         return {
             "byteorder": "little",
@@ -203,7 +206,7 @@ class Runtime:
             ),
             "maxsize": 2**31 - 1,
             "modules": self._modules,
-            "path": self._path,
+            "path": ["", ".frozen", "/lib"],
             "platform": "rp2",
             "print_exception": lambda error, file=console: print_exception(error, file),
             "stderr": console,

@@ -112,7 +112,7 @@ class _BufferPointer:
 
     def __init__(self, target: Any, size: int) -> None:
         self.target = target
-        raw: Any = memoryview(target).cast("B")
+        raw: Any = memoryview(target.encode() if isinstance(target, str) else target).cast("B")
         self._items = raw[: len(raw) // size * size].cast({1: "B", 2: "H", 4: "I"}[size])
         self._mask = 256**size - 1
 

@@ -8,7 +8,7 @@ from .._board import FakeRP2
 from .._clock import MS, USB_HZ
 from .._viper import Mem32
 from .buses import I2C, SPI, SoftI2C, SoftSPI
-from .pins import ADC, PWM, Pin, bitstream
+from .pins import ADC, PWM, Pin, Signal, bitstream, time_pulse_us
 from .timers import RTC, WDT, Timer
 from .uart import UART
 
@@ -76,8 +76,8 @@ def machine_names(board: FakeRP2) -> dict[str, Any]:
     def reset_cause() -> int:
         return _WDT_RESET if board.watchdog.has_bitten else _PWRON_RESET
 
-    classes = (cls._on(board) for cls in (Pin, ADC, I2C, SoftI2C, SPI, SoftSPI, UART, PWM, RTC, Timer, WDT))
+    classes = Pin, Signal, ADC, I2C, SoftI2C, SPI, SoftSPI, UART, PWM, RTC, Timer, WDT
     functions = freq, idle, lightsleep, deepsleep, disable_irq, enable_irq, unique_id, reset, reset_cause
     values = {"mem32": Mem32(board), "PWRON_RESET": _PWRON_RESET, "WDT_RESET": _WDT_RESET}
-    values["bitstream"] = partial(bitstream, board)
-    return {each.__name__: each for each in (*classes, *functions)} | values
+    values |= {"bitstream": partial(bitstream, board), "time_pulse_us": partial(time_pulse_us, board)}
+    return {each.__name__: each for each in (*(cls._on(board) for cls in classes), *functions)} | values

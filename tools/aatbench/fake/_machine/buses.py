@@ -9,6 +9,7 @@ from .._board import Peripheral
 from .._buses import MISO, MOSI, SCK, TIMEOUT_US
 from .._clock import US, S
 from .._errors import os_error
+from .._files import as_bytes
 from .._gpio import PULL_UP, Function
 from .pins import Pin, gpio_of
 
@@ -60,10 +61,10 @@ class _I2CMethods(Peripheral):
 
     def writeto(self, addr: int, buf: Any, stop: bool = True, /) -> int:
         self._board.clock.call()
-        return self._transfer(index(addr) << 1 & 0xFF, memoryview(buf).cast("B"), stop)
+        return self._transfer(index(addr) << 1 & 0xFF, memoryview(as_bytes(buf)), stop)
 
     def writevto(self, addr: int, vector: Iterable[Any], stop: bool = True, /) -> int:
-        return self.writeto(addr, b"".join(vector), stop)
+        return self.writeto(addr, b"".join(map(as_bytes, vector)), stop)
 
     def writeto_mem(self, addr: int, memaddr: int, buf: Any, *, addrsize: int = 8) -> None:
         self.writevto(addr, (memaddr.to_bytes(addrsize // 8), buf))
@@ -166,11 +167,11 @@ class _SPIMethods(Peripheral):
 
     def write(self, buf: Any, /) -> None:
         self._board.clock.call()
-        self._exchange(bytes(memoryview(buf)), read=False)
+        self._exchange(as_bytes(buf), read=False)
 
     def write_readinto(self, write_buf: Any, read_buf: Any, /) -> None:
         self._board.clock.call()
-        data, target = bytes(memoryview(write_buf)), memoryview(read_buf).cast("B")
+        data, target = as_bytes(write_buf), memoryview(read_buf).cast("B")
         if len(data) != len(target):
             raise ValueError("buffers must be the same length")
         target[:] = self._exchange(data, read=True)

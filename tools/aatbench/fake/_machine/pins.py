@@ -1,4 +1,4 @@
-"""`machine.Pin`, `machine.ADC` and `machine.PWM`."""
+"""`machine.Pin` and what works on one, `machine.ADC` and `machine.PWM`."""
 
 from collections.abc import Callable, Sequence
 from operator import index
@@ -6,7 +6,8 @@ from typing import Any, Self
 
 from ...circuit import ADC_GPIOS
 from .._board import FakeRP2, Peripheral
-from .._clock import S
+from .._clock import US, S
+from .._files import as_bytes
 from .._gpio import GPIOS, NO_FUNCTION, PULL_DOWN, PULL_UP, Function
 from .._pwm import FULL_DUTY, PWMOutput, PWMSlice
 
@@ -104,6 +105,36 @@ class Pin(Peripheral):
         self._board.pads.drive(Function.SIO, 1 << self._id, levels, enables)
 
 
+class Signal(Peripheral):
+    """Takes a `Pin`, or the arguments of one."""
+
+    __slots__ = ("_invert", "_pin")
+
+    def __init__(self, *args: Any, invert: object = False, **kwargs: Any) -> None:
+        self._invert = bool(invert)
+        if "value" in kwargs:
+            kwargs["value"] = bool(kwargs["value"]) ^ self._invert
+        self._pin: Any = Pin._on(self._board)(*args, **kwargs)
+
+    def value(self, level: object = ..., /) -> Any:
+        return self._pin() ^ self._invert if level is ... else self._pin(bool(level) ^ self._invert)
+
+    __call__, on, off = value, Pin.on, Pin.off
+
+
+def time_pulse_us(board: FakeRP2, pin: object, level: object, timeout_us: int = 1_000_000, /) -> int:
+    """Gives -2 if the pulse does not begin in time, and -1 if it does not end."""
+    clock, gpio = board.clock, gpio_of(pin)
+    clock.call()
+    for awaited, failure in (bool(level), -2), (not level, -1):
+        start_ns = clock.now
+        while board.pads.read(gpio) != awaited:
+            if clock.now - start_ns >= index(timeout_us) * US:
+                return failure
+            clock.busy(US)
+    return (clock.now - start_ns) // US
+
+
 def bitstream(board: FakeRP2, pin: object, encoding: int, timing: Sequence[int], data: Any, /) -> None:
     """`timing` is the high and the low time of a 0, and then of a 1, in ns."""
     if encoding != 0:
@@ -112,7 +143,7 @@ def bitstream(board: FakeRP2, pin: object, encoding: int, timing: Sequence[int],
     clock.call()
     pads.drive(Function.SIO, 1 << gpio, enables=-1)
     pads.configure(gpio, Function.SIO)
-    for byte in bytes(memoryview(data)):
+    for byte in as_bytes(data):
         for shift in range(7, -1, -1):
             for level, ns in zip((-1, 0), timing[2:] if byte >> shift & 1 else timing[:2], strict=True):
                 pads.drive(Function.SIO, 1 << gpio, level)
