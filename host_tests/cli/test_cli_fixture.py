@@ -119,6 +119,13 @@ def test_a_test_on_a_port_ends_dark_whatever_happens(wired, pytester, monkeypatc
         assert f'name="pico_serial" value="{serial}"' in (pytester.path / "out.xml").read_text()
 
 
+def test_the_summary_says_that_no_hardware_was_tested(aatled, pytester, monkeypatch):
+    monkeypatch.setenv("AATLED_PORT", "COM99")
+    pytester.makefile(".json", board=json.dumps(wire("AAT3131")))
+    pytester.makepyfile("def test_it(live_board): pass")
+    pytester.runpytest_inprocess("-q").stdout.fnmatch_lines(["live_board: the fake Pico, so no hardware*"])
+
+
 def test_flash_scpi_and_back(aatled, wired, monkeypatch):
     monkeypatch.setattr("aatbench._pico.install.build", dict)
     bench = wired(wire("AAT3104-2"))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import threading
 from pathlib import Path
@@ -280,6 +281,25 @@ def test_the_fake_pico_shows_the_currents(run, ending):
         {"main.py": f"import aatled, time\naatled.Board()['lcd.main'].set_ma(15)\ntime.sleep(0.1)\n{ending}"}
     )
     assert "ms] lcd.main 15 mA\n" in run("run --sim").stdout
+
+
+def test_the_fake_pico_shows_each_change_of_a_rail_in_its_order(run):
+    steps = "ldo_c.set_volts(1.5)", "ldo_b.set_volts(2.8)", "ldo_b.off()", "ldo_a.set_volts(1.8)"
+    write({"main.py": "\nchip.".join(["import aatled\nchip = aatled.Board()['camera']", *steps])})
+    shown = re.findall(r"ldo_(. .*) V", run("run --sim --board ../board.json").stdout)
+    assert shown == ["c 1.5", "b 2.8", "b 0", "a 1.8"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "last"),
+    [
+        ("camera.flash.fire(1500, ma=400)", "camera.flash 0 mA"),
+        ("lcd.sub.fade_ma(30, 20_000)", "lcd.sub 30 mA"),
+        ("lcd.sub.blink(9000, 9000)", "not at rest yet"),
+    ],
+)
+def test_a_piped_script_is_shown_to_its_end(run, typed, last):
+    assert last in run("repl --sim --board ../board.json", typed=typed).output.strip().splitlines()[-1]
 
 
 def test_watch_runs_each_save_and_outlives_its_mistakes():

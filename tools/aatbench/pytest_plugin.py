@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from .bench import Bench
 
 _BENCH = pytest.StashKey["Bench"]()
-_PICOS = pytest.StashKey[set[str]]()
-_PICO_LINE = "live_board: Pico {serial}, MicroPython {micropython}, aatled {aatled}"
+_PICO_LINE = "live_board: Pico {pico_serial}, MicroPython {pico_micropython}, aatled {pico_aatled}"
+_SIMULATED_LINE = (
+    "live_board: the {pico_simulated} Pico, so no hardware was tested. --aatled-port names a real one"
+)
 _SETTLE_MS = 20  # Bursts that are still queued when a test ends get this long to reach their chips.
 _MOST_LINES = 20
 
@@ -68,8 +70,9 @@ def live_board(request: pytest.FixtureRequest) -> Iterator["RemoteBoard"]:
 
     config = request.config
     if not (port := config.getoption("--aatled-port")):
-        is_fake = config.getoption("--aatled-pico") == "fake"
-        yield remote_board(request.getfixturevalue("bench").link(real_time=is_fake))
+        kind = config.getoption("--aatled-pico")
+        request.node.user_properties.append(("pico_simulated", kind))
+        yield remote_board(request.getfixturevalue("bench").link(real_time=kind == "fake"))
         return
     try:
         link = open_port(port)
@@ -84,12 +87,16 @@ def live_board(request: pytest.FixtureRequest) -> Iterator["RemoteBoard"]:
         link.soft_reset()
         board, info = remote_board(link), RemotePico(link).info
         request.node.user_properties += [(f"pico_{key}", value) for key, value in info.items()]
-        config.stash.setdefault(_PICOS, set()).add(_PICO_LINE.format(**info))
         yield board
 
 
-def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter, config: pytest.Config) -> None:
-    for line in sorted(config.stash.get(_PICOS, set())):
+def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:
+    """Names each Pico of `live_board`. The tests' reports say which, also those of xdist's workers."""
+    reports = (report for group in terminalreporter.stats.values() for report in group)
+    found = [dict(getattr(report, "user_properties", ())) for report in reports]
+    lines = {_PICO_LINE.format(**each) for each in found if "pico_aatled" in each}
+    lines |= {_SIMULATED_LINE.format(**each) for each in found if "pico_simulated" in each}
+    for line in sorted(lines):
         terminalreporter.write_line(line)
 
 

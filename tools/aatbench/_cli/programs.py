@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 _CRASHED = "the program raised an exception"
 _RUNS_ON = "The program runs on. `aatled logs` shows it, and `aatled off` stops it."
 _FIRST_MOMENTS_S = 2  # `flash` watches a program so long on the Pico's clock, after the board is made.
+_AFTERMATH_S = 10  # This outlasts the longest watchdog and the longest flash.
 _LISTEN_S = 0.05
 _LOOK_S = 0.2  # `run --watch` looks for a save so often.
 
@@ -138,7 +139,8 @@ def run(
     """Copy your program, restart it and show its output.
 
     Only what has changed is copied. The output is shown until the program ends, or until Ctrl-C or
-    --seconds, which leave it running. After a traceback the exit status is 1.
+    --seconds, which leave it running. After a traceback the exit status is 1, and with --sim also after
+    a broken datasheet rule or a watchdog's reset.
 
     \b
     Examples:
@@ -168,12 +170,12 @@ def run(
     with ExitStack() as links:
         output = start(links)
         with suppress(KeyboardInterrupt):
-            _show(output, limit, lambda: output.ended, currents=True)
+            _show(output, limit, lambda: output.ended, currents=True, to_the_end=True)
         _tell_what_a_crash_left_lit(output)
     if not (pico.sim or output.ended):
         note(_RUNS_ON)
-    if output.crashed:
-        raise OSError(_CRASHED)
+    if failure := _failure(output):
+        raise OSError(failure)
 
 
 @command()
@@ -191,6 +193,15 @@ def logs(port: Port = None, seconds: Seconds = None) -> None:
     with suppress(KeyboardInterrupt), PicoChoice(port).open() as link:
         note("Listening. Ctrl-C ends it.")
         _show(Output(link, note), limit, lambda: False)
+
+
+def _failure(output: Output) -> str:
+    """Why a run has failed, or nothing. Only the fake Pico tells of broken rules and of its watchdog."""
+    reasons = [_CRASHED] if output.crashed else []
+    if bench := output.link.bench:
+        reasons += [what for _, what in bench.pico.watchdog_expiries[:1]]
+        reasons += [f"a datasheet rule was broken: {line}" for line in bench.broken_rules()[:1]]
+    return "; ".join(reasons)
 
 
 def _time_limit(seconds: float | None) -> float:
@@ -268,11 +279,18 @@ def _fake_pico(board: Path, program: dict[str, bytes], real_time: bool) -> Link:
 
 
 def _show(
-    output: Output, seconds: float, stop: Callable[[], bool], *, quiet: bool = False, currents: bool = False
+    output: Output,
+    seconds: float,
+    stop: Callable[[], bool],
+    *,
+    quiet: bool = False,
+    currents: bool = False,
+    to_the_end: bool = False,
 ) -> None:
     """Prints the output for `seconds`, or until `stop` is true. With `quiet` it goes to stderr.
 
-    With `currents`, what a fake Pico's chip models saw is printed along with it.
+    With `currents`, what a fake Pico's chip models saw is printed along with it. With `to_the_end`, so is
+    what the program leaves going.
     """
     link = output.link
     models = Watch(link.bench.pico) if currents and link.bench else None
@@ -288,6 +306,8 @@ def _show(
                 typer.echo(line)
             if stop():
                 break
+        if models and to_the_end and output.at_prompt and not output.crashed:
+            models.show_to_the_end(output, min(end - link.now(), _AFTERMATH_S))
     finally:
         if not last.endswith("\n"):
             typer.echo(err=quiet)
@@ -329,7 +349,7 @@ def _watch(start: Callable[[ExitStack], Output], saved: Callable[[], object], se
             while output is None and not over():
                 time.sleep(_LOOK_S)
             time.sleep(_LOOK_S)  # An editor may save in steps, or several files at once.
-    return int(output is None or output.crashed)
+    return int(output is None or bool(_failure(output)))
 
 
 def _saved(folder: Path, board: Path | None) -> object:

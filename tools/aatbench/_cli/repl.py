@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain
 
 import typer
 
@@ -16,7 +17,7 @@ from ._watch import Watch
 _LEAVE = b"\x1d"  # Ctrl-]
 _LOOK_S = 0.01
 _SETTLE_S = 0.02
-_QUIET_S, _MOST_QUIET_WAITS = 1, 10
+_AFTERMATH_S = 60
 
 
 @command()
@@ -41,7 +42,8 @@ def repl(pico: PicoChoice) -> None:
     with Bench(needed_board(pico.board)) as bench, bench.link(real_time=on_terminal()) as link:
         bench.pico.files["main.py"] = root_files()["main.py"]
         link.restart()
-        (_terminal if on_terminal() else _piped)(link, Watch(bench.pico).news)
+        watch = Watch(bench.pico)
+        return _terminal(link, watch.news) if on_terminal() else _piped(link, watch)
 
 
 def _terminal(link: Link, news: Callable[[], list[str]]) -> None:
@@ -65,24 +67,14 @@ def _terminal(link: Link, news: Callable[[], list[str]]) -> None:
         console.exit()
 
 
-def _piped(link: Link, news: Callable[[], list[str]]) -> None:
-    """Types each line once the one before has ended. Effects then get time to finish."""
+def _piped(link: Link, watch: Watch) -> None:
+    """Types each line once the one before has ended. Effects and flashes then get time to finish."""
     output = Output(link)
-
-    def show(seconds: float) -> bool:
-        link.sleep(seconds)
-        printed, lines = output.read(0), news()
-        typer.echo(printed + "".join(f"{line}\n" for line in lines), nl=False)
-        return bool(printed or lines)
-
-    show(_SETTLE_S)
-    for line in sys.stdin:
+    watch.show(output, _SETTLE_S)
+    for line in chain(sys.stdin, [""]):  # The empty line ends an open block.
         link.write(line.rstrip("\r\n").encode() + b"\r")
-        show(_SETTLE_S)
+        watch.show(output, _SETTLE_S)
         while link.bench.pico.running or output.lost:
-            show(_SETTLE_S)
-    link.write(b"\r")  # This ends an open block.
-    for _ in range(_MOST_QUIET_WAITS):
-        if not show(_QUIET_S):
-            break
+            watch.show(output, _SETTLE_S)
+    watch.show_to_the_end(output, _AFTERMATH_S)
     typer.echo()
