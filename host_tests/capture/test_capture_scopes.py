@@ -29,7 +29,22 @@ INSTEK = (
     "Time,02-Mar-21 10:00:00,\nMode,{},\nWaveform Data,\n"
 )
 HANTEK = "#timebase=4000000(ps)\n,#{}\n#size=60\n"
+YOKOGAWA = (
+    '"Header Size",15\n"Model Name","DLM4000"\n"Comment",""\n"BlockNumber",1,1\n"TraceName","CH1  ","CH3  "\n'
+    '"BlockSize",60,60\n"VUnit","V  ","V  "\n"SampleRate",1.0E+06,1.0E+06\n"HResolution",1.0E-06,1.0E-06\n'
+    '"HOffset",-2.0E-05,-2.0E-05\n"HUnit","s  ","s  "\n"DisplayBlockSize",60,60\n"DisplayPointNo.",1,1\n'
+    '"Date","2024/01/01","2024/01/01"\n"Time","12:00:00.25","12:00:00.25"\n\n'
+)
 LAYOUTS = {
+    "Yokogawa": (["CH1", "CH3"], YOKOGAWA + rows("{t:.6E},{v:.3E},0.000E+00")),
+    "Yokogawa without times": (["CH1", "CH3"], YOKOGAWA + rows(",{v:.3E},0.000E+00,")),
+    "PicoScope in Spanish": (
+        ["Canal A", "Canal B"],
+        "Tiempo,Canal A,Canal B\n(us),(V),(mV)\n\n" + rows("{us},{v},0"),
+    ),
+    "PicoScope in Russian": (["Канал 1"], "Время,Канал 1\n(мкс),(мВ)\n\n" + rows("{us},{mv:.1f}")),
+    "a unit after a Chinese title": (["CH1"], "时间[µs],CH1(V)\n" + rows("{us},{v}")),
+    "a unit after a Polish title": (["CH1"], "CH1(V),czas_us\n" + rows("{v},{us}")),
     "Rigol DS1000Z": (
         ["CH1", "CH4"],
         "X,CH1,CH4,Start,Increment,\nSequence,Volt,Volt,-2.0e-05,1.0e-06\n" + rows("{n},{v:.2e},0.00e+00,"),
@@ -105,7 +120,7 @@ LAYOUTS = {
 @pytest.fixture
 def read(tmp_path):
     def read(text, **options):
-        (tmp_path / "scope.csv").write_text(text)
+        (tmp_path / "scope.csv").write_text(text, "utf-8")
         return read_capture(tmp_path / "scope.csv", **options)
 
     return read

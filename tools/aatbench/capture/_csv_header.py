@@ -10,6 +10,8 @@ Owon        Time interval :,0.20uS    then index,CH1_Voltage(mV)        Unit:(mV
 GW Instek   Source,CH1    then Waveform Data,    and no names
 Hantek      #voltbase=2000000(uV)    and no names
 LeCroy      LECROYHDO4104,1,Waveform    then Time,Ampl
+PicoScope   Zeit,Kanal A    over (ms),(V)
+Yokogawa    TraceName,CH1   and VUnit,V among the settings, and a first column that is empty or has the times
 """
 
 import re
@@ -20,13 +22,26 @@ from unicodedata import normalize
 
 from . import _csv_cells
 from ._capture import CaptureError
-from ._csv_cells import AXIS, NUMBER, POD, PROBE, SAMPLE, TIME, cells, is_comment, is_time, is_value, number
+from ._csv_cells import (
+    AXIS,
+    LEVEL,
+    NUMBER,
+    POD,
+    PROBE,
+    SAMPLE,
+    TIME,
+    cells,
+    is_comment,
+    is_time,
+    is_value,
+    number,
+)
 from ._text import MICRO, rate_hz, shown, unit_ns
 
 _LINES = 500
 _DELIMITERS = ",;\t|"
 _SPLIT_WRONGLY = re.compile(r"\d[;\t|]")
-_VOLTS = r"m?v(?: ?dc)?|(?:milli)?volts?|voltage"
+_VOLTS = r"m?v(?: ?dc)?|(?:milli)?volts?|voltage|м?в"
 _OTHER_UNITS = rf"[mu{MICRO}]?a|amp(?:ere)?s?|[ku{MICRO}]v|m?w|watts?|db\w*|deg|hz|unknown"
 _UNIT = re.compile(rf"[(\[]?({_VOLTS}|{_OTHER_UNITS}|value)[)\]]?", re.I)
 _NAME_AND_UNIT = re.compile(
@@ -38,7 +53,9 @@ _BESIDE = 3
 _AMOUNT = re.compile(rf"({NUMBER.pattern})\s*([a-z{MICRO}]*)", re.I)
 _MEASURED = re.compile(r"(?!\d{1,3}$)[-+]?\d[-+\d.,e/]*(?: ?[\w\ufffd]?(?:s|hz|sa?/s))?|.*\d:\d\d.*", re.I)
 """A setting's value. Channels may be called 2, 15 or 3.3V, but not 0.25, 1000, 20us or 12:30."""
-_INTERVALS = "increment", "tinc", "xinc", "sample interval", "sampling period", "time interval"
+_INTERVALS = "increment", "tinc", "xinc", "sample interval", "sampling period", "time interval", "hresolution"
+_VERTICAL = "vertical units", "yunits", "vunit", "unit"
+_TITLE_AND_UNIT = re.compile(r".*[(\[/_](.+?)[)\]]?")
 _IMPLIED = {  # the header of two columns, by a line that only one maker writes
     r"#voltbase=\d+\(uV\)": ["TIME", "CH1 (mV)"],
     r"#voltbase=\d+\(mv/100\)": ["TIME", "CH1 (V)"],
@@ -78,7 +95,7 @@ class Head:
         self.samples = {n: row for n, row in rows.items() if n >= first}
         self.width = mode(max(n + 1 for n, cell in enumerate(row) if cell) for row in self.samples.values())
         above = [row for n, row in rows.items() if n < first] + beside
-        self._read_header(above + _implied_header(lines[:first], above, self.width))
+        self._read_header(above + _implied_header(lines[:first], above, self.width, rows[first]))
 
     def _read_header(self, above: list[list[str]]) -> None:
         self.row, unit_row = _header_rows(above, self.width)
@@ -89,14 +106,17 @@ class Head:
         """Each column's name. A time column may be named by its unit."""
         self.units = [unit for _, unit in named]
         """Each column's unit, or "" where none is stated."""
+        if not any(map(is_time, names)):
+            self._name_time_by_its_unit()
         settings = _settings(above)
         hz = rate_hz((settings.get("sample rate") or settings.get("sampling rate") or [""])[0])
         period = _ns(settings, *_INTERVALS) or (1e9 / hz if hz else 0)
-        self.start_ns, self.period_ns = _ns(settings, "start", "t0", "xorg"), period if period > 0 else None
+        self.start_ns = _ns(settings, "start", "t0", "xorg", "hoffset")
+        self.period_ns = period if period > 0 else None
 
         filled = enumerate(names[: self.width])
         inputs = [n for n, name in filled if name and not (is_time(name) or AXIS.fullmatch(name))]
-        vertical = settings.get("vertical units") or settings.get("yunits") or settings.get("unit") or []
+        vertical = next(filter(None, map(settings.get, _VERTICAL)), [])
         if len(set(vertical)) == 1:
             vertical = vertical[:1] * len(inputs)
         if len(vertical) == len(inputs):
@@ -106,6 +126,13 @@ class Head:
             for n in inputs:
                 if (label := "".join(labels[n:][:1])) and label not in (names[n], labels[0]):
                     names[n] = f"{names[n]} ({label})"
+
+    def _name_time_by_its_unit(self) -> None:
+        """A title such as "Tiempo (ms)" or "czas_us" marks the times, unless its column holds levels."""
+        for n, found in enumerate(map(_TITLE_AND_UNIT.fullmatch, self.names)):
+            if found and unit_ns(found[1]) and not all(map(LEVEL.fullmatch, self.values(n))):
+                self.names[n] = f"time ({found[1]})"
+                return
 
     def column(self, index: int) -> dict[int, str]:
         return {line: "".join(row[index:][:1]) for line, row in self.samples.items()}
@@ -158,7 +185,7 @@ def volts_per(unit: str) -> float | None:
     """The volts in one `unit`, or None if that is not a unit of voltage."""
     if not re.fullmatch(_VOLTS, unit, re.I):
         return None
-    return 1e-3 if unit[0] in "mM" else 1.0
+    return 1e-3 if unit[0] in "mMм" else 1.0
 
 
 def _is_units(row: list[str], over: list[str]) -> bool:
@@ -195,10 +222,14 @@ def _lift_settings(rows: dict[int, list[str]]) -> list[list[str]]:
     return [*settings, header]
 
 
-def _implied_header(lines: list[str], above: list[list[str]], width: int) -> list[list[str]]:
+def _implied_header(
+    lines: list[str], above: list[list[str]], width: int, sample: list[str]
+) -> list[list[str]]:
     """The row of names for a maker that writes none, or leaves out the units. `lines` precede the samples."""
+    settings = _settings(above)
+    if (traces := settings.get("tracename")) and "s" in settings.get("hunit", []):
+        return [["TIME" if sample[0] else ""] * (width - len(traces)) + traces]
     if above and above[-1][0] == "Waveform Data":
-        settings = _settings(above)
         if width != 2 * len(sources := settings.get("source", [])) or "Fast" in settings.get("mode", []):
             raise CaptureError("it has the scope's raw counts, and no times: save it as Detail CSV")
         return [[name for source in sources for name in ("TIME", source)]]
@@ -211,7 +242,8 @@ def _header_rows(above: list[list[str]], width: int) -> tuple[list[str], list[st
     wide = [row for row in above if any(row[width - 1 :]) and not _is_setting(row)]
     over, last = [[], [], *wide][-2:]
     if last and _is_units(last, over):
-        return over if any(map(_heads_a_column, over)) else last, last
+        bracketed = all(cell[0] in "([" for cell in last if cell)  # The names over these are in any language.
+        return over if (over and bracketed) or any(map(_heads_a_column, over)) else last, last
     return next((row for row in reversed(wide) if any(map(is_time, row))), last), []
 
 

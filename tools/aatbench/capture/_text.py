@@ -13,6 +13,7 @@ MAX_LINE = 65_536
 _BLOCK = 1 << 19
 MICRO = "µμ\ufffd"  # The µ of Windows-1252 is not UTF-8, so it is read as the replacement character.
 _UNITS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3, "fs": 1e-6, "min": 6e10}
+_UNITS |= {"с": 1e9, "мс": 1e6, "мкс": 1e3, "нс": 1.0}  # noqa: RUF001
 _PREFIXES = {"milli": "m", "micro": "u", "nano": "n", "pico": "p", "femto": "f"} | dict.fromkeys(MICRO, "u")
 _RATE = re.compile(r"(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?) *([kmg]?)(?:hz|sa?/s)?", re.I)
 
