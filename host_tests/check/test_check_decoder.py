@@ -91,6 +91,15 @@ def test_broken_timing_is_labelled_and_leaves_the_current_unknown(decode):
     ]
 
 
+@needs_sigrok
+@pytest.mark.parametrize(("sample_ns", "high"), [(1000, 4 * US), (250, 250)])
+def test_coarse_sampling_is_labelled_unless_the_user_vouches(decode, sample_ns, high):
+    wire = Wire().send(4, low=4 * US, high=high)
+    warned = texts(decode(wire, "part=aat3104-2", "currents:faults", sample_ns))
+    assert warned[1:] == ["sampled too slowly: edges may be missing", "main unknown"]
+    assert texts(decode(wire, "slow_edges=yes", "currents:faults", sample_ns))[1:] == ["main 28 mA"]
+
+
 def traffic(random):
     """Mostly lawful bursts, among every kind of fault and times within a sample of each limit."""
     wire = Wire(random.randrange(2), lead=random.choice([20 * US, 499_900, MS]))
@@ -113,7 +122,7 @@ def traffic(random):
     ["aat3104-1", "aat3104-2", "aat3104-2 additive", "aat3131", "aat2803", "aat2803 rows_count"],
 )
 def test_it_agrees_with_check(decode, tmp_path, case, seed, sample_ns):
-    part, *switches = case.split() + ["from_reset"] * (seed == 2)
+    part, *switches = case.split() + ["from_reset"] * (seed == 2) + ["slow_edges"] * (seed == 3)
     options = ":".join([f"part={part}", *(f"{switch}=yes" for switch in switches)])
     labels = decode(
         traffic(Random(f"{case} {seed}")), options, "commands:shutdown:currents:faults", sample_ns

@@ -95,7 +95,7 @@ def test_rule(rule, part, stimulus, good, bad, measured, limit):
     ("low_us", "verdict"), [(70, "passed"), (75, "not_checked"), (78, "not_checked"), (80, "broken")]
 )
 def test_a_time_is_judged_only_beyond_the_sampling_error(low_us, verdict):
-    report = Wire().send(2, low=low_us * US, high=10 * US).check("aat3131", sample_ns=4 * US)
+    report = Wire().send(2, low=low_us * US, high=10 * US).check("aat3131", 4 * US, slow_edges=True)
     assert [
         each for each in ("passed", "not_checked", "broken") if "low_too_long" in getattr(report, each)
     ] == [verdict]

@@ -104,7 +104,7 @@ def test_exactly_0_and_1_volt_are_not_taken_for_logic(tmp_path, write):
 
 def test_noise_alone_breaks_no_threshold(tmp_path):
     trace = volts(BURST, "en_set", 500, low=0.38, noise=0.15)
-    status, report = run(scope_csv(tmp_path / "a.csv", 500, CH1=trace), "--part", "aat3104-2")
+    status, report = run(scope_csv(tmp_path / "a.csv", 500, CH1=trace), "--part", "aat3104-2", "--slow-edges")
     reasons = {each["rule"]: each["reason"] for each in report["not_checked"]}
     assert (status, "within the noise" in reasons["low_too_high"]) == (0, True)
 
@@ -124,7 +124,7 @@ def test_the_chips_own_output_is_not_judged(tmp_path):
 def test_a_signal_that_is_too_small_is_pointed_out_and_a_threshold_finds_it(tmp_path):
     path = scope_csv(tmp_path / "a.csv", 500, CH1=volts(BURST, "en_set", 500, high=0.33, noise=0))
     assert "no two levels between 0.00 and 0.33 V" in " ".join(run(path, "--part", "aat3104-2")[1]["notes"])
-    status, report = run(path, "--part", "aat3104-2", "--threshold", "150mV")
+    status, report = run(path, "--part", "aat3104-2", "--threshold", "150mV", "--slow-edges")
     assert (status, report["commands"][0]["text"], report["broken"]) == (1, "data 20", {"high_too_low": 20})
 
 

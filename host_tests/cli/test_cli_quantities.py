@@ -43,9 +43,9 @@ def test_what_would_be_a_guess_is_refused(quantity, text):
     ("line", "plain", "other"),
     [
         ("design rset {}", "10200", "10k2"),
-        ("check idle.csv --part aat2400 --from-reset --rset {}", "10200", "10k2"),
-        ("check idle.csv --part aat2400 --sample-rate {}", "2500000", "2M5"),
-        ("check idle.csv --part aat2803 --flash-load {}", "250", "250mA"),
+        ("check idle.csv --part aat2400 --slow-edges --from-reset --rset {}", "10200", "10k2"),
+        ("check idle.csv --part aat2400 --slow-edges --sample-rate {}", "2500000", "2M5"),
+        ("check idle.csv --part aat2803 --slow-edges --flash-load {}", "250", "250mA"),
         ("set camera.ldo_a {} --sim", "1.8V", "1V8"),
         ("fire phone {} --sim", "20", "20000us"),
         ("play walk --sim --board panel.json --fps 20Hz --seconds {}", "0.1", "100ms"),

@@ -67,6 +67,9 @@ def check(
     from_reset: Annotated[
         bool, typer.Option("--from-reset", help="The chip starts fresh from power-on or shutdown.")
     ] = False,
+    slow_edges: Annotated[
+        bool, typer.Option("--slow-edges", help="You know that every pulse outlasts a sample.")
+    ] = False,
     sample_rate: Annotated[
         float | None, HZ.option("RATE", "For a file that does not say, as in 24MHz.")
     ] = None,
@@ -87,7 +90,7 @@ def check(
     """Hold an analyser's or a scope's capture to a chip's datasheet.
 
     Prints what the chip did and each broken rule. Exits with 0 when the capture is clean, 1 when a rule is
-    broken, and 2 when it cannot be read.
+    broken, and 2 when it cannot be read or its sampling is too coarse to tell.
 
     \b
     Examples:
@@ -106,7 +109,8 @@ def check(
     from_ns, to_ns = (None if ns is None else round(ns) for ns in (start, end))
     signals = _pairs(signal or [])
     options = {name: context.params[name] for each in families().values() for name in each.check_options}
-    options |= {"signals": signals, "from_reset": from_reset, "address": _address(address)}
+    options |= {"signals": signals, "from_reset": from_reset, "slow_edges": slow_edges}
+    options["address"] = _address(address)
     try:
         with _progress("Reading") as progress:
             captured = read_capture(
@@ -129,7 +133,7 @@ def check(
         raise MemoryError(
             f"{capture}: this computer ran out of memory: export a shorter stretch, or only the chip's wires"
         ) from None
-    raise typer.Exit(1 if report.broken else 0)
+    raise typer.Exit(1 if report.broken else 2 if report.too_coarse else 0)
 
 
 @command()

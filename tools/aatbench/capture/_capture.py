@@ -66,11 +66,13 @@ class Capture:
     guessed: bool = False
     """No sample period was stated."""
     few_rows: bool = False
-    """The file has too few times to show a sample period, so `resolution_ns` means nothing."""
+    """The file has too few times to show a sample period, so `resolution_ns` is only the most that it is."""
     open_end: bool = False
     """The file stops at an edge, and does not say how long the capture went on."""
     notes: tuple[str, ...] = ()
     """What the reader assumed or left out."""
+    hidden_ns: float | None = None
+    """The longest pulse that may be missing, where that is less than `resolution_ns`, as from a simulator."""
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ class PeriodFinder:
 
     def _period_ns(self) -> float:
         """The times' common divisor, unless that comes only from rounding a period such as 41.67 ns."""
-        step = self._divisor
+        if not (step := self._divisor):  # A lone time tells only by how round it is.
+            return math.gcd(self._origin_ns, 10**9)
         if step in (1, 10):
             for period in 4000 / np.arange(1, 1000 // step + 1):  # the multiples of 250 kHz
                 if period % step and all(

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import chain, takewhile
 from typing import Any
@@ -20,6 +20,7 @@ _MAX_WIDTH = 64
 _MAX_BITS = 1_000_000
 _NOT_LOGIC = ("real", "realtime", "shortreal", "real_parameter", "string", "event", "parameter")
 _SCALE = re.compile(r"(\d{1,9}\.?\d*)(\D+)")
+_ANALYSER = re.compile(r"saleae|sigrok|dsview|kingst|digilent|analy[sz]er", re.I)
 _END_OF_HEADER = re.compile(r"\$enddefinitions\s+\$end")
 
 _UNKNOWN, _FLOATING, _INVALID = 2, 3, 4
@@ -124,7 +125,11 @@ def read_vcd(blocks: Iterator[Block], request: Request) -> Capture:
     last_edges = (channel.edges_ns[-1:] for channel in channels.values())
     open_end = body.unread_ns == body.end_ns or any(body.end_ns in edge for edge in last_edges)
     capture = Capture(channels, body.start_ns, body.end_ns, max(tick_ns, 1.0), open_end=open_end)
-    return body.grid.resolve(capture, request.hz or header.hz)
+    capture = body.grid.resolve(capture, request.hz or header.hz)
+    if text.startswith("$version aatled "):  # `write_vcd` picks a timescale that loses no pulse.
+        return replace(capture, hidden_ns=0)
+    simulated = capture.exact and not _ANALYSER.search(text[: end.start()].partition("$scope")[0])
+    return replace(capture, hidden_ns=tick_ns) if simulated else capture
 
 
 class _Tokens:

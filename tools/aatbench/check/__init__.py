@@ -31,6 +31,7 @@ def check_capture(
     *,
     signals: Mapping[str, str] | None = None,
     from_reset: bool = False,
+    slow_edges: bool = False,
     address: int | None = None,
     rset: float | None = None,
     burst_step: int | None = None,
@@ -67,10 +68,10 @@ def check_capture(
         first, last = capture.start_ns / 1e6, capture.end_ns / 1e6
         raise ValueError(f"the window lies outside the capture, which runs from {first:g} to {last:g} ms")
     report = Report(name, find_signals(capture, facts, signals or {}))
-    log = ReportBuilder(family, report, capture, window, progress)
+    log = ReportBuilder(family, report, capture, window, progress, slow_edges)
     _CHECKERS.get(family.model, check_wire)(log, from_reset, **options)
     judge_levels(log, facts.thresholds_v)
-    if None in report.initial_ma and from_ns is None:
+    if None in report.initial_ma and from_ns is None and not report.too_coarse:
         log.note(
             "The capture does not show the chip's state at its start, so a current is unknown until the"
             " capture settles it. Give --from-reset if the chip was fresh from power-on or shutdown."

@@ -25,6 +25,7 @@ def check_aat2400(
     burst_step: int | None = None,
     gsclk_hz: float | None = None,
 ) -> None:
+    log.require_sampling("sclk", "sclk_low_too_short", "sclk_high_too_short", finest="sdi_hold")
     transfers, byte_ns = _read_spi(log)
     if log.report.broken:
         log.note("The currents assume that the chip read each byte as listed, despite the broken bus rules.")

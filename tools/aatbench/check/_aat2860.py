@@ -21,6 +21,7 @@ def check_aat2860(
     log: ReportBuilder, from_reset: bool, variant: int | None = None, address: int | None = None
 ) -> None:
     model = AAT2860(variant or _NO_FLASH, address=ADDRESS if address is None else address)
+    log.require_sampling("scl", "scl_low_too_short", "scl_high_too_short", finest="scl_high_too_short")
     chip = _RegisterTracker(log, model, from_reset)
     _state_assumptions(log, model, variant, address)
     address, bus = ADDRESS if address is None else address, I2CDecoder(log)

@@ -57,6 +57,8 @@ class Report:
     """The rules that the sampling or the noise leaves open, each with the reason."""
     foreign: str | None = None
     """Why the traffic cannot be this chip's."""
+    too_coarse: str | None = None
+    """Why pulses may be missing from the capture. Then no current is known, and no rule has passed."""
     notes: list[str] = field(default_factory=list)
     """What was assumed, and what the capture cannot tell."""
     end_ns: int = 0
@@ -90,6 +92,7 @@ class ReportBuilder:
         capture: Capture,
         window: tuple[float, float],
         progress: Callable[[float], None] | None,
+        slow_edges: bool,
     ) -> None:
         self.part, self.report, self.window = part, report, window
         self.wires = {signal: capture.channels[name] for signal, name in report.signals.items()}
@@ -98,6 +101,9 @@ class ReportBuilder:
         self.exact = capture.exact
         self.error_ns = math.ceil(self.sample_ns) if self.sample_ns > 1 and not capture.exact else 0
         """A true time differs from the measured one by less than this."""
+        self.hidden_ns = capture.resolution_ns if capture.hidden_ns is None else capture.hidden_ns
+        """A pulse that is shorter than this may be missing."""
+        self._slow_edges, self._guessed = slow_edges, capture.guessed
         self.progress = progress or (lambda done: None)
         self._row: Row | None = None
         self._listed: Counter[str] = Counter()
@@ -144,8 +150,43 @@ class ReportBuilder:
             )
         return wire
 
+    def require_sampling(self, signal: str, low: str, high: str, finest: str) -> None:
+        """Sets `too_coarse` if the clock `signal` may have lost pulses. `low` and `high` bound its pulses.
+
+        An aliased clock looks like a clean slow one, so the samples must be close enough for the rule
+        `finest`, whatever they show. A pulse of one sample that may be legal suggests lost ones too.
+        """
+        wire, hidden_ns, needed_ns = self.wires[signal], self.hidden_ns, self.limit_ns(finest)
+        if self._slow_edges:
+            self.note(f"Assumed that every pulse lasts over {hidden_ns:g} ns, as --slow-edges says.")
+            return
+        if hidden_ns > needed_ns:
+            self.report.too_coarse = (
+                f"Samples {hidden_ns:g} ns apart can miss what is legal: {finest} allows {needed_ns} ns."
+                f" Sample at {math.ceil(1000 / needed_ns)} MHz or more,"
+                f"{' give the true --sample-rate,' * self._guessed}"
+                " or give --slow-edges if every pulse outlasts a sample."
+            )
+        elif hidden_ns and self.error_ns:
+            for level, rule in enumerate((low, high)):
+                edges = wire.edges_ns[int(level == wire.first) :]
+                if 2 * hidden_ns > self.limit_ns(rule) and any(
+                    (edges[1::2][piece] - edges[:-1:2][piece] < 1.5 * hidden_ns).any()
+                    for piece in pieces(len(edges) // 2)
+                ):
+                    self.report.too_coarse = (
+                        f"{signal} has a pulse of one sample, so others may be missing."
+                        " Sample faster, or give --slow-edges if every pulse outlasts a sample."
+                    )
+
     def finish(self) -> Report:
         report = self.report
+        if report.too_coarse:
+            report.initial_ma = report.final_ma = (None,) * len(report.outputs)
+            report.changes.clear()
+            del report.omitted["changes"]
+            rules = sorted(self.part.model.RULES.union(+self._measured))
+            report.not_checked = dict.fromkeys(rules, "pulses may be missing") | report.not_checked
         for name, close in self._close.items():
             if close:
                 error = "sampling error" if name in self.part.model.LIMITS else "noise"
@@ -244,10 +285,10 @@ class ReportBuilder:
                 continue
             bound_ns = round(_to_ns(bound, unit), 3)
             longer = sign if unit in _NS else -sign  # Too high a rate is too short a period.
-            if bound_ns < self.sample_ns:
-                self.report.not_checked[rule] = f"finer than the sample period of {self.sample_ns:g} ns"
-                if longer < 0 or not (self.exact or steady):
-                    continue
+            if bound_ns < (period_ns := max(self.sample_ns, self.hidden_ns)):
+                self.report.not_checked[rule] = f"finer than the sample period of {period_ns:g} ns"
+            if bound_ns < self.sample_ns and (longer < 0 or not (self.exact or steady)):
+                continue
             excess = (lengths - bound_ns) * longer
             over = (excess > 0) & (excess >= self.error_ns)
             self.tally(rule, len(times), close=int(np.count_nonzero(~over & (excess > -self.error_ns))))

@@ -42,6 +42,7 @@ def json_pieces(report: Report) -> Iterator[str]:
         "part": report.part,
         "signals": report.signals,
         "foreign": report.foreign,
+        "too_coarse": report.too_coarse,
         "notes": report.notes,
         "broken": report.broken,
         "passed": report.passed,
@@ -95,7 +96,10 @@ def text_pieces(report: Report) -> Iterator[str]:
     if report.foreign:
         yield f"{report.foreign}\n"
     broken = ", ".join(f"{rule} ({times:,})" for rule, times in report.broken.items())
-    yield f"Broken: {broken}\n" if broken else "No broken rule was found.\n"
+    if broken or not report.too_coarse:
+        yield f"Broken: {broken}\n" if broken else "No broken rule was found.\n"
+    if report.too_coarse:
+        yield f"Unknown: the listing may be misread, so it gives no current. {report.too_coarse}\n"
 
 
 def _timeline(report: Report) -> Iterator[tuple[int, str]]:

@@ -64,6 +64,7 @@ class Decoder(srd.Decoder):  # type: ignore[misc]
     options = (
         {"id": "part", "desc": "Part", "default": "aat3104-2", "values": tuple(sorted(_TABLES))},
         _switch("from_reset", "Starts from reset"),
+        _switch("slow_edges", "Every pulse outlasts a sample"),
         _switch("additive", "AAT3104: a burst adds to the level"),
         _switch("rows_count", "AAT2803: rows count in low-current mode"),
     )  # type: Any  # sigrok replaces them with their values
@@ -98,7 +99,8 @@ class Decoder(srd.Decoder):  # type: ignore[misc]
         chosen = [key for key in _TABLES[part] if key and self._is_on(key)]
         table = _TABLES[part][chosen[0] if chosen else ""]
         (level,) = self.wait()
-        wire = BurstDecoder(table, self._sample_ns, level, self._is_on("from_reset"), self._label)
+        from_reset, slow_edges = self._is_on("from_reset"), self._is_on("slow_edges")
+        wire = BurstDecoder(table, self._sample_ns, level, from_reset, slow_edges, self._label)
         while True:
             conditions = [{0: "e"}]  # type: list[dict[object, object]]
             # The end of the capture is not announced, so a latch cannot wait for the next edge.
@@ -128,18 +130,21 @@ class _Burst:
         self.edges = 0
         self.last_high = None  # type: int | None
         self.uneven = False
+        self.coarse = False  # It has a pulse of one sample, so others may be missing.
 
 
 class BurstDecoder:
     """`due` is when the present level will latch or shut down, if it lasts. `expire` must be called then."""
 
     def __init__(
-        self, table: "Table", sample_ns: float, level: int, from_reset: bool, label: "Label"
+        self, table: "Table", sample_ns: float, level: int, from_reset: bool, slow_edges: bool, label: "Label"
     ) -> None:
         self._table, self._limits, self._label = table, table["limits_us"], label
         self._sample_ns = sample_ns
         self._error = math.ceil(sample_ns) if sample_ns > 1 else 0
-        self._blind = sample_ns > 1000 * self._limits["low_too_long"][1]  # too slow to show a burst
+        self._slow_edges = slow_edges
+        needed_us = self._limits["low_too_long"][1] if slow_edges else self._limits["low_too_short"][0]
+        self._blind = sample_ns > 1000 * needed_us  # too slow to be sure of a burst's edges
         self._latches = "high_too_long" in self._limits
         self._chip, self._known = Chip(table), from_reset
         self._state = ASLEEP if from_reset else self._chip.unknown  # type: State
@@ -150,7 +155,7 @@ class BurstDecoder:
         self._since = 0
         self.due = table["latch_ns" if level else "shutdown_ns"]  # type: int | None
         if level:  # A chip that powers up with EN/SET high has seen one edge.
-            self._burst = _Burst(0, self._blind or not from_reset)
+            self._burst = _Burst(0, not from_reset)
             self._burst.edges = int(from_reset)
 
     def edge(self, t: int) -> None:
@@ -177,7 +182,8 @@ class BurstDecoder:
         self._known, self._fall = True, None
 
     def _currents(self) -> str:
-        texts = ["unknown" if ma is None else "%.4g mA" % ma for ma in self._chip.currents(self._state)]
+        state = self._chip.unknown if self._blind else self._state
+        texts = ["unknown" if ma is None else "%.4g mA" % ma for ma in self._chip.currents(state)]
         return ", ".join(map(" ".join, zip(self._table["groups"], texts)))
 
     def _may_have_lasted(self, t: int) -> bool:
@@ -188,7 +194,7 @@ class BurstDecoder:
 
     def _rose(self, t: int) -> None:
         if self._burst is None:
-            self._burst = _Burst(t if self._fall is None else self._fall, self._blind or not self._known)
+            self._burst = _Burst(t if self._fall is None else self._fall, not self._known)
         if self._fall is not None:
             self._judge("low_too_short", self._fall, t)
             self._judge("low_too_long", self._fall, t)
@@ -210,6 +216,9 @@ class BurstDecoder:
 
     def _judge(self, rule: str, start: int, end: int) -> None:
         """A time breaks a rule only if it misses the limit by the sampling error or more."""
+        if self._burst and rule.endswith("too_short") and not self._slow_edges:
+            may_be_legal = 2 * self._sample_ns > 1000 * self._limits[rule][0]
+            self._burst.coarse |= may_be_legal and end - start < 1.5 * self._sample_ns
         for limit, sign in zip(self._limits.get(rule, ()), (-1, 1)):
             if self._burst and limit is not None and round(1000 * limit) >= self._sample_ns:
                 excess = sign * (end - start - round(1000 * limit))
@@ -237,6 +246,9 @@ class BurstDecoder:
         start, end = burst.start, self._rise or 0
         self._judge_count(burst, end)
         text, fate = "", "cut short"
+        if self._blind or burst.coarse:
+            burst.spoilt = True
+            self._label("fault", start, latched or end, "sampled too slowly: edges may be missing")
         if burst.spoilt:
             self._state, fate = self._chip.unknown, "effect unknown"
         elif latched is not None:
