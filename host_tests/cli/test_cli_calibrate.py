@@ -95,6 +95,8 @@ def test_zones_with_no_leds_and_ignored_ones_do_not_count(calibrate):
         ("", "", "no numbers"),
         ("9,9,9\n9,0,9", "", "zone 1,1 reads 0"),
         ("9,9,2\n9,9,-9", "", "zone 2,0 reads 2; zone 2,1 reads -9"),
+        ("459,472,458\n510,4923,516", "", "too bright beside the median of 491: zone 1,1 reads 4923"),
+        ("459,47.2,458\n1510,492,516", "", "zone 1,0 reads 47.2; zone 0,1 reads 1510"),
         ("9,9,9\n9,,9", "", "line 2: zone 1,1 is empty"),
         ("#N/A,9,9\n9,9,9", "", "zone 0,0 is '#N/A'"),
         ("9,nan,9\n9,9,9", "", "zone 1,0 is 'nan'"),

@@ -270,7 +270,7 @@ def _lines(result: Calibration, modelled: float | None) -> list[str]:
     (x, y), change = result.weakest, "lost" if result.lost >= 0 else "gained"
     lines = [
         f"Uniformity before  {100 * result.before:.1f} %  (the dimmest zone over the brightest)",
-        f"Uniformity after   {100 * result.after:.1f} %  (predicted)",
+        f"Uniformity after   {100 * result.after:.1f} %  (at best, over the measured zones: measure again)",
         f"Light {change:13}{100 * abs(result.lost):.1f} %  (to match zone {x},{y})",
     ]
     if modelled is not None:

@@ -10,6 +10,7 @@ from ..chips import AAT2400
 from .luminance import Zone
 
 _DEAD = 0.25  # A zone below this share of the median is dead. Matching it would cost most of the light.
+_GLARING = 2  # No LED gives this many times the median at the same current, so the reading is wrong.
 _PLACES = 3  # Three decimals are finer than one step of DOT.
 _MOST_NAMED = 8
 _PROOF = 3  # So many zones are unlikely to match an earlier table by chance.
@@ -39,7 +40,7 @@ def even_out(
     older: Iterable[list[Any] | None],
 ) -> Calibration:
     """`present` are the panel's factors, and `older` those before. A zone that was not measured gets 1."""
-    _refuse_dead(measured)
+    _refuse_implausible(measured)
     cols, rows = size
 
     def by_zone(grid: list[Any] | None) -> dict[Zone, float]:
@@ -115,16 +116,18 @@ def _evened_by(factors: dict[Zone, float], light: Mapping[Zone, float]) -> bool:
     return any(all(abs(level / light[zone] - factors[zone]) <= slack for zone in dimmed) for level in levels)
 
 
-def _refuse_dead(measured: Mapping[Zone, float]) -> None:
+def _refuse_implausible(measured: Mapping[Zone, float]) -> None:
     usual = median(measured.values())
     dead = [zone for zone, light in measured.items() if light <= 0 or light < _DEAD * usual]
-    if dead:
-        named = "; ".join(f"zone {x},{y} reads {measured[x, y]:g}" for x, y in dead[:_MOST_NAMED])
-        more = f"; and {len(dead) - _MOST_NAMED} more" if dead[_MOST_NAMED:] else ""
+    glaring = [zone for zone, light in measured.items() if light > _GLARING * usual > 0]
+    if odd := dead + glaring:
+        named = "; ".join(f"zone {x},{y} reads {measured[x, y]:g}" for x, y in odd[:_MOST_NAMED])
+        more = f"; and {len(odd) - _MOST_NAMED} more" if odd[_MOST_NAMED:] else ""
+        looks = " or ".join(["dead"] * bool(dead) + ["too bright"] * bool(glaring))
         raise ValueError(
-            f"{'a zone looks' if len(dead) == 1 else f'{len(dead)} zones look'} dead beside the median of "
-            f"{usual:g}: {named}{more}. Try `aatled selftest --strings`, or leave it out with "
-            f"--ignore {dead[0][0]},{dead[0][1]}"
+            f"{'a zone looks' if len(odd) == 1 else f'{len(odd)} zones look'} {looks} beside the median of "
+            f"{usual:g}: {named}{more}. Check the table, try `aatled selftest --strings`, or leave it out "
+            f"with --ignore {odd[0][0]},{odd[0][1]}"
         )
 
 
