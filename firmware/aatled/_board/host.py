@@ -57,7 +57,21 @@ def describe_chip(name: str) -> "dict[str, Any]":
         "verbs": [verb for verb in ("set_ma", "test_strings") if hasattr(chip, verb)],
     }
     found.update(driver.describe())
+    found.update(_describe_measured(driver))
     return found
+
+
+def _describe_measured(driver: "Any") -> "dict[str, Any]":
+    """For each light or flash that is measured: its pairs, and its steps and limit as nominal currents."""
+    pairs, steps, limits = {}, {}, {}
+    parts = [(output.name, output, output.table, output.tied) for output in driver.outputs]
+    if hasattr(driver.flash, "curve"):
+        parts.append(("flash", driver.flash, driver.flash.steps(), 1))
+    for name, part, table, tied in parts:
+        if part.curve:
+            pairs[name], steps[name] = part.curve.pairs(), [ua * tied / 1000 for ua in table]
+            limits[name] = None if part.limit_ma() is None else part.limit_ua * tied / 1000
+    return {"measured_ma": pairs, "nominal_ma": steps, "nominal_limit_ma": limits}
 
 
 def describe_panel(name: str) -> "dict[str, Any]":

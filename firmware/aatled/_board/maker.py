@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     Spec = dict[str, Any]
 
-_LIMITS = ("limit_ma", "limit_volts", "flash_limit_ms", "flash_rest_ms")
+_LIMITS = ("measured_ma", "limit_ma", "limit_volts", "flash_limit_ms", "flash_rest_ms")
 
 
 class Maker:
@@ -124,9 +124,23 @@ def _needed(made: "Spec", name: str) -> "Any":
     return made[name]
 
 
+def _measure(chip: "Any", measured: "Spec") -> None:
+    named: dict[object, str] = {}
+    for name, pairs in sorted(measured.items()):
+        light = output_named(chip, name)
+        if not hasattr(light, "set_measured"):
+            raise ValueError(f"the chip does not set the current of {name}")
+        if pairs is not None:
+            if named.setdefault(light, name) != name:
+                raise ValueError(f"{named[light]} and {name} feed one string; give its pairs once")
+            light.set_measured(pairs)
+
+
 def _limit(chip: "Any", limits: "Spec") -> None:
-    key = "limit_ma"
+    key = "measured_ma"
     try:
+        _measure(chip, limits.get(key, {}))
+        key = "limit_ma"
         for name, ma in sorted(limits.get(key, {}).items()):
             light = output_named(chip, name)
             if not (name == "flash" or isinstance(light, Light)):

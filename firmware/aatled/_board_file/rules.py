@@ -137,7 +137,9 @@ class Checker:
             parts += [row.name for row in rows if not row.variants]
             spec["part"] = self._choice(name, spec, "part", sorted(parts))
             return self._chip(name, spec, board)
-        self._wiring(name, spec, row, "part", "limit_ma")
+        self._wiring(name, spec, row, "part", "limit_ma", "measured_ma")
+        if not isinstance(spec.get("measured_ma", {}), dict):
+            raise Refusal(f'{name}: measured_ma must name each light, as in {{"main": [[2, 2.1], [19, 20]]}}')
         if not isinstance(spec.get("limit_ma", {}), dict):
             raise Refusal(f'{name}: limit_ma must name each light, as in {{"main": 20}} or {{"cs1": 20}}')
         if not isinstance(spec.get("limit_volts", {}), dict):

@@ -88,7 +88,7 @@ class Chip(Device):
         main_ua, sub_ua = first.share_ua(main), second.share_ua(sub)
         fitted = driver.fit(main_ua, sub_ua)
         got = first.led_ma(fitted[0]), second.led_ma(fitted[1])
-        if exact and (fitted[0], fitted[1]) != (main_ua, sub_ua):
+        if exact and got != (first.led_ma(main_ua), second.led_ma(sub_ua)):
             raise ValueError(f"{driver}: no scale has both {main} and {sub} mA; the nearest is {got}")
         driver.check_pair(main, sub)
 

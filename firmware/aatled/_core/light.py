@@ -26,10 +26,13 @@ class Output:
     """LED outputs that the chip sets together, in `slot` of its state. `table` is their steps, ascending.
 
     `tied` of the outputs feed each LED. A current in µA is one output's, and a current in mA is the LED's.
+    With a `curve`, µA are nominal and mA are measured: `measured.py` then replaces the methods that convert.
     """
 
     floor = staticmethod(floor)
-    _led_limit_ua = NO_LIMIT_UA  # the limit for a whole LED, as the user gave it
+    led_limit_ua = NO_LIMIT_UA  # the limit for a whole LED, as the user gave it
+    curve: "Any" = None
+    whole_table: "Sequence[int]" = ()  # every step, in a family whose `table` may be only some of them
 
     def __init__(self, driver: Driver, name: str, slot: int, table: "Sequence[int]", tied: int = 1) -> None:
         self.driver, self.name, self.slot, self.table, self.tied = driver, name, slot, table, tied
@@ -66,9 +69,9 @@ class Output:
         step = self.floor(steps, share)
         if step and share <= self.limit_ua and (step * self.tied == ua or (not exact and share <= steps[-1])):
             return step
-        return self._zero(ma, steps)
+        return self.zero(ma, steps)
 
-    def _zero(self, ma: "Any", steps: "Sequence[int]") -> int:
+    def zero(self, ma: "Any", steps: "Sequence[int]") -> int:
         """Handle a current that gives no step: return 0 if it is 0, and otherwise raise with the reason."""
         if not is_number(ma):
             raise TypeError(self.refusal(f"{ma!r} is not a number", steps))
@@ -145,14 +148,15 @@ class Output:
         self.put(self.step_by(n))
 
     def put_limit(self, led_ua: int) -> None:
-        before = self.limit_ua, self._led_limit_ua
+        before = self.limit_ua, self.led_limit_ua
         try:
-            self.limit_ua, self._led_limit_ua, self.last_ua = led_ua // self.tied, led_ua, self.chosen_ua()
+            ua = (self.curve.nominal_ua(led_ua) if self.curve else led_ua) // self.tied
+            self.limit_ua, self.led_limit_ua, self.last_ua = ua, led_ua, self.chosen_ua()
             self.obey_limit()
             self.held_down = self.wanted_ua() < self.last_ua and not self.playing()
             self.driver.confirm()
         except BaseException:
-            self.limit_ua, self._led_limit_ua = before
+            self.limit_ua, self.led_limit_ua = before
             raise
 
     def obey_limit(self) -> None:
@@ -216,14 +220,14 @@ class Output:
         else:
             text = f"0 or {self.led_ma(steps[0]):g} to {self.led_ma(top):g} mA"
         if steps and top < steps[-1]:
-            text += f" (its limit is {self._led_limit_ua / 1000:g} mA)"
+            text += f" (its limit is {self.led_limit_ua / 1000:g} mA)"
         return text
 
     def ma(self) -> "float | None":
         return self.led_ma(self.flowing_ua()) if self.driver.known else None
 
     def limit_ma(self) -> "float | None":
-        return None if self._led_limit_ua == NO_LIMIT_UA else self._led_limit_ua / 1000
+        return None if self.led_limit_ua == NO_LIMIT_UA else self.led_limit_ua / 1000
 
     def shown(self) -> str:
         ma = self.ma()
@@ -263,7 +267,8 @@ class Light:
     def brightness(self) -> "float | None":
         """The present current on the curve of `set`, or None while the driver cannot know."""
         output = self._output
-        return (output.flowing_ua() / (output.top_ua() or 1)) ** 0.5 if output.driver.known else None
+        ma = output.ma()
+        return ma and (ma / (output.led_ma(output.top_ua()) or 1)) ** 0.5
 
     @property
     def steps(self) -> "Sequence[float]":
@@ -313,6 +318,12 @@ class Light:
         if ma is not None:
             number(self._output, "the limit in mA", ma, 0, MOST_MA)
         self._run(self._output.put_limit, NO_LIMIT_UA if ma is None else round(ma * 1000))
+
+    def set_measured(self, pairs: "Sequence[Sequence[float]] | None") -> None:
+        """Work in measured mA, from pairs of nominal and measured mA for one LED. None forgets them."""
+        from .measured import measure
+
+        measure(self, pairs)
 
     def fade(self, to: float, ms: float) -> Effect:
         """Go to brightness `to`, evenly on the perceptual curve. Like every effect, it returns at once."""

@@ -195,17 +195,18 @@ class Panel:
         zones = self._driver
         frame, grays = array("H", bytes(2 * len(zones.grid))), {}
         for index, pair in enumerate(zones.pairs):
-            limits = {output.slot: output.limit_ma() for output in pair.outputs}
+            sinks = {output.slot: output for output in pair.outputs}
             for leader in pair.strings.leaders():
                 zone, members = zones.zone(index, leader), pair.strings.members(pair, leader)
                 if zone == KEEP:
                     continue
                 most_ua = sum(pair.strings.sink_ua(n, pair.strings.most_dot[n]) for n in members)
                 # Zones that are alike share a result, since most are alike and working out a gray is slow.
-                alike = most_ua, limits.get(leader)
+                sink = sinks.get(leader)
+                alike = most_ua, sink and sink.limit_ma(), sink and sink.curve
                 if alike not in grays:
                     name = f"{zones}.{zone % self._cols},{zone // self._cols}"
-                    grays[alike] = UncalibratedSink(pair, members, name, alike[1]).gray_for(verb, value)
+                    grays[alike] = UncalibratedSink(pair, members, name, sink).gray_for(verb, value)
                 frame[zone] = grays[alike]
         return frame
 

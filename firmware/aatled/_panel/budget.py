@@ -54,16 +54,24 @@ class Budget:
         self._wired = [_bits(zones.channels[pair.address]) for pair in zones.pairs]
         self._terms = [array("i", pair.strings.full_ua + (zones.bus.vsync.counts,)) for pair in zones.pairs]
 
-    def taken_ua(self, index: int, channels: int) -> int:
-        """What some channels of the panel's pair at `index` count for. `channels` has a bit for each."""
+    def taken_ua(self, index: int, channels: int, measured: bool = True) -> int:
+        """What some strings of the panel's pair at `index` count for. `channels` has a bit for each."""
         pair, terms = self._zones.pairs[index], self._terms[index]
         state, draft = pair.state, pair.draft
         peaks = pair.player.peaks if pair.player else _NO_PEAKS
         ua = _sum_ua(channels, state[ENABLED] | pair.suspended, state, peaks, terms)
-        if pair.known:
-            return ua
-        # A write that failed may still have reached the chip.
-        return max(ua, _sum_ua(channels, draft[ENABLED], draft, peaks, terms))
+        if not pair.known:  # a write that failed may still have reached the chip
+            ua = max(ua, _sum_ua(channels, draft[ENABLED], draft, peaks, terms))
+        return ua + self._error_ua(index, channels) if pair.gains and measured and ua else ua
+
+    def _error_ua(self, index: int, channels: int) -> int:
+        """How much more than nominal those strings measure. Each counts with its first channel."""
+        error = 0
+        for sink in self._zones.pairs[index].outputs:
+            if sink.curve and channels >> sink.slot & 1:
+                ua = self.taken_ua(index, _bits(sink.members), False)
+                error += sink.curve.measured_ua(ua) - ua
+        return error
 
     def total_ua(self) -> int:
         total = 0
@@ -72,7 +80,9 @@ class Budget:
         return total
 
     def check(self, sink: "Sink", ua: int) -> None:
-        """Raise unless the budget has room for that zone to draw `ua`."""
+        """Raise unless the budget has room for that zone to draw a nominal `ua`."""
+        if sink.curve:
+            ua = sink.curve.measured_ua(ua)
         taken = self.taken_ua(self._zones.pairs.index(sink.driver), _bits(sink.members))
         if ua > taken:
             left = self.ua - self.total_ua() + taken
@@ -90,9 +100,9 @@ class Budget:
         lit = [pair for index, pair in enumerate(zones.pairs) if self.taken_ua(index, self._wired[index])]
         for pair in lit:
             zones.end_effects(pair)
-        total = self.total_ua()
-        for pair in lit if total > self.ua else ():
-            self._scale(pair, total + len(CHANNELS) * len(lit))  # each channel's µA may be rounded down
+        while (total := self.total_ua()) > self.ua:  # a measured current may fall less than its gray does
+            for pair in lit:
+                self._scale(pair, total + len(CHANNELS) * len(lit))  # each channel's µA may be rounded down
 
     def _scale(self, pair: Pair, total: int) -> None:
         draft = pair.edit()

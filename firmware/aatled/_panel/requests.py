@@ -35,7 +35,7 @@ def rising(panel: Panel, requests: "list[Any]", effect: "str | None") -> "list[i
         elif kind_of(part) == "light" and (zone := _zone_of(zones, part._output)) != KEEP:
             ua = 0 if verb == "off" else round(1000 * judge(part, verb, *arguments))
             if effect == "pulse" and verb == "on" and not part._output.chosen_ua():
-                ua = part._output.step_at(FIRST_PULSE)
+                ua = round(1000 * part._output.led_ma(part._output.step_at(FIRST_PULSE)))
             if ua > planned[zone]:
                 found.append(at)
             planned[zone] = max(ua, planned[zone]) if effect else ua
@@ -59,7 +59,7 @@ def _plan_frame(panel: Panel, planned: "array[int]", level: float, in_ma: bool) 
     for index, pair in enumerate(zones.pairs):
         for sink in pair.chip._sinks():
             if (zone := zones.zone(index, sink.slot)) != KEEP:
-                planned[zone] = sink.steps().ua(grays[zone])
+                planned[zone] = round(1000 * sink.led_ma(sink.steps().ua(grays[zone])))
     total = sum(planned)
     for zone in range(len(planned) if total > zones.budget.ua else 0):
         planned[zone] = planned[zone] * zones.budget.ua // total

@@ -22,11 +22,16 @@ if TYPE_CHECKING:
 class UncalibratedSink(Sink):
     """A zone's string as it would be at its highest DOT. It only chooses grays, and drives nothing."""
 
-    def __init__(self, pair: Pair, members: "tuple[int, ...]", name: str, limit_ma: "float | None") -> None:
+    def __init__(self, pair: Pair, members: "tuple[int, ...]", name: str, light: "Sink | None") -> None:
+        """`light` is the string's own sink, if it has one, whose limit and measured currents apply."""
         super().__init__(pair, members)
         self.name = name
-        if limit_ma is not None:
-            self.limit_ua = self._led_limit_ua = round(limit_ma * 1000)
+        if light:
+            self.limit_ua, self.led_limit_ua = light.limit_ua, light.led_limit_ua
+        if light and light.curve:
+            from .._core.measured import convert
+
+            convert(self, light.curve)
 
     def __str__(self) -> str:
         return self.name
@@ -156,7 +161,8 @@ class Zones(Frame):
             each(self.pairs, Pair.blank)
             for pair in pairs:
                 index = self.pairs.index(pair)
-                faults: Any = try_strings(pair, most_ua)  # every one of these faults has a channel
+                nominal_ua = most_ua * 1024 // max(pair.gains) if pair.gains else most_ua
+                faults: Any = try_strings(pair, nominal_ua)  # every one of these faults has a channel
                 found += [(self.zone(index, fault.channel), fault) for fault in faults]
                 pair.blank()
             each(self.pairs, Pair.sync)

@@ -27,9 +27,12 @@ def _average_ua(gray: int, sink_ua: int, counts: int) -> int:
 
 
 class Ramp:
-    """The current at each of a range of grays, as a sequence that is worked out and not stored."""
+    """The current at each of a range of grays, as a sequence that is worked out and not stored.
 
-    def __init__(self, grays: range, sink_ua: int, counts: int, in_ma: bool = False) -> None:
+    It is in µA, or with `in_ma` in the mA that this function makes of them.
+    """
+
+    def __init__(self, grays: range, sink_ua: int, counts: int, in_ma: "Any" = None) -> None:
         self.grays = grays if sink_ua else range(grays.start, 0)
         self.sink_ua, self._counts, self._in_ma = sink_ua, counts, in_ma
         self._lowest, self._highest = self.grays.start, self.grays.stop - 1
@@ -45,7 +48,7 @@ class Ramp:
         gray = self.grays[index]
         if gray.__class__ is not int:
             return Ramp(gray, self.sink_ua, self._counts, self._in_ma)
-        return self.ua(gray) / 1000 if self._in_ma else self.ua(gray)
+        return self._in_ma(self.ua(gray)) if self._in_ma else self.ua(gray)
 
     def __repr__(self) -> str:
         return f"<{len(self)} steps from {self[0]:g} to {self[-1]:g} mA>" if self else "<no steps>"
@@ -65,8 +68,8 @@ class Ramp:
     def floor(self, ua: int) -> int:
         return _average_ua(self.gray(ua), self.sink_ua, self._counts)
 
-    def in_ma(self, most_ua: int) -> "Ramp":
-        return Ramp(range(self.grays.start, self.gray(most_ua) + 1), self.sink_ua, self._counts, True)
+    def in_ma(self, most_ua: int, led_ma: "Any") -> "Ramp":
+        return Ramp(range(self.grays.start, self.gray(most_ua) + 1), self.sink_ua, self._counts, led_ma)
 
 
 class Sink(Output):
@@ -266,7 +269,13 @@ class Channel(Light):
 
     @property
     def steps(self) -> "Sequence[float]":
-        return self._output.steps().in_ma(self._output.limit_ua)
+        return self._output.steps().in_ma(self._output.limit_ua, self._output.led_ma)
+
+    def set_measured(self, pairs: "Sequence[Sequence[float]] | None") -> None:
+        """As for any light. It also lowers the DOT of a string that would measure above `peak_ma`."""
+        from .measured import measure
+
+        measure(self, pairs)
 
     def set_gray(self, gray: int) -> float:
         """Set GS, the on-time in counts. Returns the mA."""
@@ -274,9 +283,10 @@ class Channel(Light):
         vsync = sink.driver.bus.vsync
         if gray != 0 or gray is False:
             whole(sink, "gray, if not 0,", gray, vsync.lowest, vsync.highest)
-        self._check_limit("gray", gray, sink.steps().ua(gray))
+        if (ua := sink.steps().ua(gray)) > sink.limit_ua:
+            raise self._excess("gray", gray, ua)
         self._run(sink.put_gray, int(gray))
-        return sink.flowing_ua() / 1000
+        return sink.led_ma(sink.flowing_ua())
 
     def set_dot(self, dot: int) -> float:
         """Set DOT, the current during the on-time, in 255ths of full scale. Returns the mA."""
@@ -285,9 +295,10 @@ class Channel(Light):
         most = min(sink.driver.strings.most_dot[channel] for channel in sink.members)
         if dot > most:
             raise ValueError(f"{sink}: dot {dot} is above peak_ma, which allows 0 to {most}")
-        self._check_limit("dot", dot, sink.ua_at_dot(dot))
+        if (ua := sink.ua_at_dot(dot)) > sink.limit_ua:
+            raise self._excess("dot", dot, ua)
         self._run(sink.put_dot, dot)
-        return sink.flowing_ua() / 1000
+        return sink.led_ma(sink.flowing_ua())
 
     def set_delay(self, delay: int) -> None:
         """Set DLY, the counts from VSYNC to the start of the on-time."""
@@ -319,10 +330,9 @@ class Channel(Light):
         """The host's sets may make room for each other, so `_panel/requests.py` holds those to the budget."""
         ma = super()._judge(verb, value)
         if verb == "on":
-            self._output.check_budget(round(ma * 1000))
+            self._output.check_budget(self._output.share_ua(ma))
         return ma
 
-    def _check_limit(self, what: str, value: int, ua: int) -> None:
+    def _excess(self, what: str, value: int, ua: int) -> ValueError:
         sink = self._output
-        if ua > sink.limit_ua:
-            raise ValueError(sink.refusal(f"{what} {value} gives {ua / 1000:g} mA", sink.steps()))
+        return ValueError(sink.refusal(f"{what} {value} gives {sink.led_ma(ua):g} mA", sink.steps()))

@@ -41,9 +41,7 @@ class Frame:
         self._seen = [-1] * len(pairs)  # each pair's epoch when it was last prepared
         self._epoch = -1
         self._sent = 0  # the ticks_ms of the last frame
-        self._unit_ua = max(max(pair.strings.full_ua) for pair in pairs) // _MOST_WEIGHT + 1
-        self._budget = 0  # the least weighted total that exceeds the budget, or 0 for no budget
-        self.scale = FULL_SCALE  # the factor that the budget scaled the last frame by
+        self.scale_to(None)
 
     def assign(self, index: int, channel: int, zone: int) -> None:
         self._epoch = -1
@@ -53,8 +51,13 @@ class Frame:
         return self._plan.zone(index, channel)
 
     def scale_to(self, ua: "int | None") -> None:
+        self._epoch, most_ua = -1, 0
+        for pair in self.pairs:
+            most_ua = max(most_ua, max(pair.strings.full_ua) * max(pair.gains or (1024,)) >> 10)
+        self._unit_ua = most_ua // _MOST_WEIGHT + 1
+        # The least weighted total that exceeds the budget, or 0 for no budget.
         self._budget = 0 if ua is None else min(ua * self.bus.vsync.counts // self._unit_ua + 1, 0x3FFFFFFF)
-        self.scale = FULL_SCALE
+        self.scale = FULL_SCALE  # the factor that the budget scaled the last frame by
 
     def prepare(self) -> None:
         """Bring the plan up to date, with each pair in a known state and the zones' sinks enabled."""
@@ -84,6 +87,8 @@ class Frame:
                 # A zone is weighed by its DOT before derating, since derating can end without the frame
                 # seeing it.
                 ua = pair.strings.sink_ua(channel, draft[DOT + channel])
+                if pair.gains:
+                    ua = -(-ua * pair.gains[channel] >> 10)
                 self._plan.weigh(index, channel, -(-ua // self._unit_ua))
                 if not draft[ENABLED] >> channel & 1:
                     draft[GRAY + channel] = 0

@@ -42,6 +42,9 @@ def _by_die(fault: Fault) -> "tuple[str, int]":
 class Pair(Driver):
     """One pair's driver. `derate` scales a die's currents while it reports its warning temperature."""
 
+    # Once a string is measured: each channel's highest ratio of measured to nominal current, in 1024ths.
+    gains: "Any" = None
+
     def __init__(self, bus: Bus, address: int, strings: Strings, derate: "float | None") -> None:
         vsync, dots, first = bus.vsync, list(strings.most_dot), address * SIZE
         banks = [0] * 16 + [vsync.highest] * 16 + dots + dots + [vsync.lowest] * 16

@@ -62,15 +62,19 @@ class Strings:
                 self._groups[channel] = tuple(sorted(group))
 
         peaks = _several(who, "peak_ma", peak_ma, 16)
+        self.given = tuple(rsets), tuple(peaks) if peaks is peak_ma else peak_ma  # for `measured.py`
         self.most_dot = bytearray(16)
         for leader in self.leaders():
             members = self.members(who, leader)
             for channel in members:
                 number(who, "peak_ma", peaks[channel], 1, 2000)
-            peak_ua = round(1000 * min(peaks[channel] for channel in members))
-            for channel in members:  # each takes an equal share
-                share = peak_ua * 255 * int(rsets[channel >> 3]) // (_UA_OHMS * len(members))
-                self.most_dot[channel] = min(255, share)
+            self.hold(members, round(1000 * min(peaks[channel] for channel in members)))
+
+    def hold(self, members: "tuple[int, ...]", peak_ua: int) -> None:
+        """Find the highest DOTs of a string's channels. Each takes an equal share."""
+        for channel in members:
+            share = peak_ua * 255 * int(self.given[0][channel >> 3]) // (_UA_OHMS * len(members))
+            self.most_dot[channel] = min(255, share)
 
     def __eq__(self, other: object) -> bool:
         return self.__dict__ == other.__dict__

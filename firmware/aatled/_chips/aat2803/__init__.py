@@ -195,6 +195,7 @@ class _Group(Output):
     """
 
     driver: _Driver
+    whole_table = _EVERY_STEP_UA
 
     def __init__(self, driver: _Driver, name: str, slot: int, tied: int) -> None:
         super().__init__(driver, name, slot, _EVERY_STEP_UA, tied)
@@ -267,8 +268,12 @@ class _Group(Output):
         return f"while {self.driver.outputs[1 - self.slot].name} is lit on the scale they share"
 
     def _way_out(self) -> str:
-        tied = self.tied * self.driver.outputs[1 - self.slot].tied > 1
-        return f"use chip.set_ma(main=, sub=) {_RANGES}" + ", for each output" * tied
+        main, sub = self.driver.outputs
+        notes = (
+            ", for each output" * (main.tied * sub.tied > 1),
+            ", nominally" * bool(main.curve or sub.curve),
+        )
+        return f"use chip.set_ma(main=, sub=) {_RANGES}" + "".join(notes)
 
     def _sibling_peak_ua(self) -> int:
         """The highest step of the effect that the other group is playing, or 0."""

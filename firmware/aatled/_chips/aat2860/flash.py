@@ -11,6 +11,7 @@ from .driver import FLASH, SHORTEST_TIMER, TIMER, RegisterDriver
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     from machine import Pin
@@ -31,6 +32,8 @@ class _CurrentPulser(Pulser):
     """While it is armed, a timer rewrites the chip, which after a power cut would fire 120 mA."""
 
     driver: RegisterDriver
+    curve: "Any" = None  # With one, `limit_ua` is the nominal current that measures `led_limit_ua`.
+    led_limit_ua: "int | None" = None
 
     def __init__(self, driver: RegisterDriver, always_on: bool, guard: bool) -> None:
         super().__init__(driver, _LONGEST_UNTIMED_MS if always_on else _TIMERS_MS[0], _TIMERS_MS[0], guard)
@@ -49,18 +52,30 @@ class _CurrentPulser(Pulser):
         step = self.step_ua
         top = self.limit_ua if self.limit_ua < _STEPS * step else _STEPS * step
         if top < step:
-            raise ValueError(f"{self}: its limit of {top / 1000:g} mA is below its lowest step")
+            raise ValueError(f"{self}: its limit of {self.limit_ma():g} mA is below its lowest step")
         if ma is None:
             return min(_TORCH_STEPS, top // step) * step
+        if self.curve:
+            most_ma = min(self.limit_ma(), self.led_ma(_STEPS * step))
+            return min(top, self.curve.checked_ua(self, ma, self.led_ma(step), most_ma)) // step * step
         number(self, "ma", ma, step // 1000, top // 1000)
         return round(ma * 1000) // step * step
+
+    def steps(self) -> range:
+        return range(self.step_ua, _STEPS * self.step_ua + 1, self.step_ua)
+
+    def led_ma(self, ua: int) -> float:
+        return (self.curve.measured_ua(ua) if self.curve else ua) / 1000
+
+    def limit_ma(self) -> float:
+        return self.led_ma(self.limit_ua) if self.led_limit_ua is None else self.led_limit_ua / 1000
 
     def request(self, pulse: "tuple[float, int]") -> None:
         """Set the current and the timer, and fire if the Pico drives the pin."""
         ms, ua = pulse
         if ua > self.limit_ua or ms > self.limit_ms or not self.sequencer:
             # The step is checked again, since a callback may have lowered a limit.
-            self.step_for(ms, ua / 1000)
+            self.step_for(ms, self.led_ma(ua))
         timer = _timer_for(ms)
         self.check_ready()
         if self.sequencer:
@@ -77,7 +92,7 @@ class _CurrentPulser(Pulser):
 
     def request_on(self, request: "tuple[float, int, Any]") -> None:
         ms, ua, edges = request
-        self.step_for(ms, ua / 1000)  # The step is checked again, since a callback may have lowered a limit.
+        self.step_for(ms, self.led_ma(ua))  # again, since a callback may have lowered a limit
         timer = _timer_for(ms)
         self.check_ready()
         if timer == _NO_TIMER:
@@ -85,15 +100,16 @@ class _CurrentPulser(Pulser):
         self.fire_on(ms, edges, lambda: self.driver.arm(ua, timer))
         self._keep_fresh()
 
-    def put_limits(self, ms: "float | None", ma: "float | None") -> None:
+    def put_limits(self, ms: "float | None", ma: "float | None", curve: "Any") -> None:
         limit_ms = self.limit_ms if ms is None else ms
-        limit_ua = self.limit_ua if ma is None else round(ma * 1000)
+        led_ua = self.led_limit_ua if ma is None else round(ma * 1000)
+        limit_ua = _STEPS * self.step_ua if led_ua is None else curve.nominal_ua(led_ua) if curve else led_ua
         if self.driver.state[FLASH] > limit_ua or (not self.sequencer and self.last_ms > limit_ms):
             self.go_dark()
         elif not self.driver.known:  # a call that failed may have armed it
             self.driver.change({})
         self.put_limit_ms(limit_ms)
-        self.limit_ua = limit_ua
+        self.limit_ua, self.led_limit_ua, self.curve = limit_ua, led_ua, curve
 
     def go_dark(self, _: object = None) -> None:
         super().go_dark()
@@ -111,7 +127,7 @@ class _CurrentPulser(Pulser):
         super().before_sleep()
 
     def status(self) -> "dict[str, Any]":
-        return dict(super().status(), ma=self.driver.state[FLASH] / 1000, limit_ma=self.limit_ua / 1000)
+        return dict(super().status(), ma=self.led_ma(self.driver.state[FLASH]), limit_ma=self.limit_ma())
 
     def _keep_fresh(self) -> None:
         self._timer.deinit()  # `init` cancels no alarm
@@ -166,8 +182,8 @@ class CurrentFlash(Flash):
     @property
     def steps(self) -> "tuple[float, ...]":
         """The currents within the limit, in mA for each LED, ascending."""
-        step, limit_ua = self._pulser.step_ua, self._pulser.limit_ua
-        return tuple(n * step / 1000 for n in range(1, _STEPS + 1) if n * step <= limit_ua)
+        pulser = self._pulser
+        return tuple(pulser.led_ma(ua) for ua in pulser.steps() if ua <= pulser.limit_ua)
 
     def fire(self, ms: float, *, ma: "float | None" = None) -> float:
         """Start a pulse of `ms` at the highest step at or below `ma`. Returns that step at once.
@@ -191,14 +207,14 @@ class CurrentFlash(Flash):
         self._check_wired("fire_on")
         ua = self._pulser.step_for(ms, ma)
         self._run(self._pulser.request_on, (ms, ua, self._pulser.check_edges(pin, falling, delay_us, n)))
-        return ua / 1000
+        return self._pulser.led_ma(ua)
 
     def strobe(self, hz: float, ms: float, *, ma: "float | None" = None, n: "int | None" = None) -> float:
         """Have PIO fire `hz` pulses like `fire`'s a second, `n` times or until `off`."""
         self._check_wired("strobe")
         ua = self._pulser.step_for(ms, ma)
         self._run(self._pulser.request_on, (ms, ua, self._pulser.check_rate(hz, n)))
-        return ua / 1000
+        return self._pulser.led_ma(ua)
 
     def arm(self, ms: float, *, ma: "float | None" = None) -> float:
         """Set the current and the timer for pulses of up to `ms` that something else puts on FL_LVL."""
@@ -213,7 +229,15 @@ class CurrentFlash(Flash):
             number(pulser, "the limit in ms", ms, SHORTEST_MS, pulser.longest_ms)
         if ma is not None:
             number(pulser, "the limit in mA", ma, 0, MOST_MA)
-        self._run(lambda _: pulser.put_limits(ms, ma))
+        self._run(lambda _: pulser.put_limits(ms, ma, pulser.curve))
+
+    def set_measured(self, pairs: "Sequence[Sequence[float]] | None") -> None:
+        """As for a light. A pulse or an arming that then measures above the limit ends at once."""
+        from ..._core.measured import Curve
+
+        pulser = self._pulser
+        curve = None if pairs is None else Curve(pulser, pairs, pulser.step_ua, _STEPS * pulser.step_ua)
+        self._run(lambda _: pulser.put_limits(None, None, curve))
 
     def _check_wired(self, verb: str) -> None:
         if not self._pulser.sequencer:
@@ -225,4 +249,4 @@ class CurrentFlash(Flash):
         pulser = self._pulser
         ua = pulser.step_for(ms, ma)
         self._run(pulser.request, (ms, ua))
-        return ua / 1000
+        return pulser.led_ma(ua) if pulser.curve else ua / 1000
