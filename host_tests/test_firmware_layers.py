@@ -53,12 +53,13 @@ def test_what_the_start_up_repeats_matches():
     assert {n for n in numbers(TREES["boot.py"]) if n > 0xFFFF} == note
 
 
-def test_no_function_imports():
-    kinds = (ast.Import, ast.ImportFrom)
+def test_no_function_imports_but_of_what_only_some_programs_use():
     for module, tree in TREES.items():
         for function in ast.walk(tree):
             if isinstance(function, ast.FunctionDef | ast.AsyncFunctionDef):
-                assert not any(isinstance(node, kinds) for node in ast.walk(function)), module
+                for node in ast.walk(function):
+                    if isinstance(node, ast.Import | ast.ImportFrom):
+                        assert ".measured import" in ast.unparse(node), module
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def test_an_aat2803_sets_both_groups_and_keeps_pairs_from_other_scales(fake):
     fake.exec("chip.main.set_measured([(0.05, 0.075), (30, 45)]); chip.set_scale(None)")
     assert fake.eval("chip.set_ma(main=30, sub=10.2, exact=True)") == (30, 10.2)
     assert (flowing(fake, model, "main"), model.ma("sub")) == (20, 10.2)
-    with pytest.raises(ValueError, match="6.15 to 30 mA while sub is lit.*nominally"):
+    with pytest.raises(ValueError, match=r"6.15 to 30 mA while sub is lit.*nominally"):
         fake.exec("chip.main.set_ma(45)")
 
 
@@ -152,17 +152,16 @@ def test_pairs_that_cannot_be_put_in_force_are_not_kept(fake):
 
 def test_a_flash_and_its_limit(fake):
     model = rig.aat2860(fake)
-    fake.exec("flash = chip.flash; flash.set_limit(ma=400); flash.fire(500, ma=400); flash.set_rest(0)")
+    fake.exec("flash = chip.flash; flash.set_limit(ma=400); flash.set_rest(0); flash.fire(500, ma=400)")
     fake.exec("flash.set_measured([(200, 300)])")
     assert flowing(fake, model, "flash") == 0  # it would measure 600 mA
-    fake.exec("flash.wait(rest=True)")
     assert fake.eval("flash.steps") == (60, 120, 180, 240, 300, 360)
-    assert (fake.eval("flash.fire(100, ma=400)"), flowing(fake, model, "flash")) == (360, 240)
+    assert (fake.eval("flash.fire(40, ma=400)"), flowing(fake, model, "flash")) == (360, 240)
     assert fake.eval("[chip.status()['flash'][key] for key in ('ma', 'limit_ma')]") == [360, 400]
     for ma in (59, 401):
-        with pytest.raises(ValueError, match="from 60.0 to 400"):
+        with pytest.raises(ValueError, match=r"from 60.0 to 400"):
             fake.exec(f"flash.fire(10, ma={ma})")
-    fake.exec("flash.wait(rest=True)")
+    fake.advance(20)
     assert fake.eval("flash.strobe(10, 5, ma=130)") == 120
     fake.exec("flash.off(); flash.set_measured(None)")
     assert fake.eval("flash.steps[-1]") == 400
