@@ -1,5 +1,5 @@
-"""Power saved and PSNR of each dimming method at 16 × 16 zones, the methods' times at 1080p, and `live`
-beside `max` and `optimal` on 1080p pans and cuts.
+"""Power saved and PSNR of each dimming method at 16 × 16 zones, the methods' times at 1080p, the light
+that text and a pointer get, and `live` beside `max` and `optimal` on 1080p pans and cuts.
 
 The exit status is 1 if a target is missed. The times are CPU time on this computer, in one thread, and only
 their ratio is a target.
@@ -21,9 +21,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import skimage.data
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from aatbench.dimming import Dimmer, Display, Result, duties, read_picture, to_array
+from aatbench.dimming.temporal import TemporalFilter
 
 _Pictures = dict[str, NDArray[np.uint8]]
 
@@ -61,6 +62,45 @@ def _synthetic() -> _Pictures:
         "subtitles": np.where((abs(y - 320) < 8) & (abs(x - 320) < 200) & (x % 6 < 2), 235, 40),
     }
     return {name: np.dstack([grey] * 3).astype(np.uint8) for name, grey in greys.items()}
+
+
+def _screens(stars: NDArray[np.uint8]) -> Iterator[tuple[str, NDArray[np.uint8], NDArray[np.uint8]]]:
+    """1080p screens, each before and after a pointer and a line of red 24 px text appear."""
+    screens = {name: Image.new("RGB", (1920, 1080)) for name in ("window", "terminal", "editor")}
+    text = "\n".join("set the current of each string " * (1 + n % 3) for n in range(20))
+    screens["window"].paste("#ebebeb", (100, 100, 900, 700))
+    screens["editor"].paste("#202428", (0, 0, 1920, 1080))
+    for screen, ink in zip(screens.values(), ("black", "silver", "skyblue"), strict=True):
+        ImageDraw.Draw(screen).text((120, 120), text, ink, font_size=16)
+    screens["wallpaper"] = Image.fromarray(stars).resize((1920, 1080))
+    for name, screen in screens.items():
+        before, draw = to_array(screen), ImageDraw.Draw(screen)
+        draw.polygon([(1501, 301), (1501, 319), (1512, 314)], "white")
+        draw.text((1250, 890), "ALARM: pump 2 has stopped", "red", font_size=24)
+        yield name, before, to_array(screen)
+
+
+def _text(stars: NDArray[np.uint8], zones: tuple[int, int]) -> dict[str, bool]:
+    """Prints the saving, and the least share of `max`'s light on what appears, in its first frame."""
+    grid, shares = f"{zones[0]} x {zones[1]}", []
+    print(f"{'Screens, ' + grid:18}{'max: saved':>12}{'optimal: saved, light':>26}{'live: saved, light':>26}")
+    for name, before, after in _screens(stars):
+        new = (after != before).any(axis=2) & (after[..., 0] > 200)
+        brightest = duties(after, zones, "max")
+        row = f"{name:18}{100 * (1 - brightest.mean()):10.1f} %"
+        steps: list[Callable[[Any], Any]] = [partial(duties, zones=zones), Dimmer(zones).step]
+        for step in steps:
+            smooth = TemporalFilter()
+            smooth.step(step(before), 1 / 60)
+            duty = step(after)
+            first = smooth.step(duty, 1 / 60)
+            got, most = (Display().backlight(each, after.shape)[new] for each in (first, brightest))
+            shares.append((got / most).min())
+            row += f"{100 * (1 - duty.mean()):16.1f} %{100 * shares[-1]:6.0f} %"
+        print(row)
+    print()
+    least = min(shares)
+    return {f"{grid}: text and a pointer get {100 * least:.0f} % of max's light, of 50 %": least >= 0.5}
 
 
 def _figures(result: Result) -> str:
@@ -196,7 +236,8 @@ def main() -> int:
             _beats(row) for name, row in synthetic.items() if name not in ties
         ),
     }
-    targets |= _video(pictures, (16, 16)) | _video(pictures, (8, 6))
+    for zones in (16, 16), (8, 6):
+        targets |= _text(pictures["hubble_deep_field"], zones) | _video(pictures, zones)
     print(f"optimal shows astronaut at {_uncompensated(pictures['astronaut'])}")
     for method, runs in ("max", 60), ("average", 60), ("optimal", 3):
         print(f"{method} takes {_milliseconds(frame, method, runs):.1f} ms at 1080p")

@@ -101,7 +101,7 @@ def test_optimal_beats_max(picture, zones, settings):
 
 
 def test_the_knob_is_decibels_above_max():
-    picture, knobs = scene(), [-10, -3, 2]
+    picture, knobs = scene(), [-6, -3, 2]
     plain = literal(picture, duties(picture, (8, 6), "max"))[3]
     found = [duties(picture, (8, 6), knob=knob) for knob in knobs]
     assert [literal(picture, duty)[3] - plain for duty in found] == pytest.approx(knobs, abs=0.11)

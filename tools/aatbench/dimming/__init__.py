@@ -41,6 +41,7 @@ def duties(
 
     `optimal` finds the least power at which the PSNR is `knob` dB above that of `max`.
     `live` gives what a `Dimmer` gives for its first frame.
+    Both leave every pixel half of the light that `max` gives it, as far as the pixel has use for that.
     """
     white = full_scale(picture)
     check_zones(zones)

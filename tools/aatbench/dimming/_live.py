@@ -18,10 +18,12 @@ from ._display import (
     Picture,
     cell_spread,
     check_zones,
+    cover,
     edges,
     full_scale,
     spans,
 )
+from ._visible import Needs
 
 Singles = NDArray[np.float32]
 
@@ -37,7 +39,7 @@ _EXACT = 1e-5  # An error below this, in squared levels, counts as none.
 _PENALTY = 1.0  # Each 1 % of error above the aim costs as much as this many % of power.
 
 _MOST_STEPS = 24
-_PROGRESS = 0.002  # A step that saves less than this share of the power is idle.
+_PROGRESS = 0.0007  # A step that saves less than this share of the power is idle.
 _PATIENCE, _FRESH_PATIENCE = 2, 8  # So many idle steps end a search from the last duties, or from `max`'s.
 _FIRST_STEP, _LONGEST_STEP = 0.02, 0.12
 _PRICES = np.exp(np.linspace(3, -11, 29, dtype=np.float32))[:, None, None]
@@ -46,7 +48,7 @@ _DRAG = 0.4  # against flicker: see `_search`
 _SHARE = 0.7  # The duties have an allowance of this share of the way that those of `max` move.
 _KEPT = 0.9  # The share of an unused or overdrawn allowance that is left a frame later.
 _SLACK_DB = 0.25  # To keep within it, a frame may fall this far short of the aim,
-_SLACK_GAIN = 0.4  # and give up this share of its gain over `max`.
+_SLACK_GAIN = 0.15  # and give up this share of its gain over `max`.
 
 # A frame is a cut if the zones' brightness changes by this many levels on average, or the last duties
 # would fall this far short, or take this many times the power of `max`.
@@ -73,9 +75,10 @@ class Sketch:
         self._knee = knee.astype(np.float32)
         # The mean excess over a level falls from the knee to the top as a power, which the sums determine.
         self._decay = np.clip(2 * self._mean * self._span / (square + _DARK) - 1, 1, _STEEPEST)
-        tops = (self._knee + self._span).reshape(rows, cells[0] // rows, cols, -1).max(axis=(1, 3))
-        self.brightest: Singles = (tops / 255) ** display.gamma
+        tops = ((self._knee + self._span).reshape(cells) / 255) ** display.gamma
+        self.brightest: Singles = tops.reshape(rows, cells[0] // rows, cols, -1).max(axis=(1, 3))
         """The duties of `max`."""
+        self.needs = Needs(tops, picture.shape, self.brightest, display.blur)
         self.brightness = self._by_zone(self._knee) / self._by_zone(np.ones_like(self._knee))
         """How bright the picture is around each zone, from 0 to 255."""
 
@@ -154,7 +157,7 @@ def _above(values: Picture, lines: Picture, knees: Picture) -> tuple[Singles, Si
 
 
 class Dimmer:
-    """Follows a video with the cheapest duties that it finds at the PSNR of `max`.
+    """Follows a video with the cheapest duties that it finds at the PSNR of `max`, and hides nothing.
 
     `zones` is (columns, rows). Give `step` the frames in their order.
     """
@@ -171,9 +174,9 @@ class Dimmer:
             picture = (picture >> 8).astype(np.uint8)
         for axis, zones in enumerate((self._rows, self._cols)):
             if picture.shape[axis] < zones:  # Each zone needs a pixel.
-                picture = picture.take(np.arange(zones) * picture.shape[axis] // zones, axis)
+                picture = picture.take(cover(picture.shape[axis], zones), axis)
         error = Sketch(picture, self._cols, self._rows, self._display)
-        self._last = error, self._follow(error)
+        self._last = error, error.needs.lift(self._follow(error))
         return self._last[1].astype(float)
 
     def _follow(self, error: Sketch) -> Singles:
@@ -232,6 +235,7 @@ def _search(error: Sketch, aim: float, duty: Singles, anchor: Singles, drag: flo
     best, least, idle = duty, math.inf, 0
     size, move = np.full_like(duty, _FIRST_STEP), np.zeros_like(duty)
     for _ in range(_MOST_STEPS):
+        duty = error.needs.lift(duty)
         mse, cures, adds = error(duty)
         short = aim - _decibels(mse)
         cost = math.log(duty.mean() + 0.01) + _PENALTY * (10 ** (max(short, 0) / 10) - 1)

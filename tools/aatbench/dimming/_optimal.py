@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from ._display import Display, Floats, Picture, cell_spread, cover, edges, full_scale, spans, strips
+from ._visible import Needs
 
 DEFAULT_KNOB = 0.25
 
 _ROUNDS = 4
 _SLACK_DB = 0.1  # A round that ends no further above the goal than this is the last.
 _PENALTY = 0.3  # Falling 1 dB short of the goal costs as much as this share of full power.
+_NEEDS_PENALTY = 3000  # on the mean square of the light by which the `Needs` are missed
 _EXACT = 1e-14
 _CELLS_PER_ZONE = 8
 _MAX_CELLS = 192  # along each side of the picture
@@ -21,8 +23,9 @@ _DARK = 1e-9  # Added to the light, since the gradient is infinite at exactly 0.
 def optimal(picture: Picture, brightest: Floats, knob: float, display: Display) -> Floats:
     """The cheapest duties found whose PSNR is `knob` dB above that of `brightest`, or else the closest.
 
-    Up to the default `knob`, they are never worse than `brightest` in power.
-    The search runs on an estimate of the error. The full model judges each round, and corrects the next.
+    They always meet the picture's `Needs`. Up to the default `knob`, they are never worse than `brightest`
+    in power. The search runs on an estimate of the error. The full model judges each round, and corrects
+    the next.
     """
     reference = display.measure(picture, brightest)
     if math.isinf(reference.psnr):
@@ -32,11 +35,12 @@ def optimal(picture: Picture, brightest: Floats, knob: float, display: Display) 
     duty = brightest[np.ix_(*(np.unique(each, return_index=True)[1] for each in (down, across)))]
     cost = np.outer(np.bincount(down), np.bincount(across)).astype(float)
     error = ErrorEstimate(picture, cols, rows, display)
+    needs = Needs(error.tops, picture.shape, duty, display.blur)
     goal, slack = reference.psnr + knob, _SLACK_DB
     aim = _decibels(error(duty)[0]) + knob + slack / 2
     found = [(reference, brightest)]
     for _ in range(_ROUNDS):
-        duty = _descend(error, cost, duty, aim)
+        duty = needs.lift(_descend(error, needs, cost, duty, aim))
         whole = duty[np.ix_(down, across)]
         result = display.measure(picture, whole)
         if knob <= DEFAULT_KNOB and result.saving < reference.saving:
@@ -53,17 +57,19 @@ def _decibels(mse: float) -> float:
     return -10 * math.log10(max(mse, 0) + _EXACT)
 
 
-def _descend(error: "ErrorEstimate", cost: Floats, start: Floats, aim: float) -> Floats:
-    """Minimises the power, plus a penalty on the square of the dB by which the PSNR is short of `aim`."""
+def _descend(error: "ErrorEstimate", needs: Needs, cost: Floats, start: Floats, aim: float) -> Floats:
+    """Minimises the power, plus penalties on the squares of what is short of `aim` dB and of `needs`."""
     from scipy.optimize import Bounds, minimize  # Slow to import, and the fast methods do without it.
 
-    weight = _PENALTY * cost.sum()
+    weight, needs_weight = _PENALTY * cost.sum(), _NEEDS_PENALTY * cost.sum()
 
     def objective(flat: Floats) -> tuple[float, Floats]:
         mse, gradient = error(flat.reshape(start.shape))
         short = max(aim - _decibels(mse), 0)
         by_mse = 2 * weight * short * 10 / math.log(10) / (max(mse, 0) + _EXACT)
-        return flat @ cost.ravel() + weight * short**2, (cost + by_mse * gradient).ravel()
+        unmet, slope = needs.unmet(flat.reshape(start.shape))
+        total = flat @ cost.ravel() + weight * short**2 + needs_weight * unmet
+        return total, (cost + by_mse * gradient + needs_weight * slope).ravel()
 
     options = {"maxfun": 400, "ftol": 1e-7, "maxls": 40}
     best = minimize(
@@ -85,6 +91,9 @@ class ErrorEstimate:
         self._down = _cell_spread(picture.shape[0], rows, display.blur)
         self._across = _cell_spread(picture.shape[1], cols, display.blur)
         counts = _histograms(picture, len(self._across), len(self._down))
+        tops = _TOP - (counts[:, ::-1] > 0).argmax(axis=1)
+        self.tops = (tops.reshape(len(self._down), -1) / _TOP) ** display.gamma
+        """The light that each cell's brightest pixel wants."""
         # Tables by pixel value and backlight level: how much too dark, or too bright, the pixel shows.
         value, light = np.ogrid[: _TOP + 1, : _TOP + 1]
         leak = display.floor**self._power
