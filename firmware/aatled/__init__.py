@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ._core.sleep import deepsleep as deepsleep
     from ._core.sleep import lightsleep as lightsleep
     from ._panel import Panel as Panel
+    from ._trace import trace as trace
 
 _MODULES = {
     "AAT2400": "_chips.aat2400",
@@ -37,6 +38,7 @@ _MODULES = {
     "Panel": "_panel",
     "deepsleep": "_core.sleep",
     "lightsleep": "_core.sleep",
+    "trace": "_trace",
 }
 
 

@@ -41,6 +41,7 @@ ROWS = [
     ("blink phone.main 10ms 10ms", "", "phone.main", "phone.main"),
     ("pulse phone.main 50ms", "", "phone.main", "phone.main"),
     ("fire phone 5ms", "", "fired for 5 ms", "phone.flash"),
+    ("sync", "", "pair: rewritten\nphone: rewritten", None),
     ("status", "", "phone.main", None),
     ("selftest", "", "passed", None),
     ("bringup phone", "\n" * 30, "passed", "phone.main"),

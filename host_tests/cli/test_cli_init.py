@@ -173,3 +173,54 @@ def test_the_wheel_writes_a_project_that_passes_under_pytest(installed):
 def test_a_command_that_finds_no_board_file_points_to_init(aatled, line):
     Path("main.py").touch()
     aatled(line, fails="there is no board.json here: `aatled init` writes one")
+
+
+@pytest.mark.parametrize(
+    ("line", "size", "pairs"),
+    [
+        ("AAT2400 --panel 8x6", (8, 6), ["aat2400_1", "aat2400_2", "aat2400_3"]),
+        ("AAT3131 row=AAT2400 --panel 17X1", (17, 1), ["row_1", "row_2"]),
+        ("AAT2400 AAT2401 --panel 4x4", (4, 4), ["aat2400"]),
+    ],
+)
+def test_a_panel_gets_the_pairs_that_its_zones_need(aatled, line, size, pairs):
+    aatled(f"init {line}")
+    assert written()["panels"] == {"panel": {"chips": pairs, "cols": size[0], "rows": size[1]}}
+    with Bench() as bench:
+        bench.board["panel"].set(1)
+        bench.advance(20)
+        assert (
+            sum(bench.ma(f"{pair}.cs{n + 1}") > 0 for pair in pairs for n in range(16)) == size[0] * size[1]
+        )
+
+
+def test_tied_sinks_need_more_pairs_and_wiring_lists_each_pin(aatled, answering):
+    answering("AAT2400 --panel 4x3 --pico pico", "10k2", "both", "20", "2")
+    assert [chip["rset_ohms"] for chip in written()["chips"].values()] == [10200, 10200]
+    rows = re.findall(r"(\d,\d) +(\S+) +(AAT240\d) pin (\d)", aatled("wiring"))
+    assert len(rows) == 24
+    assert rows[:2] == [("0,0", "aat2400_1.cs1", "AAT2400", "9"), ("0,0", "aat2400_1.cs1", "AAT2400", "8")]
+    assert rows[12] == ("2,1", "aat2400_1.cs13", "AAT2401", "1")
+    assert json.loads(aatled("wiring --json"))["zones"]["panel"][-1]["chip_pin"] == 4
+
+
+@pytest.mark.parametrize(
+    ("line", "error"),
+    [
+        ("AAT3131 --panel 2x2", "made of AAT2400s"),
+        *((f"AAT2400 --panel {size}", "1 to 256 zones") for size in ("8", "0x4", "17x16")),
+    ],
+)
+def test_a_panel_that_cannot_be_is_refused(aatled, line, error):
+    aatled(f"init {line}", fails=error)
+    assert os.listdir() == []
+
+
+def test_the_program_shows_how_to_end_dark(aatled):
+    aatled("init lamp=AAT3131 --app")
+    Path("main.py").write_text(
+        "import aatled\n" + "".join(re.findall("#     (.*\n)", Path("main.py").read_text()))
+    )
+    with Bench() as bench:
+        bench.run("main.py")
+        assert bench.peak_ma("lamp.main") > 0 == bench.ma("lamp.main")

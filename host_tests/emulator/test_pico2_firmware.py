@@ -96,6 +96,7 @@ def test_pytest_runs_a_pico_2_from_the_wheel(project, pico2_image, installed):
 def test_emulate_serves_a_pico_2(project, pico2_image):
     with python(project, "aatbench", "emulate", MICROPYTHON_UF2=str(pico2_image)) as served:
         try:
+            assert served.stdout.readline().startswith("Starting")
             port = served.stdout.readline().split()
             printed = python(project, "aatbench", "set", "keypad.main", "12mA", *port).communicate()[0]
             assert printed == "keypad.main: 12 mA\n"
@@ -115,7 +116,7 @@ def test_emulate_serves_a_pico_2(project, pico2_image):
 )
 def test_what_is_missing_is_named_in_one_line(project, pico2_image, command, hidden, advice):
     run = python(project, *command, MICROPYTHON_UF2=str(pico2_image), **{hidden: str(project)})
-    (line,) = run.communicate()[0].splitlines()
+    (line,) = [each for each in run.communicate()[0].splitlines() if not each.startswith("Starting")]
     assert (advice in line, run.returncode) == (True, 1)
 
 

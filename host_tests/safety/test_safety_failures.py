@@ -397,7 +397,7 @@ def public_calls(family):
     """Each (subject, method) that the firmware offers for this family."""
     pico = FakeTrial(family, "dark").pico
     names, package = vars(pico.import_module("__main__")), pico.import_module("aatled")
-    return {("aatled", name) for name in package._MODULES if name.islower()} | {
+    return {("aatled", name) for name in package._MODULES if name.islower() and name != "trace"} | {
         (subject, name)
         for subject in names.keys() & SUBJECTS
         for name in dir(type(names[subject]))

@@ -102,7 +102,7 @@ def test_from_an_empty_folder_to_an_edit_and_a_crash_on_real_micropython(
     monkeypatch.setenv("MICROPYTHON_UF2", str(emulator_image))
     aatled("init lamp=AAT3131 --app")
     assert " passed in " in python("-m", "pytest", check=True).stdout
-    with command("emulate") as pico, command(f"run --watch {pico('--port')}") as until:
+    with command("emulate") as pico, command(f"run --watch {pico('--port').splitlines()[-1]}") as until:
         assert "lamp.main:" in until("Waiting for a save")
         pico("ms] lamp.main")
         Path("main.py").write_text("print('edited')\n1 / 0\n")

@@ -26,6 +26,8 @@ def serve(board: Board) -> None:
     """Answer commands until Ctrl-C. The LEDs then stay as they are, unless the watchdog is set."""
     if not isinstance(board, Board):
         raise TypeError(f"scpi: serve takes a Board, not {board!r}")
+    if tracer := sys.modules.get("aatled._trace"):  # a client would take the trace's lines for answers
+        tracer.trace(False)
     instrument = Instrument(board)
     line, byte = bytearray(_LONGEST), bytearray(1)
     read, view = _stdin.buffer.readinto, memoryview(line)

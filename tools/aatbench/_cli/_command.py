@@ -5,7 +5,7 @@ def blink(pico: PicoChoice, console: Console, name: str) -> None:
     with pico.open() as link:
         console.report(data, text)
 
-A `PicoChoice` parameter gives a command --port, --sim and --board, and a `Console` gives it --json.
+A `PicoChoice` parameter gives a command --port, --sim, --board and --trace, and a `Console` gives it --json.
 """
 
 import functools
@@ -34,7 +34,7 @@ INTERRUPTED = 130
 _ERROR_STATUS = {"check": 2, "sweep": 2}  # Their status 1 is a verdict.
 _JOBS = {
     "First day": "demo init wiring flash bringup selftest",
-    "Every day": "set fade blink pulse fire off status ui repl run logs",
+    "Every day": "set fade blink pulse fire off sync status ui repl run logs",
     "Panels": "calibrate dim play",
     "Design and measure": "design sweep check install-decoder emulate",
 }
@@ -66,6 +66,7 @@ class PicoChoice:
     port: Port = None
     sim: Annotated[bool, typer.Option("--sim", help="Use a fake Pico, wired from the board file.")] = False
     board: BoardFile = None
+    trace: Annotated[bool, typer.Option("--trace", help="Show what is sent to the chips, on stderr.")] = False
 
     def __post_init__(self) -> None:
         if self.sim and self.port is not None:
@@ -76,13 +77,17 @@ class PicoChoice:
         if self.sim:
             from ..bench import Bench
 
-            return Bench(needed_board(self.board)).link()
+            return self.traced(Bench(needed_board(self.board)).link())
         if self.board is not None:
             raise ValueError("--board needs --sim: a Pico uses the board file that `aatled flash` gave it")
         from .._pico.serial import open_port
 
         link = open_port(self.port)
         link.on_interrupt = tell_interrupted
+        return self.traced(link)
+
+    def traced(self, link: Link) -> Link:
+        link.traces = self.trace
         return link
 
 

@@ -1,4 +1,4 @@
-"""`set`, `off`, `fire`, and the effects, which run on after the command has returned."""
+"""`set`, `off`, `sync`, `fire`, and the effects, which run on after the command has returned."""
 
 import re
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from .._pico.client import Client, Level, off_for_good, play_effect, set_levels
+from .._pico.errors import ChipError
 from .._pico.link import Link
 from ._command import PicoChoice, UsageError, command
 from ._console import Console
@@ -96,6 +97,35 @@ def off(
             Client(link).off(name)
         else:
             off_for_good(link)
+
+
+@command()
+def sync(
+    pico: PicoChoice, name: Annotated[str | None, typer.Argument(help="A chip. Default: every chip.")] = None
+) -> None:
+    """Rewrite chips whole, as after a power cut.
+
+    An AAT2860 raises its regulators in turn, so on a healthy chip all but the first go off and on again.
+    A chip that fails does not stop the others.
+
+    \b
+    Examples:
+      aatled sync
+      aatled sync camera --trace
+    """
+    with _driving(pico, Console()) as link:
+        client = Client(link)
+        if name is not None and client.find(name).kind != "chip":
+            raise ValueError(f"{name} is not a chip: `aatled status` lists them")
+        errors = [] if name else list(client.board.errors.values())
+        for chip in [name] if name else sorted(client.board.chips):
+            try:
+                client.board[chip].sync()
+                typer.echo(f"{chip}: rewritten")
+            except (ChipError, ValueError) as error:
+                errors.append(str(error))
+        if errors:
+            raise ChipError("; ".join(errors))
 
 
 @command(context_settings=_NEGATIVES)

@@ -26,8 +26,8 @@ def emulate(
     """Serve an emulated Pico to the other commands and mpremote.
 
     Real MicroPython runs on an emulated RP2040 or RP2350, wired to models of the board file's chips. It is
-    tens of times slower than a Pico. The first line is the --port to give. Ctrl-C ends it, and its files are
-    lost.
+    tens of times slower than a Pico. The first line on stdout is the --port to give. Ctrl-C ends it, and
+    its files are lost.
 
     \b
     Examples:
@@ -35,9 +35,11 @@ def emulate(
       aatled set keypad.main 12mA --port socket://127.0.0.1:5000
     """
     from ..board import read_board
-    from ..emulated import EmulatedPico
 
     file = read_board(needed_board(board))
+    typer.echo("Starting an emulated Pico. That takes several seconds.", err=True)
+    from ..emulated import EmulatedPico
+
     files = root_files() | {"board.json": file.data, STAMP: stamp()}
     with suppress(KeyboardInterrupt), EmulatedPico(file.circuit(), files=files, pico=file.pico) as pico:
         pico.await_repl(_START_MS)  # Otherwise the first command's Ctrl-C would cut main.py short.

@@ -58,6 +58,7 @@ def init(
     ],
     with_app: Annotated[bool, typer.Option("--app", help="Also write a main.py and its test.")] = False,
     pico: Annotated[str | None, option("PICO", "Which Pico it is, such as pico or pico2-w.")] = None,
+    panel: Annotated[str | None, option("COLSxROWS", "Make a panel, with all the AAT2400s it needs.")] = None,
 ) -> None:
     """Write a board file for your parts, and show the wiring.
 
@@ -68,7 +69,7 @@ def init(
     Examples:
       aatled init AAT3104
       aatled init keypad=AAT3104-2 camera=AAT2860-3 --pico pico-w
-      aatled init AAT2400 AAT2400 --app
+      aatled init AAT2400 --panel 8x6 --app
     """
     from .._lab.init import check_absent, make_board, write_files
     from .._lab.wiring import chip_sides, table
@@ -79,7 +80,7 @@ def init(
     if ask:
         note("Enter takes the answer in brackets. Nothing is written until the end.")
     try:
-        board = make_board(parts, pico, ask)
+        board = make_board(parts, pico, ask, panel)
     except KeyboardInterrupt:
         raise typer.Abort from None
     written = write_files(board, with_app)
@@ -91,10 +92,12 @@ def init(
         "aatled flash": "hold BOOTSEL while you plug in a new Pico",
         "aatled bringup": "tests each chip and lights it dimly; --sim needs no hardware",
     }
+    if panel:
+        steps["aatled play walk"] = "lights each zone in turn; `aatled wiring` lists their chips and pins"
     if with_app:
         steps["aatled run"] = "runs main.py; --sim needs no hardware"
         steps["pytest"] = "tests it with no hardware"
-    lines = [f"  {command:16}{what}" for command, what in steps.items()]
+    lines = [f"  {command:18}{what}" for command, what in steps.items()]
     sections.append("\n".join(["Next, wire it with all power off. Power the chips first, and then:", *lines]))
     typer.echo("\n" * bool(ask) + "\n\n".join(sections))
 
@@ -143,9 +146,16 @@ def wiring(console: Console, board: BoardFile = None) -> None:
       aatled wiring
       aatled wiring --board examples/panel.json --json
     """
-    from .._lab.wiring import chip_sides, pin_out, straps, table, wires
+    from .._lab.wiring import chip_sides, pin_out, straps, table, wires, zone_table, zones
     from ..board import read_board
 
     checked = read_board(needed_board(board))
+    panels = zones(needed_board(board)) if checked.panels else {}
     data = {"wires": [asdict(wire) for wire in wires(checked)], "straps": straps(checked)}
-    console.report(data, "\n\n".join([table(checked), *chip_sides(checked), pin_out(checked)]))
+    sections = [
+        table(checked),
+        *chip_sides(checked),
+        *map(zone_table, panels, panels.values()),
+        pin_out(checked),
+    ]
+    console.report(data | ({"zones": panels} if panels else {}), "\n\n".join(sections))

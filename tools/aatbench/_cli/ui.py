@@ -41,7 +41,7 @@ def ui(
     with server.listen(listen or 0) as listener:
         if pico.sim:
             bench = Bench(needed_board(pico.board))
-            worker = Worker(bench.link, "fake Pico", Sim(bench))
+            worker = Worker(lambda: pico.traced(bench.link()), "fake Pico", Sim(bench))
         else:
             worker = Worker(pico.open, chosen_port(pico.port) or "USB")
         # The worker is closed first as well, since the server may be busy with a picture for many seconds.

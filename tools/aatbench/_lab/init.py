@@ -5,9 +5,11 @@ Each draft is tried on the fake Pico, so that the firmware judges and describes 
 
 import json
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from itertools import count, islice
 from math import ceil
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,6 +30,7 @@ _SPARES = sorted(HEADER_GPIOS, key=lambda gpio: gpio < 2)  # GP0 and GP1 go last
 _RP2350_VSYNC = 13  # There a soft reset leaves PWM running only on GP12 to GP15.
 _NAMES = "board.json", "main.py", "test_main.py"
 _FIRST_MA = 2
+_PANEL, _PANEL_PART, _MOST_ZONES = "panel", "AAT2400", 256
 _SETTLE_MS = 20
 
 _MAIN = '''\
@@ -40,6 +43,11 @@ board = aatled.Board()  # makes the chips of board.json, dark and with their lim
 # set_ma takes the chip's step at or below the current that you ask for, and returns it.
 {sets}
 # A light also has set(0.5), fade(1, 2000), blink(100, 900) and off().
+
+# The LEDs stay lit when this program ends, even by an error or Ctrl-C. To end dark, work inside a block:
+#
+#     with aatled.Board() as board:  # in place of the line that makes the board
+#         board["{first}"].blink(100, 400, n=5).wait()
 '''
 
 _TEST = '''\
@@ -61,12 +69,15 @@ def picos() -> list[str]:
     return list(FakePico().import_module("aatled._board_file.rules").PICOS)
 
 
-def make_board(words: Sequence[str], pico: str | None, ask: Ask | None) -> Data:
+def make_board(words: Sequence[str], pico: str | None, ask: Ask | None, panel: str | None = None) -> Data:
     """A board that the firmware accepts. Each word is PART or NAME=PART.
 
-    Without `ask`, each question gets its default.
+    Without `ask`, each question gets its default. `panel` is a size such as "8x6".
     """
+    size = None if panel is None else _size(panel)
     parts = _parts(words, ask)
+    if size and _PANEL_PART not in parts.values():
+        raise ValueError(f"a panel is made of {_PANEL_PART}s: name that part too")
     if ask and not pico:
         pico = ask(Question("Which Pico is it?", "unsure", choices=(*picos(), "unsure")), str)
         pico = None if pico == "unsure" else pico
@@ -83,6 +94,37 @@ def make_board(words: Sequence[str], pico: str | None, ask: Ask | None) -> Data:
         else:
             earlier[chip["part"]] = interview = _Interview(board, name, ask)
             chip |= interview.run()
+    return _with_panel(board, *size) if size else board
+
+
+def _size(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r" *(\d{1,3}) *[xX\u00d7] *(\d{1,3}) *", text)
+    if not (found and 0 < int(found[1]) * int(found[2]) <= _MOST_ZONES):
+        raise ValueError(
+            f"--panel takes columns x rows, such as 8x6, for 1 to {_MOST_ZONES} zones, not {text!r}"
+        )
+    return int(found[1]), int(found[2])
+
+
+def _with_panel(board: Data, cols: int, rows: int) -> Data:
+    """Puts the board's pairs in a panel, with as many more like the last one as the zones need."""
+    chips = dict(board["chips"])
+    pairs = [name for name in chips if chips[name]["part"] == _PANEL_PART]
+    with bench_of(board).link() as link:
+        strings = [len(Client(link).strings(name)) for name in pairs]
+    if (more := ceil((cols * rows - sum(strings)) / strings[-1])) > 0:
+        stem, last = re.sub(r"_\d+$", "", pairs[-1]), chips[pairs[-1]]
+        free = (name for n in count(1) if (name := f"{stem}_{n}") not in chips)
+        if pairs == [stem]:
+            pairs = [next(free)]
+            chips[pairs[0]] = chips.pop(stem)
+        for name in islice(free, more):
+            chips[name] = {"part": _PANEL_PART}
+            chips[name] = last | _seat(name, chips, board["buses"])
+            pairs.append(name)
+    board = board | {"chips": chips, "panels": {_PANEL: {"chips": pairs, "cols": cols, "rows": rows}}}
+    if problem := refusal(board):
+        raise ValueError(problem)
     return board
 
 
@@ -291,17 +333,17 @@ def _spelled(value: object, depth: int = 0) -> str:
 
 def _program(board: Data) -> tuple[str, str]:
     """A program that sets the first light of each chip, and its test."""
-    sets = asserts = ""
+    sets = asserts = first = ""
     with bench_of(board).link() as link:
         client = Client(link)
         for chip in board["chips"]:
             light, model = client.lights(chip)[0], client.model(chip)
             assert model
-            steps = light.remote.steps
+            first, steps = first or light.name, light.remote.steps
             ma = min(max(_FIRST_MA, steps[0]), steps[-1])
             light.remote.set_ma(ma)
             client.link.sleep(_SETTLE_MS / 1000)
             each_ma = model.ma(light.name.partition(".")[2])
             sets += f'print("{light.name}:", board["{light.name}"].set_ma({ma:g}), "mA")\n'
             asserts += f'    assert bench.ma("{light.name}") == pytest.approx({each_ma:.3g}, rel=0.01)\n'
-    return _MAIN.format(sets=sets), _TEST.format(settle_ms=_SETTLE_MS, asserts=asserts)
+    return _MAIN.format(sets=sets, first=first), _TEST.format(settle_ms=_SETTLE_MS, asserts=asserts)

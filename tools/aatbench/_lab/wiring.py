@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from .._parts import facts_of, families
 from .._parts.facts import signal_of
+from .._pico.client import Client, Data
+from ..bench import Bench
 from ..board import BoardFile
 from ..circuit import FLASH_PINS
 from ..image import PROCESSORS
@@ -97,6 +100,31 @@ def chip_side(board: BoardFile, *names: str) -> str:
         address = board.chips[name]["address"]
         lines.append(f"{name} is at address {address}: {facts.strap_text(address)}")
     return "\n  ".join([f"{title}: {part} in {facts.package}", *lines])
+
+
+def zones(path: Path) -> dict[str, list[Data]]:
+    """For each panel, the sinks of its zones by rows. An AAT2401's pins are numbered as an AAT2400's."""
+    (pins,) = (pin[0].split(", ") for pin in facts_of("AAT2400").other_pins if pin.name == "CS1 to CS8")
+    with Bench(path) as bench, bench.link() as link:
+        client = Client(link)
+        return {
+            panel: [
+                {"x": x, "y": y, "chip": string.chip, "light": string.outputs[0]}
+                | {"die": f"AAT240{n // 8}", "pin_name": f"CS{n % 8 + 1}", "chip_pin": int(pins[n % 8])}
+                for (x, y), string in sorted(client.zones(panel).items(), key=lambda each: each[0][::-1])
+                for n in string.channels
+            ]
+            for panel in bench.board_file.panels
+        }
+
+
+def zone_table(panel: str, sinks: list[Data]) -> str:
+    row = "{x},{y}", "{chip}.{light}", "{die} pin {chip_pin} ({pin_name})"
+    rows = [
+        ("Zone", "Light", "Cathode goes to"),
+        *([cell.format_map(sink) for cell in row] for sink in sinks),
+    ]
+    return "\n  ".join([f"{panel}: zones by x,y, from 0,0 at the top left", *_aligned(rows)])
 
 
 def pin_out(board: BoardFile) -> str:

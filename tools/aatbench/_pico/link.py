@@ -20,6 +20,12 @@ from .values import Encoder, encoded, printing, request, split_answer
 SCPI_MAIN = b"from aatled import Board, scpi\n\nboard = Board()\nscpi.serve(board)\n"
 """The `main.py` of a Pico that speaks SCPI."""
 
+TRACE_MARK = "\x1c"
+"""A line of the trace that starts with this goes to stderr."""
+
+_TRACE_LINE = re.compile(f"{TRACE_MARK}(.*\n?)")
+_TRACER = "__import__('aatled._trace', None, None, ('trace',))"
+_RUN_MAIN = f"try: exec(compile(open('/main.py').read(), 'main.py', 'exec'))\nfinally: {_TRACER}.show()"
 _REMOTE = "__import__('aatled._board.link', None, None, ('answer',))"
 _SERVE_SCPI = f"{_REMOTE}.serve_scpi()"
 _YIELD_S = 1.0  # How long a link that closes waits for the end of a call.
@@ -58,6 +64,8 @@ class Link(RawRepl):
 
     on_interrupt: Callable[[str], object] = staticmethod(lambda what: None)
     """This is told what the link has interrupted to reach the REPL."""
+    traces = False
+    """Whether each call is followed by the firmware's trace of it, on stderr."""
 
     def __init__(self, port: Port, bench: Any = None) -> None:
         super().__init__(port)
@@ -65,7 +73,8 @@ class Link(RawRepl):
         """The `Bench` behind the port, if it has one. Its time is virtual."""
         self.now, self.sleep, self.patience = port.now, port.sleep, port.patience
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
-        self._same_build = self._lost = self._closed = False
+        self._same_build = self._lost = self._closed = self._tracing = False
+        self._open_mark = ""  # TRACE_MARK while the rest of a line of the trace is still to come
 
     def exec(self, code: str, *, timeout: float | None = TIMEOUT_S) -> str:
         """Run source in the REPL's namespace and return what it printed. Never put a user's input in it.
@@ -97,7 +106,17 @@ class Link(RawRepl):
 
     def soft_reset(self) -> None:
         super().soft_reset()
+        self._tracing = False
         self._stop_watchdog()  # The user's lines in boot.py may have started it.
+
+    def restart(self) -> None:
+        """A reset ends a trace, so with `traces` the raw REPL runs `main.py` after it."""
+        if not self.traces:
+            self._tracing = False
+            return super().restart()
+        self.soft_reset()
+        self.start_trace(TRACE_MARK)
+        self.start(_RUN_MAIN)
 
     def listen(self, seconds: float) -> str:
         """What the Pico prints next, or nothing after `seconds`. A port that was lost is opened again."""
@@ -112,12 +131,16 @@ class Link(RawRepl):
             if not received:
                 raise
         text, received[:] = self._decoder.decode(received), b""
-        return text.replace("\r", "")
+        text = self._open_mark + text.replace("\r", "")
+        lines = _TRACE_LINE.findall(text) if self._tracing else []
+        sys.stderr.writelines(lines)
+        self._open_mark = TRACE_MARK if lines and not lines[-1].endswith("\n") else ""
+        return _TRACE_LINE.sub("", text) if lines else text
 
     def eval(self, expression: str, *, timeout: float | None = TIMEOUT_S) -> Any:
         """The value of an expression whose `repr` is a Python literal."""
         value, printed = split_answer(self.exec(printing(expression), timeout=timeout))
-        sys.stderr.write(_WARNING.sub("", printed))
+        sys.stderr.write(_WARNING.sub("", printed).replace(TRACE_MARK, ""))
         for text in _WARNING.findall(printed):
             warnings.warn(text, stacklevel=_script_level())
         return value
@@ -133,7 +156,19 @@ class Link(RawRepl):
         """Call a function in the firmware's `aatled.<module>`. It takes data, and returns a literal."""
         data = request([module, function, list(arguments)], other)
         self._check_build()
-        return self.eval(f"{_REMOTE}.answer({data})", timeout=timeout)
+        if self.traces and not self._tracing:
+            self.start_trace(None)
+        try:
+            return self.eval(f"{_REMOTE}.answer({data})", timeout=timeout)
+        finally:
+            if self.traces and self.at_prompt:
+                self._ask_trace("show()")
+
+    def start_trace(self, mark: str | None) -> None:
+        """The Pico prints each line behind `mark`, or with None only when asked. `close` ends the trace."""
+        self._check_build()
+        self._tracing = True
+        self._ask_trace(f"start({mark!a})")
 
     def close(self) -> None:
         """Leave the Pico at its friendly REPL, or serving SCPI if it was installed for that."""
@@ -166,6 +201,8 @@ class Link(RawRepl):
                 self.port.received.clear()
                 self.write(b"\x03\x01")
                 self._await_prompt(b"\x03\x01", _YIELD_S / 2, _YIELD_S)
+            if self._tracing and self.at_prompt:
+                self._ask_trace("trace(False)")
             resumes = self.at_prompt and self._speaks_scpi()
         finally:
             self.write(b"\x02" if self.at_prompt else b"\x03\x02")
@@ -173,6 +210,14 @@ class Link(RawRepl):
             self.write(f"{_SERVE_SCPI}\r".encode())
             if self._expect(rb"\x1e\r\n|(Traceback.*>>> )", LONG_TIMEOUT_S)[1]:
                 self.write(b"\x04")  # Another build has no such call, so its main.py is started again.
+
+    def _ask_trace(self, call: str) -> None:
+        """A trace that finds no room must not stop the command, which may be one that darkens."""
+        try:
+            self.eval(f"{_TRACER}.{call}")
+        except MemoryError:
+            self.traces = False
+            print("The Pico has no memory left for the trace.", file=sys.stderr)
 
     def _stop_watchdog(self) -> bool:
         """Returns whether it ran."""

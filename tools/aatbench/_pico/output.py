@@ -6,9 +6,9 @@ from collections.abc import Callable
 from .link import LONG_TIMEOUT_S, Link
 
 _BANNER = "MicroPython v"
-_END = re.compile(_BANNER + r'.*\nType "help\(\)".*\n>>> ')
+_END = re.compile(_BANNER + r'.*\nType "help\(\)".*\n>>> |\x04>')  # The raw REPL runs a traced program.
 _EXIT = "MPY: soft reboot\n"  # MicroPython takes `sys.exit()` for a soft reset.
-_BANNER_SO_FAR = re.compile(_BANNER + r".*(\n(T.*(\n>*)?)?)?\Z")
+_BANNER_SO_FAR = re.compile(_BANNER + r".*(\n(T.*(\n>*)?)?)?\Z|\x04\Z")
 _CRASH = re.compile(r"Traceback \(most recent call last\):\n  File|^MemoryError: ", re.MULTILINE)
 _TAIL = 80
 
@@ -45,7 +45,14 @@ class Output:
         self._tail = recent[-_TAIL:]
         cut = len(text) if self.ended else _banner_start(text)
         text, self._held = text[:cut], text[cut:]
-        return text
+        return text.replace("\x04", "")
+
+    def end_trace(self) -> None:
+        """Only a restart takes the trace from a program that is to run on."""
+        if self.link.traces and not (self.ended or self.lost):
+            self.link.traces = False
+            self.link.restart()
+            self._say("Restarted the program without the trace.")
 
     def still_lit(self) -> list[str]:
         """Each light and flash that the program has left on. Asking would interrupt one that still runs."""
