@@ -74,3 +74,24 @@ def test_sync_restores_the_chips_that_lost_power_and_names_one_that_fails(run, b
     bench.advance(20)
     assert bench.ma("pair.cs1") == pytest.approx(5, rel=0.01)
     assert "wall is not a chip" in run("sync wall", 1).stderr
+
+
+@pytest.mark.parametrize("ending", ["", "1 / 0", "while True: time.sleep(1)"])
+def test_run_traces_a_program_and_leaves_no_trace_on(run, bench, monkeypatch, ending):
+    monkeypatch.setattr("aatbench._pico.install.build", dict)  # The fake Pico runs the sources.
+    Path("main.py").write_text(
+        f"import aatled, time\nprint(aatled.Board()['lamp.main'].set_ma(18))\n{ending}"
+    )
+    done = run("run --trace --seconds 2", int("/" in ending))
+    assert SENT in done.stderr
+    printed = re.sub(r"\[.* ms\] .*\n", "", done.stdout)  # the models' currents
+    assert re.fullmatch(r"18.0\n(Traceback.*ZeroDivisionError[\w :]*\n)?", printed, re.DOTALL)
+    bench.advance(500)
+    assert bench.pico.running == ("while" in ending)
+    assert not bench.pico.live_timers
+
+
+def test_the_repl_is_traced(run, bench):
+    done = run("repl --sim --trace", typed="lamp.main.set_ma(18)\n")
+    assert done.stderr == SENT
+    assert "18.0" in done.stdout

@@ -31,8 +31,8 @@ def trace(on: bool) -> None:
     if on:
         start("")
     elif _log and not _log.closed:
-        for kind, name in _plain:
-            setattr(kind, name, _plain[kind, name])
+        for (kind, name), method in _plain.items():
+            setattr(kind, name, method)
         _plain.clear()
         _log.close()
 
@@ -44,8 +44,8 @@ def start(mark: "str | None") -> None:
         _log = Log()
     _log.mark = mark
     for owner in owners.values():
-        _cover(owner)
-    _cover(None)
+        _prepare(owner)
+    _tap_loaded_classes()
 
 
 def show() -> None:
@@ -53,13 +53,16 @@ def show() -> None:
         print((_log.mark or "") + line)
 
 
-def _cover(owner: "Any") -> None:
-    """Tap the classes that are loaded by now, and give a chip or bus what the taps need of it."""
+def _tap_loaded_classes() -> None:
     for module, class_name, name, tap in _TAPS:
         kind = getattr(sys.modules.get("aatled." + module), class_name, None)
         if kind and (kind, name) not in _plain:
             _plain[kind, name] = plain = getattr(kind, name)
             setattr(kind, name, tap(plain))
+
+
+def _prepare(owner: "Any") -> None:
+    """Give an SPI bus or a single-wire chip what its tap needs."""
     if hasattr(owner, "port"):
         owner.port.traced_bus = owner
     elif hasattr(owner, "test_burst"):
@@ -68,7 +71,8 @@ def _cover(owner: "Any") -> None:
 
 def _open(plain: "Any") -> "Any":
     def tap(owner: "Any", start: "Any") -> None:
-        _cover(owner)
+        _prepare(owner)
+        _tap_loaded_classes()
         plain(owner, start)
 
     return tap
@@ -78,7 +82,7 @@ def _ask(plain: "Any") -> "Any":
     """A panel and a stream open no device, and may be loaded after their chips. Both ask their bus."""
 
     def tap(owner: "Any", operation: "Any", argument: object = None) -> "Any":
-        _cover(None)
+        _tap_loaded_classes()
         return plain(owner, operation, argument)
 
     return tap

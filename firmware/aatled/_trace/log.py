@@ -48,6 +48,7 @@ class Log(Owner):
     def close(self) -> None:
         self.release()
         self.before_sleep()
+        self._start = self._sums = self._end = 0
         self._notes = []
 
     def go_dark(self, _: object = None) -> None:

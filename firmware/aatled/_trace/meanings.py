@@ -1,7 +1,6 @@
-"""What a burst or a transfer means, by the datasheets' tables. A current is the nominal one of one output.
+"""What a burst or a transfer means by the datasheet. A current is the nominal one of one output."""
 
-A family's tables are imported where they are used, so that a trace loads no family.
-"""
+import sys
 
 from micropython import const
 
@@ -23,12 +22,15 @@ _BANKS = (
 )
 
 
+def _tables(module: str) -> "Any":
+    """A family's module. Its chip has loaded it, and a trace is to load no other."""
+    return sys.modules["aatled._chips." + module]
+
+
 def held_address(driver: "Any") -> int:
     """The address that a single-wire chip is at, as its driver knows it."""
     if driver.part == "AAT3131":
-        from .._chips.aat3131 import _address
-
-        return _address(driver.state) if any(driver.state) else 0
+        return _tables("aat3131")._address(driver.state) if any(driver.state) else 0
     return getattr(driver, "_address", 0) or 1
 
 
@@ -44,10 +46,9 @@ def burst(driver: "Any", edges: int, address: int, _: object) -> str:
         return "shutdown - EN/SET held low"
     meaning = f"data {edges}"
     if driver.part == "AAT3131":
-        from .._chips.aat3131 import _MAIN_UA, _SUB_UA
-
-        sub, main = divmod(address - 1, len(_MAIN_UA))
-        meaning = f"address {address}: main {_ma(_MAIN_UA[main])}, sub {_ma(_SUB_UA[sub])}"
+        tables = _tables("aat3131")
+        sub, main = divmod(address - 1, len(tables._MAIN_UA))
+        meaning = f"address {address}: main {_ma(tables._MAIN_UA[main])}, sub {_ma(tables._SUB_UA[sub])}"
     elif driver.part == "AAT2803":
         meaning = _aat2803(edges, address)
     elif driver.part.startswith("AAT3104") and edges <= len(driver.steps_ua):
@@ -56,20 +57,19 @@ def burst(driver: "Any", edges: int, address: int, _: object) -> str:
 
 
 def _aat2803(edges: int, address: int) -> str:
-    from .._chips.aat2803 import _SCALES, _STEPS_UA
-
+    scales, steps_ua = _tables("aat2803")._SCALES, _tables("aat2803")._STEPS_UA
     if address > len(_AAT2803_ADDRESSES):
         return "not in the datasheet"
     subject, bits = _AAT2803_ADDRESSES[address - 1], edges - 1
     if edges > _MOST_DATA:
         return f"address {address}: {subject}"
     if address == 5:
-        ua = _STEPS_UA[_SCALES["low"]][bits & 3]
+        ua = steps_ua[scales["low"]][bits & 3]
         return f"data {edges}: on {subject}, main {_ma(bits & 8 and ua)}, sub {_ma(bits & 4 and ua)}"
     if address == 4:
-        names = [f"{name} mA" if name != "low" else "low" for name in _SCALES if _SCALES[name] == edges]
+        names = [f"{name} mA" if name != "low" else "low" for name in scales if scales[name] == edges]
         return f"data {edges}: {subject} is {names[0] if names else 'not in the datasheet'}"
-    steps = _STEPS_UA[_SCALES[20]]
+    steps = steps_ua[scales[20]]
     level = "off" if edges == _MOST_DATA else f"at {100 * steps[-edges] / steps[-1]:g}% of the scale"
     return f"data {edges}: {subject} {level}"
 
@@ -84,21 +84,20 @@ def i2c_error(driver: "Any", message: int, error: Exception, _: object) -> str:
 
 
 def _aat2860(driver: "Any", register: int, value: int) -> str:
-    from .._chips.aat2860.driver import _FLASH_STEP_UA, BACKLIGHT_UA, FLOORS_UA, LDO_MV
-
+    tables = _tables("aat2860.driver")
     high, low = value >> 4, value & 15
-    level = _ma(value & 0x20 and BACKLIGHT_UA[31 - (value & 31)])
+    level = _ma(value & 0x20 and tables.BACKLIGHT_UA[31 - (value & 31)])
     if register == 0:
-        return f"ldo_a {LDO_MV[high] / 1000:g} V, ldo_b {LDO_MV[low] / 1000:g} V"
+        return f"ldo_a {tables.LDO_MV[high] / 1000:g} V, ldo_b {tables.LDO_MV[low] / 1000:g} V"
     if register == 1:
         on = ", ".join("ldo_" + letter for n, letter in enumerate("abc") if low & 2 << n)
-        return f"ldo_c {LDO_MV[high] / 1000:g} V; on: {on or 'none'}"
+        return f"ldo_c {tables.LDO_MV[high] / 1000:g} V; on: {on or 'none'}"
     if register == 2:
         return f"main {level}" + (", on sub's outputs too" if value & 0x40 else "")
     if register == 3:
-        return f"sub {level}, fade floor {_ma(FLOORS_UA[value >> 6])}"
+        return f"sub {level}, fade floor {_ma(tables.FLOORS_UA[value >> 6])}"
     if register == 4:
-        step = _FLASH_STEP_UA.get(int(driver.part[-1]), 0)
+        step = tables._FLASH_STEP_UA.get(int(driver.part[-1]), 0)
         return f"flash {_ma((15 - high) * step)}, timer code {low >> 2}, torch {_ma((3 - (low & 3)) * step)}"
     return f"main's fade {'off' if value & 2 else 'on'}, sub's fade {'off' if value & 1 else 'on'}"
 

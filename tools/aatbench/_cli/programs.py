@@ -161,8 +161,10 @@ def run(
             data = read_board(board).data if board else None
             link = links.enter_context(open_port(pico.port))
             _install(link, data, program, note, overwrite=overwrite, trust_stamp=True)
-        output = Output(link, note)
+        output = Output(pico.traced(link), note)
         output.restart()
+        if not pico.sim:
+            links.callback(output.end_trace)
         return output
 
     if watch and (top / "main.py").is_file():

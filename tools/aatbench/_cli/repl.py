@@ -7,7 +7,7 @@ from itertools import chain
 
 import typer
 
-from .._pico.link import Link
+from .._pico.link import TRACE_MARK, Link
 from .._pico.output import Output
 from ..firmware import root_files
 from ._command import PicoChoice, command, needed_board
@@ -17,6 +17,7 @@ from ._watch import Watch
 _LEAVE = b"\x1d"  # Ctrl-]
 _LOOK_S = 0.01
 _SETTLE_S = 0.02
+_START_S = 1  # for main.py to make the board
 _AFTERMATH_S = 60
 
 
@@ -37,11 +38,17 @@ def repl(pico: PicoChoice) -> None:
         if not on_terminal():
             raise ValueError("the REPL needs a terminal; a script can use aatbench.connect()")
         with pico.open() as link:
+            if pico.trace:  # This interrupts a script. On a terminal the lines need no mark.
+                link.start_trace("")
             link.write(b"\x02")  # Ctrl-B: a friendly prompt. A running script runs on.
             return _terminal(link, list)
     with Bench(needed_board(pico.board)) as bench, bench.link(real_time=on_terminal()) as link:
         bench.pico.files["main.py"] = root_files()["main.py"]
         link.restart()
+        if pico.trace:
+            link.sleep(_START_S)
+            link.start_trace("" if on_terminal() else TRACE_MARK)
+            link.write(b"\x02")
         watch = Watch(bench.pico)
         return _terminal(link, watch.news) if on_terminal() else _piped(link, watch)
 
