@@ -120,7 +120,7 @@ def test_frames_are_summed_up_on_a_panel_that_is_made_later(fake):
 
 def test_what_does_not_fit_is_counted(fake):
     model = rig.aat3104(fake)
-    fake.exec("import aatled._trace as t; t.start(None)\nfor n in range(450): chip.main.set_ma(1 + n % 2)")
+    fake.exec("import aatled._trace as t; t.start(None)\nfor n in range(650): chip.main.set_ma(1 + n % 2)")
     *lines, last = fake.exec("t.show(); chip.wait()").splitlines()
     assert last == f"trace: {len(model.commands) - len(lines)} more came too fast to be shown"
 

@@ -14,7 +14,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_PLACES = const(2048)
+_PLACES = const(3072)
 # A note takes these places: who sent it, the function that words it, two values for that function, and the
 # number of data bytes that follow. A sum has a label in place of the function, and then its count.
 _WORDS = const(1)

@@ -84,8 +84,8 @@ def off(
 ) -> None:
     """Darken every LED, or one part of the board.
 
-    With no name the Pico is also reset, so that no timer lights an LED again. Regulators stay on unless one
-    is named. The exit status is 0 only if every chip took it.
+    With no name the Pico is also reset, so that no timer lights an LED again. With a name, a program's timers
+    run on, and can. Regulators stay on unless one is named. The exit status is 0 only if every chip took it.
 
     \b
     Examples:
