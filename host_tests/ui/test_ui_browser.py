@@ -161,6 +161,91 @@ def test_a_flash_takes_two_actions_and_two_tabs_agree(opened, tab):
     expect(other.locator("#log li").last).to_have_text("camera.flash.fire(30, ma=200)")
 
 
+def test_every_tab_shows_the_strobe_that_runs_and_disarm_ends_it(opened, tab):
+    rig, page = opened(FIVE)
+    flash = row(page, "camera.flash")
+    flash.get_by_label("Pulse").fill("100")
+    flash.get_by_role("combobox").select_option("400")
+    for mode, field, value, refusal in (
+        ("Trigger", "GP", 2, "in use by keypad"),
+        ("Strobe", "Rate", 2, "most 1 Hz"),
+    ):
+        flash.get_by_label(mode).check()
+        flash.get_by_label(field).fill(str(value))
+        press(flash, "Arm")
+        expect(flash.get_by_role("alert")).to_contain_text(refusal)
+        reads(page, "camera.flash", "ready")
+    flash.get_by_label("Rate").fill("0.001")
+    press(flash, "Arm")
+    press(flash, "Start")
+
+    other = row(tab(page.url), "camera.flash")
+    expect(other.locator(".reading")).to_have_text("running")
+    expect(other.get_by_label("Strobe")).to_be_checked()
+    fields = other.get_by_label("Pulse"), other.get_by_role("combobox"), other.get_by_label("Rate")
+    assert [field.input_value() for field in fields] == ["100", "400", "0.001"]
+    press(other, "Disarm")
+    expect(flash).to_contain_text("The last strobe or trigger fired 1.")
+    assert (rig.view("state")["camera.flash"]["state"] != "armed", rig.lit()) == (True, {})
+
+    rig.meddle(lambda bench: bench.board["phone.flash"].fire_on(15, 5))
+    reads(page, "phone.flash", "running")
+    expect(row(page, "phone.flash").get_by_label("Pulse")).to_be_hidden()
+    expect(row(page, "phone.flash").get_by_label("Once")).to_be_hidden()
+
+
+def test_a_typed_current_that_is_no_step_gets_a_remark(opened):
+    _, page = opened(FIVE)
+    expect(card(page, "lcd")).to_contain_text("as sent, and not measured")
+    for verb, ma in ("Set", 14), ("Blink", 13):
+        type_ma(page, "lcd.sub", ma, verb)
+        expect(row(page, "lcd.sub")).to_contain_text(f"{ma} mA is no step, so it took 1.")
+    type_ma(page, "lcd.sub", 15)
+    expect(row(page, "lcd.sub")).not_to_contain_text("no step")
+    both = row(page, "Both groups of phone")
+    both.get_by_label("main").fill("30")
+    both.get_by_label("sub").fill("6.6")
+    press(both, "Set both")
+    expect(both).to_contain_text("6.6 mA is no step, so it took 6.2.")
+
+
+def test_scaled_lasts_as_long_as_it_is_true_and_a_spare_channel_names_its_chip(opened):
+    small = {"chips": ["pair"], "cols": 2, "rows": 1, "wiring": [[0, 0], [0, 1]], "budget_ma": 20}
+    rig, page = opened(WALL | {"panels": {"wall": small}})
+    press(page, "Fill")
+    expect(row(page, "Total")).to_contain_text("scaled to 66 %")
+    rig.do("pair.cs1", "set_ma", 5)
+    expect(zone(page, 0, 0)).to_have_accessible_name(re.compile(r"cs1 · (5|4.9\d+) mA"))
+    expect(row(page, "Total")).to_contain_text("scaled to 66 %")
+    rig.do("pair.cs2", "set_ma", 5)
+    expect(row(page, "Total")).not_to_contain_text("scaled")
+    rig.meddle(lambda bench: bench.inject("pair").open(15))
+    press(page, "Test strings")
+    expect(row(page, "Strings")).to_contain_text("found pair.cs16: open.")
+
+
+def test_every_drop_gets_an_answer_in_the_window(opened, tmp_path):
+    rig, page = opened(WALL)
+    page.set_viewport_size({"width": 400, "height": 400})
+    browser = page.context.new_cdp_session(page)
+
+    def drop(on, *paths):
+        box, data = on.bounding_box(), {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+        for step in "dragEnter", "dragOver", "drop":
+            place = {"x": box["x"] + 9, "y": box["y"] + 9}
+            browser.send("Input.dispatchDragEvent", {"type": step, "data": data, **place})
+
+    for on, paths, answer in [
+        (page.get_by_role("grid"), [tmp_path], f"{tmp_path.name} is a folder"),
+        (page.get_by_role("grid"), [rig.path, rig.path], "one picture's file, not 2"),
+        (page.get_by_role("grid"), [rig.path], "board.json: not a picture"),
+        (page.locator("h1"), [rig.path], "Only a panel takes"),
+    ]:
+        drop(on, *paths)
+        expect(page.locator("#refusal")).to_contain_text(answer)
+        expect(page.locator("#refusal")).to_be_in_viewport()
+
+
 def test_an_absent_chip_and_overheating_say_why(opened):
     rig, page = opened(FIVE, lambda bench: bench.inject("camera").unplug())
     expect(card(page, "camera")).to_contain_text("no ACK at 0x60")

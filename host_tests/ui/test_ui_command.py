@@ -102,7 +102,7 @@ def test_on_the_emulated_pico_the_end_disarms_a_flash(tab, emulator_image):
         pico.exec("import aatled, machine; aatled.Board()['phone.flash'].fire_on(machine.Pin(15), 5)")
         with pico.serve() as port, running("--port", port, "--no-browser") as link:
             page = tab(link)
-            expect(page.get_by_role("group", name="phone.flash")).to_contain_text("A program has armed it")
+            expect(page.get_by_role("group", name="phone.flash")).to_contain_text("A program runs it")
             page.get_by_role("slider", name="phone.main").press("End")
             expect(page.get_by_role("group", name="phone.sub")).to_contain_text(
                 "6.2 to 30 mA while main is lit"

@@ -55,6 +55,7 @@ def describe_chip(name: str) -> "dict[str, Any]":
         "limit_volts": {label: part.limit_volts for label, part in parts if kind_of(part) == "regulator"},
         "flash": driver.flash and (bool(driver.flash.sequencer), getattr(chip.flash, "steps", None)),
         "verbs": [verb for verb in ("set_ma", "test_strings") if hasattr(chip, verb)],
+        "reads_faults": hasattr(chip, "faults") and bool(driver.bus.sdo),
     }
     found.update(driver.describe())
     found.update(_describe_measured(driver))
@@ -85,15 +86,25 @@ def describe_panel(name: str) -> "dict[str, Any]":
 
 
 def read() -> "tuple[dict[str, Any], dict[str, float]]":
-    """The state of each chip, and what each panel's budget scaled its last frame by."""
+    """The state of each chip, and what each panel's budget has scaled its zones by."""
     found = board()
     chips = {name: _read_chip(inner(chip)) for name, chip in found.chips.items()}
-    return chips, {name: panel.scale for name, panel in found.panels.items()}
+    return chips, {name: _scale(panel) for name, panel in found.panels.items()}
 
 
 def judge_all(requests: "list[Any]") -> "list[Any]":
     """Raise the first refusal among these (name, verb, arguments) requests, and change nothing."""
     return [judge(board()[name], verb, *arguments) for name, verb, arguments in requests]
+
+
+def judge_pulse(name: str, ms: float, ma: "float | None", options: "dict[str, Any]") -> None:
+    """Raise if a flash would refuse that pulse, or the `options` of its `strobe` or `fire_on`."""
+    pulser, n = board()[name]._pulser, options.get("n")
+    pulser.step_for(ms, ma) if hasattr(pulser, "step_for") else pulser.check_ms(ms)
+    if "hz" in options:
+        pulser._check_period(pulser.check_rate(options["hz"], n)[2], round(ms * 1000), pulser._rest_us(ms))
+    elif options:
+        pulser.check_edges(options["pin"], options["falling"], options["delay_us"] or 0, n)
 
 
 def judge_budgets(requests: "list[Any]", effect: "str | None") -> "list[int]":
@@ -152,6 +163,16 @@ def lit() -> "list[str]":
         elif owner.flash and not owner.flash.sequencer and owner.flash.status()["ma"]:
             found.append(f"{owner.flash} armed")  # for an outside pin
     return sorted(found)
+
+
+def _scale(panel: "Any") -> float:
+    """The last frame's scale while a zone is still below its gray. A zone that is set takes a new gray."""
+    zones = inner(panel)
+    for index, pair in enumerate(zones.pairs if panel.scale < 1 else ()):
+        for n in () if pair.suspended else zones.channels[pair.address]:
+            if pair.gray(n) < zones.grid[zones.zone(index, n)]:
+                return panel.scale
+    return 1.0
 
 
 def _read_chip(driver: "Any") -> "dict[str, Any]":

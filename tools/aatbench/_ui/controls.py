@@ -68,7 +68,7 @@ class Controls:
         self._targets = dict(_targets(self._layout))
         self._state: Data = {}
         self._armed: dict[str, _ArmedPulse] = {}
-        self._started: dict[str, Data] = {}  # the trigger or strobe that each flash runs for the page
+        self._started: dict[str, Data] = {}  # the settings of each flash that the page has left running
         self._shows: dict[str, _PanelContent] = {}
         self._tests: dict[str, list[Data]] = {}
         self._strokes: dict[object, float] = {}  # the duty that each brush stroke paints with
@@ -90,7 +90,6 @@ class Controls:
                 if until > now
             },
             "started": dict(self._started),
-            "framed": sorted(self._replay.framed),
             "shows": {name: show.about for name, show in self._shows.items()},
             "tests": dict(self._tests),
         }
@@ -107,7 +106,9 @@ class Controls:
             case kind, str(verb), [*_] if verb in _VERBS[kind]:
                 self._call(name, verb, arguments, keywords, gesture)
             case "flash", "arm", [ms, ma] if isfinite(ms) and isfinite(ma or 0) and set(keywords) in _ARMINGS:
-                self._armed[name] = _ArmedPulse(ms, ma, keywords, time.monotonic() + ARMED_S)
+                self._arm(name, ms, ma, keywords)
+            case "flash", "disarm", [] if self._is_running(name):
+                self._call(name, "off", [], {}, None)
             case "flash", "disarm", []:
                 self._armed.pop(name, None)
             case "flash", "fire", []:
@@ -230,6 +231,14 @@ class Controls:
             case _:
                 raise ValueError(f"{name}: the page cannot do {verb!r} with {arguments!r}")
 
+    def _arm(self, name: str, ms: float, ma: float | None, options: Data) -> None:
+        if self._is_running(name):
+            raise ValueError(f"{name}: it is running; press Off first")
+        if options and self._targets[name].owner["flash"]["verb"] != "fire":
+            raise ValueError(f"{name}: the Pico does not drive its pin")
+        self._client.judge_pulse(name, ms, ma, options)
+        self._armed[name] = _ArmedPulse(ms, ma, options, time.monotonic() + ARMED_S)
+
     def _fire(self, name: str) -> None:
         armed, target = self._armed.pop(name, None), self._targets[name]
         if armed is None or armed.until <= time.monotonic():
@@ -246,7 +255,7 @@ class Controls:
         self._note_end(name)
         code = call(target.code, verb, *arguments, **options)
         self._log.add(code, before=call(target.code, "wait", rest=True))
-        self._started[name], self._replay.running[name] = armed.options, code
+        self._started[name], self._replay.running[name] = given | {"ms": armed.ms}, code
 
     def _test_strings(self, target: _Target) -> None:
         """The result replaces what earlier tests, of the panel or of its chips, found on the same strings."""
@@ -257,7 +266,7 @@ class Controls:
                 self._tests.pop(chip, None)
         elif panel and panel["name"] in self._tests:
             others = [each for each in self._tests[panel["name"]] if each["light"] not in target.outputs]
-            self._tests[panel["name"]] = others + [each for each in faults if each["light"] in panel["zones"]]
+            self._tests[panel["name"]] = others + faults
         self._tests[name] = faults
         self._log.add(f"print({call(target.code, 'test_strings')})")
 

@@ -136,14 +136,17 @@ class Client:
             (chip,) = (chip for chip in self.layout["chips"] if chip["name"] == name)
             return [fault_data(chip, *fault) for fault in faults]
         lights = {zone: f"{each.chip}.{each.outputs[0]}" for zone, each in self.zones(name).items()}
-        return [
-            {
-                "kind": kind,
-                "light": lights.get(zone),
-                "die": die if zone else f"channel {n} of an {die}, in no zone",
-            }
-            for kind, n, die, zone in faults
-        ]
+        found = [{"kind": kind, "light": lights[zone], "die": die} for kind, _, die, zone in faults if zone]
+        # The panel's test does not name the chip of a channel in no zone, so those chips are tested again.
+        spare = {channel for _, channel, _, zone in faults if not zone}
+        for chip, wiring in self._panels[name]["wiring"].items():
+            if any(wiring[channel] is None for channel in spare):
+                found += [fault for fault in self.test_strings(chip) if fault["light"] not in lights.values()]
+        return found
+
+    def judge_pulse(self, flash: str, ms: float, ma: float | None, options: Data) -> None:
+        """Raise if a flash would refuse that pulse, or the `options` of its `strobe` or `fire_on`."""
+        ask(self.link, "judge_pulse", flash, ms, ma, options)
 
     def self_test(self, chip: str | None = None) -> list[dict[str, str]]:
         return list(self.link.call("_board.selftest", "remote", chip, timeout=LONG_TIMEOUT_S))

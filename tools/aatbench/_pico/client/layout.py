@@ -104,6 +104,7 @@ def _chip(name: str, found: Data) -> Data:
     return {
         "part": found["part"],
         "verbs": found["verbs"],
+        "reads_faults": found["reads_faults"],
         "lights": lights,
         "flash": flash,
         "regulators": [

@@ -1,9 +1,9 @@
 // A card for each chip, made from what the layout says it has.
 
 import { elementsOf, field, form, h, heading, messages, numberInput, output, setText } from "./dom.js";
-import { TESTING, describeTest, faultsOf, troubleOf } from "./faults.js";
+import { NO_REPORTS, NO_SDO, TESTING, describeTest, faultsOf, troubleOf } from "./faults.js";
 import { flashRow } from "./flash.js";
-import { lightRow, regulatorRow } from "./outputs.js";
+import { lightRow, regulatorRow, shortfall } from "./outputs.js";
 import { view } from "./link.js";
 import { Sender } from "./sender.js";
 
@@ -75,6 +75,7 @@ function chipBody(chip, panel) {
       state.derated && "Its currents are lowered while it is hot.",
       unknown && "The regulators cannot be read, so setting one switches the others off.",
       sender.awaits("test_strings") ? TESTING : describeTest(chip.name, undefined, panel?.budget),
+      !chip.reads_faults && (chip.verbs.includes("test_strings") ? NO_SDO : NO_REPORTS),
     ];
     setText(remarks, sentences.filter(Boolean).join(" "));
     for (const row of [...lights, ...rest]) row.update();
@@ -91,14 +92,22 @@ function togetherRow(chip) {
   const groups = chip.lights.slice(0, 2).map((light) => ({ ...light, input: numberInput() }));
   const hint = h("p.why");
   const currents = () => Object.fromEntries(groups.map(({ label, input }) => [label, input.valueAsNumber]));
-  const set = () => sender.do("set_ma", [], { keywords: currents() });
+  let taken = []; // what each group was asked for here, and what it got
+  async function set() {
+    const keywords = currents();
+    if (!(await sender.do("set_ma", [], { keywords }))) return;
+    taken = groups.map(({ name, label }) => ({ name, asked: keywords[label], got: view.state[name].ma }));
+    update();
+  }
   const fields = groups.map(({ label, input }, index) => field(label, input, index && "mA"));
   const row = form("form.row", set, fields, h("button", "Set both"));
   const element = output("div.pair", `Both groups of ${chip.name}`, row, messages(sender.element, hint));
 
   function update() {
     const narrowed = groups.map(({ name }) => view.state[name].narrowed).find(Boolean);
-    setText(hint, narrowed ? `To change scale, ${narrowed.way_out}.` : "The groups share a scale.");
+    taken = taken.filter(({ name, got }) => view.state[name].ma === got);
+    const remark = taken.map(shortfall).filter(Boolean).join(" ");
+    setText(hint, remark || (narrowed ? `To change scale, ${narrowed.way_out}.` : "The groups share a scale."));
   }
 
   return { element, update };

@@ -3,6 +3,8 @@
 import { view } from "./link.js";
 
 export const TESTING = "Testing the strings…";
+export const NO_SDO = "Not checked, with no SDO: open or shorted strings, and heat.";
+export const NO_REPORTS = "Currents are as sent, and not measured.";
 
 /** Lists a chip's present faults, and then those from string tests. A whole die's fault has no `light`. */
 export function faultsOf(chip) {

@@ -12,30 +12,36 @@ export function flashRow(flash) {
   const reading = readout(flash.name, "mA");
   const ms = numberInput({ min: 0.2, value: Math.min(FIRST_MS, view.state[flash.name].limit_ms ?? FIRST_MS) });
   const ma = flash.steps && select(flash.steps, amount, { required: true });
+  const settings = h("div.row", field("Pulse", ms, "ms"), ma && field("at", ma, "mA"));
   const limits = h("span.limit");
   const why = h("p.why");
+  const running = () => isRunning(flash, view.state[flash.name]);
   const armed = () => view.armed[flash.name];
   const arm = h("button.arm");
   const fire = sender.button("", "fire", { class: "fire" });
   const timing = flash.verb === "fire" ? timingFields(flash, update) : null;
   const submit = () =>
-    armed()
+    armed() || running()
       ? sender.do("disarm")
       : sender.do("arm", [ms.valueAsNumber, ma && Number(ma.value)], { keywords: timing?.options() ?? {} });
 
   function update() {
     const state = view.state[flash.name];
-    const pulse = armed();
-    reading.update(pulse ? "armed" : (state.state ?? "unknown"), pulse || state.state !== "ready");
-    timing?.update(pulse);
-    setText(arm, pulse ? "Disarm" : "Arm");
+    // The fields show the pulse that is armed or running, from any tab. A program's pulse is not known.
+    const pulse = running() ? view.started[flash.name] : armed();
+    const unknown = running() && !pulse;
+    const word = running() ? "running" : pulse ? "armed" : (state.state ?? "unknown");
+    reading.update(word, word !== "ready");
+    timing?.update(pulse, unknown);
+    settings.classList.toggle("unused", unknown);
+    setText(arm, pulse || unknown ? "Disarm" : "Arm");
     setText(fire, timing ? (timing.mode() === "Once" ? "Fire" : "Start") : "Allow");
     setText(limits, limitsOf(state));
     setText(why, explain(flash, state));
     ms.max = state.limit_ms ?? "";
-    fire.disabled = !pulse;
+    fire.disabled = word !== "armed";
     for (const [key, input] of Object.entries(ma ? { ms, ma } : { ms })) {
-      input.disabled = Boolean(pulse);
+      input.disabled = Boolean(pulse) || unknown;
       if (pulse) input.value = pulse[key];
     }
   }
@@ -48,7 +54,7 @@ export function flashRow(flash) {
     form(
       "form.pulse",
       submit,
-      h("div.row", field("Pulse", ms, "ms"), ma && field("at", ma, "mA")),
+      settings,
       timing?.element,
       h("div.row", arm, fire, sender.button("Off", "off"), timing?.count),
     ),
@@ -81,12 +87,13 @@ function timingFields(flash, onchange) {
   const valueOf = (input) => (input.type === "checkbox" ? input.checked : input.value ? Number(input.value) : null);
   const options = () => Object.fromEntries(keys[mode()].map((key) => [key, valueOf(inputs[key])]));
 
-  /** While a pulse is armed, from any tab, the fields show it and cannot be changed. */
-  function update(pulse) {
+  /** The fields show any `pulse`, and cannot then be changed. They are hidden while it is `unknown`. */
+  function update(pulse, unknown) {
     if (pulse) radios[MODES.indexOf("pin" in pulse ? "Trigger" : "hz" in pulse ? "Strobe" : "Once")].checked = true;
     for (const radio of radios) radio.disabled = Boolean(pulse);
+    for (const choice of choices) choice.classList.toggle("unused", unknown);
     for (const [key, input] of Object.entries(inputs)) {
-      const used = keys[mode()].includes(key);
+      const used = !unknown && keys[mode()].includes(key);
       input.disabled = Boolean(pulse) || !used;
       fields[key].classList.toggle("unused", !used);
       if (pulse && used) input[key === "falling" ? "checked" : "value"] = pulse[key] ?? "";
@@ -103,6 +110,9 @@ function timingFields(flash, onchange) {
   return { element, count: fields.n, mode, options, update };
 }
 
+/** Whether it may fire with no further press. Where the Pico does not drive the pin, any current allows that. */
+const isRunning = (flash, { state, ma }) => (flash.verb === "fire" ? state === "armed" : Boolean(ma));
+
 function limitsOf({ limit_ms, limit_ma }) {
   const current = limit_ma == null ? "" : ` and ${amount(limit_ma)} mA`;
   return limit_ms && `limit ${amount(limit_ms)} ms${current}`;
@@ -113,9 +123,9 @@ function explain(flash, { state, ma, fired }) {
   if (state === "armed") {
     if (hz) return `Strobing at ${hz} Hz: ${fired} so far.`;
     if (pin != null) return `Fires at each ${falling ? "falling" : "rising"} edge of GP${pin}: ${fired} so far.`;
-    return "A program has armed it, for a trigger pin or as a strobe. Off ends that.";
+    return `A program runs it, from a trigger pin or as a strobe: ${fired} so far.`;
   }
-  if (flash.verb === "fire") return "";
+  if (flash.verb === "fire") return fired == null ? "" : `The last strobe or trigger fired ${fired}.`;
   const allowed = ma ? `It may fire at ${amount(ma)} mA until Off.` : "Allow lets that fire it.";
   return `The Pico does not drive its pin: something else does. ${allowed}`;
 }

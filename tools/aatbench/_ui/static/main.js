@@ -10,6 +10,7 @@ import { drawWires } from "./wires.js";
 const byId = (id) => document.getElementById(id);
 const STALE = "What is shown is the last report, and LEDs may be lit.";
 const ENDED = "aatled ui has ended. LEDs may be lit: `aatled off` darkens them. A new run has a new link.";
+const MISSED = "Only a panel takes a dropped picture.";
 let cards = [];
 let unansweredOffs = 0;
 
@@ -83,4 +84,5 @@ byId("clear-log").addEventListener("click", () => send({ verb: "clear_log" }));
 addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && darken(), true);
 // A file dropped outside a panel would replace the page, and take the All off button away.
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
+addEventListener("drop", ({ target }) => target.closest(".panel") || setText(byId("refusal"), MISSED));
 connect(update);

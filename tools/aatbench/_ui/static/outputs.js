@@ -5,7 +5,10 @@ import { readout, select, setText } from "./dom.js";
 import { faultsOf } from "./faults.js";
 import { view } from "./link.js";
 import { Sender } from "./sender.js";
-import { slider } from "./slider.js";
+import { slider, stepsOf } from "./slider.js";
+
+/** A remark on a typed current that fell by over 1 % to the step below it, or false. */
+export const shortfall = ({ asked, got }) => got < 0.99 * asked && `${asked} mA is no step, so it took ${amount(got)}.`;
 
 export function lightRow(light, chip) {
   const sender = new Sender(light.name, update);
@@ -14,7 +17,8 @@ export function lightRow(light, chip) {
   const effect = h("span.tag");
   const fault = h("span.tag.bad");
   const why = h("p.why");
-  const drawer = effectsDrawer(sender);
+  const drawer = effectsDrawer(sender, send);
+  let typed = {};
   const toggle = button("", () => toggle.setAttribute("aria-expanded", !drawer.toggleAttribute("hidden")), {
     class: "more",
     "aria-expanded": "false",
@@ -22,13 +26,22 @@ export function lightRow(light, chip) {
     title: "A typed current, and effects",
   });
 
+  /** Sends a request from the drawer, which may have `asked` for a current. */
+  async function send(asked, ...request) {
+    if (!(await sender.do(...request))) return;
+    const { ma, effect, narrowed } = view.state[light.name];
+    typed = { asked, got: effect ? (narrowed?.steps ?? stepsOf(light)).findLast((step) => step <= asked) : ma };
+    update();
+  }
+
   function update() {
     const state = view.state[light.name];
+    if (!state.effect && state.ma !== typed.got) typed = {};
     control.update(state);
     reading.update(level(state.ma, "mA"), state.ma);
     setText(effect, state.effect?.replace("_ma", ""));
     setText(fault, faultsOf(chip.name).find((each) => each.light === light.name)?.kind);
-    setText(why, state.why ?? state.narrowed?.why);
+    setText(why, state.why ?? (shortfall(typed) || state.narrowed?.why));
   }
 
   const line = h("div.line", h("h3", light.label), effect, fault, reading.elements, toggle);
@@ -36,20 +49,20 @@ export function lightRow(light, chip) {
   return { element, update };
 }
 
-function effectsDrawer(sender) {
+function effectsDrawer(sender, send) {
   const ma = numberInput();
   const ms = numberInput({ value: 1000 });
   // The browser checks only the form that was submitted, and some buttons read a field of the other.
   function setOrFade(verb) {
-    if (verb !== "fade_ma") sender.do("set_ma", [ma.valueAsNumber]);
-    else if (ms.reportValidity()) sender.do(verb, [ma.valueAsNumber, ms.valueAsNumber]);
+    if (verb !== "fade_ma") send(ma.valueAsNumber, "set_ma", [ma.valueAsNumber]);
+    else if (ms.reportValidity()) send(ma.valueAsNumber, verb, [ma.valueAsNumber, ms.valueAsNumber]);
   }
 
   function repeat(verb) {
     const typed = ma.value !== "" || ma.validity.badInput;
     if (typed && !ma.reportValidity()) return;
     const times = verb === "blink" ? [ms.value / 2, ms.value / 2] : [ms.valueAsNumber];
-    sender.do(verb, times, { keywords: typed ? { ma: ma.valueAsNumber } : {} });
+    send(ma.valueAsNumber, verb, times, { keywords: typed ? { ma: ma.valueAsNumber } : {} });
   }
 
   const submit = (label, value) => h("button", { value }, label);

@@ -1,7 +1,7 @@
 // A card for each panel: its zones, its total against the budget, and what it can show.
 
 import { amount, button, field, h, heading, messages, output, readout, select, setText } from "./dom.js";
-import { TESTING, describeFaults, describeTest, troubleOf } from "./faults.js";
+import { NO_SDO, TESTING, describeFaults, describeTest, troubleOf } from "./faults.js";
 import { view } from "./link.js";
 import { Sender } from "./sender.js";
 import { stepsOf } from "./slider.js";
@@ -18,6 +18,7 @@ export function panelCard(panel, layout) {
   // Each tool has a sender of its own, so that a refusal appears beside the control that was used.
   const [whole, player, tester] = [0, 1, 2].map(() => new Sender(panel.name, () => update()));
   const lights = layout.chips.flatMap((chip) => chip.lights).filter(({ name }) => panel.zones.includes(name));
+  const blind = layout.chips.some((chip) => panel.chips.includes(chip.name) && !chip.reads_faults);
   const tops = lights.map((light) => stepsOf(light).at(-1));
   const brush = brushTool(new Sender(panel.name));
   const grid = zoneGrid(panel, new Sender(panel.name), Math.max(...tops), brush.duty);
@@ -35,7 +36,7 @@ export function panelCard(panel, layout) {
 
   function ondrop(event) {
     element.classList.remove("dropping");
-    picture.upload(event.dataTransfer.files[0]);
+    picture.drop(event.dataTransfer);
   }
 
   const title = h("div.title", heading({ ...panel, part }, h("div.actions", off)));
@@ -54,7 +55,7 @@ export function panelCard(panel, layout) {
       ondragleave: () => element.classList.remove("dropping"),
       ondrop,
     },
-    h("div", title, h("p.note", panel.note), messages(whole.element, trouble)),
+    h("div", title, h("p.note", panel.note), messages(whole.element, trouble, h("p.why", blind && NO_SDO))),
     h("div.sides", grid.element, h("div.tools", tools)),
   );
 
@@ -101,7 +102,7 @@ function totalMeter(panel, lights, fullMa) {
     const currents = lights.map(({ name }) => view.state[name].ma);
     const [total, { scale }] = [sum(currents), view.state[panel.name]];
     const over = panel.budget != null && Math.floor(total) > panel.budget;
-    const scaled = scale < 1 && view.framed.includes(panel.name);
+    const scaled = scale < 1;
     const remarks = [
       over && "over the budget",
       scaled && total > 0 && `scaled to ${Math.floor(100 * scale) || "under 1"} % to fit`,
@@ -135,6 +136,13 @@ function pictureTool(panel, sender) {
     chooser.value = ""; // so that the same file can be chosen again
   }
 
+  function drop({ files, items }) {
+    const folder = [...items].map((item) => item.webkitGetAsEntry()).find((entry) => entry?.isDirectory);
+    if (folder) sender.refuse(`${folder.name} is a folder: drop one picture`);
+    else if (files.length !== 1) sender.refuse(`drop one picture's file, not ${files.length || "text or a link"}`);
+    else upload(files[0]);
+  }
+
   /** The server keeps the file of the picture that the panel shows, whichever tab sent it. */
   function dimAgain() {
     const name = dimming.at(-1) ?? picture()?.name;
@@ -166,12 +174,12 @@ function pictureTool(panel, sender) {
     if (shown && shown.method !== shownMethod && !dimming.length) method.value = shown.method;
     shownMethod = shown?.method;
     setText(legend, shown ? "Picture · backlight · simulated display" : "Or drop one here.");
-    setText(status, dimming.length ? `Dimming ${dimming[0]}…` : shown && figures(shown));
+    setText(status, dimming.length ? `Dimming ${dimming.join(", then ")}…` : shown && figures(shown));
   }
 
   const controls = [button("Choose…", () => chooser.click()), chooser, field("Method", method)];
   const element = tool("Picture", controls, messages(sender.element, status), h("figure", image, legend));
-  return { element, upload, update };
+  return { element, drop, update };
 }
 
 function figures({ name, method, saving, clipped, psnr }) {

@@ -64,6 +64,7 @@ export class Sender {
     return button(label, () => this.do(verb), attributes);
   }
 
+  /** Resolves to whether the request was carried out. */
   async do(verb, args = [], more = {}) {
     sendHeld();
     const before = offs;
@@ -74,10 +75,17 @@ export class Sender {
     if (before === offs) this.refuse(error);
     if (more.gesture) sendHeld();
     this.#onchange();
+    return !error;
   }
 
+  /** A refusal whose place is outside the window is repeated in the banner. A scroll would move a drag. */
   refuse(error) {
+    const banner = document.getElementById("refusal");
+    if (banner.textContent === this.element.textContent) setText(banner, "");
     setText(this.element, error);
+    const { top, bottom } = this.element.getBoundingClientRect();
+    const hidden = top < document.querySelector("header").getBoundingClientRect().bottom || bottom > innerHeight;
+    if (error && hidden) setText(banner, error);
     clearTimeout(this.#expiry);
     if (!error) return refused.delete(this);
     refused.set(this, groundsOf(this.target));
