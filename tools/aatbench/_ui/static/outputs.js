@@ -8,7 +8,8 @@ import { Sender } from "./sender.js";
 import { slider, stepsOf } from "./slider.js";
 
 /** A remark on a typed current that fell by over 1 % to the step below it, or false. */
-export const shortfall = ({ asked, got }) => got < 0.99 * asked && `${asked} mA is no step, so it took ${amount(got)}.`;
+export const shortfall = ({ asked, got }) =>
+  got != null && got < 0.99 * asked && `${asked} mA is no step, so it took ${amount(got)}.`;
 
 export function lightRow(light, chip) {
   const sender = new Sender(light.name, update);
