@@ -197,7 +197,7 @@ def test_selftest_names_bad_strings_by_zone(run, wired):
 
 def test_strings_cannot_be_tested_without_sdo(run, wired):
     wired(aat2400({"sdo": None}))
-    last = json.loads(run("selftest --strings --json").stdout)["checks"][-1]
+    last = json.loads(run("selftest --strings --json", 2).stdout)["checks"][-1]
     assert (last["check"], last["result"]) == ("strings", "not checked")
 
 

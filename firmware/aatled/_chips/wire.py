@@ -101,11 +101,16 @@ class WireDriver(Driver):
     def inspect(self, report: "dict[str, Any]") -> "str | None":
         report["sm"] = self.wire.number
         trouble = self.meddling(self.wire, self.wire.settle(), "EN/SET")
+        if not (trouble or self.rewrite_shows):
+            self.refresh()
+        if not trouble and self.known and self.wire.settle() == IDLE:
+            level = self.wire.pin.value()  # EN/SET rests high while anything is lit
+            if level != any(self.state[output.slot] for output in self.outputs):
+                trouble = (
+                    f"{self}: EN/SET stays {'high' if level else 'low'}; look for a short, then call sync()"
+                )
         if trouble:
             self.known = False
-        elif not self.rewrite_shows:
-            self.refresh()
-            self.wire.settle()
         return trouble
 
     def send_raw(self, shutdown: bool, bursts: "tuple[int, ...]") -> None:

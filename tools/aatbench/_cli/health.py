@@ -41,13 +41,24 @@ def status(pico: PicoChoice, console: Console) -> None:
         lines += _chip_lines(name, chip)
     for name, panel in panels.items():
         lines.append(f"{name}: {panel['size'][0]} x {panel['size'][1]} zones")
+    unseen = _unseen_by_status(chips)
     console.report(
-        {"chips": chips, "panels": panels, "errors": errors, "pico": info},
-        "\n".join([*lines, *errors.values()]),
+        {"chips": chips, "panels": panels, "errors": errors, "not_checked": unseen, "pico": info},
+        "\n".join([*lines, *errors.values(), *(f"Not checked: {each}." for each in unseen)]),
     )
     troubled = [name for name, chip in chips.items() if chip["trouble"] or chip.get("faults")]
     if troubled or errors:
         raise OSError(f"trouble with {', '.join([*troubled, *errors])}")
+
+
+def _unseen_by_status(chips: dict[str, Any]) -> list[str]:
+    unseen = ["the currents and voltages, which are those that were sent and not measurements"]
+    pairs = {name: chip["faults"] for name, chip in chips.items() if "faults" in chip}
+    if silent := [name for name, faults in pairs.items() if faults is None]:
+        unseen.append(f"heat and open strings on {', '.join(silent)}, which cannot be read")
+    if pairs:
+        unseen.append("shorted strings, and open ones that are dark. `aatled selftest --strings` finds them")
+    return unseen
 
 
 def _chip_lines(name: str, chip: dict[str, Any]) -> list[str]:
@@ -90,7 +101,8 @@ def selftest(
     """Check the Pico's pulses and the chips that can answer.
 
     Without --strings it lights LEDs only at their lowest step. It fires no flash and leaves the regulators
-    alone. Every LED is off afterwards, also after Ctrl-C. The exit status is 1 if a check fails.
+    alone. Every LED is off afterwards, also after Ctrl-C. The exit status is 1 if a check fails, and 2
+    if one could not be made.
 
     \b
     aatled selftest
@@ -99,16 +111,22 @@ def selftest(
     """
     with pico.open() as link:
         client = Client(link)
-        found = client.self_test()
+        found, names = client.self_test(), client.board.chips
         if strings:
             from .._lab.checks import string_checks
 
             found += string_checks(client, partial(progress, doing="Testing strings"))
     checks = [{key: each[key] for key in ("chip", "check", "result", "proves", "detail")} for each in found]
     results = [check["result"] for check in checks]
-    console.report({"ok": "failed" not in results, "checks": checks}, _checks_text(checks, results, pico.sim))
-    if "failed" in results:
-        raise typer.Exit(1)
+    # A board with no AAT2400 has no strings to leave unjudged.
+    unknown = any(check["result"] == "not checked" and check["chip"] in names for check in checks)
+    exit_status = 1 if "failed" in results else 2 if unknown else 0
+    unseen = ["the current in the LEDs, which `aatled sweep` measures", "flashes and regulators"]
+    if not strings and any(check["check"] == "registers" for check in checks):
+        unseen.append("open and shorted strings, which --strings finds")
+    text = f"{_checks_text(checks, results, pico.sim)}\nNot checked: {'; '.join(unseen)}."
+    console.report({"ok": not exit_status, "checks": checks, "not_checked": unseen}, text)
+    raise typer.Exit(exit_status)
 
 
 def _checks_text(checks: list[dict[str, str]], results: list[str], sim: bool) -> str:

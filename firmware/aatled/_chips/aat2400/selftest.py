@@ -24,6 +24,9 @@ def check(pair: Pair) -> "list[tuple[str, bool | None, str]]":
     registers.write_word(REG_CTL, 0)
     for die in dies:  # CTL must be clear, since the patterns would drive a sink that stayed on at full scale.
         pair.check_answers(die)
+        heat = registers.heat(die)
+        if heat:
+            return [("temperature", False, f"the {DIES[die]} reports it as {heat}")]
         if not registers.runs(die, 0):
             return [(NAME, False, f"the {DIES[die]}'s CTL does not clear, so no pattern was written")]
 
