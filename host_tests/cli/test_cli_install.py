@@ -55,7 +55,7 @@ class Unplugged(BaseException):
 class Cable(Link):
     def __init__(self, files):
         pico = FakePico(files=files)
-        super().__init__(SimulatedPort(pico), SimpleNamespace(pico=pico))
+        super().__init__(SimulatedPort(pico), SimpleNamespace(pico=pico, broken_rules=list))
 
     def exec(self, code, timeout=None):
         self.bench.pico.import_module("os").mkdir = lambda path: None
