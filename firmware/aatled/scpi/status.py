@@ -2,7 +2,6 @@
 
 from micropython import const
 
-from .. import _load
 from .._board import Board, absent
 from .._core import check
 from .._core.device import inner
@@ -93,9 +92,11 @@ class Status:
 
     def self_test(self) -> str:
         """A check that could not be made is no pass."""
+        from .._board.selftest import run  # here, since it gives its heap back after each run
+
         failed = [
             "{chip}: {check} {result}: {detail}".format(**finding)
-            for finding in _load("_board.selftest").run(self._board)
+            for finding in run(self._board)
             if finding["result"] != "passed"
         ]
         for name, chip in sorted(self._board.chips.items()):
