@@ -65,14 +65,16 @@ def run(aatled):
 def wired(aatled, monkeypatch):
     """Writes board.json, and returns the one bench that commands then reach, with or without --sim.
 
-    Keywords go to every model, so that the chips can differ from what the board file says.
+    `variant` and other keywords go to every model, so that the chips can differ from the board file.
     """
 
-    def wired(board, **reading):
+    def wired(board, variant=None, **reading):
         Path("board.json").write_text(board if isinstance(board, str) else json.dumps(board, indent=2))
         make, file = Part.make, read_board("board.json")
         with monkeypatch.context() as patch:
-            patch.setattr(Part, "make", lambda part, variant, **given: make(part, variant, **given | reading))
+            patch.setattr(
+                Part, "make", lambda part, named, **given: make(part, variant or named, **given | reading)
+            )
             patch.setattr("aatbench.bench.read_board", lambda path: file)
             bench = Bench("board.json")
         monkeypatch.setattr("aatbench.bench.Bench", lambda path: bench)

@@ -11,6 +11,7 @@ import pytest
 import aatbench
 from aatbench._pico.serial import open_port
 from aatbench.board import read_board
+from aatbench.chips import AAT3104
 from aatbench.emulated import EmulatedPico
 from aatbench.firmware import build, root_files
 from aatbench.image import find_image, pico_of
@@ -146,3 +147,27 @@ def test_values_and_errors_cross_the_link_to_real_micropython(emulator_image, tm
             main.set_ma(float("nan"))
         with pytest.raises(aatbench.ChipError, match="no guard"):
             board.phone.flash.fire(20)
+
+
+@pytest.mark.slow
+@pytest.mark.emulated
+def test_a_part_that_is_too_strong_is_measured_and_then_keeps_its_limit(run, emulator_image, monkeypatch):
+    board = {"version": 1, "chips": {"lamp": {"part": "AAT3104-1", "en_set": 2, "limit_ma": {"main": 10}}}}
+    Path("board.json").write_text(json.dumps(board))
+    nominal_ma = AAT3104.group_ma
+    monkeypatch.setattr(AAT3104, "group_ma", lambda model, group: 1.5 * nominal_ma(model, group))
+    circuit = read_board("board.json").circuit()
+    lamp, files = circuit.models["lamp"], build() | root_files() | {"board.json": json.dumps(board)}
+    monkeypatch.setattr("aatbench._cli._console.Console.number", lambda *_: lamp.ma("main"))
+    with (
+        EmulatedPico(circuit, files=files, image=emulator_image, firmware=False) as pico,
+        pico.serve() as port,
+    ):
+        assert "above the limit of 10 mA" in run(f"sweep lamp.main --dwell 0 --save --port {port}", 1).stdout
+        assert lamp.peak_ma("main") == 12  # It stopped there, short of the step that gives 15.
+        run(f"flash --port {port}")
+        flashed_ns = pico.now_ns
+        assert run(f"set lamp.main 100% --port {port}").stdout == "lamp.main: 9 mA\n"
+        assert "limit is 10 mA" in run(f"set lamp.main 12mA --port {port}", 1).stderr
+        run(f"sweep lamp.main --dwell 0 --tolerance 1% --port {port}")
+    assert (lamp.peak_ma("main", flashed_ns), lamp.ma("main"), circuit.violations) == (9, 0, [])

@@ -45,7 +45,7 @@ ROWS = [
     ("status", "", "phone.main", None),
     ("selftest", "", "passed", None),
     ("bringup phone", "\n" * 30, "passed", "phone.main"),
-    ("sweep pair.cs1 --dwell 0 --points 2", "\n\n", "pair.cs1", "pair.cs1"),
+    ("sweep pair.cs1 --dwell 0 --points 2", "\n60\n", "pair.cs1", "pair.cs1"),
     ("calibrate wall luminance.csv", "", "Wrote board.json", None),
     ("flash --app .", "", "Ready: pair, phone, wall", "phone.main"),
     ("run", "", "at 30", "phone.main"),

@@ -169,11 +169,144 @@ def test_a_step_with_no_datasheet_tolerance_is_judged_too(run, wired, options, f
 
 def test_the_table_tells_the_two_tolerances_apart(run, wired):
     wired(wire("AAT3131"))
-    *_, dead, _, near, _, top, summary = run("sweep chip.sub", 1, typed="0\n14\n30\n").stdout.splitlines()
+    *_, dead, _, near, _, top, summary, unchecked = run(
+        "sweep chip.sub", 1, typed="0\n14\n30\n"
+    ).stdout.splitlines()
     assert dead.endswith("FAIL, not within 25 %")
     assert near.endswith("  within 25 %")
     assert top.endswith("pass (datasheet: 27 to 33)")
-    assert summary.endswith("datasheet, 1 passed and 0 failed. By --tolerance, 1 passed and 1 failed.")
+    assert summary.endswith("Of 3 steps, 2 passed and 1 failed.")
+    assert unchecked.startswith("Not checked: any other step; LEDs that had no meter")
+
+
+def typed(*readings):
+    return "".join(f"{ma}\n" for ma in readings)
+
+
+@pytest.mark.parametrize(
+    ("readings", "problems"),
+    [
+        ((0.5, 1.3, 3.3, 8.3, 11.1, 11.2, 20), {15: "it does not rise from 11.1 mA"}),
+        ((0.5, 1.3, 3.3, 10, 9, 15, 20), {11.1: "it does not rise from 10 mA"}),
+        ((0.5, 1.3, 3.3, 10, "", 10, 20), {15: "it does not rise from 10 mA"}),
+    ],
+)
+def test_each_step_must_rise(run, wired, readings, problems):
+    wired(wire("AAT3131"))
+    found = rows(run("sweep chip.main --json --tolerance 50%", 1, typed=typed(*readings)))
+    assert {row["nominal_ma"]: row["problem"] for row in found if row["verdict"] == "fail"} == problems
+
+
+@pytest.mark.parametrize(
+    ("board", "light", "readings", "status"),
+    [
+        (wire("AAT3131", limit_ma={"sub": 15}), "sub", (1, 16.5), 0),
+        (wire("AAT3131", limit_ma={"sub": 15}), "sub", (1, 16.6), 1),
+        (wire("AAT3104-1", limit_ma={"main": 2}), "main", (0.5, 2.4), 0),  # This step has 20 %.
+        (aat2400(peak_ma=30), "cs1 --points 2", (0.03, 30.7), 0),
+        (aat2400(peak_ma=30), "cs1 --points 2", (0.03, 31.1), 1),
+    ],
+)
+def test_a_reading_may_pass_the_limit_only_by_the_datasheets_tolerance(
+    run, wired, board, light, readings, status
+):
+    wired(board)
+    assert ("above the limit" in run(f"sweep chip.{light}", status, typed=typed(*readings)).stdout) == status
+
+
+def test_it_climbs_no_further_once_the_limit_is_passed(run, wired):
+    bench = wired(wire("AAT3131", limit_ma={"main": 15}))
+    result = run("sweep chip.main --json", 1, typed=typed(1, 2.6, 6.6, 16.6))
+    assert (bench.peak_ma("chip.main"), currents(bench)) == (8.3, {})
+    assert "2 of these steps" in json.loads(result.stdout)["not_checked"][0]
+
+
+def test_a_sweep_with_no_reading_is_no_pass(run, wired):
+    wired(wire("AAT3131"))
+    assert "the verdict is unknown" in run("sweep chip.sub --save", 1, typed="\n\n\n").stdout
+    assert "measured_ma" not in Path("board.json").read_text()
+
+
+def test_a_hot_chip_fails_though_its_current_is_right(run, wired):
+    wired(aat2400()).inject("chip").temperature(125)
+    assert "FAIL, the chip reports that the AAT2400 is hot" in run("sweep chip.cs1 --sim", 1).stdout
+
+
+OWN_LAYOUT = '\ufeff{"version":1, "note": "µ",\r\n "chips": {"chip": {\r\n\t"part": "AAT3131",'
+OWN_LAYOUT += '\r\n\t"en_set": "GP2"%s}}}\r\n'
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("", ',\r\n\t"measured_ma": {"sub": PAIRS}'),
+        (',\r\n\t"measured_ma": null', ',\r\n\t"measured_ma": {"sub": PAIRS}'),
+        (',\r\n\t"measured_ma": { }', ',\r\n\t"measured_ma": {"sub": PAIRS}'),
+        (
+            ',\r\n\t"measured_ma": {"main":[[20,20.50]]}',
+            ',\r\n\t"measured_ma": {"main":[[20,20.50]], "sub": PAIRS}',
+        ),
+        (',\r\n\t"measured_ma": {"sub" : [[1,1]] }', ',\r\n\t"measured_ma": {"sub" : PAIRS }'),
+    ],
+)
+def test_saving_leaves_the_rest_of_the_file_as_it_was_written(run, wired, before, after):
+    wired(wire("AAT3131"))
+    Path("board.json").write_bytes(old := (OWN_LAYOUT % before).encode())
+    run("sweep chip.sub --save", typed=typed(1.1, "", 31))
+    pairs = "[\r\n\t\t[1.0, 1.1],\r\n\t\t[30.0, 31.0]\r\n\t]"
+    assert Path("board.json").read_bytes().decode() == OWN_LAYOUT % after.replace("PAIRS", pairs)
+    assert Path("board.json.bak1").read_bytes() == old
+
+
+@pytest.mark.parametrize(
+    ("readings", "status", "reason"),
+    [((1, 20, 14), 2, "[30, 14] falls"), ((1, 150, 300), 2, "150"), ((1, "q"), 130, "")],
+)
+def test_readings_that_cannot_be_true_and_a_stopped_sweep_are_not_saved(run, wired, readings, status, reason):
+    wired(wire("AAT3131"))
+    result = run("sweep chip.sub --save", status, typed=typed(*readings))
+    assert reason in result.stderr
+    assert "Nothing was written" in result.stdout
+    assert json.loads(Path("board.json").read_text()) == wire("AAT3131")
+
+
+def test_a_string_is_measured_again_until_its_lowered_dot_keeps_to_peak_ma(run, wired):
+    wired(aat2400(peak_ma=15), dot_exponent=0.8)
+    for status in (1, 1, 0):
+        found = rows(run("sweep chip.cs1 --points 3 --sim --json --save", status))
+        wired(Path("board.json").read_text(), dot_exponent=0.8)
+    assert 14.5 < found[-1]["measured_ma"] < 15 * 1.025
+
+
+def test_another_boards_file_is_refused_before_any_light(run, wired):
+    bench = wired(wire("AAT3131"))
+    Path("other.json").write_text(json.dumps(wire("AAT3104-1")))
+    assert "no AAT3131 named chip" in run("sweep chip.main --save --board other.json", 2).stderr
+    assert bench.model("chip").changes == []
+
+
+@pytest.mark.parametrize(
+    ("board", "light", "reading"),
+    [
+        (wire("AAT3104-2", limit_ma={"main": 4}), "main", {"electrical_table": True}),
+        (wire("AAT2803", limit_ma={"main": 6.5}), "main", {}),
+        (aat2860(limit_ma={"main": 4}), "main", {"electrical_table": True}),
+        (aat2400(peak_ma=50), "cs1 --points 4", {"dot_exponent": 3}),
+    ],
+)
+def test_a_sweep_is_judged_against_what_was_saved(run, wired, board, light, reading):
+    wired(board, **reading)
+    first = rows(run(f"sweep chip.{light} --sim --json --save", int(bool(reading))))
+    wired(Path("board.json").read_text(), **reading)
+    second = rows(run(f"sweep chip.{light} --sim --json"))
+    assert [row["expected_ma"] for row in second] == pytest.approx(
+        [row["measured_ma"] for row in second], rel=0.01, abs=0.002
+    )
+    if light == "main":
+        steps = [
+            [(row["code"], row["nominal_ma"], row["measured_ma"]) for row in each] for each in (first, second)
+        ]
+        assert steps[0] == steps[1]
 
 
 @pytest.mark.parametrize(

@@ -99,17 +99,19 @@ def sweep(
         Literal["lf", "cr", "crlf"],
         typer.Option(case_sensitive=False, help="What the meter needs after a query."),
     ] = "lf",
+    save: Annotated[bool, typer.Option("--save", help="Write the readings into the board file.")] = False,
 ) -> None:
     """Measure a light at each step, up to its limit.
 
     Put a meter in series with one of its LEDs first. With --sim and no meter, the chip's model is read.
-    The light is dark afterwards. Exits with 1 if a reading is outside its tolerance, 2 on an
+    The light is dark afterwards. Exits with 1 if a step fails or none is read, 2 on an
     error and 130 on Ctrl-C, and keeps the rows so far.
 
     \b
     Examples:
       aatled sweep keypad.main --csv keypad.csv --plot keypad.png
       aatled sweep strip.cs1 --vary dot --points 32 --meter TCPIP::HOST::5025::SOCKET
+      aatled sweep camera.main --save
       aatled sweep phone.main --sim
     """
     if not (0 <= dwell <= _LONGEST_S and 0 < timeout <= _LONGEST_S):
@@ -119,10 +121,15 @@ def sweep(
     check_output("--csv", csv, (), pico.board or DEFAULT_BOARD)
     check_output("--plot", plot, (".png", ".svg", ".pdf"), csv, pico.board or DEFAULT_BOARD)
     ending, stop = line_end.replace("cr", "\r").replace("lf", "\n"), None
+    board = needed_board(pico.board) if save else None
+    if board and not pico.sim:
+        pico = replace(pico, board=None)
     metering = open_meter(meter, query, timeout, baud, ending) if meter else nullcontext()
     with metering as instrument, pico.open() as link:
         client = Client(link)
         plan = sweeping.plan(client, name, vary, points)
+        if board:
+            sweeping.check_board(board, plan)
         read: sweeping.Reader
         if instrument:
             source, read = instrument.identity, lambda _: instrument.read_ma()
@@ -139,13 +146,24 @@ def sweep(
             stop = error
     if plot and table.rows:
         sweeping.plot(plot, table.rows, title)
-    failed = any(row.verdict == "fail" for row in table.rows)
-    data = {"name": name, "part": plan.part, "source": source, "complete": stop is None}
-    data |= {"ok": stop is None and not failed, "rows": [asdict(row) for row in table.rows]}
-    console.report(data, table.summary([path for path in (csv, plot) if path]))
+    rows, saved = table.rows, None
+    if board and not stop:
+        try:
+            saved = sweeping.save(board, plan, rows)
+        except (OSError, ValueError) as error:
+            stop = error
+    read_any, failed = any(r.measured_ma is not None for r in rows), any(r.verdict == "fail" for r in rows)
+    ok, unchecked = read_any and not (failed or stop), sweeping.not_checked(plan, rows)
+    data = {"name": name, "part": plan.part, "source": source, "complete": stop is None, "ok": ok}
+    lines = [table.summary([path for path in (csv, plot) if path]), f"Not checked: {'; '.join(unchecked)}."]
+    lines += [] if read_any or failed else ["Nothing was read, so the verdict is unknown."]
+    lines += [saved or f"Nothing was written to {board}."] if board else []
+    console.report(
+        data | {"not_checked": unchecked, "saved": saved, "rows": list(map(asdict, rows))}, "\n".join(lines)
+    )
     if isinstance(stop, Exception):
         raise stop
-    raise typer.Exit(INTERRUPTED if stop else int(failed))
+    raise typer.Exit(INTERRUPTED if stop else int(not ok))
 
 
 @dataclass
@@ -160,7 +178,8 @@ class _Table:
 
     def begin(self, title: str) -> None:
         self.console.say(f"{title}: {len(self.plan.steps)} steps")
-        self._line("Step", "Scale", self.plan.code_name, "Nominal mA", "Measured mA", "Error %", "Verdict")
+        expected = "Saved mA" if self.plan.measured else "Nominal mA"
+        self._line("Step", "Scale", self.plan.code_name, expected, "Measured mA", "Error %", "Verdict")
 
     def add(self, row: sweeping.Row) -> None:
         self.rows.append(row)
@@ -169,23 +188,20 @@ class _Table:
         reading, verdict = ("-", "-"), (row.verdict or "").replace("fail", "FAIL")
         if row.measured_ma is not None:
             reading = f"{row.measured_ma:.4g}", f"{row.error_pct:+.1f}"
-        if row.within_tolerance is not None:
+        if row.problem:
+            verdict += f", {row.problem}"
+        elif row.within_tolerance is not None:
             verdict = f"{'within' if row.within_tolerance else 'FAIL, not within'} {self.tolerance}"
         elif verdict:
             verdict += f" (datasheet: {row.least_ma:g} to {row.most_ma:g})"
         step = f"{len(self.rows)}/{len(self.plan.steps)}"
-        self._line(step, str(row.scale), str(row.code), f"{row.nominal_ma:g}", *reading, verdict)
+        self._line(step, str(row.scale), str(row.code), f"{row.expected_ma:g}", *reading, verdict)
 
     def summary(self, paths: list[Path]) -> str:
-        verdicts = [row.verdict for row in self.rows if row.within_tolerance is None]
-        within = [row.within_tolerance for row in self.rows]
-        skipped = f", {verdicts.count(None)} skipped" if None in verdicts else ""
+        judged = [row for row in self.rows if row.measured_ma is not None or row.problem]
+        failed = sum(row.verdict == "fail" for row in judged)
         saved = f" Saved {' and '.join(map(str, paths))}." if paths and self.rows else ""
-        return (
-            f"{len(self.rows)} of {len(self.plan.steps)} steps{skipped}. "
-            f"By the datasheet, {verdicts.count('pass')} passed and {verdicts.count('fail')} failed. "
-            f"By --tolerance, {within.count(True)} passed and {within.count(False)} failed.{saved}"
-        )
+        return f"Of {len(self.plan.steps)} steps, {len(judged) - failed} passed and {failed} failed.{saved}"
 
     def _line(self, *cells: str) -> None:
         scale = "{1:>7}" if self.plan.steps[0].scale else ""

@@ -15,6 +15,10 @@ from .ending import ending_dark
 from .rewrite import SAVED, Key, save
 
 _VERDICTS = "passed", "settled", "failed", "not checked"
+_NEVER_CHECKED = (
+    "Not checked: the other steps (`aatled sweep`), the current of an LED that had no meter, "
+    "of a torch or of a flash, any regulator, and heat that a chip cannot report."
+)
 
 
 class BoardBringup:
@@ -25,6 +29,7 @@ class BoardBringup:
         self._pico = BringupPico(link, file)
         self._versions = self._pico.versions()
         self.chips: list[ChipBringup] = []
+        self._seen_lit: set[str] = set()
 
     def run(self, names: Sequence[str]) -> None:
         """However it ends, every LED is then dark, or the error says that it may not be."""
@@ -53,12 +58,15 @@ class BoardBringup:
         verdicts: list[str] = [result.verdict for chip in self.chips for _, result in chip.results]
         counts = ", ".join(f"{verdicts.count(each)} {each}" for each in _VERDICTS)
         stopped = f" Stopped early: {str(stop) or 'interrupted'}." if stop else ""
+        tried = [chip.name for chip in self.chips if len(chip.results) > 1]  # The others were left out.
+        unknown = not ((tried and self._seen_lit.issuperset(tried)) or "failed" in verdicts or stop)
+        stopped += " The verdict is unknown, since a chip's LEDs were not seen to light." if unknown else ""
         return {
             "board": str(board),
             "time": datetime.now().astimezone().isoformat(" ", "minutes"),
-            "ok": not stop and "failed" not in verdicts,
+            "ok": not (stop or unknown or "failed" in verdicts),
             "complete": not stop,
-            "summary": f"{counts}.{stopped}",
+            "summary": f"{counts}.{stopped} {_NEVER_CHECKED}",
             "versions": self._versions,
             "chips": {
                 chip.name: {
@@ -77,17 +85,19 @@ class BoardBringup:
 
     def _options(self) -> dict[Key, tuple[Any, str]]:
         """Each option that the results call for and that the board file lacks, with its value and reason."""
-        return {
-            Key(section, name, option): (value, result.detail)
-            for run in self.chips
-            for _, result in run.results
-            for section, name, entry, options in (
-                ("chips", run.name, run.spec, result.chip),
-                ("buses", run.spec.get("bus", ""), run.bus, result.bus),
-            )
-            for option, value in options.items()
-            if entry.get(option) != value
-        }
+        found: dict[Key, tuple[Any, str]] = {}
+        for run in self.chips:
+            for _, result in run.results:
+                for option, value in result.chip.items():
+                    key = Key("chips", run.name, option)
+                    if isinstance(value, dict) and key in found:  # Each light adds its own measured_ma.
+                        value = found[key][0] | value
+                    if run.spec.get(option) != value:
+                        found[key] = value, result.detail
+                for option, value in result.bus.items():
+                    if run.bus.get(option) != value:
+                        found[Key("buses", run.spec["bus"], option)] = value, result.detail
+        return found
 
     def _bring_up(self, run: ChipBringup) -> None:
         """A failed check ends the chip's turn where going on could do harm, or could only mislead."""
@@ -96,14 +106,23 @@ class BoardBringup:
         self._pico.restart()
         if run.facts.search and run.name in run.client.absent():
             self._one(run, "search", run.facts.search)
-        for name, check in ("start-up", checks.start_up), ("self-test", checks.self_test):
-            if self._one(run, name, check) == "failed":
+        variant = {"variant": run.facts.variant} if run.facts.variant else {}
+        first, later = (variant, {}) if run.facts.variant_first else ({}, variant)
+        for each in {"start-up": checks.start_up, **first, "self-test": checks.self_test}.items():
+            if self._one(run, *each) == "failed":
                 return
-        if "failed" not in [self._one(run, *check) for check in checks.light_checks(run).items()]:
-            for each in ({"torch": checks.torch, "flash": checks.flash} | self._open_points(run)).items():
-                self._one(run, *each)
-        elif run.facts.open_points:
-            self._one(run, "open points", lambda _: Result("not checked", "they need LEDs that light"))
+        seen = [self._one(run, *each) for each in (checks.light_checks(run) | later).items()]
+        if "passed" in seen[: len(seen) - len(later)]:
+            self._seen_lit.add(run.name)
+        if "failed" in seen or "failed" in [
+            self._one(run, *each) for each in checks.current_checks(run).items()
+        ]:
+            self._one(
+                run, "the rest", lambda _: Result("not checked", "it needs LEDs that light as they should")
+            )
+            return
+        for each in ({"torch": checks.torch, "flash": checks.flash} | self._open_points(run)).items():
+            self._one(run, *each)
 
     def _open_points(self, run: ChipBringup) -> checks.Checks:
         """The family's open points, less those that another chip on the bus has settled for all."""

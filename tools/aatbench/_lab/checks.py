@@ -6,15 +6,17 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol
 
-from .._parts import facts_of
-from .._parts.facts import NotCheckedError, Result
+from .._parts import facts_of, one_of
+from .._parts.facts import SWEEP, NotCheckedError, Result, Verdict
 from .._pico.client import Client, Target, UnreachedError, all_off, fault_text
 from .._pico.errors import ChipError, PicoMemoryError
 from .._pico.install import get_file, put_file
 from .._pico.link import LONG_TIMEOUT_S, Link
 from ..board import BoardFile
 from ..firmware import version
+from .diagnosis import diagnose
 from .rewrite import Key, with_options
+from .sweep import nominal_steps, reported_trouble
 from .wiring import chip_side
 
 Checks = dict[str, Callable[["ChipBringup"], Result | None]]
@@ -25,6 +27,8 @@ _SETTLE_S = 0.1
 _VISIBLE_MA = 0.5
 _UNANSWERED = "it was not answered"
 _FLASH_MS = 20
+_METERED_MA = 5  # for each output: enough for a common meter, and above the lowest steps
+_TOLERANCE = 0.25  # as `aatled sweep` has by default
 _NO_STEP = Result("not checked", "its limit is below its lowest step")
 
 
@@ -144,9 +148,10 @@ class ChipBringup:
             raise NotCheckedError(_UNANSWERED)
         return seen
 
-    def reads(self, question: str, unit: str, in_model: Callable[[Any], float]) -> float:
+    def reads(self, question: str, unit: str, in_model: Callable[[Any], float] | None = None) -> float:
         """Asks for a meter's reading."""
-        value = self._person.number(question, unit, self._default(lambda model: round(in_model(model), 3)))
+        default = self._default(lambda model: round(in_model(model), 3)) if in_model else None
+        value = self._person.number(question, unit, default)
         self.answers.append((question, "skipped" if value is None else f"{value:g} {unit}"))
         if value is None:
             raise NotCheckedError(_UNANSWERED)
@@ -157,12 +162,30 @@ class ChipBringup:
         question = f"All is dark. Is a meter now in series with one LED of {self.name}.{outputs[0]}?"
         self.ask_leave(question, self.simulated, _UNANSWERED)
         light_up()
+        self.repeat()
         tied = self.tied(outputs[0])
         return self.reads("What does it read?", "mA", lambda model: tied * sum(map(model.ma, outputs)))
+
+    def repeat(self) -> None:
+        """Sends the chip's state again, for one that is slow to wake. Its wake time has its own check."""
+        self.pause()
+        self.chip.sync()
 
     def tied(self, light: str) -> int:
         """How many of a group's outputs feed each of its LEDs."""
         return int(self.client.describe(self.name)["tied"].get(light, 1))
+
+    def step(self, light: str, nominal_ma: float) -> float | None:
+        """What the driver calls a group's step of that nominal current, or None if the limit forbids it."""
+        steps = getattr(self.chip, light).steps
+        place = nominal_steps(self.client.describe(self.name))[light].index(nominal_ma)
+        return steps[place] if place < len(steps) else None
+
+    def measured(self, light: str, *pairs: tuple[float, float]) -> dict[str, Any]:
+        """The option that keeps these nominal and measured mA. A light that has such pairs keeps its own."""
+        if light in self.spec.get("measured_ma", ()):
+            return {}
+        return {"measured_ma": {light: [list(pair) for pair in pairs]}}
 
     def light_dimly(self, lights: list[Target]) -> dict[str, float]:
         """Returns the mA of each light that was lit. A light whose limit allows no step is left out."""
@@ -221,7 +244,8 @@ def checklist(run: ChipBringup) -> Result:
 
 def start_up(run: ChipBringup) -> Result | None:
     error = run.client.board.errors.get(run.name)
-    return error and Result("failed", error.removeprefix(f"{run.name}: "))
+    cause = f"; {diagnose(run, None)}" if run.name in run.client.absent() else ""
+    return error and Result("failed", error.removeprefix(f"{run.name}: ") + cause)
 
 
 def self_test(run: ChipBringup) -> Result:
@@ -244,19 +268,60 @@ def light_checks(run: ChipBringup) -> Checks:
 def _lights(lights: list[Target], run: ChipBringup) -> Result:
     if not (lit := run.light_dimly(lights)):
         return _NO_STEP
-    run.pause()
-    run.chip.sync()  # A chip that is slow to wake must light here too. Its wake time has its own check.
+    run.repeat()
     what = lights[0].name if len(lights) == 1 else f"{len(lit)} strings of {run.name}"
     level = f"{max(lit.values()):.2g} mA"
     question = f"Are all the LEDs of {what} lit, at {level}, and no others?"
+    if trouble := reported_trouble(run.client, run.name):
+        dark = any(fault.kind == "open" for fault in run.chip.status().get("faults") or ())
+        return Result("failed", f"{trouble}; {diagnose(run, min(lit))}" if dark else trouble)
+    return _by_eye(run, question, list(lit), f"lit at {level}")
+
+
+def _by_eye(run: ChipBringup, question: str, lit: list[str], done: str) -> Result:
+    """Asks about lights that are on. They stay on while the cause of a dark LED is sought."""
+
+    def all_lit(model: Any) -> bool:
+        return all(map(model.ma, lit))
+
+    if run.sees(question, all_lit):
+        return Result("passed", f"{done}, by eye")
+    cause = (
+        f"others light: only LEDs on pin {one_of(map(str, run.facts.power_path.led_pins(run.spec, lit[0])))}"
+    )
+    cause += " should, so check the wires and the variant"
     try:
-        result = _by_eye(run.sees(question, lambda model: all(map(model.ma, lit))), f"lit at {level}")
-    except NotCheckedError as reason:
-        result = Result("not checked", str(reason))
-    if faults := run.chip.status().get("faults"):
-        texts = (fault_text(kind, n, die, run.client.zone_of(run.name, n)) for kind, n, die in faults)
-        return Result("failed", f"the chip reports that {', '.join(texts)}")
-    return result
+        dark = run.sees("Is one of them dark?", lambda model: not all_lit(model))
+    except NotCheckedError:
+        dark = True
+    return Result("failed", f"not seen as {done}: {diagnose(run, lit[0]) if dark else cause}")
+
+
+def current_checks(run: ChipBringup) -> Checks:
+    """A reading for each group. An AAT2400 gets one for its first string, and the chip's test of them all."""
+    lights = run.client.lights(run.name)
+    if strings := run.client.strings(run.name):
+        return {
+            "open or shorted strings": lambda _: Result(*_check_strings(run.client, run.name)),
+            "current": partial(_current, lights[0], strings[0].outputs),
+        }
+    labels = [light.name.partition(".")[2] for light in lights]
+    return {f"current of {n}": partial(_current, light, [n]) for n, light in zip(labels, lights, strict=True)}
+
+
+def _current(light: Target, outputs: list[str], run: ChipBringup) -> Result:
+    """Takes half of the limit at most, so that a part that is too strong stays within it."""
+    if not len(steps := light.remote.steps):
+        return _NO_STEP
+    wanted = max(steps[0], min(_METERED_MA * run.tied(outputs[0]), steps[-1] / 2))
+    ma = run.measures(outputs, lambda: light.remote.set_ma(wanted))
+    expected = light.remote.ma or wanted
+    found, ratio = f"one LED takes {ma:g} mA for {expected:.3g}", ma / expected
+    if abs(ratio - 1) <= _TOLERANCE:
+        return Result("passed", found)
+    # One low reading is not kept, since its ratio would let the higher steps pass their limit.
+    option = run.measured(outputs[0], (expected, ma)) if 1 < ratio <= 2 else {}
+    return Result("failed", f"{found}: check the part and its tied outputs; {SWEEP}", option)
 
 
 def torch(run: ChipBringup) -> Result | None:
@@ -266,7 +331,7 @@ def torch(run: ChipBringup) -> Result | None:
         return _NO_STEP
     run.ask_leave(f"Light the flash LED as a torch, at {steps[0]:g} mA? Do not look into it.", False)
     run.chip.torch.set_ma(steps[0])
-    return _by_eye(run.sees("Is it lit?", lambda model: model.ma("torch") > 0), f"lit at {steps[0]:g} mA")
+    return _by_eye(run, "Is it lit?", ["torch"], f"lit at {steps[0]:g} mA")
 
 
 def flash(run: ChipBringup) -> Result | None:
@@ -281,12 +346,11 @@ def flash(run: ChipBringup) -> Result | None:
     run.ask_leave(f"Fire {run.name}.flash for {pulse}? Do not look into it.", False)
     run.chip.flash.fire(ms, **{"ma": steps[0]} if steps else {})
     run.chip.flash.wait()
-    return _by_eye(run.sees("Did it flash?", lambda model: model.peak_ma("flash") > 0), f"fired for {pulse}")
-
-
-def _by_eye(seen: bool, done: str) -> Result:
-    advice = "check which way round the LEDs are, their wires, the supply and the ground"
-    return Result("passed", done) if seen else Result("failed", f"not seen as {done}: {advice}")
+    if run.sees("Did it flash?", lambda model: model.peak_ma("flash") > 0):
+        return Result("passed", f"fired for {pulse}")
+    return Result(
+        "failed", f"no flash of {pulse} was seen: check its pin's wire, and which way round the LED is"
+    )
 
 
 def string_checks(client: Client, progress: Callable[[list[str]], Iterable[str]]) -> list[dict[str, str]]:
@@ -299,8 +363,8 @@ def string_checks(client: Client, progress: Callable[[list[str]], Iterable[str]]
     ]
 
 
-def _check_strings(client: Client, chip: str) -> tuple[str, str]:
-    """Lights each string briefly. Returns "passed", "failed" or "not checked", and the detail."""
+def _check_strings(client: Client, chip: str) -> tuple[Verdict, str]:
+    """Lights each string briefly. Returns the verdict and its detail."""
     try:
         faults = client.board[chip].test_strings()
         client.off(chip)  # This also lowers EN again.

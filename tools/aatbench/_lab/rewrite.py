@@ -8,7 +8,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -80,20 +80,31 @@ def earlier_values(path: Path, key: Key) -> Iterator[Any]:
             yield getattr(read_board(backup), key.section)[key.name].get(key.option)
 
 
-def _with_option(text: str, key: Key, value: Any) -> str:
+def _with_option(text: str, path: Sequence[str], value: Any) -> str:
+    """`path` leads through the file's objects. A dict is merged into an object that is already there."""
+    *owners, option = path
     brace = text.index("{")
-    for name in (key.section, key.name):
+    for name in owners:
         brace = _members(text, brace)[name].start
     members = _members(text, brace)
-    member = members.get(key.option) or list(members.values())[-1]
+    member = members.get(option) or list(members.values())[-1]
+    if (
+        isinstance(value, dict)
+        and option in members
+        and text[member.start] == "{"
+        and _members(text, member.start)
+    ):
+        for name, inner in value.items():
+            text = _with_option(text, (*path, name), inner)
+        return text
     line_end = re.search(r"\r\n?|\n|$", text)[0] or "\n"  # type: ignore[index]
     line = re.split(r"[\r\n]", text[: member.key])[-1]
     new_line = line_end + line[: len(line) - len(line.lstrip(" \t"))]
     spelled = _spelled(value, new_line)
-    if key.option in members:
+    if option in members:
         return text[: member.start] + spelled + text[member.end :]
     gap = new_line if line_end in text[brace : member.key] else " "
-    return f'{text[: member.end]},{gap}"{key.option}": {spelled}{text[member.end :]}'
+    return f'{text[: member.end]},{gap}"{option}": {spelled}{text[member.end :]}'
 
 
 def _members(text: str, brace: int) -> dict[str, _Member]:
@@ -113,6 +124,10 @@ def _members(text: str, brace: int) -> dict[str, _Member]:
 
 def _spelled(value: Any, new_line: str) -> str:
     """The value as JSON. A grid gets a line for each row."""
+    if isinstance(value, dict):
+        return (
+            "{" + ", ".join(f'"{name}": {_spelled(inner, new_line)}' for name, inner in value.items()) + "}"
+        )
     if not (isinstance(value, list) and isinstance(value[0], list)):
         return json.dumps(value)
     indent = "\t" if new_line.endswith("\t") else "  "

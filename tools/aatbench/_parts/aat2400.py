@@ -3,7 +3,20 @@
 from itertools import pairwise
 from typing import Any
 
-from .facts import CAUTIOUS_MA, GROUND, Bringup, Entry, Facts, Option, Pin, Question, Result, Step
+from .facts import (
+    CAUTIOUS_MA,
+    GROUND,
+    SWEEP,
+    Bringup,
+    Entry,
+    Facts,
+    Option,
+    Pin,
+    PowerPath,
+    Question,
+    Result,
+    Step,
+)
 
 SINK_ACCURACY = 0.025
 _STRAPS = ("to VCC", "open", "to SDI", "to GND")  # Table 8
@@ -109,7 +122,8 @@ def _dot(run: Bringup) -> Result:
     string = run.client.strings(run.name)[0]
     light = run.chip[string.channels[0]]
     before, dot = string.dot, string.most_dot // 4
-    gray = dot and string.gray_within(string.most_dot, light.limit_ma)
+    limits = run.client.describe(run.name)["nominal_limit_ma"]
+    gray = dot and string.gray_within(string.most_dot, limits.get(string.outputs[0], light.limit_ma))
     if gray < string.grays[0]:
         return Result("not checked", "the limits leave too little current")
     try:
@@ -120,9 +134,9 @@ def _dot(run: Bringup) -> Result:
         light.set_dot(before)
     linear = string.ma(dot, gray)
     found = f"DOT {dot} gives {ma:g} mA, and a straight line {linear:.3g}"
-    if ma > linear * (1 + _DOT_SLACK):
-        return Result("failed", f"{found}, so peak_ma does not hold: fit an RSET whose full scale is safe")
-    if ma < linear * (1 - _DOT_SLACK):
+    if ma > linear * (1 + _DOT_SLACK) and string.outputs[0] not in limits:
+        return Result("failed", f"{found}, so peak_ma holds only for a measured string: {SWEEP}")
+    if abs(ma / linear - 1) > _DOT_SLACK:
         return Result("settled", f"{found}: it is not linear, and `aatled sweep --vary dot` shows the curve")
     return Result("settled", f"{found}: it is linear")
 
@@ -182,7 +196,23 @@ FACTS = Facts(
     power_checklist=(
         "The supply is 10.8 to 28 V, with a current limit. The strings get up to 40 V.",
         "RSET, on pin 10, is the board file's rset_ohms, and the LEDs can take its peak_ma.",
+        "2.2 µF is fitted from VCC (pin 17) and VCCIO (18) to ground, and 4.7 µF at VIN and the output.",
+        "PLL (pin 13) has its network, and so have the boost's COMP (20) and OVP (36).",
         "Apply VIN before the Pico has power, and unplug the Pico before you cut VIN.",
+    ),
+    power_path=PowerPath(
+        "VIN, pin 16",
+        "en",
+        "the boost's output, at its diode's cathode",
+        lambda *_: (9, 8, 7, 6, 1, 2, 3, 4),
+        sinks=True,
+        supply_v=(10.8, 28),
+        least_rise_v=3,
+        most_output_v=40,
+        output_faults=(
+            "the boost is not running: check its inductor, its diode, OVP's divider, and VSYNC on pin 30",
+            "the boost has run up to its over-voltage limit, so a string is open or reversed",
+        ),
     ),
     first_light_ma=0.5,
     open_points={
@@ -196,6 +226,7 @@ FACTS = Facts(
     search=_search,
     step_code=None,
     tolerance=_tolerance,
+    accuracy=SINK_ACCURACY,
     dark_between_steps=False,
     capture_needs=("sclk", "sdi", "csb"),
     capture_takes=("sdo", "vsync", "gsclk", "en"),

@@ -1,6 +1,8 @@
 """The AAT2803."""
 
-from .facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Facts, Option, Pin, Pump, Question, Step
+from .facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Facts, Option, Pin, PowerPath, Pump, Question, Step
+
+_PINS = {"main": (16, 17, 18, 20), "sub": (19, 21)}
 
 
 def _code(step: Step) -> int:
@@ -28,7 +30,12 @@ FACTS = Facts(
     power_checklist=(
         PUMP_SUPPLY,
         "A flash LED has its series resistor. At 300 mA the chip draws 600.",
+        "1 µF is fitted from VIN (pins 4, 14), VOUT_FL (3) and VOUT_BL (8) to ground.",
+        "1 µF is fitted between pins 1 and 2, between 9 and 12, and between 10 and 11.",
         PUMP_ORDER,
+    ),
+    power_path=PowerPath(
+        "VIN, pin 14", "en_set", "VOUT_BL, pin 8", lambda _, light: _PINS[light], sinks=True
     ),
     first_light_ma=3.1,  # This is the lowest step outside the low scale, where the datasheet is less clear.
     step_code=_code,

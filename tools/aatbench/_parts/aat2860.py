@@ -1,11 +1,29 @@
 """The AAT2860-1 to -6."""
 
 import math
+from operator import methodcaller
 
-from .facts import GROUND, PUMP_ORDER, PUMP_SUPPLY, Bringup, Facts, Option, Pin, Pump, Question, Result, Step
+from .facts import (
+    DARK_MA,
+    GROUND,
+    PUMP_ORDER,
+    PUMP_SUPPLY,
+    SWEEP,
+    Bringup,
+    Entry,
+    Facts,
+    Option,
+    Pin,
+    PowerPath,
+    Pump,
+    Question,
+    Result,
+    Step,
+)
 
 _PUMP = Pump((1, 1.5, 2), (0.65, 5.5, 5.5), 0.18, 7, 31, math.inf, 2, 25, 50)
 _TABLE_4_MA, _ELECTRICAL_MA = 2, 3  # what Table 4 and the electrical table give for the code 7Dh
+_GROUPS = {1: (4, 3), 2: (4, 2), 3: (5, 1), 4: (4, 1), 5: (6, 1), 6: (5, 2)}  # the outputs of main and of sub
 _SLOW_TO_WAKE = Result(
     "failed",
     "the driver's 1.5 ms are too short: take both SEL pins off the Pico, and tie them high",
@@ -40,20 +58,48 @@ def _search(run: Bringup) -> Result:
     return Result("failed", f"only {answering} answered" if found else "no address answers")
 
 
+def _pins(chip: Entry, light: str) -> range:
+    """The pins from BL1, which is 13, go to main, then to sub and then to the flash."""
+    main, sub = _GROUPS[int(chip["part"][-1])]
+    bounds = 13, 13 + main + (0 if chip.get("split") else sub), 13 + main + sub, 20
+    place = ("main", "sub", "torch").index(light)
+    return range(bounds[place], bounds[place + 1])
+
+
+def _variant(run: Bringup) -> Result:
+    """The variants differ in where each group of pins ends. Only the backlight is lit, so any is safe."""
+    found = []
+    for light in ("main", "sub") if run.spec.get("split") else ("main",):
+        if not (steps := getattr(run.chip, light).steps):
+            return Result("not checked", f"the limit of {light} is below its lowest step")
+        last = _pins(run.spec, light)[-1]
+        for pin in range(last, min(last + 1, 19) + 1):
+            question = f"To tell the variant, is a meter in series with pin {pin}, and with no other?"
+            run.ask_leave(question, run.simulated, "another variant may give a backlight's LED the flash")
+            getattr(run.chip, light).set_ma(steps[0])
+            run.repeat()
+            ma = run.reads(f"What current does pin {pin} take?", "mA", methodcaller("pin_ma", pin))
+            run.chip.off()
+            found.append(f"pin {pin} takes {ma:g} mA with {light} lit")
+            if (ma > DARK_MA) != (pin == last):
+                cause = "it is another variant" + (", or that pin is open" if pin == last else "")
+                return Result("failed", f"{found[-1]}, unlike an {run.spec['part']}: {cause}")
+    return Result("passed", "; ".join(found))
+
+
 def _table(run: Bringup) -> Result:
-    main, tied = run.chip.main, run.tied("main")
-    if _ELECTRICAL_MA * tied not in main.steps:
+    tied = run.tied("main")
+    if not (run.step("main", _ELECTRICAL_MA * tied) and (step := run.step("main", _TABLE_4_MA * tied))):
         return Result("not checked", f"it may take {_ELECTRICAL_MA * tied} mA, above the limit")
-    ma = run.measures(["main"], lambda: main.set_ma(_TABLE_4_MA * tied))
+    ma = run.measures(["main"], lambda: run.chip.main.set_ma(step))
     if not 1.7 <= ma / tied <= 3.45:  # The Electrical Characteristics allow 15 % beyond either figure.
         return Result("failed", f"{ma:g} mA fits neither table: check the meter and its range")
     if ma / tied < (_TABLE_4_MA + _ELECTRICAL_MA) / 2:
         return Result("settled", f"{ma:g} mA, as in Table 4, which the driver follows")
-    return Result(
-        "failed",
-        f"{ma:g} mA, as in the electrical table, so more flows than the driver reports: "
-        "step up with the meter in place, and set limit_ma at the last step that the LEDs can take",
-    )
+    found = f"{ma:g} mA, as in the electrical table"
+    if option := run.measured("main", (_TABLE_4_MA * tied, ma)):
+        return Result("failed", f"{found}, so more flows than the driver reports: {SWEEP}", option)
+    return Result("settled", f"{found}, and measured_ma gives the driver its currents")
 
 
 def _wake(run: Bringup) -> Result | None:
@@ -89,8 +135,12 @@ FACTS = Facts(
     power_checklist=(
         PUMP_SUPPLY,
         "A flash of 600 mA draws 1.2 A, so it needs a supply of its own.",
+        "4.7 µF is fitted from IN (pin 23) to ground, and 2.2 µF from OUT (1) and the LDOs (9, 10, 12).",
+        "1 µF is fitted between pins 22 and 24, and between 2 and 21.",
         PUMP_ORDER,
     ),
+    power_path=PowerPath("IN, pin 23", "led_sel", "OUT, pin 1", _pins, sinks=True),
+    variant=_variant,
     first_light_ma=0.5,
     open_points={
         "address": lambda run: Result("settled", f"it acknowledges at 0x{run.addresses()[run.name]:02X}"),

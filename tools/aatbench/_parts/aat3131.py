@@ -1,6 +1,6 @@
 """The AAT3131."""
 
-from .facts import GROUND, PUMP_ORDER, Bringup, Facts, Pin, Pump, Result
+from .facts import GROUND, PUMP_ORDER, Bringup, Facts, Pin, PowerPath, Pump, Result
 
 
 def _d4_pin(run: Bringup) -> Result:
@@ -25,7 +25,15 @@ FACTS = Facts(
     power_checklist=(
         "The supply is 3.6 to 5.5 V, since EN/SET may have to stay 0.3 V below it.",
         "Each LED can take 20 mA, and D4's 30 mA, for 40 µs: any change may pass through those.",
+        "1 µF is fitted from IN (pin 10) and OUT (2) to ground, between pins 3 and 4, and between 1 and 12.",
         PUMP_ORDER,
+    ),
+    power_path=PowerPath(
+        "IN, pin 10",
+        "en_set",
+        "OUT, pin 2",
+        lambda _, light: (7,) if light == "sub" else (8, 6, 5),
+        sinks=False,
     ),
     first_light_ma=0.5,
     open_points={"pin of D4": _d4_pin},

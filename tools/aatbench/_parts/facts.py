@@ -1,15 +1,17 @@
 """The facts that every family must give, and what its checks can do during `aatled bringup`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Protocol
+
+Verdict = Literal["passed", "settled", "failed", "not checked"]
 
 
 class Result(NamedTuple):
     """An open point is "settled" whichever way it goes, unless that can do harm or needs rewiring."""
 
-    verdict: Literal["passed", "settled", "failed", "not checked"]
+    verdict: Verdict
     detail: str
     chip: Mapping[str, Any] = MappingProxyType({})  # options for the chip's entry in the board file
     bus: Mapping[str, Any] = MappingProxyType({})  # options for the entry of its bus
@@ -35,9 +37,12 @@ class Bringup(Protocol):
     def pause(self, seconds: float = ...) -> None: ...
     def ask_leave(self, question: str, default: bool, declined: str = ...) -> None: ...
     def sees(self, question: str, in_model: Callable[[Any], bool]) -> bool: ...
-    def reads(self, question: str, unit: str, in_model: Callable[[Any], float]) -> float: ...
+    def reads(self, question: str, unit: str, in_model: Callable[[Any], float] | None = ...) -> float: ...
     def measures(self, outputs: list[str], light_up: Callable[[], object]) -> float: ...
+    def repeat(self) -> None: ...
     def tied(self, light: str) -> int: ...
+    def step(self, light: str, nominal_ma: float) -> float | None: ...
+    def measured(self, light: str, *pairs: tuple[float, float]) -> dict[str, Any]: ...
     def wakes_in_time(self) -> bool: ...
     def addresses(self) -> dict[str, int]: ...
     def acknowledging(self, addresses: list[int]) -> list[int]: ...
@@ -56,7 +61,9 @@ Keys = Callable[[Any, Entry], dict[str, Any]]
 
 PUMP_SUPPLY = "The supply is 3.0 to 5.5 V, since below that the Pico's 3.3 V is too much for the inputs."
 PUMP_ORDER = "Power the chip before the Pico or with it, and run `aatled off` before you cut its supply."
+SWEEP = "`aatled sweep --save` measures every step"
 GROUND = "the Pico's GND"
+DARK_MA = 0.1  # A meter that reads less shows no current.
 CAUTIOUS_MA = 5  # the limit for an LED whose rating is not known
 
 
@@ -64,6 +71,25 @@ class Pin(NamedTuple):
     number: str
     name: str
     goes_to: str = ""  # For a signal, this is where the pin goes if the Pico does not drive it.
+
+
+class PowerPath(NamedTuple):
+    """Where a voltmeter goes to find why an LED is dark, and what it should read. Defaults are a pump's."""
+
+    supply: str
+    enable: str  # the signal that is high while the chip is lit
+    output: str
+    led_pins: Callable[[Entry, str], Sequence[int]]  # from a chip and the name of one of its lights
+    sinks: bool  # whether those pins take the cathodes
+    supply_v: tuple[float, float] = 2.7, 5.5
+    least_rise_v: float = (
+        -0.3
+    )  # from the supply to the output. In its 1x mode a pump only passes the supply on.
+    most_output_v: float = 6
+    output_faults: tuple[str, str] = (  # the likely causes of too low a voltage, and of too high a one
+        "the output is shorted, one of the pump's capacitors is missing, or the chip is shut down or dead",
+        "the output's capacitor is missing: switch the supply off now",
+    )
 
 
 class Question(NamedTuple):
@@ -130,6 +156,9 @@ class Facts:
 
     # `aatled bringup`.
     power_checklist: tuple[str, ...]
+    power_path: PowerPath
+    variant: Check | None = None  # tells the variants apart, once the LEDs have been seen to light
+    variant_first: bool = False  # whether that must come before any light instead
     first_light_ma: float  # the current per output at which a light is first tried
     open_points: Mapping[str, Check] = field(default_factory=dict)  # by their names in the report
     open_points_per_bus: bool = False  # whether one chip settles them for all the chips on its bus
@@ -138,6 +167,7 @@ class Facts:
     # `aatled sweep`.
     step_code: Callable[[Step], int] | None  # None only for PWM sinks, whose code is the register's value
     tolerance: Callable[[Step], tuple[float, float] | None]  # the least and most mA, where specified
+    accuracy: float = 0.1  # the datasheet's, at its highest specified current
     dark_between_steps: bool
 
     # `aatled check`.

@@ -19,6 +19,7 @@ _BACKLIGHT_MA = (*range(31, 0, -1), 0.5)  # Table 4
 _ELECTRICAL_MA = {0x0C: 30, 0x1D: 3}  # where the Electrical Characteristics differ: 6Ch and 7Dh
 _FLOOR_MA = (0.48, 0.97, 1.94, 2.90)  # Table 5
 _FLASH_STEP_MA = {2: 40, 3: 40, 4: 20}  # Tables 8 and 10, per output, by variant
+_OUTPUTS = {1: (4, 3), 2: (4, 2), 3: (5, 1), 4: (4, 1), 5: (6, 1), 6: (5, 2)}  # of main and sub, by variant
 _TIMER_NS = (2_000_000_000, 1_000_000_000, 500_000_000, None)  # Table 9
 
 FADE_NS = 1_000_000_000
@@ -129,7 +130,7 @@ class AAT2860(Model):
         super().__init__((*GROUPS, "torch", "flash") if self._flash_step_ma else GROUPS)
         self.inject = _BusFaults(self)
         self.volt_changes: list[VoltChange] = []
-        self._address = address
+        self._address, self._variant = address, variant
         overrides = _ELECTRICAL_MA if electrical_table else {}
         self._backlight_ma = [overrides.get(code, ma) for code, ma in enumerate(_BACKLIGHT_MA)]
         self._wake_ns = wake_ms * 1e6
@@ -154,6 +155,13 @@ class AAT2860(Model):
     def fading(self, group: str) -> bool:
         """Whether `main` or `sub` is on its way between the floor and its level."""
         return self._fades[group].due_ns is not None
+
+    def pin_ma(self, pin: int) -> float:
+        """The current in one of pins 13 to 19, which go to main, then to sub and then to the flash."""
+        main, sub = _OUTPUTS[self._variant]
+        if pin < 13 + main + sub:
+            return self.ma("main" if pin < 13 + main else "sub")
+        return self.ma("torch") + self.ma("flash")
 
     def volts(self, output: str) -> float:
         """The voltage of `ldo_a`, `ldo_b` or `ldo_c` now, 0 when it is off."""
