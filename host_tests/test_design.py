@@ -127,6 +127,24 @@ def test_modes_change_at_each_chips_threshold(chip, vin, above, below):
     assert [figures(f"pump {chip} --vin {vin + step}")["mode"] for step in (0.005, -0.005)] == [above, below]
 
 
+@pytest.mark.parametrize(
+    ("part", "flash", "leds", "ma"),
+    [
+        ("AAT3104-1", False, 4, 30),
+        ("AAT3104-2", False, 4, 31),
+        *((f"AAT2860-{n}", False, leds, 31) for n, leds in enumerate((7, 6, 6, 5, 7, 7), 1)),
+        ("AAT2860IMK-2-T1", True, 1, 600),
+        ("AAT2860-3", True, 1, 600),
+        ("AAT2860-4", True, 2, 300),
+    ],
+)
+def test_each_variant_has_its_own_outputs(part, flash, leds, ma):
+    given = {"vin": 5, "vf": 3, "flash": flash}
+    assert design.pump(part, ma=ma, **given).figures["input_ma"] == pytest.approx(leds * ma, abs=4)
+    with pytest.raises(ValueError, match=f"to {ma} mA"):
+        design.pump(part, ma=ma + 1, leds=1, **given)
+
+
 BOOST = "boost --vin 24 --vout 40 --iout 1.6A "
 
 
@@ -139,6 +157,8 @@ BOOST = "boost --vin 24 --vout 40 --iout 1.6A "
         ("ovp 30V", "--bottom 4k7", "10k to 20k"),
         (BOOST, "--ambient 50C", "diode reaches 114 C"),
         (BOOST, "--vin 16", "switch may limit at 4.5 A"),
+        (BOOST, "--vin 18.5", "switch may limit at 4.5 A"),  # The lossless peak is 4.45 A.
+        (BOOST, "--saturation 3.7A", "saturates at 3.7 A"),  # The lossless peak is 3.63 A.
         (BOOST, "--saturation 3.5A", "saturates at 3.5 A"),
         (BOOST, "--iout 1.7A", "1.6 A"),
         (BOOST, "--vout 41", "to 40 V"),
@@ -187,6 +207,8 @@ def test_values_are_read_as_engineers_type_them(line, spellings):
         (BOOST + "--inductance 0uH", "inductance must be"),
         ("pump AAT2400 --vin 3 --vf 3", "choose from AAT3104"),
         ("pump AAT2803 --vin 3 --vf 3 --flash", "only the AAT2860"),
+        *((f"pump AAT2860-{n} --vin 3 --vf 3 --flash", f"-{n} has no flash") for n in (1, 5, 6)),
+        ("pump AAT2860-7 --vin 3 --vf 3", "AAT2860-1 to -6"),
         ("pump AAT2803 --vin 3 --vf 3 --leds 7", "from 1 to 6, not 7"),
         ("pump AAT3131 --vin 3 --vf 3 --current 30", "to 20 mA"),
         ("pump AAT3131 --vin 2.7 --vf 4.3", "from below 3.00 V"),

@@ -6,7 +6,7 @@ Input that makes no sense is a `ValueError`. A design that passes a rating is wo
 import math
 from dataclasses import dataclass
 
-from ._parts import families, find_part, one_of
+from ._parts import PARTS, families, find_part, one_of
 from ._parts.aat2400 import SINK_ACCURACY
 from ._parts.facts import Pump
 from .chips.aat2400 import SET_MV
@@ -21,6 +21,7 @@ SWITCH_LIMIT_A = 4.5  # the lowest current limit that a part may have
 
 _DIODE_MOST_C = 110
 _PUMP_ACCURACY = 0.1
+_BOOST_LOSSES = 0.1  # A real converter's currents are 5 % or more above a lossless one's.
 
 
 @dataclass(frozen=True)
@@ -179,14 +180,16 @@ def boost(
         "datasheet_rms_a": peak / math.sqrt(3),
         "datasheet_loss_w": peak**2 / 3 * dcr_ohms,
     }
+    worst_a = peak * (1 + _BOOST_LOSSES)
+    worst = f"the peak of {worst_a:.2f} A with 10 % for losses"
     problems = {
         "the input is outside the chip's range of 10.8 to 28 V": not 10.8 <= vin <= 28,
         "the output is outside the chip's range, from 3 V above the input to 40 V": not vin + 3 <= vout <= 40,
         "the output current is above the chip's 1.6 A; its absolute maximum is 1.8 A": amps > 1.6,
         "the ambient is outside the chip's range of -40 to 85 C": not -40 <= ambient_c <= 85,
         f"the diode reaches {junction:.0f} C; keep it below {_DIODE_MOST_C} C": junction >= _DIODE_MOST_C,
-        f"the switch may limit at {SWITCH_LIMIT_A} A, below the peak of {peak:.2f} A": peak > SWITCH_LIMIT_A,
-        f"the inductor saturates at {saturation_a:g} A, below the peak of {peak:.2f} A": peak > saturation_a,
+        f"the switch may limit at {SWITCH_LIMIT_A} A, below {worst}": worst_a > SWITCH_LIMIT_A,
+        f"the inductor saturates at {saturation_a:g} A, below {worst}": worst_a > saturation_a,
     }
     return Result(figures, [text for text in problems if problems[text]])
 
@@ -203,7 +206,7 @@ def pump(
 ) -> Result:
     """A charge pump's mode and efficiency with `leds` outputs, by default all, at `ma` each.
 
-    `flash` takes the AAT2860's two flash outputs in place of its backlight.
+    `flash` takes the AAT2860's flash outputs in place of its backlight.
     """
     family, chip = _find_pump(part, flash)
     leds = chip.leds if leds is None else leds
@@ -244,19 +247,24 @@ def pump(
 
 
 def _find_pump(part: str, flash: bool) -> tuple[str, Pump]:
-    """The family's name and its pump, which all of its variants share."""
+    """The part's name and its pump. With no variant, the pump has the most that any variant has."""
     pumps = {name: facts.pump for name, facts in families().items() if facts.pump}
     try:
-        family = find_part(part.partition("-")[0])[0].name
-        chip = pumps[family]
+        family, variant = find_part(part)
+        name, chip = family.name, pumps[family.name]
     except (ValueError, KeyError):
-        raise ValueError(f"{part!r} is not a charge pump; choose from {', '.join(pumps)}") from None
-    if not flash:
-        return family, chip
-    if chip.flash is None:
+        choices = one_of(each.choices().replace("aat", "AAT") for each in PARTS if each.facts.pump)
+        raise ValueError(f"{part!r} is not a charge pump; choose from {choices}") from None
+    if flash and chip.flash is None:
         others = one_of(name for name, each in pumps.items() if each.flash)
         raise ValueError(f"only the {others} has flash outputs on its LED charge pump")
-    return family, chip.flash
+    if variant:
+        name, chip = f"{name}-{variant}", family.facts.variant_pumps.get(variant, chip)
+    if not flash:
+        return name, chip
+    if chip.flash is None:
+        raise ValueError(f"the {name} has no flash outputs")
+    return name, chip.flash
 
 
 def _e96_around(ohms: float) -> list[float]:

@@ -106,7 +106,7 @@ def boost(
 def pump(
     console: Console,
     context: typer.Context,
-    part: Annotated[str, typer.Argument(help=f"{_PUMPS}.")],
+    part: Annotated[str, typer.Argument(help=f"{_PUMPS}, with its variant, as in AAT2860-2.")],
     vin: Annotated[Any, _option(VOLTS, "The supply voltage.")],
     vf: Annotated[Any, _option(VOLTS, "The highest forward voltage among the LEDs.")],
     ma: Annotated[Any, _option(MA, "Per output.", "--current")] = "20mA",
@@ -120,7 +120,7 @@ def pump(
 
     \b
     aatled design pump AAT3104 --vin 4.2V --vf 3.2V --current 30mA
-    aatled design pump AAT2860 --vin 3.6V --vf 3.5V --current 300mA --flash
+    aatled design pump AAT2860-4 --vin 3.6V --vf 3.5V --current 300mA --flash
     """
     _report(console, design.pump, None, **context.params)
 

@@ -22,6 +22,7 @@ from .facts import (
 )
 
 _PUMP = Pump((1, 1.5, 2), (0.65, 5.5, 5.5), 0.18, 7, 31, math.inf, 2, 25, 50)
+_FLASH = _PUMP._replace(headroom_v=0.45, leds=2, top_ma=300)
 _TABLE_4_MA, _ELECTRICAL_MA = 2, 3  # what Table 4 and the electrical table give for the code 7Dh
 _GROUPS = {1: (4, 3), 2: (4, 2), 3: (5, 1), 4: (4, 1), 5: (6, 1), 6: (5, 2)}  # the outputs of main and of sub
 _SLOW_TO_WAKE = Result(
@@ -159,5 +160,10 @@ FACTS = Facts(
     capture_takes=("led_sel", "ldo_sel", "fl_lvl"),
     thresholds_v=dict.fromkeys(("scl", "sda", "led_sel", "ldo_sel", "fl_lvl"), (0.4, 1.4)),
     check_options={"address": Option("default 0x60")},
-    pump=_PUMP._replace(flash=_PUMP._replace(headroom_v=0.45, leds=2, top_ma=300, alone_ma=600)),
+    pump=_PUMP._replace(flash=_FLASH._replace(alone_ma=600)),
+    variant_pumps={
+        **dict.fromkeys((1, 5, 6), _PUMP),
+        **dict.fromkeys((2, 3), _PUMP._replace(leds=6, flash=_FLASH._replace(leds=1, top_ma=600))),
+        4: _PUMP._replace(leds=5, flash=_FLASH),
+    },
 )

@@ -90,6 +90,8 @@ def _code_29(run: Bringup) -> Result | None:
     return Result("settled", f"{ma:g} mA, as in the table of codes, which the driver follows")
 
 
+_PUMP = Pump((1, 2), (3.5, 6), 0.38, 4, 31, 4.7, 0.625, 40, 160, light_ma=20, light_headroom_v=0.35)
+
 FACTS = Facts(
     package="SC70JW-10",
     signals={"en_set": Pin("7", "EN/SET")},
@@ -116,5 +118,6 @@ FACTS = Facts(
     capture_needs=("en_set",),
     thresholds_v={"en_set": (0.4, 1.4)},
     check_options={"additive": Option("a burst adds to the level", "additive")},
-    pump=Pump((1, 2), (3.5, 6), 0.38, 4, 31, 4.7, 0.625, 40, 160, light_ma=20, light_headroom_v=0.35),
+    pump=_PUMP,
+    variant_pumps={1: _PUMP._replace(top_ma=30)},
 )

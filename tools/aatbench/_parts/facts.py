@@ -178,6 +178,7 @@ class Facts:
 
     # `aatled design`.
     pump: Pump | None = None
+    variant_pumps: Mapping[int, Pump] = field(default_factory=dict)  # for those that have less than `pump`
 
     def strap_text(self, address: int) -> str:
         pins = self.straps(address) if self.straps else ()
