@@ -42,6 +42,7 @@ LAYOUTS = {
         ["Canal A", "Canal B"],
         "Tiempo,Canal A,Canal B\n(us),(V),(mV)\n\n" + rows("{us},{v},0"),
     ),
+    "PicoScope with remarks": (["A"], "Tid,A,Notes\n(us),(V),first try\n" + rows("{us},{v},ok")),
     "PicoScope in Russian": (["Канал 1"], "Время,Канал 1\n(мкс),(мВ)\n\n" + rows("{us},{mv:.1f}")),
     "a unit after a Chinese title": (["CH1"], "时间[µs],CH1(V)\n" + rows("{us},{v}")),
     "a unit after a Polish title": (["CH1"], "CH1(V),czas_us\n" + rows("{v},{us}")),

@@ -188,11 +188,18 @@ def volts_per(unit: str) -> float | None:
     return 1e-3 if unit[0] in "mMм" else 1.0
 
 
+def _has_time_unit(row: list[str]) -> bool:
+    """Whether a cell is like "(ms)". The row over it then has the names, whatever their language."""
+    return any(cell.startswith(("(", "[")) and unit_ns(cell.strip("()[]")) for cell in row)
+
+
 def _is_units(row: list[str], over: list[str]) -> bool:
     """Whether `row` holds the columns' units. A lone A or W is no proof, since it may name a channel."""
     if {"start", "increment"} <= set(map(str.lower, over)) or (
         row[0].lower() == "second" and any(map(_heads_a_column, over))
     ):
+        return True
+    if _has_time_unit(row) and over:
         return True
     words = [cell for cell in row if cell and not (NUMBER.fullmatch(cell) or _time_name(cell))]
     units = [found[1] for cell in words if (found := _UNIT.fullmatch(cell))]
@@ -242,8 +249,7 @@ def _header_rows(above: list[list[str]], width: int) -> tuple[list[str], list[st
     wide = [row for row in above if any(row[width - 1 :]) and not _is_setting(row)]
     over, last = [[], [], *wide][-2:]
     if last and _is_units(last, over):
-        bracketed = all(cell[0] in "([" for cell in last if cell)  # The names over these are in any language.
-        return over if (over and bracketed) or any(map(_heads_a_column, over)) else last, last
+        return over if (over and _has_time_unit(last)) or any(map(_heads_a_column, over)) else last, last
     return next((row for row in reversed(wide) if any(map(is_time, row))), last), []
 
 
