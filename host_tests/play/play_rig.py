@@ -15,6 +15,10 @@ def frame(grays, number=0, kind=0):
     return body + struct.pack("<I", zlib.crc32(body)) + b"\xe7"
 
 
+def ppm(value):
+    return b"P6\n16 4\n255\n" + bytes([value]) * 192
+
+
 def one_chip_panel(pico, options=""):
     model = rig.aat2400(pico)
     rig.make(pico, "panel", "Panel", f"[chip], 4, 4, {options}")

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from play_rig import board_file, grays
+from play_rig import board_file, grays, ppm
 from typer.testing import CliRunner
 
 import aatbench
@@ -32,10 +32,6 @@ def source(monkeypatch):
     with open(read) as stdin, open(write, "wb", buffering=0) as source:
         monkeypatch.setattr(sys, "stdin", stdin)
         yield source
-
-
-def ppm(value):
-    return b"P6\n16 4\n255\n" + bytes([value]) * 192
 
 
 def aatled(data, line=""):

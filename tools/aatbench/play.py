@@ -2,8 +2,10 @@
 
 import math
 import os
+import time
+from collections import Counter
 from collections.abc import Callable
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,10 +21,10 @@ from .stream import Fallback, Stream, StreamFault, checked_fallback, panel_name
 __all__ = ["Summary", "play"]
 
 _LONGEST_GAP_S = 0.25  # If decoding is too slow for every frame, a late one is still shown this often.
-_LOOK_S = 0.1  # the longest wait for a frame of a pipe
+_LOOK_S = 0.1  # A pipe that gives no frame for this long has paused.
+_STEP_S = 1 / 60  # In a pause the filter goes on in such steps. A pipe's frame lasts one on a bench.
 _SILENT_S = 1.0  # A pipe that is silent for this long counts as a stalled host.
 _LONGEST_SIM_S = 60
-_SIM_PIPE_FPS = 60
 _MOST_FPS = 1000
 _DEFAULT_METHODS = {"picture": "optimal", "moving": "max", "pipe": "live"}
 
@@ -60,15 +62,24 @@ def play(
     knob: float | None = None,
     display: Display | None = None,
     fallback: Fallback = None,
+    brightness: float = 1,
+    min: float = 0,
 ) -> Summary:
-    """`aatled play`, on a board from `aatbench.connect`. However it ends, the panel is then dark."""
-    player = Player(source, method, fps, loop, frames, seconds, smooth, knob, display or Display(), fallback)
-    player.run(board, panel)
+    """`aatled play`, on a board from `aatbench.connect`.
+
+    The panel is then dark, except that a pipe which ends leaves the fallback.
+    """
+    shaping = smooth, knob, display or Display(), brightness, min
+    with closing(Player(source, method, fps, loop, frames, seconds, fallback, *shaping)) as player:
+        player.run(board, panel)
     return player.summary()
 
 
 class Player:
-    """Plays one source. The constructor checks the options and opens it, before any Pico is touched."""
+    """Plays one source. The constructor checks the options and opens it, before any Pico is touched.
+
+    After a connection is lost, `run` on a new one carries on.
+    """
 
     def __init__(
         self,
@@ -78,10 +89,12 @@ class Player:
         loop: bool,
         frames: int | None,
         seconds: float | None,
+        fallback: Fallback,
         smooth: bool,
         knob: float | None,
         display: Display,
-        fallback: Fallback,
+        brightness: float,
+        least: float,
     ) -> None:
         if method not in (None, *METHODS):
             raise ValueError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
@@ -91,6 +104,10 @@ class Player:
             raise ValueError(f"frames must be a whole number from 1 up, not {frames}")
         if seconds is not None and not 0 < seconds < math.inf:
             raise ValueError(f"seconds must be above 0 and finite, not {seconds}")
+        for name, duty in ("brightness", brightness), ("min", least):
+            if isinstance(duty, str) or not 0 <= duty <= 1:
+                raise ValueError(f"{name} must be a duty from 0 to 1, not {duty!r}")
+        self._brightness, self._least = brightness, least
         self._fallback = checked_fallback(fallback)
         if source == "-" and loop:
             raise ValueError("a pipe cannot loop")
@@ -105,12 +122,19 @@ class Player:
         self._filter = TemporalFilter() if smooth and moving else None
         self._loop = loop or not moving
         self._fps, self._frames, self._seconds = fps, frames or math.inf, seconds or math.inf
-        self._still: Any = None
+        self._wanted: Any = None  # the newest picture's duties, before the filter
         self._dimmer: Dimmer | None = None
-        self._dropped, self._played_s = 0, 0.0
+        self._remaining: Frames | None = None
+        self._unsent: Any = None  # the frame that a lost connection held up
+        self._reading = False
+        self._counts: Counter[str] = Counter()
+        self._played_s = 0.0
+        self._faults: list[StreamFault] = []
         self.stream: Stream | None = None
+        self.interrupted = False
+        """Whether Ctrl-C ended a stream. An error in darkening the panel would hide that."""
         self.first: tuple[Any, Any] | None = None
-        """The first picture, and its duties."""
+        """The first picture, and the duties that were sent for it."""
 
     def run(
         self,
@@ -119,65 +143,112 @@ class Player:
         watch: Callable[[], object] = lambda: None,
         on_fault: Callable[[StreamFault], None] = lambda fault: None,
     ) -> None:
-        """`watch` is called at the end of each frame that was sent."""
+        """`watch` is called at the end of each frame that was sent, and `on_fault` once for each fault."""
         link, source, panel = link_of(board), self._source, panel_name(board, panel)
         virtual = link.bench is not None  # Its time passes only in a `hold`.
         walk = _walk(link, panel) if self._walks else None  # The board takes no call during a stream.
-        self.stream = stream = Stream(board, panel, on_fault=on_fault, fallback=self._fallback)
-        kept_lit = nullcontext() if virtual else stream.kept_lit()
-        if isinstance(source, Pipe):
-            with closing(source), stream, kept_lit:
-                return self._follow(source, stream, link, watch)
-        if virtual and self._frames == self._seconds == math.inf:
-            self._loop, self._seconds = False, _LONGEST_SIM_S
-        with closing(self._passes(walk or source.frames, stream.size)) as frames, stream, kept_lit:
-            self._pace(frames, stream, link, watch)
+
+        def tell(fault: StreamFault) -> None:
+            if fault not in self._faults:
+                self._faults.append(fault)
+                on_fault(fault)
+
+        before, self.stream = self.stream, Stream(board, panel, on_fault=tell, fallback=self._fallback)
+        self._counts.update(_counts_of(before))
+        with self.stream as stream:
+            try:
+                if isinstance(source, Pipe):
+                    return self._play_pipe(source, stream, link, watch)
+                if virtual and self._frames == self._seconds == math.inf:
+                    self._loop, self._seconds = False, _LONGEST_SIM_S
+                self._remaining = self._remaining or self._passes(walk or source.frames, stream.size)
+                with _kept_lit(stream, link):
+                    self._pace(self._remaining, stream, link, watch)
+            except KeyboardInterrupt:
+                self.interrupted = True
+                raise
+
+    def wait(self, seconds: float) -> bool:
+        """Pass time without a Pico, while a pipe's frames are dropped. False if the time to play is over."""
+        self._start_reading()
+        time.sleep(seconds)
+        self._seconds -= seconds
+        return self._played_s < self._seconds
+
+    def close(self) -> None:
+        if isinstance(self._source, Pipe):
+            self._source.close()
+        elif self._remaining:
+            self._remaining.close()
 
     def summary(self) -> Summary:
-        stream = self.stream
-        assert stream is not None
-        counts = stream.shown, self._dropped, stream.lost, stream.scaled
-        seconds = round(self._played_s, 3)
-        return Summary(stream.panel, stream.size, self.method, *counts, seconds, tuple(stream.faults))
+        """If no stream has started, the panel has no name and no zones."""
+        stream, counts = self.stream, self._counts + _counts_of(self.stream)
+        panel, zones = (stream.panel, stream.size) if stream else ("", (0, 0))
+        dropped = self._source.dropped if isinstance(self._source, Pipe) else counts["dropped"]
+        frames = counts["shown"], dropped, counts["lost"], counts["scaled"]
+        return Summary(panel, zones, self.method, *frames, round(self._played_s, 3), tuple(self._faults))
+
+    def _start_reading(self) -> None:
+        if isinstance(self._source, Pipe) and not self._reading:
+            self._reading = True
+            self._source.start()
 
     def _passes(self, frames: Callable[[tuple[int, int]], Frames], zones: tuple[int, int]) -> Frames:
         yield from frames(zones)
         while self._loop:
             yield from frames(zones)
 
-    def _follow(self, pipe: Pipe, stream: Stream, link: Link, watch: Callable[[], object]) -> None:
-        """Shows the pipe's newest frame whenever the Pico is ready for one."""
+    def _play_pipe(self, pipe: Pipe, stream: Stream, link: Link, watch: Callable[[], object]) -> None:
+        """A pipe that ends or breaks before the frames or seconds that were asked for leaves the fallback."""
+        self._start_reading()
+        with _kept_lit(stream, link):
+            end = self._follow(pipe, stream, link, watch)
+        if end and self._fallback is not None and self._counts["taken"] + pipe.dropped < self._frames:
+            if self._fallback == "hold" and self._wanted is not None:
+                stream.show(self._scaled(self._wanted), new=False)
+            stream.leave()
+        if end and not isinstance(end, EOFError):
+            raise end
+
+    def _follow(
+        self, pipe: Pipe, stream: Stream, link: Link, watch: Callable[[], object]
+    ) -> Exception | None:
+        """Shows the pipe's newest frame whenever the Pico is ready for one. Returns what ended the pipe."""
         virtual = link.bench is not None
-        least_s = 1 / self._fps if self._fps else virtual / _SIM_PIPE_FPS
-        start = heard_at = link.now()
-        even = self._fallback if isinstance(self._fallback, float) else None
-        stalled = False
-        pipe.start()
+        least_s = 1 / self._fps if self._fps else virtual * _STEP_S
+        heard_at = stepped_at = link.now()
+        start, look_s = heard_at - self._played_s, _LOOK_S
         try:
             while link.now() - start < self._seconds - 1e-6:
-                picture = pipe.take(_LOOK_S)
-                now = link.now()
+                try:
+                    picture = pipe.take(look_s)
+                except (EOFError, ValueError, OSError) as end:
+                    return end
+                now, new = link.now(), picture is not None
                 if picture is not None:
-                    stream.show(self._duty(picture.view, stream.size, now - heard_at))
-                    heard_at, stalled = now, False
-                elif even is not None and not stalled and now - heard_at >= _SILENT_S:
-                    stream.show(np.full(stream.size[::-1], even))
-                    stalled = True
-                until = now + (virtual * _LOOK_S if picture is None else least_s)
+                    self._counts["taken"] += 1
+                    self._dim(picture, stream.size)
+                    heard_at = now
+                if isinstance(self._fallback, float) and now - heard_at >= _SILENT_S:
+                    stream.show(np.full(stream.size[::-1], self._fallback), new=False)
+                elif self._wanted is not None:
+                    stream.show(self._step(now - stepped_at), new=new)
+                until = now + (least_s if new else max(least_s, virtual * look_s))
+                stepped_at, look_s = now, _LOOK_S if new else _STEP_S
                 stream.hold(min(until, start + self._seconds) - link.now())
                 watch()
-        except EOFError:
-            pass
+            return None
         finally:
-            self._dropped, self._played_s = pipe.dropped, link.now() - start
+            self._played_s = link.now() - start
 
     def _pace(self, frames: Frames, stream: Stream, link: Link, watch: Callable[[], object]) -> None:
         """Times count from `start`, when the first frame is sent. The next is prepared while one shows."""
         start = None
-        due = sent_until = sent_at = 0.0
+        due = sent_until = sent_at = self._played_s
 
         def clock() -> float:
-            return 0.0 if start is None else link.now() - start
+            return self._played_s if start is None else link.now() - start
 
         def end_frame(at: float) -> None:
             if start is not None:
@@ -185,38 +256,53 @@ class Player:
                 watch()
 
         try:
-            for count, (seconds, load) in enumerate(frames, 1):
+            while self._counts["taken"] < self._frames and (frame := self._unsent or next(frames, None)):
+                seconds, load = self._unsent = frame
                 end = due + (1 / self._fps if self._fps else seconds)
                 if end <= clock() < sent_at + _LONGEST_GAP_S:
-                    self._dropped += 1
+                    self._counts["dropped"] += 1
                 else:
-                    duty = self._duty(load, stream.size, end - sent_until)
+                    if self._kind != "picture" or self._wanted is None:
+                        self._dim(load(), stream.size)
+                    duty = self._step(end - sent_until)
                     end_frame(due)
-                    start = link.now() if start is None else start
+                    start = link.now() - due if start is None else start
                     stream.show(duty)
                     sent_until, sent_at = end, clock()
-                due = end
-                if count >= self._frames or max(due, clock()) > self._seconds - 1e-6:
+                due, self._unsent = end, None
+                self._counts["taken"] += 1
+                if max(due, clock()) > self._seconds - 1e-6:
                     break
             end_frame(min(due, self._seconds))
         finally:
             self._played_s = clock()
 
-    def _duty(self, load: Callable[[], Any], zones: tuple[int, int], seconds: float) -> Any:
+    def _dim(self, picture: Any, zones: tuple[int, int]) -> None:
+        """Works out the duties that the zones are to reach. A pattern's frame is its duties."""
         if self.method is None:
-            return load()
-        if self._still is not None:
-            return self._still
-        picture = load()
-        if self.method == "live":
+            self._wanted = picture
+        elif self.method == "live":
             self._dimmer = self._dimmer or Dimmer(zones, display=self._display)
-            duty = self._dimmer.step(picture)
+            self._wanted = self._dimmer.step(picture)
         else:
-            duty = duties(picture, zones, self.method, knob=self._knob, display=self._display)
-        self.first = self.first or (picture, duty)
-        if self._kind == "picture":
-            self._still = duty
-        return self._filter.step(duty, seconds) if self._filter else duty
+            self._wanted = duties(picture, zones, self.method, knob=self._knob, display=self._display)
+        self.first = self.first or (picture.copy(), self._scaled(self._wanted))  # A video reuses its array.
+
+    def _step(self, seconds: float) -> Any:
+        """The duties to send, `seconds` after the last."""
+        return self._scaled(self._filter.step(self._wanted, seconds) if self._filter else self._wanted)
+
+    def _scaled(self, duty: Any) -> Any:
+        return np.maximum(duty * self._brightness, self._least)
+
+
+def _kept_lit(stream: Stream, link: Link) -> AbstractContextManager[None]:
+    """A bench's time stands still while a frame is prepared, so it needs no repeats."""
+    return nullcontext() if link.bench else stream.kept_lit()
+
+
+def _counts_of(stream: Stream | None) -> Counter[str]:
+    return Counter(shown=stream.shown, lost=stream.lost, scaled=stream.scaled) if stream else Counter()
 
 
 def _walk(link: Link, panel: str) -> Callable[[tuple[int, int]], Frames]:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ._pico.link import TIMEOUT_S
 from ._pico.remote import RemoteBoard, link_of
+from ._pico.repl import NoAnswerError
 
 __all__ = ["Stream", "StreamFault"]
 
@@ -117,20 +118,26 @@ class Stream:
         self.faults: list[StreamFault] = []
         cols, rows, self._counts = self._start()
         self.size = cols, rows
-        self._grays = np.zeros((rows, cols), np.uint16)
+        # Until the first frame, a stream with a fallback leaves the panel as it is.
+        self._grays = np.zeros((rows, cols), np.uint16) if fallback is None else None
         self._sent_at = self._asked_at = self._link.now()
 
-    def show(self, duty: ArrayLike) -> None:
-        """Send rows of duties from 0 to 1, once the Pico has shown the frame before."""
+    def show(self, duty: ArrayLike, *, new: bool = True) -> None:
+        """Send rows of duties from 0 to 1, once the Pico has shown the frame before.
+
+        Duties that are not `new` adjust that frame: they are not counted, and are sent only if they differ.
+        """
         values = np.asarray(duty, float)
-        if values.shape != self._grays.shape:
+        if values.shape != self.size[::-1]:
             raise ValueError(f"{self.panel} takes {self.size[1]} rows of {self.size[0]}, not {values.shape}")
         if not 0 <= values.min() <= values.max() <= 1:
             raise ValueError("each duty must be from 0 to 1")
+        grays = np.minimum(np.rint(values * self._counts), 0xFFFF).astype(np.uint16)
         with self._lock:
-            self._settle()
-            self._grays = np.minimum(np.rint(values * self._counts), 0xFFFF).astype(np.uint16)
-            self._send(new=True)
+            if new or self._grays is None or (grays != self._grays).any():
+                self._settle()
+                self._grays = grays
+                self._send(new=new)
 
     def hold(self, seconds: float = 0) -> None:
         """Wait until the last frame is shown and `seconds` have passed, and keep it lit."""
@@ -172,6 +179,13 @@ class Stream:
         if errors:
             raise next((each for each in errors if not isinstance(each, _Ended)), errors[0])
 
+    def leave(self) -> None:
+        """End the stream as a stalled host does, in over 1 s. A fallback stays lit, also after `close`."""
+        with self._lock:
+            self.hold()
+            self._await_end()
+            self._darken = None
+
     def close(self) -> None:
         """Darken the panel and give the REPL back. Harmless twice."""
         with self._lock:
@@ -209,14 +223,21 @@ class Stream:
     def _stop(self) -> None:
         try:
             if self._listen(_ANSWER_S * self._link.patience):
-                self._link.write(pack(np.zeros_like(self._grays), kind=_STOP))
-                while (byte := self._next_byte()) != _ENDED:
-                    self._take(byte)
+                self._link.write(pack(np.zeros(self.size), kind=_STOP))
+                self._await_end()
+            else:
+                self._finish()
         finally:
-            self._open = False
+            self._give_up()
+
+    def _await_end(self) -> None:
+        while (byte := self._next_byte()) != _ENDED:
+            self._take(byte)
         self._finish()
 
     def _send(self, *, new: bool) -> None:
+        if self._grays is None:
+            return
         self._number = self._number + 1 & _NUMBER
         self._sent_at = self._link.now()
         if not self._unanswered:
@@ -239,8 +260,8 @@ class Stream:
             self._start()
             return True
         if self._unanswered and link.now() - self._asked_at > TIMEOUT_S * link.patience:
-            self._open = False
-            raise ConnectionError("the Pico does not answer frames: plug it in again")
+            self._give_up()
+            raise NoAnswerError("the Pico does not answer frames: plug it in again")
         return False
 
     def _listen(self, seconds: float) -> bool:
@@ -280,10 +301,13 @@ class Stream:
     def _next_byte(self) -> bytes:
         if byte := self._link.receive(TIMEOUT_S * self._link.patience):
             return byte
-        raise ConnectionError("the Pico does not answer: plug it in again")
+        raise NoAnswerError("the Pico does not answer: plug it in again")
 
     def _finish(self) -> None:
+        self._give_up()
+        self._link.finish()
+
+    def _give_up(self) -> None:
         self._open = False
         self.lost += sum(self._unanswered.values())
         self._unanswered.clear()
-        self._link.finish()

@@ -3,8 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,16 +12,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._pico.client import Client, fault_text
+from .._pico.remote import remote_board
+from .._pico.repl import NoAnswerError, PortLostError
 from ._command import PicoChoice, command
 from ._console import Console, check_output, note
 from ._quantities import DECIBELS, HZ, SECONDS, option
 
 if TYPE_CHECKING:
-    from ..play import Summary
+    from ..play import Player, Summary
     from ..stream import StreamFault
 
 _NO_VSYNC = "VSYNC was lost, which darkens the panel until it returns"
+_NOT_CHECKED = (
+    "Not checked: the current in the LEDs, shorted strings (`aatled selftest --strings`), "
+    "and without SDO any fault of a chip."
+)
 _PICTURES = ".png", ".jpg", ".jpeg"
+_RETRY_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -134,33 +141,39 @@ def play(
     seconds: Annotated[float | None, SECONDS.option("TIME", "Stop after so long.")] = None,
     smooth: Annotated[bool, typer.Option(help="Filter moving sources against flicker.")] = True,
     fallback: Annotated[
-        str | None, option("hold|DUTY", "What a silent host leaves, such as 0.25. Default: dark.")
+        str | None, option("hold|DUTY", "What a silent host or an ended pipe leaves. Default: dark.")
     ] = None,
+    brightness: Annotated[str, option("DUTY", "Scale every zone, as in 0.6 or 60%.")] = "1",
+    least: Annotated[str, option("DUTY", "The least that a zone gets.", "--min")] = "0",
 ) -> None:
     """Show a picture, a video or a test pattern on a panel.
 
     A picture or a pattern stays until Ctrl-C. With --sim and no limit, any source plays once.
     The panel is dark afterwards. A video needs ffmpeg.
+    With --fallback, a pipe that ends leaves the fallback lit, and a Pico that is missing is waited for.
     Faults are told as they appear, and give exit status 1.
 
     \b
     Examples:
       aatled play photo.jpg
       aatled play film.mp4 --loop
-      ffmpeg -re -i film.mp4 -f image2pipe -c:v ppm - | aatled play - --fallback 0.25
+      ffmpeg -re -i film.mp4 -f image2pipe -c:v ppm - | aatled play - --brightness 60%
       aatled play ramp --sim --board examples/panel.json
     """
     from ..dimming import Display
     from ..play import Player
+    from ..stream import panel_name
 
     check_output("--preview", how.preview, _PICTURES, Path(source))
     display = Display(how.gamma, how.blur, how.floor)
-    at_silence = _fallback(fallback)
-    player = Player(source, method, fps, loop, frames, seconds, smooth, how.knob, display, at_silence)
+    shaping = smooth, how.knob, display, _duty(brightness), _duty(least)
+    player = Player(source, method, fps, loop, frames, seconds, _duty(fallback), *shaping)
     if how.preview and not player.method:
         raise ValueError(f"--preview needs a picture, and {source} is a pattern")
     faults: list[dict[str, Any]] = []
     lines: list[str] = []
+    zones: dict[object, Any] = {}
+    meter = limited = None
 
     def tell(fault: "StreamFault") -> None:
         zone = zones.get((fault.chip, fault.channel))
@@ -169,31 +182,94 @@ def play(
         lines.append(f"Fault on {fault.chip}: {text}")
         note(lines[-1])
 
-    with pico.open() as link:
-        client, meter = Client(link), _ModelCurrents(link.bench) if link.bench else None
+    def run(client: Client) -> None:
+        nonlocal meter, limited
+        meter = _ModelCurrents(client.link.bench) if client.link.bench else None
         # The zones are read first, since the board takes no call during a stream.
         strings = (each for chip in client.board.chips for each in client.strings(chip))
-        zones: dict[object, Any] = {(each.chip, n): each.zone for each in strings for n in each.channels}
-        try:
-            player.run(client.board, panel, meter.read if meter else lambda: None, tell)
-        except KeyboardInterrupt:
-            if player.stream is None:
-                raise
-        summary = player.summary()
-        data = asdict(summary) | {"faults": faults}
-        if not faults:
-            del data["faults"]
-        if meter:
-            data["measured"] = measured = meter.result(summary.panel)
-            lines += _measured_text(measured)
+        zones.update({(each.chip, n): each.zone for each in strings for n in each.channels})
+        limited = _limiter(client, panel_name(client.board, panel)) if how.preview else None
+        player.run(client.board, panel, meter.read if meter else lambda: None, tell)
+
+    with closing(player), suppress(KeyboardInterrupt):
+        if fallback is None:
+            with pico.open() as link:
+                run(Client(link))
+        else:
+            _serve(pico, player, panel, run)
+    summary = player.summary()
+    data: dict[str, Any] = asdict(summary) | {"faults": faults}
+    if not faults:
+        del data["faults"]
+    if meter and summary.panel:
+        data["measured"] = meter.result(summary.panel)
+        lines += _measured_text(data["measured"])
+    elif summary.panel:
+        lines.append(_NOT_CHECKED)
     console.report(data, "\n".join([_text(summary), *lines]))
-    if how.preview and player.first:
-        display.preview(*player.first).save(how.preview)
-    if faults or (meter and measured["broken_rules"]):
+    if how.preview and player.first and limited:
+        picture, duty = player.first
+        display.preview(picture, limited(duty)).save(how.preview)
+    if faults or data.get("measured", {}).get("broken_rules"):
         raise typer.Exit(1)
 
 
-def _fallback(text: str | None) -> Any:
+def _serve(pico: PicoChoice, player: "Player", panel: str | None, run: Callable[[Client], None]) -> None:
+    """Calls `run` on each new connection, until it returns. A Pico that is absent or lost is waited for."""
+    from ..stream import panel_name
+
+    told = ""
+    try:
+        while True:
+            link = None
+            try:
+                with pico.open() as link:
+                    try:
+                        client = Client(link)
+                        if told:
+                            note("The Pico is connected.")
+                        told = ""
+                        return run(client)
+                    except KeyboardInterrupt:  # Outside a stream, an earlier fallback may be lit.
+                        player.interrupted = True
+                        board = remote_board(link)
+                        board.panels[panel_name(board, panel)].off()
+                        raise
+            except ConnectionError as error:
+                if link and not isinstance(error, PortLostError | NoAnswerError):
+                    raise  # Waiting does not cure another build of aatled.
+                known, told = told, str(error)
+                if player.interrupted:
+                    raise KeyboardInterrupt from None
+                if told != known:
+                    note(f"Waiting for the Pico: {told}")
+                if not player.wait(_RETRY_S):
+                    raise
+    except KeyboardInterrupt:
+        if told:
+            note("The Pico is out of reach. If it has power, its fallback may be lit until `aatled off`.")
+        raise
+
+
+def _limiter(client: Client, panel: str) -> Callable[[Any], Any]:
+    """Returns a function that holds duties to the zones' limits and the budget, as the Pico does."""
+    strings, budget_ma = client.zones(panel), client.board.panels[panel].status()["budget_ma"]
+    limits = {light["name"]: light["limit"] for chip in client.layout["chips"] for light in chip["lights"]}
+
+    def limited(asked: Any) -> Any:
+        duty, total_ma = asked.copy(), 0.0
+        for (x, y), string in strings.items():
+            full_ma = string.ma(string.dot, string.counts)
+            limit_ma = limits[f"{string.chip}.{string.outputs[0]}"]
+            if limit_ma is not None and duty[y, x] * full_ma > limit_ma:
+                duty[y, x] = limit_ma / full_ma
+            total_ma += duty[y, x] * full_ma
+        return duty if budget_ma is None or total_ma <= budget_ma else duty * budget_ma / total_ma
+
+    return limited
+
+
+def _duty(text: str | None) -> Any:
     """A duty as a number. Other text is left for the player to judge."""
     try:
         return text and (float(text[:-1]) / 100 if text.endswith("%") else float(text))
@@ -226,6 +302,8 @@ class _ModelCurrents:
 
 
 def _text(summary: "Summary") -> str:
+    if not summary.panel:
+        return f"Stopped before the first frame: 0 shown, {summary.dropped} dropped"
     cols, rows = summary.zones
     method = f" by {summary.method}" if summary.method else ""
     return (
