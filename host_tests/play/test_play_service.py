@@ -263,17 +263,22 @@ def test_the_screen_recipes_give_a_slow_reader_no_stale_frames():
 
 
 class Sink(SimulatedPort):
-    """Answers frames itself, since the chip models keep their history. Each answer brings a new picture."""
+    """Answers frames itself, since the fake Pico keeps its history. Each answer brings a new picture."""
 
     def __init__(self, pico, feed):
         super().__init__(pico)
-        self._feed, self._slept = feed, 0
+        self._feed, self._slept, self._answers = feed, 0, False
 
     def write(self, data):
-        if not (data.startswith(b"\xa5\x5a") and data[4] == 0):
+        self._answers = data.startswith(b"\xa5\x5a") and data[4] == 0
+        if not self._answers:
             return super().write(data)
         self.received.append(0x80 | data[5])
         self._feed()
+
+    def wait(self, seconds):
+        if not self._answers:
+            super().wait(seconds)
 
     def now(self):
         return super().now() + self._slept
@@ -289,6 +294,7 @@ def sampled(bench, frames, every, sample, **options):
     def feed():
         if next(count) % every == every - 1:
             gc.collect()
+            sys._clear_type_cache()
             samples.append(sample())
         os.write(write, b"P6\n16 4\n255\n" + random.integers(0, random.integers(1, 257), 192, "u1").tobytes())
 
