@@ -150,8 +150,8 @@ class Output:
     def put_limit(self, led_ua: int) -> None:
         before = self.limit_ua, self.led_limit_ua
         try:
-            ua = (self.curve.nominal_ua(led_ua) if self.curve else led_ua) // self.tied
-            self.limit_ua, self.led_limit_ua, self.last_ua = ua, led_ua, self.chosen_ua()
+            ua = self.curve.nominal_ua(led_ua) if self.curve and led_ua != NO_LIMIT_UA else led_ua
+            self.limit_ua, self.led_limit_ua, self.last_ua = ua // self.tied, led_ua, self.chosen_ua()
             self.obey_limit()
             self.held_down = self.wanted_ua() < self.last_ua and not self.playing()
             self.driver.confirm()

@@ -8,13 +8,13 @@ from micropython import const
 from uarray import array
 
 from .check import is_number, number
-from .light import MOST_MA, NO_LIMIT_UA, Light, Output
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
+_MOST_MA = const(10_000)  # far above any part's current, and safe to round
 _MOST_PAIRS = const(128)
 # A wrong variant or table doubles a current at most. A wrong unit, or a meter on four LEDs, does more.
 _MOST_RATIO = const(3)
@@ -50,15 +50,15 @@ class Curve:
 
     def nominal_ua(self, measured_ua: int) -> int:
         """The highest nominal current that measures at most `measured_ua`."""
-        if not 0 < measured_ua < NO_LIMIT_UA:
-            return measured_ua
+        if not measured_ua:
+            return 0
         nominal, measured, run, rise = self._line(self._measured, measured_ua)
         return nominal + ((measured_ua - measured + 1) * run - run // 2 - 1) // rise
 
     def checked_ua(self, who: object, ma: "Any", least_ma: float, most_ma: float) -> int:
         """The nominal current for a user's `ma`, which must be in that range."""
         # The check is of whole µA, since MicroPython can read 59.8 as another float than 59800 / 1000.
-        ma = round(ma * 1000) / 1000 if is_number(ma) and 0 < ma < MOST_MA else ma
+        ma = round(ma * 1000) / 1000 if is_number(ma) and 0 < ma < _MOST_MA else ma
         number(who, "ma", ma, least_ma, most_ma)
         return self.nominal_ua(round(ma * 1000))
 
@@ -83,7 +83,7 @@ def _point(who: object, pair: "Any", lowest_ua: int, highest_ua: int) -> "tuple[
     """Check one pair, and return it in µA."""
     if not (isinstance(pair, _LISTS) and len(pair) == 2 and is_number(pair[0]) and is_number(pair[1])):
         raise TypeError(f"{who}: a measured pair is [nominal mA, measured mA], not {pair!r}")
-    nominal, measured = (round(ma * 1000) if 0 < ma < MOST_MA else 0 for ma in pair)
+    nominal, measured = (round(ma * 1000) if 0 < ma < _MOST_MA else 0 for ma in pair)
     if not 0.9 * lowest_ua <= nominal <= 1.1 * highest_ua:  # a rounded end of the range is taken
         problem = f"is outside its nominal {lowest_ua / 1000:g} to {highest_ua / 1000:g} mA"
     elif measured > nominal * _MOST_RATIO or nominal > measured * _MOST_RATIO:
@@ -100,7 +100,7 @@ def _text(point: "tuple[int, int]") -> str:
 class _Conversions:
     """Stands in for the methods of an output that convert currents, so that no other output pays for it."""
 
-    def __init__(self, output: Output, curve: Curve) -> None:
+    def __init__(self, output: "Any", curve: Curve) -> None:
         self._output, self._curve = output, curve
 
     def led_ma(self, ua: int) -> float:
@@ -111,7 +111,7 @@ class _Conversions:
 
     def step_for(self, ma: "Any", exact: bool, steps: "Sequence[int]") -> int:
         output = self._output
-        share = self.share_ua(ma) if is_number(ma) and 0 < ma < MOST_MA else 0
+        share = self.share_ua(ma) if is_number(ma) and 0 < ma < _MOST_MA else 0
         step = output.floor(steps, share) if share <= output.limit_ua else 0
         if step and ((not exact and share <= steps[-1]) or self.led_ma(step) == round(ma * 1000) / 1000):
             return step
@@ -124,7 +124,7 @@ class _Conversions:
         return self.share_ua(self.led_ma(self._output.top_ua()) * brightness**2) or 1
 
 
-def convert(output: Output, curve: "Curve | None") -> None:
+def convert(output: "Any", curve: "Curve | None") -> None:
     """Have the output convert by that curve, or by none. Its limit is left to the caller."""
     conversions = curve and _Conversions(output, curve)
     for name in _CONVERSIONS:
@@ -135,7 +135,7 @@ def convert(output: Output, curve: "Curve | None") -> None:
     output.curve = curve
 
 
-def put_curve(light: Light, curve: "Curve | None") -> None:
+def put_curve(light: "Any", curve: "Curve | None") -> None:
     """Inside the gate, change a light's curve, and lower the light if that puts it above its limit."""
     output = light._output
     before = output.curve
@@ -144,7 +144,7 @@ def put_curve(light: Light, curve: "Curve | None") -> None:
         return output.led_ma(round(type(light)._put(light, ua) * 1000) // output.tied)
 
     try:
-        light._put = put  # type: ignore[method-assign]
+        light._put = put
         convert(output, curve)
         output.put_limit(output.led_limit_ua)
     except BaseException:
@@ -152,7 +152,7 @@ def put_curve(light: Light, curve: "Curve | None") -> None:
         raise
 
 
-def measure(light: Light, pairs: "Any") -> None:
+def measure(light: "Any", pairs: "Any") -> None:
     """`Light.set_measured`."""
     output = light._output
     table, tied = output.whole_table or output.table, output.tied
