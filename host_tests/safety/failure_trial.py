@@ -27,6 +27,7 @@ GS_TEARS_US = 50  # an AAT2400's gray is part old and part new between its two b
 FRAME_MS = 2  # a frame is part old and part new while it is on the wire
 WAKE_MS = 2  # after LED_SEL rises, an FL_LVL from outside fires RESET_FLASH_MA
 RESET_FLASH_MA = 120
+RESET_STRING_MA = 12.9  # an AAT2400 resets to half its full scale, here 102 mA, for a quarter of the time
 # `FakeTrial` also allows a pulse to stay lit once other code has stopped its state machine,
 # and an AAT2400 that loses power within a call to sink its reset current until that call is over.
 
@@ -375,6 +376,9 @@ class FakeTrial(Trial):
             if step.fault is POWER_CUT and 0 < step.at <= self.transfers and "peak" in self.family.limits:
                 model = self.pico.circuit.models["chip"]
                 model._peak_sink_ma = [model.sink_ma(channel) for channel in range(16)]
+                for role, (_, name, _) in self.family.outputs.items():
+                    if name == "chip":
+                        self._forgiven.grant(role, RESET_STRING_MA, self.cut_ns, self.pico.now_ns)
 
     def _tick(self):
         """An alarm of the fake's clock, since no timer of the Pico would run in a callback or a sleep."""
