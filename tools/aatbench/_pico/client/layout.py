@@ -96,6 +96,7 @@ def _chip(name: str, found: Data) -> Data:
         first, last, counts = found["grays"]
         # A string has thousands of steps, so the page works them out from these figures.
         ramp = {"first": first, "last": last, "counts": counts, "full_ua": full_ua}
+        ramp["measured"] = found["measured_ma"].get(f"cs{channels[0] + 1}", [])
         lights.append(named(f"cs{channels[0] + 1}") | {"limit": limit, "ramp": ramp, "channels": channels})
     flash = None
     if found["flash"]:

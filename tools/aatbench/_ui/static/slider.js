@@ -6,13 +6,23 @@ const MOST_TICKS = 64;
 const MOVING_KEYS = /^(Arrow|Page|Home|End)/;
 const ramps = new Map();
 
+/** As in the firmware: straight from pair to pair, the first being [0, 0], and then at the last one's ratio. */
+function measuredUa(pairs, ua) {
+  if (pairs.length === 1 || !ua) return ua;
+  const above = pairs.findIndex(([nominal]) => nominal > ua);
+  const [[x0, y0], [x1, y1]] = [pairs[Math.max(above - 1, 0)], pairs.at(above)];
+  return y0 + Math.round(((ua - x0) * (y1 - y0)) / (x1 - x0)) || 1;
+}
+
 /** Lists the currents that a light can take, in ascending order from 0. */
 export function stepsOf({ steps, ramp }) {
   if (steps) return [0, ...steps];
   const key = JSON.stringify(ramp);
   if (!ramps.has(key)) {
-    const { first, last, counts, full_ua } = ramp;
-    const at = (_, n) => (Math.round(((first + n) * full_ua) / counts) || Math.sign(full_ua)) / 1000;
+    const { first, last, counts, full_ua, measured } = ramp;
+    const pairs = [[0, 0], ...measured].map((pair) => pair.map((ma) => Math.round(ma * 1000)));
+    const nominal = (n) => Math.round(((first + n) * full_ua) / counts) || Math.sign(full_ua);
+    const at = (_, n) => measuredUa(pairs, nominal(n)) / 1000;
     ramps.set(key, [...new Set([0, ...Array.from({ length: last - first + 1 }, at)])]);
   }
   return ramps.get(key);
