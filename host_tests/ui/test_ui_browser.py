@@ -287,6 +287,7 @@ def test_a_pulled_cable_shows_and_the_page_carries_on(rig_of, tab):
 
 def test_zones_are_lit_by_click_drag_and_key_within_the_budget(opened):
     rig, page = opened(WALL)
+    expect(card(page, "wall")).to_contain_text("as sent, and not measured")
     expect(zone(page, 5, 0)).to_have_accessible_name("(5, 0) · no LEDs")
     zone(page, 0, 1).click()
     expect(zone(page, 0, 1)).to_have_accessible_name("(0, 1) · pair.cs11 · 15 mA")

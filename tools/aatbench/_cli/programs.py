@@ -174,8 +174,8 @@ def run(
         with suppress(KeyboardInterrupt):
             _show(output, limit, lambda: output.ended, currents=True, to_the_end=True)
         _tell_what_a_crash_left_lit(output)
-    if not (pico.sim or output.ended):
-        note(_RUNS_ON)
+    if not output.ended:
+        note("The program has not ended. What follows is not checked." if pico.sim else _RUNS_ON)
     if failure := _failure(output):
         raise OSError(failure)
 

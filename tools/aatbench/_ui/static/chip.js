@@ -75,7 +75,8 @@ function chipBody(chip, panel) {
       state.derated && "Its currents are lowered while it is hot.",
       unknown && "The regulators cannot be read, so setting one switches the others off.",
       sender.awaits("test_strings") ? TESTING : describeTest(chip.name, undefined, panel?.budget),
-      !chip.reads_faults && (chip.verbs.includes("test_strings") ? NO_SDO : NO_REPORTS),
+      NO_REPORTS,
+      !chip.reads_faults && chip.verbs.includes("test_strings") && NO_SDO,
     ];
     setText(remarks, sentences.filter(Boolean).join(" "));
     for (const row of [...lights, ...rest]) row.update();

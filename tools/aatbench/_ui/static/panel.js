@@ -1,7 +1,7 @@
 // A card for each panel: its zones, its total against the budget, and what it can show.
 
 import { amount, button, field, h, heading, messages, output, readout, select, setText } from "./dom.js";
-import { NO_SDO, TESTING, describeFaults, describeTest, troubleOf } from "./faults.js";
+import { NO_REPORTS, NO_SDO, TESTING, describeFaults, describeTest, troubleOf } from "./faults.js";
 import { view } from "./link.js";
 import { Sender } from "./sender.js";
 import { stepsOf } from "./slider.js";
@@ -19,6 +19,7 @@ export function panelCard(panel, layout) {
   const [whole, player, tester] = [0, 1, 2].map(() => new Sender(panel.name, () => update()));
   const lights = layout.chips.flatMap((chip) => chip.lights).filter(({ name }) => panel.zones.includes(name));
   const blind = layout.chips.some((chip) => panel.chips.includes(chip.name) && !chip.reads_faults);
+  const unseen = blind ? `${NO_REPORTS} ${NO_SDO}` : NO_REPORTS;
   const tops = lights.map((light) => stepsOf(light).at(-1));
   const brush = brushTool(new Sender(panel.name));
   const grid = zoneGrid(panel, new Sender(panel.name), Math.max(...tops), brush.duty);
@@ -55,7 +56,7 @@ export function panelCard(panel, layout) {
       ondragleave: () => element.classList.remove("dropping"),
       ondrop,
     },
-    h("div", title, h("p.note", panel.note), messages(whole.element, trouble, h("p.why", blind && NO_SDO))),
+    h("div", title, h("p.note", panel.note), messages(whole.element, trouble, h("p.why", unseen))),
     h("div.sides", grid.element, h("div.tools", tools)),
   );
 
