@@ -76,6 +76,7 @@ no-SDO   short        F        F       n      n     n       n    F    n
 no-SDO   hot          F        F       n      n     n       n    F    n
 """
 HEADING, *ROWS = (line.split() for line in TABLE.strip().splitlines())
+SLOW = "bringup AAT2400", "bringup no-SDO", "bringup AAT2803", "sweep AAT2803", "scpi AAT2803"
 ROOT = Path(__file__).parents[2]
 
 
@@ -220,7 +221,7 @@ CELLS += [(judge_captures, "AAT2860", "unplug")]
 
 
 def case(judge, *words):
-    is_slow = words[:2] in (("bringup", "AAT2400"), ("bringup", "no-SDO"))
+    is_slow = " ".join(words[:2]) in SLOW
     name = "-".join([judge.__name__.removeprefix("judge_"), *words])
     return pytest.param(judge, words, id=name, marks=[pytest.mark.slow] * is_slow)
 

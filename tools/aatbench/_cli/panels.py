@@ -204,7 +204,7 @@ def play(
     if meter and summary.panel:
         data["measured"] = meter.result(summary.panel)
         lines += _measured_text(data["measured"])
-    elif summary.panel:
+    if summary.panel:
         lines.append(_NOT_CHECKED)
     console.report(data, "\n".join([_text(summary), *lines]))
     if how.preview and player.first and limited:
