@@ -49,6 +49,17 @@ def test_a_slider_of_each_family_takes_the_real_steps(opened):
     assert rig.lit() == {}
 
 
+def test_a_slider_is_in_measured_ma(opened):
+    board = changed(FIVE, "strip", peak_ma=100, measured_ma={"cs3": [[10, 20], [40, 60]]})
+    rig, page = opened(changed(board, "keypad", measured_ma={"main": [[10, 15]]}))
+    for name, step, ma in ("keypad.main", 13, 18), ("strip.cs3", 2048 - 3, 46.667):
+        slider(page, name).fill(str(step))
+        reads(page, name, f"{ma} mA")
+    assert rig.lit() == {"keypad.main": 12, "strip.cs3": 30}
+    slider(page, "strip.cs3").press("End")
+    reads(page, "strip.cs3", "89.891 mA")  # 4091 / 4096 of 60 mA, and half as much again
+
+
 def test_a_refusal_is_told_and_the_reading_stays(opened):
     rig, page = opened(FIVE)
     type_ma(page, "keypad.main", 12.7)
