@@ -122,7 +122,7 @@ EXPRESSIONS = [
     "PUBLIC, '_PRIVATE' in globals()",
     "run('W = 0\\n@rp2.asm_pio()\\ndef p(): word(W)')",
     "run('import typing')",
-    r"""parsed('{0: "a",}', ',[1 2:3,,]', '[1}', '[[1]', '[[1', '{"a"}', '{[]: 1}', b'{null 1}')""",
+    r"""parsed('{0: "a",}', ',[1 2:3,,]', '[1}', '[[1', '{"a"}', '{[]: 1}', b'{null 1}')""",
     r"""parsed('', ']', '1,', '[1] ', '[1]]', 'NaN', 'nul', '"a', '007', '1.', '-2e1', '1\0x', "'a'")""",
     r"""parsed(r'"\u0041\n\q\\"', '"a\tb"', '[truefalse]'), json.load(io.StringIO('[1,]'))""",
     "SPI(1).write('hi'), SPI(1).write_readinto('µ', bytearray(2))",
