@@ -26,6 +26,7 @@ AAT3131_PASSES_US = 40  # it counts through other levels
 GS_TEARS_US = 50  # an AAT2400's gray is part old and part new between its two bytes
 FRAME_MS = 2  # a frame is part old and part new while it is on the wire
 WAKE_MS = 2  # after LED_SEL rises, an FL_LVL from outside fires RESET_FLASH_MA
+REFUSED_WAKE_MS = 8  # the same, if the chip refuses the write: the driver scans the bus, then lowers LED_SEL
 RESET_FLASH_MA = 120
 RESET_STRING_MA = 12.9  # an AAT2400 resets to half its full scale, here 102 mA, for a quarter of the time
 # `FakeTrial` also allows a pulse to stay lit once other code has stopped its state machine,
@@ -323,7 +324,9 @@ class Trial:
         edges = self.pico.circuit.edges[6]
         rose_ns = max((t_ns for t_ns, level in edges if level and t_ns <= start_ns), default=0)
         failures_ns = [last_ns for first_ns, last_ns in self._failed_calls if first_ns <= rose_ns <= last_ns]
-        return end_ns <= max([rose_ns + WAKE_MS * MS, *failures_ns])
+        commands = self.pico.circuit.models["chip"].commands  # an effect's step can fail outside any call
+        refused = any(each.text == "NACK" and 0 < each.start_ns - rose_ns < WAKE_MS * MS for each in commands)
+        return end_ns <= max([rose_ns + (REFUSED_WAKE_MS if refused else WAKE_MS) * MS, *failures_ns])
 
     def _judge_budget(self, zones):
         levels, totals = {}, []
