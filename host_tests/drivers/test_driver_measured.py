@@ -238,6 +238,7 @@ def test_a_board_file_with_bad_pairs_is_refused(tmp_path, measured, chip, words)
         board_file(tmp_path, measured, **chip)
 
 
+@pytest.mark.slow
 def test_on_micropython_with_its_short_floats_and_the_heap_locked(both):
     camera, pair = rig.aat2860(both), rig.aat2400(both, name="pair")
     both.exec("import sys, micropython; from aatled import Panel")
