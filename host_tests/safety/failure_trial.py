@@ -26,7 +26,7 @@ AAT3131_PASSES_US = 40  # it counts through other levels
 GS_TEARS_US = 50  # an AAT2400's gray is part old and part new between its two bytes
 FRAME_MS = 2  # a frame is part old and part new while it is on the wire
 WAKE_MS = 2  # after LED_SEL rises, an FL_LVL from outside fires RESET_FLASH_MA
-REFUSED_WAKE_MS = 8  # the same, if the chip refuses the write: the driver scans the bus, then lowers LED_SEL
+I2C_TIMEOUT_MS = 50  # the same for this much longer if SCL is held low, since MicroPython waits for it
 RESET_FLASH_MA = 120
 RESET_STRING_MA = 12.9  # an AAT2400 resets to half its full scale, here 102 mA, for a quarter of the time
 # `FakeTrial` also allows a pulse to stay lit once other code has stopped its state machine,
@@ -160,7 +160,7 @@ class Trial:
         self.asked, self.limits, self._forgiven = Allowance(), Allowance(), Allowance()
         self.story, self.findings = [], []
         self.ended = self._ramping = self._steady = False
-        self._suspended, self._failed_calls = {}, []
+        self._suspended = {}
         self.cut_ns = None
         """When the chip last lost power, until a call has had to put it right."""
         self._robbed = False
@@ -209,9 +209,7 @@ class Trial:
 
         for grant in grants:
             grant.end_ns = self.pico.now_ns + (0 if error and "arms" in traits else verb.lasts_ms * MS)
-        if error:
-            self._failed_calls.append((start_ns, self.pico.now_ns))
-        else:
+        if not error:
             self._promise(verb, traits)
             overdue = self.cut_ns and start_ns >= self.cut_ns + STALE_MS * MS
             if overdue and "reaches" in traits and not (step.fault and step.fault.steal):
@@ -318,15 +316,16 @@ class Trial:
         return []
 
     def _is_waking(self, start_ns, end_ns):
-        """REG4 holds 120 mA from LED_SEL's rise for the wake time, or while a call fails to write it."""
+        """REG4 holds 120 mA from LED_SEL's rise for the wake time, and through a write that times out."""
         if not self.family.wakes_lit:
             return False
         edges = self.pico.circuit.edges[6]
         rose_ns = max((t_ns for t_ns, level in edges if level and t_ns <= start_ns), default=0)
-        failures_ns = [last_ns for first_ns, last_ns in self._failed_calls if first_ns <= rose_ns <= last_ns]
-        commands = self.pico.circuit.models["chip"].commands  # an effect's step can fail outside any call
-        refused = any(each.text == "NACK" and 0 < each.start_ns - rose_ns < WAKE_MS * MS for each in commands)
-        return end_ns <= max([rose_ns + (REFUSED_WAKE_MS if refused else WAKE_MS) * MS, *failures_ns])
+        commands = self.pico.circuit.models["chip"].commands
+        hung = any(
+            each.text == "time-out" and 0 < each.start_ns - rose_ns < WAKE_MS * MS for each in commands
+        )
+        return end_ns <= rose_ns + (WAKE_MS + I2C_TIMEOUT_MS * hung) * MS
 
     def _judge_budget(self, zones):
         levels, totals = {}, []

@@ -6,6 +6,7 @@ import pytest
 from safety_scenes import LDOS
 
 import rig
+from aatbench import chips
 
 TABLE_2 = [(15 + code) / 10 for code in range(16)]
 either_wiring = pytest.mark.parametrize("tied_high", [False, True], ids=["wired", "tied high"])
@@ -166,3 +167,41 @@ def test_fade_comes_back_after_off(fake):
     model = rig.aat2860(fake)
     fake.exec("chip.set_hardware_fade(main=True, floor_ma=0.97); chip.off(); chip.main.set_ma(20)")
     assert model.ma("main") == 0.97
+
+
+@pytest.mark.parametrize("byte", [1, 2, 3], ids=["address", "register", "data"])
+@pytest.mark.parametrize(
+    "code",
+    [
+        "chip.main.on()",
+        "chip.main.fade(1, 50)",
+        "chip.main.pattern([(0, 5), (1, 0)])",
+        "chip.flash.arm(2, ma=40)",
+        "chip.write_register(2, 0)",
+        "chip.deinit(); make()",
+    ],
+)
+def test_a_refused_first_write_does_not_lengthen_an_outside_flash(fake, code, byte):
+    """A chip wakes with REG4 at 120 mA, and is given 1.5 ms for it."""
+    model = fake.circuit.connect("chip", chips.AAT2860(2), sda=8, scl=9, led_sel=6, ldo_sel=7, fl_lvl=10)
+    rig.make(fake, "chip", "AAT2860", arguments := f"{rig.I2C}, 2, led_sel=Pin(6), ldo_sel=Pin(7)")
+    fake.exec(f"make = lambda: type(chip)({arguments}); chip.off()")
+    fake.drive(10, 1)
+    model.inject.nack(byte)
+    fake.exec(f"try: {code}\nexcept OSError as error: assert 'no ACK for' in str(error), error")
+    fake.advance(20)
+    assert "NACK" in [command.text for command in model.commands]
+    (rose_ns, _), (fell_ns, level) = fake.circuit.edges[6][-2:]
+    assert (level, fake.level(7), model.ma("flash")) == (0, 0, 0)
+    assert fell_ns - rose_ns < 2_000_000
+
+
+def test_a_refused_off_darkens_before_it_looks_for_the_reason(fake):
+    model = rig.aat2860(fake)
+    fake.exec("chip.main.set_ma(9)")
+    model.inject.nack(1)
+    start_ns = fake.now_ns
+    with pytest.raises(OSError, match="the chip answers now"):
+        fake.exec("chip.main.off()")
+    assert model.ma("main") == 0
+    assert model.changes[-1].t_ns - start_ns < 1_000_000

@@ -146,7 +146,7 @@ def _lower_led_sel(plain: "Any") -> "Any":
 def _lower_ldo_sel(plain: "Any") -> "Any":
     def tap(driver: "Any", old: "Any", new: "Any") -> None:
         plain(driver, old, new)
-        if driver._ldo_sel is not None and not driver._ldo_sel():
+        if driver.ldo_sel is not None and not driver.ldo_sel():
             _log.note(driver, meanings.sel, False, 0)
 
     return tap

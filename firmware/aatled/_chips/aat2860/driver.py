@@ -1,6 +1,5 @@
 """The AAT2860's state, and how it reaches the registers and the two SEL pins."""
 
-import micropython
 from micropython import const
 from uarray import array
 from uerrno import ETIMEDOUT
@@ -61,7 +60,7 @@ class Target:
     A bus that is not one of `machine`'s, such as a multiplexer's port, is taken as it is.
     """
 
-    def __init__(self, who: object, i2c: I2C, address: int, pins: "tuple[object, ...]") -> None:
+    def __init__(self, who: "RegisterDriver", i2c: I2C, address: int, pins: "tuple[object, ...]") -> None:
         kind, fields = describe(i2c)
         if not hasattr(i2c, "writeto"):
             raise TypeError(f"{who}: i2c must be a machine.I2C, not {i2c!r}")
@@ -92,10 +91,20 @@ class Target:
             pin.init(Pin.ALT, Pin.PULL_UP, alt=Pin.ALT_I2C)
 
     def write(self, register: int, value: int) -> None:
-        """One register in each transaction, since auto-increment is not documented."""
-        self._message[0], self._message[1] = register, value
-        if self._send() != 2:  # a NACK after the address is a short count, not an exception
-            raise ChipError(f"{self._who}: no ACK for REG{register}; check the SEL pins and the pull-ups")
+        """One register in each transaction, since auto-increment is not documented.
+
+        After a failure the LEDs are made safe first, since finding the reason takes some ms.
+        """
+        message = self._message
+        message[0], message[1] = register, value
+        try:
+            if self._i2c.writeto(self.address, message) == 2:  # a NACK after the address is a short count
+                return
+        except BaseException as error:
+            self._who.disarm()
+            raise self._explain(error) if isinstance(error, OSError) else error
+        self._who.disarm()
+        raise ChipError(f"{self._who}: no ACK for REG{register}; check the SEL pins and the pull-ups")
 
     def _check_rate(self) -> None:
         hz = int(describe(self._i2c)[1]["freq"]) if self._timing and self._timing.set_too_fast() else 0
@@ -104,19 +113,24 @@ class Target:
                 f"{self._who}: I2C at {hz} Hz is too fast; use I2C(..., freq={_MOST_HZ}) or less"
             )
 
-    @micropython.native
-    def _send(self) -> int:
+    def _scan(self) -> "list[int]":
+        """The chip sleeps while both SEL pins are low. Then LDO_SEL wakes it, since that lights nothing."""
+        led_sel, ldo_sel = self._who.led_sel, self._who.ldo_sel
+        if led_sel is None or ldo_sel is None or led_sel() or ldo_sel():
+            return self._i2c.scan()
         try:
-            return self._i2c.writeto(self.address, self._message)
-        except OSError as error:
-            raise self._explain(error)
+            ldo_sel.init(Pin.OUT, value=1)
+            sleep_us(_WAKE_US)
+            return self._i2c.scan()
+        finally:
+            ldo_sel(0)
 
     def _explain(self, error: OSError) -> ChipError:
         if error.errno == ETIMEDOUT:
             return ChipError(
                 f"{self._who}: I2C timed out; check SCL and SDA for shorts, and pull-ups to 3.3 V"
             )
-        answering = self._i2c.scan()
+        answering = self._scan()
         if self.address in answering:
             return no_answer(
                 f"{self._who}: no ACK for one write, though the chip answers now; "
@@ -144,28 +158,29 @@ class RegisterDriver(Driver):
     def __init__(self, variant: int, split: bool, led_sel: "Pin | None", ldo_sel: "Pin | None") -> None:
         super().__init__(f"AAT2860-{variant}", array("i", _AT_RESET), array("i", _AT_RESET))
         self.flash_step_ua = _FLASH_STEP_UA.get(variant, 0)
-        self.split, self.led_sel, self._ldo_sel = split, led_sel, ldo_sel
+        self.split, self.led_sel, self.ldo_sel = split, led_sel, ldo_sel
         self._held = [UNKNOWN] * 6  # what each register was last sent
         self.raised: tuple[int, ...] = ()  # the regulators' slots, in the order in which they came on
         self._reset_due = False  # `off` resets the LEDs even if they seem to be shut down
         self._outside_flash = False  # something other than the Pico can raise FL_LVL
+        self._darkening = False  # a commit to dark is under way
 
     def start(self, i2c: I2C, address: int, fl_lvl: "Pin | None", flash_sm: "int | None") -> None:
-        self.target = Target(self, i2c, address, (self.led_sel, self._ldo_sel, fl_lvl))
-        self.claim_pins(led_sel=self.led_sel, ldo_sel=self._ldo_sel, fl_lvl=fl_lvl)
+        self.target = Target(self, i2c, address, (self.led_sel, self.ldo_sel, fl_lvl))
+        self.claim_pins(led_sel=self.led_sel, ldo_sel=self.ldo_sel, fl_lvl=fl_lvl)
         self.claim(self.target.claim)
         if fl_lvl is not None:
             self.flash.claim(fl_lvl, flash_sm)
             self.restart(self.flash.sequencer)
         if self.led_sel is not None:
             self.lower_at_reset(gpio_of(self.led_sel))
+        self._outside_flash = fl_lvl is None and bool(self.flash)
         self._lower_led_sel()  # the fall of LED_SEL also ends a hardware fade that is under way
         try:
             self.sync()
         except BaseException:
             self._lower_led_sel()  # or a chip that gets its power later would wake, with no driver
             raise
-        self._outside_flash = fl_lvl is None and bool(self.flash)
 
     def prepare(self) -> None:
         draft = self.draft
@@ -180,11 +195,14 @@ class RegisterDriver(Driver):
 
     def commit_dark(self) -> None:
         try:
+            self._darkening = True
             self.commit(dark=True)
         except Exception:
             self._lower_led_sel()  # Lowering LED_SEL needs no bus, though it darkens the other LEDs too.
             self.adopt()  # so that no later write lights it again
             raise
+        finally:
+            self._darkening = False
 
     def darken(self, draft: "array[int]") -> None:
         for slot in range(FADES):
@@ -216,14 +234,14 @@ class RegisterDriver(Driver):
         self.state[FLASH], self.state[TIMER], self.known = ua, timer, True
 
     def disarm(self) -> None:
-        """End the flash after a failed write.
+        """After a failed write, end the flash, and darken the other LEDs too if that was the aim.
 
         A chip that does not answer may have been reset, which leaves REG4 at 120 mA whatever the limit.
         """
         if self.flash:
             self.flash.end()
         unsure = not 0 <= self._held[_REG_FLASH] < _RESEND
-        if self._outside_flash and (self.state[FLASH] or self.draft[FLASH] or unsure):
+        if self._darkening or (self._outside_flash and (self.state[FLASH] or self.draft[FLASH] or unsure)):
             self._lower_led_sel()
 
     def fade_limit_ua(self, fades: int) -> int:
@@ -252,7 +270,7 @@ class RegisterDriver(Driver):
         self.target.prepare()
         self.forget()
         self.end_effects()
-        self.select(self._ldo_sel if register < _REG_MAIN else self.led_sel)
+        self.select(self.ldo_sel if register < _REG_MAIN else self.led_sel)
         self.target.write(register, value)
 
     def select(self, sel: "Pin | None") -> None:
@@ -270,7 +288,7 @@ class RegisterDriver(Driver):
                 self._held[register] |= _RESEND
         if not new[_SHUT_DOWN]:
             if old is None or old[_SHUT_DOWN]:
-                self.select(self.led_sel)
+                self._wake_leds(new)
             self._write_leds(new)
         elif old is None or self._reset_due or self.stale:
             self._forget_registers(_REG_MAIN, 4)
@@ -281,8 +299,17 @@ class RegisterDriver(Driver):
         if new[LDOS] != UNKNOWN and (not old or self.stale or not self._same_ldos(old, new)):
             self._write_ldos(old, new)
 
+    def _wake_leds(self, state: "Any") -> None:
+        """A chip that has just woken would flash at 120 mA until REG4 is written."""
+        try:
+            self.select(self.led_sel)
+            self._write_flash(state)
+        except KeyboardInterrupt:
+            self.disarm()
+            raise
+
     def _write_leds(self, state: "Any") -> None:
-        """REG4 goes first, since a chip that has just woken would flash at 120 mA.
+        """REG4 goes first, since a chip that has lost power would flash at 120 mA.
 
         The fade bits must precede the groups that they govern, and REG2's MEQS must find REG3 right.
         """
@@ -331,7 +358,7 @@ class RegisterDriver(Driver):
         From an unknown state the first step is left out: it could interrupt a supply that is to stay on.
         All three share one register, so they can come on in turn only where they are taken to be off.
         """
-        sel, enables = self._ldo_sel, _ldo_enables(new)
+        sel, enables = self.ldo_sel, _ldo_enables(new)
         had = _ldo_enables(old) if old and old[LDOS] != UNKNOWN else UNKNOWN
         if sel is not None:
             if not enables:
@@ -376,11 +403,7 @@ class RegisterDriver(Driver):
 
     def _put(self, register: int, value: int) -> None:
         if self._held[register] != value:
-            try:
-                self.target.write(register, value)
-            except Exception:
-                self.disarm()
-                raise
+            self.target.write(register, value)
             self._held[register] = value
 
     def _lower_led_sel(self) -> None:
