@@ -180,4 +180,4 @@ def _measure() -> Rows:
     check_rules(pico)
 
 
-CALLS = Table("docs/contributing/calls.md", ("Call", "First", "Later", "Bytes"), ("Later", "Bytes"), _measure)
+CALLS = Table("bench/calls.md", ("Call", "First", "Later", "Bytes"), ("Later", "Bytes"), _measure)
