@@ -59,7 +59,9 @@ def test_no_function_imports_but_of_what_only_some_programs_use():
             if isinstance(function, ast.FunctionDef | ast.AsyncFunctionDef):
                 for node in ast.walk(function):
                     if isinstance(node, ast.Import | ast.ImportFrom):
-                        assert re.search(r"\.(measured|selftest) import", ast.unparse(node)), module
+                        assert re.search(
+                            r"\.(measured|selftest|watched|fault_pin) import", ast.unparse(node)
+                        ), module
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """A grid of zones on the AAT2400s of one bus."""
 
+import micropython
 from micropython import const
 from uarray import array
 from ucollections import namedtuple
@@ -8,7 +9,7 @@ from .._chips.aat2400 import AAT2400
 from .._chips.aat2400.channel import Channel
 from .._core.check import flag, number, whole
 from .._core.device import inner
-from .._rp2.spi import FULL_SCALE, KEEP
+from .._rp2.sweep import FULL_SCALE, KEEP
 from .wiring import flatten, wire
 from .zones import UncalibratedSink, Zones
 
@@ -86,6 +87,7 @@ class Panel:
     def size(self) -> "tuple[int, int]":
         return self._cols, self._rows
 
+    @micropython.native
     def show(self) -> bool:
         """Send `gray`, with each value held to the legal range and its zone's limit.
 

@@ -5,7 +5,7 @@ from uarray import array
 
 from .._core.device import inner, judge, kind_of
 from .._core.light import FIRST_PULSE
-from .._rp2.spi import KEEP
+from .._rp2.sweep import KEEP
 from . import Panel
 
 TYPE_CHECKING = const(False)

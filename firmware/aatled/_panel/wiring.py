@@ -4,7 +4,7 @@ from micropython import const
 
 from .._chips.aat2400.frame import Frame
 from .._core.check import whole
-from .._rp2.spi import KEEP
+from .._rp2.sweep import KEEP
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

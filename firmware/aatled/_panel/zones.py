@@ -10,7 +10,7 @@ from .._chips.aat2400.registers import DELAY, DOT, ENABLED, GRAY, Fault
 from .._chips.aat2400.string_test import try_strings
 from .._core.device import each
 from .._core.light import NO_LIMIT_UA
-from .._rp2.spi import FULL_SCALE, KEEP
+from .._rp2.sweep import FULL_SCALE, KEEP
 from .budget import Budget
 
 TYPE_CHECKING = const(False)

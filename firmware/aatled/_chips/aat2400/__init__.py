@@ -7,13 +7,12 @@ from ..._core.check import flag, number, whole
 from ..._core.chip import Chip
 from ..._core.device import Device, inner
 from ..._rp2 import gpio_of
-from .bus import Bus, FaultPin
+from .bus import Bus
 from .channel import NAMES, Channel, Sink, report_bits
 from .pair import Pair
 from .registers import DELAY, LAST_REGISTER, REPORT, REPORT_HOT, Fault
 from .strings import Strings
 from .vsync import Vsync
-from .watched import WatchedVsync
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -56,7 +55,13 @@ class AAT2400Bus(Device):
         flag(bus, "sdo", sdo)
         if burst_step is not None:
             whole(bus, "burst_step", burst_step, 1, 2)
-        kind = Vsync if vsync_in is None else WatchedVsync
+        kind: type[Vsync] = Vsync
+        if vsync_in is not None:
+            from .watched import WatchedVsync
+
+            kind = WatchedVsync
+        if fault is not None:
+            from .fault_pin import FaultPin
 
         def start() -> None:
             bus.claim_pins(csb=csb, en=en, fault=fault)

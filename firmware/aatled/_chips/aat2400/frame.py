@@ -9,7 +9,7 @@ from utime import ticks_ms
 from ..._core.driver import TRUST_MS
 from ..._core.effects import Player
 from ..._core.segment import level_at
-from ..._rp2.spi import FULL_SCALE, KEEP, Plan, sweep
+from ..._rp2.sweep import FULL_SCALE, KEEP, Plan, sweep
 from ..._rp2.watch import changed
 from .pair import Pair
 from .registers import DOT, ENABLED, GRAY, REG_GS, SIZE
@@ -34,9 +34,10 @@ class Frame:
         self.pairs, self.grid = pairs, grid
         self.bus = bus = pairs[0].bus
         heads = [(pair.registers.first_byte, pair.address * SIZE + GRAY) for pair in pairs]
-        self._size, self._waves = len(grid), bus.vsync.waves
-        self._plan = Plan(heads, REG_GS, bus.vsync.lowest, self._size)
-        self._arguments = self._plan.rows, bus.states, self._plan.job
+        self._size = len(grid)
+        self._plan = Plan(bus.port, heads, REG_GS, bus.vsync.lowest, self._size)
+        # `send` unpacks these, which is faster than looking each one up.
+        self._parts = bus, bus.vsync.waves, self._plan.rows, bus.states, grid, self._plan.job
         self._cpu_hz = -1
         self._seen = [-1] * len(pairs)  # each pair's epoch when it was last prepared
         self._epoch = -1
@@ -60,19 +61,23 @@ class Frame:
         self.scale = FULL_SCALE  # the factor that the budget scaled the last frame by
 
     def prepare(self) -> None:
-        """Bring the plan up to date, with each pair in a known state and the zones' sinks enabled."""
+        """Bring the plan up to date, with each pair in a known state and the zones' sinks enabled.
+
+        Any frame may need this, so it allocates nothing.
+        """
         bus = self.bus
         bus.check_open()
         bus.prepare()
         if len(self.grid) != self._size:
             raise ValueError(f"Panel: gray has {len(self.grid)} values; it must keep {self._size}")
-        for index, pair in enumerate(self.pairs):
+        steps = 0  # a bit for each burst step among the pairs, and bit 0 for no bursts
+        for index in range(len(self.pairs)):
             if self.stale(index):
-                self.prepare_pair(index, pair)
-        steps = {pair.registers.step for pair in self.pairs}
-        self._direct = bus.port.block is not None and steps in ({1}, {2})
+                self.prepare_pair(index, self.pairs[index])
+            steps |= 1 << (self.pairs[index].registers.step or 0)
+        self._direct = bus.port.block is not None and steps in (1 << 1, 1 << 2)
         if self._direct:
-            self._plan.aim(bus.port, steps == {1})
+            self._plan.aim(bus.port, steps == 1 << 1)
         self._cpu_hz = freq()
         self._note_epochs()
 
@@ -101,18 +106,18 @@ class Frame:
 
     @micropython.native
     def send(self, _: object = None) -> None:
-        if self._epoch != self.bus.epoch or self._cpu_hz != freq():
+        bus, waves, rows, states, grid, job = self._parts
+        if self._epoch != bus.epoch or self._cpu_hz != freq():
             self.prepare()
-        for wave in self._waves:
+        for wave in waves:
             # The watch is tested inline, since always calling `check_waves` would slow a small frame by a
             # quarter.
             if changed(wave.watch):
-                self.bus.vsync.check_waves()
-        rows, states, job = self._arguments
+                bus.vsync.check_waves()
         if self._budget:
-            total = sweep(0, FULL_SCALE, rows, states, self.grid, job)
+            total = sweep(0, FULL_SCALE, rows, states, grid, job)
             self.scale = FULL_SCALE if total < self._budget else self._budget // ((total >> 12) + 1)
-        if sweep(self._direct, self.scale, rows, states, self.grid, job) < 0:
+        if sweep(self._direct, self.scale, rows, states, grid, job) < 0:
             # The grid's size or the SPI settings have changed. `prepare` will accept or refuse that.
             self._epoch = -1
             self.send()
