@@ -29,8 +29,9 @@ WAKE_MS = 2  # after LED_SEL rises, an FL_LVL from outside fires RESET_FLASH_MA
 I2C_TIMEOUT_MS = 50  # the same for this much longer if SCL is held low, since MicroPython waits for it
 RESET_FLASH_MA = 120
 RESET_STRING_MA = 12.9  # an AAT2400 resets to half its full scale, here 102 mA, for a quarter of the time
-# `FakeTrial` also allows a pulse to stay lit once other code has stopped its state machine,
-# and an AAT2400 that loses power within a call to sink its reset current until that call is over.
+RESET_SINK_MA = 52  # the same, while the sink conducts
+REWRITE_MS = 1.5  # an AAT2400 that loses power just before it is switched on sinks that until it is rewritten
+# `FakeTrial` also allows a pulse to stay lit once other code has stopped its state machine.
 
 
 @dataclass(frozen=True)
@@ -376,11 +377,18 @@ class FakeTrial(Trial):
         finally:
             self._step, self._deadline_ns = None, math.inf
             if step.fault is POWER_CUT and 0 < step.at <= self.transfers and "peak" in self.family.limits:
-                model = self.pico.circuit.models["chip"]
-                model._peak_sink_ma = [model.sink_ma(channel) for channel in range(16)]
-                for role, (_, name, _) in self.family.outputs.items():
-                    if name == "chip":
-                        self._forgiven.grant(role, RESET_STRING_MA, self.cut_ns, self.pico.now_ns)
+                self._allow_reset_current()
+
+    def _allow_reset_current(self):
+        """An AAT2400 has lost power within the call, which may then have switched its sinks on."""
+        model = self.pico.circuit.models["chip"]
+        if model.peak_sink_ma() <= RESET_SINK_MA:
+            model._peak_sink_ma = [model.sink_ma(channel) for channel in range(16)]
+        lit_ns = next((each.t_ns for each in model.changes if each.ma and each.t_ns > self.cut_ns), None)
+        for role, (_, name, _) in self.family.outputs.items():
+            if name == "chip" and lit_ns:
+                end_ns = min(lit_ns + REWRITE_MS * MS, self.pico.now_ns)
+                self._forgiven.grant(role, RESET_STRING_MA, lit_ns, end_ns)
 
     def _tick(self):
         """An alarm of the fake's clock, since no timer of the Pico would run in a callback or a sleep."""
