@@ -100,13 +100,13 @@ class Port:
         accept(self._all)
 
     @micropython.native
-    def transfer(self, message: bytearray, read: bool) -> None:
+    def transfer(self, message: "Any", read: bool) -> None:
         """Send one message. With `read`, the reply overwrites it.
 
         What a callback has done to the bus in mid-call is undone first. No callback runs inside native code.
         """
-        csb = self._csb
-        if changed(self._all):
+        csb, watched = self._csb, self._all
+        if changed(watched):
             self.seize()
         try:
             csb(0)
@@ -117,5 +117,5 @@ class Port:
             csb(1)  # also here, since Ctrl-C can land on the first line of `finally`
         finally:
             csb(1)
-        if not read and changed(self._all):  # a hard interrupt handler came, so the write may be lost
+        if not read and changed(watched):  # a hard interrupt handler came, so the write may be lost
             self.transfer(message, False)

@@ -23,6 +23,7 @@ _REG_OTMP = const(0xE8)
 _REG_REPORT = const(0xF0)
 LAST_REGISTER = const(0xF6)  # beyond it lies only the test register
 _WRITE = const(0xA0)  # Table 9: the first byte, for address 0
+_READ = const(0x100)  # in a message's first two bytes
 _HIDE_WARNING = const(0b100)  # in OTMP
 SHORT_BITS = const(0xAAAA)  # in a die's fault codes and in its masks: Tables 11 and 17
 
@@ -72,14 +73,19 @@ def _changes(old: ptr16, new: ptr16, first: int, ways: int) -> int:
 
 
 @micropython.viper
-def _fill(message: ptr8, length: int, head: int, word: int) -> int:
-    """Fill a message with `head`'s two bytes, then one or two of `word`, with any dummy byte between."""
-    message[length - 2] = 0
-    message[length - 1] = word >> 8
-    message[0] = head >> 8
-    message[1] = head
-    message[2] = word
-    return length
+def _message(messages: object, length: int, head: int, word: int) -> object:
+    """The bus's buffer of that length, filled with `head`'s two bytes, and then one or two of `word`.
+
+    A dummy byte goes between those two, if there is room for it.
+    """
+    message = messages[length]  # type: ignore[index]
+    places = ptr8(message)
+    places[length - 2] = 0
+    places[length - 1] = word >> 8
+    places[0] = head >> 8
+    places[1] = head
+    places[2] = word
+    return message
 
 
 @micropython.viper
@@ -114,23 +120,27 @@ class Registers:
         self._detects_step = step is None
         self._lowest = lowest  # the lowest legal DLY
         self.first_byte = _WRITE + 2 * address
+        self._head = self.first_byte << 8  # a write's first two bytes, less its register
 
     def read(self, register: int) -> int:
-        return self._exchange(3, True, register, 0)[2]
+        reply: Any = _message(self._messages, 3, self._head | _READ | register, 0)
+        self._port.transfer(reply, True)
+        return reply[2]
 
     def write(self, register: int, value: int) -> None:
-        self._exchange(3, False, register, value)
+        self._port.transfer(_message(self._messages, 3, self._head | register, value), False)
 
     def read_word(self, register: int) -> int:
         """Two consecutive registers, the first as the low byte."""
-        if not self.step:
+        if not (step := self.step):
             return self.read(register) | self.read(register + 2) << 8
-        reply = self._exchange(6 - self.step, True, register, 0)
+        reply: Any = _message(self._messages, 6 - step, self._head | _READ | register, 0)
+        self._port.transfer(reply, True)
         return reply[2] | reply[-1] << 8
 
     def write_word(self, register: int, word: int) -> None:
-        if self.step:
-            self._exchange(6 - self.step, False, register, word)
+        if step := self.step:
+            self._port.transfer(_message(self._messages, 6 - step, self._head | register, word), False)
         else:
             self.write(register, word & 0xFF)
             self.write(register + 2, word >> 8)
@@ -138,8 +148,7 @@ class Registers:
     def write_count(self, register: int, old: int, new: int) -> None:
         """Change a GS or DLY."""
         if self.step:
-            self._exchange(6 - self.step, False, register, new)
-            return
+            return self.write_word(register, new)
         # Between the two transfers the chip holds a mix of both values. This order keeps the mix legal, and
         # never higher than they are.
         if new >> 8 != old >> 8:
@@ -228,7 +237,9 @@ class Registers:
         if self.read(register) != 0xA5 or self.read(register + 4) != 0x5A:
             raise self.missing(who, die)
         if self._detects_step:
-            third = self._exchange(5, True, register, 0)[4] & 0x0F
+            reply: Any = _message(self._messages, 5, self._head | _READ | register, 0)
+            self._port.transfer(reply, True)
+            third = reply[4] & 0x0F
             self.step = 2 if third == 0x0A else 1 if third == 0x03 else None
 
     def missing(self, who: object, die: int) -> ChipError:
@@ -237,12 +248,6 @@ class Registers:
             f"{who}: no {DIES[die]} answers at address {address} (ADDR1 {_STRAPS[address >> 2]}, "
             f"ADDR0 {_STRAPS[address & 3]}); check the straps, VIN, EN, CSB and SDO, or try bus.scan()"
         )
-
-    def _exchange(self, length: int, read: bool, register: int, word: int) -> bytearray:
-        message = self._messages[length]
-        _fill(message, length, self.first_byte + read << 8 | register, word)
-        self._port.transfer(message, read)
-        return message
 
     def _write_each(self, old: "Any", new: "Any", bank: int, changed: int) -> None:
         register = REG_GS if bank == GRAY else REG_DLY
