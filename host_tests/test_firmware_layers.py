@@ -68,7 +68,7 @@ def test_no_function_imports_but_of_what_only_some_programs_use():
     ("path", "line", "complaint"),
     [
         ("firmware/aatled/_chips/aat3104.py", "from .aat3131 import AAT3131", "imports another BROKEN"),
-        ("firmware/aatled/_core/light.py", "from .. import _load", "by its name BROKEN"),
+        ("firmware/aatled/_core/flash.py", "from .. import _load", "by its name BROKEN"),
         ("tools/aatbench/circuit.py", "from ._pico.link import Link", "host's imports go down only BROKEN"),
         ("tools/aatbench/_pico/link.py", "from ..fake import FakePico", "no simulator BROKEN"),
         ("firmware/aatled/_core/light.py", "__import__('aatled._board')", "light.py:1: __import__"),
@@ -106,7 +106,7 @@ def test_the_lower_layers_name_no_part():
         assert not (module.startswith(("_core/", "_rp2/")) and "AAT" in ast.unparse(tree)), module
 
 
-def test_nothing_is_loaded_once_the_constructors_have_returned(fake):
+def test_only_effects_load_code_once_the_constructors_have_returned(fake):
     rig.aat2803(fake, name="phone")
     rig.aat2860(fake, name="camera")
     rig.aat2400(fake, name="tv", pins={"en": 21})
@@ -114,11 +114,13 @@ def test_nothing_is_loaded_once_the_constructors_have_returned(fake):
     fake.exec("""
 for chip in phone, camera:
     chip.flash.fire_on(Pin(15), 1); chip.flash.off(); chip.flash.fire(1)
-    chip.main.fade(1, 2).wait(); chip.status(); repr(chip)
-phone.set_ma(main=20, sub=20); phone.send_edges(1); camera.ldo_a.set_volts(2)
-camera.set_hardware_fade(main=True)
-tv[0].pulse(4, 1).wait(); tv.test_shorts(); tv.status(); bus.scan()
+    chip.main.set_ma(20); chip.main.set_limit_ma(10); chip.main.off(); chip.off(); chip.status(); repr(chip)
+phone.set_ma(main=5, sub=5); phone.set_ma(main=0, sub=0); phone.send_edges(1)
+camera.ldo_a.set_volts(2); camera.set_hardware_fade(main=True)
+tv[0].set_ma(2); tv[0].set_limit_ma(1); tv[0].off(); tv.test_shorts(); tv.status(); bus.scan()
 bus.standby(); bus.wake(); bus.wait_vsync()
-panel.calibrate([1] * 16); panel.light(0, 0); panel.show()
+panel.calibrate([1] * 16); panel.light(0, 0); panel.show(); panel.off()
 """)
     assert fake.eval("sorted(set(sys.modules) - loaded)") == []
+    fake.exec("phone.main.fade(1, 2).wait()")
+    assert fake.eval("all(name.startswith('aatled._features') for name in set(sys.modules) - loaded)")

@@ -27,6 +27,8 @@ class Lamp:
     def __init__(self, pico, wire, light, output):
         self.pico, self.model, self.output = pico, wire(pico), output
         pico.exec(f"import asyncio, time\nlight = {light}")
+        for module in "_features.effects", pico.eval("light._output.player_module"):  # loading takes time
+            pico.import_module("aatled._core").feature(module)
         self.steps = pico.eval("list(light.steps)")
         self.top = self.steps[-1]
 

@@ -97,7 +97,7 @@ import time
 def press(_):
     raise KeyboardInterrupt
 effect = chip.main.blink(2, 2)
-chip.main._output.drive_level = press
+effect._playback.drive_level = press
 try:
     time.sleep_ms(20)
 except KeyboardInterrupt:

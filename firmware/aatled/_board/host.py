@@ -5,19 +5,21 @@ It makes no light for a channel, since 256 of them take a third of the heap.
 """
 
 from micropython import const
-from utime import ticks_diff, ticks_ms
 
 from .. import _load
+from .._core import feature
 from .._core.chip import paths
-from .._core.device import each, inner, judge, kind_of, owners
-from .._core.light import SET_TO_0, full_name
-from .._core.segment import START
+from .._core.device import each, inner, kind_of, owners
+from .._core.light import SET_TO_0
 from . import absent, live, unreached
 from .link import board
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
+
+    from .._chips.aat2400.pair import Pair
+    from .._chips.aat2860.driver import RegisterDriver
 
 _REPORTED = ("trouble", "flash", "volts", "derated", "standby")
 
@@ -31,7 +33,7 @@ def names() -> "tuple[list[str], list[str], dict[str, str], list[str]]":
 def find(name: str) -> "tuple[str, str]":
     """What kind of part has that name, and its own name: the zone "wall.3,2" may be "pair2.cs4"."""
     part = board()[name]
-    return kind_of(part), full_name(part) if kind_of(part) == "light" else name
+    return kind_of(part), str(part._output) if kind_of(part) == "light" else name
 
 
 def source(offset: int, size: int) -> bytes:
@@ -57,9 +59,46 @@ def describe_chip(name: str) -> "dict[str, Any]":
         "verbs": [verb for verb in ("set_ma", "test_strings") if hasattr(chip, verb)],
         "reads_faults": hasattr(chip, "faults") and bool(driver.bus.sdo),
     }
-    found.update(driver.describe())
+    if describe_family := _FAMILIES.get(driver.part.partition("-")[0]):
+        found.update(describe_family(driver))
     found.update(_describe_measured(driver))
     return found
+
+
+def _describe_aat2803(driver: "Any") -> "dict[str, Any]":
+    """The steps, in µA per output, of each scale that the chip may use."""
+    family, usable = _load("_chips.aat2803"), driver.scales()
+    return {"scales": {name: family._STEPS_UA[n] for name, n in family._SCALES.items() if n in usable}}
+
+
+def _describe_aat2860(driver: "RegisterDriver") -> "dict[str, Any]":
+    """The outputs tied for each light. The torch's step is already the sum over its tied outputs."""
+    tied = {output.name: output.tied for output in driver.outputs}
+    if driver.flash_step_ua:
+        one_output_ua = _load("_chips.aat2860.driver")._FLASH_STEP_UA[int(driver.part[-1])]
+        tied["torch"] = driver.flash_step_ua // one_output_ua
+    return {"tied": tied}
+
+
+def _describe_aat2400(pair: "Pair") -> "dict[str, Any]":
+    """Each string's channels, limit, µA at the present DOT and at 255, and top DOT."""
+    strings, vsync, found = pair.strings, pair.bus.vsync, []
+    dot = _load("_chips.aat2400.registers").DOT
+    limits = {output.slot: output.limit_ma() for output in pair.outputs}
+    for leader in strings.leaders():
+        members = strings.members(pair, leader)
+        now_ua = sum(strings.sink_ua(n, pair.state[dot + n]) for n in members)
+        full_ua = sum(strings.full_ua[n >> 3] for n in members)
+        most_dot = min(strings.most_dot[n] for n in members)
+        found.append((members, limits.get(leader), now_ua, full_ua, most_dot))
+    return {"strings": found, "grays": (vsync.lowest, vsync.highest, vsync.counts)}
+
+
+_FAMILIES: "dict[str, Any]" = {
+    "AAT2803": _describe_aat2803,
+    "AAT2860": _describe_aat2860,
+    "AAT2400": _describe_aat2400,
+}
 
 
 def _describe_measured(driver: "Any") -> "dict[str, Any]":
@@ -94,6 +133,7 @@ def read() -> "tuple[dict[str, Any], dict[str, float]]":
 
 def judge_all(requests: "list[Any]") -> "list[Any]":
     """Raise the first refusal among these (name, verb, arguments) requests, and change nothing."""
+    judge = feature("_features.judge").judge
     return [judge(board()[name], verb, *arguments) for name, verb, arguments in requests]
 
 
@@ -182,13 +222,32 @@ def _read_chip(driver: "Any") -> "dict[str, Any]":
     state["lights"] = {output.name: _read_light(output, report) for output in driver.outputs}
     if "flash" in state and driver.flash.trigger:
         state["flash"]["fired"] = driver.flash.trigger.fired()
-    if driver.known and hasattr(driver, "currents_ua"):
-        state["channels"] = driver.currents_ua()
+    if driver.known and driver.part == "AAT2400":
+        state["channels"] = _channel_currents_ua(driver)
     return state
 
 
+def _channel_currents_ua(pair: "Pair") -> "list[int]":
+    """The average current of each channel."""
+    counts, currents = pair.bus.vsync.counts, [0] * 16
+    sent_dot = _load("_chips.aat2400.registers").SENT_DOT
+    for n in range(16):
+        if gray := pair.gray(n):
+            sink_ua = pair.strings.sink_ua(n, pair.state[sent_dot + n])
+            currents[n] = (gray * sink_ua + counts // 2) // counts or 1
+    return currents
+
+
+def _narrowed(output: "Any") -> "tuple[list[float], str, str] | None":
+    """While a lit sibling restricts a light's steps: those that are left in mA, the reason and the remedy."""
+    if not hasattr(output, "why_narrowed") or (steps := output.steps()) is output.table:
+        return None
+    reason = f"it takes {output.span(steps)} {output.why_narrowed()}"
+    return [output.led_ma(ua) for ua in steps], reason, output.way_out()
+
+
 def _read_light(output: "Any", report: "dict[str, Any]") -> "tuple[Any, ...]":
-    """A light's mA, why it is dark, its effect, that effect's error, `Output.narrowed`, and its plan.
+    """A light's mA, why it is dark, its effect, that effect's error, `_narrowed`, and its plan.
 
     The reason is None for a light that is simply off. The plan is the mA of the effect's first point, the
     ms of its first four, and the ms since its present segment began.
@@ -198,5 +257,5 @@ def _read_light(output: "Any", report: "dict[str, Any]") -> "tuple[Any, ...]":
     effect, plan = output.effect, None
     if status["effect"]:
         times = [ms for _, ms in effect.points[:4]]
-        plan = output.led_ma(effect.points[0][0]), times, ticks_diff(ticks_ms(), effect.segment[START])
-    return status["ma"], why_dark, status["effect"], status["effect_error"], output.narrowed(), plan
+        plan = output.led_ma(effect.points[0][0]), times, effect.segment_age_ms()
+    return status["ma"], why_dark, status["effect"], status["effect_error"], _narrowed(output), plan

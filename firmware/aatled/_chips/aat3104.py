@@ -4,8 +4,7 @@ from uarray import array
 from umachine import Pin
 
 from .._core.check import flag, tied_outputs, whole
-from .._core.light import Output
-from .wire import WireChip, WireDriver
+from .wire import WireChip, WireDriver, WireOutput
 
 
 class _Driver(WireDriver):
@@ -47,5 +46,5 @@ class AAT3104(WireChip):
         driver = _Driver(variant, bool(shutdown_first))
         super().__init__(driver)
         tied = tied_outputs(driver, parallel, {"main": 4})
-        self._add_light(Output(driver, "main", 0, driver.steps_ua, tied["main"]))
+        self._add_light(WireOutput(driver, "main", 0, driver.steps_ua, tied["main"]))
         driver.open(lambda: driver.start(en_set, sm))

@@ -4,8 +4,9 @@ from uarray import array
 from umachine import Pin
 
 from .._core.check import tied_outputs
-from .._core.light import Light, Output
-from .wire import WireChip, WireDriver
+from .._core.light import Light
+from .pairing import Pairing
+from .wire import WireChip, WireDriver, WireOutput
 
 # Table 1 in µA. Main runs through its eight levels once for each level of sub.
 _MAIN_UA = (0, 500, 1300, 3300, 8300, 11100, 15000, 20000)
@@ -48,8 +49,9 @@ class AAT3131(WireChip):
         driver = _Driver("AAT3131", [0, 0])
         super().__init__(driver)
         tied = tied_outputs(driver, parallel, {"main": 3, "sub": 1})
-        self._add_light(Output(driver, "main", 0, _MAIN_UA[1:], tied["main"]))
-        self._add_light(Output(driver, "sub", 1, _SUB_UA[1:]))
+        self._add_light(WireOutput(driver, "main", 0, _MAIN_UA[1:], tied["main"]))
+        self._add_light(WireOutput(driver, "sub", 1, _SUB_UA[1:]))
+        self._pairing = Pairing(self.main, self.sub)
         driver.open(lambda: driver.start(en_set, sm))
 
     @property
@@ -60,4 +62,4 @@ class AAT3131(WireChip):
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
     ) -> "tuple[float, float]":
         """Set both groups in one burst, and return both currents."""
-        return self._set_pair(main, sub, exact)
+        return self._pairing.set_ma(main, sub, exact)

@@ -8,7 +8,7 @@ from .._core.check import flag, gpio, whole
 from .._core.chip import Chip
 from .._core.device import ChipError
 from .._core.driver import Driver
-from .._core.light import Light
+from .._core.light import Light, Output
 from .._rp2.pio import BUSY, IDLE
 from .._rp2.programs import WIRE
 
@@ -56,12 +56,12 @@ class WireDriver(Driver):
         """
         self.wire.put(bursts << 1 | shutdown)
 
-    def prepare(self) -> None:
+    def check_bus(self) -> None:
         if self.wire.inspect() > BUSY:
             self.known = False
             self.restart(self.wire)
 
-    def seize(self) -> None:
+    def reclaim_bus(self) -> None:
         """Restart the state machine if other code has disturbed it.
 
         Only an idle state machine shows its whole program, so this waits for any queued bursts.
@@ -71,9 +71,14 @@ class WireDriver(Driver):
             self.wire.start()  # even if that fails, it lowers the pin, which darkens the chip
             for output in self.outputs:
                 if self.draft[output.slot]:
-                    self.prepare()
+                    self.check_bus()
 
-    def confirm(self) -> None:
+    def commit_dark(self) -> None:
+        self.commit(dark=True)
+        self.resend_if_disturbed()
+
+    def resend_if_disturbed(self) -> None:
+        """Write the state again if other code may have kept the last commit from reaching the chip."""
         if self.wire.inspect() > BUSY:
             self.commit(dark=True)
 
@@ -95,7 +100,7 @@ class WireDriver(Driver):
         if trouble := self.inspect({}):  # unless a callback has put the state machine right
             raise ChipError(trouble)
 
-    def settle(self) -> None:
+    def finish_sending(self) -> None:
         self.wire.settle()
 
     def inspect(self, report: "dict[str, Any]") -> "str | None":
@@ -116,10 +121,18 @@ class WireDriver(Driver):
     def send_raw(self, shutdown: bool, bursts: "tuple[int, ...]") -> None:
         self.forget()
         self.end_effects()
-        self.prepare()
+        self.check_bus()
         self.send(shutdown)
         for edges in bursts:
             self.send(False, edges)
+
+
+class WireOutput(Output):
+    driver: WireDriver
+
+    def obey_limit(self) -> None:
+        super().obey_limit()
+        self.driver.resend_if_disturbed()
 
 
 class WireChip(Chip):

@@ -4,3 +4,31 @@ Each public class has an inner half: Chip a Driver, Light an Output, Flash a Pul
 The public half checks arguments and hands an operation to the gate. The inner half holds the state and runs
 inside the gate. It has no properties, since one property makes every store to an object ten times slower.
 """
+
+import sys
+
+from micropython import const
+
+from .. import _load
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_loaded: "dict[str, Any]" = {}
+
+
+def feature(module: str) -> "Any":
+    """Load a module of `_features`, or a family's extension of one, at its first use.
+
+    That use may be in a callback that has interrupted an import of the same code. A callback cannot wait, so
+    it loads a copy of its own. A module is still being imported if its package does not hold it yet.
+    """
+    if module not in _loaded:
+        for name in list(sys.modules):
+            if name.startswith("aatled._features.") or name == "aatled." + module:
+                package, _, leaf = name.rpartition(".")
+                if getattr(sys.modules[package], leaf, None) is not sys.modules.get(name):
+                    sys.modules.pop(name, None)
+        _loaded[module] = _load(module)
+    return _loaded[module]

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 owners: "dict[str, Owner]" = {}  # the owner of each claimed pin and address
 unmade: "list[dict[int, str]]" = []  # for each Board, the GPIOs of the parts that it could not make
+# A (pause, resume) for each timer that would end a sleep, and that belongs to no one device.
+shared_timers: "list[tuple[Callable[[], None], Callable[[], None]]]" = []
 
 
 class Gate:
@@ -154,8 +156,8 @@ class Owner:
         self.may_trigger: tuple[int, ...] = ()
         self._claims: tuple[str, ...] = ()
         self._places = 0
-        # The places are for `off`, `deinit`, and one of a flash's `off`, a panel's `off` and a bus's
-        # `standby`.
+        # A callback that darkens must find room in the gate's queue. It may call this device's `off` and
+        # `deinit`, and a third operation: a flash's or a panel's `off`, or a bus's `standby`.
         self.reserve(3)
         self._bound_off, self._bound_deinit = self.go_dark, self._deinit  # once, since binding allocates
 
@@ -249,12 +251,6 @@ class Owner:
         """Go dark, and return once the pins may be given back."""
         self.go_dark()
 
-    def before_sleep(self) -> None:
-        """Leave nothing that needs PIO or PWM, and shut down what is dark. The gate is held."""
-
-    def after_sleep(self) -> None:
-        """Undo `before_sleep`, however far it got."""
-
     def release(self) -> None:
         self.closed = True
         self.reserve(-self._places)
@@ -299,8 +295,3 @@ def inner(device: "Any") -> "Any":
 def kind_of(part: object) -> str:
     """One of "light", "regulator", "flash", "chip", "panel" and "bus"."""
     return getattr(part, "_kind", "bus")
-
-
-def judge(part: "Any", verb: str, *arguments: object) -> "Any":
-    """Raise what that call would be refused with, and change nothing. A light returns its new mA."""
-    return part._judge(verb, *arguments)

@@ -70,9 +70,9 @@ class Driver(Owner):
         """Write the draft. If the bus is unfit this raises, or with `dark` puts the bus right instead."""
         stale = self.expired()
         if dark:
-            self.seize()
+            self.reclaim_bus()
         else:
-            self.prepare()
+            self.check_bus()
         old = self.state if self.known else None
         self.known = False  # until the write is through, whatever cuts it short
         if stale or old is None:
@@ -85,7 +85,6 @@ class Driver(Owner):
     def commit_dark(self) -> None:
         """Commit a draft that only darkens. A family adds what it can still do when the write fails."""
         self.commit(dark=True)
-        self.confirm()
 
     def adopt(self) -> None:
         """Make the draft the wanted state, without writing it to the chip."""
@@ -108,16 +107,7 @@ class Driver(Owner):
 
     def shut_down(self) -> None:
         self.go_dark()
-        self.settle()
-
-    def before_sleep(self) -> None:
-        lit = any(output.wanted_ua() or output.playing() for output in self.outputs)
-        if self.flash:
-            self.flash.before_sleep()
-        if not (lit or (self.flash and self.flash.state() == "on")):
-            self.go_dark()
-        self.settle()
-        self.stale = True  # `ticks_ms` stands still in a sleep that has no time limit
+        self.finish_sending()
 
     def sync(self, _: object = None) -> None:
         self.forget()
@@ -166,38 +156,23 @@ class Driver(Owner):
         """
         raise NotImplementedError
 
-    def prepare(self) -> None:
+    def check_bus(self) -> None:
         """Raise if the draft cannot be sent, before anything has changed."""
 
-    def seize(self) -> None:
+    def reclaim_bus(self) -> None:
         """Make the bus fit to use, whatever other code has done to it."""
-
-    def confirm(self) -> None:
-        """Write the state again if other code may have kept the last commit from reaching the chip."""
 
     def darken(self, draft: "Any") -> None:
         """Switch off every LED in the draft."""
         for output in self.outputs:
             draft[output.slot] = 0
 
-    def fit(self, main_ua: int, sub_ua: int) -> "dict[int, int]":
-        """The changes to the state that come nearest to these currents on the first two outputs."""
-        main, sub = self.outputs[:2]
-        return {0: main.floor(main.table, main_ua), 1: sub.floor(sub.table, sub_ua)}
-
-    def check_pair(self, main_ma: float, sub_ma: float) -> None:
-        """Raise if `fit` would fall far short of these currents."""
-
-    def describe(self) -> "dict[str, Any]":
-        """What the host should know of the family beyond its lights, flash and regulators."""
-        return {}
-
     def wait(self) -> None:
-        """Return once the chip has taken all that was sent."""
+        """Return once the chip has taken all that was sent, and raise if it never will."""
         self.check_open()
 
-    def settle(self) -> None:
-        """Like `wait`, but it raises nothing."""
+    def finish_sending(self) -> None:
+        """Let the writes that are queued in hardware go out, if they can. This raises nothing."""
 
     def inspect(self, report: "dict[str, Any]") -> "str | None":
         """Add the family's entries to a status. Returns the trouble that darkens the whole chip, if any."""

@@ -377,11 +377,5 @@ class Flash:
             number(self._pulser, "the rest in ms", ms, 0, _LONGEST_REST_MS)
         self._run(lambda _: self._pulser.put_rest_ms(ms))
 
-    def _judge(self, _: str) -> None:
-        """Refuse `on`, which a flash does not have unless its family adds it."""
-        raise ValueError(
-            f"{self._pulser} is not a light that may stay on: set {self._pulser.driver}.torch, or fire it"
-        )
-
     def __repr__(self) -> str:
         return f"<{self._pulser}: {self.state}; fires {SHORTEST_MS:g} to {self._pulser.limit_ms:g} ms>"

@@ -1,38 +1,53 @@
 """A group of LEDs, set in mA or by brightness. Currents are kept in whole µA, since floats are inexact."""
 
+import micropython
 from micropython import const
 
+from . import feature
 from .check import NUMBERS, is_number, number, whole
 from .driver import Driver
-from .effects import Effect, Playback, Player
-from .segment import UA_PER_LEVEL, floor
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
+    from .._features.effects import Effect
+
 MOST_MA = const(10_000)
 NO_LIMIT_UA = const(10_000_000)
 SET_TO_0 = "it is set to 0"
 
 _MOST_STEPS = const(1_000_000)
-_LONGEST_MS = const(86_400_000)
-FIRST_PULSE = 0.5  # the brightness of a pulse on a light that has never been lit
-_LISTS = (list, tuple)
+_EFFECTS = "_features.effects"
+
+
+@micropython.viper
+def floor(steps: object, ua: int) -> int:
+    """The highest of the ascending `steps` at or below `ua`, or 0."""
+    low = step = 0
+    high = int(len(steps))  # type: ignore[arg-type]  # noqa: RUF046
+    while low < high:
+        middle = (low + high) >> 1
+        found = int(steps[middle])  # type: ignore[index]
+        if found <= ua:
+            low, step = middle + 1, found
+        else:
+            high = middle
+    return step
 
 
 class Output:
     """LED outputs that the chip sets together, in `slot` of its state. `table` is their steps, ascending.
 
     `tied` of the outputs feed each LED. A current in µA is one output's, and a current in mA is the LED's.
-    With a `curve`, µA are nominal and mA are measured: `measured.py` then replaces the methods that convert.
+    With a `curve`, µA are nominal and mA are measured: `set_measured` replaces the methods that convert.
     """
 
     floor = staticmethod(floor)
     led_limit_ua = NO_LIMIT_UA  # the limit for a whole LED, as the user gave it
     curve: "Any" = None
-    whole_table: "Sequence[int]" = ()  # every step, in a family whose `table` may be only some of them
+    player_module = "_features.player"  # the module whose `Playback` plays an effect on this output
 
     def __init__(self, driver: Driver, name: str, slot: int, table: "Sequence[int]", tied: int = 1) -> None:
         self.driver, self.name, self.slot, self.table, self.tied = driver, name, slot, table, tied
@@ -50,6 +65,10 @@ class Output:
     def steps(self) -> "Sequence[int]":
         """The steps that can be reached without changing another output."""
         return self.table
+
+    def fade_steps(self, low_ua: int, high_ua: int) -> "Sequence[int]":
+        """The steps that a fade between two currents may stop at."""
+        return self.steps()
 
     def wanted_ua(self) -> int:
         return self.driver.state[self.slot]
@@ -154,7 +173,6 @@ class Output:
             self.limit_ua, self.led_limit_ua, self.last_ua = ua // self.tied, led_ua, self.chosen_ua()
             self.obey_limit()
             self.held_down = self.wanted_ua() < self.last_ua and not self.playing()
-            self.driver.confirm()
         except BaseException:
             self.limit_ua, self.led_limit_ua = before
             raise
@@ -181,34 +199,10 @@ class Output:
             self.effect.stop()
             self.effect = None
 
-    # Effects work in levels, which are below 2**14. Here a level is ten µA.
-
-    def new_player(self) -> Player:
-        return Player(self.driver.gate)
-
-    def level_of(self, ua: int) -> int:
-        return ua // UA_PER_LEVEL
-
-    def level(self) -> int:
-        return self.wanted_ua() // UA_PER_LEVEL
-
-    def path(self, first: int, last: int) -> "tuple[int, Sequence[int]]":
-        """The lowest lit level of a fade between two levels, and the steps that it may stop at."""
-        steps = self.steps()
-        return steps[0] // UA_PER_LEVEL, steps
-
-    def drive_level(self, level: int) -> None:
-        """Go to an effect's level, or to the step allowed now: a limit or a sibling may have changed."""
-        self.drive(level and self.lit_step(level * UA_PER_LEVEL))
-
     # Messages and status.
 
     def refusal(self, problem: str, steps: "Sequence[int]") -> str:
         return f"{self}: {problem}; it takes {self.span(steps)}"
-
-    def narrowed(self) -> "tuple[list[float], str, str] | None":
-        """While a lit sibling restricts the steps, return those left in mA, the reason, and the remedy."""
-        return None
 
     def span(self, steps: "Sequence[int]") -> str:
         """The currents among `steps` that the limit allows."""
@@ -304,7 +298,7 @@ class Light:
         return output.led_ma(output.flowing_ua() or output.last_ua)
 
     def off(self) -> None:
-        # `off` is a put with no step, so that it replaces any set that is still queued.
+        # `put` darkens if it gets no current. Since a set queues `put` too, this replaces a queued set.
         self._output.driver.gate.insist(self._output.bound_put)
 
     def toggle(self) -> float:
@@ -321,91 +315,34 @@ class Light:
 
     def set_measured(self, pairs: "Sequence[Sequence[float]] | None") -> None:
         """Work in measured mA, from pairs of nominal and measured mA for one LED. None forgets them."""
-        from .measured import measure
+        feature("_core.measured").measure(self, pairs)
 
-        measure(self, pairs)
-
-    def fade(self, to: float, ms: float) -> Effect:
+    def fade(self, to: float, ms: float) -> "Effect":
         """Go to brightness `to`, evenly on the perceptual curve. Like every effect, it returns at once."""
-        ua = self._output.step_toward(to)
-        return self._play("fade", [(ua, self._ms("ms", ms, 0))], 1, ua)
+        return feature(_EFFECTS).fade(self._output, to, ms)
 
-    def fade_ma(self, ma: float, ms: float) -> Effect:
+    def fade_ma(self, ma: float, ms: float) -> "Effect":
         """Go to the step that `set_ma` would take, evenly in mA."""
-        ua = self._output.step_for(ma, False, self._output.steps())
-        return self._play("fade_ma", [(ua, self._ms("ms", ms, 0))], 1, ua, squared=False)
+        return feature(_EFFECTS).fade_ma(self._output, ma, ms)
 
     def blink(
         self, on_ms: float, off_ms: float, n: "int | None" = None, *, ma: "float | None" = None
-    ) -> Effect:
+    ) -> "Effect":
         """Switch between `ma`, by default the level of `on`, and dark, `n` times or for ever."""
-        chosen = self._peak(ma)
-        ua = chosen or self._output.lit_step(self._output.chosen_ua())
-        lit, dark = self._ms("on_ms", on_ms, 1), self._ms("off_ms", off_ms, 1)
-        return self._play("blink", [(ua, 0), (ua, lit), (0, 0), (0, dark)], n, chosen)
+        return feature(_EFFECTS).blink(self._output, on_ms, off_ms, n, ma)
 
-    def pulse(self, period_ms: float, n: "int | None" = None, *, ma: "float | None" = None) -> Effect:
+    def pulse(self, period_ms: float, n: "int | None" = None, *, ma: "float | None" = None) -> "Effect":
         """Fade up to `ma` and down to dark. It defaults to the last lit level, or to brightness 0.5."""
-        chosen, ms = self._peak(ma), self._ms("period_ms", period_ms, 2)
-        ua = chosen or self._output.chosen_ua()
-        peak = self._output.lit_step(ua) if ua else self._output.step_at(FIRST_PULSE)
-        return self._play("pulse", [(peak, ms // 2), (0, ms - ms // 2)], n, chosen)
+        return feature(_EFFECTS).pulse(self._output, period_ms, n, ma)
 
-    def pattern(self, points: "Sequence[tuple[float, float]]", n: "int | None" = 1) -> Effect:
+    def pattern(self, points: "Sequence[tuple[float, float]]", n: "int | None" = 1) -> "Effect":
         """Fade to each (brightness, ms) in turn. 0 ms is a jump, and a repeated brightness a hold."""
-        output, listed = self._output, isinstance(points, _LISTS) and points
-        if not (listed and all(isinstance(point, _LISTS) and len(point) == 2 for point in points)):
-            raise TypeError(f"{output}: a pattern is a list of (brightness, ms), not {points!r}")
-        steps = [(output.step_at(brightness), self._ms("ms", ms, 0)) for brightness, ms in points]
-        if n != 1 and not any(ms for _, ms in steps):
-            raise ValueError(f"{output}: a pattern that repeats must last at least 1 ms")
-        return self._play("pattern", steps, n)
+        return feature(_EFFECTS).pattern(self._output, points, n)
 
     def __repr__(self) -> str:
         output = self._output
         return f"<{output}: {output.shown()}; takes {output.span(output.steps())}>"
 
-    def _judge(self, verb: str, value: "Any" = None) -> float:
-        output = self._output
-        if verb == "set_ma":
-            return output.led_ma(output.step_for(value, False, output.steps()))
-        return output.led_ma(
-            output.step_toward(value) if verb == "set" else output.lit_step(output.chosen_ua())
-        )
-
-    def _peak(self, ma: "float | None") -> int:
-        """The step for an effect's `ma`, or 0 if that is None."""
-        if ma == 0:
-            raise ValueError(f"{self._output}: ma must give light, and 0 does not")
-        return 0 if ma is None else self._output.step_for(ma, False, self._output.steps())
-
     def _put(self, ua: int) -> float:
         self._run(self._output.bound_put, ua)
         return ua * self._output.tied / 1000
-
-    def _ms(self, what: str, ms: float, least: int) -> int:
-        number(self._output, what, ms, least, _LONGEST_MS)
-        return round(ms)
-
-    def _play(
-        self,
-        name: str,
-        points: "list[tuple[int, int]]",
-        n: "int | None",
-        chosen_ua: int = 0,
-        squared: bool = True,
-    ) -> Effect:
-        if n is not None:
-            whole(self._output, "n", n, 1, 1_000_000_000)
-        output, running = self._output, self._output.effect
-        output.driver.check_open()
-        if n is None and running and running.repeats(name, points) and not output.driver.gate.busy:
-            return Effect(running)
-        playback = Playback(output, name, points, n, chosen_ua)
-        self._run(playback.begin, squared)
-        return Effect(playback)
-
-
-def full_name(light: Light) -> str:
-    """The light's name with its chip's, as in "lcd.main"."""
-    return str(light._output)

@@ -155,6 +155,7 @@ def put_curve(light: "Any", curve: "Curve | None") -> None:
 def measure(light: "Any", pairs: "Any") -> None:
     """`Light.set_measured`."""
     output = light._output
-    table, tied = output.whole_table or output.table, output.tied
+    # A family whose `table` may hold only some of its steps has them all in `whole_table`.
+    table, tied = getattr(output, "whole_table", output.table), output.tied
     curve = None if pairs is None else Curve(output, pairs, table[0] * tied, table[-1] * tied)
     output.driver.gate.run(lambda _: put_curve(light, curve))

@@ -2,6 +2,8 @@
 
 While the Pico sleeps, PIO and PWM stop with their pins as they are. So a flash in mid-pulse would stay on, a
 burst would be torn, and a chip that needs a clock from the Pico would go without.
+
+A device that is not a chip, such as a bus, provides `before_sleep` and `after_sleep`.
 """
 
 from micropython import const
@@ -11,8 +13,12 @@ from utime import sleep_ms
 from .._rp2 import guard
 from .._rp2.overlay.machine import _call
 from .check import whole
-from .device import Owner, each, owners
-from .effects import pause_effects, resume_effects
+from .device import each, owners, shared_timers
+from .driver import Driver
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
 
 _LONGEST_MS = const(4_294_966)  # MicroPython counts a sleep in 32 bits of µs
 _CTRL_C_MS = const(5)  # for the Ctrl-C whose USB traffic ended a deep sleep to arrive before the reset
@@ -27,7 +33,7 @@ def lightsleep(ms: "int | None" = None) -> None:
     devices = _finish_pulses()
     try:
         _hold(devices)
-        each(devices, lambda device: device.before_sleep())
+        each(devices, _before_sleep)
         # A callback would end the sleep, so the sleep is skipped if one has already queued an operation.
         if not any(device.gate.has_queue() for device in devices):
             _call("lightsleep", arguments)
@@ -44,7 +50,7 @@ def deepsleep(ms: "int | None" = None) -> None:
     try:
         _hold(devices)
         each(devices, lambda device: device.shut_down())
-        each(devices, lambda device: device.before_sleep())  # It stops interrupts that would end the sleep.
+        each(devices, _before_sleep)  # It stops interrupts that would end the sleep.
         # MicroPython's deepsleep is also a lightsleep and a reset, but it cannot count the sleep as rest.
         _call("lightsleep", arguments)
         sleep_ms(_CTRL_C_MS)
@@ -62,8 +68,8 @@ def freq(*hz: int) -> None:
         for device in devices:
             if device.flash:
                 device.flash.before_sleep()
-            if hasattr(device, "settle"):  # a chip, and not a bus
-                device.settle()
+            if isinstance(device, Driver):
+                device.finish_sending()
         _call("freq", hz)
     finally:
         _wake(devices)
@@ -77,7 +83,7 @@ def _check(who: str, ms: "int | None") -> "tuple[int, ...]":
     return (ms,)
 
 
-def _finish_pulses() -> "list[Owner]":
+def _finish_pulses() -> "list[Any]":
     """Let pulses end, and return every chip and bus.
 
     Callbacks still act meanwhile, since a pulse can last for seconds.
@@ -91,21 +97,36 @@ def _finish_pulses() -> "list[Owner]":
     return [device for device in devices if not device.closed]
 
 
-def _hold(devices: "list[Owner]") -> None:
+def _hold(devices: "list[Any]") -> None:
     """Queue whatever a callback asks from now on, so that it cannot start a pulse just before the sleep."""
     for device in devices:
         device.gate.busy = True
-    pause_effects()  # their timer would end the sleep
+    for pause, _ in shared_timers:
+        pause()
 
 
-def _wake(devices: "list[Owner]") -> None:
-    """Undo `before_sleep` and `_hold`, and run what callbacks have queued. Harmless twice."""
+def _before_sleep(device: "Any") -> None:
+    """Leave nothing that needs PIO or PWM, and shut down a chip that is dark. The gate is held."""
+    if not isinstance(device, Driver):
+        return device.before_sleep()
+    lit = any(output.wanted_ua() or output.playing() for output in device.outputs)
+    if device.flash:
+        device.flash.before_sleep()
+    if not (lit or (device.flash and device.flash.state() == "on")):
+        device.go_dark()
+    device.finish_sending()
+    device.stale = True  # `ticks_ms` stands still in a sleep that has no time limit
+
+
+def _wake(devices: "list[Any]") -> None:
+    """Undo `_before_sleep` and `_hold`, and run what callbacks have queued. Harmless twice."""
     _hold(devices)
     try:
-        each(devices, lambda device: device.closed or device.after_sleep())
+        each(devices, lambda device: device.closed or isinstance(device, Driver) or device.after_sleep())
     finally:
         for device in devices:
             device.gate.busy = False
-        resume_effects()
+        for _, resume in shared_timers:
+            resume()
         for device in devices:
             device.gate.run(None)

@@ -180,9 +180,6 @@ class Panel:
     def __repr__(self) -> str:
         return f"<{self._driver}: {self._cols} x {self._rows} zones on {len(self._driver.pairs)} AAT2400>"
 
-    def _judge(self, verb: str, value: float) -> None:
-        self._even_frame(verb, value)
-
     def _check_budget(self, ma: "float | None") -> None:
         if ma is not None:
             number(self._driver, "budget_ma", ma, 0, 30_000)

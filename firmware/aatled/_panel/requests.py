@@ -3,8 +3,9 @@
 from micropython import const
 from uarray import array
 
-from .._core.device import inner, judge, kind_of
-from .._core.light import FIRST_PULSE
+from .._core.device import inner, kind_of
+from .._features.effects import FIRST_PULSE
+from .._features.judge import judge
 from .._rp2.sweep import KEEP
 from . import Panel
 

@@ -8,9 +8,9 @@ import sys
 
 from micropython import const
 
-from .._core import effects  # noqa: F401  (loaded now, so that its tap is in place before the first effect)
 from .._core.check import flag
 from .._core.device import owners
+from .._features.player import Player  # noqa: F401  (so that its taps are in place before the first effect)
 from . import meanings
 from .log import Log
 
@@ -173,6 +173,16 @@ def _spi(plain: "Any") -> "Any":
     return tap
 
 
+def _new_player(plain: "Any") -> "Any":
+    """A family's own player is loaded by its first effect."""
+
+    def tap(player: "Any", gate: "Any") -> None:
+        _tap_loaded_classes()
+        plain(player, gate)
+
+    return tap
+
+
 def _effect_step(plain: "Any") -> "Any":
     return lambda player, now: _log.sum_up(player.gate, _EFFECTS, plain, player, now)
 
@@ -207,7 +217,8 @@ _TAPS = (
     ("_core.device", "Owner", "open", _open),
     ("_core.device", "Owner", "ask", _ask),
     ("_core.device", "Gate", "insist", _insist),
-    ("_core.effects", "Player", "show", _effect_step),
+    ("_features.player", "Player", "__init__", _new_player),
+    ("_features.player", "Player", "show", _effect_step),
     ("_core.flash", "Pulser", "fire", _pulse),
     ("_chips.wire", "WireDriver", "send", _bursts),
     ("_chips.aat2860.driver", "Target", "write", _i2c),
@@ -215,7 +226,7 @@ _TAPS = (
     ("_chips.aat2860.driver", "RegisterDriver", "_lower_led_sel", _lower_led_sel),
     ("_chips.aat2860.driver", "RegisterDriver", "_write_ldos", _lower_ldo_sel),
     ("_rp2.spi", "Port", "transfer", _spi),
-    ("_chips.aat2400.frame", "FramePlayer", "show", _effect_frame),
+    ("_chips.aat2400.player", "FramePlayer", "show", _effect_frame),
     ("_chips.aat2400.frame", "Frame", "refresh", _frame_extras),
     ("_chips.aat2400.frame", "Frame", "_send_results", _frame_extras),
     ("_panel", "Panel", "show", _frame),

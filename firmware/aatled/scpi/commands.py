@@ -8,8 +8,9 @@ from .. import __version__
 from .._board import Board
 from .._core import check
 from .._core.chip import paths
-from .._core.device import ChipError, each, inner, judge, kind_of
+from .._core.device import ChipError, each, inner, kind_of
 from .._core.flash import SHORTEST_MS
+from .._features.judge import judge
 from .status import Status
 from .syntax import Headers, SCPIError, boolean, choice, number, quoted, real, split, whole
 

@@ -116,7 +116,7 @@ class Status:
             state = flash and flash.state()
             if state == "firing" or (state == "armed" and flash.trigger and flash.trigger.will_end()):
                 return
-            inner(chip).settle()
+            inner(chip).finish_sending()
         self._events |= _COMPLETE
         self._awaits_end = False
 

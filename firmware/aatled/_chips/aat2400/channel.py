@@ -2,9 +2,9 @@
 
 from micropython import const
 
+from ..._core import feature
 from ..._core.check import flag, whole
 from ..._core.light import NO_LIMIT_UA, SET_TO_0, Light, Output
-from .frame import FramePlayer
 from .pair import Pair
 from .registers import CAP, DELAY, DERATED, DOT, ENABLED, GRAY, REPORT, SENT_DOT
 
@@ -79,6 +79,7 @@ class Sink(Output):
     """
 
     driver: Pair
+    player_module = "_chips.aat2400.player"
     floor = staticmethod(Ramp.floor)  # type: ignore[assignment]
 
     def __init__(self, pair: Pair, members: "tuple[int, ...]") -> None:
@@ -132,10 +133,6 @@ class Sink(Output):
         # A callback may have lowered the limit after the step was chosen.
         self.put_gray(self.steps().gray(ua if ua < self.limit_ua else self.limit_ua) if ua else 0)
 
-    def drive_level(self, level: int) -> None:
-        self.driver.set_grays(self.members, level)
-        self.driver.tell_panels(self.members)
-
     def go_dark(self) -> None:
         self.end_effect()
         self.driver.darken_channels(self.members)
@@ -158,7 +155,7 @@ class Sink(Output):
     def put_step(self, n: int) -> None:
         """Step by grays and not by current, since a weak sink's grays are less than 1 µA apart."""
         lowest, cap = self.driver.bus.vsync.lowest, self.driver.state[CAP + self.slot]
-        gray = min((self.level() or lowest - 1) + n, cap)
+        gray = min((self.driver.gray(self.slot) or lowest - 1) + n, cap)
         self.put_gray(gray if gray >= lowest and self.steps() else 0)
 
     def put_dot(self, dot: int) -> None:
@@ -211,22 +208,6 @@ class Sink(Output):
         self.driver.check_answers(self.slot >> 3)
         return self.driver.registers.channel(self.slot)
 
-    # In effects, a level is a gray.
-
-    def new_player(self) -> FramePlayer:
-        return FramePlayer(self.driver)
-
-    def level_of(self, ua: int) -> int:
-        """An effect asks this for each of its points before it changes anything, so it is refused here."""
-        self.check_budget(ua)
-        return self.steps().gray(ua)
-
-    def level(self) -> int:
-        return self.driver.gray(self.slot)
-
-    def path(self, first: int, last: int) -> "tuple[int, tuple[()]]":
-        return self.driver.bus.vsync.lowest, ()
-
     def why_dark(self, report: "dict[str, Any]") -> "str | None":
         pair = self.driver
         for fault in report.get("faults") or ():
@@ -235,7 +216,7 @@ class Sink(Output):
         if pair.state[GRAY + self.slot]:
             if self.flowing_ua():
                 return None
-            if not self.level():
+            if not self.driver.gray(self.slot):
                 return (
                     "the bus is in standby" if pair.suspended >> self.slot & 1 else "its sink is not enabled"
                 )
@@ -273,9 +254,7 @@ class Channel(Light):
 
     def set_measured(self, pairs: "Sequence[Sequence[float]] | None") -> None:
         """As for any light. It also lowers the DOT of a string that would measure above `peak_ma`."""
-        from .measured import measure
-
-        measure(self, pairs)
+        feature("_chips.aat2400.measured").measure(self, pairs)
 
     def set_gray(self, gray: int) -> float:
         """Set GS, the on-time in counts. Returns the mA."""
@@ -325,13 +304,6 @@ class Channel(Light):
         sink = self._output
         self._run(sink.bound_put, ua)
         return (sink.flowing_ua() if sink.driver.state[DERATED] else ua) / 1000
-
-    def _judge(self, verb: str, value: "Any" = None) -> float:
-        """The host's sets may make room for each other, so `_panel/requests.py` holds those to the budget."""
-        ma = super()._judge(verb, value)
-        if verb == "on":
-            self._output.check_budget(self._output.share_ua(ma))
-        return ma
 
     def _excess(self, what: str, value: int, ua: int) -> ValueError:
         sink = self._output

@@ -7,8 +7,6 @@ from umachine import freq
 from utime import ticks_ms
 
 from ..._core.driver import TRUST_MS
-from ..._core.effects import Player
-from ..._core.segment import level_at
 from ..._rp2.sweep import FULL_SCALE, KEEP, Plan, sweep
 from ..._rp2.watch import changed
 from .pair import Pair
@@ -17,7 +15,6 @@ from .registers import DOT, ENABLED, GRAY, REG_GS, SIZE
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
 
 _MOST_WEIGHT = const(1023)  # keeps a frame's total a small int
 _TICKS_MASK = const(0x3FFFFFFF)
@@ -146,51 +143,3 @@ class Frame:
         for index in range(len(self.pairs)):
             self._seen[index] = self.pairs[index].epoch
         self._epoch = self.bus.epoch
-
-
-class FramePlayer(Player):
-    """Plays the effects of one pair, all in one transfer. A level is a gray, and a light's slot its zone."""
-
-    def __init__(self, pair: Pair) -> None:
-        super().__init__(pair.gate)
-        self._pair = pair
-        self._frame = Frame((pair,), array("H", bytes(32)))
-        self.peaks = array("H", bytes(32))  # the highest gray that each channel's effect goes to
-
-    def add(self, effect: "Any") -> None:
-        currents = [ua for ua, _ in effect.points]
-        peak = effect.output.steps().gray(max(currents))
-        if 0 in currents and self._pair.panels[effect.slot]:
-            self._pair.darkened = True
-        self._frame.grid[effect.slot] = effect.shown
-        super().add(effect)
-        for channel in effect.output.members:
-            self.peaks[channel] = peak
-            self._frame.assign(0, channel, effect.slot)
-
-    def drop(self, effect: "Any") -> None:
-        for channel in effect.output.members:
-            self._frame.assign(0, channel, KEEP)
-            self.peaks[channel] = 0
-        super().drop(effect)
-
-    def show(self, now: int) -> None:
-        grays, pair, ended = self._frame.grid, self._pair, False
-        panels = pair.panels
-        try:
-            for effect in self.effects:
-                gray, slot = level_at(effect.segment, now), effect.slot
-                if gray < 0:
-                    gray, ended = effect.advance(now), True
-                if panels[slot]:
-                    panels[slot].follow_effect(pair, slot, grays[slot], gray)
-                grays[slot] = gray
-            self._frame.send()
-            pair.refresh()
-        except Exception as error:
-            for effect in self.effects:
-                effect.fail(error)
-            return
-        for effect in self.effects if ended else ():
-            if effect.over:
-                effect.finish()

@@ -110,7 +110,7 @@ class Pair(Driver):
 
     # Ordinary changes, which may be refused.
 
-    def prepare(self) -> None:
+    def check_bus(self) -> None:
         self.bus.prepare()
         if self.draft[ENABLED] & ~self.state[ENABLED]:
             self.bus.vsync.check()
@@ -183,7 +183,7 @@ class Pair(Driver):
 
     # Going dark, which is never refused.
 
-    def seize(self) -> None:
+    def reclaim_bus(self) -> None:
         self.bus.seize()
 
     def commit_dark(self) -> None:
@@ -288,30 +288,6 @@ class Pair(Driver):
 
     # Reading.
 
-    def describe(self) -> "dict[str, Any]":
-        """For the host: each string's channels, limit, µA at the present DOT and at 255, and top DOT."""
-        strings, vsync, found = self.strings, self.bus.vsync, []
-        limits = {output.slot: output.limit_ma() for output in self.outputs}
-        for leader in strings.leaders():
-            members = strings.members(self, leader)
-            now_ua = sum(strings.sink_ua(n, self.state[DOT + n]) for n in members)
-            full_ua, dot = (
-                sum(strings.full_ua[n >> 3] for n in members),
-                min(strings.most_dot[n] for n in members),
-            )
-            found.append((members, limits.get(leader), now_ua, full_ua, dot))
-        return {"strings": found, "grays": (vsync.lowest, vsync.highest, vsync.counts)}
-
-    def currents_ua(self) -> "list[int]":
-        """The average current of each channel."""
-        counts, currents = self.bus.vsync.counts, [0] * 16
-        for n in CHANNELS:
-            if gray := self.gray(n):
-                currents[n] = (
-                    gray * self.strings.sink_ua(n, self.state[SENT_DOT + n]) + counts // 2
-                ) // counts or 1
-        return currents
-
     def check_answers(self, die: int) -> None:
         if not self.registers.answers(die):
             self.forget()
@@ -389,7 +365,7 @@ class Pair(Driver):
     def blank(self) -> None:
         """Switch the sinks off, and leave the wanted state for `sync` to restore."""
         self.forget()
-        self.seize()
+        self.reclaim_bus()
         self.registers.write_word(REG_CTL, 0)
 
     def _still_on(self) -> bool:

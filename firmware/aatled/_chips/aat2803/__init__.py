@@ -5,9 +5,9 @@ from uarray import array
 from umachine import Pin
 
 from ..._core.check import flag, number, tied_outputs
-from ..._core.light import Light, Output
-from ..._core.segment import UA_PER_LEVEL, floor
-from ..wire import BURST_BITS, WireChip, WireDriver
+from ..._core.light import Light, floor
+from ..pairing import Pairing
+from ..wire import BURST_BITS, WireChip, WireDriver, WireOutput
 from .flash import PULSED_MA, SupplyFlash
 
 TYPE_CHECKING = const(False)
@@ -67,56 +67,6 @@ class _Driver(WireDriver):
     def scales(self) -> "tuple[int, ...]":
         """The scales that may be chosen, the best first."""
         return (self.pinned,) if self.pinned else _PREFERRED[self.state[_SCALE]]
-
-    def fit(self, main_ua: int, sub_ua: int) -> "dict[int, int]":
-        """Fit both currents to the scale on which the worse-served group gets most of what was asked."""
-        best, best_share = {0: 0, 1: 0}, 0.0
-        for scale in self.scales() if main_ua or sub_ua else ():
-            main, sub = floor(_STEPS_UA[scale], main_ua), floor(_STEPS_UA[scale], sub_ua)
-            if scale == _LOW and main and sub:  # Table 4 has one level for both groups
-                main = sub = min(main, sub)
-            share = min(main / main_ua if main_ua else 1, sub / sub_ua if sub_ua else 1)
-            if share > best_share:
-                best, best_share = {0: main, 1: sub, _SCALE: scale}, share
-        return best
-
-    def check_pair(self, main_ma: float, sub_ma: float) -> None:
-        """Raise if a group would get under three quarters of what it would alone.
-
-        The error suggests the pair that serves main best, and the one that serves sub best.
-        """
-        main, sub = self.outputs
-        asked = main.share_ua(main_ma), sub.share_ua(sub_ma)
-        alone, got = (floor(main.table, asked[0]), floor(sub.table, asked[1])), self.fit(*asked)
-        if 4 * got[0] >= 3 * alone[0] and 4 * got[1] >= 3 * alone[1]:
-            return
-        pairs = [self._pair_for(slot, alone[slot], asked[1 - slot]) for slot in (0, 1)]
-        nearest = ", or ".join(
-            f"{main.led_ma(one):g} and {sub.led_ma(other):g} mA"
-            for one, other in pairs[: 1 + (pairs[0] != pairs[1])]
-        )
-        raise ValueError(
-            f"{self}: main and sub share a scale, and none has both {main_ma:g} and {sub_ma:g} mA; "
-            f"the nearest are {nearest}"
-        )
-
-    def _pair_for(self, slot: int, ua: int, other_ua: int) -> "tuple[int, int]":
-        """The pair within the limits that puts group `slot` nearest `ua`, then the other near `other_ua`."""
-        limit_ua, other_limit_ua, pairs = self.outputs[slot].limit_ua, self.outputs[1 - slot].limit_ua, []
-        for scale in self.scales():
-            for step in _STEPS_UA[scale]:
-                others = (step,) if scale == _LOW else _STEPS_UA[scale]
-                other = floor(others, min(other_ua, other_limit_ua)) or others[0]
-                if step <= limit_ua and other <= other_limit_ua:
-                    pairs.append((abs(step - ua), abs(other - other_ua), step, other))
-        step, other = min(pairs)[2:]
-        return (other, step) if slot else (step, other)
-
-    def describe(self) -> "dict[str, Any]":
-        """For the host: the steps, in µA per output, of each scale that the chip may use."""
-        return {
-            "scales": {name: _STEPS_UA[scale] for name, scale in _SCALES.items() if scale in self.scales()}
-        }
 
     def inspect(self, report: "dict[str, Any]") -> "str | None":
         report["scale"] = next(name for name in _SCALES if _SCALES[name] == self.scales()[0])
@@ -188,7 +138,7 @@ class _Driver(WireDriver):
         self._shift += BURST_BITS
 
 
-class _Group(Output):
+class _Group(WireOutput):
     """Main or sub. While the other is lit it keeps their scale, and alone it takes any that has its step.
 
     A group also counts as lit in the dark parts of its effect.
@@ -231,14 +181,14 @@ class _Group(Output):
             draft[_SCALE] = self._scale_with(ua, self._sibling_peak_ua() or ua)
         self.driver.commit()
 
-    def path(self, first: int, last: int) -> "tuple[int, Sequence[int]]":
+    def fade_steps(self, low_ua: int, high_ua: int) -> "Sequence[int]":
         """A fade keeps to one scale if one holds both ends, and else uses the lower's, then the upper's.
 
         Dark is on the low scale, and the 15 mA scale fills the gap above that.
         """
-        if self.steps() is not _EVERY_STEP_UA or not (first or last):
-            return super().path(first, last)
-        low, high = min(first, last) * UA_PER_LEVEL or self.table[0], max(first, last) * UA_PER_LEVEL
+        if self.steps() is not _EVERY_STEP_UA or not high_ua:
+            return self.steps()
+        low, high = low_ua or self.table[0], high_ua
         steps: tuple[int, ...] = _STEPS_UA[self._scale_with(low, high) or self._scale_with(low, low)]
         if high not in steps:
             upper = _STEPS_UA[self._scale_with(high, high)]
@@ -246,28 +196,18 @@ class _Group(Output):
                 steps += tuple(ua for ua in _STEPS_UA[_SCALES[15]] if ua < upper[0])
             turn = floor(steps, high)
             steps = steps[: steps.index(turn) + 1] + tuple(ua for ua in upper if ua > turn)
-        return steps[0] // UA_PER_LEVEL, steps
+        return steps
 
     def refusal(self, problem: str, steps: "Sequence[int]") -> str:
         driver, text = self.driver, super().refusal(problem, steps)
         if steps is self.table and (driver.pinned or self.steps() is steps):
             return text + " on the pinned scale" if driver.pinned else text
-        return f"{text} {self._why_narrowed()}; {self._way_out()}"
+        return f"{text} {self.why_narrowed()}; {self.way_out()}"
 
-    def narrowed(self) -> "tuple[list[float], str, str] | None":
-        steps = self.steps()
-        if steps is self.table:
-            return None
-        return (
-            [self.led_ma(ua) for ua in steps],
-            f"it takes {self.span(steps)} {self._why_narrowed()}",
-            self._way_out(),
-        )
-
-    def _why_narrowed(self) -> str:
+    def why_narrowed(self) -> str:
         return f"while {self.driver.outputs[1 - self.slot].name} is lit on the scale they share"
 
-    def _way_out(self) -> str:
+    def way_out(self) -> str:
         main, sub = self.driver.outputs
         notes = (
             ", for each output" * (main.tied * sub.tied > 1),
@@ -291,6 +231,55 @@ class _Group(Output):
         return 0
 
 
+class _SharedScale(Pairing):
+    main: _Group
+
+    def fit(self, main_ua: int, sub_ua: int) -> "dict[int, int]":
+        """Fit both currents to the scale on which the worse-served group gets most of what was asked."""
+        best, best_share = {0: 0, 1: 0}, 0.0
+        for scale in self.main.driver.scales() if main_ua or sub_ua else ():
+            main, sub = floor(_STEPS_UA[scale], main_ua), floor(_STEPS_UA[scale], sub_ua)
+            if scale == _LOW and main and sub:  # Table 4 has one level for both groups
+                main = sub = min(main, sub)
+            share = min(main / main_ua if main_ua else 1, sub / sub_ua if sub_ua else 1)
+            if share > best_share:
+                best, best_share = {0: main, 1: sub, _SCALE: scale}, share
+        return best
+
+    def check(self, main_ma: float, sub_ma: float) -> None:
+        """Raise if a group would get under three quarters of what it would alone.
+
+        The error suggests the pair that serves main best, and the one that serves sub best.
+        """
+        main, sub = self.main, self.sub
+        asked = main.share_ua(main_ma), sub.share_ua(sub_ma)
+        alone, got = (floor(main.table, asked[0]), floor(sub.table, asked[1])), self.fit(*asked)
+        if 4 * got[0] >= 3 * alone[0] and 4 * got[1] >= 3 * alone[1]:
+            return
+        pairs = [self._pair_for(slot, alone[slot], asked[1 - slot]) for slot in (0, 1)]
+        nearest = ", or ".join(
+            f"{main.led_ma(one):g} and {sub.led_ma(other):g} mA"
+            for one, other in pairs[: 1 + (pairs[0] != pairs[1])]
+        )
+        raise ValueError(
+            f"{main.driver}: main and sub share a scale, and none has both {main_ma:g} and {sub_ma:g} mA; "
+            f"the nearest are {nearest}"
+        )
+
+    def _pair_for(self, slot: int, ua: int, other_ua: int) -> "tuple[int, int]":
+        """The pair within the limits that puts group `slot` nearest `ua`, then the other near `other_ua`."""
+        outputs, pairs = self.main.driver.outputs, []
+        limit_ua, other_limit_ua = outputs[slot].limit_ua, outputs[1 - slot].limit_ua
+        for scale in self.main.driver.scales():
+            for step in _STEPS_UA[scale]:
+                others = (step,) if scale == _LOW else _STEPS_UA[scale]
+                other = floor(others, min(other_ua, other_limit_ua)) or others[0]
+                if step <= limit_ua and other <= other_limit_ua:
+                    pairs.append((abs(step - ua), abs(other - other_ua), step, other))
+        step, other = min(pairs)[2:]
+        return (other, step) if slot else (step, other)
+
+
 class AAT2803(WireChip):
     """`scale` pins the scale to 15, 20, 30 or "low". The flash options are those of `SupplyFlash`."""
 
@@ -311,6 +300,7 @@ class AAT2803(WireChip):
         tied = tied_outputs(driver, parallel, {"main": 4, "sub": 2})
         self._add_light(_Group(driver, "main", 0, tied["main"]))
         self._add_light(_Group(driver, "sub", 1, tied["sub"]))
+        self._pairing = _SharedScale(self.main, self.sub)
         self.set_scale(scale)
         if flash_load_ma is not None:
             number(driver, "flash_load_ma", flash_load_ma, 1, PULSED_MA)
@@ -333,7 +323,7 @@ class AAT2803(WireChip):
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
     ) -> "tuple[float, float]":
         """Set both groups on the scale with the smallest worst shortfall, and return both currents."""
-        return self._set_pair(main, sub, exact)
+        return self._pairing.set_ma(main, sub, exact)
 
     def set_scale(self, scale: "int | str | None") -> None:
         """Pin the scale to 15, 20, 30 or "low". None lets each set choose."""

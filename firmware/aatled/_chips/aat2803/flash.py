@@ -72,11 +72,6 @@ class SupplyFlash(Flash):
         number(self._pulser, "the limit in ms", ms, SHORTEST_MS, _PULSED_MS)
         self._run(self._pulser.put_limit_ms, ms)
 
-    def _judge(self, _: str) -> None:
-        self._check_load()
-        if self.state != "on":
-            self._pulser.check_state()
-
     def _check_load(self) -> None:
         if self._load_ma is None or self._load_ma > _STEADY_MA:
             needs = f"steady use needs flash_load_ma=120 or less, not {self._load_ma}"

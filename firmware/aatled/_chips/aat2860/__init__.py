@@ -6,6 +6,7 @@ from umachine import I2C, Pin
 from ..._core.check import flag, number, tied_outputs, whole
 from ..._core.chip import Chip
 from ..._core.light import Light, Output
+from ..pairing import Pairing
 from .driver import BACKLIGHT_UA, FADES, FLOOR, FLOORS_UA, LDOS, MAIN, SUB, TORCH, RegisterDriver
 from .flash import CurrentFlash
 from .regulator import Regulator
@@ -52,6 +53,7 @@ class AAT2860(Chip):
         self._add_light(Output(driver, "main", MAIN, BACKLIGHT_UA, tied["main"]))
         if split:
             self._add_light(Output(driver, "sub", SUB, BACKLIGHT_UA, tied["sub"]))
+            self._pairing = Pairing(self.main, self.sub)
         if flash:
             step = driver.flash_step_ua = driver.flash_step_ua * max(tied["flash"], tied["torch"])
             self._add_light(Output(driver, "torch", TORCH, (step, 2 * step, 3 * step)))
@@ -95,7 +97,7 @@ class AAT2860(Chip):
     ) -> "tuple[float, float]":
         """Set both groups of a split chip, and return both currents."""
         self._get("sub", ValueError)
-        return self._set_pair(main, sub, exact)
+        return self._pairing.set_ma(main, sub, exact)
 
     def set_hardware_fade(self, *, main: bool, sub: bool = False, floor_ma: float = 0.48) -> None:
         """Have the chip ramp a group from or to `floor_ma`, over about 1 s, when it goes on or off."""

@@ -8,7 +8,7 @@ from utime import sleep_us
 
 from ..._core.device import ChipError, address_claim, no_answer
 from ..._core.driver import Driver
-from ..._core.segment import floor
+from ..._core.light import floor
 from ..._families import SDA_HOLD_NS
 from ..._rp2 import describe, gpio_of
 from ..._rp2.i2c import Timing
@@ -182,14 +182,14 @@ class RegisterDriver(Driver):
             self._lower_led_sel()  # or a chip that gets its power later would wake, with no driver
             raise
 
-    def prepare(self) -> None:
+    def check_bus(self) -> None:
         draft = self.draft
         if draft[MAIN] or draft[SUB] or draft[TORCH] or draft[FLASH]:
             draft[_SHUT_DOWN] = 0
         if not draft[_SHUT_DOWN] or self._needs_bus():
             self.target.prepare()
 
-    def seize(self) -> None:
+    def reclaim_bus(self) -> None:
         if not self.draft[_SHUT_DOWN] or self._needs_bus():
             self.target.seize()
 
@@ -319,16 +319,6 @@ class RegisterDriver(Driver):
         self._put(_REG_SUB, bits | self._floor_code(state) << 6 if state[FLOOR] > FLOORS_UA[0] else bits)
         bits = self._backlight_bits(MAIN, state[MAIN])
         self._put(_REG_MAIN, bits if self.split else bits | _MEQS)
-
-    def describe(self) -> "dict[str, Any]":
-        """For the host: the outputs tied for each light. The torch's count is found from the flash's step.
-
-        The torch shares that step, which is already the sum over the tied outputs.
-        """
-        tied = {output.name: output.tied for output in self.outputs}
-        if self.flash_step_ua:
-            tied["torch"] = self.flash_step_ua // _FLASH_STEP_UA[int(self.part[-1])]
-        return {"tied": tied}
 
     def _write_flash(self, state: "Any") -> None:
         step = self.flash_step_ua or 1

@@ -51,9 +51,6 @@ class Regulator:
         volts = self.volts
         return f"<{self._label()}: {'unknown' if volts is None else str(volts) + ' V' if volts else 'off'}>"
 
-    def _judge(self, _: str, volts: float) -> None:
-        self._mv_for(volts)
-
     def _label(self) -> str:
         return f"{self._driver}.{self._name}"
 

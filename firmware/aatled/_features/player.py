@@ -1,18 +1,17 @@
-"""Fades, blinks, pulses and patterns. Each is a list of points, played in the background by one timer."""
-
-import sys
+"""Plays effects in the background. One timer calls each chip's `Player`, which moves its `Playback`s on."""
 
 from micropython import const
 from umachine import Timer
-from utime import sleep_ms, ticks_add, ticks_diff, ticks_ms
+from utime import ticks_add, ticks_diff, ticks_ms
 
-from .check import pass_on_ctrl_c, warn
-from .device import Gate, discard
-from .segment import FIRST, INTERVAL, MS, START, UA_PER_LEVEL, floor, level_at, segment
+from .._core.check import pass_on_ctrl_c, warn
+from .._core.device import Gate, discard, shared_timers
+from .._core.light import floor
+from .segment import FIRST, INTERVAL, MS, START, UA_PER_LEVEL, level_at, segment
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Sequence
     from typing import Any
 
 _LONGEST_WAIT_MS = const(60_000)
@@ -22,8 +21,6 @@ _players: "list[Player]" = []
 _timer = Timer(-1)
 _period_ms = 0
 
-_POLL_MS = const(5)
-_PATIENCE_MS = const(200)
 _RETRIES = const(10)
 _RETRY_MS = const(50)
 _PASSING = (OSError, MemoryError)
@@ -46,13 +43,8 @@ def _set_period(ms: int) -> None:
         raise
 
 
-def pause_effects() -> None:
-    _timer.deinit()
-
-
-def resume_effects() -> None:
-    """Each effect goes on from where the clock now puts it."""
-    _set_period(1)
+# After a sleep, each effect goes on from where the clock then puts it.
+shared_timers.append((_timer.deinit, lambda: _set_period(1)))
 
 
 def _tick(_: object) -> None:
@@ -167,13 +159,16 @@ class Playback:
         """Whether this effect is already playing those points for ever."""
         return self._laps is None and not self.done and self.name == name and self.points == points
 
+    def segment_age_ms(self) -> int:
+        return ticks_diff(ticks_ms(), self.segment[START])
+
     def begin(self, squared: bool) -> None:
         output, driver = self.output, self.output.driver
         try:
-            driver.player = driver.player or output.new_player()
-            points = [(output.level_of(ua), ms) for ua, ms in self.points]
+            driver.player = driver.player or self.new_player()
+            points = [(self.level_of(ua), ms) for ua, ms in self.points]
             self._last = points[-1][0]
-            lap = self._next_lap = self._segments(output.level(), points, squared)
+            lap = self._next_lap = self._segments(self.level(), points, squared)
             if self._laps != 1:
                 self._next_lap = self._segments(self._last, points, squared)
                 self._lap_ms = sum(ms for _, ms in points)
@@ -181,7 +176,7 @@ class Playback:
             self.shown = self._enter(lap, 0, 0) if lap else self._last
             if lap and not self.shown:  # a fade from dark gives light at once
                 self.shown = level_at(self.segment, 0)
-            output.drive_level(self.shown)
+            self.drive_level(self.shown)
             output.effect = self
             output.last_ua = self._chosen_ua or output.last_ua
             if lap:
@@ -199,7 +194,7 @@ class Playback:
         level = level_at(self.segment, now)
         level = self.advance(now) if level < 0 else floor(self._path, level * UA_PER_LEVEL) // UA_PER_LEVEL
         if level != self.shown:
-            self.output.drive_level(level)
+            self.drive_level(level)
             self.shown = level
 
     def advance(self, now: int) -> int:
@@ -242,11 +237,34 @@ class Playback:
             self.finish(error)
             player.tidy()
 
+    # An effect moves in levels, which are below 2**14. A family may override these five to give a level
+    # another meaning than ten µA.
+
+    def new_player(self) -> Player:
+        return Player(self.output.driver.gate)
+
+    def level_of(self, ua: int) -> int:
+        return ua // UA_PER_LEVEL
+
+    def level(self) -> int:
+        """The output's present level."""
+        return self.output.wanted_ua() // UA_PER_LEVEL
+
+    def path(self, first: int, last: int) -> "tuple[int, Sequence[int]]":
+        """The lowest lit level of a fade between two levels, and the steps that it may stop at."""
+        low, high = (first, last) if first < last else (last, first)
+        steps = self.output.fade_steps(low * UA_PER_LEVEL, high * UA_PER_LEVEL)
+        return steps[0] // UA_PER_LEVEL, steps
+
+    def drive_level(self, level: int) -> None:
+        """Go to a level, or to the step that is allowed now: a limit or a sibling may have changed."""
+        self.output.drive(level and self.output.lit_step(level * UA_PER_LEVEL))
+
     def _segments(self, level: int, points: "list[tuple[int, int]]", squared: bool) -> "list[Any]":
         segments = []
         for target, ms in points:
             if ms:
-                lowest, path = self.output.path(level, target)
+                lowest, path = self.path(level, target)
                 segments.append((segment(level, target, ms, squared, lowest, path), path))
             level = target
         return segments
@@ -257,54 +275,3 @@ class Playback:
         self._lap, self._index = lap, index
         self._path, self.segment = path, stretch
         return stretch[FIRST]
-
-
-class Effect:
-    """What starting an effect returns. It can also be awaited."""
-
-    def __init__(self, playback: Playback) -> None:
-        self._playback = playback
-
-    @property
-    def done(self) -> bool:
-        """True once it has landed, was cancelled or has failed."""
-        return self._playback.done
-
-    @property
-    def error(self) -> "Exception | None":
-        return self._playback.error
-
-    def cancel(self) -> None:
-        """Stop, and leave the light where it is."""
-        self._playback.output.driver.gate.run(self._playback.stop)
-
-    def wait(self) -> None:
-        """Return once it is done and the chip has the last level. Raises what stopped it, if anything."""
-        playback, overdue_ms = self._playback, 0
-        driver = playback.output.driver
-        while not playback.done:
-            due = driver.player and driver.player.due
-            sleep_ms(1)
-            stuck = due is None or (due == driver.player.due and ticks_diff(ticks_ms(), due) > 0)
-            overdue_ms = overdue_ms + 1 if stuck else 0
-            if overdue_ms > _PATIENCE_MS:
-                raise RuntimeError(f"{playback.output}: cannot wait for an effect inside a callback")
-        if playback.error:
-            raise playback.error
-        if not driver.closed:
-            driver.wait()
-
-    def __await__(self) -> "Generator[Any, None, None]":
-        coroutine: Any = self._finish()
-        return coroutine.__await__() if hasattr(coroutine, "__await__") else coroutine
-
-    __iter__ = __await__  # what MicroPython's `await` calls
-
-    def __repr__(self) -> str:
-        state = f"failed: {self.error}" if self.error else "done" if self.done else "running"
-        return f"<{self._playback.name} on {self._playback.output}: {state}>"
-
-    async def _finish(self) -> None:
-        while not self.done:
-            await sys.modules["asyncio"].sleep_ms(_POLL_MS)  # whoever awaits has already imported asyncio
-        self.wait()

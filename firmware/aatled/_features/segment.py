@@ -1,4 +1,4 @@
-"""The integer arithmetic of tables of steps and of effects, in viper, so that it allocates nothing."""
+"""The integer arithmetic of effects, in viper, so that it allocates nothing."""
 
 from math import sqrt
 
@@ -70,21 +70,6 @@ def _narrowest(steps: object, low: int, high: int, squared: int) -> int:
                 least = gap
         below = level
     return least
-
-
-@micropython.viper
-def floor(steps: object, ua: int) -> int:
-    """The highest of the ascending `steps` at or below `ua`, or 0."""
-    low = step = 0
-    high = int(len(steps))  # type: ignore[arg-type]  # noqa: RUF046
-    while low < high:
-        middle = (low + high) >> 1
-        found = int(steps[middle])  # type: ignore[index]
-        if found <= ua:
-            low, step = middle + 1, found
-        else:
-            high = middle
-    return step
 
 
 @micropython.viper
