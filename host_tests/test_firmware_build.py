@@ -14,6 +14,8 @@ def package(tmp_path, monkeypatch):
     folder = tmp_path / "aatled"
     (folder / "sub").mkdir(parents=True)
     (folder / "__init__.py").write_text("import machine\n")
+    (folder / "_rp2").mkdir()
+    (folder / "_rp2" / "archive.py").write_text("")
     (folder / "sub" / "fast.py").write_text(VIPER)
     monkeypatch.delitem(sys.modules, "aatled", raising=False)
     monkeypatch.syspath_prepend(tmp_path)
@@ -27,21 +29,21 @@ def command(*args):
 
 def test_each_module_is_compiled_under_its_name_on_the_pico(package):
     files = firmware.build()
-    assert list(files) == ["lib/aatled/__init__.mpy", "lib/aatled/sub/fast.mpy"]
-    assert files["lib/aatled/sub/fast.mpy"].startswith(b"M\x06")
-    assert str(package).encode() not in files["lib/aatled/sub/fast.mpy"]
+    assert list(files) == ["lib/aatled/__init__.mpy", "lib/aatled/_archive.mpy"]
+    assert b"/.aatled/sub/fast.mpy" in files["lib/aatled/_archive.mpy"]
+    assert str(package).encode() not in files["lib/aatled/_archive.mpy"]
 
 
 def test_only_a_changed_module_is_compiled_again(package):
     before = firmware.build()
-    (package / "__init__.py").write_text("import rp2\n")
+    (package / "sub" / "fast.py").write_text("import rp2\n")
     after = firmware.build()
-    assert after["lib/aatled/__init__.mpy"] != before["lib/aatled/__init__.mpy"]
-    assert after["lib/aatled/sub/fast.mpy"] is before["lib/aatled/sub/fast.mpy"]
+    assert after["lib/aatled/__init__.mpy"] is before["lib/aatled/__init__.mpy"]
+    assert after["lib/aatled/_archive.mpy"] != before["lib/aatled/_archive.mpy"]
 
 
 def test_check_fails_with_what_mpy_cross_said(package):
-    assert command("check").stdout.startswith("Compiled 2 files")
+    assert command("check").stdout.startswith("Compiled 3 files")
     (package / "bad.py").write_text("\nx = = 1\n")
     result = command("check")
     assert result.returncode == 1

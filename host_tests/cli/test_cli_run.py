@@ -138,7 +138,7 @@ def test_what_cannot_work_is_refused_before_anything_is_copied(aatled, pico):
     aatled("run --sim --port x", fails="not both")
     write({"song.wav": bytes(1_500_000), "main.py": "open('song.wav')"})
     for line in "run", "flash --app .":
-        aatled(line, fails="The largest is song.wav, with 1464 KB")
+        aatled(line, fails="the largest are song.wav (1464 KB)")
     assert pico.files == before
 
 

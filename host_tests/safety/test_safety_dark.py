@@ -397,7 +397,7 @@ for m in b'\xa2\x80\4', b'\xa2\xc0\1': Pin(17)(0); SPI(0).write(m); Pin(17)(1)
 
 
 @pytest.mark.emulated
-@pytest.mark.parametrize("broken", [{}, {"lib/aatled/_dark.py": "1 / 0"}], ids=["sound", "broken package"])
+@pytest.mark.parametrize("broken", [{}, {"lib/aatled/__init__.py": "1 / 0"}], ids=["sound", "broken package"])
 def test_ctrl_c_works_again_after_boot_py(emulator_image, broken):
     files = {"boot.py": root_files()["boot.py"]} | broken
     with EmulatedPico(files=files, image=emulator_image) as pico:

@@ -7,10 +7,12 @@ import hashlib
 import importlib.util
 import json
 import re
+import struct
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
+import zlib
+from pathlib import Path, PurePosixPath
 
 import mpy_cross
 
@@ -19,6 +21,15 @@ STAMP = "lib/aatled/sources.txt"
 
 _CHECKOUT = Path(__file__).parents[2]
 _WHEEL_ROOT = Path(__file__).with_name("root")  # Where a wheel has the files for the Pico's top folder.
+_ONLY_A_DOCSTRING = re.compile(rb'"""[^"]*"""\s*')
+# The compiled `__init__.py` ends with these lines. The archive stays mounted when the package is unloaded.
+_USE_ARCHIVE = b"""
+try:
+    __import__("uos").stat("/.aatled/_core")
+except OSError:
+    __import__("aatled._archive")
+__path__ = "/.aatled"
+"""
 
 
 class FirmwareError(OSError):
@@ -33,11 +44,22 @@ def sources() -> dict[str, bytes]:
 
 
 def build(compiler: Path | None = None) -> dict[str, bytes]:
-    """The package as `.mpy` files, by their paths on the Pico. `compiler` may name another `mpy-cross`."""
-    return {
-        f"{path.removesuffix('.py')}.mpy": _compile(path.removeprefix("lib/"), source, compiler)
-        for path, source in sources().items()
-    }
+    """The compiled package, by its paths on the Pico. `compiler` may name another `mpy-cross`.
+
+    It is two files: `__init__.mpy`, and an archive of the other modules, as `_rp2/archive.py` describes.
+    """
+    texts = {path.removeprefix("lib/aatled"): text for path, text in sources().items()}
+    init = _compile("aatled/__init__.py", texts.pop("/__init__.py") + _USE_ARCHIVE, compiler)
+    archive = _compile("aatled/_rp2/archive.py", texts.pop("/_rp2/archive.py"), compiler)
+    offsets = {str(folder): 0 for path in texts for folder in PurePosixPath(path).parents}
+    for path, text in texts.items():
+        if not (path.endswith("/__init__.py") and _ONLY_A_DOCSTRING.fullmatch(text)):
+            offsets[mpy := path[:-2] + "mpy"] = len(archive)
+            # With its `__file__` as its name in tracebacks, a module keeps one string fewer on the heap.
+            archive += _compile("aatled" + path, text, compiler, "/.aatled" + mpy)
+    tables = [*offsets.values(), *(zlib.crc32(path.encode()) for path in offsets), 4 * len(offsets)]
+    archive += struct.pack(f"<{len(tables)}I", *tables)
+    return {"lib/aatled/__init__.mpy": init, "lib/aatled/_archive.mpy": archive}
 
 
 def version() -> str:
@@ -68,6 +90,7 @@ def manifest() -> str:
     """The checkout's `package.json`, for `mip`."""
     folder = _CHECKOUT / "firmware"
     names = sorted(path.relative_to(folder).as_posix() for path in (folder / "aatled").rglob("*.py"))
+    names.remove("aatled/_rp2/archive.py")
     urls = ",\n".join("    " + json.dumps([name, f"firmware/{name}"]) for name in names)
     return f'{{\n  "version": "{version()}",\n  "urls": [\n{urls}\n  ]\n}}\n'
 
@@ -80,12 +103,13 @@ def package_folder() -> Path:
 
 
 @functools.cache
-def _compile(name: str, source: bytes, compiler: Path | None) -> bytes:
-    """`name` is what tracebacks on the Pico will call the file."""
+def _compile(name: str, source: bytes, compiler: Path | None, alias: str = "") -> bytes:
+    """Tracebacks on the Pico will call the file `alias`, or else `name`."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
         Path(folder, name).write_bytes(source)
-        command = [compiler or mpy_cross.mpy_cross, "-march=armv6m", "-o", "out.mpy", "--", name]
+        options = "-march=armv6m", "-s", alias or name, "-o", "out.mpy"
+        command = [compiler or mpy_cross.mpy_cross, *options, "--", name]
         done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace")
         if done.returncode:
             raise FirmwareError(f"mpy-cross cannot compile {name}:\n{done.stderr.strip()}")
@@ -123,7 +147,7 @@ def _main() -> None:
         files = build()
     except FirmwareError as error:
         sys.exit(str(error))
-    print(f"Compiled {len(files)} files, {sum(map(len, files.values()))} bytes")
+    print(f"Compiled {len(sources())} files, {sum(map(len, files.values()))} bytes")
 
 
 if __name__ == "__main__":

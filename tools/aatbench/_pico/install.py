@@ -23,10 +23,14 @@ _MPY_ABI = 0x306  # .mpy version 6.3, which native code must match.
 _CHUNK = 3072
 _BATCH = 10  # So many files are hashed in one request.
 _BLOCK = 4096
-_SPARE_BLOCKS = 4  # The file system needs these to rewrite its folders.
+_INLINE = 512  # A file of up to so many bytes is kept in its folder's blocks.
+_FOLDER = 2 * _BLOCK
+_SPARE = 4 * _BLOCK  # For the staging folder, and for the file system to rewrite a folder.
 _PACKAGE = "lib/aatled"
+_ENTRY = _PACKAGE + "/__init__.mpy"  # Removed first and put in last, so that half of a package never runs.
 _STAGE = ".aatled-new"
 _RECORD = _PACKAGE + "/installed.txt"
+_UNMOUNT = "if _mode('.aatled/_core'): os.umount('/.aatled')"  # It has the old archive's index.
 _TOP = ("board.json", "boot.py", "main.py")  # Each of these needs the ones before it.
 
 # The boot.py and main.py of releases 0.1 to 0.3, which may have been copied by hand, and so be in no record.
@@ -177,16 +181,16 @@ def install(
     restamp = their_stamp != stamp() or any(path.startswith(_PACKAGE) for path in {*changed, *stale})
     if not (new.ours <= record.ours and new.app == record.app):
         changed[_RECORD] = new.text().encode()
-    removed = [STAMP, *sorted(stale)] if restamp else sorted(stale)
-    replaced = changed.keys() & found.keys() - {*_TOP, _RECORD, *in_the_way}
-    _stage(link, changed, removed + sorted(replaced), progress)
+    removed = [STAMP] * restamp + sorted(stale | changed.keys() & {_ENTRY})
+    replaced = changed.keys() & found.keys() - {*_TOP, _RECORD, _ENTRY, *in_the_way}
+    _stage(link, changed, removed + sorted(replaced), emptied, progress)
 
     # The user's files are moved aside first, so that they never run against half of a package.
     swap = [f"os.rename({'/' + path!r}, {'/' + name!r})" for path, name in reversed(result.kept.items())]
     swap += [f"_remove({removed!r})", f"for _ in {sorted(emptied)!r}: _prune(_)"]
     swap += [f"_unstage({_STAGE!r}, {sorted(changed, key=_install_order)!r})"]
     if restamp:
-        swap += [f"_prune({_PACKAGE!r})", _writing(STAMP, "wb", stamp())]
+        swap += [f"_prune({_PACKAGE!r})", _writing(STAMP, "wb", stamp()), _UNMOUNT]
     link.exec("\n".join(swap), timeout=LONG_TIMEOUT_S + len(changed) + len(stale))
     return result
 
@@ -310,29 +314,42 @@ def _backup_name(link: Link, path: str, taken: set[str]) -> str:
     return next(name for name in names if name not in taken and not _ask(link, f"_mode({name!r})"))
 
 
-def _stage(link: Link, files: dict[str, bytes], outgoing: list[str], progress: _Progress | None) -> None:
+def _stage(
+    link: Link, files: dict[str, bytes], outgoing: list[str], emptied: set[str], progress: _Progress | None
+) -> None:
     """Copy files into the staging folder, going on from what an interrupted run has left there.
 
-    If they do not fit beside the `outgoing` files that they replace, those are removed first.
+    If they do not fit beside the `outgoing` files that they replace, those are removed first, and with them
+    the `emptied` folders.
     """
     found = _hashes(link, _ask(link, f"list(_walk({_STAGE!r}))"))
     unsent = [path for path in files if found.get(_staged(path)) != _hash(files[path])]
     leftovers = found.keys() - map(_staged, files.keys() - unsent)
     room = _ask(link, f"_remove({sorted(leftovers)!r}) or _room()")
-    need = _SPARE_BLOCKS * _BLOCK + _space(len(files[path]) for path in unsent)
+    need = _SPARE + _FOLDER * len(_folders(unsent)) + _space(len(files[path]) for path in unsent)
     if unsent and need > room:
         outgoing = outgoing + [path + ".aatled" for path in unsent]  # Release 0.3 staged its copies so.
-        room += _space(_ask(link, f"[os.stat('/' + _)[6] for _ in {outgoing!r} if _mode(_)]"))
+        sizes = dict(_ask(link, "[(_[1:], os.stat(_)[6]) for _ in _walk('')]"))
+        freed = [sizes.pop(path, 0) for path in outgoing]
+        room += _space(size for size in freed if size > _INLINE) + _FOLDER * len(emptied - _folders(sizes))
         if need > room:
-            largest = max(unsent, key=lambda path: len(files[path]))
-            raise FirmwareError(
-                f"nothing was copied, since the new files need {need // 1024} KB and the Pico has "
-                f"{room // 1024} KB for them. The largest is {largest}, with {len(files[largest]) // 1024} KB"
-            )
-        link.exec(f"_remove({outgoing!r})", timeout=LONG_TIMEOUT_S + len(outgoing))
+            raise _no_room(need, room, sizes | {path: len(files[path]) for path in unsent})
+        clearing = f"_remove({outgoing!r})\nfor _ in {sorted(emptied)!r}: _prune(_)"
+        link.exec(clearing, timeout=LONG_TIMEOUT_S + len(outgoing))
     shown = [path for path in unsent if path != _RECORD]
     for path in itertools.chain(progress(shown, "Copying") if progress else shown, {_RECORD} & {*unsent}):
         _copy(link, _staged(path), files[path])
+
+
+def _no_room(need: int, room: int, sizes: dict[str, int]) -> FirmwareError:
+    """Names the largest of the user's files, on the Pico or on their way there."""
+    theirs = [path for path in sizes if not path.startswith((_PACKAGE + "/", ".aatled"))]
+    largest = sorted(theirs, key=lambda path: -sizes[path])[:3]
+    named = ", ".join(f"{path} ({sizes[path] // 1024} KB)" for path in largest if sizes[path] >= _BLOCK)
+    return FirmwareError(
+        f"nothing was copied, since the new files need {need // 1024} KB and the Pico has {room // 1024} KB "
+        f"for them. Remove some of your {len(theirs)} files" + (f": the largest are {named}" if named else "")
+    )
 
 
 def _space(sizes: Iterable[int]) -> int:
@@ -374,7 +391,7 @@ def _copy(link: Link, path: str, data: bytes) -> None:
 
 
 def _install_order(path: str) -> tuple[int, str]:
-    last = (_RECORD, *_TOP)  # The record must not name a version of a file that has yet to arrive.
+    last = (_ENTRY, _RECORD, *_TOP)  # The record must not name a version of a file that has yet to arrive.
     return last.index(path) if path in last else -1, path
 
 
