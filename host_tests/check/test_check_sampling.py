@@ -46,6 +46,12 @@ def test_a_stated_current_is_right_at_every_rate_and_phase(traffic):
                 assert (report.final_ma[0], report.broken) == (pytest.approx(ma, rel=0.01), {}), period
 
 
+def test_data_under_a_clock_that_aliases_to_a_steady_level_is_no_pass():
+    waves = sampled(SPI().light(), 10, 3)
+    waves.edges["sclk"] = []
+    assert "SDI changes more often" in check_capture(waves.capture(10), "aat2400").too_coarse
+
+
 def run(path, *words):
     return CliRunner().invoke(make_app(), ["check", str(path), "--part", "aat3104-2", *words])
 

@@ -11,7 +11,17 @@ import numpy as np
 import pytest
 from cli_boards import panel, wire
 from typer.testing import CliRunner
-from verdict_faults import BOARD_FAULTS, CAPTURES, CURES, PROGRAMS, READINGS, SAMPLE_RATES_MHZ, UNITS
+from verdict_faults import (
+    BOARD_FAULTS,
+    CAPTURES,
+    CURES,
+    LOOK_LEGAL,
+    PROGRAMS,
+    READINGS,
+    SAMPLE_RATES_MHZ,
+    SPEEDS,
+    UNITS,
+)
 
 from aatbench import _cli
 from aatbench._parts import families
@@ -182,7 +192,10 @@ def sampled(bench, mhz, speed):
 
 
 def judge_captures(wired, name, fault):
-    """At every rate, a stated current is the true one, and a broken rule does not pass."""
+    """At every rate, a stated current is the true one, and a broken rule does not pass.
+
+    Where aliasing leaves samples that legal traffic would also give, the report must say what it assumes.
+    """
     unit, (options, rule) = UNITS[name], CAPTURES[name]
     bench = wired(unit.board)
     if fault == "unplug":
@@ -193,17 +206,21 @@ def judge_captures(wired, name, fault):
     bench.advance(40)
     part, output = unit.board["chips"]["chip"]["part"], unit.light.partition(".")[2]
     for mhz in SAMPLE_RATES_MHZ:
-        capture = sampled(bench, mhz, 2 if fault == "too fast" else 1)
+        capture = sampled(bench, mhz, SPEEDS.get(fault, 1))
         report = check_capture(capture, part, from_reset=True, **options)
         stated, failed = report.final_ma[report.outputs.index(output)], report.broken or report.too_coarse
-        if fault == "too fast":
+        if (name, fault, mhz) in LOOK_LEGAL:
+            assert not failed
+            assert rule not in report.passed
+            assert any("far too fast can look like a clean slow one" in note for note in report.notes)
+        elif fault in SPEEDS:
             assert rule not in report.passed, mhz
-            assert failed or rule in report.not_checked, mhz
+            assert failed or (fault == "too fast" and rule in report.not_checked), mhz
         elif fault == "healthy":
             assert stated in (None, pytest.approx(unit.ma, rel=0.01)), mhz
         else:
             assert failed, mhz
-    assert fault != "too fast" or rule in report.broken
+    assert fault not in SPEEDS or rule in report.broken
     if fault == "healthy":  # The fastest rate is the control.
         assert (stated is not None, bool(failed)) == (True, False), report.broken
 
@@ -216,7 +233,7 @@ CELLS = [
 ]
 CELLS += [(judge_program, fault) for fault in PROGRAMS]
 CELLS += [(judge_readings, fault) for fault in READINGS]
-CELLS += [(judge_captures, name, fault) for name in CAPTURES for fault in ("healthy", "too fast")]
+CELLS += [(judge_captures, name, fault) for name in CAPTURES for fault in ("healthy", *SPEEDS)]
 CELLS += [(judge_captures, "AAT2860", "unplug")]
 
 

@@ -25,7 +25,7 @@ def check_aat2400(
     burst_step: int | None = None,
     gsclk_hz: float | None = None,
 ) -> None:
-    log.require_sampling("sclk", "sclk_low_too_short", "sclk_high_too_short", finest="sdi_hold")
+    log.require_sampling("sclk", "sclk_{}_too_short", "sclk_too_fast", finest="sdi_hold")
     transfers, byte_ns = _read_spi(log)
     if log.report.broken:
         log.note("The currents assume that the chip read each byte as listed, despite the broken bus rules.")
@@ -232,6 +232,11 @@ def _read_spi(log: ReportBuilder) -> tuple[Transfers, Ints]:
     log.violations(Violation(0, "spi_mode", detail="SCLK idles high"), idle_high)
     ragged = begun & ended & (clocks % 8 > 0)
     log.violations(Violation(0, "spi_word_size", None, 8, "bits"), spans.ends[ragged], clocks[ragged] % 8)
+    if ragged.any():
+        log.doubt("A transfer breaks off inside a byte", "sclk_too_fast")
+    moves = count(sdi.edges_ns, spans.ends) - count(sdi.edges_ns, spans.starts)
+    if (moves > 2 * clocks + 2).any():  # SDI may go back to an idle level after each bit.
+        log.doubt("SDI changes more often than SCLK explains")
 
     bits = high_at(sdi, up)
     transfers, at = pack(log, spans, bits, firsts, clocks // 8, 8)

@@ -21,7 +21,7 @@ def check_aat2860(
     log: ReportBuilder, from_reset: bool, variant: int | None = None, address: int | None = None
 ) -> None:
     model = AAT2860(variant or _NO_FLASH, address=ADDRESS if address is None else address)
-    log.require_sampling("scl", "scl_low_too_short", "scl_high_too_short", finest="scl_high_too_short")
+    log.require_sampling("scl", "scl_{}_too_short", "scl_too_fast", finest="scl_high_too_short")
     chip = _RegisterTracker(log, model, from_reset)
     _state_assumptions(log, model, variant, address)
     address, bus = ADDRESS if address is None else address, I2CDecoder(log)
@@ -210,6 +210,9 @@ class I2CDecoder:
         ends = np.append(edges[ending], log.end_ns) if still_open else edges[ending]
         spans = Spans(edges[framing & ~rising], ends)
         self._firsts, lasts = count(clocks, spans.starts), count(clocks, spans.ends)
+        # A whole transfer has nine clocks for each byte, and one more before its stop or repeated start.
+        if ((lasts - self._firsts) % 9 != 1)[spans.ends < log.end_ns].any():
+            log.doubt("A transfer breaks off inside a byte")
         bits, sizes = high_at(self._sda, clocks), (lasts - self._firsts + 1) // 9
         self.transfers, at = pack(log, spans, bits, self._firsts, sizes, 9)
         ninth = np.minimum(at + 8, np.repeat(lasts, sizes) - 1)

@@ -106,6 +106,7 @@ class ReportBuilder:
         self._slow_edges, self._guessed = slow_edges, capture.guessed
         self.progress = progress or (lambda done: None)
         self._row: Row | None = None
+        self._doubt: str | None = None
         self._listed: Counter[str] = Counter()
         self._measured: Counter[str] = Counter()
         self._close: Counter[str] = Counter()
@@ -150,37 +151,56 @@ class ReportBuilder:
             )
         return wire
 
-    def require_sampling(self, signal: str, low: str, high: str, finest: str) -> None:
-        """Sets `too_coarse` if the clock `signal` may have lost pulses. `low` and `high` bound its pulses.
+    def require_sampling(self, signal: str, width: str, rate: str, finest: str) -> None:
+        """Sets `too_coarse` if the clock `signal` may have lost pulses.
 
+        `rate` is its rule of speed, and `width` its rule of a pulse's length, with {} for "low" or "high".
         An aliased clock looks like a clean slow one, so the samples must be close enough for the rule
-        `finest`, whatever they show. A pulse of one sample that may be legal suggests lost ones too.
+        `finest`, whatever they show. A pulse of one sample suggests lost ones too.
         """
         wire, hidden_ns, needed_ns = self.wires[signal], self.hidden_ns, self.limit_ns(finest)
         if self._slow_edges:
             self.note(f"Assumed that every pulse lasts over {hidden_ns:g} ns, as --slow-edges says.")
-            return
-        if hidden_ns > needed_ns:
+        elif hidden_ns > needed_ns:
             self.report.too_coarse = (
                 f"Samples {hidden_ns:g} ns apart can miss what is legal: {finest} allows {needed_ns} ns."
                 f" Sample at {math.ceil(1000 / needed_ns)} MHz or more,"
                 f"{' give the true --sample-rate,' * self._guessed}"
                 " or give --slow-edges if every pulse outlasts a sample."
             )
-        elif hidden_ns and self.error_ns:
-            for level, rule in enumerate((low, high)):
+        elif hidden_ns > 1:
+            self.note(
+                f"Assumed that no pulse of {signal} fell between two samples, which are {hidden_ns:g} ns"
+                " apart. A clock that is far too fast can look like a clean slow one."
+            )
+            for level, rule in enumerate(map(width.format, ("low", "high"))):
                 edges = wire.edges_ns[int(level == wire.first) :]
-                if 2 * hidden_ns > self.limit_ns(rule) and any(
+                if any(
                     (edges[1::2][piece] - edges[:-1:2][piece] < 1.5 * hidden_ns).any()
                     for piece in pieces(len(edges) // 2)
                 ):
-                    self.report.too_coarse = (
-                        f"{signal} has a pulse of one sample, so others may be missing."
-                        " Sample faster, or give --slow-edges if every pulse outlasts a sample."
-                    )
+                    may_be_legal = 2 * hidden_ns > self.limit_ns(rule)
+                    self.doubt(f"{signal} has a pulse of one sample", None if may_be_legal else rate)
+
+    def doubt(self, evidence: str, rate: str | None = None) -> None:
+        """Takes a sign of lost pulses, which makes a sampled capture `too_coarse`.
+
+        For a sign that may itself break a rule, give `rate`. If one is broken, only that rule is left open.
+        """
+        if self.hidden_ns and self.error_ns and not self._slow_edges:
+            text = (
+                f"{evidence}, so pulses may be missing."
+                " Sample faster, or give --slow-edges if every pulse outlasts a sample."
+            )
+            if rate:
+                self.report.not_checked[rate], self._doubt = "pulses may be missing", text
+            else:
+                self.report.too_coarse = self.report.too_coarse or text
 
     def finish(self) -> Report:
         report = self.report
+        if not (report.too_coarse or report.broken):
+            report.too_coarse = self._doubt
         if report.too_coarse:
             report.initial_ma = report.final_ma = (None,) * len(report.outputs)
             report.changes.clear()

@@ -137,13 +137,11 @@ class BurstDecoder:
             sizes[0] -= 1
         self._too_long(firsts, sizes, spoilt)
         spoilt[:1] |= not self._known
-        log.require_sampling("en_set", "low_too_short", "high_too_short", finest="low_too_short")
+        log.require_sampling("en_set", "{}_too_short", "edges_too_fast", finest="low_too_short")
         if log.sample_ns > log.limit_ns("low_too_long") and not log.exact:  # No legal pulse is that slow.
             log.report.too_coarse = "The samples are too far apart to show any burst's edges."
         if log.report.too_coarse:
             spoilt[:] = True
-        elif log.hidden_ns > log.limit_ns("high_too_short") and count:
-            log.note("A high shorter than the sample period may be missing. The counts assume that none is.")
         # Each pulse gets its burst's first pulse, its burst's size, and whether its burst is spoilt.
         lengths = np.diff(firsts, append=np.int32(count))
         self._first, self._size, self._spoilt = (np.repeat(each, lengths) for each in (firsts, sizes, spoilt))
