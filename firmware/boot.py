@@ -1,25 +1,26 @@
 # aatled: darken every LED after a reset. Your own code goes in main.py.
-# The whole file is compiled before it runs, so each line delays the dark.
+# The whole file is compiled first, so each line delays the dark.
+import micropython
+import ubinascii
+import usys
 from umachine import SPI, Pin, mem32
 
-__import__("micropython").kbd_intr(-1)  # no Ctrl-C until all is dark
-
-# Two watchdog registers outlive a reset: the flash pins, and their seal.
-_scratch = {"RP2040": 0x40058014, "RP2350": 0x400D8014}.get(__import__("usys").implementation._machine[-6:])
-if _scratch:
+micropython.kbd_intr(-1)  # no Ctrl-C until all is dark
+try:
+    # Two watchdog registers outlive a reset: a bit for each flash pin, and a seal.
+    _scratch = {"RP2040": 0x40058014, "RP2350": 0x400D8014}[usys.implementation._machine[-6:]]
     _aatled_guard = mem32[_scratch]
     if _aatled_guard ^ mem32[_scratch + 4] == 0x0AA71ED0:
         for _gpio in range(30):
             if _aatled_guard >> _gpio & 1:
                 Pin(_gpio, Pin.OUT, value=0)
-        # The plan works even if the package is broken. See aatled/_dark.py.
-        try:
-            _plan = open("/.aatled-dark", "rb").read()
-            if int(_plan[:11]) == __import__("ubinascii").crc32(_plan[11:], 4):
-                exec(_plan, {"P": Pin, "S": SPI})
-        except Exception:
-            pass
+        # The plan darkens chips even if the package is broken.
+        _plan = open("/.aatled-dark", "rb").read()
+        if int(_plan[:11]) == ubinascii.crc32(_plan[11:], 5):
+            exec(_plan, {"P": Pin, "S": SPI})
+except Exception:  # no plan, or another processor
+    pass
 try:
-    __import__("aatled._dark")._dark.boot()
-except OSError as error:  # not an RP2040 or RP2350
+    __import__("aatled._dark")._dark.boot()  # darkens the rest
+except OSError as error:
     print(error)

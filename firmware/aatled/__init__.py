@@ -55,9 +55,10 @@ def _load(module: str) -> "Any":
 
 def _unload(*modules: str) -> None:
     """Give back the heap of modules that keep no state, and of the modules inside them."""
+    prefixes = tuple([f"aatled.{module}." for module in modules])
     for name in list(_sys.modules):
-        package, _, leaf = name.rpartition(".")
-        if name.startswith("aatled.") and (name[7:] in modules or package[7:] in modules):
+        if (name + ".").startswith(prefixes):
+            package, _, leaf = name.rpartition(".")
             if hasattr(_sys.modules.get(package), leaf):  # an import also stores a module in its package
                 delattr(_sys.modules[package], leaf)
             del _sys.modules[name]

@@ -7,7 +7,9 @@ from ._core.chip import paths
 
 
 def start(names: "dict[str, object]") -> None:
-    if "board.json" not in os.listdir():
+    try:
+        os.stat("board.json")
+    except OSError:
         print("aatled: no board.json, so make your own drivers: from aatled import AAT3104")
         return
     try:

@@ -10,6 +10,7 @@ from aatbench.firmware import root_files
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FIVE = (EXAMPLES / "board.json").read_text()
 PLAN = ".aatled-dark"
+COPY = ".aatled-checked"
 
 
 def edited(changes):

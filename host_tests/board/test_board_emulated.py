@@ -66,7 +66,7 @@ def test_main_py_leaves_a_working_repl_and_refuses_what_the_host_refuses(emulato
             '{"version": 1, "chip": 1}',
         ]
         code = f"""
-from aatled._board_file import parse
+from aatled._board_file.rules import parse
 for text in {wrong}:
     try: parse(text.encode('utf-8'), 'b')
     except ValueError as error: print(error)

@@ -60,14 +60,12 @@ def read_board(path: str | os.PathLike[str]) -> BoardFile:
         data = Path(path).read_bytes()
     except OSError as error:
         raise ValueError(f"{path}: cannot read it: {error.strerror}") from None
-    checker = FakePico().import_module("aatled._board_file")
+    checker = FakePico().import_module("aatled._board_file.rules")
     try:
         spec = checker.parse(data, str(path))
     except ValueError as error:
         raise ValueError(str(error)) from None
-    board = BoardFile(
-        data, spec["chips"], spec["buses"], spec["panels"], checker.rules.PINS, spec.get("pico")
-    )
+    board = BoardFile(data, spec["chips"], spec["buses"], spec["panels"], checker.PINS, spec.get("pico"))
 
     circuit = Circuit()
     for name, chip in board.chips.items():
@@ -83,7 +81,7 @@ def read_board(path: str | os.PathLike[str]) -> BoardFile:
     if errors:
         raise ValueError(f"{path}: {next(iter(errors.values()))}")
     for gpio, name, key in board.pins() if board.pico is None else ():
-        if gpio in checker.rules.OWN_PINS:
+        if gpio in checker.OWN_PINS:
             problem = f"GP{gpio} is not on a Pico's header, and belongs to a Pico W's radio"
             print(
                 f'{path}: warning: {name}.{key}: {problem}; on another board, add "pico": "other"',

@@ -68,7 +68,7 @@ class Board:
             self.deinit()
             raise
         finally:
-            _unload("_board.maker", "_families")
+            _unload("_board.maker", "_board_file")
 
     def __getitem__(self, name: str) -> "Any":
         """A chip, panel or bus, or a chip's light, flash or regulator, as in "lcd.main".

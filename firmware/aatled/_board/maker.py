@@ -4,10 +4,10 @@ from micropython import const
 from umachine import I2C, SPI, Pin
 
 from .. import _MODULES, _load, _unload
+from .._board_file import recall
 from .._core.chip import output_named
 from .._core.device import address_claim, inner, owners, pin_claim
 from .._core.light import Light
-from .._families import BUSES, FAMILIES, PINS
 from . import Board, Record
 
 TYPE_CHECKING = const(False)
@@ -27,8 +27,8 @@ class Maker:
         self.board, self.record = board, record
 
     def make(self, path: str) -> None:
-        specs = _read(path)
-        self._bus_specs = specs["buses"]
+        specs = recall(path) or _check(path)
+        self._pins = specs["pins"]
         self._make_all(self.board.buses, specs["buses"], self._bus)
         self._make_all(self.board.chips, specs["chips"], self._chip)
         self._make_all(self.board.panels, specs["panels"], self._panel)
@@ -36,8 +36,8 @@ class Maker:
     def _make_all(self, made: "Spec", specs: "Spec", make: "Callable[[str, Spec], Any]") -> None:
         # Entries that name a state machine are made first, so that no search for a free one takes it.
         for name in sorted(specs, key=lambda n: (-("sm" in specs[n]) - ("flash_sm" in specs[n]), n)):
-            gpios = {key: specs[name][key] for key in PINS if specs[name].get(key) is not None}
-            self.record.gpios |= sum(1 << gpio for gpio in set(gpios.values()))
+            gpios = self._pins.get(name, {})
+            self.record.gpios |= sum(1 << gpio for gpio in gpios.values())
             try:
                 made[name] = make(name, dict(specs[name], **{key: Pin(gpios[key]) for key in gpios}))
             except Exception as error:
@@ -53,24 +53,24 @@ class Maker:
                     self._note_left_out(name, specs[name])
 
     def _note_left_out(self, name: str, spec: "Spec") -> None:
-        bus = self._bus_specs.get(spec.get("bus"), {})
+        bus = self._pins.get(spec.get("bus"), {})
         if "sda" in bus:
             claim = address_claim(spec["address"], bus["sda"] >> 1 & 1)
         else:
-            claim = pin_claim(bus["csb"] if bus else spec[FAMILIES[spec["part"].partition("-")[0]].enable])
+            claim = pin_claim(bus["csb"] if bus else spec["en_set"])
         if claim in owners and owners[claim] not in self.record.devices:
             self.record.held.append(claim)
         else:
             self.record.unreached.append(self.board.errors[name])
 
     def _bus(self, name: str, spec: "Spec") -> "Any":
-        kind, gpios = spec.pop("type"), self._bus_specs[name]
+        kind, gpios = spec.pop("type"), self._pins[name]
         if kind == "i2c":
             return I2C(gpios["sda"] >> 1 & 1, **spec)
         sdo = spec.pop("sdo", None)
         pins = {"sck": spec.pop("sclk"), "mosi": spec.pop("sdi"), "miso": sdo}
         spi = SPI(gpios["sclk"] >> 3 & 1, spec.pop("baudrate"), **pins)
-        bus = _make(name, BUSES[kind].name, [spi], dict(spec, sdo=sdo is not None))
+        bus = _make(name, "AAT2400Bus", [spi], dict(spec, sdo=sdo is not None))
         self.record.devices.append(inner(bus))
         return bus
 
@@ -101,14 +101,14 @@ class Maker:
         return panel
 
 
-def _read(path: str) -> "Spec":
+def _check(path: str) -> "Spec":
     """Check the file and note its wiring for the next reset. The code for that then leaves the heap."""
     try:
-        crc, board = _load("_board_file").read(path)
+        crc, board = _load("_board_file.rules").read(path)
         _load("_dark").remember(path, crc, board)
         return board
     finally:
-        _unload("_board_file", "_dark")
+        _unload("_board_file.rules", "_board_file.syntax", "_dark", "_families")
 
 
 def _make(name: str, kind: str, arguments: "list[Any]", options: "Spec") -> "Any":

@@ -1,45 +1,59 @@
-"""Reads a board file, for the Pico and the host alike. It touches no hardware."""
+"""Board files. `rules` checks one, for the Pico and the host alike, and touches no hardware.
 
+Loading the rules is slow, so this module keeps a copy of a board that has passed them: a seal in ten places,
+and then the board as JSON. The seal is a CRC of the copy and of all that it stands for: the board file, the
+build that checked it, and the plan in which _dark.py noted its wiring.
+"""
+
+import sys
+
+import ujson as json
 from micropython import const
 from ubinascii import crc32
-
-from .rules import Checker, Refusal, decode
-from .syntax import flaw
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+_COPY = const("/.aatled-checked")
+_PLAN = const("/.aatled-dark")
+_STAMP = const("/sources.txt")  # Beside the package's files, `aatled flash` leaves a hash of the build.
 
-def read(path: str) -> "tuple[int, dict[str, Any]]":
-    """Return the file's CRC and its parsed board. The bytes are freed before the text is checked."""
+
+def recall(path: str) -> "Any":
+    """The checked board of that file, or None if it must be checked again."""
     try:
-        with open(path, "rb") as file:
-            data = [file.read()]
-    except (OSError, MemoryError) as error:
-        raise ValueError(f"{path}: cannot read it: {error}")
-    return crc32(data[0]), parse(data.pop(), path)
+        with open(_COPY, "rb") as file:
+            seal, text = int(file.read(10)), file.read()
+        if seal == _seal(path, _file_crc(path), text):
+            return json.loads(text)
+    except (OSError, ValueError, MemoryError):
+        pass
+    return None
 
 
-def parse(data: bytes, source: str) -> "dict[str, Any]":
-    """Check the file's bytes and return the board. A refusal is raised as a ValueError of one line."""
+def keep(path: str, crc: int, board: "dict[str, Any]") -> None:
+    """Store the checked board of the file with that CRC. If this fails, the next start is only slower."""
     try:
-        text = decode(data)
-        del data
-        problem = flaw(text)
-        if not problem:
-            return _numbers(Checker().check(text))
-    except Refusal as refusal:
-        problem = str(refusal)
-    raise ValueError(f"{source}: {problem}")
+        text = json.dumps(board).encode()
+        if json.loads(text) == board:  # MicroPython may write a float with too few digits.
+            seal = _seal(path, crc, text)
+            with open(_COPY, "wb") as file:
+                file.write(f"{seal:<10d}".encode())
+                file.write(text)
+    except (OSError, ValueError, MemoryError):
+        pass
 
 
-def _numbers(value: "Any") -> "Any":
-    """Takes "12.5" and 16.0 as the numbers that they spell, throughout."""
-    if isinstance(value, dict):
-        return {key: _numbers(value[key]) for key in value}
-    if isinstance(value, list):
-        return [_numbers(item) for item in value]
-    if isinstance(value, str) and value and value[0].isdigit() and value.strip("0123456789") in ("", "."):
-        value = float(value)
-    return int(value) if isinstance(value, float) and value % 1 == 0 else value
+def _seal(path: str, crc: int, text: bytes) -> int:
+    package: Any = sys.modules["aatled"]
+    try:
+        stamp = _file_crc(package.__file__.rpartition("/")[0] + _STAMP)
+    except OSError:  # installed by `mip`, or frozen
+        stamp = 0
+    return crc32(text, crc32(f"{path} {crc} {package.__version__} {stamp} {_file_crc(_PLAN)}".encode()))
+
+
+def _file_crc(path: str) -> int:
+    with open(path, "rb") as file:
+        return crc32(file.read())

@@ -2,9 +2,11 @@
 
 import ujson as json
 from micropython import const
+from ubinascii import crc32
 
 from .._core.hints import explain
 from .._families import BUSES, FAMILIES, PINS, Row
+from .syntax import flaw
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -39,7 +41,41 @@ class Refusal(Exception):
     """What is wrong with the file, in one line."""
 
 
-def decode(data: bytes) -> str:
+def read(path: str) -> "tuple[int, Spec]":
+    """Return the file's CRC and its parsed board. The bytes are freed before the text is checked."""
+    try:
+        with open(path, "rb") as file:
+            data = [file.read()]
+    except (OSError, MemoryError) as error:
+        raise ValueError(f"{path}: cannot read it: {error}")
+    return crc32(data[0]), parse(data.pop(), path)
+
+
+def parse(data: bytes, source: str) -> "Spec":
+    """Check the file's bytes and return the board. A refusal is raised as a ValueError of one line."""
+    try:
+        text = _decode(data)
+        del data
+        problem = flaw(text)
+        if not problem:
+            return _numbers(Checker().check(text))
+    except Refusal as refusal:
+        problem = str(refusal)
+    raise ValueError(f"{source}: {problem}")
+
+
+def _numbers(value: "Any") -> "Any":
+    """Takes "12.5" and 16.0 as the numbers that they spell, throughout."""
+    if isinstance(value, dict):
+        return {key: _numbers(value[key]) for key in value}
+    if isinstance(value, list):
+        return [_numbers(item) for item in value]
+    if isinstance(value, str) and value and value[0].isdigit() and value.strip("0123456789") in ("", "."):
+        value = float(value)
+    return int(value) if isinstance(value, float) and value % 1 == 0 else value
+
+
+def _decode(data: bytes) -> str:
     utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")  # as from PowerShell's `>`
     most_kb = _MOST_UTF16_KB if utf16 else _MOST_KB
     if len(data) > most_kb * 1024:
@@ -62,12 +98,13 @@ class Checker:
 
     def __init__(self) -> None:
         self._used: dict[tuple[object, ...], tuple[str, ...]] = {}  # who has each name and pin
+        self._pins: dict[str, dict[str, int]] = {}
         self._timed: list[tuple[str, str]] = []  # the pins that take a state machine
 
     def check(self, text: str) -> "Spec":
         """The file's "buses", "chips" and "panels", with pins and addresses as numbers and no null options.
 
-        "gpios" has every pin in use.
+        "pins" has the GPIOs of each bus and chip, by their keys.
         """
         board = json.loads(text)
         if not isinstance(board, dict):
@@ -93,14 +130,14 @@ class Checker:
                 if not isinstance(specs[name], dict):
                     raise Refusal(f"{name} must be an object, not {json.dumps(specs[name])}")
                 check(name, specs[name], board)
-        board["gpios"] = {what[1] for what in self._used if what[0] == "GP"}
-        self._pico(board.get("pico"), board["gpios"])
+        self._pico(board.get("pico"))
+        board["pins"] = self._pins
         return board
 
-    def _pico(self, pico: "str | None", gpios: "set[object]") -> None:
+    def _pico(self, pico: "str | None") -> None:
         name, machines, radio = PICOS[pico or "other"]
         for gpio in () if pico in (None, "other") else OWN_PINS:
-            if gpio in gpios:
+            if ("GP", gpio) in self._used:
                 why = f"belongs to the {name}'s radio" if radio else f"is not on the {name}'s header"
                 raise Refusal(f"{'.'.join(self._used['GP', gpio])}: GP{gpio} {why}; use another pin")
         if len(self._timed) > machines - radio:
@@ -196,6 +233,7 @@ class Checker:
         for key in sorted([key for key in spec if key in PINS]):
             if spec[key] is not None:
                 self._claim(("GP", self._whole(name, spec, key, 0, 29)), name, key)
+                self._pins.setdefault(name, {})[key] = spec[key]
         for key in ("sm", "flash_sm"):
             if key in spec:
                 self._claim(

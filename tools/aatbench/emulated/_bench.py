@@ -34,7 +34,6 @@ _REPL_TALK = re.compile(
     re.VERBOSE,
 )
 _Path = str | os.PathLike[str]
-_MAKE_A_BOARD = "_board.maker", "_board_file", "_dark"  # `Board()` loads these, and then lets go of them.
 
 
 def _refuse(*_: object, **__: object) -> NoReturn:
@@ -224,7 +223,7 @@ class EmulatedBench(Bench):
         self.pico.end_script()
         names = {"Board", *(chip["part"].partition("-")[0] for chip in self.board_file.chips.values())}
         names |= {"Panel"} if self.board_file.panels else set()
-        imports = sorted(names) + [f"_load({module!r})" for module in _MAKE_A_BOARD]
+        imports = [*sorted(names), "_load('_board.maker')"]  # which `Board()` loads, and then lets go of
         self.pico.exec("\n".join(f"__import__('aatled').{each}" for each in imports))
         super().run(path, ms)
 
