@@ -3,9 +3,9 @@
 from micropython import const
 
 from .. import _load, _unload
+from .._core import feature
 from .._core.chip import output_named
 from .._core.device import discard, each, owners, unmade
-from .._core.hints import explain
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ class Board:
         if owner in self.panels or owner in self.buses:
             raise ValueError(f"{owner} is not a chip, so it has no {output}")
         names = list(self.chips) + list(self.panels) + list(self.buses) + list(self.errors)
-        raise ValueError(explain("the board has no", owner, sorted(names)))
+        raise ValueError(feature("_core.hints").explain("the board has no", owner, sorted(names)))
 
     def get(self, name: str, kind: "type[T]") -> "T":
         """`board[name]`, for type checkers and editors: `board.get("lcd.main", Light)`."""
