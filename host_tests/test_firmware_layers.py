@@ -68,7 +68,7 @@ def test_no_function_imports_but_of_what_only_some_programs_use():
     ("path", "line", "complaint"),
     [
         ("firmware/aatled/_chips/aat3104.py", "from .aat3131 import AAT3131", "imports another BROKEN"),
-        ("firmware/aatled/_core/flash.py", "from .. import _load", "by its name BROKEN"),
+        ("firmware/aatled/_core/light.py", "from .. import _load", "by its name BROKEN"),
         ("tools/aatbench/circuit.py", "from ._pico.link import Link", "host's imports go down only BROKEN"),
         ("tools/aatbench/_pico/link.py", "from ..fake import FakePico", "no simulator BROKEN"),
         ("firmware/aatled/_core/light.py", "__import__('aatled._board')", "light.py:1: __import__"),

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from ._chips.aat3131 import AAT3131 as AAT3131
     from ._core.device import ChipError as ChipError
     from ._core.light import Light as Light
-    from ._core.sleep import deepsleep as deepsleep
-    from ._core.sleep import lightsleep as lightsleep
+    from ._features.sleep import deepsleep as deepsleep
+    from ._features.sleep import lightsleep as lightsleep
     from ._panel import Panel as Panel
     from ._trace import trace as trace
 
@@ -36,8 +36,8 @@ _MODULES = {
     "ChipError": "_core.device",
     "Light": "_core.light",
     "Panel": "_panel",
-    "deepsleep": "_core.sleep",
-    "lightsleep": "_core.sleep",
+    "deepsleep": "_features.sleep",
+    "lightsleep": "_features.sleep",
     "trace": "_trace",
 }
 
@@ -71,4 +71,5 @@ if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any 
             return _load(name)
         if name not in _MODULES:
             raise AttributeError(f"aatled has no {name}, only {' '.join(sorted(_MODULES))}")
-        return getattr(_load(_MODULES[name]), name)
+        load = _load("_core").feature if _MODULES[name].startswith("_features") else _load
+        return getattr(load(_MODULES[name]), name)

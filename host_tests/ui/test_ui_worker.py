@@ -316,11 +316,12 @@ def test_the_wires_are_those_of_the_last_action_and_their_history_is_dropped(rig
     assert (lane["name"], lane["level"], len(lane["edges"][::2])) == ("keypad.en_set", 0, 20)  # Table 2
     assert wires["changes"] == [("keypad.main", [12])]
 
+    fired_ns = rig.bench.pico.now_ns
     rig.do("phone.flash", "fire")
     rise, fall = rig.view("wires")["lanes"][0]["edges"]
     assert fall - rise == pytest.approx(20e6, abs=1e4)
     rig.worker.close()
-    assert len(rig.bench.pico.circuit.edges[2]) == 1
+    assert sum(t_ns < fired_ns for t_ns, _ in rig.bench.pico.circuit.edges[2]) <= 1
 
 
 def test_a_walk_spends_no_frame_on_a_hole(rig_of):

@@ -94,7 +94,7 @@ class Board:
         if owner in self.panels or owner in self.buses:
             raise ValueError(f"{owner} is not a chip, so it has no {output}")
         names = list(self.chips) + list(self.panels) + list(self.buses) + list(self.errors)
-        raise ValueError(feature("_core.hints").explain("the board has no", owner, sorted(names)))
+        raise ValueError(feature("_features.hints").explain("the board has no", owner, sorted(names)))
 
     def get(self, name: str, kind: "type[T]") -> "T":
         """`board[name]`, for type checkers and editors: `board.get("lcd.main", Light)`."""

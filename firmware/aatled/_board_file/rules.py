@@ -4,8 +4,8 @@ import ujson as json
 from micropython import const
 from ubinascii import crc32
 
-from .._core.hints import explain
 from .._families import BUSES, FAMILIES, PINS, Row
+from .._features.hints import explain
 from .syntax import flaw
 
 TYPE_CHECKING = const(False)

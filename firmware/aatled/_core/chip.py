@@ -73,5 +73,5 @@ def output_named(chip: "Any", name: str) -> "Any":
     for known, path in found:
         if known == name:
             return getattr(chip, path) if isinstance(path, str) else chip[path]
-    explain = feature("_core.hints").explain
+    explain = feature("_features.hints").explain
     raise ValueError(explain(f"{inner(chip)} has no", name, [known for known, _ in found]))

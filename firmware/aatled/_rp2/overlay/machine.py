@@ -29,7 +29,7 @@ def freq(*hz: int) -> "int | None":  # type: ignore[no-redef]
 def _route(name: str, arguments: "tuple[int, ...]") -> None:
     """Call aatled's function if a driver has been loaded. MicroPython's own refuses what is no number."""
     if "aatled._core.device" in _sys.modules and all(isinstance(each, int) for each in arguments):
-        getattr(_sys.modules["aatled._core"].feature("_core.sleep"), name)(*arguments)
+        getattr(_sys.modules["aatled._core"].feature("_features.sleep"), name)(*arguments)
     else:
         _call(name, arguments)
 

@@ -10,11 +10,11 @@ from micropython import const
 from umachine import reset
 from utime import sleep_ms
 
+from .._core.check import whole
+from .._core.device import each, owners, shared_timers
+from .._core.driver import Driver
 from .._rp2 import guard
 from .._rp2.overlay.machine import _call
-from .check import whole
-from .device import each, owners, shared_timers
-from .driver import Driver
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
