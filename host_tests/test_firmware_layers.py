@@ -60,7 +60,7 @@ def test_no_function_imports_but_of_what_only_some_programs_use():
                 for node in ast.walk(function):
                     if isinstance(node, ast.Import | ast.ImportFrom):
                         assert re.search(
-                            r"\.(measured|selftest|watched|fault_pin) import", ast.unparse(node)
+                            r"\.(flash|pairing|measured|selftest|watched|fault_pin) import", ast.unparse(node)
                         ), module
 
 
@@ -106,17 +106,17 @@ def test_the_lower_layers_name_no_part():
         assert not (module.startswith(("_core/", "_rp2/")) and "AAT" in ast.unparse(tree)), module
 
 
-def test_only_effects_load_code_once_the_constructors_have_returned(fake):
+def test_going_dark_limits_and_firing_load_no_code(fake):
     rig.aat2803(fake, name="phone")
     rig.aat2860(fake, name="camera")
     rig.aat2400(fake, name="tv", pins={"en": 21})
     fake.exec("import sys; from aatled import Panel; panel = Panel([tv], 4, 4); loaded = set(sys.modules)")
     fake.exec("""
 for chip in phone, camera:
-    chip.flash.fire_on(Pin(15), 1); chip.flash.off(); chip.flash.fire(1)
+    chip.flash.fire(1); chip.flash.set_limit(ms=5); chip.flash.set_rest(0); chip.flash.off()
     chip.main.set_ma(20); chip.main.set_limit_ma(10); chip.main.off(); chip.off(); chip.status(); repr(chip)
 phone.set_ma(main=5, sub=5); phone.set_ma(main=0, sub=0); phone.send_edges(1)
-camera.ldo_a.set_volts(2); camera.set_hardware_fade(main=True)
+camera.reset_ldos(); camera.set_hardware_fade(main=True)
 tv[0].set_ma(2); tv[0].set_limit_ma(1); tv[0].off(); tv.test_shorts(); tv.status(); bus.scan()
 bus.standby(); bus.wake(); bus.wait_vsync()
 panel.calibrate([1] * 16); panel.light(0, 0); panel.show(); panel.off()
@@ -124,3 +124,13 @@ panel.calibrate([1] * 16); panel.light(0, 0); panel.show(); panel.off()
     assert fake.eval("sorted(set(sys.modules) - loaded)") == []
     fake.exec("phone.main.fade(1, 2).wait()")
     assert fake.eval("all(name.startswith('aatled._features') for name in set(sys.modules) - loaded)")
+
+
+def test_triggers_and_regulators_load_at_their_first_use_and_then_need_no_more(fake):
+    rig.aat2860(fake)
+    late = "[name for name in sys.modules if name.endswith(('.trigger', '.regulator'))]"
+    fake.exec("import sys")
+    assert fake.eval(late) == []
+    fake.exec("chip.flash.fire_on(Pin(15), 1); ldo = chip.ldo_a; loaded = set(sys.modules)")
+    fake.exec("chip.flash.off(); ldo.set_volts(2); ldo.set_limit_volts(1.8); ldo.off(); chip.ldo_b.off()")
+    assert (len(fake.eval(late)), fake.eval("set(sys.modules) == loaded")) == (2, True)

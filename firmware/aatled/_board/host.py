@@ -142,9 +142,9 @@ def judge_pulse(name: str, ms: float, ma: "float | None", options: "dict[str, An
     pulser, n = board()[name]._pulser, options.get("n")
     pulser.step_for(ms, ma) if hasattr(pulser, "step_for") else pulser.check_ms(ms)
     if "hz" in options:
-        pulser._check_period(pulser.check_rate(options["hz"], n)[2], round(ms * 1000), pulser._rest_us(ms))
+        pulser.at_rate(options["hz"], n).check_period(ms)
     elif options:
-        pulser.check_edges(options["pin"], options["falling"], options["delay_us"] or 0, n)
+        pulser.on_edges(options["pin"], options["falling"], options["delay_us"] or 0, n)
 
 
 def judge_budgets(requests: "list[Any]", effect: "str | None") -> "list[int]":

@@ -5,18 +5,16 @@ from uarray import array
 from umachine import Pin
 from utime import sleep_ms, ticks_add, ticks_diff, ticks_ms
 
-from .._rp2 import ENDLESS, MACHINES, MOST_PULSES, guard
-from .._rp2.pads import prepare_input, serves_a_bus
+from .._rp2 import guard
 from .._rp2.pio import BUSY, IDLE
 from .._rp2.programs import PULSE
-from .._rp2.trigger import STROBE_GAP_US, Trigger
-from .check import flag, gpio, number, whole
-from .device import ChipError, owners, pin_claim, unmade
+from . import feature
+from .check import number
+from .device import ChipError
 from .driver import Driver
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
 _CYCLES_PER_MS = PULSE[0] // 1000
@@ -29,7 +27,7 @@ SHORTEST_MS = 0.2
 _REST_PER_PULSE = const(9)  # a duty of 10 %
 _LONGEST_REST_MS = const(600_000)
 _LONGEST_WAIT_MS = const(5000)  # for a rest that an earlier driver left
-_LONGEST_DELAY_US = const(10_000_000)
+_ARMING = "_features.arming"
 
 
 def _word(cycles: int) -> int:
@@ -51,7 +49,7 @@ class Pulser:
         self.sequencer: Any = None  # stays None where the Pico does not drive the pin
         self.trigger: Any = None  # the latest Trigger, kept for its count of pulses
         self.source: str | None = None  # the claim of the trigger's input pin, while the flash is armed
-        self._steady = self._armed = False
+        self._steady = self.armed = False
         # In ticks_ms: when the last pulse ends, and the start and length of a rest that Python counts.
         self._ended = self._counted_from = self._counted_ms = 0
         self._pulse, self._rest = array("I", (0, 0, 0)), array("I", (0, 0))
@@ -70,7 +68,7 @@ class Pulser:
     def state(self) -> str:
         if self.driver.closed or not self.sequencer:
             return "ready"
-        if self._armed:
+        if self.armed:
             return self.trigger.phase() if self.trigger.spent() else "armed"
         queued = self.sequencer.sm.tx_fifo()
         if self._steady or queued > 1:
@@ -97,8 +95,8 @@ class Pulser:
         self.check_state()
         while self._counted_ms and self._counting():
             sleep_ms(1)
-        if self._armed:  # the trigger has fired all its pulses, or `check_state` would have raised
-            self._cut()
+        if self.armed:  # the trigger has fired all its pulses, or `check_state` would have raised
+            self.cut()
         if self.sequencer and self.sequencer.settle() != IDLE:
             self.driver.restart(self.sequencer)
 
@@ -119,49 +117,13 @@ class Pulser:
         self._ended = ticks_add(ticks_ms(), round(ms))
         guard.note_rest(1 << self.sequencer.gpio, round(ms + rest_ms) + 2)
 
-    def check_edges(self, pin: "Pin | int", falling: bool, delay_us: float, n: "int | None") -> "Any":
-        """Check a trigger's arguments, and return them as `fire_on` takes them."""
-        self._check_source(pin)
-        flag(self, "falling", falling)
-        number(self, "delay_us", delay_us, 0, _LONGEST_DELAY_US)
-        return pin, bool(falling), round(delay_us), self._check_count(n)
+    def on_edges(self, pin: "Pin | int", falling: bool, delay_us: float, n: "int | None") -> "Any":
+        """Check a trigger's arguments, and return an `Arming` to start."""
+        return feature(_ARMING).on_edges(self, pin, falling, delay_us, n)
 
-    def check_rate(self, hz: float, n: "int | None") -> "Any":
-        """Check a strobe's arguments, and return them for `fire_on`: no pin, and a period for the delay."""
-        number(self, "hz", hz, 0.001, 5000)
-        return None, False, round(1_000_000 / hz), self._check_count(n)
-
-    def fire_on(self, ms: float, edges: "Any", prepare_chip: "Callable[[], None] | None" = None) -> None:
-        pin, falling, delay_us, pulses = edges
-        us = delay_us, round(ms * 1000), self._rest_us(ms)
-        source = claim = None
-        if pin is None:
-            self._check_period(*us)
-        else:
-            source, claim = Pin(pin), pin_claim(self._check_source(pin))
-        trigger, before = Trigger(self.sequencer.pin, source, falling, us, pulses), self.trigger
-        try:
-            if not any(trigger.take(number) for number in range(MACHINES - 1, -1, -1)):
-                raise ChipError(
-                    f"{self}: {'strobe' if pin is None else 'fire_on'}() needs a free DMA channel, and a "
-                    "free state machine with room for 9 words of program; deinit() another chip"
-                )
-            if prepare_chip:
-                prepare_chip()
-            if source is not None:
-                shared = any(owner.flash and owner.flash.source == claim for owner in owners.values())
-                if isinstance(pin, int) and not shared:
-                    source.init(Pin.IN, Pin.PULL_UP if falling else Pin.PULL_DOWN)
-                prepare_input(gpio(self, "pin", source), falling)  # so that an open wire fires nothing
-            self.trigger, self._armed, self.last_ms, self.source = trigger, True, ms, claim
-            guard.note(self.sequencer.gpio, True)
-            self.driver.restart(trigger)
-            guard.note_armed(1 << self.sequencer.gpio, us[2] // 1000)
-        except BaseException:
-            self.trigger, self._armed = trigger, True  # so that all it has taken is given back
-            self._cut()
-            self.trigger = before
-            raise
+    def at_rate(self, hz: float, n: "int | None") -> "Any":
+        """The same for a strobe."""
+        return feature(_ARMING).at_rate(self, hz, n)
 
     def hold(self) -> None:
         """Light steadily."""
@@ -170,7 +132,7 @@ class Pulser:
             guard.note(self.sequencer.gpio, True)
             self.sequencer.put(_HOLD_HIGH | _LEAVE_HIGH)
         except BaseException:
-            self._cut()
+            self.cut()
             raise
 
     def go_dark(self, _: object = None) -> None:
@@ -180,15 +142,15 @@ class Pulser:
     def end(self) -> None:
         """Lower the pin, unless it is low and sure to stay so."""
         sequencer = self.sequencer
-        if self._armed or (
+        if self.armed or (
             sequencer and (self.state() in ("on", "firing") or sequencer.pin() or sequencer.inspect() > BUSY)
         ):
             if self.state() == "ready":  # no rest is owed
                 self._rest[0] = 0
             try:
-                self._cut()
+                self.cut()
             except BaseException:  # After Ctrl-C the cut is repeated, so that the pulse still gets its rest.
-                self._cut()
+                self.cut()
                 raise
 
     def repair(self) -> None:
@@ -205,12 +167,12 @@ class Pulser:
 
     def put_rest_ms(self, ms: "float | None") -> None:
         """A longer rest also holds for the pulse that is under way or resting."""
-        before_us, owed = self._rest_us(self.last_ms), self._phase() in ("firing", "resting")
+        before_us, owed = self.rest_us(self.last_ms), self._phase() in ("firing", "resting")
         self.rest_ms = ms
-        if self._armed and self._rest_us(self.last_ms) > self.trigger.rest_us:
+        if self.armed and self.rest_us(self.last_ms) > self.trigger.rest_us:
             owed = owed or self._phase() != "ready"
             self.end()
-        if owed and self.last_ms and not self._armed and self._rest_us(self.last_ms) > before_us:
+        if owed and self.last_ms and not self.armed and self.rest_us(self.last_ms) > before_us:
             self._count_rest()
 
     def finish(self) -> None:
@@ -232,16 +194,16 @@ class Pulser:
 
     def wait_for_strobe(self) -> None:
         """Return once a strobe with a count has begun its last pulse."""
-        while self._armed and self.trigger.will_end():
+        while self.armed and self.trigger.will_end():
             self._check_trouble()
             sleep_ms(1)
 
     def wait(self, rest: bool) -> None:
         self.driver.check_open()
-        if self._armed:  # Wait for the pulse that is under way, and not for an edge that may never come.
+        if self.armed:  # Wait for the pulse that is under way, and not for an edge that may never come.
             trigger, phases = self.trigger, ("firing", "resting") if rest else ("firing",)
             fired = trigger.fired()
-            while self._armed and trigger.phase() in phases and trigger.fired() == fired:
+            while self.armed and trigger.phase() in phases and trigger.fired() == fired:
                 self._check_trouble()
         if self.sequencer and not self.sequencer.drain(0 if rest else 1):
             self._check_trouble()
@@ -249,9 +211,9 @@ class Pulser:
             sleep_ms(1)
 
     def trouble(self) -> "str | None":
-        if self._armed and self.trigger.clock_moved() and self.state() != "ready":
+        if self.armed and self.trigger.clock_moved() and self.state() != "ready":
             return f"{self.driver}: machine.freq() has changed the timing of the armed flash; call sync()"
-        machine = self.trigger if self._armed else self.sequencer
+        machine = self.trigger if self.armed else self.sequencer
         return machine and self.driver.meddling(machine, machine.inspect(), "flash")
 
     def status(self) -> "dict[str, Any]":
@@ -267,47 +229,15 @@ class Pulser:
         left_ms = self._counted_ms - ticks_diff(ticks_ms(), self._counted_from)
         return not self.last_ms and left_ms <= _LONGEST_WAIT_MS
 
-    def _check_count(self, n: "int | None") -> int:
-        if n is not None:
-            whole(self, "n", n, 1, MOST_PULSES)
-        return n or ENDLESS
-
-    def _check_period(self, period_us: int, pulse_us: int, rest_us: int) -> None:
-        least_us = pulse_us + max(rest_us, STROBE_GAP_US)
-        if period_us < least_us:
-            raise ValueError(
-                f"{self}: a pulse of {pulse_us / 1000:g} ms and its rest of {rest_us / 1000:g} ms allow "
-                f"at most {1_000_000 / least_us:g} Hz; see set_rest()"
-            )
-
-    def _check_source(self, pin: "Pin | int") -> int:
-        """Returns the trigger's GPIO. One that is given by its number is set up here, so it must be free."""
-        if isinstance(pin, int):
-            whole(self, "the trigger's GPIO", pin, 0, 29)
-        source = gpio(self, "pin", Pin(pin) if isinstance(pin, int) else pin)
-        if source == self.sequencer.gpio:
-            raise ValueError(f"{self}: GP{source} is its own pin; give the trigger's input")
-        owner = owners.get(pin_claim(source))
-        if serves_a_bus(source) or (owner and (isinstance(pin, int) or source not in owner.may_trigger)):
-            raise ValueError(
-                f"{self}: GP{source} is in use by {owner or 'a bus'}; trigger it from a free pin"
-            )
-        for parts in () if owner else unmade:
-            if source in parts:
-                raise ValueError(
-                    f"{self}: GP{source} is wired to {parts[source]}; trigger it from a free pin"
-                )
-        return source
-
     def _phase(self) -> str:
-        return self.trigger.phase() if self._armed else self.state()
+        return self.trigger.phase() if self.armed else self.state()
 
     def _count_rest(self) -> None:
         """Time the rest in `ticks_ms`.
 
         Three extra ticks make up for rounding the pulse's start, its length and the rest.
         """
-        self._count(ticks_diff(self._ended, ticks_ms()) + self._rest_us(self.last_ms) // 1000 + 3)
+        self._count(ticks_diff(self._ended, ticks_ms()) + self.rest_us(self.last_ms) // 1000 + 3)
 
     def _count(self, ms: int) -> None:
         self._counted_from, self._counted_ms = ticks_ms(), ms
@@ -318,20 +248,20 @@ class Pulser:
             self._counted_ms = 0
         return self._counted_ms != 0
 
-    def _rest_us(self, ms: float) -> int:
+    def rest_us(self, ms: float) -> int:
         return round(1000 * (ms * _REST_PER_PULSE if self.rest_ms is None else self.rest_ms))
 
-    def _cut(self) -> None:
+    def cut(self) -> None:
         """Lower the pin and disarm. A pulse that is cut short still gets its rest."""
         rested_us = 0
-        if self._armed:
+        if self.armed:
             owed_us = self.trigger.disarm()
             self._rest[0], rested_us = _word(owed_us // _US_PER_CYCLE), self.trigger.rest_us - owed_us
             guard.note_rest(1 << self.sequencer.gpio, owed_us and owed_us // 1000 + 2)
         if self.sequencer.start() and self._rest[0]:
             self.sequencer.put(self._rest)
         self._ended = ticks_add(ticks_ms(), -(rested_us // 1000))
-        self._steady = self._armed = False
+        self._steady = self.armed = False
         self.source = None
 
 

@@ -8,12 +8,13 @@ from ..._core.check import flag, number, tied_outputs
 from ..._core.light import Light, floor
 from ..pairing import Pairing
 from ..wire import BURST_BITS, WireChip, WireDriver, WireOutput
-from .flash import PULSED_MA, SupplyFlash
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
+
+    from .flash import SupplyFlash
 
 # Table 2. Address n is a burst of 16 + n edges, and holds until the next.
 _BOTH_ROWS = const(1)
@@ -36,16 +37,18 @@ _STEPS_UA = {
     3: (3100, 3300, 3800, 4300, 4800, 5200, 6000, 6700, 7600, 8300, 9500, 10700, 11900, 13300, 15000),
     _LOW: (50, 500, 1000, 2000),
 }
-_HOLDERS = {  # for each step, a bit for each scale that has it
-    ua: sum(1 << scale for scale in _STEPS_UA if ua in _STEPS_UA[scale])
-    for steps in _STEPS_UA.values()
-    for ua in steps
-}
-_EVERY_STEP_UA = tuple(sorted(_HOLDERS))
+_EVERY_STEP_UA = tuple(sorted(set(_STEPS_UA[1] + _STEPS_UA[2] + _STEPS_UA[3] + _STEPS_UA[_LOW])))
+
+_PULSED_MA = const(300)  # the most that the flash's supply gives
 
 _RANGES = "with both in 3.1 to 15, 4.1 to 20 or 6.2 to 30 mA, or both the same"
 
 _SCALE = const(2)  # the state's slots are main, sub and the scale
+
+
+def _up_to(steps: "tuple[int, ...]", ua: int) -> "tuple[int, ...]":
+    top = floor(steps, ua)
+    return steps[: steps.index(top) + 1] if top else ()
 
 
 class _Driver(WireDriver):
@@ -98,7 +101,9 @@ class _Driver(WireDriver):
         # A scale change keeps the rows, so each order below is the one that never overshoots.
         steps = _STEPS_UA[scale]
         if scale == _LOW:
-            self._store(_LOW_CURRENT, (8 if main else 0) + (4 if sub else 0) + 1 + steps.index(main or sub))
+            data = (8 if main else 0) + (4 if sub else 0) + 1 + steps.index(main or sub)
+            if data != held[_LOW_CURRENT]:
+                self._store(_LOW_CURRENT, data)
             # Both rows are parked at dark, which makes it safe to leave the low scale.
             self._store_rows(_DARK_ROW, _DARK_ROW)
         else:
@@ -109,25 +114,26 @@ class _Driver(WireDriver):
             self._store_rows(
                 15 - steps.index(main) if main else _DARK_ROW, 15 - steps.index(sub) if sub else _DARK_ROW
             )
-        self._store(_MAX_CURRENT, scale)
+        if scale != held[_MAX_CURRENT]:
+            self._store(_MAX_CURRENT, scale)
         if self._bursts:
             self.send(False, self._bursts)
 
     def _store_rows(self, main: int, sub: int) -> None:
         held = self._held
         if main == sub and main != held[_MAIN_ROW] and main != held[_SUB_ROW]:
-            held[_BOTH_ROWS] = 0
             self._store(_BOTH_ROWS, main)
             held[_MAIN_ROW] = held[_SUB_ROW] = main
-        self._store(_MAIN_ROW, main)
-        self._store(_SUB_ROW, sub)
+        if main != held[_MAIN_ROW]:
+            self._store(_MAIN_ROW, main)
+        if sub != held[_SUB_ROW]:
+            self._store(_SUB_ROW, sub)
 
     def _store(self, address: int, data: int) -> None:
-        if self._held[address] != data:
-            if address != self._address:
-                self._burst(16 + address)
-            self._burst(data)
-            self._address, self._held[address] = address, data
+        if address != self._address:
+            self._burst(16 + address)
+        self._burst(data)
+        self._address, self._held[address] = address, data
 
     def _burst(self, edges: int) -> None:
         """Add a burst to the FIFO word that is being filled, and first send that word if it is full."""
@@ -145,6 +151,7 @@ class _Group(WireOutput):
     """
 
     driver: _Driver
+    sibling: "_Group"
     whole_table = _EVERY_STEP_UA
 
     def __init__(self, driver: _Driver, name: str, slot: int, tied: int) -> None:
@@ -154,7 +161,7 @@ class _Group(WireOutput):
         state = self.driver.state
         sibling_ua, scale = state[1 - self.slot], state[_SCALE]
         if not sibling_ua:
-            sibling_ua = self._sibling_peak_ua()
+            sibling_ua = self.sibling.effect and self._sibling_peak_ua()
             if not sibling_ua:
                 return self.table
             scale = self._scale_with(sibling_ua, sibling_ua)
@@ -166,7 +173,7 @@ class _Group(WireOutput):
         The present scale is kept if it reaches the target. Otherwise a scale that reaches far is taken.
         """
         ua, scale = self.ua_at(brightness), self.driver.state[_SCALE]
-        if not (ua / 2 < self.wanted_ua() < 2 * ua and self.steps() is _EVERY_STEP_UA):
+        if not (ua // 2 < self.wanted_ua() < 2 * ua and self.steps() is _EVERY_STEP_UA):
             return ua and self.lit_step(ua)  # a large jump hides the dip
         top = self.top_ua()
         present, upper = _STEPS_UA[scale], _STEPS_UA[self._scale_with(top, top)]
@@ -175,11 +182,16 @@ class _Group(WireOutput):
         return floor(upper, ua) or floor(_STEPS_UA[_SCALES[15]], ua) or self.lit_step(ua)
 
     def drive(self, ua: int) -> None:
-        draft = self.driver.edit()
-        draft[self.slot] = ua = floor(self.steps(), ua)
-        if ua and not draft[1 - self.slot]:
-            draft[_SCALE] = self._scale_with(ua, self._sibling_peak_ua() or ua)
-        self.driver.commit()
+        driver = self.driver
+        draft = driver.edit()
+        scale = draft[_SCALE]
+        # Most sets and steps of a fade stay on the scale that the group is lit on, and need no choice.
+        if scale == _LOW or self.sibling.effect or not (draft[self.slot] and ua in _STEPS_UA[scale]):
+            ua = floor(self.steps(), ua)
+            if ua and not draft[1 - self.slot]:
+                draft[_SCALE] = self._scale_with(ua, self._sibling_peak_ua() or ua)
+        draft[self.slot] = ua
+        driver.commit()
 
     def fade_steps(self, low_ua: int, high_ua: int) -> "Sequence[int]":
         """A fade keeps to one scale if one holds both ends, and else uses the lower's, then the upper's.
@@ -193,9 +205,9 @@ class _Group(WireOutput):
         if high not in steps:
             upper = _STEPS_UA[self._scale_with(high, high)]
             if steps is _STEPS_UA[_LOW]:
-                steps += tuple(ua for ua in _STEPS_UA[_SCALES[15]] if ua < upper[0])
-            turn = floor(steps, high)
-            steps = steps[: steps.index(turn) + 1] + tuple(ua for ua in upper if ua > turn)
+                steps += _up_to(_STEPS_UA[_SCALES[15]], upper[0] - 1)
+            steps = _up_to(steps, high)
+            steps += upper[len(_up_to(upper, steps[-1])) :]
         return steps
 
     def refusal(self, problem: str, steps: "Sequence[int]") -> str:
@@ -205,7 +217,7 @@ class _Group(WireOutput):
         return f"{text} {self.why_narrowed()}; {self.way_out()}"
 
     def why_narrowed(self) -> str:
-        return f"while {self.driver.outputs[1 - self.slot].name} is lit on the scale they share"
+        return f"while {self.sibling.name} is lit on the scale they share"
 
     def way_out(self) -> str:
         main, sub = self.driver.outputs
@@ -217,16 +229,15 @@ class _Group(WireOutput):
 
     def _sibling_peak_ua(self) -> int:
         """The highest step of the effect that the other group is playing, or 0."""
-        sibling = self.driver.outputs[1 - self.slot]
+        sibling = self.sibling
         if sibling.effect and not sibling.effect.done:
             return sibling.allowed(sibling.table, sibling.effect.peak_ua)
         return 0
 
     def _scale_with(self, one_ua: int, other_ua: int) -> int:
         """The best scale that has both steps, or 0."""
-        holders = _HOLDERS[one_ua] & _HOLDERS[other_ua]
         for scale in self.driver.scales():
-            if holders >> scale & 1:
+            if one_ua in _STEPS_UA[scale] and other_ua in _STEPS_UA[scale]:
                 return scale
         return 0
 
@@ -298,14 +309,18 @@ class AAT2803(WireChip):
         driver = _Driver()
         super().__init__(driver)
         tied = tied_outputs(driver, parallel, {"main": 4, "sub": 2})
-        self._add_light(_Group(driver, "main", 0, tied["main"]))
-        self._add_light(_Group(driver, "sub", 1, tied["sub"]))
+        main, sub = _Group(driver, "main", 0, tied["main"]), _Group(driver, "sub", 1, tied["sub"])
+        main.sibling, sub.sibling = sub, main
+        self._add_light(main)
+        self._add_light(sub)
         self._pairing = _SharedScale(self.main, self.sub)
         self.set_scale(scale)
         if flash_load_ma is not None:
-            number(driver, "flash_load_ma", flash_load_ma, 1, PULSED_MA)
+            number(driver, "flash_load_ma", flash_load_ma, 1, _PULSED_MA)
         flag(driver, "flash_guard", flash_guard)
         if en_fl is not None:
+            from .flash import SupplyFlash
+
             self._named["flash"] = SupplyFlash(driver, flash_load_ma, flash_guard)
         driver.open(lambda: driver.start(en_set, sm, en_fl, flash_sm))
 
@@ -314,7 +329,7 @@ class AAT2803(WireChip):
         return self._named["sub"]
 
     @property
-    def flash(self) -> SupplyFlash:
+    def flash(self) -> "SupplyFlash":
         if "flash" not in self._named:
             raise AttributeError(f"{self._driver}: no flash without its pin; pass en_fl=")
         return self._named["flash"]

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from typing import Any
 
 _STEADY_MA = const(120)
-PULSED_MA = const(300)
 _PULSED_MS = const(250)
 _DEFAULT_LIMIT_MS = const(150)
 
@@ -54,12 +53,12 @@ class SupplyFlash(Flash):
     ) -> None:
         """Have PIO fire a pulse of `ms` for each edge of `pin`, `n` times or until `off`."""
         self._refuse_ma(ma)
-        self._run(self._fire_on, (ms, self._pulser.check_edges(pin, falling, delay_us, n)))
+        self._run(self._fire_on, (ms, self._pulser.on_edges(pin, falling, delay_us, n)))
 
     def strobe(self, hz: float, ms: float, *, ma: None = None, n: "int | None" = None) -> None:
         """Have PIO fire `hz` pulses of `ms` a second, `n` times or until `off`."""
         self._refuse_ma(ma)
-        self._run(self._fire_on, (ms, self._pulser.check_rate(hz, n)))
+        self._run(self._fire_on, (ms, self._pulser.at_rate(hz, n)))
 
     def on(self) -> None:
         """Light steadily until `off`. Needs a stated load of 120 mA or less."""
@@ -89,11 +88,11 @@ class SupplyFlash(Flash):
         pulser.fire(ms)
 
     def _fire_on(self, request: "tuple[float, Any]") -> None:
-        pulser = self._pulser
-        pulser.check_ms(request[0])
+        pulser, (ms, arming) = self._pulser, request
+        pulser.check_ms(ms)
         pulser.check_ready()
         pulser.check_guard()
-        pulser.fire_on(*request)
+        arming.start(ms)
 
     def _hold(self, _: object) -> None:
         if self.state != "on":

@@ -3,20 +3,22 @@
 from micropython import const
 from umachine import I2C, Pin
 
+from ..._core import feature
 from ..._core.check import flag, number, tied_outputs, whole
 from ..._core.chip import Chip
 from ..._core.light import Light, Output
-from ..pairing import Pairing
-from .driver import BACKLIGHT_UA, FADES, FLOOR, FLOORS_UA, LDOS, MAIN, SUB, TORCH, RegisterDriver
-from .flash import CurrentFlash
-from .regulator import Regulator
+from .driver import BACKLIGHT_UA, FADES, FLOOR, FLOORS_UA, LDOS, MAIN, SUB, TORCH, Backlight, RegisterDriver
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from .flash import CurrentFlash
+    from .regulator import Regulator
+
 # For each variant: how many outputs main and sub have when split, and how many flash and torch share.
 _OUTPUTS = {1: (4, 3, 0), 2: (4, 2, 1), 3: (5, 1, 1), 4: (4, 1, 2), 5: (6, 1, 0), 6: (5, 2, 0)}
+_REGULATORS = ("ldo_a", "ldo_b", "ldo_c")
 
 
 class AAT2860(Chip):
@@ -50,18 +52,22 @@ class AAT2860(Chip):
         main, sub, flash = _OUTPUTS[variant]
         outputs = {"main": main, "sub": sub} if split else {"main": main + sub}
         tied = tied_outputs(driver, parallel, dict(outputs, flash=flash, torch=flash) if flash else outputs)
-        self._add_light(Output(driver, "main", MAIN, BACKLIGHT_UA, tied["main"]))
+        self._add_light(Backlight(driver, "main", MAIN, BACKLIGHT_UA, tied["main"]))
         if split:
-            self._add_light(Output(driver, "sub", SUB, BACKLIGHT_UA, tied["sub"]))
+            from ..pairing import Pairing
+
+            self._add_light(Backlight(driver, "sub", SUB, BACKLIGHT_UA, tied["sub"]))
             self._pairing = Pairing(self.main, self.sub)
         if flash:
+            from .flash import CurrentFlash
+
             step = driver.flash_step_ua = driver.flash_step_ua * max(tied["flash"], tied["torch"])
             self._add_light(Output(driver, "torch", TORCH, (step, 2 * step, 3 * step)))
             self._named["flash"] = CurrentFlash(driver, always_on, flash_guard)
         elif fl_lvl is not None or always_on:
             self._get("flash", ValueError)
-        for index, name in enumerate(("ldo_a", "ldo_b", "ldo_c")):
-            self._named[name] = Regulator(driver, name, index)
+        for name in _REGULATORS:
+            self._named[name] = None  # until its first use
         driver.open(lambda: driver.start(i2c, address, fl_lvl, flash_sm))
 
     @property
@@ -73,7 +79,7 @@ class AAT2860(Chip):
         return self._get("sub", AttributeError)
 
     @property
-    def flash(self) -> CurrentFlash:
+    def flash(self) -> "CurrentFlash":
         return self._get("flash", AttributeError)
 
     @property
@@ -81,16 +87,16 @@ class AAT2860(Chip):
         return self._get("torch", AttributeError)
 
     @property
-    def ldo_a(self) -> Regulator:
-        return self._named["ldo_a"]
+    def ldo_a(self) -> "Regulator":
+        return self._regulator("ldo_a")
 
     @property
-    def ldo_b(self) -> Regulator:
-        return self._named["ldo_b"]
+    def ldo_b(self) -> "Regulator":
+        return self._regulator("ldo_b")
 
     @property
-    def ldo_c(self) -> Regulator:
-        return self._named["ldo_c"]
+    def ldo_c(self) -> "Regulator":
+        return self._regulator("ldo_c")
 
     def set_ma(
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
@@ -133,6 +139,12 @@ class AAT2860(Chip):
         whole(driver, "register", register, 0, 5)
         whole(driver, "value", value, 0, 255)
         driver.gate.run(lambda _: driver.write_raw(register, value))
+
+    def _regulator(self, name: str) -> "Regulator":
+        if not self._named[name]:
+            made = feature("_chips.aat2860.regulator").Regulator(self._driver, name, _REGULATORS.index(name))
+            self._named[name] = self._named[name] or made  # A callback may have made it meanwhile.
+        return self._named[name]
 
     def _get(self, name: str, error: "type[Exception]") -> "Any":
         """Return `sub`, `flash` or `torch`, or raise `error` if this chip has none."""

@@ -8,7 +8,7 @@ from utime import sleep_us
 
 from ..._core.device import ChipError, address_claim, no_answer
 from ..._core.driver import Driver
-from ..._core.light import floor
+from ..._core.light import Output, floor
 from ..._families import SDA_HOLD_NS
 from ..._rp2 import describe, gpio_of
 from ..._rp2.i2c import Timing
@@ -78,13 +78,13 @@ class Target:
         self.claim = address_claim(address, fields["id"] if gpios else id(i2c))
         self._check_rate()
 
-    def prepare(self) -> None:
+    def check_bus(self) -> None:
         """Refuse a rate that other code has set too high. Restore one that only moved with the clock."""
         if self._timing and self._timing.changed():
             self._check_rate()
             self._timing.restore()
 
-    def seize(self) -> None:
+    def reclaim_bus(self) -> None:
         if self._timing and self._timing.changed():
             self._timing.restore()
         for pin in self._pins:
@@ -187,11 +187,11 @@ class RegisterDriver(Driver):
         if draft[MAIN] or draft[SUB] or draft[TORCH] or draft[FLASH]:
             draft[_SHUT_DOWN] = 0
         if not draft[_SHUT_DOWN] or self._needs_bus():
-            self.target.prepare()
+            self.target.check_bus()
 
     def reclaim_bus(self) -> None:
         if not self.draft[_SHUT_DOWN] or self._needs_bus():
-            self.target.seize()
+            self.target.reclaim_bus()
 
     def commit_dark(self) -> None:
         try:
@@ -219,6 +219,17 @@ class RegisterDriver(Driver):
             self.target.lost_power = True
         super().sync()
 
+    def move(self, slot: int, ua: int) -> bool:
+        """Take a lit backlight to another step by one write. Returns False if a commit is needed instead."""
+        state = self.state
+        if not (ua and state[slot] and self.known) or state[FADES] or self.closed or self.expired():
+            return False
+        self.target.check_bus()
+        self.known = False
+        self._write_backlight(slot, ua, state)
+        state[slot], self.known = ua, True
+        return True
+
     def arm(self, ua: int, timer: int) -> None:
         """Set the flash's current and timer.
 
@@ -228,7 +239,7 @@ class RegisterDriver(Driver):
         draft[FLASH], draft[TIMER], self._held[_REG_FLASH] = ua, timer, UNKNOWN
         if draft[_SHUT_DOWN] or not self.known or self.expired():
             return self.commit()
-        self.target.prepare()  # The fast path: nothing else changes.
+        self.target.check_bus()  # The fast path: nothing else changes.
         self.known = False
         self._write_flash(draft)
         self.state[FLASH], self.state[TIMER], self.known = ua, timer, True
@@ -267,7 +278,7 @@ class RegisterDriver(Driver):
             report["volts"] = {"ldo_" + letter: self.volts(LDOS + n) for n, letter in enumerate("abc")}
 
     def write_raw(self, register: int, value: int) -> None:
-        self.target.prepare()
+        self.target.check_bus()
         self.forget()
         self.end_effects()
         self.select(self.ldo_sel if register < _REG_MAIN else self.led_sel)
@@ -315,10 +326,8 @@ class RegisterDriver(Driver):
         """
         self._write_flash(state)
         self._put(REG_FADE, self._fade_bits(state[FADES]) if state[FADES] else NO_FADE)
-        bits = self._backlight_bits(SUB, state[SUB]) if self.split else _CODE
-        self._put(_REG_SUB, bits | self._floor_code(state) << 6 if state[FLOOR] > FLOORS_UA[0] else bits)
-        bits = self._backlight_bits(MAIN, state[MAIN])
-        self._put(_REG_MAIN, bits if self.split else bits | _MEQS)
+        self._write_backlight(SUB, state[SUB], state)
+        self._write_backlight(MAIN, state[MAIN], state)
 
     def _write_flash(self, state: "Any") -> None:
         step = self.flash_step_ua or 1
@@ -334,13 +343,20 @@ class RegisterDriver(Driver):
         floor_ua = floor(FLOORS_UA, min(state[FLOOR], self.fade_limit_ua(state[FADES])))
         return floor_ua and FLOORS_UA.index(floor_ua)
 
-    def _backlight_bits(self, slot: int, ua: int) -> int:
+    def _write_backlight(self, slot: int, ua: int, state: "Any") -> None:
+        """REG2 also holds MEQS, and REG3 the fade's floor."""
         if ua:
-            return _ON | _CODE - ua // 1000
-        # A group that goes off keeps its code, as far as the limit allows, since a hardware fade starts from
-        # it.
-        held, top = self._held[_REG_MAIN + slot] & _CODE, _CODE - self.outputs[slot].limit_ua // 1000
-        return held if held > top else top
+            bits = _ON | _CODE - ua // 1000
+        elif slot == SUB and not self.split:
+            bits = _CODE
+        else:  # A dark group keeps its code as far as the limit allows, since a hardware fade starts from it.
+            held, top = self._held[_REG_MAIN + slot] & _CODE, _CODE - self.outputs[slot].limit_ua // 1000
+            bits = held if held > top else top
+        if slot == MAIN:
+            bits |= 0 if self.split else _MEQS
+        elif state[FLOOR] > FLOORS_UA[0]:
+            bits |= self._floor_code(state) << 6
+        self._put(_REG_MAIN + slot, bits)
 
     def _write_ldos(self, old: "array[int] | None", new: "array[int]") -> None:
         """Switch off, set the voltages, switch on.
@@ -403,3 +419,11 @@ class RegisterDriver(Driver):
     def _forget_registers(self, first: int, count: int) -> None:
         for register in range(first, first + count):
             self._held[register] = UNKNOWN
+
+
+class Backlight(Output):
+    driver: RegisterDriver
+
+    def drive(self, ua: int) -> None:
+        if not self.driver.move(self.slot, ua):
+            super().drive(ua)

@@ -91,13 +91,13 @@ class _CurrentPulser(Pulser):
             self._keep_fresh()
 
     def request_on(self, request: "tuple[float, int, Any]") -> None:
-        ms, ua, edges = request
+        ms, ua, arming = request
         self.step_for(ms, self.led_ma(ua))  # again, since a callback may have lowered a limit
         timer = _timer_for(ms)
         self.check_ready()
         if timer == _NO_TIMER:
             self.check_guard()
-        self.fire_on(ms, edges, lambda: self.driver.arm(ua, timer))
+        arming.start(ms, lambda: self.driver.arm(ua, timer))
         self._keep_fresh()
 
     def put_limits(self, ms: "float | None", ma: "float | None", curve: "Any") -> None:
@@ -206,14 +206,14 @@ class CurrentFlash(Flash):
         """Have PIO fire a pulse like `fire`'s for each edge of `pin`, `n` times or until `off`."""
         self._check_wired("fire_on")
         ua = self._pulser.step_for(ms, ma)
-        self._run(self._pulser.request_on, (ms, ua, self._pulser.check_edges(pin, falling, delay_us, n)))
+        self._run(self._pulser.request_on, (ms, ua, self._pulser.on_edges(pin, falling, delay_us, n)))
         return self._pulser.led_ma(ua)
 
     def strobe(self, hz: float, ms: float, *, ma: "float | None" = None, n: "int | None" = None) -> float:
         """Have PIO fire `hz` pulses like `fire`'s a second, `n` times or until `off`."""
         self._check_wired("strobe")
         ua = self._pulser.step_for(ms, ma)
-        self._run(self._pulser.request_on, (ms, ua, self._pulser.check_rate(hz, n)))
+        self._run(self._pulser.request_on, (ms, ua, self._pulser.at_rate(hz, n)))
         return self._pulser.led_ma(ua)
 
     def arm(self, ms: float, *, ma: "float | None" = None) -> float:

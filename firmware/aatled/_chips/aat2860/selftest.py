@@ -17,7 +17,7 @@ def check(driver: RegisterDriver) -> "list[tuple[str, bool | None, str]]":
 
     The write bypasses the driver, whose rewrite would include the regulators.
     """
-    driver.target.prepare()
+    driver.target.check_bus()
     try:
         driver.select(driver.led_sel)
         driver.target.write(REG_FADE, NO_FADE)
