@@ -37,7 +37,11 @@ _STEPS_UA = {
     3: (3100, 3300, 3800, 4300, 4800, 5200, 6000, 6700, 7600, 8300, 9500, 10700, 11900, 13300, 15000),
     _LOW: (50, 500, 1000, 2000),
 }
-_EVERY_STEP_UA = tuple(sorted(set(_STEPS_UA[1] + _STEPS_UA[2] + _STEPS_UA[3] + _STEPS_UA[_LOW])))
+_HOLDERS: "dict[int, int]" = {}  # for each step, a bit for each scale that has it
+for _scale in _STEPS_UA:
+    for _ua in _STEPS_UA[_scale]:
+        _HOLDERS[_ua] = _HOLDERS.get(_ua, 0) | 1 << _scale
+_EVERY_STEP_UA = tuple(sorted(_HOLDERS))
 
 _PULSED_MA = const(300)  # the most that the flash's supply gives
 
@@ -109,7 +113,7 @@ class _Driver(WireDriver):
         else:
             if before == _LOW:  # The rows are parked already, unless the chip has lost power.
                 self._store_rows(_DARK_ROW, _DARK_ROW)
-            if before == _LOW or steps[-1] < _STEPS_UA[before][-1]:
+            if before != scale and (before == _LOW or steps[-1] < _STEPS_UA[before][-1]):
                 self._store(_MAX_CURRENT, scale)
             self._store_rows(
                 15 - steps.index(main) if main else _DARK_ROW, 15 - steps.index(sub) if sub else _DARK_ROW
@@ -186,7 +190,11 @@ class _Group(WireOutput):
         draft = driver.edit()
         scale = draft[_SCALE]
         # Most sets and steps of a fade stay on the scale that the group is lit on, and need no choice.
-        if scale == _LOW or self.sibling.effect or not (draft[self.slot] and ua in _STEPS_UA[scale]):
+        if (
+            scale == _LOW
+            or self.sibling.effect
+            or not (ua and draft[self.slot] and _HOLDERS[ua] >> scale & 1)
+        ):
             ua = floor(self.steps(), ua)
             if ua and not draft[1 - self.slot]:
                 draft[_SCALE] = self._scale_with(ua, self._sibling_peak_ua() or ua)
@@ -201,10 +209,11 @@ class _Group(WireOutput):
         if self.steps() is not _EVERY_STEP_UA or not high_ua:
             return self.steps()
         low, high = low_ua or self.table[0], high_ua
-        steps: tuple[int, ...] = _STEPS_UA[self._scale_with(low, high) or self._scale_with(low, low)]
-        if high not in steps:
+        scale = self._scale_with(low, high) or self._scale_with(low, low)
+        steps: tuple[int, ...] = _STEPS_UA[scale]
+        if not _HOLDERS[high] >> scale & 1:
             upper = _STEPS_UA[self._scale_with(high, high)]
-            if steps is _STEPS_UA[_LOW]:
+            if scale == _LOW:
                 steps += _up_to(_STEPS_UA[_SCALES[15]], upper[0] - 1)
             steps = _up_to(steps, high)
             steps += upper[len(_up_to(upper, steps[-1])) :]
@@ -236,8 +245,9 @@ class _Group(WireOutput):
 
     def _scale_with(self, one_ua: int, other_ua: int) -> int:
         """The best scale that has both steps, or 0."""
-        for scale in self.driver.scales():
-            if one_ua in _STEPS_UA[scale] and other_ua in _STEPS_UA[scale]:
+        holders = _HOLDERS[one_ua] & _HOLDERS[other_ua]
+        for scale in self.driver.scales() if holders else ():
+            if holders >> scale & 1:
                 return scale
         return 0
 
