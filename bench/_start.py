@@ -36,6 +36,12 @@ def _heap(pico: EmulatedPico) -> tuple[str, ...]:
     return tuple(f"{size / 1024:.1f} KB" for size in (used, free, _PICO_W_HEAP - used))
 
 
+def _flash(pico: EmulatedPico) -> str:
+    """All that the file system holds, in whole blocks: the package, boot.py, the board file and its plan."""
+    block, _, blocks, free = pico.eval("__import__('uos').statvfs('/')[:4]")
+    return f"{block * (blocks - free) // 1024} KB"
+
+
 def _footprints() -> Rows:
     five, boards = example(), {}
     for name, chip in five["chips"].items():
@@ -47,10 +53,10 @@ def _footprints() -> Rows:
         start_ns = pico.now_ns
         pico.exec(root_files()["main.py"].decode() + "assert not board.errors", limit_ms=5000)
         start_up = f"{(pico.now_ns - start_ns) / 1e6:,.0f} ms"
-        yield name, *_heap(pico), start_up
+        yield name, *_heap(pico), start_up, _flash(pico)
         if name == "one AAT3104":
             pico.exec("__import__('aatled._board.selftest')._board.selftest.remote()")
-            yield f"{name}, after a self-test", *_heap(pico), ""
+            yield f"{name}, after a self-test", *_heap(pico), "", ""
 
 
 def _last_write_ms(pico: EmulatedPico, board: BoardFile, since_ns: int, first_round: bool = False) -> float:
@@ -90,8 +96,8 @@ def _resets() -> Rows:
 _EXAMPLES = "examples/board.json", "examples/panel.json"
 HEAP = Table(
     "docs/performance.md",
-    ("Board", "Heap", "Left on a Pico", "Left on a Pico W", "Start-up"),
-    ("Heap", "Start-up"),
+    ("Board", "Heap", "Left on a Pico", "Left on a Pico W", "Start-up", "Flash"),
+    ("Heap", "Start-up", "Flash"),
     _footprints,
 )
 RESET = Table("docs/performance.md", ("Reset", *_EXAMPLES), _EXAMPLES, _resets)

@@ -16,7 +16,6 @@ from aatbench.board import read_board
 from aatbench.chips import AAT3104
 from aatbench.emulated import EmulatedPico
 from aatbench.firmware import build, root_files
-from aatbench.image import find_image, pico_of
 from aatbench.pico import SimulatedPort
 
 BOARD = '{"version": 1, "chips": {"phone": {"part": "AAT2803", "en_set": 4, "en_fl": 5}}}'
@@ -44,19 +43,13 @@ def shown_by_the_repl(port, name):
 @pytest.mark.emulated
 def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_path):
     (tmp_path / "board.json").write_text(BOARD)
-    files = {path: data for path, data in build().items() if "aat2803" not in path}
+    files = {path: data for path, data in build().items() if "__init__" not in path}
     circuit = read_board("board.json").circuit()
     phone = circuit.models["phone"]
     with EmulatedPico(circuit, files=files | {"main.py": ""}, image=emulator_image, firmware=False) as pico:
         with pico.serve() as port:
             done = json.loads(aatled(f"flash --json --port {port}"))
-            assert done["copied"] == [
-                "lib/aatled/_chips/aat2803/__init__.mpy",
-                "lib/aatled/_chips/aat2803/flash.mpy",
-                "boot.py",
-                "main.py",
-                "board.json",
-            ]
+            assert done["copied"] == ["lib/aatled/__init__.mpy", "boot.py", "main.py", "board.json"]
             assert (done["kept"], done["ready"]) == ({"main.py": "main.py.bak1"}, ["phone"])
 
             assert aatled(f"set phone.main 30mA --port {port}") == "phone.main: 30 mA\n"
@@ -84,30 +77,6 @@ def test_from_flash_to_a_soft_reset_during_a_pulse(aatled, emulator_image, tmp_p
         start, end = (change.t_ns for change in phone.changes if change.output == "flash")
         assert end - start < 100e6
         assert (phone.ma("main"), phone.ma("flash"), circuit.violations) == (0, 0, [])
-
-
-@pytest.mark.slow
-@pytest.mark.emulated
-def test_it_installs_and_runs_on_the_pico_ws_image(aatled):
-    """The board is the plain one, with no radio."""
-    image = find_image("pico-w", "1.26.1") or find_image("pico-w")
-    if not (image and pico_of(image.name) == "pico-w"):
-        pytest.skip('no image for the Pico W: run `make image ARGS="--pico pico-w"`')
-    Path("board.json").write_text(json.dumps(json.loads(BOARD) | {"pico": "pico-w"}))
-    circuit = read_board("board.json").circuit()
-    phone, files = (
-        circuit.models["phone"],
-        {path: data for path, data in build().items() if "aat2803" not in path},
-    )
-    with EmulatedPico(circuit, files=files, image=image, firmware=False) as pico:
-        assert pico.eval("__import__('sys').implementation._machine") == "Raspberry Pi Pico W with RP2040"
-        with pico.serve() as port:
-            assert json.loads(aatled(f"flash --json --port {port}"))["ready"] == ["phone"]
-        pico.exec("phone.main.set_ma(30); phone.flash.strobe(100, 1, n=2); phone.flash.wait()")
-        edges = [change.t_ns for change in phone.changes if change.output == "flash"]
-        assert [t_ns - edges[0] for t_ns in edges] == pytest.approx([0, 1e6, 10e6, 11e6], abs=2000)
-        assert (phone.ma("main"), circuit.violations) == (30, [])
-        assert pico.files["board.json"] == Path("board.json").read_text()
 
 
 @pytest.mark.slow

@@ -160,7 +160,7 @@ def test_an_upgrade_on_the_emulated_pico_even_with_an_endless_boot_py(aatled, em
     loop = b"import os\nwhile 'loop' in os.listdir(): pass\nfrom_boot = 1\n"
     files = build() | {"lib/aatled/_board.mpy": b"M", "board.json": BOARD}
     files |= {
-        "boot.py": RELEASED["boot.py"] + loop,
+        "boot.py": released("0_3", "boot.py.txt") + loop,
         "main.py": RELEASED["main.py"] + b"lcd.main.set_ma(15)\n",
     }
     circuit = read_board("lcd.json").circuit()

@@ -39,7 +39,7 @@ class FirmwareError(OSError):
 def sources() -> dict[str, bytes]:
     """The package by its paths on the Pico, such as `lib/aatled/__init__.py`."""
     package = package_folder()
-    paths = sorted(package.rglob("*.py"))
+    paths = sorted(package.rglob("*.py"), key=Path.as_posix)
     return {f"lib/aatled/{path.relative_to(package).as_posix()}": path.read_bytes() for path in paths}
 
 
@@ -86,13 +86,20 @@ def root_files() -> dict[str, bytes]:
     return {path.name: path.read_text("utf-8").encode() for path in sorted(folder.glob("*.py"))}
 
 
-def manifest() -> str:
-    """The checkout's `package.json`, for `mip`."""
-    folder = _CHECKOUT / "firmware"
-    names = sorted(path.relative_to(folder).as_posix() for path in (folder / "aatled").rglob("*.py"))
-    names.remove("aatled/_rp2/archive.py")
-    urls = ",\n".join("    " + json.dumps([name, f"firmware/{name}"]) for name in names)
-    return f'{{\n  "version": "{version()}",\n  "urls": [\n{urls}\n  ]\n}}\n'
+def manifests() -> dict[str, str]:
+    """The checkout's lists for `mip`, by path: `package.json`, and one for each family alone."""
+    names = [path.removeprefix("lib/") for path in sources() if not path.endswith("_rp2/archive.py")]
+    families = {name: re.findall(r"_chips/(aat\d+)", name) for name in names}
+    families |= {name: ["aat2400"] for name in names if name.startswith(("aatled/_panel", "aatled/stream"))}
+
+    def text(names: list[str], folder: str = "") -> str:
+        urls = ",\n".join("    " + json.dumps([name, folder + name]) for name in names)
+        return f'{{\n  "version": "{version()}",\n  "urls": [\n{urls}\n  ]\n}}\n'
+
+    return {"package.json": text(names, "firmware/")} | {
+        f"firmware/{family}.json": text([name for name in names if families[name] in ([], [family])])
+        for family in set().union(*families.values())
+    }
 
 
 def package_folder() -> Path:
@@ -137,9 +144,10 @@ def _main() -> None:
     parser = argparse.ArgumentParser(prog="python -m aatbench.firmware")
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("check", help="compile the firmware with mpy-cross, and look for stray imports")
-    commands.add_parser("manifest", help="write the checkout's package.json")
+    commands.add_parser("manifest", help="write the checkout's lists of files for mip")
     if parser.parse_args().command == "manifest":
-        (_CHECKOUT / "package.json").write_text(manifest(), "utf-8")
+        for path, text in manifests().items():
+            (_CHECKOUT / path).write_text(text, "utf-8")
         return
     if stray := _stray_imports(_CHECKOUT):
         sys.exit("\n".join(stray))

@@ -4,6 +4,7 @@ import io
 import posixpath
 import weakref
 from collections.abc import Callable, Iterator
+from pathlib import PurePosixPath
 from typing import IO, Any
 
 from ._errors import os_error
@@ -11,7 +12,8 @@ from ._errors import os_error
 Files = dict[str, str | bytes]
 
 _DIRECTORY, _FILE = 0x4000, 0x8000
-_BLOCK, _BLOCKS = 4096, 352  # as on a plain Pico
+_BLOCK, _INLINE = 4096, 512
+_BLOCKS = {"pico": 352, "pico-w": 212, "pico2": 768, "pico2-w": 640}
 _ENOTEMPTY = 39  # MicroPython has no name for this error.
 
 
@@ -60,8 +62,8 @@ class _TextFile(io.TextIOWrapper):
 class Filesystem:
     """A directory exists if it has a file in it, or is in `folders`."""
 
-    def __init__(self, files: Files, folders: set[str]) -> None:
-        self._files, self._folders = files, folders
+    def __init__(self, files: Files, folders: set[str], pico: str) -> None:
+        self._files, self._folders, self._blocks = files, folders, _BLOCKS[pico]
         self._open: list[IO[Any]] = []  # CPython would close a file as soon as the program drops it.
 
     def unmount(self) -> None:
@@ -113,10 +115,12 @@ class Filesystem:
         return (kind, 0, 0, 0, 0, 0, size, 0, 0, 0)
 
     def statvfs(self, path: str) -> tuple[int, ...]:
-        """Each file takes whole blocks. A write is not refused when none is free."""
-        used = sum(-(-len(as_bytes(data)) // _BLOCK) for data in self._files.values())
-        free = max(0, _BLOCKS - used)
-        return (_BLOCK, _BLOCK, _BLOCKS, free, free, 0, 0, 0, 0, 255)
+        """A folder takes two blocks, and a file whole ones unless it is tiny. No write is ever refused."""
+        sizes = (len(as_bytes(data)) for data in self._files.values())
+        folders = {folder for path in self._files for folder in PurePosixPath(path).parents}
+        used = 2 * len(folders) + sum(-(-size // _BLOCK) for size in sizes if size > _INLINE)
+        free = max(0, self._blocks - used)
+        return (_BLOCK, _BLOCK, self._blocks, free, free, 0, 0, 0, 0, 255)
 
     def listdir(self, path: str = "") -> list[str]:
         if not self.is_dir(path):

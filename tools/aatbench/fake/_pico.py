@@ -331,7 +331,7 @@ class FakePico(Pico):
             raise RuntimeError("the fake Pico is closed")
 
     def _boot(self, first_import_ns: int = 0) -> None:
-        self._filesystem = filesystem = Filesystem(self.files, self._folders)
+        self._filesystem = filesystem = Filesystem(self.files, self._folders, self._pico)
         self._runtime = Runtime(self._board, filesystem)
         self._past_runtimes.append(self._runtime)
         self._runtime.next_import_ns = first_import_ns
