@@ -60,7 +60,7 @@ emulator: $(BASE) ## fetch the Pico 2's emulator with npm, for its emulated test
 pio: $(DEV) ## assemble pio/*.pio into the firmware
 	$(BIN)/python pio/generate.py
 
-manifest: $(BASE) ## list the firmware's files in package.json
+manifest: $(BASE) ## list the firmware's files for mip
 	$(BIN)/python -m aatbench.firmware manifest
 
 $(BASE): pyproject.toml

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -131,11 +130,7 @@ def test_a_part_that_is_too_strong_is_measured_and_then_keeps_its_limit(run, emu
     circuit = read_board("board.json").circuit()
     lamp = circuit.models["lamp"]
     monkeypatch.setattr("aatbench._cli._console.Console.number", lambda *_: lamp.ma("main"))
-    # Comparing a file takes long on the emulator, so the package has none that this board cannot need.
-    unused = re.compile("aat2|aat3131|scpi|stream|_panel|_trace|optional|selftest")
-    package = {path: data for path, data in build().items() if not unused.search(path)}
-    monkeypatch.setattr("aatbench._pico.install.build", lambda: package)
-    files = package | root_files() | {"board.json": json.dumps(board)}
+    files = build() | root_files() | {"board.json": json.dumps(board)}
     with EmulatedPico(circuit, files=files, image=emulator_image, firmware=False) as pico:
         monkeypatch.setattr("aatbench._pico.serial.open_port", lambda port: Link(SimulatedPort(pico)))
         assert "above the limit of 10 mA" in run("sweep lamp.main --dwell 0 --save", 1).stdout
