@@ -10,7 +10,6 @@ from typing import Any
 from ._parts import facts_of, find_part
 from ._parts.facts import signal_of
 from .circuit import Circuit
-from .fake import FakePico
 
 _Specs = dict[str, dict[str, Any]]
 
@@ -56,6 +55,8 @@ class BoardFile:
 
 def read_board(path: str | os.PathLike[str]) -> BoardFile:
     """Check a board file, and make its chips once on a fake Pico. Any trouble is a ValueError of one line."""
+    from .fake import FakePico  # Slow to import, and most commands do without it.
+
     try:
         data = Path(path).read_bytes()
     except OSError as error:

@@ -1,5 +1,7 @@
 """The Pico's side of the host's link. A request is JSON, and is answered by a Python literal."""
 
+from micropython import schedule
+
 import __main__  # type: ignore[import-not-found]
 
 from .. import _load
@@ -9,13 +11,17 @@ from .._core.device import each, inner, kind_of, owners
 from . import Board, live
 
 
-def answer(request: bytes) -> object:
+def answer(request: bytes) -> None:
+    """Print the result as the host's `printing` does, which would take 5 ms to compile for each request."""
     module, function, arguments = agent.decode(request)
     try:
         check.warning_mark = "\x1f"
-        return getattr(_load(module), function)(*arguments)
+        result = [getattr(_load(module), function)(*arguments)]
     finally:
         check.warning_mark = ""
+    schedule(lambda _: print("\x1e", _, sep=""), result)
+    for _ in range(8):  # Each turn lets one queued callback run.
+        pass
 
 
 def board() -> Board:

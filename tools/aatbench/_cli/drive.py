@@ -118,9 +118,9 @@ def sync(
         if name is not None and client.find(name).kind != "chip":
             raise ValueError(f"{name} is not a chip: `aatled status` lists them")
         errors = [] if name else list(client.board.errors.values())
-        for chip in [name] if name else sorted(client.board.chips):
+        for chip, remote in [(name, client.part(name))] if name else sorted(client.board.chips.items()):
             try:
-                client.board[chip].sync()
+                remote.sync()
                 typer.echo(f"{chip}: rewritten")
             except (ChipError, ValueError) as error:
                 errors.append(str(error))

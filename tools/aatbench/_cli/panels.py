@@ -172,7 +172,7 @@ def play(
         raise ValueError(f"--preview needs a picture, and {source} is a pattern")
     faults: list[dict[str, Any]] = []
     lines: list[str] = []
-    zones: dict[object, Any] = {}
+    zones: dict[Any, Any] = {}
     meter = limited = None
 
     def tell(fault: "StreamFault") -> None:
@@ -185,9 +185,7 @@ def play(
     def run(client: Client) -> None:
         nonlocal meter, limited
         meter = _ModelCurrents(client.link.bench) if client.link.bench else None
-        # The zones are read first, since the board takes no call during a stream.
-        strings = (each for chip in client.board.chips for each in client.strings(chip))
-        zones.update({(each.chip, n): each.zone for each in strings for n in each.channels})
+        zones.update(client.zone_of)  # Read first, since the board takes no call during a stream.
         limited = _limiter(client, panel_name(client.board, panel)) if how.preview else None
         player.run(client.board, panel, meter.read if meter else lambda: None, tell)
 

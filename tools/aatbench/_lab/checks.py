@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from .._parts import facts_of, one_of
 from .._parts.facts import SWEEP, NotCheckedError, Result, Verdict
-from .._pico.client import Client, Target, UnreachedError, all_off, fault_text
+from .._pico.client import Client, Target, UnreachedError, all_off
 from .._pico.errors import ChipError, PicoMemoryError
 from .._pico.install import get_file, put_file
 from .._pico.link import LONG_TIMEOUT_S, Link
@@ -129,7 +129,7 @@ class ChipBringup:
 
     @property
     def chip(self) -> Any:
-        return self.client.board[self.name]
+        return self.client.part(self.name)
 
     def say(self, text: str) -> None:
         self._person.say(text)
@@ -374,7 +374,7 @@ def _check_strings(client: Client, chip: str) -> tuple[Verdict, str]:
         return "not checked" if isinstance(error, ValueError) else "failed", str(error)
     if not faults:
         return "passed", f"none of {len(client.strings(chip))} strings is open or shorted"
-    detail = ", ".join(fault_text(kind, n, die, client.zone_of(chip, n)) for kind, n, die in faults)
+    detail = client.faults_text(chip, faults)
     if all(fault.kind == "unknown" for fault in faults):
         return "not checked", f"{detail}; a limit or the budget may leave too little current"
     return "failed", detail

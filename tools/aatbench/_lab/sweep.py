@@ -10,7 +10,7 @@ from typing import Any
 
 from .._parts import facts_of, find_part
 from .._parts.facts import Step
-from .._pico.client import MOST_DOT, Client, String, fault_text
+from .._pico.client import MOST_DOT, Client, String
 from ..board import read_board
 from . import rewrite
 from .ending import ending_dark
@@ -78,14 +78,14 @@ def nominal_steps(described: dict[str, Any]) -> dict[str, list[float]]:
 
 def reported_trouble(client: Client, chip: str) -> str | None:
     """The faults that a chip reports now, or else what keeps its driver from it."""
-    status = client.board[chip].status()
-    texts = [fault_text(kind, n, die, client.zone_of(chip, n)) for kind, n, die in status.get("faults") or ()]
-    return f"the chip reports that {', '.join(texts)}" if texts else status["trouble"]
+    status = client.part(chip).status()
+    faults = status.get("faults")
+    return f"the chip reports that {client.faults_text(chip, faults)}" if faults else status["trouble"]
 
 
 def _table_plan(client: Client, light: Any, name: str, label: str) -> Plan:
     """Every step up to the light's limit, on each scale that the chip may use."""
-    chip, described = client.board[name], client.describe(name)
+    chip, described = client.part(name), client.describe(name)
     part, tied, scales = described["part"], described["tied"][label], described.get("scales", {})
     facts, lights = facts_of(part), chip.status()["lights"]
     assert facts.step_code
@@ -202,7 +202,7 @@ def run(
             rows: list[Row] = []
             for step in steps:
                 expected = step.set()
-                client.board[plan.chip].wait()
+                client.part(plan.chip).wait()
                 client.link.sleep(dwell_s)
                 row = _row(plan, step, expected, read(expected), tolerance)
                 danger = _above_limit(plan, row) or reported_trouble(client, plan.chip)

@@ -139,11 +139,7 @@ class Link(RawRepl):
 
     def eval(self, expression: str, *, timeout: float | None = TIMEOUT_S) -> Any:
         """The value of an expression whose `repr` is a Python literal."""
-        value, printed = split_answer(self.exec(printing(expression), timeout=timeout))
-        sys.stderr.write(_WARNING.sub("", printed).replace(TRACE_MARK, ""))
-        for text in _WARNING.findall(printed):
-            warnings.warn(text, stacklevel=_script_level())
-        return value
+        return _value_in(self.exec(printing(expression), timeout=timeout))
 
     def call(
         self,
@@ -159,7 +155,7 @@ class Link(RawRepl):
         if self.traces and not self._tracing:
             self.start_trace(None)
         try:
-            return self.eval(f"{_REMOTE}.answer({data})", timeout=timeout)
+            return _value_in(self.exec(f"{_REMOTE}.answer({data})", timeout=timeout))
         finally:
             if self.traces and self.at_prompt:
                 self._ask_trace("show()")
@@ -254,6 +250,15 @@ class Link(RawRepl):
             return bytes(self.eval(f"__import__('builtins').open('/{path}', 'rb').read({size})"))
         except FileNotFoundError:
             return b""
+
+
+def _value_in(output: str) -> Any:
+    """The answer in the Pico's output. Its warnings become the host's, and the rest goes to stderr."""
+    value, printed = split_answer(output)
+    sys.stderr.write(_WARNING.sub("", printed).replace(TRACE_MARK, ""))
+    for text in _WARNING.findall(printed):
+        warnings.warn(text, stacklevel=_script_level())
+    return value
 
 
 def _script_level() -> int:

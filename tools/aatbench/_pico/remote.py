@@ -43,6 +43,8 @@ class Session:
         self.link, self._other, self._containers, self._stand_in = link, other, containers or {}, stand_in
         self._live: weakref.WeakValueDictionary[int, Proxy] = weakref.WeakValueDictionary()
         self._held: set[int] = set()
+        self.methods: set[tuple[str, str]] = set()
+        """The class and the name of each method that has been found. It is not looked up again."""
 
     def apply(self, operator: str, *arguments: object) -> Any:
         """Call a built-in function on the Pico, or one of the agent's operators."""
@@ -190,15 +192,14 @@ class Remote(Proxy):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(f"{name} is private, and cannot be reached from the host")
-        methods = vars(self).setdefault("_methods", set())
-        if name not in methods:
+        if (self._kind, name) not in self._session.methods:
             value = super().__getattr__(name)
             if not isinstance(value, _RemoteCallable):
                 if isinstance(value, Remote) and name != "steps":  # A chip's parts never change.
                     vars(self)[name] = value
                 return value
-            methods.add(name)  # From now on it is called by its name, so the Pico need not hold it.
-        return partial(self._call, name)
+            self._session.methods.add((self._kind, name))
+        return partial(self._call, name)  # It is called by its name, so the Pico need not hold it.
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"{self._kind}.{name} cannot be assigned: call a method, such as set_ma()")

@@ -7,8 +7,19 @@ from typing import Any, Literal, NamedTuple
 from ...chips import Model
 from ..errors import ChipError, PicoMemoryError
 from ..link import LONG_TIMEOUT_S, Link
-from ..remote import remote_board
-from .layout import Data, String, Zone, ask, fault_data, read_layout, read_state, strings_of
+from ..remote import Fault, remote_board
+from .layout import (
+    Data,
+    String,
+    Zone,
+    ask,
+    fault_data,
+    fault_text,
+    read_layout,
+    read_state,
+    read_zones,
+    strings_of,
+)
 
 
 class Target(NamedTuple):
@@ -81,12 +92,14 @@ class Client:
     def __init__(self, link: Link) -> None:
         self.link, self.board = link, remote_board(link)
         self.find, self.describe = cache(self._find), cache(self._describe)
+        self.part = cache(self.board.__getitem__)
 
     def lights(self, chip: str) -> list[Target]:
         """A chip's backlight: its groups or its strings. A torch is a flash LED, and is left out."""
         labels = [label for label, *_ in self.describe(chip)["groups"] if label != "torch"]
         labels += [string.outputs[0] for string in self.strings(chip)]
-        return [self.find(f"{chip}.{label}") for label in labels]
+        names = [f"{chip}.{label}" for label in labels]
+        return [Target(name, "light", name, self.part(name)) for name in names]
 
     def strings(self, chip: str) -> list[String]:
         """Lists a chip's strings of LEDs. Only a chip with PWM sinks has any."""
@@ -97,8 +110,23 @@ class Client:
         strings = (string for chip in self._panels[panel]["wiring"] for string in self.strings(chip))
         return {each.zone: each for each in strings if each.panel == panel and each.zone}
 
-    def zone_of(self, chip: str, channel: int | None) -> Zone | None:
-        return next((each.zone for each in self.strings(chip) if channel in each.channels), None)
+    @cached_property
+    def zone_of(self) -> dict[tuple[str, int | None], Zone]:
+        """The zone of each chip and channel that is in a panel."""
+        return {
+            (chip, channel): (place % panel["size"][0], place // panel["size"][0])
+            for panel in self._panels.values()
+            for chip, places in panel["wiring"].items()
+            for channel, place in enumerate(places)
+            if place is not None
+        }
+
+    def faults_text(self, chip: str, faults: list[Fault]) -> str:
+        return ", ".join(fault_text(kind, n, die, self.zone_of.get((chip, n))) for kind, n, die in faults)
+
+    def zone_currents(self, panel: str) -> tuple[list[float], float]:
+        """The mA of each zone that has LEDs, and what the budget has scaled them by."""
+        return read_zones(self.link, panel, self._panels[panel]["wiring"])
 
     def absent(self) -> list[str]:
         """The chips that could not be made because nothing answered at their address."""
@@ -153,7 +181,7 @@ class Client:
 
     def _find(self, name: str) -> Target:
         kind, own_name = ask(self.link, "find", name)
-        return Target(name, kind, own_name, self.board[name])
+        return Target(name, kind, own_name, self.part(name))
 
     def _describe(self, chip: str) -> Data:
         """Fetches a chip's description. `describe_chip` in the firmware's `_board/host.py` has its keys."""

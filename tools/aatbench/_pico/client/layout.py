@@ -64,6 +64,17 @@ def read_state(link: Link, layout: Data) -> Data:
     return state
 
 
+def read_zones(link: Link, panel: str, wiring: Data) -> tuple[list[float], float]:
+    """Needs no layout, which takes half a second to read on 256 zones."""
+    (reports, scales), currents = ask(link, "read"), []
+    for chip, places in wiring.items():
+        for place in set(places) - {None}:
+            channels = [channel for channel, each in enumerate(places) if each == place]
+            light = {"label": f"cs{channels[0] + 1}", "channels": channels}
+            currents.append(_light_state(light, reports[chip])["ma"])
+    return currents, round(scales[panel], 3)
+
+
 def _board_file(link: Link) -> tuple[str, dict[str, Data]]:
     """Reads the note and the ordered entries from the Pico's board file. The firmware keeps neither.
 

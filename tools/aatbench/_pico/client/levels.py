@@ -160,9 +160,8 @@ def _outcome(name: str, key: str, value: float) -> Outcome:
 
 
 def _panel_outcome(client: Client, name: str, scaled: bool) -> Outcome:
-    state = client.state()
-    currents = [state[f"{each.chip}.{each.outputs[0]}"]["ma"] for each in client.zones(name).values()]
-    least, most, total, scale = min(currents), max(currents), round(sum(currents), 3), state[name]["scale"]
+    currents, scale = client.zone_currents(name)
+    least, most, total = min(currents), max(currents), round(sum(currents), 3)
     span = f"{most:g}" if least == most else f"{least:g} to {most:g}"
     text = f"{name}: {len(currents)} zones at {span} mA, {total:.0f} mA in all"
     data = {"name": name, "ma": most, "least_ma": least, "total_ma": total, "scale": scale}
