@@ -55,7 +55,7 @@ def boot() -> None:
         plan = _follow(_read())
         guard.clear()
         if plan:  # The package itself and the guard stay, since `Board()` is about to need them.
-            _unload("_dark", "_board_file", "_families", "_core", "_rp2.i2c")
+            _unload("_dark", "_board_file", "_families", "_features", "_core", "_rp2.i2c")
         else:
             for name in [name for name in sys.modules if name.partition(".")[0] == "aatled"]:
                 del sys.modules[name]

@@ -25,27 +25,26 @@ _LISTS = (list, tuple)
 
 
 def fade(output: Output, to: float, ms: float) -> "Effect":
-    ua = output.step_toward(to)
-    return _play(output, "fade", [(ua, _ms(output, "ms", ms, 0))], 1, ua)
+    return _fade(output, "fade", output.step_toward(to), ms)
 
 
 def fade_ma(output: Output, ma: float, ms: float) -> "Effect":
     ua = output.step_for(ma, False, output.steps())
-    return _play(output, "fade_ma", [(ua, _ms(output, "ms", ms, 0))], 1, ua, squared=False)
+    return _fade(output, "fade_ma", ua, ms)
 
 
 def blink(output: Output, on_ms: float, off_ms: float, n: "int | None", ma: "float | None") -> "Effect":
     chosen = _peak(output, ma)
     ua = chosen or output.lit_step(output.chosen_ua())
     lit, dark = _ms(output, "on_ms", on_ms, 1), _ms(output, "off_ms", off_ms, 1)
-    return _play(output, "blink", [(ua, 0), (ua, lit), (0, 0), (0, dark)], n, chosen)
+    return _start(_playback(output, "blink", [(ua, 0), (ua, lit), (0, 0), (0, dark)], n), chosen)
 
 
 def pulse(output: Output, period_ms: float, n: "int | None", ma: "float | None") -> "Effect":
     chosen, ms = _peak(output, ma), _ms(output, "period_ms", period_ms, 2)
     ua = chosen or output.chosen_ua()
     peak = output.lit_step(ua) if ua else output.step_at(FIRST_PULSE)
-    return _play(output, "pulse", [(peak, ms // 2), (0, ms - ms // 2)], n, chosen)
+    return _start(_playback(output, "pulse", [(peak, ms // 2), (0, ms - ms // 2)], n), chosen)
 
 
 def pattern(output: Output, points: "Any", n: "int | None") -> "Effect":
@@ -55,7 +54,12 @@ def pattern(output: Output, points: "Any", n: "int | None") -> "Effect":
     steps = [(output.step_at(brightness), _ms(output, "ms", ms, 0)) for brightness, ms in points]
     if n != 1 and not any(ms for _, ms in steps):
         raise ValueError(f"{output}: a pattern that repeats must last at least 1 ms")
-    return _play(output, "pattern", steps, n)
+    return _start(_playback(output, "pattern", steps, n), 0)
+
+
+def _fade(output: Output, name: str, ua: int, ms: float) -> "Effect":
+    ms = _ms(output, "ms", ms, 0)
+    return _start(_playback(output, name, [(ua, ms)], 1), ua)
 
 
 def _peak(output: Output, ma: "float | None") -> int:
@@ -70,22 +74,19 @@ def _ms(output: Output, what: str, ms: float, least: int) -> int:
     return round(ms)
 
 
-def _play(
-    output: Output,
-    name: str,
-    points: "list[tuple[int, int]]",
-    n: "int | None",
-    chosen_ua: int = 0,
-    squared: bool = True,
-) -> "Effect":
-    if n is not None:
+def _playback(output: Output, name: str, points: "list[tuple[int, int]]", n: "int | None") -> "Playback":
+    if n is not None and (n.__class__ is not int or n != 1):  # a fade's 1 needs no check
         whole(output, "n", n, 1, 1_000_000_000)
-    driver, running = output.driver, output.effect
+    return feature(output.player_module).Playback(output, name, points, n)
+
+
+def _start(playback: "Playback", chosen_ua: int) -> "Effect":
+    """Unless `chosen_ua` is 0, it becomes the level that `on` returns to."""
+    driver, running = playback.output.driver, playback.output.effect
     driver.check_open()
-    if n is None and running and running.repeats(name, points) and not driver.gate.busy:
+    if running and running.repeats(playback) and not driver.gate.busy:
         return Effect(running)
-    playback = feature(output.player_module).Playback(output, name, points, n, chosen_ua)
-    driver.gate.run(playback.begin, squared)
+    driver.gate.run(playback.begin, chosen_ua)
     return Effect(playback)
 
 

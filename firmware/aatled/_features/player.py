@@ -1,13 +1,14 @@
 """Plays effects in the background. One timer calls each chip's `Player`, which moves its `Playback`s on."""
 
 from micropython import const
+from uarray import array
 from umachine import Timer
 from utime import ticks_add, ticks_diff, ticks_ms
 
 from .._core.check import pass_on_ctrl_c, warn
 from .._core.device import Gate, discard, shared_timers
 from .._core.light import floor
-from .segment import FIRST, INTERVAL, MS, START, UA_PER_LEVEL, level_at, segment
+from .segment import BLANK, FIRST, INTERVAL, MS, START, UA_PER_LEVEL, level_at, plan
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def _set_period(ms: int) -> None:
             # The timer is stopped again, since a callback can restart it at the `if`, and `init` cancels no
             # alarm.
             _timer.deinit()
-            _timer.init(mode=Timer.PERIODIC, period=ms, callback=_tick)
+            _timer.init(period=ms, callback=_tick)
             _period_ms = ms
     except KeyboardInterrupt:  # Ctrl-C must not freeze the effects that are still playing
         _set_period(ms)
@@ -85,8 +86,7 @@ class Player:
         if self not in _players:
             _players.append(self)
         self.effects.append(effect)
-        self._reschedule()
-        self.due = ticks_ms()
+        self.due = self._end = ticks_ms()  # so that the next tick plays it, and reschedules
         _set_period(1)
 
     def drop(self, effect: "Any") -> None:
@@ -140,45 +140,38 @@ class Player:
 
 
 class Playback:
-    """Goes to each point's µA in that point's ms, `laps` times over, or for ever if that is None.
+    """Goes to each point's µA in that point's ms, `laps` times over, or for ever if that is None."""
 
-    Unless `chosen_ua` is 0, it becomes the level that `on` returns to.
-    """
-
-    def __init__(
-        self, output: "Any", name: str, points: "list[tuple[int, int]]", laps: "int | None", chosen_ua: int
-    ) -> None:
+    def __init__(self, output: "Any", name: str, points: "list[tuple[int, int]]", laps: "int | None") -> None:
         self.output, self.name, self.points, self._laps = output, name, points, laps
-        self.slot, self._chosen_ua = output.slot, chosen_ua
-        self.peak_ua = max(points)[0]
+        self.slot, self.peak_ua = output.slot, max(points)[0]
         self.over = False  # the last point is due
         self.done = False
         self.error: Exception | None = None
 
-    def repeats(self, name: str, points: "list[tuple[int, int]]") -> bool:
-        """Whether this effect is already playing those points for ever."""
-        return self._laps is None and not self.done and self.name == name and self.points == points
+    def repeats(self, other: "Playback") -> bool:
+        """Whether both are one endless effect, and this one is already playing it."""
+        endless = self._laps is None and other._laps is None
+        return endless and not self.done and self.name == other.name and self.points == other.points
 
     def segment_age_ms(self) -> int:
         return ticks_diff(ticks_ms(), self.segment[START])
 
-    def begin(self, squared: bool) -> None:
+    def begin(self, chosen_ua: int) -> None:
         output, driver = self.output, self.output.driver
         try:
             driver.player = driver.player or self.new_player()
-            points = [(self.level_of(ua), ms) for ua, ms in self.points]
-            self._last = points[-1][0]
-            lap = self._next_lap = self._segments(self.level(), points, squared)
+            lap = self._plan_lap(self.level())
             if self._laps != 1:
-                self._next_lap = self._segments(self._last, points, squared)
-                self._lap_ms = sum(ms for _, ms in points)
+                self._next_lap = self._plan_lap(self._last)
+                self._lap_ms = sum(ms for _, ms in self.points)
             output.end_effect()
             self.shown = self._enter(lap, 0, 0) if lap else self._last
             if lap and not self.shown:  # a fade from dark gives light at once
                 self.shown = level_at(self.segment, 0)
             self.drive_level(self.shown)
             output.effect = self
-            output.last_ua = self._chosen_ua or output.last_ua
+            output.last_ua = chosen_ua or output.last_ua
             if lap:
                 self.segment[START] = ticks_ms()
                 driver.player.add(self)
@@ -260,14 +253,19 @@ class Playback:
         """Go to a level, or to the step that is allowed now: a limit or a sibling may have changed."""
         self.output.drive(level and self.output.lit_step(level * UA_PER_LEVEL))
 
-    def _segments(self, level: int, points: "list[tuple[int, int]]", squared: bool) -> "list[Any]":
-        segments = []
-        for target, ms in points:
+    def _plan_lap(self, level: int) -> "list[Any]":
+        """A (segment, path) for each point that takes time, from `level` on. Also notes the last level."""
+        lap, squared = [], self.name != "fade_ma"
+        for ua, ms in self.points:
+            target = self.level_of(ua)
             if ms:
                 lowest, path = self.path(level, target)
-                segments.append((segment(level, target, ms, squared, lowest, path), path))
+                stretch = array("i", BLANK)
+                plan(stretch, level, target, ms, squared, lowest, path)
+                lap.append((stretch, path))
             level = target
-        return segments
+        self._last = level
+        return lap
 
     def _enter(self, lap: "list[Any]", index: int, start: int) -> int:
         stretch, path = lap[index]

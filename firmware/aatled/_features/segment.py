@@ -1,15 +1,10 @@
 """The integer arithmetic of effects, in viper, so that it allocates nothing."""
 
-from math import sqrt
-
 import micropython
 from micropython import const
-from uarray import array
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from .._viper import ptr32
 
 UA_PER_LEVEL = const(10)  # Every step in a light's table is a multiple of this many µA.
@@ -26,6 +21,7 @@ _SPAN = const(6)
 _SQUARED = const(7)
 _LOW = const(8)
 _HIGH = const(9)
+BLANK = bytes(40)  # the size of a segment
 
 _TICKS_MASK = const(0x3FFFFFFF)
 _FASTEST_MS = const(2)
@@ -33,23 +29,59 @@ _SLOWEST_MS = const(16)
 _NO_GAP = const(0x3FFFFFFF)
 
 
-def segment(
-    first: int, last: int, ms: int, squared: bool, lowest: int, steps: "Sequence[int]"
-) -> "array[int]":
-    """Make a segment from level `first` to `last`. Only its ends can be below `lowest`.
+@micropython.viper
+def plan(stretch: ptr32, first: int, last: int, ms: int, squared: int, lowest: int, steps: object) -> int:
+    """Fill a blank segment, to go from level `first` to `last`. Only its ends can be below `lowest`.
 
     Its interval is short enough to show each of `steps`.
     """
-    low, high = (first, last) if first < last else (last, first)
-    start, end = (round(sqrt(first) * 256), round(sqrt(last) * 256)) if squared else (first, last)
-    span, interval, shift = end - start, ms, 0
-    if span:
-        gap = _narrowest(steps, low, high, squared)
-        share = min(1, (sqrt(gap) if squared else gap) / abs(span))
-        interval = max(_FASTEST_MS, min(_SLOWEST_MS, int(ms * share) // 2))
-    while ms >> shift > 0x7FFF:
-        shift += 1
-    return array("i", (0, ms, first, interval, shift, start, span, squared, high and (low or lowest), high))
+    low = start = first
+    high = end = last
+    if first > last:
+        low, high = last, first
+    gap = int(_narrowest(steps, low, high, squared))
+    if squared:
+        start, end, gap = int(_root(first << 16)), int(_root(last << 16)), int(_root(gap))
+    stretch[MS], stretch[FIRST] = ms, first
+    stretch[_FROM], stretch[_SPAN] = start, end - start
+    stretch[_SQUARED], stretch[_LOW], stretch[_HIGH] = squared, low, high
+    if high and not low:
+        stretch[_LOW] = lowest
+    while ms >> stretch[_SHIFT] > 0x7FFF:
+        stretch[_SHIFT] = stretch[_SHIFT] + 1
+    stretch[INTERVAL] = ms
+    if end != start:
+        stretch[INTERVAL] = int(_interval(ms, end - start, gap))
+    return 0  # viper takes no `None` here
+
+
+@micropython.viper
+def _interval(ms: int, span: int, gap: int) -> int:
+    """Half the time that `gap` takes, where all of `span` takes `ms`, within the bounds of an interval."""
+    if span < 0:
+        span = 0 - span
+    if gap > span:
+        gap = span
+    interval = (ms << 4) // ((span << 5) // gap)  # in sixteenths, since the gaps are not a whole number
+    if interval < _FASTEST_MS:
+        return _FASTEST_MS
+    if interval > _SLOWEST_MS:
+        return _SLOWEST_MS
+    return interval
+
+
+@micropython.viper
+def _root(square: int) -> int:
+    """The rounded square root of a number below 2**30."""
+    root = 0
+    bit = 1 << 14
+    while bit:
+        if (root + bit) * (root + bit) <= square:
+            root += bit
+        bit >>= 1
+    if square - root * root > root:
+        root += 1
+    return root
 
 
 @micropython.viper
