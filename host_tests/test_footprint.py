@@ -11,7 +11,7 @@ import rig
 from aatbench.board import read_board
 from aatbench.emulated import EmulatedPico
 from aatbench.fake import FakePico
-from aatbench.firmware import build, sources, version
+from aatbench.firmware import build, root_files, sources, version
 
 ROOT = Path(__file__).parents[1]
 MAKE = "import sys, aatled; board = aatled.Board()"
@@ -38,6 +38,13 @@ def test_a_board_lets_go_of_the_checker_and_of_the_plans_code(keypad, broken):
     pico.exec(f"try:\n    {MAKE}\nexcept ValueError:\n    board = None")
     assert pico.eval("board is None") == broken
     assert [name for name in loaded(pico) if re.search("_board_file|_dark|maker|_families", name)] == []
+
+
+def test_main_py_leaves_no_code_of_the_start_up_and_no_hints(keypad):
+    pico = FakePico(keypad.circuit(), files=rig.BOOT | {"board.json": keypad.data})
+    pico.exec(root_files()["main.py"].decode())
+    assert pico.eval("list(board.chips), '_start' in globals()") == (["keypad"], False)
+    assert [name for name in loaded(pico) if re.search("_board_repl|_board_file|_dark|hints", name)] == []
 
 
 def test_a_self_test_loads_no_other_family_and_lets_go_of_what_it_loaded(keypad):

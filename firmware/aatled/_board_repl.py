@@ -2,11 +2,15 @@
 
 import uos as os
 
+from . import _unload
 from ._board import Board
 from ._core.chip import paths
 
 
 def start(names: "dict[str, object]") -> None:
+    """Put the board into main.py's `names`. This code runs once, so it then leaves the heap."""
+    names.pop("_start", None)  # main.py's name for this function
+    _unload("_board_repl")
     try:
         os.stat("board.json")
     except OSError:
