@@ -1,11 +1,13 @@
 # aatled: darken every LED after a reset. Your own code goes in main.py.
 # The whole file is compiled first, so each line delays the dark.
 import micropython
+
+micropython.kbd_intr(-1)  # no Ctrl-C until all is dark
+
 import ubinascii
 import usys
 from umachine import SPI, Pin, mem32
 
-micropython.kbd_intr(-1)  # no Ctrl-C until all is dark
 try:
     # Two watchdog registers outlive a reset: a bit for each flash pin, and a seal.
     _scratch = {"RP2040": 0x40058014, "RP2350": 0x400D8014}[usys.implementation._machine[-6:]]
