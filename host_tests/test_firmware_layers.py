@@ -117,9 +117,9 @@ for chip in phone, camera:
     chip.main.set_ma(20); chip.main.set_limit_ma(10); chip.main.off(); chip.off(); chip.status(); repr(chip)
 phone.set_ma(main=5, sub=5); phone.set_ma(main=0, sub=0); phone.send_edges(1)
 camera.reset_ldos(); camera.set_hardware_fade(main=True)
-tv[0].set_ma(2); tv[0].set_limit_ma(1); tv[0].off(); tv.test_shorts(); tv.status(); bus.scan()
+tv[0].set_ma(2); tv[0].set_limit_ma(1); tv[0].off(); tv.faults(); tv.status(); bus.scan()
 bus.standby(); bus.wake(); bus.wait_vsync()
-panel.calibrate([1] * 16); panel.light(0, 0); panel.show(); panel.off()
+panel.calibrate([1] * 16); panel.set_budget_ma(9); panel.light(0, 0); panel.show(); panel.off()
 """)
     assert fake.eval("sorted(set(sys.modules) - loaded)") == []
     fake.exec("phone.main.fade(1, 2).wait()")
@@ -134,3 +134,11 @@ def test_triggers_and_regulators_load_at_their_first_use_and_then_need_no_more(f
     fake.exec("chip.flash.fire_on(Pin(15), 1); ldo = chip.ldo_a; loaded = set(sys.modules)")
     fake.exec("chip.flash.off(); ldo.set_volts(2); ldo.set_limit_volts(1.8); ldo.off(); chip.ldo_b.off()")
     assert (len(fake.eval(late)), fake.eval("set(sys.modules) == loaded")) == (2, True)
+
+
+def test_an_aat2400_alone_loads_none_of_its_options(fake):
+    rig.aat2400(fake)
+    fake.exec("import sys; chip[0].set_ma(2); chip.faults(); chip.off()")
+    loaded = {name.rpartition(".")[2] for name in fake.eval("list(sys.modules)")}
+    assert "pair" in loaded
+    assert not loaded & {"watched", "fault_pin", "string_test", "frame", "sweep", "budget"}

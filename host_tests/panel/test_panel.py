@@ -347,6 +347,9 @@ def allocated(call):
         pico.exec("panel.set_budget_ma(100)")
         assert pico.eval("allocated(shown)") == 0
         assert 99 < total_ma([model]) <= 100
+        pico.exec(f"{name}[3].set_enabled(False); panel.fill(3000)")  # The next frame must enable it again.
+        assert pico.eval("allocated(shown)") == 0
+        assert grays(model)[3] > 0
 
     pico.exec("""
 async def main():

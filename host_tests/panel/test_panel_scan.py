@@ -37,6 +37,7 @@ def test_lines_light_in_turn(fake, direction, share):
 @pytest.mark.parametrize("budget", [None, 50])
 def test_strings_are_tested_within_the_limits_and_the_budget(fake, budget, call):
     models = build(fake, f"8, 4, wiring='serpentine', budget_ma={budget}", pairs=2)
+    fake.advance(20)  # chip1 was connected in mid-period, and must see a whole one to know the rate of VSYNC
     fake.exec(
         "chip1[2].set_limit_ma(1); panel.fill(2000); panel[0, 2] = 0; panel.show(); panel.set_scan('up')"
     )

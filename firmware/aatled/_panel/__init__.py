@@ -5,8 +5,9 @@ from micropython import const
 from uarray import array
 from ucollections import namedtuple
 
-from .._chips.aat2400 import AAT2400
+from .._chips.aat2400 import AAT2400, STRING_TEST
 from .._chips.aat2400.channel import Channel
+from .._core import feature
 from .._core.check import flag, number, whole
 from .._core.device import inner
 from .._rp2.sweep import FULL_SCALE, KEEP
@@ -168,11 +169,14 @@ class Panel:
     def test_strings(self) -> "list[ZoneFault]":
         """Light every string within its limit and the budget, restore all, and return the faults."""
         zones, cols = self._driver, self._cols
-        found = zones.bus.ask(zones.test_strings, zones.pairs)
-        return [
-            ZoneFault(kind, channel, die, None if zone == KEEP else (zone % cols, zone // cols))
-            for zone, (kind, channel, die) in found
-        ]
+        find_faults, found = feature(STRING_TEST).find_faults, []
+        by_pair = zones.bus.ask(lambda _: find_faults(zones.pairs, zones.pairs, zones.budget))
+        for index, faults in enumerate(by_pair):
+            for kind, channel, die in faults:
+                zone = zones.zone(index, channel)
+                place = None if zone == KEEP else (zone % cols, zone // cols)
+                found.append(ZoneFault(kind, channel, die, place))
+        return found
 
     def status(self) -> "dict[str, Any]":
         return {"size": self.size, "budget_ma": self._driver.budget_ma, "scale": self.scale}

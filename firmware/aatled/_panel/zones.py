@@ -6,10 +6,8 @@ from uarray import array
 from .._chips.aat2400.channel import Sink
 from .._chips.aat2400.frame import Frame
 from .._chips.aat2400.pair import CHANNELS, Pair
-from .._chips.aat2400.registers import DELAY, DOT, ENABLED, GRAY, Fault
-from .._chips.aat2400.string_test import try_strings
+from .._chips.aat2400.registers import DELAY, DOT, ENABLED, GRAY
 from .._core.device import each
-from .._core.light import NO_LIMIT_UA
 from .._rp2.sweep import FULL_SCALE, KEEP
 from .budget import Budget
 
@@ -152,26 +150,6 @@ class Zones(Frame):
     def wired(self) -> "list[int]":
         """The zones that have LEDs."""
         return sorted({self.zone(index, n) for index in range(len(self.pairs)) for n in CHANNELS} - {KEEP})
-
-    def test_strings(self, pairs: "Sequence[Pair]") -> "list[tuple[int, Fault]]":
-        """The faults of those pairs, each with its zone. One pair at a time has the whole budget."""
-        self.bus.prepare_test("test_strings()")
-        found, most_ua = [], self.budget.ua // 16 if self.budget else NO_LIMIT_UA
-        try:
-            each(self.pairs, Pair.blank)
-            for pair in pairs:
-                index = self.pairs.index(pair)
-                nominal_ua = most_ua * 1024 // max(pair.gains) if pair.gains else most_ua
-                faults: Any = try_strings(pair, nominal_ua)  # every one of these faults has a channel
-                found += [(self.zone(index, fault.channel), fault) for fault in faults]
-                pair.blank()
-            each(self.pairs, Pair.sync)
-        except BaseException:
-            # All pairs are blanked first, so that the budget holds while they are restored.
-            each(self.pairs, Pair.blank)
-            each(self.pairs, Pair.sync)
-            raise
-        return found
 
     def go_dark(self, _: object = None) -> None:
         try:

@@ -90,7 +90,7 @@ class Port:
         if self._miso:  # MISO is pulled down, or it would read as noise while no chip answers.
             self._miso.init(Pin.ALT if self.block else Pin.IN, Pin.PULL_DOWN, alt=Pin.ALT_SPI)
 
-    def seize(self) -> None:
+    def reclaim(self) -> None:
         """Take back the pins, and go back to mode 0 at the rate last accepted. Allocates nothing."""
         if changed(self._taken) or not self.block:
             self.take_pins()
@@ -107,7 +107,7 @@ class Port:
         """
         csb, watched = self._csb, self._all
         if changed(watched):
-            self.seize()
+            self.reclaim()
         try:
             csb(0)
             if read:

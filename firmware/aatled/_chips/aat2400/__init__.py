@@ -3,6 +3,7 @@
 from micropython import const
 from umachine import Pin
 
+from ..._core import feature
 from ..._core.check import flag, number, whole
 from ..._core.chip import Chip
 from ..._core.device import Device, inner
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from machine import SPI, SoftSPI
+
+STRING_TEST = "_chips.aat2400.string_test"
 
 
 class AAT2400Bus(Device):
@@ -190,12 +193,12 @@ class AAT2400(Chip):
 
     def test_strings(self) -> "list[Fault]":
         """Light every string within its limit and its panel's budget, restore all, and return the faults."""
-        pair = self._driver
-        panels = [panel for panel in pair.panels if panel and panel.budget]
-        if not panels:
-            return pair.ask(pair.find_faults)
-        tightest = min(panels, key=lambda panel: panel.budget.ua)
-        return [fault for _, fault in pair.ask(tightest.test_strings, (pair,))]
+        pair, find_faults = self._driver, feature(STRING_TEST).find_faults
+        pairs, budget = (pair,), None
+        for panel in pair.panels:
+            if panel and panel.budget and not (budget and budget.ua <= panel.budget.ua):
+                pairs, budget = panel.pairs, panel.budget
+        return pair.ask(lambda _: find_faults(pairs, (pair,), budget))[0]
 
     test_shorts = test_strings
 

@@ -52,7 +52,7 @@ class Bus(Owner):
     def start(self, vsync: Vsync) -> None:
         self.vsync = vsync
         self.undo += (self._stop,)
-        self.port.seize()
+        self.port.reclaim()
         self._lower_en()
         if self.en is not None:
             self.lower_at_reset(gpio(self, "en", self.en))
@@ -61,7 +61,7 @@ class Bus(Owner):
     def registers(self, address: int) -> Registers:
         return Registers(self.port, self._messages, address, self._burst_step, self.vsync.lowest)
 
-    def prepare(self) -> None:
+    def check(self) -> None:
         """Check the bus, since other code may have changed the SPI block or the CPU's clock."""
         if self.port.changed():
             if self.port.pins_taken():
@@ -69,8 +69,8 @@ class Bus(Owner):
             self._accept_settings()
             self.vsync.follow_cpu_clock()
 
-    def seize(self) -> None:
-        self.port.seize()
+    def reclaim(self) -> None:
+        self.port.reclaim()
         self._take_other_pins()
 
     def take_pins(self) -> None:
@@ -81,7 +81,7 @@ class Bus(Owner):
         self.check_open()
         if not self.sdo:
             raise ValueError(f"{self}: {what} needs SDO, which is not wired")
-        self.prepare()
+        self.check()
         self.raise_en()
 
     def prepare_test(self, what: str) -> None:
@@ -109,7 +109,7 @@ class Bus(Owner):
 
     def wake(self, _: object) -> None:
         self.check_open()
-        self.prepare()
+        self.check()
         self.raise_en()
         for pair in self.pairs:
             pair.resume()
@@ -143,7 +143,7 @@ class Bus(Owner):
         """Set the bus up again and relight the pairs, since the Pico wakes with its clocks reset."""
         pairs, self._stood_by = self._stood_by, []
         self.vsync.resume()
-        self.seize()
+        self.reclaim()
         each(pairs, lambda pair: pair.sync())
 
     def _standby(self, _: object) -> None:

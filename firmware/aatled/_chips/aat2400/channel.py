@@ -1,11 +1,13 @@
 """One string of LEDs on an AAT2400. Its current is the average over a PWM period, set through GS."""
 
+import micropython
 from micropython import const
+from uarray import array
 
 from ..._core import feature
 from ..._core.check import flag, whole
 from ..._core.light import NO_LIMIT_UA, SET_TO_0, Light, Output
-from .pair import Pair
+from .pair import Pair, move_gray
 from .registers import CAP, DELAY, DERATED, DOT, ENABLED, GRAY, REPORT, SENT_DOT
 
 TYPE_CHECKING = const(False)
@@ -13,17 +15,40 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
+    from ..._viper import ptr32
+
 NAMES = tuple([f"cs{channel + 1}" for channel in range(16)])  # made once, since each takes 0.3 ms
 
 
+# The terms of a ramp.
+_SINK_UA = const(0)
+_COUNTS = const(1)
+_LOWEST = const(2)
+_HIGHEST = const(3)
+
+
+@micropython.viper
 def _average_ua(gray: int, sink_ua: int, counts: int) -> int:
     """The average current over a period, rounded, but above 0 if there is any light.
 
-    The product is taken in two parts, since the whole of it can be a long int.
+    The product is taken in two parts, since the whole of it can overflow.
     """
-    if not (gray and sink_ua):
-        return 0
-    return gray * (sink_ua // counts) + (gray * (sink_ua % counts) + counts // 2) // counts or 1
+    ua = gray * (sink_ua // counts) + (gray * (sink_ua % counts) + (counts >> 1)) // counts
+    return 1 if gray and sink_ua and not ua else ua
+
+
+@micropython.viper
+def _gray(terms: ptr32, ua: int) -> int:
+    """The highest gray whose `_average_ua` is at most `ua`, or 0."""
+    sink_ua, counts, gray = terms[_SINK_UA], terms[_COUNTS], terms[_HIGHEST]
+    if ua < sink_ua:
+        # This is ((ua + 1) * counts - counts // 2 - 1) // sink_ua, with the product in two parts.
+        high = (ua + 1) * (counts >> 7)
+        rest = (high % sink_ua << 7) + (ua + 1) * (counts & 127) - (counts >> 1) - 1
+        gray = (high // sink_ua << 7) + rest // sink_ua
+    if gray > terms[_HIGHEST]:
+        gray = terms[_HIGHEST]
+    return gray if ua and gray >= terms[_LOWEST] else 0
 
 
 class Ramp:
@@ -34,10 +59,10 @@ class Ramp:
 
     def __init__(self, grays: range, sink_ua: int, counts: int, in_ma: "Any" = None) -> None:
         self.grays = grays if sink_ua else range(grays.start, 0)
-        self.sink_ua, self._counts, self._in_ma = sink_ua, counts, in_ma
-        self._lowest, self._highest = self.grays.start, self.grays.stop - 1
+        self.terms = array("i", (sink_ua, counts, self.grays.start, self.grays.stop - 1))
+        self._in_ma = in_ma
         # The top step is cached, since every set asks for it.
-        self._last = self.ua(self._highest) if self.grays and not in_ma else 0
+        self._last = self.ua(self.grays[-1]) if self.grays and not in_ma else 0
 
     def __len__(self) -> int:
         return len(self.grays)
@@ -47,29 +72,27 @@ class Ramp:
             return self._last
         gray = self.grays[index]
         if gray.__class__ is not int:
-            return Ramp(gray, self.sink_ua, self._counts, self._in_ma)
+            return self._over(gray, self._in_ma)
         return self._in_ma(self.ua(gray)) if self._in_ma else self.ua(gray)
 
     def __repr__(self) -> str:
         return f"<{len(self)} steps from {self[0]:g} to {self[-1]:g} mA>" if self else "<no steps>"
 
     def ua(self, gray: int) -> int:
-        return _average_ua(gray, self.sink_ua, self._counts)
+        return _average_ua(gray, self.terms[_SINK_UA], self.terms[_COUNTS])
 
     def gray(self, ua: int) -> int:
-        """The highest gray at or below `ua`, or 0."""
-        gray = self._highest
-        if ua < self.sink_ua:
-            gray = ((ua + 1) * self._counts - self._counts // 2 - 1) // self.sink_ua
-        if gray > self._highest:
-            gray = self._highest
-        return gray if ua and gray >= self._lowest else 0
+        return _gray(self.terms, ua)
 
     def floor(self, ua: int) -> int:
-        return _average_ua(self.gray(ua), self.sink_ua, self._counts)
+        terms = self.terms
+        return _average_ua(_gray(terms, ua), terms[_SINK_UA], terms[_COUNTS])
 
     def in_ma(self, most_ua: int, led_ma: "Any") -> "Ramp":
-        return Ramp(range(self.grays.start, self.gray(most_ua) + 1), self.sink_ua, self._counts, led_ma)
+        return self._over(range(self.grays.start, self.gray(most_ua) + 1), led_ma)
+
+    def _over(self, grays: range, in_ma: "Any") -> "Ramp":
+        return Ramp(grays, self.terms[_SINK_UA], self.terms[_COUNTS], in_ma)
 
 
 class Sink(Output):
@@ -89,7 +112,8 @@ class Sink(Output):
     def stand_for(self, members: "tuple[int, ...]") -> None:
         """Point this sink at a string. One that belongs to no light can serve several strings in turn."""
         self.name, self.slot, self.members = NAMES[members[0]], members[0], members
-        self._ramp: tuple[int, Any] = -1, None
+        # The slots of the first and the last member's DOT, their values, and the ramp for those values.
+        self._ramp: tuple[int, int, int, Any] = DOT + members[0], DOT + members[-1], -1, None
 
     def steps(self) -> "Any":
         """The string's `Ramp`, which is cached until a DOT changes.
@@ -97,10 +121,14 @@ class Sink(Output):
         Members on one die have the same DOT, so the first and the last tell whether any has changed.
         """
         state = self.driver.state
-        dots = state[DOT + self.slot] << 8 | state[DOT + self.members[-1]]
-        if dots != self._ramp[0]:
-            self._ramp = dots, self.ramp(state)  # in one store, since a callback may come between two
-        return self._ramp[1]
+        first, last, dots, ramp = self._ramp
+        return ramp if dots == state[first] << 8 | state[last] else self._renew_ramp(state)
+
+    def _renew_ramp(self, state: "Any") -> Ramp:
+        first, last, _, _ = self._ramp
+        # It is all kept in one store, since a callback may come between two.
+        self._ramp = kept = first, last, state[first] << 8 | state[last], self.ramp(state)
+        return kept[3]
 
     def ramp(self, state: "Any") -> Ramp:
         vsync = self.driver.bus.vsync
@@ -131,7 +159,7 @@ class Sink(Output):
 
     def put(self, ua: "int | None") -> None:
         # A callback may have lowered the limit after the step was chosen.
-        self.put_gray(self.steps().gray(ua if ua < self.limit_ua else self.limit_ua) if ua else 0)
+        self.put_gray(_gray(self.steps().terms, ua if ua < self.limit_ua else self.limit_ua) if ua else 0)
 
     def go_dark(self) -> None:
         self.end_effect()
@@ -146,7 +174,7 @@ class Sink(Output):
             panel.budget.check(self, self.steps().ua(gray))
         if self.effect:
             self.end_effect()
-        if self.members[-1] != slot or not pair.move_gray(slot, gray):
+        if self.members[-1] != slot or not move_gray(pair, slot, gray):
             pair.set_grays(self.members, gray)
         if panel:
             panel.follow(pair, slot)
@@ -262,7 +290,7 @@ class Channel(Light):
         vsync = sink.driver.bus.vsync
         if gray != 0 or gray is False:
             whole(sink, "gray, if not 0,", gray, vsync.lowest, vsync.highest)
-        if (ua := sink.steps().ua(gray)) > sink.limit_ua:
+        if (ua := sink.steps().ua(int(gray))) > sink.limit_ua:
             raise self._excess("gray", gray, ua)
         self._run(sink.put_gray, int(gray))
         return sink.led_ma(sink.flowing_ua())

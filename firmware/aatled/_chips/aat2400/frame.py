@@ -30,15 +30,17 @@ class Frame:
     def __init__(self, pairs: "Sequence[Pair]", grid: "array[int]") -> None:
         self.pairs, self.grid = pairs, grid
         self.bus = bus = pairs[0].bus
-        heads = [(pair.registers.first_byte, pair.address * SIZE + GRAY) for pair in pairs]
+        heads = [(pair.registers.head >> 8, pair.address * SIZE + GRAY) for pair in pairs]
         self._size = len(grid)
         self._plan = Plan(bus.port, heads, REG_GS, bus.vsync.lowest, self._size)
+        watches = [wave.watch for wave in bus.vsync.waves]
         # `send` unpacks these, which is faster than looking each one up.
-        self._parts = bus, bus.vsync.waves, self._plan.rows, bus.states, grid, self._plan.job
+        self._parts = bus, watches, self._plan.rows, bus.states, grid, self._plan.job
         self._cpu_hz = -1
         self._seen = [-1] * len(pairs)  # each pair's epoch when it was last prepared
         self._epoch = -1
         self._sent = 0  # the ticks_ms of the last frame
+        self._unit_ua = 0  # what a weight of 1 stands for
         self.scale_to(None)
 
     def assign(self, index: int, channel: int, zone: int) -> None:
@@ -49,10 +51,11 @@ class Frame:
         return self._plan.zone(index, channel)
 
     def scale_to(self, ua: "int | None") -> None:
-        self._epoch, most_ua = -1, 0
+        most_ua = 0
         for pair in self.pairs:
             most_ua = max(most_ua, max(pair.strings.full_ua) * max(pair.gains or (1024,)) >> 10)
-        self._unit_ua = most_ua // _MOST_WEIGHT + 1
+        if (unit_ua := most_ua // _MOST_WEIGHT + 1) != self._unit_ua:
+            self._epoch, self._unit_ua = -1, unit_ua  # so that the next frame weighs every zone again
         # The least weighted total that exceeds the budget, or 0 for no budget.
         self._budget = 0 if ua is None else min(ua * self.bus.vsync.counts // self._unit_ua + 1, 0x3FFFFFFF)
         self.scale = FULL_SCALE  # the factor that the budget scaled the last frame by
@@ -64,7 +67,7 @@ class Frame:
         """
         bus = self.bus
         bus.check_open()
-        bus.prepare()
+        bus.check()
         if len(self.grid) != self._size:
             raise ValueError(f"Panel: gray has {len(self.grid)} values; it must keep {self._size}")
         steps = 0  # a bit for each burst step among the pairs, and bit 0 for no bursts
@@ -103,22 +106,23 @@ class Frame:
 
     @micropython.native
     def send(self, _: object = None) -> None:
-        bus, waves, rows, states, grid, job = self._parts
+        bus, watches, rows, states, grid, job = self._parts
         if self._epoch != bus.epoch or self._cpu_hz != freq():
             self.prepare()
-        for wave in waves:
+        for watch in watches:
             # The watch is tested inline, since always calling `check_waves` would slow a small frame by a
             # quarter.
-            if changed(wave.watch):
+            if changed(watch):
                 bus.vsync.check_waves()
         if self._budget:
             total = sweep(0, FULL_SCALE, rows, states, grid, job)
             self.scale = FULL_SCALE if total < self._budget else self._budget // ((total >> 12) + 1)
-        if sweep(self._direct, self.scale, rows, states, grid, job) < 0:
+        direct = self._direct
+        if sweep(direct, self.scale, rows, states, grid, job) < 0:
             # The grid's size or the SPI settings have changed. `prepare` will accept or refuse that.
             self._epoch = -1
             self.send()
-        elif not self._direct:
+        elif not direct:
             self._send_results()
         # Frames that follow each other closely do not stop to refresh, which would make some of them late.
         now = ticks_ms()
@@ -134,7 +138,7 @@ class Frame:
 
     def _send_results(self) -> None:
         """Send the frame pair by pair, on a bus that the kernel cannot drive."""
-        self.bus.prepare()
+        self.bus.check()
         for index, pair in enumerate(self.pairs):
             pair.show_grays(self._plan.results(index))
         self._note_epochs()

@@ -1,11 +1,11 @@
 """The inner half of a pair. It lights only currents that it has written, and reads the chips' faults."""
 
+import micropython
 from micropython import const
 from uarray import array
 
 from ..._core.device import ChipError, discard
 from ..._core.driver import Driver
-from ..._core.light import NO_LIMIT_UA
 from .bus import Bus
 from .registers import (
     CAP,
@@ -17,12 +17,14 @@ from .registers import (
     GRAY,
     REG_CTL,
     REG_GS,
+    REPORT,
     SENT_DOT,
     SHORT_BITS,
     SIZE,
     Fault,
+    faults_in,
+    watch_faults,
 )  # fmt: skip
-from .string_test import channel_faults, try_strings
 from .strings import Strings
 
 TYPE_CHECKING = const(False)
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
 CHANNELS = range(16)
 _NO_PANELS = (None,) * 16
 _EPOCHS = const(0x1FFFFFFF)  # the count wraps before it becomes a long int, which needs the heap
+# Four reads of the short flags always hold two valid ones in a row, whichever falls in a flag's delay.
+_FEWEST_READS = const(4)
 
 
 def _by_die(fault: Fault) -> "tuple[str, int]":
@@ -67,7 +71,7 @@ class Pair(Driver):
     def start(self, _: object) -> None:
         if any(pair.address == self.address for pair in self.bus.pairs):
             raise ValueError(f"{self}: address {self.address} is in use on this bus; use its deinit() first")
-        self.bus.prepare()
+        self.bus.check()
         self.bus.raise_en()
         self.commit()
         self.bus.pairs.append(self)
@@ -111,7 +115,7 @@ class Pair(Driver):
     # Ordinary changes, which may be refused.
 
     def check_bus(self) -> None:
-        self.bus.prepare()
+        self.bus.check()
         if self.draft[ENABLED] & ~self.state[ENABLED]:
             self.bus.vsync.check()
         elif self.draft[ENABLED]:
@@ -124,24 +128,6 @@ class Pair(Driver):
             draft[GRAY + channel] = gray if gray < draft[CAP + channel] else draft[CAP + channel]
             draft[ENABLED] |= (gray > 0) << channel
         self.commit()
-
-    def move_gray(self, channel: int, gray: int) -> bool:
-        """Change the gray of one enabled sink by the fast path: one write, and a read of CTL.
-
-        Returns False if a commit is needed instead.
-        """
-        state, bus = self.state, self.bus
-        if not (self.known and state[ENABLED] >> channel & 1 and gray <= state[CAP + channel]):
-            return False
-        if not bus.sdo and self.expired():
-            return False
-        bus.prepare()
-        bus.vsync.check_waves()
-        self.forget()
-        self.registers.write_count(REG_GS + 4 * channel, state[GRAY + channel], gray)
-        if not bus.sdo or self._still_on():
-            state[GRAY + channel], self.known = gray, True
-        return self.known
 
     def show_grays(self, grays: "Any") -> None:
         """Send a frame's grays on a bus that the kernel cannot drive. Like the kernel, read nothing back."""
@@ -175,7 +161,7 @@ class Pair(Driver):
 
     def write_raw(self, register: int, value: int) -> None:
         self.check_open()
-        self.bus.prepare()
+        self.bus.check()
         self.forget()
         self.end_effects()
         self.bus.raise_en()
@@ -184,7 +170,7 @@ class Pair(Driver):
     # Going dark, which is never refused.
 
     def reclaim_bus(self) -> None:
-        self.bus.seize()
+        self.bus.reclaim()
 
     def commit_dark(self) -> None:
         self.darkened = True
@@ -311,12 +297,22 @@ class Pair(Driver):
                 faults.append(Fault(kind or "unknown", None, DIES[die]))
             if kind and self._derate is not None:
                 derated |= 1 << die
-        faults = sorted(faults + channel_faults(self), key=_by_die)
+        if channel_faults := self._channel_faults():
+            faults = sorted(faults + channel_faults, key=_by_die)
         if not self.known:
             # The state is changed without a commit, which would light the sinks again.
             self.state[DERATED] = derated
         elif derated != self.state[DERATED]:
             self.change({DERATED: derated})
+        return faults
+
+    def _channel_faults(self) -> "list[Fault]":
+        """What the channels report now. That takes 5 ms if shorts are not masked."""
+        faults = []
+        for die in self.strings.dies:
+            if ~self.state[REPORT + die] & SHORT_BITS:
+                return watch_faults(self, _FEWEST_READS)
+            faults += faults_in(die, self.registers.fault_codes(die))
         return faults
 
     def inspect(self, report: "dict[str, Any]") -> "str | None":
@@ -340,27 +336,12 @@ class Pair(Driver):
 
     def _lost_power(self) -> bool:
         """Whether a die's first delay is back at its power-on 0. One that overheated is to stay dark."""
-        self.bus.prepare()
+        self.bus.check()
         for die in self.strings.dies:
             self.check_answers(die)
             if self.state[DELAY + 8 * die] and not self.registers.delay(8 * die):
                 return True
         return False
-
-    def find_faults(self, _: object) -> "list[Fault]":
-        self.bus.prepare_test("test_strings()")
-        try:
-            found = try_strings(self, NO_LIMIT_UA)
-            self.sync()
-        except BaseException:
-            self.recover()
-            raise
-        return found
-
-    def recover(self) -> None:
-        """After a test that was cut short: first go dark, which cannot be refused, and then restore."""
-        self.blank()
-        self.sync()
 
     def blank(self) -> None:
         """Switch the sinks off, and leave the wanted state for `sync` to restore."""
@@ -368,11 +349,31 @@ class Pair(Driver):
         self.reclaim_bus()
         self.registers.write_word(REG_CTL, 0)
 
-    def _still_on(self) -> bool:
-        enabled, fitted = self.state[ENABLED], self.strings.fitted
-        if self.registers.read_word(REG_CTL) & fitted != enabled:
-            return False
-        if fitted & 0xFF and not enabled & 0xFF:  # the AAT2400 has no sink on, but it boosts for both
-            return self.registers.heat(0) != "overheated"
-        # An SDO that nothing drives can also read as all sinks on, so then check that the chip answers.
-        return enabled != fitted or self.registers.answers(self.strings.dies[0])
+
+@micropython.native  # as bytecode, it would take its stack from the heap
+def move_gray(pair: Pair, channel: int, gray: int) -> bool:
+    """Change the gray of one enabled sink by the fast path: one write, and a read of CTL.
+
+    Returns False if a commit is needed instead. This is a function, since a method is slow to find on an
+    object with as many attributes as a pair.
+    """
+    state, bus, registers = pair.state, pair.bus, pair.registers
+    enabled, sdo, fitted = state[ENABLED], bus.sdo, pair.strings.fitted
+    if not (pair.known and enabled >> channel & 1 and gray <= state[CAP + channel]):
+        return False
+    if not sdo and pair.expired():
+        return False
+    if bus.port.changed():
+        bus.check()
+    bus.vsync.check_waves()
+    Pair.forget(pair)
+    registers.write_count(REG_GS + 4 * channel, state[GRAY + channel], gray)
+    if sdo and registers.read_word(REG_CTL) & fitted != enabled:
+        return False
+    # CTL says nothing of an AAT2400 that only boosts, and an SDO that nothing drives can read as all on.
+    if sdo and fitted & 0xFF and not enabled & 0xFF and registers.heat(0) == "overheated":
+        return False
+    if sdo and enabled == fitted and not registers.answers(pair.strings.dies[0]):
+        return False
+    state[GRAY + channel], pair.known = gray, True
+    return True

@@ -8,7 +8,7 @@ from ..._features.segment import level_at
 from ..._rp2.sweep import KEEP
 from .channel import Sink
 from .frame import Frame
-from .pair import Pair
+from .pair import Pair, move_gray
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -36,7 +36,8 @@ class Playback(player.Playback):
 
     def drive_level(self, level: int) -> None:
         sink = self.output
-        sink.driver.set_grays(sink.members, level)
+        if len(sink.members) > 1 or not move_gray(sink.driver, self.slot, level):
+            sink.driver.set_grays(sink.members, level)
         sink.driver.tell_panels(sink.members)
 
 
@@ -50,9 +51,8 @@ class FramePlayer(player.Player):
         self.peaks = array("H", bytes(32))  # the highest gray that each channel's effect goes to
 
     def add(self, effect: "Any") -> None:
-        currents = [ua for ua, _ in effect.points]
-        peak = effect.output.steps().gray(max(currents))
-        if 0 in currents and self._pair.panels[effect.slot]:
+        peak = effect.output.steps().gray(effect.peak_ua)
+        if self._pair.panels[effect.slot] and not min(effect.points)[0]:
             self._pair.darkened = True
         self._frame.grid[effect.slot] = effect.shown
         super().add(effect)

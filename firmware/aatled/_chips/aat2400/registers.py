@@ -3,6 +3,7 @@
 import micropython
 from micropython import const
 from ucollections import namedtuple
+from utime import sleep_us, ticks_diff, ticks_us
 
 from ..._core.device import ChipError, no_answer
 from ..._rp2.spi import Port
@@ -26,6 +27,10 @@ _WRITE = const(0xA0)  # Table 9: the first byte, for address 0
 _READ = const(0x100)  # in a message's first two bytes
 _HIDE_WARNING = const(0b100)  # in OTMP
 SHORT_BITS = const(0xAAAA)  # in a die's fault codes and in its masks: Tables 11 and 17
+
+_FLAG_DELAY_US = const(1000)  # "Fault Reporting": a short flag is valid once the string has conducted so long
+READ_EVERY_US = const(1100)
+_SHORTEST_PERIOD_US = const(4000)  # VSYNC at 250 Hz
 
 DIES = ("AAT2400", "AAT2401")
 _STRAPS = ("to VCC", "open", "to SDI", "to GND")  # Table 8
@@ -102,8 +107,33 @@ def _pack(message: ptr8, words: ptr16, first: int, stride: int) -> int:
 
 
 def faults_in(die: int, codes: int) -> "list[Fault]":
-    kinds = [_CHANNEL_KINDS[codes >> 2 * n & 0b11] for n in range(8)] if codes else ()
-    return [Fault(kind, 8 * die + n, DIES[die]) for n, kind in enumerate(kinds) if kind]
+    faults = []
+    for n in range(8 if codes else 0):
+        if kind := _CHANNEL_KINDS[codes >> 2 * n & 0b11]:
+            faults.append(Fault(kind, 8 * die + n, DIES[die]))
+    return faults
+
+
+def watch_faults(pair: "Any", reads: int) -> "list[Fault]":
+    """Read the fault codes `reads` times, and return the faults that they show.
+
+    The short flags are wrong early in each on-time, whose start the Pico may not see.
+    So a short counts only if two reads in a row show it, and they are too far apart to fall in one flag's
+    delay and too close to fall in two.
+    """
+    vsync, dies = pair.bus.vsync, pair.strings.dies
+    within_us = (1_000_000 // vsync.hz if vsync.source == "pico" else _SHORTEST_PERIOD_US) - _FLAG_DELAY_US
+    found, last, began, judged = [0, 0], [0, 0], [0, 0], False
+    for read in range(reads):
+        sleep_us(READ_EVERY_US)
+        for die in dies:
+            start, codes = ticks_us(), pair.registers.fault_codes(die)
+            if read and ticks_diff(ticks_us(), began[die]) < within_us:
+                found[die], judged = found[die] | codes & (last[die] | ~SHORT_BITS), True
+            last[die], began[die] = codes, start
+    if not judged:
+        raise ChipError(f"{pair}: too slow to find shorts; use a faster SPI, or shorter callbacks")
+    return [fault for die in dies for fault in faults_in(die, found[die])]
 
 
 class Registers:
@@ -119,36 +149,35 @@ class Registers:
         self._port, self._messages, self._address, self.step = port, messages, address, step
         self._detects_step = step is None
         self._lowest = lowest  # the lowest legal DLY
-        self.first_byte = _WRITE + 2 * address
-        self._head = self.first_byte << 8  # a write's first two bytes, less its register
+        self.head = _WRITE + 2 * address << 8  # a write's first two bytes, less its register
 
     def read(self, register: int) -> int:
-        reply: Any = _message(self._messages, 3, self._head | _READ | register, 0)
+        reply: Any = _message(self._messages, 3, self.head | _READ | register, 0)
         self._port.transfer(reply, True)
         return reply[2]
 
     def write(self, register: int, value: int) -> None:
-        self._port.transfer(_message(self._messages, 3, self._head | register, value), False)
+        self._port.transfer(_message(self._messages, 3, self.head | register, value), False)
 
     def read_word(self, register: int) -> int:
         """Two consecutive registers, the first as the low byte."""
         if not (step := self.step):
             return self.read(register) | self.read(register + 2) << 8
-        reply: Any = _message(self._messages, 6 - step, self._head | _READ | register, 0)
+        reply: Any = _message(self._messages, 6 - step, self.head | _READ | register, 0)
         self._port.transfer(reply, True)
         return reply[2] | reply[-1] << 8
 
     def write_word(self, register: int, word: int) -> None:
         if step := self.step:
-            self._port.transfer(_message(self._messages, 6 - step, self._head | register, word), False)
+            self._port.transfer(_message(self._messages, 6 - step, self.head | register, word), False)
         else:
             self.write(register, word & 0xFF)
             self.write(register + 2, word >> 8)
 
     def write_count(self, register: int, old: int, new: int) -> None:
         """Change a GS or DLY."""
-        if self.step:
-            return self.write_word(register, new)
+        if step := self.step:
+            return self._port.transfer(_message(self._messages, 6 - step, self.head | register, new), False)
         # Between the two transfers the chip holds a mix of both values. This order keeps the mix legal, and
         # never higher than they are.
         if new >> 8 != old >> 8:
@@ -237,7 +266,7 @@ class Registers:
         if self.read(register) != 0xA5 or self.read(register + 4) != 0x5A:
             raise self.missing(who, die)
         if self._detects_step:
-            reply: Any = _message(self._messages, 5, self._head | _READ | register, 0)
+            reply: Any = _message(self._messages, 5, self.head | _READ | register, 0)
             self._port.transfer(reply, True)
             third = reply[4] & 0x0F
             self.step = 2 if third == 0x0A else 1 if third == 0x03 else None
@@ -269,6 +298,6 @@ class Registers:
     def _write_burst(self, register: int, state: "Any", bank: int) -> None:
         stride = 2 if self.step == 1 else 1
         message = self._messages[3 + (15 if bank == SENT_DOT else 31) * stride]
-        message[0], message[1] = self.first_byte, register
+        message[0], message[1] = self.head >> 8, register
         _pack(message, state, bank, stride)
         self._port.transfer(message, False)

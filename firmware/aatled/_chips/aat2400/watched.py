@@ -104,7 +104,7 @@ class WatchedVsync(Vsync):
             self._relight()
         elif (self.lost or self._streak <= _LOST) and not self._blanked:
             self.lost = True
-            bus.seize()
+            bus.reclaim()
             if not bus.asleep:
                 each(bus.pairs, _blank)
             self._blanked = True
