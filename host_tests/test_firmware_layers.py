@@ -142,3 +142,8 @@ def test_an_aat2400_alone_loads_none_of_its_options(fake):
     loaded = {name.rpartition(".")[2] for name in fake.eval("list(sys.modules)")}
     assert "pair" in loaded
     assert not loaded & {"watched", "fault_pin", "string_test", "frame", "sweep", "budget"}
+
+
+def test_a_chip_without_a_flash_loads_none(fake):
+    fake.exec("import aatled, sys; from machine import Pin; aatled.AAT2803(Pin(4))")
+    assert fake.eval("[name for name in sys.modules if 'flash' in name]") == []

@@ -2,6 +2,7 @@
 
 from itertools import permutations
 
+import intrude
 import pytest
 from safety_scenes import LDOS
 
@@ -24,6 +25,14 @@ def new_driver(pico, tied_high):
     pico.soft_reset()
     pins = "led_sel=None, ldo_sel=None" if tied_high else "led_sel=Pin(6), ldo_sel=Pin(7)"
     rig.make(pico, "chip", "AAT2860", f"{rig.I2C}, 2, {pins}")
+
+
+def asleep_with_fl_lvl_high(pico):
+    model = pico.circuit.connect("chip", chips.AAT2860(2), sda=8, scl=9, led_sel=6, ldo_sel=7, fl_lvl=10)
+    rig.make(pico, "chip", "AAT2860", arguments := f"{rig.I2C}, 2, led_sel=Pin(6), ldo_sel=Pin(7)")
+    pico.exec(f"make = lambda: type(chip)({arguments}); chip.off()")
+    pico.drive(10, 1)
+    return model
 
 
 @either_wiring
@@ -183,10 +192,7 @@ def test_fade_comes_back_after_off(fake):
 )
 def test_a_refused_first_write_does_not_lengthen_an_outside_flash(fake, code, byte):
     """A chip wakes with REG4 at 120 mA, and is given 1.5 ms for it."""
-    model = fake.circuit.connect("chip", chips.AAT2860(2), sda=8, scl=9, led_sel=6, ldo_sel=7, fl_lvl=10)
-    rig.make(fake, "chip", "AAT2860", arguments := f"{rig.I2C}, 2, led_sel=Pin(6), ldo_sel=Pin(7)")
-    fake.exec(f"make = lambda: type(chip)({arguments}); chip.off()")
-    fake.drive(10, 1)
+    model = asleep_with_fl_lvl_high(fake)
     model.inject.nack(byte)
     fake.exec(f"try: {code}\nexcept OSError as error: assert 'no ACK for' in str(error), error")
     fake.advance(20)
@@ -205,3 +211,16 @@ def test_a_refused_off_darkens_before_it_looks_for_the_reason(fake):
         fake.exec("chip.main.off()")
     assert model.ma("main") == 0
     assert model.changes[-1].t_ns - start_ns < 1_000_000
+
+
+def test_ctrl_c_as_the_chip_wakes_leaves_no_outside_flash(fake):
+    model = asleep_with_fl_lvl_high(fake)
+
+    def press_once_awake(_):
+        if fake.level(6):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        intrude.trace(fake, "chip.main.on()", press_once_awake)
+    fake.advance(2)
+    assert (fake.level(6), model.ma("flash")) == (0, 0)

@@ -221,7 +221,7 @@ _TAPS = (
     ("_features.player", "Player", "show", _effect_step),
     ("_core.flash", "Pulser", "fire", _pulse),
     ("_chips.wire", "WireDriver", "send", _bursts),
-    ("_chips.aat2860.driver", "Target", "write", _i2c),
+    ("_chips.aat2860.target", "Target", "write", _i2c),
     ("_chips.aat2860.driver", "RegisterDriver", "select", _raise_sel),
     ("_chips.aat2860.driver", "RegisterDriver", "_lower_led_sel", _lower_led_sel),
     ("_chips.aat2860.driver", "RegisterDriver", "_write_ldos", _lower_ldo_sel),

@@ -2,22 +2,17 @@
 
 from micropython import const
 from uarray import array
-from uerrno import ETIMEDOUT
 from umachine import I2C, Pin
 from utime import sleep_us
 
-from ..._core.device import ChipError, address_claim, no_answer
 from ..._core.driver import Driver
 from ..._core.light import Output, floor
-from ..._families import SDA_HOLD_NS
-from ..._rp2 import describe, gpio_of
-from ..._rp2.i2c import Timing
+from ..._rp2 import gpio_of
+from .target import WAKE_US, Target
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
-
-_MOST_HZ = const(400_000)
 
 # Table 1.
 _REG_LDO_AB = const(0)
@@ -36,7 +31,6 @@ FLOORS_UA = (480, 970, 1940, 2900)  # Table 5
 _FLASH_STEP_UA = {2: 40_000, 3: 40_000, 4: 20_000}  # Tables 8 and 10, by variant, per output
 SHORTEST_TIMER = const(2)  # Table 9
 LDO_MV = tuple(range(1500, 3001, 100))  # Table 2, by code
-_WAKE_US = const(1500)  # after a SEL pin rises. The datasheet gives no figure; 1 ms is taken to be enough.
 _RAIL_US = const(1000)  # between two regulators that come on in turn. The datasheet gives no start-up time.
 
 # The state. Currents are in µA: a backlight's for each output, and the flash's and torch's for each LED.
@@ -52,96 +46,6 @@ LDOS = const(8)  # the mV of each of the three, or 0 for off. All are UNKNOWN un
 UNKNOWN = const(-1)
 _RESEND = const(0x100)  # added to what a register was last sent, so that no value equals that
 _AT_RESET = (0, 0, 0, 0, SHORTEST_TIMER, 0, FLOORS_UA[0], 0, UNKNOWN, UNKNOWN, UNKNOWN)
-
-
-class Target:
-    """The chip's address on an I²C bus.
-
-    A bus that is not one of `machine`'s, such as a multiplexer's port, is taken as it is.
-    """
-
-    def __init__(self, who: "RegisterDriver", i2c: I2C, address: int, pins: "tuple[object, ...]") -> None:
-        kind, fields = describe(i2c)
-        if not hasattr(i2c, "writeto"):
-            raise TypeError(f"{who}: i2c must be a machine.I2C, not {i2c!r}")
-        if kind == "SoftI2C":
-            raise ValueError(f"{who}: SoftI2C cannot hold SDA for 500 ns; use machine.I2C")
-        gpios = [int(fields[key]) for key in ("sda", "scl")] if kind == "I2C" else []
-        for pin in pins:
-            if gpio_of(pin) in gpios:
-                raise ValueError(f"{who}: {pin} is in use by I2C; use another pin")
-        self._who, self._i2c, self.address = who, i2c, address
-        self._pins = [Pin(gpio) for gpio in gpios]
-        self._timing = Timing(int(fields["id"]), _MOST_HZ, SDA_HOLD_NS) if gpios else None
-        self._message = bytearray(2)
-        self.lost_power = False  # the chip is taken to have been without power, so its regulators are off
-        self.claim = address_claim(address, fields["id"] if gpios else id(i2c))
-        self._check_rate()
-
-    def check_bus(self) -> None:
-        """Refuse a rate that other code has set too high. Restore one that only moved with the clock."""
-        if self._timing and self._timing.changed():
-            self._check_rate()
-            self._timing.restore()
-
-    def reclaim_bus(self) -> None:
-        if self._timing and self._timing.changed():
-            self._timing.restore()
-        for pin in self._pins:
-            pin.init(Pin.ALT, Pin.PULL_UP, alt=Pin.ALT_I2C)
-
-    def write(self, register: int, value: int) -> None:
-        """One register in each transaction, since auto-increment is not documented.
-
-        After a failure the LEDs are made safe first, since finding the reason takes some ms.
-        """
-        message = self._message
-        message[0], message[1] = register, value
-        try:
-            if self._i2c.writeto(self.address, message) == 2:  # a NACK after the address is a short count
-                return
-        except BaseException as error:
-            self._who.disarm()
-            raise self._explain(error) if isinstance(error, OSError) else error
-        self._who.disarm()
-        raise ChipError(f"{self._who}: no ACK for REG{register}; check the SEL pins and the pull-ups")
-
-    def _check_rate(self) -> None:
-        hz = int(describe(self._i2c)[1]["freq"]) if self._timing and self._timing.set_too_fast() else 0
-        if hz > _MOST_HZ:
-            raise ValueError(
-                f"{self._who}: I2C at {hz} Hz is too fast; use I2C(..., freq={_MOST_HZ}) or less"
-            )
-
-    def _scan(self) -> "list[int]":
-        """The chip sleeps while both SEL pins are low. Then LDO_SEL wakes it, since that lights nothing."""
-        led_sel, ldo_sel = self._who.led_sel, self._who.ldo_sel
-        if led_sel is None or ldo_sel is None or led_sel() or ldo_sel():
-            return self._i2c.scan()
-        try:
-            ldo_sel.init(Pin.OUT, value=1)
-            sleep_us(_WAKE_US)
-            return self._i2c.scan()
-        finally:
-            ldo_sel(0)
-
-    def _explain(self, error: OSError) -> ChipError:
-        if error.errno == ETIMEDOUT:
-            return ChipError(
-                f"{self._who}: I2C timed out; check SCL and SDA for shorts, and pull-ups to 3.3 V"
-            )
-        answering = self._scan()
-        if self.address in answering:
-            return no_answer(
-                f"{self._who}: no ACK for one write, though the chip answers now; "
-                "check the pull-ups, and the wires for noise"
-            )
-        self.lost_power = True
-        others = ", ".join(f"0x{found:02X}" for found in answering) or "none"
-        return no_answer(
-            f"{self._who}: no ACK at 0x{self.address:02X} (addresses that answer: {others}); "
-            "check address=, the supply, SDA, SCL and the SEL pins"
-        )
 
 
 def _ldo_code(mv: int) -> int:
@@ -182,6 +86,8 @@ class RegisterDriver(Driver):
             self._lower_led_sel()  # or a chip that gets its power later would wake, with no driver
             raise
 
+    # Committing a draft, and going dark.
+
     def check_bus(self) -> None:
         draft = self.draft
         if draft[MAIN] or draft[SUB] or draft[TORCH] or draft[FLASH]:
@@ -219,6 +125,19 @@ class RegisterDriver(Driver):
             self.target.lost_power = True
         super().sync()
 
+    def disarm(self) -> None:
+        """After a failed write, end the flash, and darken the other LEDs too if that was the aim.
+
+        A chip that does not answer may have been reset, which leaves REG4 at 120 mA whatever the limit.
+        """
+        if self.flash:
+            self.flash.end()
+        unsure = not 0 <= self._held[_REG_FLASH] < _RESEND
+        if self._darkening or (self._outside_flash and (self.state[FLASH] or self.draft[FLASH] or unsure)):
+            self._lower_led_sel()
+
+    # Changes of one register, which need no commit.
+
     def move(self, slot: int, ua: int) -> bool:
         """Take a lit backlight to another step by one write. Returns False if a commit is needed instead."""
         state = self.state
@@ -239,21 +158,12 @@ class RegisterDriver(Driver):
         draft[FLASH], draft[TIMER], self._held[_REG_FLASH] = ua, timer, UNKNOWN
         if draft[_SHUT_DOWN] or not self.known or self.expired():
             return self.commit()
-        self.target.check_bus()  # The fast path: nothing else changes.
+        self.target.check_bus()
         self.known = False
         self._write_flash(draft)
         self.state[FLASH], self.state[TIMER], self.known = ua, timer, True
 
-    def disarm(self) -> None:
-        """After a failed write, end the flash, and darken the other LEDs too if that was the aim.
-
-        A chip that does not answer may have been reset, which leaves REG4 at 120 mA whatever the limit.
-        """
-        if self.flash:
-            self.flash.end()
-        unsure = not 0 <= self._held[_REG_FLASH] < _RESEND
-        if self._darkening or (self._outside_flash and (self.state[FLASH] or self.draft[FLASH] or unsure)):
-            self._lower_led_sel()
+    # What the driver knows.
 
     def fade_limit_ua(self, fades: int) -> int:
         """The highest floor that the limits of the fading groups allow."""
@@ -277,6 +187,8 @@ class RegisterDriver(Driver):
         finally:
             report["volts"] = {"ldo_" + letter: self.volts(LDOS + n) for n, letter in enumerate("abc")}
 
+    # Writing. `_put` sends only what a register does not hold yet.
+
     def write_raw(self, register: int, value: int) -> None:
         self.target.check_bus()
         self.forget()
@@ -289,7 +201,7 @@ class RegisterDriver(Driver):
             if self.flash and sel is self.led_sel and not sel():  # the chip will wake with REG4 at 120 mA
                 self.flash.end()
             sel.init(Pin.OUT, value=1)
-            sleep_us(_WAKE_US)
+            sleep_us(WAKE_US)
 
     def write(self, old: "array[int] | None", new: "array[int]") -> None:
         if old is None:
