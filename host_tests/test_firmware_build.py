@@ -30,7 +30,7 @@ def command(*args):
 def test_each_module_is_compiled_under_its_name_on_the_pico(package):
     files = firmware.build()
     assert list(files) == ["lib/aatled/__init__.mpy", "lib/aatled/_archive.mpy"]
-    assert b"/.aatled/sub/fast.mpy" in files["lib/aatled/_archive.mpy"]
+    assert b"/lib/./aatled/sub/fast.mpy" in files["lib/aatled/_archive.mpy"]
     assert str(package).encode() not in files["lib/aatled/_archive.mpy"]
 
 

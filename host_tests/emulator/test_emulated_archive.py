@@ -4,7 +4,7 @@ import pytest
 
 import rig
 from aatbench.emulated import EmulatedPico
-from aatbench.firmware import sources
+from aatbench.firmware import MOUNT, sources
 
 pytestmark = pytest.mark.emulated
 FILE_SYSTEM = """
@@ -17,14 +17,13 @@ except ImportError as error:
 """
 
 
-def test_it_has_every_module_in_320_kb_and_looks_empty_to_a_backup(emulator_image):
-    """A folder left by a restored backup has the name of the mount point."""
-    files = rig.BOOT | {".aatled/restored": ""}
+def test_it_has_every_module_in_320_kb_and_lets_tools_walk_the_files(emulator_image):
     paths = [path[10:-3] for path in sources() if not path.endswith(("__init__.py", "archive.py"))]
-    with EmulatedPico(image=emulator_image, files=files) as pico:
+    with EmulatedPico(image=emulator_image, files=rig.BOOT) as pico:
         pico.exec(FILE_SYSTEM)
         assert pico.eval("size * (blocks - free)") <= 320 * 1024
         assert pico.eval("missing") == "no module named 'aatled._core.absent'"
-        assert pico.eval("os.listdir('/.aatled'), os.statvfs('/.aatled')[0]") == ([], 0)
-        pico.exec(f"heads = [open('/.aatled' + _ + '.mpy', 'rb').read(2) for _ in {paths}]")
+        assert pico.eval(f"os.listdir('{MOUNT}'), os.statvfs('{MOUNT}')[0]") == ([], 0)
+        assert pico.eval("all(os.stat(start + _) for start in ('', '/', './') for _ in os.listdir())")
+        pico.exec(f"heads = [open('{MOUNT}' + _ + '.mpy', 'rb').read(2) for _ in {paths}]")
         assert pico.eval("heads") == [b"M\x06"] * len(paths)

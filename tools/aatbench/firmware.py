@@ -18,18 +18,20 @@ import mpy_cross
 
 STAMP = "lib/aatled/sources.txt"
 """This file on a Pico holds `stamp()`, and is there only while the package is whole."""
+MOUNT = "/lib/./aatled"
+"""Where a Pico mounts the archive of the compiled modules. `_rp2/archive.py` explains the dot."""
 
 _CHECKOUT = Path(__file__).parents[2]
 _WHEEL_ROOT = Path(__file__).with_name("root")  # Where a wheel has the files for the Pico's top folder.
 _ONLY_A_DOCSTRING = re.compile(rb'"""[^"]*"""\s*')
 # The compiled `__init__.py` ends with these lines. The archive stays mounted when the package is unloaded.
-_USE_ARCHIVE = b"""
+_USE_ARCHIVE = f"""
 try:
-    __import__("uos").stat("/.aatled/_core")
+    __import__("uos").stat("{MOUNT}/_core")
 except OSError:
     __import__("aatled._archive")
-__path__ = "/.aatled"
-"""
+__path__ = "{MOUNT}"
+""".encode()
 
 
 class FirmwareError(OSError):
@@ -56,7 +58,7 @@ def build(compiler: Path | None = None) -> dict[str, bytes]:
         if not (path.endswith("/__init__.py") and _ONLY_A_DOCSTRING.fullmatch(text)):
             offsets[mpy := path[:-2] + "mpy"] = len(archive)
             # With its `__file__` as its name in tracebacks, a module keeps one string fewer on the heap.
-            archive += _compile("aatled" + path, text, compiler, "/.aatled" + mpy)
+            archive += _compile("aatled" + path, text, compiler, MOUNT + mpy)
     tables = [*offsets.values(), *(zlib.crc32(path.encode()) for path in offsets), 4 * len(offsets)]
     archive += struct.pack(f"<{len(tables)}I", *tables)
     return {"lib/aatled/__init__.mpy": init, "lib/aatled/_archive.mpy": archive}

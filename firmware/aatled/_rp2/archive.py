@@ -7,7 +7,11 @@ Only `aatled flash` uses this module. It installs it as `_archive.mpy`, and appe
     the CRC-32 of each path, such as "/_core" or "/_core/light.mpy"
     the size of each of those two tables
 
-Every number has four bytes, little-endian. The archive is mounted read-only until the next reset.
+Every number has four bytes, little-endian.
+
+The archive is mounted read-only until the next reset, at "/lib/./aatled". The dot
+keeps it from hiding the real folder. A mount point is also listed in "/", and tools such as `mpremote cp -r`
+then put "./" before its name and miss the mount, so the name must lead to a real folder too.
 """
 
 from ubinascii import crc32
@@ -56,4 +60,4 @@ with open(__file__, "rb") as file:
     file.seek(-4 - size, 2)
     _crcs = file.read(size)
 del file  # It has a buffer of 1 KB.
-mount(Archive(), "/.aatled")
+mount(Archive(), "/lib/./aatled")

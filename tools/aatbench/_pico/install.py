@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
-from ..firmware import STAMP, FirmwareError, build, root_files, stamp
+from ..firmware import MOUNT, STAMP, FirmwareError, build, root_files, stamp
 from ..image import pico_named
 from .errors import PicoMemoryError
 from .link import LONG_TIMEOUT_S, Link
@@ -30,7 +30,7 @@ _PACKAGE = "lib/aatled"
 _ENTRY = _PACKAGE + "/__init__.mpy"  # Removed first and put in last, so that half of a package never runs.
 _STAGE = ".aatled-new"
 _RECORD = _PACKAGE + "/installed.txt"
-_UNMOUNT = "if _mode('.aatled/_core'): os.umount('/.aatled')"  # It has the old archive's index.
+_UNMOUNT = f"if _mode('{MOUNT[1:]}/_core'): os.umount('{MOUNT}')"  # It has the old archive's index.
 _TOP = ("board.json", "boot.py", "main.py")  # Each of these needs the ones before it.
 
 # The boot.py and main.py of releases 0.1 to 0.3, which may have been copied by hand, and so be in no record.
@@ -69,7 +69,8 @@ def _room():
 def _walk(folder):
     for name in os.listdir("/" + folder) if _is_folder(folder) else ():
         path = folder + "/" + name
-        yield from _walk(path) if _is_folder(path) else [path]
+        if "/" not in name:  # which only the archive's mount point has
+            yield from _walk(path) if _is_folder(path) else [path]
 def _prune(folder):
     for entry in list(os.ilistdir("/" + folder)) if _is_folder(folder) else ():
         if entry[1] == 0x4000:
