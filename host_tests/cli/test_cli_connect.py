@@ -92,7 +92,7 @@ def test_a_board_file_keeps_up_with_the_host_so_an_effect_can_be_awaited():
 def test_the_pico_forgets_what_the_host_has_dropped(bench, board):
     for _ in range(30):
         board.keypad.main.fade(1, 100)
-    assert len(bench.pico.import_module("aatled._core.agent").held) <= 4
+    assert len(bench.pico.import_module("aatled._features.agent").held) <= 4
 
 
 def test_a_panels_frame_is_written_through_and_faults_have_their_fields(tmp_path):

@@ -252,7 +252,7 @@ def _read_light(output: "Any", report: "dict[str, Any]") -> "tuple[Any, ...]":
     The reason is None for a light that is simply off. The plan is the mA of the effect's first point, the
     ms of its first four, and the ms since its present segment began.
     """
-    status = output.status(None, report)
+    status = feature("_features.status").of_light(output, None, report)
     why_dark = None if status["why_dark"] == SET_TO_0 else status["why_dark"]
     effect, plan = output.effect, None
     if status["effect"]:

@@ -5,9 +5,10 @@ from micropython import schedule
 import __main__  # type: ignore[import-not-found]
 
 from .. import _load
-from .._core import agent, check
+from .._core import check
 from .._core.chip import paths
 from .._core.device import each, inner, kind_of, owners
+from .._features import agent
 from . import Board, live
 
 

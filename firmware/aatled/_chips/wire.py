@@ -9,6 +9,7 @@ from .._core.chip import Chip
 from .._core.device import ChipError
 from .._core.driver import Driver
 from .._core.light import Light, Output
+from .._core.machines import claim_sequencer, meddling, restart
 from .._rp2.pio import BUSY, IDLE
 from .._rp2.programs import WIRE
 
@@ -37,14 +38,14 @@ class WireDriver(Driver):
         gpio(self, "en_set", en_set)
         self.claim_pins(en_set=en_set, en_fl=flash_pin)
         if sm is not None:  # a given state machine is taken before any is searched for
-            self.wire = self.claim_sequencer(en_set, WIRE, sm)
+            self.wire = claim_sequencer(self, en_set, WIRE, sm)
         if self.flash:
             self.flash.claim(flash_pin, flash_sm)
         if sm is None:
-            self.wire = self.claim_sequencer(en_set, WIRE, sm)
+            self.wire = claim_sequencer(self, en_set, WIRE, sm)
         if self.flash:
-            self.restart(self.flash.sequencer)
-        self.restart(self.wire)
+            self.flash.start()
+        restart(self, self.wire)
         self.lower_at_reset(self.wire.gpio)
         self.sync()
         self.wait()
@@ -59,7 +60,7 @@ class WireDriver(Driver):
     def check_bus(self) -> None:
         if self.wire.inspect() > BUSY:
             self.known = False
-            self.restart(self.wire)
+            restart(self, self.wire)
 
     def reclaim_bus(self) -> None:
         """Restart the state machine if other code has disturbed it.
@@ -105,7 +106,7 @@ class WireDriver(Driver):
 
     def inspect(self, report: "dict[str, Any]") -> "str | None":
         report["sm"] = self.wire.number
-        trouble = self.meddling(self.wire, self.wire.settle(), "EN/SET")
+        trouble = meddling(self, self.wire, self.wire.settle(), "EN/SET")
         if not (trouble or self.rewrite_shows):
             self.refresh()
         if not trouble and self.known and self.wire.settle() == IDLE:

@@ -1,8 +1,8 @@
-"""What all chips share. It names no part.
+"""What every chip needs. It names no part. Read device.py, driver.py, light.py and chip.py, in that order.
 
-Each public class has an inner half: Chip a Driver, Light an Output, Flash a Pulser, Effect a Playback.
-The public half checks arguments and hands an operation to the gate. The inner half holds the state and runs
-inside the gate. It has no properties, since one property makes every store to an object ten times slower.
+Each public class has an inner half: Chip a Driver, Light an Output, Flash a Pulser. The public half checks
+arguments and hands an operation to the gate. The inner half holds the state and runs inside the gate. It has
+no properties, since one property makes every store to an object ten times slower.
 """
 
 import sys
@@ -15,6 +15,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+# The modules that a feature may load, which all work if they are loaded twice.
+_LATE = ("aatled._features.", "aatled._rp2.trigger", "aatled._rp2.pads")
 _loaded: "dict[str, Any]" = {}
 
 
@@ -26,7 +28,7 @@ def feature(module: str) -> "Any":
     """
     if module not in _loaded:
         for name in list(sys.modules):
-            if name.startswith("aatled._features.") or name == "aatled." + module:
+            if name.startswith(_LATE) or name == "aatled." + module:
                 package, _, leaf = name.rpartition(".")
                 if getattr(sys.modules[package], leaf, None) is not sys.modules.get(name):
                     sys.modules.pop(name, None)

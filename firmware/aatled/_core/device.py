@@ -5,16 +5,13 @@ import sys
 import micropython
 from micropython import const
 
-from .._rp2 import MACHINES, guard
-from .._rp2.pio import OVERWRITTEN, TAKEN, Sequencer
-from .check import gpio, whole
+from .._rp2 import guard
+from .check import gpio
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
     from typing import Any, Self
-
-    from machine import Pin
 
 owners: "dict[str, Owner]" = {}  # the owner of each claimed pin and address
 unmade: "list[dict[int, str]]" = []  # for each Board, the GPIOs of the parts that it could not make
@@ -213,35 +210,6 @@ class Owner:
         """Have boot.py lower this pin after a reset, which darkens the chip even without a board file."""
         self.undo += (lambda: guard.note(gpio, False),)
         guard.note(gpio, True)
-
-    def claim_sequencer(self, pin: "Pin", code: "Any", wanted: "int | None") -> Sequencer:
-        """Take state machine `wanted`, or else the highest free one: other code tends to take 0 unasked."""
-        sequencer = Sequencer(pin, code)
-        self.undo += (sequencer.release,)
-        if wanted is not None:
-            whole(self, "the state machine", wanted, 0, MACHINES - 1)
-            if not sequencer.take(wanted):
-                raise ValueError(f"{self}: state machine {wanted} is in use, or its PIO block is full")
-        elif not any(sequencer.take(number) for number in range(MACHINES - 1, -1, -1)):
-            raise ChipError(
-                f"{self}: no state machine left of the {MACHINES} has room; deinit() another chip"
-            )
-        return sequencer
-
-    def restart(self, sequencer: Sequencer) -> None:
-        if not sequencer.start():
-            raise ChipError(
-                f"{self}: other code overwrote its PIO program, and left no room to load it again"
-            )
-
-    def meddling(self, sequencer: Sequencer, found: int, pin: str) -> "str | None":
-        """What other code has done to a state machine, in words."""
-        machine = sequencer.number
-        if found == TAKEN:
-            return f"{self}: other code stopped state machine {machine} or took the {pin} pin; call sync()"
-        if found == OVERWRITTEN:
-            return f"{self}: other code overwrote the PIO program of state machine {machine}; call sync()"
-        return None
 
     def go_dark(self, _: object = None) -> None:
         """Darken every LED. This allocates nothing, and raises only after it has tried every output."""

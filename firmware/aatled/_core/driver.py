@@ -4,6 +4,7 @@ import micropython
 from micropython import const
 from utime import ticks_ms
 
+from . import feature
 from .device import Gate, Owner
 
 TYPE_CHECKING = const(False)
@@ -126,25 +127,7 @@ class Driver(Owner):
             output.end_effect()
 
     def status(self, outputs: "Iterable[Any]") -> "dict[str, Any]":
-        report: dict[str, Any] = {"part": self.part}
-        try:
-            if self.closed or self.gate.busy:
-                trouble = "deinit() was called" if self.closed else "busy with the call that was interrupted"
-            else:
-                trouble = self.gate.run(self._inspect_all, report)
-        except OSError as error:
-            trouble = str(error)
-        if not (trouble or self.known):
-            trouble = "a call failed or raw access was used, so the chip's state is unknown; call sync()"
-        report["known"] = self.known
-        report["trouble"] = trouble
-        report["lights"] = {output.name: output.status(trouble, report) for output in outputs}
-        return report
-
-    def _inspect_all(self, report: "dict[str, Any]") -> "str | None":
-        if self.flash:
-            report["flash"] = self.flash.status()
-        return self.inspect(report) or (self.flash and self.flash.trouble())
+        return feature("_features.status").of_chip(self, outputs)
 
     # What a family provides.
 

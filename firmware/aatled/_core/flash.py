@@ -12,6 +12,7 @@ from . import feature
 from .check import number
 from .device import ChipError
 from .driver import Driver
+from .machines import claim_sequencer, meddling, restart
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -59,11 +60,15 @@ class Pulser:
         return f"{self.driver}.flash"
 
     def claim(self, pin: Pin, sm: "int | None") -> None:
-        self.sequencer = self.driver.claim_sequencer(pin, PULSE, sm)
+        self.sequencer = claim_sequencer(self.driver, pin, PULSE, sm)
         self.driver.may_trigger += (self.sequencer.gpio,)
         self.driver.undo += (lambda: guard.note(self.sequencer.gpio, False),)
         if ms := guard.rest_left(1 << self.sequencer.gpio):
             self._count(ms)
+
+    def start(self) -> None:
+        """Drive the pin low, and start its state machine."""
+        restart(self.driver, self.sequencer)
 
     def state(self) -> str:
         if self.driver.closed or not self.sequencer:
@@ -98,7 +103,7 @@ class Pulser:
         if self.armed:  # the trigger has fired all its pulses, or `check_state` would have raised
             self.cut()
         if self.sequencer and self.sequencer.settle() != IDLE:
-            self.driver.restart(self.sequencer)
+            self.start()
 
     def check_guard(self) -> None:
         if self._guarded and not guard.installed():
@@ -157,7 +162,7 @@ class Pulser:
         if self.trouble():
             self.end()
             if self.trouble():
-                self.driver.restart(self.sequencer)
+                self.start()
 
     def put_limit_ms(self, ms: float) -> None:
         self.driver.check_open()
@@ -214,7 +219,7 @@ class Pulser:
         if self.armed and self.trigger.clock_moved() and self.state() != "ready":
             return f"{self.driver}: machine.freq() has changed the timing of the armed flash; call sync()"
         machine = self.trigger if self.armed else self.sequencer
-        return machine and self.driver.meddling(machine, machine.inspect(), "flash")
+        return machine and meddling(self.driver, machine, machine.inspect(), "flash")
 
     def status(self) -> "dict[str, Any]":
         return {"state": self.state(), "limit_ms": self.limit_ms, "rest_ms": self.rest_ms}

@@ -227,16 +227,6 @@ class Output:
         ma = self.ma()
         return "unknown" if ma is None else f"{ma:g} mA" if ma else "off"
 
-    def status(self, trouble: "str | None", report: "dict[str, Any]") -> "dict[str, Any]":
-        effect = self.effect
-        return {
-            "ma": self.ma(),
-            "limit_ma": self.limit_ma(),
-            "why_dark": trouble or self.why_dark(report),
-            "effect": effect.name if self.playing() else None,
-            "effect_error": str(effect.error) if effect and effect.error else None,
-        }
-
     def why_dark(self, report: "dict[str, Any]") -> "str | None":
         if self.flowing_ua():
             return None
@@ -276,8 +266,8 @@ class Light:
 
     def set_ma(self, ma: float, *, exact: bool = False) -> float:
         """Take the highest step at or below `ma`, and return it. 0 is off."""
-        ua = self._output.step_for(ma, exact, self._output.steps())
-        return self._put(ua)
+        output = self._output
+        return self._put(output.step_for(ma, exact, output.steps()))
 
     def set(self, brightness: float) -> float:
         """Set the limit's current times `brightness` squared. Above 0 always gives light. Returns the mA."""
@@ -344,5 +334,6 @@ class Light:
         return f"<{output}: {output.shown()}; takes {output.span(output.steps())}>"
 
     def _put(self, ua: int) -> float:
-        self._run(self._output.bound_put, ua)
-        return ua * self._output.tied / 1000
+        output = self._output
+        self._run(output.bound_put, ua)
+        return ua * output.tied / 1000

@@ -7,6 +7,7 @@ from .._core import feature
 from .._core.check import flag, gpio, number, whole
 from .._core.device import ChipError, owners, pin_claim, unmade
 from .._core.flash import Pulser
+from .._core.machines import restart
 from .._rp2 import ENDLESS, MACHINES, MOST_PULSES, guard
 from .._rp2.pads import prepare_input, serves_a_bus
 
@@ -85,7 +86,7 @@ class Arming:
                 prepare_input(gpio(pulser, "pin", source), falling)  # so that an open wire fires nothing
             pulser.trigger, pulser.armed, pulser.last_ms, pulser.source = trigger, True, ms, claim
             guard.note(sequencer.gpio, True)
-            pulser.driver.restart(trigger)
+            restart(pulser.driver, trigger)
             guard.note_armed(1 << sequencer.gpio, us[2] // 1000)
         except BaseException:
             pulser.trigger, pulser.armed = trigger, True  # so that all it has taken is given back

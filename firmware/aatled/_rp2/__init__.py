@@ -37,6 +37,11 @@ ENDLESS        =         0x1FFFFFFF if RP2350 else 1_000_000_000
 # fmt: on
 
 
+def function_register(gpio: int) -> int:
+    """The address of the register that selects the GPIO's function."""
+    return GPIO0_CTRL + 8 * gpio
+
+
 def describe(thing: object) -> "tuple[str, dict[str, str]]":
     """Split "SPI(0, baudrate=8, ...)" into "SPI" and {"id": "0", "baudrate": "8", ...}.
 

@@ -3,7 +3,7 @@
 from micropython import const
 from umachine import Pin, mem32
 
-from . import GPIO0_CTRL, PAD0
+from . import PAD0, function_register
 
 _PULL_DOWN = const(0x04)
 _PULL_UP = const(0x08)
@@ -11,11 +11,6 @@ _INPUT_ENABLE = const(0x40)
 _OUTPUT_DISABLE = const(0x80)
 _ISOLATED = const(0x100)  # The RP2040 reads 0 here.
 _FUNCTION_AND_OVERRIDES = const(0x3F31F)  # of both processors. Each reads 0 where only the other has a field.
-
-
-def function_register(gpio: int) -> int:
-    """The address of the register that selects the GPIO's function."""
-    return GPIO0_CTRL + 8 * gpio
 
 
 def as_initialised(gpio: int, function: int, pulled_down: bool = False) -> "list[tuple[int, int, int]]":

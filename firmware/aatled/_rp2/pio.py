@@ -12,8 +12,7 @@ from uarray import array
 from umachine import Pin, freq, mem32
 from utime import sleep_us
 
-from . import HAS_RADIO, MACHINES, RP2350, gpio_of, guard
-from .pads import function_register
+from . import HAS_RADIO, MACHINES, RP2350, function_register, gpio_of, guard
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

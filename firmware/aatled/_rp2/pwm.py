@@ -3,8 +3,7 @@
 from micropython import const
 from umachine import PWM, Pin, freq
 
-from . import PWM_BASE, gpio_of
-from .pads import function_register
+from . import PWM_BASE, function_register, gpio_of
 from .watch import accept, changed, watch
 
 # RP2040 datasheet 4.5.3, in bytes.

@@ -1,4 +1,4 @@
-"""The objects on a Pico, as the host sees them. The other half is the firmware's `_core/agent.py`."""
+"""The objects on a Pico, as the host sees them. The other half is the firmware's `_features/agent.py`."""
 
 import weakref
 from collections.abc import Generator, Iterator
@@ -53,7 +53,7 @@ class Session:
         dropped = self._held - set(self._live)
         timeout = None if operator == "call" and arguments[1] == "wait" else TIMEOUT_S  # It can last a day.
         use = sorted(dropped), operator, list(arguments)
-        reply = self.link.call("_core.agent", "use", *use, timeout=timeout, other=self._encoded)
+        reply = self.link.call("_features.agent", "use", *use, timeout=timeout, other=self._encoded)
         self._held -= dropped
         return self.decoded(reply)
 

@@ -18,7 +18,7 @@ from ..fake import FakePico
 from ..pico import FakeOnlyError
 from ._pico import EmulatedPico
 
-_AGENT = "__import__('aatled._core.agent', None, None, True)"
+_AGENT = "__import__('aatled._features.agent', None, None, True)"
 _MUTATORS = (
     "__delitem__ __iadd__ __ior__ __setitem__ add append clear discard extend insert pop popitem remove"
     " reverse setdefault sort update"

@@ -75,7 +75,7 @@ class RegisterDriver(Driver):
         self.claim(self.target.claim)
         if fl_lvl is not None:
             self.flash.claim(fl_lvl, flash_sm)
-            self.restart(self.flash.sequencer)
+            self.flash.start()
         if self.led_sel is not None:
             self.lower_at_reset(gpio_of(self.led_sel))
         self._outside_flash = fl_lvl is None and bool(self.flash)
