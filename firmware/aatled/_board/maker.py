@@ -133,7 +133,6 @@ def _measure(chip: "Any", measured: "Spec") -> None:
         if pairs is not None:
             if named.setdefault(light, name) != name:
                 raise ValueError(f"{named[light]} and {name} feed one string; give its pairs once")
-            _load("_core.measured")  # onto a heap that has been collected
             light.set_measured(pairs)
 
 

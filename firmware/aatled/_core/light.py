@@ -305,7 +305,7 @@ class Light:
 
     def set_measured(self, pairs: "Sequence[Sequence[float]] | None") -> None:
         """Work in measured mA, from pairs of nominal and measured mA for one LED. None forgets them."""
-        feature("_core.measured").measure(self, pairs)
+        feature("_features.measured").measure(self, pairs)
 
     def fade(self, to: float, ms: float) -> "Effect":
         """Go to brightness `to`, evenly on the perceptual curve. Like every effect, it returns at once."""

@@ -3,21 +3,17 @@
 from micropython import const
 from umachine import Pin
 
-from .._core import feature
 from .._core.check import flag, gpio, number, whole
 from .._core.device import ChipError, owners, pin_claim, unmade
 from .._core.flash import Pulser
 from .._core.machines import restart
 from .._rp2 import ENDLESS, MACHINES, MOST_PULSES, guard
 from .._rp2.pads import prepare_input, serves_a_bus
+from .._rp2.trigger import STROBE_GAP_US, Trigger
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
-
-    from .._rp2 import trigger as triggers
-else:
-    triggers = feature("_rp2.trigger")  # A plain import would fail in a callback that has interrupted it.
 
 _LONGEST_DELAY_US = const(10_000_000)
 
@@ -53,7 +49,7 @@ class Arming:
     def check_period(self, ms: float) -> None:
         """Raise unless a strobe's period holds a pulse of `ms` and its rest."""
         pulse_us, rest_us = round(ms * 1000), self._pulser.rest_us(ms)
-        least_us = pulse_us + max(rest_us, triggers.STROBE_GAP_US)
+        least_us = pulse_us + max(rest_us, STROBE_GAP_US)
         if self._us < least_us:
             raise ValueError(
                 f"{self._pulser}: a pulse of {pulse_us / 1000:g} ms and its rest of {rest_us / 1000:g} ms "
@@ -70,7 +66,7 @@ class Arming:
             self.check_period(ms)
         else:
             source, claim = Pin(pin), pin_claim(_check_source(pulser, pin))
-        trigger = triggers.Trigger(sequencer.pin, source, falling, us, self._pulses)
+        trigger = Trigger(sequencer.pin, source, falling, us, self._pulses)
         try:
             if not any(trigger.take(number) for number in range(MACHINES - 1, -1, -1)):
                 raise ChipError(

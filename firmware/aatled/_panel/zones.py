@@ -7,6 +7,7 @@ from .._chips.aat2400.channel import Sink
 from .._chips.aat2400.frame import Frame
 from .._chips.aat2400.pair import CHANNELS, Pair
 from .._chips.aat2400.registers import DELAY, DOT, ENABLED, GRAY
+from .._core import feature
 from .._core.device import each
 from .._rp2.sweep import FULL_SCALE, KEEP
 from .budget import Budget
@@ -27,9 +28,7 @@ class UncalibratedSink(Sink):
         if light:
             self.limit_ua, self.led_limit_ua = light.limit_ua, light.led_limit_ua
         if light and light.curve:
-            from .._core.measured import convert
-
-            convert(self, light.curve)
+            feature("_features.measured").convert(self, light.curve)
 
     def __str__(self) -> str:
         return self.name

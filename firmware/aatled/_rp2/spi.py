@@ -5,8 +5,8 @@ from micropython import const
 from uarray import array
 from umachine import SPI, Pin, freq
 
-from . import BUS_STRIDE, CLK_PERI_CTRL, SIO_STRIDE, SPI0_BASE, describe
-from .pads import as_initialised, function_register
+from . import BUS_STRIDE, CLK_PERI_CTRL, SIO_STRIDE, SPI0_BASE, describe, function_register
+from .pads import as_initialised
 from .watch import accept, changed, watch
 
 TYPE_CHECKING = const(False)

@@ -4,7 +4,7 @@ from micropython import const
 from uarray import array
 
 from ..._core.light import Light
-from ..._core.measured import Curve, put_curve
+from ..._features.measured import Curve, put_curve
 from .registers import DOT, GRAY
 from .strings import Strings
 

@@ -3,6 +3,7 @@
 from micropython import const
 from umachine import Timer
 
+from ..._core import feature
 from ..._core.check import number, pass_on_ctrl_c, warn
 from ..._core.driver import TRUST_MS
 from ..._core.flash import SHORTEST_MS, Flash, Pulser
@@ -233,10 +234,10 @@ class CurrentFlash(Flash):
 
     def set_measured(self, pairs: "Sequence[Sequence[float]] | None") -> None:
         """As for a light. A pulse or an arming that then measures above the limit ends at once."""
-        from ..._core.measured import Curve
-
-        pulser = self._pulser
-        curve = None if pairs is None else Curve(pulser, pairs, pulser.step_ua, _STEPS * pulser.step_ua)
+        pulser, measured = self._pulser, feature("_features.measured")
+        curve = (
+            None if pairs is None else measured.Curve(pulser, pairs, pulser.step_ua, _STEPS * pulser.step_ua)
+        )
         self._run(lambda _: pulser.put_limits(None, None, curve))
 
     def _check_wired(self, verb: str) -> None:

@@ -7,7 +7,7 @@ and the steps of an effect never come here.
 from micropython import const
 from uarray import array
 
-from .check import is_number, number
+from .._core.check import is_number, number
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
