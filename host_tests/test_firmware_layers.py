@@ -60,7 +60,7 @@ def test_no_function_imports_but_of_what_only_some_programs_use():
                 for node in ast.walk(function):
                     if isinstance(node, ast.Import | ast.ImportFrom):
                         assert re.search(
-                            r"\.(flash|pairing|measured|selftest|watched|fault_pin) import", ast.unparse(node)
+                            r"\.(flash|pairing|selftest|watched|fault_pin) import", ast.unparse(node)
                         ), module
 
 
@@ -114,10 +114,10 @@ def test_going_dark_limits_and_firing_load_no_code(fake):
     fake.exec("""
 for chip in phone, camera:
     chip.flash.fire(1); chip.flash.set_limit(ms=5); chip.flash.set_rest(0); chip.flash.off()
-    chip.main.set_ma(20); chip.main.set_limit_ma(10); chip.main.off(); chip.off(); chip.status(); repr(chip)
+    chip.main.set_ma(20); chip.main.set_limit_ma(10); chip.main.off(); chip.off(); repr(chip)
 phone.set_ma(main=5, sub=5); phone.set_ma(main=0, sub=0); phone.send_edges(1)
 camera.reset_ldos(); camera.set_hardware_fade(main=True)
-tv[0].set_ma(2); tv[0].set_limit_ma(1); tv[0].off(); tv.faults(); tv.status(); bus.scan()
+tv[0].set_ma(2); tv[0].set_limit_ma(1); tv[0].off(); tv.faults(); bus.scan()
 bus.standby(); bus.wake(); bus.wait_vsync()
 panel.calibrate([1] * 16); panel.set_budget_ma(9); panel.light(0, 0); panel.show(); panel.off()
 """)
@@ -141,9 +141,15 @@ def test_an_aat2400_alone_loads_none_of_its_options(fake):
     fake.exec("import sys; chip[0].set_ma(2); chip.faults(); chip.off()")
     loaded = {name.rpartition(".")[2] for name in fake.eval("list(sys.modules)")}
     assert "pair" in loaded
-    assert not loaded & {"watched", "fault_pin", "string_test", "frame", "sweep", "budget"}
+    assert not loaded & {"watched", "fault_pin", "string_test", "frame", "sweep", "budget", "pio"}
 
 
 def test_a_chip_without_a_flash_loads_none(fake):
     fake.exec("import aatled, sys; from machine import Pin; aatled.AAT2803(Pin(4))")
     assert fake.eval("[name for name in sys.modules if 'flash' in name]") == []
+
+
+def test_a_chip_with_one_group_loads_no_feature(fake):
+    rig.aat3104(fake)
+    fake.exec("import sys; chip.main.set_ma(9); chip.main.set_limit_ma(5); repr(chip); chip.off()")
+    assert fake.eval("[name for name in sys.modules if 'features' in name or 'pairing' in name]") == []
