@@ -44,7 +44,12 @@ def test_call(scene, code):
 @pytest.mark.parametrize("whole", [True, False], ids=["chip", "light"])
 def test_off_is_finished(scene, whole):
     output, light = next(iter(scene.lights.items()))
-    code = "chip.off()" if whole else f"{light}.off()"
+    code = "chip.off()" if whole else "light.off()"
+
+    def start():
+        run = scene.start()
+        run.pico.exec(f"light = {light}")  # Ctrl-C in `chip[0]` would come before `off` is called.
+        return run
 
     def check(run, point):
         if point[0] > 3:  # MicroPython raises Ctrl-C only at a jump, and the lines before these have none.
@@ -52,7 +57,7 @@ def test_off_is_finished(scene, whole):
             run.settle()
             assert run.model.ma(output) == 0
 
-    sweep(scene.start, code, check, 5)
+    sweep(start, code, check, 5)
 
 
 @each_scene
