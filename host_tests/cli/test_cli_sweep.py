@@ -260,7 +260,12 @@ def test_saving_leaves_the_rest_of_the_file_as_it_was_written(run, wired, before
 
 @pytest.mark.parametrize(
     ("readings", "status", "reason"),
-    [((1, 20, 14), 2, "[30, 14] falls"), ((1, 150, 300), 2, "150"), ((1, "q"), 130, "")],
+    [
+        ((1, 20, 14), 2, "does not rise"),
+        ((1, 150, 300), 2, "150"),
+        ((1, 15, 15), 2, "the last reading does not rise"),
+        ((1, "q"), 130, ""),
+    ],
 )
 def test_readings_that_cannot_be_true_and_a_stopped_sweep_are_not_saved(run, wired, readings, status, reason):
     wired(wire("AAT3131"))

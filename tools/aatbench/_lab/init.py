@@ -111,7 +111,7 @@ def _with_panel(board: Data, cols: int, rows: int) -> Data:
     chips = dict(board["chips"])
     pairs = [name for name in chips if chips[name]["part"] == _PANEL_PART]
     with bench_of(board).link() as link:
-        strings = [len(Client(link).strings(name)) for name in pairs]
+        strings = [len(each) for each in map(Client(link).strings, pairs)]
     if (more := ceil((cols * rows - sum(strings)) / strings[-1])) > 0:
         stem, last = re.sub(r"_\d+$", "", pairs[-1]), chips[pairs[-1]]
         free = (name for n in count(1) if (name := f"{stem}_{n}") not in chips)

@@ -275,8 +275,10 @@ def check_board(path: Path, plan: Plan) -> None:
 
 def save(path: Path, plan: Plan, rows: Sequence[Row]) -> str | None:
     """Writes the readings as the light's measured_ma, and says so. Returns None if that changes nothing."""
-    pairs = _pairs(plan, rows)
+    pairs, read = _pairs(plan, rows), [row for row in rows if row.measured_ma is not None]
     options = {rewrite.Key("chips", plan.chip, "measured_ma"): {plan.outputs[0]: pairs}}
+    if read and _out_of_order(read[:-1], read[-1]):  # Its low ratio would let higher steps pass the limit.
+        raise ValueError("the last reading does not rise, so none is saved: check the meter's range")
     backup = rewrite.save(path, options) if pairs else None
     return rewrite.SAVED.format(path, backup) if backup else None
 

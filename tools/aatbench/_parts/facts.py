@@ -82,9 +82,7 @@ class PowerPath(NamedTuple):
     led_pins: Callable[[Entry, str], Sequence[int]]  # from a chip and the name of one of its lights
     sinks: bool  # whether those pins take the cathodes
     supply_v: tuple[float, float] = 2.7, 5.5
-    least_rise_v: float = (
-        -0.3
-    )  # from the supply to the output. In its 1x mode a pump only passes the supply on.
+    least_rise_v: float = -0.3  # from the supply to the output, which a pump in its 1x mode only joins
     most_output_v: float = 6
     output_faults: tuple[str, str] = (  # the likely causes of too low a voltage, and of too high a one
         "the output is shorted, one of the pump's capacitors is missing, or the chip is shut down or dead",
