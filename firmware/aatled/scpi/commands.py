@@ -12,7 +12,7 @@ from .._core.device import ChipError, each, inner, kind_of
 from .._core.flash import SHORTEST_MS
 from .._features.judge import judge
 from .status import Status
-from .syntax import Headers, SCPIError, boolean, choice, number, quoted, real, split, whole
+from .syntax import Headers, SCPIError, boolean, choice, number, real, split, whole
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -133,9 +133,10 @@ class Instrument(Status):
         return "1"
 
     def catalog(self) -> str:
+        """`quoted` is too slow for 256 names, and the board file allows none that it would change."""
         chips = self._board.chips
         names = [f"{chip}.{name}" for chip in sorted(chips) for name, _ in paths(chips[chip])]
-        return ",".join(quoted(name) for name in names + sorted(self._board.panels) or [""])
+        return '"' + '","'.join(names + sorted(self._board.panels)) + '"'
 
     def set_watchdog(self, seconds: bytes) -> None:
         ms = (
