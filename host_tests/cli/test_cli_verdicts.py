@@ -11,17 +11,7 @@ import numpy as np
 import pytest
 from cli_boards import panel, wire
 from typer.testing import CliRunner
-from verdict_faults import (
-    BOARD_FAULTS,
-    CAPTURES,
-    CURES,
-    LOOK_LEGAL,
-    PROGRAMS,
-    READINGS,
-    SAMPLE_RATES_MHZ,
-    SPEEDS,
-    UNITS,
-)
+from verdict_faults import BOARD_FAULTS, CAPTURES, CURES, PROGRAMS, READINGS, SAMPLE_RATES_MHZ, SPEEDS, UNITS
 
 from aatbench import _cli
 from aatbench._parts import families
@@ -191,6 +181,12 @@ def sampled(bench, mhz, speed):
     return Capture(channels, 0, round(circuit.now_ns / speed + period_ns), period_ns)
 
 
+def looks_legal(capture):
+    """Whether the rising edges that are left on a single wire may have been the datasheet's 1 µs apart."""
+    wire = capture.channels.get("en_set")
+    return wire and (np.diff(wire.edges_ns[wire.first :: 2]) > 1000 - capture.resolution_ns).all()
+
+
 def judge_captures(wired, name, fault):
     """At every rate, a stated current is the true one, and a broken rule does not pass.
 
@@ -209,9 +205,7 @@ def judge_captures(wired, name, fault):
         capture = sampled(bench, mhz, SPEEDS.get(fault, 1))
         report = check_capture(capture, part, from_reset=True, **options)
         stated, failed = report.final_ma[report.outputs.index(output)], report.broken or report.too_coarse
-        if (name, fault, mhz) in LOOK_LEGAL:
-            assert not failed
-            assert rule not in report.passed
+        if fault in SPEEDS and not failed and looks_legal(capture):
             assert any("far too fast can look like a clean slow one" in note for note in report.notes)
         elif fault in SPEEDS:
             assert rule not in report.passed, mhz

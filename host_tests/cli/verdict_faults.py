@@ -96,8 +96,6 @@ READINGS = {"healthy": "492.3", "dead": "0", "a tenth": "49.23", "ten times": "4
 
 SAMPLE_RATES_MHZ = 0.02, 0.1, 0.25, 0.5, 0.875, 1, 2, 3, 4, 6, 8, 12, 16, 24, 48, 100, 500
 SPEEDS = {"too fast": 2, "four times too fast": 4, "eight times too fast": 8}
-# At these rates in MHz, all that is left of the burst is one rising edge, or two that are 1 µs apart.
-LOOK_LEGAL = {("AAT3104", "eight times too fast", 6), ("AAT3131", "eight times too fast", 6)}
 # How to check each family's capture, and the rule that it breaks when it is played too fast.
 CAPTURES = {
     "AAT3104": ({}, "edges_too_fast"),

@@ -138,6 +138,8 @@ class BurstDecoder:
         self._too_long(firsts, sizes, spoilt)
         spoilt[:1] |= not self._known
         log.require_sampling("en_set", "{}_too_short", "edges_too_fast", finest="low_too_short")
+        if log.report.broken.keys() & {"high_too_long", "low_too_long"}:  # Lost pulses join their neighbours.
+            log.doubt("A pulse is too long", "edges_too_fast")
         if log.sample_ns > log.limit_ns("low_too_long") and not log.exact:  # No legal pulse is that slow.
             log.report.too_coarse = "The samples are too far apart to show any burst's edges."
         if log.report.too_coarse:
