@@ -15,7 +15,7 @@ then put "./" before its name and miss the mount, so the name must lead to a rea
 """
 
 from ubinascii import crc32
-from uos import mount  # type: ignore[attr-defined]
+from uos import mount
 
 
 class Archive:
