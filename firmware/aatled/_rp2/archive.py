@@ -9,9 +9,9 @@ Only `aatled flash` uses this module. It installs it as `_archive.mpy`, and appe
 
 Every number has four bytes, little-endian.
 
-The archive is mounted read-only until the next reset, at "/lib/./aatled". The dot
-keeps it from hiding the real folder. A mount point is also listed in "/", and tools such as `mpremote cp -r`
-then put "./" before its name and miss the mount, so the name must lead to a real folder too.
+The archive is mounted read-only until the next reset, at "/lib/./aatled". The dot keeps it from hiding the
+real folder. A mount point is also listed in "/". Tools such as `mpremote cp -r` put "./" before that name and
+so miss the mount, which is why the name must lead to a real folder too.
 """
 
 from ubinascii import crc32
