@@ -26,6 +26,8 @@ def test_viper_code_is_right(emulator_image, compiler):
         keypad, pair = rig.aat3104(pico, name="keypad"), rig.aat2400(pico, burst_step=1)
         pico.exec("keypad.main.fade_ma(4, 40).wait()")
         assert [change.ma for change in keypad.changes] == [0.5, 1, 2, 3, 4]
+        pico.exec("keypad.main.fade(0, 80).wait()")
+        assert [change.ma for change in keypad.changes[5:]] == [3, 2, 1, 0.5, 0]
         assert pico.eval("keypad.status()['trouble']") is None
 
         pico.exec(f"""

@@ -34,6 +34,10 @@ def trace(pico, code, at_line):
         return None if is_viper else on_line
 
     home = os.path.dirname(pico.import_module("aatled").__file__)
+    return under_trace(pico, code, on_call)
+
+
+def under_trace(pico, code, on_call):
     before = sys.gettrace()
     sys.settrace(on_call)
     try:
@@ -77,13 +81,18 @@ def ctrl_c(pico, code, point):
 
 def callback(pico, code, point, intruder):
     """Run the expression `intruder` at the point, as a timer would. Returns the output, with its errors."""
+    return intrude(pico, code, point, as_callback(pico, intruder))
+
+
+def as_callback(pico, intruder):
+    """A function that runs the expression `intruder` as a callback."""
     pico.exec(f"def intruder(_):\n    {intruder}")
 
     def tick():
         pico.import_module("micropython").schedule(pico.import_module("__main__").intruder, None)
         pico.import_module("time").sleep_us(0)
 
-    return intrude(pico, code, point, tick)
+    return tick
 
 
 def sweep(start, code, check, sample):

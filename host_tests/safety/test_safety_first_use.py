@@ -1,8 +1,7 @@
 """Effects and sleep load at their first use, which a callback can make, or interrupt."""
 
-import sys
-
 import pytest
+from intrude import as_callback, under_trace
 
 import rig
 
@@ -17,23 +16,9 @@ def interrupt_an_import(pico, code, module, action):
         if waiting and frame.f_code.co_name == "<module>" and frame.f_code.co_filename.endswith(module):
             waiting.pop()()
 
-    before = sys.gettrace()
-    sys.settrace(on_call)
-    try:
-        return pico.exec(code)
-    finally:
-        sys.settrace(before)
-        assert not waiting
-
-
-def as_callback(pico, code):
-    pico.exec(f"def intruder(_):\n    {code}")
-
-    def run():
-        pico.import_module("micropython").schedule(pico.import_module("__main__").intruder, None)
-        pico.import_module("time").sleep_us(0)
-
-    return run
+    output = under_trace(pico, code, on_call)
+    assert not waiting
+    return output
 
 
 @pytest.mark.parametrize(
