@@ -49,7 +49,7 @@ def _load(module: str) -> "Any":
         _gc.collect()  # Code that is loaded among garbage leaves no large block of heap free.
     loaded = __import__(name, None, None, ("__name__",))
     if "aatled._core.device" in _sys.modules and not hasattr(_sys.modules.get("machine"), "_aatled"):
-        __import__("aatled._rp2.overlay.machine")  # With a driver, `machine` must be safe for the LEDs.
+        __import__("aatled._rp2.overlay.machine")  # makes `machine`'s sleeps and `freq` safe for LEDs
     return loaded
 
 

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _PLAN = const("/.aatled-dark")
 _FORMAT = const(5)  # seeds the CRC, so that a plan of another format is made anew. boot.py repeats it
 _I2C_HZ = const(100_000)
-# A hard reset leaves CSB an input that is pulled low, so the first step makes it a high output.
+# The plan's lines for an SPI bus. They first drive CSB high, since a hard reset leaves it pulled low.
 _SPI_LINES = const("""c=P({},1,value=1);w=S({},{},sck={},mosi={},miso={}).write
 for m in {!r}.split():c(0);w(m);c(1)""")
 
@@ -101,7 +101,7 @@ def _darken(entry: "Any") -> None:
 
 
 def _attempt(function: "Any", *arguments: object) -> None:
-    """A step that fails, such as a write to an absent chip, must not leave the next chip lit."""
+    """Call the function and ignore any error, so that an absent chip does not leave the next one lit."""
     try:
         function(*arguments)
     except Exception:
@@ -184,14 +184,14 @@ def _read() -> "Plan":
 
 
 def _save(plan: "Plan", checked: "dict[str, tuple[int, Spec]]") -> None:
-    """Store the plan, and the copy of a board that has just been `checked`."""
+    """Store the plan, and have `_board_file` cache a board that has just been `checked`."""
     paths = sorted([path for path in plan if plan[path]])
     try:
         _write(plan, paths)
     except OSError as error:
         print("aatled: cannot save the wiring, so a reset may leave LEDs lit:", error)
         return
-    # There is one copy. Files that took turns in it would wear out the flash, so it is always the same one's.
+    # The cache holds one board. It is always the same file's, since taking turns would wear out the flash.
     for path in ["board.json"] if "board.json" in paths else paths[:1]:
         if path in checked:
             _load("_board_file").keep(path, *checked[path])

@@ -35,8 +35,8 @@ class Row:
         self.name, self.needs, self.takes, self.variants = name, needs, takes, variants
         self.enable, self.flash, self.bus, self.dark_writes = enable, flash, bus, dark_writes
         self.addresses = addresses  # the lowest, the highest and the default
-        self.tiles = tiles  # whether panels are made of it
-        self.selftest = selftest  # the module that checks it
+        self.tiles = tiles  # whether a panel can be made of these chips
+        self.selftest = selftest  # the module in `_chips` that has its self-test
 
 
 _FLASH = " flash_guard flash_sm flash_limit_ms flash_rest_ms"

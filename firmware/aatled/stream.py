@@ -31,8 +31,8 @@ _GRAYS = const(6)
 _OVERHEAD = const(11)
 _SHOW = const(0)
 _STOP = const(1)
-# A frame ends with this byte. No header holds it before its kind, so the start of the next frame cannot
-# complete a frame that was cut short.
+# A frame ends with this byte. It never occurs among a frame's first four bytes, so the header of the next
+# frame cannot complete a frame that was cut short.
 _LAST = const(0xE7)
 _RESIDUE = const(0x2144DF1C)  # the CRC-32 of any bytes with their own CRC. A small int, so not allocated.
 
@@ -54,7 +54,7 @@ class _Deadline:
 
     def __init__(self, longest_read: int) -> None:
         self.passed = False
-        self._filler: Any = BytesIO(bytes(longest_read + 1))  # an answer can overwrite one byte
+        self._filler: Any = BytesIO(bytes(longest_read + 1))  # output to the host can overwrite a byte
         self._terminal: Any = None
         self.set(_TIMEOUT_MS)
         self._timer = Timer(-1, period=_TICK_MS, callback=self._check)
@@ -115,7 +115,7 @@ def serve(panel: Panel, *, faults: bool = False, fallback: "float | str | None" 
     """
     if fallback not in (None, "hold"):
         number("serve", 'fallback, if not "hold",', fallback, 0, 1)
-    inner(panel).shows = 1  # as after a frame of the stream's own
+    inner(panel).shows = 1  # Above 1, it means that a callback has called `show`.
     for pair in inner(panel).pairs:
         pair.darkened = False
     cols, rows = panel.size

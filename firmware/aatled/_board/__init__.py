@@ -38,12 +38,12 @@ class Record:
     def __init__(self) -> None:
         self.chips: list[Any] = []  # the chips' inner halves
         self.devices: list[Any] = []  # the inner halves of the chips, and then of the buses
-        # For each chip that another driver already had, this holds the claim of its pin or address.
+        # The key in `owners` of each chip that could not be made because another driver has it.
         self.held: list[str] = []
         self.absent: list[str] = []  # the chips that did not answer
         self.unreached: list[str] = []  # the errors of the other chips that could not be made
         self.gpios = 0  # a bit for each GPIO of the board file, whether or not its part could be made
-        self.unmade: dict[int, str] = {}  # the name of the part on each GPIO, for those that could not
+        self.unmade: dict[int, str] = {}  # by GPIO, the names of the parts that could not be made
 
 
 class Board:

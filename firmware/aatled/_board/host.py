@@ -148,7 +148,7 @@ def judge_pulse(name: str, ms: float, ma: "float | None", options: "dict[str, An
 
 
 def judge_budgets(requests: "list[Any]", effect: "str | None") -> "list[int]":
-    """Raise unless each panel's budget has room for all these requests. `_panel/requests.py` has the rest."""
+    """Raise unless each panel's budget has room for all these requests. Returns what `rising` finds."""
     found, rising = board(), []
     for panel in found.panels.values():
         if inner(panel).budget:
@@ -206,7 +206,7 @@ def lit() -> "list[str]":
 
 
 def _scale(panel: "Any") -> float:
-    """The last frame's scale while a zone is still below its gray. A zone that is set takes a new gray."""
+    """The factor by which the budget scaled the last frame, or 1 once no zone is dimmed by it any more."""
     zones = inner(panel)
     for index, pair in enumerate(zones.pairs if panel.scale < 1 else ()):
         for n in () if pair.suspended else zones.channels[pair.address]:

@@ -13,7 +13,7 @@ from . import Board, live
 
 
 def answer(request: bytes) -> None:
-    """Print the result as the host's `printing` does, which would take 5 ms to compile for each request."""
+    """Run a request. Print its result as the host's `printing` would, without 5 ms to compile that code."""
     module, function, arguments = agent.decode(request)
     try:
         check.warning_mark = "\x1f"
@@ -21,7 +21,7 @@ def answer(request: bytes) -> None:
     finally:
         check.warning_mark = ""
     schedule(lambda _: print("\x1e", _, sep=""), result)
-    for _ in range(8):  # Each turn lets one queued callback run.
+    for _ in range(8):  # Each turn lets one of MicroPython's eight queued callbacks run.
         pass
 
 

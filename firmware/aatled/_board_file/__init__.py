@@ -1,6 +1,6 @@
 """Board files. `rules` checks one, for the Pico and the host alike, and touches no hardware.
 
-Loading the rules is slow, so this module keeps a copy of a board that has passed them: a seal in ten places,
+Loading the rules is slow, so this module caches a board that has passed them: a seal in ten characters,
 and then the board as JSON. The seal is a CRC of the copy and of all that it stands for: the board file, the
 build that checked it, and the plan in which _dark.py noted its wiring.
 """

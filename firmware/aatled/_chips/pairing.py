@@ -7,7 +7,7 @@ from .._core.light import Light, Output
 
 
 class Pairing:
-    """A family whose groups constrain each other overrides `fit` and `check`."""
+    """A chip's `set_ma(main=, sub=)`. If its groups constrain each other, override `fit` and `check`."""
 
     def __init__(self, main: Light, sub: Light) -> None:
         self._lights = main, sub

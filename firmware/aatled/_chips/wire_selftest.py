@@ -1,6 +1,6 @@
 """The self-test of a single wire: the Pico times its own edges.
 
-The limits here are the datasheets', and owe nothing to pio/wire.pio.
+The limits here come from the datasheets, and not from pio/wire.pio.
 """
 
 from micropython import const
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     Finding = tuple[str, bool | None, str]
 
 NAME = "waveform"
-PROVES = "pico"  # a check that proves the Pico needs the meter
+PROVES = "pico"  # This tests the Pico and not the chip, so the meter's clock is checked first.
 
 _LOW_NS = const(300)
 _HIGH_NS = const(50)

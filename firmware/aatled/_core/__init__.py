@@ -1,8 +1,8 @@
 """What every chip needs. It names no part. Read device.py, driver.py, light.py and chip.py, in that order.
 
 Each public class has an inner half: Chip a Driver, Light an Output, Flash a Pulser. The public half checks
-arguments and hands an operation to the gate. The inner half holds the state and runs inside the gate. It has
-no properties, since one property makes every store to an object ten times slower.
+arguments and hands an operation to the chip's `Gate`, which runs one at a time. The inner half holds the
+state and does the work. It has no properties, since one makes every store to an object ten times slower.
 """
 
 import sys
@@ -15,7 +15,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-# The modules that a feature may load, which all work if they are loaded twice.
+# The modules that `feature` may load, directly or not. Each must work if it is loaded twice.
 _LATE = ("aatled._features.", "aatled._rp2.trigger", "aatled._rp2.pads")
 _loaded: "dict[str, Any]" = {}
 

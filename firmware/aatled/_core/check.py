@@ -1,4 +1,4 @@
-"""Argument checks. Each error names who refused, the value and what is allowed.
+"""Argument checks. Each error names the part, the bad value and what is allowed.
 
 `who` is anything whose `str` is that name, so that no label is built until there is an error.
 """
@@ -25,7 +25,7 @@ def warn(text: str) -> None:
 def pass_on_ctrl_c() -> None:
     """Give the main program a Ctrl-C that a callback has caught, since MicroPython would drop it.
 
-    The key is typed again on a second terminal. MicroPython raises it at the next jump, so this must be
+    Ctrl-C is fed in again through `dupterm`. MicroPython raises it at the next jump, so this call must be
     the callback's last statement, outside any block.
     """
     terminal = uos.dupterm(BytesIO(b"\x03"))

@@ -1,4 +1,4 @@
-"""What a chip and a bus share: a name, a gate, and pins that are held until `deinit`."""
+"""What a chip and a bus share: a name, a queue of operations (`Gate`), and pins held until `deinit`."""
 
 import sys
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 owners: "dict[str, Owner]" = {}  # the owner of each claimed pin and address
 unmade: "list[dict[int, str]]" = []  # for each Board, the GPIOs of the parts that it could not make
-# A (pause, resume) for each timer that would end a sleep, and that belongs to no one device.
+# The functions that pause and resume each timer which belongs to no one device. A timer would end a sleep.
 shared_timers: "list[tuple[Callable[[], None], Callable[[], None]]]" = []
 
 
@@ -80,7 +80,7 @@ class Gate:
         queued[queued.index(None)] = new
         try:
             self.reserve(0)
-        except MemoryError:  # the operation has taken its reserved place
+        except MemoryError:  # the queue cannot grow, but the operation is in it already
             pass
 
     def _run_oldest(self) -> None:
@@ -141,7 +141,7 @@ def address_claim(address: int, i2c: object) -> str:
 
 
 class Owner:
-    """The inner half of a device."""
+    """The inner half of a chip or a bus. It owns the pins, addresses and state machines that it claims."""
 
     def __init__(self, part: str, gate: "Gate | None" = None) -> None:
         self.part = self.name = part
@@ -256,7 +256,7 @@ class Device:
 
 
 def inner(device: "Any") -> "Any":
-    """The one door from a chip, bus or panel to its inner half, for the layers above it."""
+    """The inner half of a chip, bus or panel. Higher layers reach it only through this function."""
     return device._driver
 
 

@@ -1,4 +1,4 @@
-"""The one owner of a chip's wanted state, which changes by an ordinary commit or by one to dark."""
+"""The base of every chip's driver: it keeps the state that the user wants, and writes changes to the chip."""
 
 import micropython
 from micropython import const
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from .._viper import ptr8
 
-# How long a whole write is trusted. The promise is 250 ms, which leaves 50 for the next write to get through.
+# After this long, the next commit rewrites the whole chip. The manual promises 250 ms: 50 are for that write.
 TRUST_MS = const(200)
 _TICKS_MASK = const(0x3FFFFFFF)
 
@@ -35,8 +35,8 @@ class Driver(Owner):
     `known` says that the chip holds it. To change it, an operation inside the gate takes a draft from `edit`,
     alters that, and calls `commit`. A family provides `write`.
 
-    A chip has its own supply, and can lose it unnoticed. So TRUST_MS after a whole write, or after a sleep,
-    what is known is `stale`, and the next commit is a whole write again.
+    A chip can lose its own supply unnoticed. So TRUST_MS after it was last written in full, or
+    after a sleep, the driver becomes `stale`, and the next commit writes all of the state again.
     """
 
     def __init__(self, part: str, state: "Any", draft: "Any", gate: "Gate | None" = None) -> None:
@@ -68,7 +68,7 @@ class Driver(Owner):
             self.commit(dark)
 
     def commit(self, dark: bool = False) -> None:
-        """Write the draft. If the bus is unfit this raises, or with `dark` puts the bus right instead."""
+        """Write the draft. If other code has disturbed the bus, raise, or with `dark` take the bus back."""
         stale = self.expired()
         if dark:
             self.reclaim_bus()
@@ -118,7 +118,7 @@ class Driver(Owner):
         self.commit()
 
     def forget(self) -> None:
-        """Admit that the chip may hold anything, so that the next commit rewrites all of it."""
+        """Mark the chip's state as unknown, so that the next commit rewrites all of it."""
         self.check_open()
         self.known = False
 

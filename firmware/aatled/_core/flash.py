@@ -1,4 +1,7 @@
-"""Flash pulses, timed by PIO so that they end whatever Python is doing. See pio/pulse.pio."""
+"""Flash pulses, timed by PIO so that they end whatever Python is doing. See pio/pulse.pio.
+
+The "rest" is the dark time that must follow a pulse. An "armed" flash fires on a pin's edges or as a strobe.
+"""
 
 from micropython import const
 from uarray import array
@@ -27,7 +30,7 @@ _LEAVE_HIGH = const(1 << 29)
 SHORTEST_MS = 0.2
 _REST_PER_PULSE = const(9)  # a duty of 10 %
 _LONGEST_REST_MS = const(600_000)
-_LONGEST_WAIT_MS = const(5000)  # for a rest that an earlier driver left
+_LONGEST_WAIT_MS = const(5000)  # the longest that `fire` waits for the rest after an earlier driver's pulse
 _ARMING = "_features.arming"
 
 
@@ -39,8 +42,8 @@ class Pulser:
     """The inner half of a flash. `guarded` requires aatled's boot.py for a pulse that only the Pico can end.
 
     A pulse is three words: the pulse, the rest and a marker. So the FIFO's level tells which of them runs.
-    While the flash is armed, a `Trigger` has the pin instead. A rest that the state machine cannot time,
-    across a sleep, once it has been made longer or from an earlier driver, is counted in `ticks_ms`.
+    While the flash is armed, a `Trigger` has the pin instead. Python times a rest in `ticks_ms` where PIO
+    cannot: if the rest spans a sleep, has been made longer, or follows an earlier driver's pulse.
     """
 
     def __init__(self, driver: Driver, longest_ms: int, limit_ms: float, guarded: bool) -> None:
@@ -127,7 +130,7 @@ class Pulser:
         return feature(_ARMING).on_edges(self, pin, falling, delay_us, n)
 
     def at_rate(self, hz: float, n: "int | None") -> "Any":
-        """The same for a strobe."""
+        """Check a strobe's arguments, and return an `Arming` to start."""
         return feature(_ARMING).at_rate(self, hz, n)
 
     def hold(self) -> None:
@@ -171,7 +174,7 @@ class Pulser:
         self.limit_ms = ms
 
     def put_rest_ms(self, ms: "float | None") -> None:
-        """A longer rest also holds for the pulse that is under way or resting."""
+        """Set the rest. A longer one also applies to a pulse that is under way or resting."""
         before_us, owed = self.rest_us(self.last_ms), self._phase() in ("firing", "resting")
         self.rest_ms = ms
         if self.armed and self.rest_us(self.last_ms) > self.trigger.rest_us:
@@ -225,7 +228,7 @@ class Pulser:
         return {"state": self.state(), "limit_ms": self.limit_ms, "rest_ms": self.rest_ms}
 
     def _check_trouble(self) -> None:
-        """A callback that disarms in the middle of `trouble` looks like trouble, so that is asked twice."""
+        """Raise any `trouble`. It is asked twice, since a callback that disarms can cause a false alarm."""
         if self.trouble() and (trouble := self.trouble()):
             raise ChipError(trouble)
 
@@ -271,7 +274,7 @@ class Pulser:
 
 
 class Flash:
-    """What both flashes offer their users."""
+    """The public methods that the AAT2803's and the AAT2860's flashes share."""
 
     _kind = "flash"
 

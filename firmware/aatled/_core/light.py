@@ -40,8 +40,8 @@ def floor(steps: object, ua: int) -> int:
 class Output:
     """LED outputs that the chip sets together, in `slot` of its state. `table` is their steps, ascending.
 
-    `tied` of the outputs feed each LED. A current in µA is one output's, and a current in mA is the LED's.
-    With a `curve`, µA are nominal and mA are measured: `set_measured` replaces the methods that convert.
+    Each LED is fed by `tied` outputs. A current in µA is one output's, and a current in mA is the LED's.
+    `set_measured` sets `curve` and replaces the methods that convert: µA then stay nominal, mA are measured.
     """
 
     floor = staticmethod(floor)
@@ -53,7 +53,7 @@ class Output:
         self.driver, self.name, self.slot, self.table, self.tied = driver, name, slot, table, tied
         self.limit_ua = NO_LIMIT_UA
         self.last_ua = 0  # the last lit level that the user chose
-        self.held_down = False  # a limit or a sibling has put the output below that level
+        self.held_down = False  # a limit, or the chip's other group, keeps the output below `last_ua`
         self.effect: Any = None  # a Playback
         self.bound_put = self.put  # once, since binding allocates
 
@@ -181,7 +181,7 @@ class Output:
         self.drive(self.allowed(self.steps(), self.wanted_ua()))
 
     def drive(self, ua: int) -> None:
-        """Go to a step, and leave any effect running."""
+        """Set the output to a step. Unlike `put`, this leaves any effect running."""
         draft = self.driver.edit()
         draft[self.slot] = ua
         self.driver.commit()

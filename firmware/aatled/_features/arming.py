@@ -92,7 +92,7 @@ class Arming:
 
 
 def _check_source(pulser: Pulser, pin: "Pin | int") -> int:
-    """Returns the trigger's GPIO. One that is given by its number is set up here, so it must be free."""
+    """Check the trigger's input, and return its GPIO. A pin given by number must be free: it gets set up."""
     if isinstance(pin, int):
         whole(pulser, "the trigger's GPIO", pin, 0, 29)
     source = gpio(pulser, "pin", Pin(pin) if isinstance(pin, int) else pin)

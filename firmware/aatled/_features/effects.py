@@ -81,7 +81,7 @@ def _playback(output: Output, name: str, points: "list[tuple[int, int]]", n: "in
 
 
 def _start(playback: "Playback", chosen_ua: int) -> "Effect":
-    """Unless `chosen_ua` is 0, it becomes the level that `on` returns to."""
+    """Start the effect. Unless `chosen_ua` is 0, it becomes the level that `on` returns to."""
     driver, running = playback.output.driver, playback.output.effect
     driver.check_open()
     if running and running.repeats(playback) and not driver.gate.busy:
@@ -98,7 +98,7 @@ class Effect:
 
     @property
     def done(self) -> bool:
-        """True once it has landed, was cancelled or has failed."""
+        """True once the effect has reached its end, was cancelled or has failed."""
         return self._playback.done
 
     @property

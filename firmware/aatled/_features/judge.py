@@ -15,7 +15,7 @@ def judge(part: "Any", verb: str, *arguments: object) -> "Any":
 
 
 def _light(light: "Any", verb: str, value: "Any" = None) -> float:
-    """Sets may make room for each other in a panel's budget, so `_panel/requests.py` holds those to it."""
+    """Judge a light's call. Sets are held to a panel's budget all together, in `_panel/requests.py`."""
     output = light._output
     if verb == "set_ma":
         return output.led_ma(output.step_for(value, False, output.steps()))

@@ -98,7 +98,7 @@ def _text(point: "tuple[int, int]") -> str:
 
 
 class _Conversions:
-    """Stands in for the methods of an output that convert currents, so that no other output pays for it."""
+    """Replaces the converting methods of one measured output, so that other outputs are not slowed."""
 
     def __init__(self, output: "Any", curve: Curve) -> None:
         self._output, self._curve = output, curve

@@ -1,4 +1,4 @@
-"""Plays effects in the background. One timer calls each chip's `Player`, which moves its `Playback`s on."""
+"""Plays effects in the background. One timer calls each chip's `Player`, which advances its effects."""
 
 from micropython import const
 from uarray import array
@@ -28,14 +28,13 @@ _PASSING = (OSError, MemoryError)
 
 
 def _set_period(ms: int) -> None:
-    """The timer is periodic, so that a callback lost to a full queue only delays the effects."""
+    """Restart the timer. It is periodic, so a tick lost to a full callback queue only delays effects."""
     global _period_ms
     try:
         _timer.deinit()
         _period_ms = 0
         if _players:
-            # The timer is stopped again, since a callback can restart it at the `if`, and `init` cancels no
-            # alarm.
+            # A callback may have restarted the timer at the `if`.
             _timer.deinit()
             _timer.init(period=ms, callback=_tick)
             _period_ms = ms
@@ -80,7 +79,7 @@ class Player:
         self._interval = 0
         self.untidy = False  # an effect is done, and `tidy` has not yet dropped it
         self.retries = 0  # how many updates in a row have failed
-        self.failed = False  # the present update has, and is to be tried again
+        self.failed = False  # the present update has failed, and is to be tried again
 
     def add(self, effect: "Any") -> None:
         if self not in _players:
@@ -140,7 +139,7 @@ class Player:
 
 
 class Playback:
-    """Goes to each point's µA in that point's ms, `laps` times over, or for ever if that is None."""
+    """A running effect. It fades to each (µA, ms) point in turn, `laps` times, or with None for ever."""
 
     def __init__(self, output: "Any", name: str, points: "list[tuple[int, int]]", laps: "int | None") -> None:
         self.output, self.name, self.points, self._laps = output, name, points, laps
@@ -230,8 +229,8 @@ class Playback:
             self.finish(error)
             player.tidy()
 
-    # An effect moves in levels, which are below 2**14. A family may override these five to give a level
-    # another meaning than ten µA.
+    # An effect computes in "levels": integers below 2**14, in units of ten µA. A family may override these
+    # five methods to use another unit, as the AAT2400 does with its PWM counts.
 
     def new_player(self) -> Player:
         return Player(self.output.driver.gate)
@@ -250,7 +249,7 @@ class Playback:
         return steps[0] // UA_PER_LEVEL, steps
 
     def drive_level(self, level: int) -> None:
-        """Go to a level, or to the step that is allowed now: a limit or a sibling may have changed."""
+        """Go to a level, or to the step that is allowed now: a limit or the other group may have changed."""
         self.output.drive(level and self.output.lit_step(level * UA_PER_LEVEL))
 
     def _plan_lap(self, level: int) -> "list[Any]":

@@ -9,12 +9,12 @@ if TYPE_CHECKING:
 
 UA_PER_LEVEL = const(10)  # Every step in a light's table is a multiple of this many µA.
 
-# A segment is one stretch of an effect. Its level is below 2**14. Either the level or its square root moves
-# in a straight line.
+# The fields of a segment, an array that describes an effect from one point to the next. Its level, below
+# 2**14, moves in a straight line, or else the level's square root does.
 START = const(0)  # in ticks_ms
 MS = const(1)
 FIRST = const(2)  # the level at the start
-INTERVAL = const(3)  # how often to look at it, in ms
+INTERVAL = const(3)  # the time between updates, in ms
 _SHIFT = const(4)  # how many bits of the time to drop, to keep products within 31 bits
 _FROM = const(5)
 _SPAN = const(6)

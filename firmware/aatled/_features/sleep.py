@@ -1,4 +1,4 @@
-"""Sleep and changes of the clock that are safe for the LEDs. `machine` calls these too.
+"""Sleep and changes of the clock that are safe for the LEDs. aatled's `machine` overlay calls these too.
 
 While the Pico sleeps, PIO and PWM stop with their pins as they are. So a flash in mid-pulse would stay on, a
 burst would be torn, and a chip that needs a clock from the Pico would go without.
@@ -51,7 +51,7 @@ def deepsleep(ms: "int | None" = None) -> None:
         _hold(devices)
         each(devices, lambda device: device.shut_down())
         each(devices, _before_sleep)  # It stops interrupts that would end the sleep.
-        # MicroPython's deepsleep is also a lightsleep and a reset, but it cannot count the sleep as rest.
+        # MicroPython's deepsleep is a lightsleep and a reset too, but leaves no chance for `restart_rest`.
         _call("lightsleep", arguments)
         sleep_ms(_CTRL_C_MS)
         guard.restart_rest()

@@ -1,4 +1,4 @@
-"""Holds a panel's single lights to its budget. Frames are scaled to it by their kernel instead."""
+"""Keeps zones that are set one by one within their panel's budget. `Frame.send` scales whole frames."""
 
 import micropython
 from micropython import const
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .._chips.aat2400.channel import Sink
     from .._viper import ptr16, ptr32
 
-_COUNTS = const(2)  # In a pair's terms, the counts of a period follow the full scale of each die.
+_COUNTS = const(2)  # A pair's `terms` are each die's full scale in µA, and then the counts in a period.
 _NO_PEAKS = array("H", bytes(32))
 
 

@@ -1,4 +1,4 @@
-"""The inner half of a panel: a frame that keeps its grid and the zones' own lights in step."""
+"""The inner half of a panel: a `Frame` whose grid also follows changes made through a zone's own light."""
 
 from micropython import const
 from uarray import array
@@ -51,7 +51,7 @@ class Zones(Frame):
         self.budget_ma: float | None = None
         self.budget: Budget | None = None
         self.channels: dict[int, tuple[int, ...]] = {}  # those that are in zones, by their pair's address
-        self.shows = 0  # counts calls of `Panel.show` up to 2, so that a stream can tell a callback's
+        self.shows = 0  # calls of `Panel.show`, up to 2. By it a stream notices a callback's frame.
         self.bound_off, self._bound_darken = self.go_dark, self._darken  # once, since binding allocates
 
     def __str__(self) -> str:
@@ -91,7 +91,7 @@ class Zones(Frame):
         pair.darkened = False
 
     def commit(self, pair: Pair) -> None:
-        """A watched VSYNC that is missing does not refuse a frame, which then waits in the dark."""
+        """Commit even if a watched VSYNC is missing. The sinks then stay off until it returns."""
         pair.commit(dark=self.bus.vsync.admit_frame())
 
     def follow(self, pair: Pair, channel: int) -> None:

@@ -25,7 +25,7 @@ class Archive:
     umount = mount
 
     def ilistdir(self, path: str) -> object:
-        """It looks empty, so that tools which copy or delete all of a Pico's files pass over it."""
+        """List nothing, so that tools which copy or delete all of a Pico's files skip the archive."""
         return iter(())
 
     def statvfs(self, path: str) -> "tuple[int, ...]":
@@ -43,7 +43,7 @@ class Archive:
         return ((0x4000, 0x8000)[path.endswith(".mpy")],) + (0,) * 9
 
     def open(self, path: str, mode: str) -> object:
-        """An import reads no further than the end of its module."""
+        """Open the archive at a module's start. An import reads no further than the module's end."""
         file = open(__file__, "rb")  # noqa: SIM115
         file.seek(_find(path) - 2 * size - 4, 2)
         file.seek(int.from_bytes(file.read(4), "little"))

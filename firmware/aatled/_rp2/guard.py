@@ -1,10 +1,10 @@
-"""The flash guard: a note of the flash pins that outlives a soft reset, so that boot.py can lower them.
+"""The flash guard: a note of the flash and enable pins that outlives a reset, so that boot.py can lower them.
 
 It lives in watchdog scratch registers 2 and 3, which only a power-on or the RUN pin clears. An RP2350's boot
 ROM can overwrite them on the way to or from BOOTSEL, which then counts as a power-on.
 
-Registers 5 to 7 note the rest after a pulse, for the pin's next driver. All flashes share that note, so it
-holds the rest that ends last.
+Registers 5 to 7 note the rest (the dark time owed after a pulse) for the pin's next driver. All flashes share
+that note, so it holds the rest that ends last.
 """
 
 from micropython import const
@@ -15,7 +15,7 @@ import __main__  # type: ignore[import-not-found]
 
 from . import DMA_ABORT, DMA_CHANNELS, DMA_RING_SHIFT, SCRATCH2
 
-# Scratch 2 has a bit for each GPIO, and scratch 3 the same bits XOR the seal. boot.py repeats this.
+# Scratch 2 has a bit for each GPIO, and scratch 3 the same bits XOR `_SEAL`. boot.py repeats this.
 _CHECK = SCRATCH2 + 4
 _SEAL = const(0x0AA71ED0)
 
@@ -37,7 +37,7 @@ def installed() -> bool:
 
 
 def survived() -> bool:
-    """Whether the note is whole, which at start-up means that the Pico has kept its power."""
+    """Whether the note passes its check, which at start-up means that the Pico has kept its power."""
     return mem32[SCRATCH2] ^ mem32[_CHECK] == _SEAL
 
 
@@ -83,7 +83,7 @@ def stop_triggers() -> None:
     """
     for channel in range(DMA_CHANNELS):
         ctrl = _DMA_BASE + (_AL1_CTRL + 0x40 * channel)
-        if mem32[ctrl] & (16 << DMA_RING_SHIFT) - 16 == DMA_TAG << DMA_RING_SHIFT:  # and no increments
+        if mem32[ctrl] & (16 << DMA_RING_SHIFT) - 16 == DMA_TAG << DMA_RING_SHIFT:  # tagged, no increments
             mem32[ctrl] &= ~1  # By erratum RP2350-E5, a channel that is still enabled may start again.
             mem32[_DMA_BASE + DMA_ABORT] = 1 << channel
 

@@ -66,7 +66,7 @@ guard.stop_triggers()  # boot.py does this too, but a Pico may lack aatled's boo
 def assemble(words: "tuple[int, ...]", **options: object) -> "Any":
     """Make a program with `asm_pio`, since a program's layout differs between MicroPython releases.
 
-    `asm_pio` empties the body's globals, for good if Ctrl-C stops it. So `eval` gives the body its own.
+    `asm_pio` empties the body's globals, for good if Ctrl-C stops it. `eval` gives it throwaway ones.
     """
     body = eval("lambda words: lambda: [word(w) for w in words]", {})(words)
     return rp2.asm_pio(**options)(body)  # type: ignore[arg-type]
@@ -114,7 +114,7 @@ def unload(number: int, program: "Any") -> None:
 
 @micropython.viper
 def _inspect(place: ptr32, memory: ptr16) -> int:
-    """Program memory is write-only, but INSTR reads the word at the program counter.
+    """Check a state machine. Program memory is write-only, but INSTR reads the word at the program counter.
 
     So an idle state machine is paused and walked over its program. A busy one shows one word.
     """

@@ -1,4 +1,4 @@
-"""An SPI bus whose settings are watched."""
+"""An SPI bus that notices, and can undo, what other code does to its pins and settings."""
 
 import micropython
 from micropython import const
@@ -32,7 +32,7 @@ def _settings(block: ptr32) -> int:
 
 
 class Port:
-    """Anything with the methods of `machine.SPI`, and a chip select. Only hardware has a `block`."""
+    """An object like `machine.SPI`, and a chip select. `block` holds a hardware SPI's register addresses."""
 
     def __init__(self, spi: "Any", csb: Pin, csb_gpio: int, reads: bool) -> None:
         kind, fields = describe(spi)
@@ -74,7 +74,7 @@ class Port:
         return changed(self._wiring) != 0
 
     def accept(self, hz: int) -> None:
-        """Accept the present settings, and restore a rate that moved with the clock. `hz` is the repr's."""
+        """Accept the settings, and restore a rate that `freq()` moved. `hz` is the rate in `repr(spi)`."""
         if self.block:
             if (_settings(self.block) ^ self.settings) & _DIVIDERS:
                 self._hz = hz

@@ -1,4 +1,4 @@
-"""The kernel that feeds an SPI block with whole frames."""
+"""The frame kernel: a viper loop that limits a frame's values, and writes them to SPI's registers."""
 
 import micropython
 from micropython import const
@@ -27,7 +27,7 @@ KEEP = const(0xFFFF)  # in place of a zone: the channel keeps its value
 FULL_SCALE = const(4096)
 _len = len  # a module's own name is found faster than a built-in
 
-# A plan has a row for each transfer: its first byte, the place of its state, and three banks of 16.
+# A plan has a row for each transfer: its first byte, its offset in `states`, 16 zones, weights and results.
 _ZONES = const(2)
 _WEIGHT = const(16)  # Offset from a channel's zone to its weight, which each count adds to the frame's total.
 # Offset from a channel's zone to its value in the last frame that was weighed but not sent.
@@ -87,7 +87,7 @@ class Plan:
 def sweep(at: int, value: int, rows: ptr16, states: ptr16, grid: object, job: ptr32) -> int:
     """Bring each zone into its legal range and under its cap, then scale it by `value` / FULL_SCALE.
 
-    If `at` is set, the values go to the SPI block and the states. Otherwise they go to the plan's results,
+    If `at` is not 0, the values go to the SPI block and the states. Otherwise they go to the plan's results,
     and the answer is their weighted total. It is -1, with nothing done, if the grid's size or the block's
     settings have changed. `at` and `value` are then reused, since viper has registers for three locals only.
     """

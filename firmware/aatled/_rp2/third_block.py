@@ -33,7 +33,7 @@ def copy_of(program: "Any") -> "Any":
 
 @micropython.viper
 def mend(machine: ptr32, program: object) -> int:  # viper takes no `None` here
-    """MicroPython has set both ends of the wrap to the offset, so the program's own EXECCTRL is added."""
+    """Restore the wrap and side-set. `init` left both ends of the wrap at the offset, so add EXECCTRL."""
     execctrl = int(program[_SHARED_PLACE])  # type: ignore[index]
     machine[_EXECCTRL] = machine[_EXECCTRL] + execctrl
     machine[_PINCTRL] = machine[_PINCTRL] + (execctrl >> _SIDE_EN_SHIFT << _SIDESET_COUNT_SHIFT)

@@ -1,6 +1,6 @@
 """A borrowed state machine that pulses a pin at each edge of another or at a rate, with no help from the CPU.
 
-See pio/trigger.pio and pio/strobe.pio. Its four registers are full, so it counts by taking one word for
+See pio/trigger.pio and pio/strobe.pio. Its four registers are all in use, so it counts by taking one word for
 each pulse, and a DMA channel hands it as many as it may fire.
 """
 
@@ -113,7 +113,7 @@ class Trigger(Sequencer):
         return freq() != self._cpu_hz
 
     def disarm(self) -> int:
-        """Lower the pin and give all back, with no heap. Returns the µs of rest owed. Harmless twice."""
+        """Lower the pin, and free the hardware without allocating. Returns the µs of rest still owed."""
         if self._feeding:
             self.pin.init(Pin.OUT, value=0)
             self.sm.active(0)

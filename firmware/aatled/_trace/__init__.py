@@ -1,6 +1,6 @@
 """Shows what is sent to the chips.
 
-While a trace is on, the methods in `_TAPS` are replaced by ones that also make a note in the log. So the
+While a trace is on, the methods in `_TAPS` are replaced by wrappers (taps) that also make a note. So the
 drivers hold no code for it. Like the methods that they wrap, the taps allocate nothing.
 """
 
@@ -79,7 +79,7 @@ def _open(plain: "Any") -> "Any":
 
 
 def _ask(plain: "Any") -> "Any":
-    """A panel and a stream open no device, and may be loaded after their chips. Both ask their bus."""
+    """Tap the classes of a panel or a stream that was loaded after its chips. Both call their bus's `ask`."""
 
     def tap(owner: "Any", operation: "Any", argument: object = None) -> "Any":
         _tap_loaded_classes()
@@ -174,7 +174,7 @@ def _spi(plain: "Any") -> "Any":
 
 
 def _new_player(plain: "Any") -> "Any":
-    """A family's own player is loaded by its first effect."""
+    """Tap a family's own player class, which is loaded only at its first effect."""
 
     def tap(player: "Any", gate: "Any") -> None:
         _tap_loaded_classes()

@@ -1,4 +1,4 @@
-"""Keeps notes of what was sent, and prints them later, when that holds nothing up."""
+"""Keeps notes of what was sent, and prints them later from a timer, so that printing delays no chip."""
 
 import sys
 
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from typing import Any
 
 _PLACES = const(3072)
-# A note takes these places: who sent it, the function that words it, two values for that function, and the
-# number of data bytes that follow. A sum has a label in place of the function, and then its count.
+# A note is five items of `_notes`: its sender, the function that words it, two values for that, and the
+# number of data bytes that follow. A "sum" counts repeated commands: its sender, a label and the count.
 _WORDS = const(1)
 _COUNT = const(2)
 _HEAD = const(5)
@@ -29,14 +29,14 @@ _stdout: "Any" = sys.stdout
 
 
 class Log(Owner):
-    """A log is an owner so that it hears of each sleep, which its timer would end."""
+    """The log is an `Owner` so that it is told of each sleep, and can stop its timer, which would end one."""
 
     def __init__(self) -> None:
         super().__init__("trace")
         self.mark: str | None = ""
         self.darkening = False  # something has begun to go dark since the last tick
         self._notes: list[Any] = [0] * _PLACES
-        # The notes from `_start` to `_end` wait. Those from `_sums` on are sums that still count.
+        # The notes from `_start` to `_end` are not yet printed. Those from `_sums` on are sums that may grow.
         self._start = self._sums = self._end = self._lost = self._ticks = 0
         self._summed_gate = self._label = None
         self._unsent = b""

@@ -23,7 +23,7 @@ _BANKS = (
 
 
 def _tables(module: str) -> "Any":
-    """A family's module. Its chip has loaded it, and a trace is to load no other."""
+    """A family's module, taken from `sys.modules` so that a trace never loads a family."""
     return sys.modules["aatled._chips." + module]
 
 

@@ -50,7 +50,7 @@ class Instrument(Status):
         return answers
 
     def close(self) -> None:
-        """Nothing will feed the watchdog again, so it acts now."""
+        """Darken the LEDs if the watchdog is set, since nothing will feed it again."""
         if self._watchdog_ms:
             self._board.off()
         self._timer.deinit()
@@ -133,7 +133,7 @@ class Instrument(Status):
         return "1"
 
     def catalog(self) -> str:
-        """`quoted` is too slow for 256 names, and the board file allows none that it would change."""
+        """List every name. `quoted` is not used: it is too slow for 256 names, and none needs escaping."""
         chips = self._board.chips
         names = [f"{chip}.{name}" for chip in sorted(chips) for name, _ in paths(chips[chip])]
         return '"' + '","'.join(names + sorted(self._board.panels)) + '"'
@@ -251,7 +251,7 @@ class Instrument(Status):
 
 
 def _may_light(pulser: "Any") -> "bool | None":
-    """Whether a flash is lit or armed. For an outside pin its current arms it, and may be unknown."""
+    """Whether a flash is lit or armed. If a camera drives its pin, any current counts as armed."""
     if pulser.sequencer:
         return pulser.state() not in ("ready", "resting")
     return bool(pulser.status()["ma"]) if pulser.driver.known else None

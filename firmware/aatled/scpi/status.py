@@ -31,7 +31,7 @@ _SUMMARY = const(64)
 
 
 class Status:
-    """The half of an instrument that reports. A query that could say "no error" asks the chips first."""
+    """The error queue and the status registers. A query that could say "no error" asks the chips first."""
 
     def __init__(self, board: Board) -> None:
         self._board = board
@@ -39,7 +39,7 @@ class Status:
         self._answers: list[str] = []  # those of the present line
         self._events, self._event_mask, self._service_mask = _POWER_ON, 0, 0
         self._awaits_end = False  # *OPC has yet to set its bit
-        self._queued_faults: dict[str, int] = {}  # a hash for each chip, so that the queue can be emptied
+        self._queued_faults: dict[str, int] = {}  # a hash of each chip's faults, to queue them only once
         for name in sorted(board.errors):
             self.report(SCPIError(-241 if name in absent(board) else -240, board.errors[name]))
 
@@ -91,8 +91,8 @@ class Status:
         return ",".join(quoted(text) for text in found or [""])
 
     def self_test(self) -> str:
-        """A check that could not be made is no pass."""
-        from .._board.selftest import run  # here, since it gives its heap back after each run
+        """Answer *TST?. A check that could not be made counts as failed."""
+        from .._board.selftest import run  # imported here, since it unloads itself after each run
 
         failed = [
             "{chip}: {check} {result}: {detail}".format(**finding)

@@ -1,4 +1,7 @@
-"""AAT2400 and AAT2401: sixteen sinks at one address, each with a current (DOT) and a PWM duty (GS)."""
+"""AAT2400 and AAT2401: sixteen sinks at one address, each with a current (DOT) and a PWM duty (GS).
+
+A "pair" is the two chips at one address, and a "die" is either of them. A "gray" is a value of GS.
+"""
 
 from micropython import const
 from umachine import Pin

@@ -1,4 +1,4 @@
-"""The inner half of the wires that up to 16 AAT2400/AAT2401 pairs share."""
+"""The inner half of `AAT2400Bus`: the SPI port, the clocks and the EN pin that up to 16 pairs share."""
 
 from micropython import const
 from uarray import array
@@ -42,7 +42,7 @@ class Bus(Owner):
         # Every pair's state is in this one array, by address, so that the frame kernel can reach it.
         self.states = array("H", bytes(2 * 16 * SIZE))
         self.asleep = en is not None
-        # Each change to a pair moves the epoch, so a frame can tell whether its plan still holds.
+        # `epoch` counts changes to any pair, so that a `Frame` can tell whether it must prepare again.
         self.epoch = 0
         self._stood_by: list[Any] = []  # the pairs to light again after a sleep
         # The buffers fit transfers of 1, 2, 16 and 32 registers, at either burst step.

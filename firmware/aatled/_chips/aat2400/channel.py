@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 NAMES = tuple([f"cs{channel + 1}" for channel in range(16)])  # made once, since each takes 0.3 ms
 
 
-# The terms of a ramp.
+# The fields of `Ramp.terms`, the array from which viper code converts between grays and µA.
 _SINK_UA = const(0)
 _COUNTS = const(1)
 _LOWEST = const(2)
@@ -54,7 +54,7 @@ def _gray(terms: ptr32, ua: int) -> int:
 class Ramp:
     """The current at each of a range of grays, as a sequence that is worked out and not stored.
 
-    It is in µA, or with `in_ma` in the mA that this function makes of them.
+    The currents are in µA, or in mA if a function `in_ma` is given to convert them.
     """
 
     def __init__(self, grays: range, sink_ua: int, counts: int, in_ma: "Any" = None) -> None:
@@ -126,7 +126,7 @@ class Sink(Output):
 
     def _renew_ramp(self, state: "Any") -> Ramp:
         first, last, _, _ = self._ramp
-        # It is all kept in one store, since a callback may come between two.
+        # The cache is one tuple, so that a callback cannot find it half updated.
         self._ramp = kept = first, last, state[first] << 8 | state[last], self.ramp(state)
         return kept[3]
 

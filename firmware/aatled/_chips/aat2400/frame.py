@@ -23,7 +23,7 @@ _TICKS_MASK = const(0x3FFFFFFF)
 class Frame:
     """Sends `grid[zone]` to each channel that has been assigned a zone. Runs inside the bus's gate.
 
-    This is the pairs' fast path. `prepare` commits each pair that has changed, and from then on the kernel
+    This is the pairs' fast path. `prepare` commits each pair that has changed, and from then on `sweep`
     writes only GS, to the chip and to the wanted state in one step that nothing can interrupt.
     """
 
@@ -132,7 +132,7 @@ class Frame:
         self._sent = now
 
     def refresh(self, _: object = None) -> None:
-        """Make sure of the pairs that may have lost power unnoticed."""
+        """Check or rewrite each stale pair, since it may have lost power unnoticed."""
         for pair in self.pairs:
             pair.refresh()
 

@@ -52,7 +52,7 @@ def _strings_within_peak(sink: "Any") -> Strings:
 
 
 def _obey_peak(sink: "Any", strings: Strings) -> None:
-    """Move the DOT in step with the highest DOT, which keeps a calibration. The gray makes up for it."""
+    """Scale DOT by the change in the highest DOT, which keeps a calibration. Adjust GS to keep the mA."""
     pair, old = sink.driver, sink.driver.strings
     if strings.most_dot == old.most_dot:
         return

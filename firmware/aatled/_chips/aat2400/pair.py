@@ -1,4 +1,4 @@
-"""The inner half of a pair. It lights only currents that it has written, and reads the chips' faults."""
+"""The driver of an AAT2400/AAT2401 pair. It writes the currents before enabling a sink, and reads faults."""
 
 import micropython
 from micropython import const
@@ -77,7 +77,7 @@ class Pair(Driver):
         self.bus.pairs.append(self)
 
     def add_output(self, output: "Any") -> "Any":
-        """Outputs are made on first use. If a callback has made the same one meanwhile, that one counts."""
+        """Add a channel's output at its first use. If a callback has just added the same, return that one."""
         self.reserve(1)
         self.outputs += (output,)
         first = next(other for other in self.outputs if other.slot == output.slot)
@@ -138,7 +138,7 @@ class Pair(Driver):
         self.known = True
 
     def refresh(self, dark: bool = False) -> None:
-        """The state stays as it was, so the epochs do too, and no frame has to prepare again."""
+        """Rewrite a stale pair. The epochs are kept, since its state is, so no frame has to prepare again."""
         if self.expired():
             mine, shared = self.epoch, self.bus.epoch
             super().refresh(dark)
@@ -241,7 +241,7 @@ class Pair(Driver):
 
     def _send(self, old: "Any", new: "Any") -> None:
         registers, enabled = self.registers, 0 if self.bus.vsync.lost else new[ENABLED]
-        # With SDO, `write` finds a power cut by the sinks that it has switched off, and so needs no rewrite.
+        # A lit pair with SDO needs no rewrite when stale: `write` reads CTL back, which a power cut clears.
         whole = old is None or (self.stale and not (enabled and self.bus.sdo))
         switching = enabled and (whole or enabled != old[ENABLED])
         if old is None or not enabled:
@@ -335,7 +335,7 @@ class Pair(Driver):
         return None
 
     def _lost_power(self) -> bool:
-        """Whether a die's first delay is back at its power-on 0. One that overheated is to stay dark."""
+        """Whether a die has lost power. DLY tells, and CTL does not, since overheating clears CTL too."""
         self.bus.check()
         for die in self.strings.dies:
             self.check_answers(die)
@@ -370,7 +370,7 @@ def move_gray(pair: Pair, channel: int, gray: int) -> bool:
     registers.write_count(REG_GS + 4 * channel, state[GRAY + channel], gray)
     if sdo and registers.read_word(REG_CTL) & fitted != enabled:
         return False
-    # CTL says nothing of an AAT2400 that only boosts, and an SDO that nothing drives can read as all on.
+    # CTL cannot show that an AAT2400 with no sink on has overheated. An undriven SDO can read as all on.
     if sdo and fitted & 0xFF and not enabled & 0xFF and registers.heat(0) == "overheated":
         return False
     if sdo and enabled == fitted and not registers.answers(pair.strings.dies[0]):

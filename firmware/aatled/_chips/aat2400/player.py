@@ -24,7 +24,7 @@ class Playback(player.Playback):
         return FramePlayer(self.output.driver)
 
     def level_of(self, ua: int) -> int:
-        """An effect asks this for each of its points before it changes anything, so it is refused here."""
+        """The gray for a current. This also checks the budget, since it runs before anything changes."""
         self.output.check_budget(ua)
         return self.output.steps().gray(ua)
 

@@ -1,4 +1,4 @@
-"""The AAT2400's register map, the driver's image of it, and the transfers between the two."""
+"""The AAT2400's register map, the driver's copy of it (a pair's state), and the transfers between the two."""
 
 import micropython
 from micropython import const
@@ -50,7 +50,7 @@ if TYPE_CHECKING:
 else:
     Fault = namedtuple("Fault", ("kind", "channel", "die"))
 
-# A pair's state is an array('H'). First come banks, with a slot for each channel.
+# A pair's state is an array('H'). These are offsets in it. GRAY to DELAY each have a slot for every channel.
 GRAY = const(0)
 CAP = const(16)  # the highest gray within the channel's limit. The frame kernel looks for it here.
 DOT = const(32)
@@ -140,7 +140,7 @@ class Registers:
     """The registers of the pair at one address.
 
     `step` is by how much a burst advances the address, or None to use no bursts.
-    `messages` are the bus's buffers, by length. So only reading faults and raising errors allocate.
+    `messages` are the bus's reusable buffers, by length, so only reading faults and raising errors allocate.
     """
 
     def __init__(

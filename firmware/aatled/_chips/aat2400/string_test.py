@@ -17,7 +17,7 @@ _LONGEST_PERIOD_US = const(18_200)  # VSYNC at 55 Hz
 
 
 def find_faults(pairs: "Sequence[Pair]", tested: "Sequence[Pair]", budget: "Any") -> "list[list[Fault]]":
-    """The faults of each tested pair. The `pairs` share the budget, so one at a time has all of it."""
+    """The faults of each tested pair. The `pairs` share the budget, so they are lit one at a time."""
     pairs[0].bus.prepare_test("test_strings()")
     found, most_ua = [], budget.ua // 16 if budget else NO_LIMIT_UA
     try:

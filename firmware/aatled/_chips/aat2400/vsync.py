@@ -20,7 +20,7 @@ TIMEOUT_US = const(40_000)  # two periods at the lowest rate, and a little
 
 
 class Vsync:
-    """`counts` is a period in gray-scale counts. GS and DLY may be `lowest` to `highest`, and GS also 0."""
+    """A bus's clocks. A period lasts `counts`. GS and DLY may be `lowest` to `highest`, and GS also 0."""
 
     def __init__(
         self,
@@ -112,7 +112,7 @@ class Vsync:
                 raise ChipError(f"{self._bus}: no VSYNC on {self._pin}; it must run while any sink is on")
             sleep_us(10)
 
-    wait_for_frame = wait  # `WatchedVsync` keeps the frame for later, where this raises
+    wait_for_frame = wait  # With no VSYNC this raises, but `WatchedVsync` keeps the frame for later.
 
     def check(self) -> None:
         """Raise unless VSYNC runs at a legal rate, where the Pico can know that."""

@@ -53,7 +53,7 @@ class WatchedVsync(Vsync):
         super().stop()
 
     def pause(self) -> None:
-        """Judge VSYNC first, since a program that naps may never stay awake until the timer does."""
+        """Check VSYNC before the sleep, since a program that sleeps often may never let the timer tick."""
         if not self._bus.asleep and any(pair.lit() for pair in self._bus.pairs):
             try:
                 self._measure()
@@ -66,7 +66,7 @@ class WatchedVsync(Vsync):
         self._pin.irq(None)
 
     def resume(self) -> None:
-        """The timer is periodic, so that a callback lost to a full queue only delays the watch."""
+        """Start watching. The timer is periodic, so a tick lost to a full callback queue is only a delay."""
         self._timer.deinit()
         self._edges[1] = ticks_us()
         self._edges[2] = self._counted = 0  # `_counted` is the count of edges at the last tick
@@ -119,7 +119,7 @@ class WatchedVsync(Vsync):
                 raise self._wrong_rate()
 
     def _relight(self) -> None:
-        """A pair whose state is unknown stays dark until its next call, as after overheating."""
+        """Light the pairs again. One in an unknown state, as after overheating, waits for its next call."""
         pairs = [pair for pair in self._bus.pairs if pair.known and pair.state[ENABLED]]
         for pair in pairs:
             pair.forget()

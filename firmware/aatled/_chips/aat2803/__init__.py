@@ -1,4 +1,4 @@
-"""AAT2803: D1-D4 and D5-D6 each take a row of one shared scale."""
+"""AAT2803: main (D1-D4) and sub (D5-D6) each take a row of Table 1, a share of one full-scale current."""
 
 from micropython import const
 from uarray import array
@@ -99,7 +99,7 @@ class _Driver(WireDriver):
             held[_MAIN_ROW] = held[_SUB_ROW] = _DARK_ROW
             held[_MAX_CURRENT] = held[_LOW_CURRENT] = 1
         before = held[_MAX_CURRENT]
-        if awake and self.stale:  # No address or data is 0, so each is sent again.
+        if awake and self.stale:  # 0 matches no address or data, so each is sent again.
             self._address = held[_MAIN_ROW] = held[_SUB_ROW] = held[_MAX_CURRENT] = held[_LOW_CURRENT] = 0
 
         # A scale change keeps the rows, so each order below is the one that never overshoots.
@@ -149,7 +149,7 @@ class _Driver(WireDriver):
 
 
 class _Group(WireOutput):
-    """Main or sub. While the other is lit it keeps their scale, and alone it takes any that has its step.
+    """Main or sub. While the other group is lit, the scale stays. Otherwise any scale with the step will do.
 
     A group also counts as lit in the dark parts of its effect.
     """

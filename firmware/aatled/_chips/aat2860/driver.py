@@ -33,7 +33,7 @@ SHORTEST_TIMER = const(2)  # Table 9
 LDO_MV = tuple(range(1500, 3001, 100))  # Table 2, by code
 _RAIL_US = const(1000)  # between two regulators that come on in turn. The datasheet gives no start-up time.
 
-# The state. Currents are in µA: a backlight's for each output, and the flash's and torch's for each LED.
+# The state's slots. Currents are in µA: a backlight's per output, and the flash's and torch's per LED.
 MAIN = const(0)
 SUB = const(1)
 TORCH = const(2)
@@ -57,7 +57,7 @@ def _ldo_enables(state: "array[int]") -> int:
 
 
 class RegisterDriver(Driver):
-    """A SEL pin that is None is tied high."""
+    """The inner half of an AAT2860. A SEL pin that is None is tied high."""
 
     def __init__(self, variant: int, split: bool, led_sel: "Pin | None", ldo_sel: "Pin | None") -> None:
         super().__init__(f"AAT2860-{variant}", array("i", _AT_RESET), array("i", _AT_RESET))
@@ -120,7 +120,7 @@ class RegisterDriver(Driver):
         super().go_dark()
 
     def sync(self, _: object = None) -> None:
-        """Where the driver has seen no trouble, the reason for the call is taken to be a power cut."""
+        """Rewrite the chip. If the driver has seen no trouble, it assumes that the chip has lost power."""
         if self.known and not (self.flash and self.flash.trouble()):
             self.target.lost_power = True
         super().sync()
@@ -223,7 +223,7 @@ class RegisterDriver(Driver):
             self._write_ldos(old, new)
 
     def _wake_leds(self, state: "Any") -> None:
-        """A chip that has just woken would flash at 120 mA until REG4 is written."""
+        """Raise LED_SEL and write REG4 at once, since until then the chip would flash at 120 mA."""
         try:
             self.select(self.led_sel)
             self._write_flash(state)

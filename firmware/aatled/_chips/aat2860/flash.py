@@ -30,10 +30,10 @@ def _timer_for(ms: float) -> int:
 
 
 class _CurrentPulser(Pulser):
-    """While it is armed, a timer rewrites the chip, which after a power cut would fire 120 mA."""
+    """While the flash is armed, a timer rewrites the chip, since after a power cut it would fire 120 mA."""
 
     driver: RegisterDriver
-    curve: "Any" = None  # With one, `limit_ua` is the nominal current that measures `led_limit_ua`.
+    curve: "Any" = None  # from `set_measured`. `limit_ua` is then nominal, and `led_limit_ua` measured.
     led_limit_ua: "int | None" = None
 
     def __init__(self, driver: RegisterDriver, always_on: bool, guard: bool) -> None:
@@ -131,7 +131,7 @@ class _CurrentPulser(Pulser):
         return dict(super().status(), ma=self.led_ma(self.driver.state[FLASH]), limit_ma=self.limit_ma())
 
     def _keep_fresh(self) -> None:
-        self._timer.deinit()  # `init` cancels no alarm
+        self._timer.deinit()
         self._timer.init(mode=Timer.PERIODIC, period=TRUST_MS, callback=self._tick)
 
     def _tick(self, _: object) -> None:
@@ -148,7 +148,7 @@ class _CurrentPulser(Pulser):
         return bool(driver.state[FLASH] and (driver.led_sel is None or driver.led_sel()))
 
     def _rewrite(self, _: object) -> None:
-        """A failure disarms the flash. Where the Pico has no pin to do that with, the rewrites go on."""
+        """Rewrite the chip. A failure disarms the flash, or if no pin can do that, the rewrites go on."""
         driver, was_known = self.driver, self.driver.known
         if driver.closed or not self._may_fire():
             # A lowered LED_SEL stops an outside FL_LVL only until the next write, so then the timer goes on.

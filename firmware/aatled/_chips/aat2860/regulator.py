@@ -9,7 +9,7 @@ _NO_LIMIT_MV = const(100_000)
 
 
 class Regulator:
-    """The registers cannot be read, so the first set of any regulator switches the other two off."""
+    """An LDO. The registers cannot be read, so the first set of any regulator switches the other two off."""
 
     _kind = "regulator"
 

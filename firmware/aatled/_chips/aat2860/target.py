@@ -78,7 +78,7 @@ class Target:
             )
 
     def _scan(self) -> "list[int]":
-        """The chip sleeps while both SEL pins are low. Then LDO_SEL wakes it, since that lights nothing."""
+        """Scan the bus. If both SEL pins are low, first wake the chip by LDO_SEL, which lights nothing."""
         led_sel, ldo_sel = self._who.led_sel, self._who.ldo_sel
         if led_sel is None or ldo_sel is None or led_sel() or ldo_sel():
             return self._i2c.scan()

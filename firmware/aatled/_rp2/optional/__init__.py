@@ -1,1 +1,1 @@
-"""Modules that few programs load, kept apart since each file in a folder slows every import from it."""
+"""Modules that few programs load. Outside the archive, each file in a folder slows every import from it."""

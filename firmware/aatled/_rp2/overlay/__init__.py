@@ -1,1 +1,1 @@
-"""A folder that boot.py puts last on `sys.path`, so that `import machine` finds the module in it."""
+"""A folder that `_dark.boot` puts last on `sys.path`, so that `import machine` finds the module in it."""

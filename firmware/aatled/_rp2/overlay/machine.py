@@ -65,7 +65,7 @@ def _lend(machine: object) -> None:
                 setattr(module, name, safe[id(value)])
 
 
-# Step aside, to see what `import machine` would have found without this file.
+# Take this module off `sys.modules` and `sys.path`, to see what `import machine` finds without it.
 _imported = __name__ == "machine"
 _this = _sys.modules.pop(__name__) if _imported else _sys.modules[__name__]
 for _folder in [each for each in _sys.path if each.endswith("aatled/_rp2/overlay")]:
@@ -80,6 +80,6 @@ else:
         _found = _sys.modules["machine"] = _this
         __name__ = "machine"
     _lend(_found)
-    if _imported and _found is not _this:  # The user's is later on the path, but the import returns this one.
+    if _imported and _found is not _this:  # The import returns this module, so copy the user's into it.
         globals().update(_found.__dict__)
 del _lend
