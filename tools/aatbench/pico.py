@@ -61,7 +61,7 @@ class Pico(ABC):
 
     @abstractmethod
     def attach_host(self) -> None:
-        """A link is about to write to the port, and takes the place of any script that a test has run."""
+        """Called before a link writes to the port. The link replaces any script that a test has run."""
 
     @property
     @abstractmethod

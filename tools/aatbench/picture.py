@@ -293,7 +293,7 @@ class _TraceDrawing:
                 page.text(left + 0.08, page.y - _LINE / 2, "unknown", bbox={"color": "white", "pad": 0.5})
 
     def _time_axis(self) -> None:
-        """The length of each fold, and under it the time at which the fold ends."""
+        """Labels each shortened idle gap with its length, and under that the time at which it ends."""
         page, time = self._page, self._time
         axis, tick_end = page.y + _LINE, _LEFT
         page.line([_LEFT, _LEFT + _SPAN], [axis] * 2, _FAINT)

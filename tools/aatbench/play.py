@@ -22,7 +22,7 @@ __all__ = ["Summary", "play"]
 
 _LONGEST_GAP_S = 0.25  # If decoding is too slow for every frame, a late one is still shown this often.
 _LOOK_S = 0.1  # A pipe that gives no frame for this long has paused.
-_STEP_S = 1 / 60  # In a pause the filter goes on in such steps. A pipe's frame lasts one on a bench.
+_STEP_S = 1 / 60  # The temporal filter's step during a pause, and a piped frame's length on a `Bench`.
 _SILENT_S = 1.0  # A pipe that is silent for this long counts as a stalled host.
 _LONGEST_SIM_S = 60
 _MOST_FPS = 1000
@@ -297,7 +297,7 @@ class Player:
 
 
 def _kept_lit(stream: Stream, link: Link) -> AbstractContextManager[None]:
-    """A bench's time stands still while a frame is prepared, so it needs no repeats."""
+    """Repeats the last frame while the next is prepared, except on a `Bench`, whose time stands still."""
     return nullcontext() if link.bench else stream.kept_lit()
 
 

@@ -31,7 +31,7 @@ DEFAULT_BOARD = Path("board.json")
 INTERRUPTED = 130
 """The exit status after Ctrl-C."""
 
-_ERROR_STATUS = {"check": 2, "sweep": 2}  # Their status 1 is a verdict.
+_ERROR_STATUS = {"check": 2, "sweep": 2}  # For these, status 1 means that the board failed, not the command.
 _JOBS = {
     "First day": "demo init wiring flash bringup selftest",
     "Every day": "set fade blink pulse fire off sync status ui repl run logs",
@@ -73,7 +73,7 @@ class PicoChoice:
             raise ValueError("give --port or --sim, not both")
 
     def open(self) -> Link:
-        """Using the link interrupts the Pico's program, so a command checks its input first."""
+        """Opens the link. Its use interrupts the Pico's program, so a command checks its input first."""
         if self.sim:
             from ..bench import Bench
 

@@ -26,7 +26,7 @@ def on_terminal() -> bool:
 
 
 def progress(names: Sequence[str], doing: str, every: int = 1) -> Iterator[str]:
-    """Yields each name, and shows a progress bar on a terminal, or otherwise a line for `every` so many."""
+    """Yields each name, and shows a progress bar on a terminal, or else a line after each `every` names."""
     if names and sys.stderr.isatty():
         with typer.progressbar(names, label=doing, show_pos=True, file=sys.stderr) as bar:
             yield from bar

@@ -1,4 +1,4 @@
-"""Tells what the chip models on a Pico have done since the last look."""
+"""Reports what a simulated Pico's chip models have done since they were last asked."""
 
 from collections import Counter
 from typing import TYPE_CHECKING, Any

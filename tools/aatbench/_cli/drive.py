@@ -26,7 +26,7 @@ _REPEATING = {
 _DAY_MS = 86_400_000
 _GPIOS = range(30)
 
-# With --sim, an endless effect or strobe is shown for so many periods, and nothing for over 10 s.
+# With --sim, an endless effect or strobe is shown for this many periods or pulses, and for 10 s at most.
 _SIM_REPEATS, _SIM_PULSES, _SIM_LONGEST_MS = 2, 3, 10_000
 _SETTLE_MS = 20
 _MOST_LINES = 24

@@ -1,4 +1,4 @@
-"""`emulate`."""
+"""`aatled emulate`: serves an emulated Pico as a serial port."""
 
 import time
 from contextlib import suppress

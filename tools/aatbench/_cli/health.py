@@ -118,7 +118,7 @@ def selftest(
             found += string_checks(client, partial(progress, doing="Testing strings"))
     checks = [{key: each[key] for key in ("chip", "check", "result", "proves", "detail")} for each in found]
     results = [check["result"] for check in checks]
-    # A board with no AAT2400 has no strings to leave unjudged.
+    # Only a chip's own row counts: `--strings` on a board with no AAT2400 is not an unknown result.
     unknown = any(check["result"] == "not checked" and check["chip"] in names for check in checks)
     exit_status = 1 if "failed" in results else 2 if unknown else 0
     unseen = ["the current in the LEDs, which `aatled sweep` measures", "flashes and regulators"]

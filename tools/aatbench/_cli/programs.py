@@ -34,10 +34,10 @@ if TYPE_CHECKING:
 
 _CRASHED = "the program raised an exception"
 _RUNS_ON = "The program runs on. `aatled logs` shows it, and `aatled off` stops it."
-_FIRST_MOMENTS_S = 2  # `flash` watches a program so long on the Pico's clock, after the board is made.
+_FIRST_MOMENTS_S = 2  # How long `flash` watches a program once the board is made, on the Pico's clock.
 _AFTERMATH_S = 10  # This outlasts the longest watchdog and the longest flash.
 _LISTEN_S = 0.05
-_LOOK_S = 0.2  # `run --watch` looks for a save so often.
+_LOOK_S = 0.2  # How often `run --watch` looks for a saved file.
 
 Seconds = Annotated[
     float | None, SECONDS.option(metavar="TIME", help="Stop showing the output after so long.")

@@ -112,7 +112,7 @@ def _assumed(board: dict[str, Any], pin_keys: set[str]) -> str:
 
 
 def _ask(question: Question, check: Callable[[Any], object]) -> Any:
-    console, (text, default, unit, choices) = Console(as_json=True), question  # It asks on stderr.
+    console, (text, default, unit, choices) = Console(as_json=True), question  # JSON mode asks on stderr.
     if isinstance(default, bool):
         return console.yes(text, default)
 

@@ -1,4 +1,4 @@
-"""`repl`."""
+"""`aatled repl`: joins the user's terminal to a Pico's REPL."""
 
 import sys
 from collections.abc import Callable

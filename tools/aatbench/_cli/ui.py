@@ -44,7 +44,7 @@ def ui(
             worker = Worker(lambda: pico.traced(bench.link()), "fake Pico", Sim(bench))
         else:
             worker = Worker(pico.open, chosen_port(pico.port) or "USB")
-        # The worker is closed first as well, since the server may be busy with a picture for many seconds.
+        # `worker` is listed twice, to close it before the server, which a picture can hold up for seconds.
         with worker, server.serving(worker, listener) as address, worker, suppress(KeyboardInterrupt):
             typer.echo(address)
             note("Ctrl-C ends it.")

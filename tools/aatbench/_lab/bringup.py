@@ -1,4 +1,4 @@
-"""The guided first hour with a board: the order of its checks, and the report."""
+"""`aatled bringup`: the order in which a new board's checks run, and the report."""
 
 import json
 from collections.abc import Callable, Iterable, Sequence
@@ -58,7 +58,7 @@ class BoardBringup:
         verdicts: list[str] = [result.verdict for chip in self.chips for _, result in chip.results]
         counts = ", ".join(f"{verdicts.count(each)} {each}" for each in _VERDICTS)
         stopped = f" Stopped early: {str(stop) or 'interrupted'}." if stop else ""
-        tried = [chip.name for chip in self.chips if len(chip.results) > 1]  # The others were left out.
+        tried = [chip.name for chip in self.chips if len(chip.results) > 1]  # Others ended at the checklist.
         unknown = not ((tried and self._seen_lit.issuperset(tried)) or "failed" in verdicts or stop)
         stopped += " The verdict is unknown, since a chip's LEDs were not seen to light." if unknown else ""
         return {
@@ -125,7 +125,7 @@ class BoardBringup:
             self._one(run, *each)
 
     def _open_points(self, run: ChipBringup) -> checks.Checks:
-        """The family's open points, less those that another chip on the bus has settled for all."""
+        """The checks of what the datasheet leaves open, less those already settled for the chip's bus."""
         others = [each for each in self.chips if run.facts.open_points_per_bus and each.bus is run.bus]
         done = {name for other in others for name, _ in other.results}
         return {name: check for name, check in run.facts.open_points.items() if name not in done}

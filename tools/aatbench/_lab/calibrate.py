@@ -13,7 +13,7 @@ _DEAD = 0.25  # A zone below this share of the median is dead. Matching it would
 _GLARING = 2  # No LED gives this many times the median at the same current, so the reading is wrong.
 _PLACES = 3  # Three decimals are finer than one step of DOT.
 _MOST_NAMED = 8
-_PROOF = 3  # So many zones are unlikely to match an earlier table by chance.
+_PROOF = 3  # This many zones are unlikely to match an earlier table by chance.
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _measured_with(
     present: dict[Zone, float],
     older: list[dict[Zone, float]],
 ) -> dict[Zone, float]:
-    """The factors that were in use during the measuring: the present ones, unless the table gave those."""
+    """The factors in use during the measuring: the present ones, unless they came from these readings."""
     stale = False
     for old in [dict.fromkeys(measured, 1.0), *older]:
         shares = {zone: _share(zones[zone], factor) for zone, factor in old.items()}

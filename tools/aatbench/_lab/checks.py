@@ -33,7 +33,7 @@ _NO_STEP = Result("not checked", "its limit is below its lowest step")
 
 
 class BringupPico:
-    """Each `restart` gives a new `client`. The Pico's own board file is never changed.
+    """The Pico during a bring-up. Each `restart` gives a new `client`. Its own board file is never changed.
 
     A board can leave too little heap to copy a file, so the Pico is reset before each copy.
     """
@@ -113,7 +113,7 @@ class Person(Protocol):
 
 
 class ChipBringup:
-    """On the fake Pico, a question's `in_model` is given the chip's model, and returns the default answer."""
+    """What a check can do and ask. On the fake Pico, `in_model(model)` gives a question's default answer."""
 
     def __init__(self, pico: BringupPico, file: BoardFile, name: str, person: Person) -> None:
         self._pico, self.file, self.name, self._person = pico, file, name, person
@@ -310,7 +310,7 @@ def current_checks(run: ChipBringup) -> Checks:
 
 
 def _current(light: Target, outputs: list[str], run: ChipBringup) -> Result:
-    """Takes half of the limit at most, so that a part that is too strong stays within it."""
+    """Has one current measured, at half the limit at most, so that too strong a part stays within it."""
     if not len(steps := light.remote.steps):
         return _NO_STEP
     wanted = max(steps[0], min(_METERED_MA * run.tied(outputs[0]), steps[-1] / 2))

@@ -27,7 +27,7 @@ Ask = Callable[[Question, Callable[[Any], object]], Any]
 """Puts a question, and returns the first answer for which the function raises no ValueError."""
 
 _SPARES = sorted(HEADER_GPIOS, key=lambda gpio: gpio < 2)  # GP0 and GP1 go last, to leave the usual UART.
-_RP2350_VSYNC = 13  # There a soft reset leaves PWM running only on GP12 to GP15.
+_RP2350_VSYNC = 13  # On an RP2350, a soft reset leaves PWM running only on GP12 to GP15.
 _NAMES = "board.json", "main.py", "test_main.py"
 _FIRST_MA = 2
 _PANEL, _PANEL_PART, _MOST_ZONES = "panel", "AAT2400", 256

@@ -191,7 +191,7 @@ class Grid(NamedTuple):
 
 
 def find_grid(sheet: list[Row], size: tuple[int, int]) -> Grid:
-    """Numbers in a title or in labels are dropped only where there are too many rows or columns."""
+    """Finds the zones' grid. Numbers in titles or labels are dropped only if the grid is too large."""
     cols, count = size
     rows = [row for row in sheet if row.numbers()]
     rows = [rows[y] for y in _not_summaries([_label(row) for row in rows])]

@@ -43,7 +43,7 @@ class Meter:
         return reply
 
     def _refuse_unasked(self) -> None:
-        """A line that is waiting already would pass for the next answer, though it is of an earlier step."""
+        """Raises if a line is waiting already, since it would be taken for the next step's reading."""
         self._resource.timeout, waiting = 0, ""
         while len(waiting) < _LONGEST and (byte := self._read(1)):
             waiting += byte

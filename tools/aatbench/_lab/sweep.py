@@ -1,4 +1,4 @@
-"""Takes a light through its steps, with one reading at each. Ordinary calls set them, so limits bind."""
+"""Takes a light through its steps, with one reading at each. Ordinary calls set them, so limits apply."""
 
 import csv
 from collections.abc import Callable, Sequence
@@ -95,7 +95,7 @@ def _table_plan(client: Client, light: Any, name: str, label: str) -> Plan:
         )
 
     def put(scale: int | str | None, number: int) -> float:
-        """Counts steps, since two that were measured may have the same mA."""
+        """Selects a step by its number and not its mA, since two measured steps may have the same mA."""
         if number > 1 and not facts.dark_between_steps:
             return float(light.step(1))
         light.off()
@@ -159,7 +159,7 @@ def _sink_plan(client: Client, light: Any, string: String, vary: str, points: in
 
 
 def _summed(tolerance: tuple[float, float] | None, outputs: int) -> tuple[float, float] | None:
-    """The tolerance of an LED that so many outputs feed, from that of one output."""
+    """The tolerance of an LED that several outputs feed, from that of one output."""
     return tolerance and (round(tolerance[0] * outputs, 3), round(tolerance[1] * outputs, 3))
 
 

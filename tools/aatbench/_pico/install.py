@@ -21,16 +21,16 @@ from .program import is_code
 _OLDEST = (1, 25)
 _MPY_ABI = 0x306  # .mpy version 6.3, which native code must match.
 _CHUNK = 3072
-_BATCH = 10  # So many files are hashed in one request.
+_BATCH = 10  # files hashed in one request
 _BLOCK = 4096
-_INLINE = 512  # A file of up to so many bytes is kept in its folder's blocks.
+_INLINE = 512  # A file of up to this many bytes is kept in its folder's blocks.
 _FOLDER = 2 * _BLOCK
 _SPARE = 4 * _BLOCK  # For the staging folder, and for the file system to rewrite a folder.
 _PACKAGE = "lib/aatled"
 _ENTRY = _PACKAGE + "/__init__.mpy"  # Removed first and put in last, so that half of a package never runs.
 _STAGE = ".aatled-new"
 _RECORD = _PACKAGE + "/installed.txt"
-_UNMOUNT = f"if _mode('{MOUNT[1:]}/_core'): os.umount('{MOUNT}')"  # It has the old archive's index.
+_UNMOUNT = f"if _mode('{MOUNT[1:]}/_core'): os.umount('{MOUNT}')"  # The mount has the old index.
 _TOP = ("board.json", "boot.py", "main.py")  # Each of these needs the ones before it.
 
 # The boot.py and main.py of releases 0.1 to 0.3, which may have been copied by hand, and so be in no record.
@@ -199,7 +199,7 @@ def install(
 def start_board(link: Link) -> tuple[float, float]:
     """Reset, and run aatled's `main.py`.
 
-    Returns the link's seconds that this took, and how many of them go to a second on the busy Pico's clock.
+    Returns how long that took on the link's clock, and how long a second of the busy Pico's takes on it.
     """
     start = link.now()
     link.soft_reset()
@@ -260,7 +260,7 @@ def _split(script: bytes, known: set[str]) -> tuple[str, bytes] | None:
 
 
 def _take_over(link: Link) -> str:
-    """Returns MicroPython's version. A reset darkens the old board file's chips, and frees files and heap."""
+    """Resets the Pico, to darken its chips and free its files and heap. Returns MicroPython's version."""
     try:
         version = _check_micropython(link)
         if _ask(link, "'_aatled_guard' in __import__('builtins').globals()"):

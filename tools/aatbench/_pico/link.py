@@ -29,7 +29,7 @@ _RUN_MAIN = f"try: exec(compile(open('/main.py').read(), 'main.py', 'exec'))\nfi
 _REMOTE = "__import__('aatled._board.link', None, None, ('answer',))"
 _SERVE_SCPI = f"{_REMOTE}.serve_scpi()"
 _YIELD_S = 1.0  # How long a link that closes waits for the end of a call.
-_WARNING = re.compile("\x1f(.*)\n")  # The firmware marks its warnings so during a call.
+_WARNING = re.compile("\x1f(.*)\n")  # During a call, the firmware starts each warning with 1Fh.
 
 # An idle REPL answers Ctrl-C with a prompt. A program answers with its end, which only one prompt follows.
 _INTERRUPTED = re.compile(rb"(KeyboardInterrupt|for more information\.)(?!(.*>>> ){2}).*>>> ", re.DOTALL)
@@ -110,7 +110,7 @@ class Link(RawRepl):
         self._stop_watchdog()  # The user's lines in boot.py may have started it.
 
     def restart(self) -> None:
-        """A reset ends a trace, so with `traces` the raw REPL runs `main.py` after it."""
+        """Restarts the program. A reset ends a trace, so with `traces` the raw REPL runs `main.py`."""
         if not self.traces:
             self._tracing = False
             return super().restart()
@@ -208,7 +208,7 @@ class Link(RawRepl):
                 self.write(b"\x04")  # Another build has no such call, so its main.py is started again.
 
     def _ask_trace(self, call: str) -> None:
-        """A trace that finds no room must not stop the command, which may be one that darkens."""
+        """Calls the Pico's trace. A full heap only ends it, since the command may be one that darkens."""
         try:
             self.eval(f"{_TRACER}.{call}")
         except MemoryError:
@@ -216,7 +216,7 @@ class Link(RawRepl):
             print("The Pico has no memory left for the trace.", file=sys.stderr)
 
     def _stop_watchdog(self) -> bool:
-        """Returns whether it ran."""
+        """Stops the Pico's watchdog. Returns whether it was running."""
         try:
             return "watchdog 1" in self.exec(_STOP_WATCHDOG)
         except (AttributeError, ImportError, KeyError, MemoryError):  # The command itself will say why.
@@ -228,7 +228,7 @@ class Link(RawRepl):
         return False
 
     def _check_build(self) -> None:
-        """A package that came by `mip`, or frozen in, has no stamp. Only its version can be compared."""
+        """Raises if the Pico has another build. Of one from `mip` or frozen in, only the version is known."""
         if self._same_build:
             return
         ours = stamp()

@@ -14,7 +14,7 @@ _TAIL = 80
 
 
 class Output:
-    """Without `restart`, this only listens, and passes on everything."""
+    """A program's output. Until `restart` is called, this only listens, and passes on everything."""
 
     def __init__(self, link: Link, say: Callable[[str], object] = lambda news: None) -> None:
         """`say` is told when the port is lost, and when it is back."""
@@ -48,7 +48,7 @@ class Output:
         return text.replace("\x04", "")
 
     def end_trace(self) -> None:
-        """Only a restart takes the trace from a program that is to run on."""
+        """Restarts a traced program that is still running, which is the only way to end its trace."""
         if self.link.traces and not (self.ended or self.lost):
             self.link.traces = False
             self.link.restart()

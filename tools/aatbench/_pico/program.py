@@ -1,7 +1,7 @@
 """Decides which files of a user's folder go to the Pico, for `flash --app`, `run` and the pytest bench.
 
-Everything goes, but for what only a host has a use for. That goes too if code that the program imports
-names it.
+Every file goes, except those that only a host can use. Even such a file goes if the program's code, or a
+module that it imports, names it.
 """
 
 import ast
@@ -13,7 +13,7 @@ import warnings
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-_UNSEEN = re.compile(r"[.#].*|.*~|__pycache__|Thumbs\.db|desktop\.ini")  # These are not worth a mention.
+_UNSEEN = re.compile(r"[.#].*|.*~|__pycache__|Thumbs\.db|desktop\.ini")  # left out without a message
 _HOST_FOLDERS = re.compile(r"tests?|docs?|build|dist|typings|node_modules|pico-files-\d+|.*\.egg-info")
 _HOST_FILES = re.compile(
     r"test_.*\.py|conftest\.py|Makefile|LICENSE|README"

@@ -90,7 +90,7 @@ class Session:
 
 
 class Proxy:
-    """Whatever is done to it is done to the object on the Pico."""
+    """A stand-in for an object on the Pico. Whatever is done to it is done to that object."""
 
     _session: Session
     _handle: int
@@ -181,7 +181,7 @@ def remote_board(link: Link) -> "RemoteBoard":
 
 
 def link_of(board: "RemoteBoard") -> Link:
-    """This is no attribute of the board, where it could hide a chip's name."""
+    """The board's link. This is a function, since an attribute could hide a chip of the same name."""
     link: Link = board._session.link
     return link
 

@@ -13,7 +13,7 @@ Encoder = Callable[[Any], object]
 """Gives the JSON for a value of a type that `encoded` does not know, or refuses it."""
 
 _ANSWER = re.compile("\x1e(.*)\n")  # The mark sets the answer apart from what callbacks print.
-_NO_ROOM = re.compile("^MemoryError:.*", re.MULTILINE)  # The print itself can fail so.
+_NO_ROOM = re.compile("^MemoryError:.*", re.MULTILINE)  # Printing the answer can run out of heap.
 _FLOAT_ERROR = 2.5e-7  # Two units in the last place of a single-precision number.
 
 

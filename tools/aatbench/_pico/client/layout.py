@@ -65,7 +65,7 @@ def read_state(link: Link, layout: Data) -> Data:
 
 
 def read_zones(link: Link, panel: str, wiring: Data) -> tuple[list[float], float]:
-    """Needs no layout, which takes half a second to read on 256 zones."""
+    """Each zone's mA and the budget's scale. This skips the layout, which takes 0.5 s for 256 zones."""
     (reports, scales), currents = ask(link, "read"), []
     for chip, places in wiring.items():
         for place in set(places) - {None}:
@@ -158,7 +158,7 @@ def _light_state(light: Data, report: Data) -> Data:
 
 
 def _plan(effect: str, ma: float, times: list[int], elapsed_ms: int) -> Data | None:
-    """The call that would take an effect up from here. A program's pattern has none."""
+    """The call that would resume an effect from its present point, or None for a pattern."""
     if effect in ("fade", "fade_ma"):
         return {"verb": "fade_ma", "ma": ma, "times": [max(0, times[0] - elapsed_ms)]}
     if effect in ("blink", "pulse"):
