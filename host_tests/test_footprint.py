@@ -81,8 +81,9 @@ def test_the_package_works_on_a_pico_that_has_no_lib(keypad, emulator_image):
     assert_a_reset_darkens(EmulatedPico(keypad.circuit(), files=files, image=emulator_image, firmware=False))
 
 
-def test_the_firmware_never_names_its_folder():
-    assert [path for path in ROOT.glob("firmware/**/*.py") if "lib/" in path.read_text("utf-8")] == []
+def test_the_firmware_names_its_folder_only_as_the_archives_mount_point():
+    naming = [path.name for path in ROOT.glob("firmware/**/*.py") if "lib/" in path.read_text("utf-8")]
+    assert naming == ["archive.py"]
 
 
 def test_the_manifest_gives_the_package_and_its_version():

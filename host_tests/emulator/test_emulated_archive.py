@@ -17,6 +17,7 @@ except ImportError as error:
 """
 
 
+@pytest.mark.lengthy
 def test_it_has_every_module_in_320_kb_and_lets_tools_walk_the_files(emulator_image):
     paths = [path[10:-3] for path in sources() if not path.endswith(("__init__.py", "archive.py"))]
     with EmulatedPico(image=emulator_image, files=rig.BOOT) as pico:

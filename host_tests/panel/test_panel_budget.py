@@ -107,6 +107,7 @@ def test_panels_that_share_a_chip_each_follow_and_bind_their_own_zones(fake):
         fake.exec("chip[1].set_ma(2)")
 
 
+@pytest.mark.lengthy
 def test_the_budget_on_both_runtimes(both):
     models = build(both, "4, 4, budget_ma=100")
     both.exec("chip[0].set_ma(50); chip[15].blink(500, 500, ma=40); chip[8].set_ma(10)")

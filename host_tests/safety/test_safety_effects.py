@@ -89,6 +89,7 @@ def test_ctrl_c_in_cancel_leaves_the_other_effects_running():
 
 
 @pytest.mark.emulated
+@pytest.mark.lengthy
 def test_ctrl_c_in_a_tick_reaches_the_program_on_micropython(emulated):
     """MicroPython prints and drops an exception that leaves a callback."""
     rig.aat3104(emulated)

@@ -67,6 +67,7 @@ def test_a_callback_can_sleep_while_the_first_sleep_loads(fake):
 
 
 @pytest.mark.emulated
+@pytest.mark.lengthy
 def test_a_timers_first_effect_interrupts_the_programs_on_micropython(emulated):
     model, other = rig.aat3104(emulated), rig.aat3131(emulated, name="other")
     output = emulated.exec("""

@@ -13,6 +13,7 @@ from aatbench.firmware import root_files
 from aatbench.image import find_image, newest_for
 
 BOOT = {"boot.py": root_files()["boot.py"]}
+EMULATED = pytest.param(EmulatedPico, marks=[pytest.mark.emulated, pytest.mark.lengthy])
 FIRE = "import aatled; chip = aatled.AAT2803(machine.Pin(4), en_fl=machine.Pin(5), flash_guard=False)"
 PHONE = {"board.json": '{"version": 1, "chips": {"phone": {"part": "AAT2803", "en_set": 4, "en_fl": 5}}}'}
 OWN = "from umachine import *\nMINE = 7\n"
@@ -49,7 +50,7 @@ def test_a_pulse_ends_on_time_however_machine_was_imported(pico, files, call, pr
     assert_pulses(fake, model, 20)
 
 
-@pytest.mark.parametrize("kind", [FakePico, pytest.param(EmulatedPico, marks=pytest.mark.emulated)])
+@pytest.mark.parametrize("kind", [FakePico, EMULATED])
 def test_bare_calls_in_mid_pulse_that_were_imported_first_and_in_a_function(kind, request):
     image = {} if kind is FakePico else {"image": request.getfixturevalue("emulator_image")}
     with kind(files=dict(BOOT), **image) as pico:
@@ -124,7 +125,7 @@ def test_freq_leaves_lights_lit_and_vsync_at_its_rate(fake):
 
 
 @pytest.mark.parametrize("module", ["umachine", "machine", "aatled"])
-@pytest.mark.parametrize("kind", [FakePico, pytest.param(EmulatedPico, marks=pytest.mark.emulated)])
+@pytest.mark.parametrize("kind", [FakePico, EMULATED])
 def test_a_watchdog_that_expires_in_a_sleep_resets_an_rp2040_unless_it_is_umachines(kind, module, request):
     main = f"""import umachine, {module}
 if umachine.reset_cause() == umachine.PWRON_RESET: umachine.WDT(timeout=200); {module}.lightsleep(1000)

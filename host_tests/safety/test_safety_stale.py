@@ -228,6 +228,7 @@ def test_a_soft_reset_lowers_the_en_of_an_aat2400_that_is_in_no_board_file(fake)
 
 
 @pytest.mark.emulated
+@pytest.mark.lengthy
 def test_a_repeated_set_after_a_power_cut_on_micropython(emulated):
     models = [
         wire(emulated, name=name)

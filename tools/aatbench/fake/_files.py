@@ -13,7 +13,7 @@ Files = dict[str, str | bytes]
 
 _DIRECTORY, _FILE = 0x4000, 0x8000
 _BLOCK, _INLINE = 4096, 512
-_BLOCKS = {"pico": 352, "pico-w": 212, "pico2": 768, "pico2-w": 640}
+_BLOCKS = {"pico": 352, "pico-w": 212, "pico2": 768, "pico2-w": 640, "other": 352}
 _ENOTEMPTY = 39  # MicroPython has no name for this error.
 
 
