@@ -68,7 +68,7 @@ class Driver(Owner):
             self.commit(dark)
 
     def commit(self, dark: bool = False) -> None:
-        """Write the draft. If other code has disturbed the bus, raise, or with `dark` take the bus back."""
+        """Write the draft. A bus that other code has disturbed may raise, but with `dark` is taken back."""
         stale = self.expired()
         if dark:
             self.reclaim_bus()
