@@ -113,10 +113,12 @@ def test_going_dark_limits_and_firing_load_no_code(fake):
     fake.exec("import sys; from aatled import Panel; panel = Panel([tv], 4, 4); loaded = set(sys.modules)")
     fake.exec("""
 for chip in phone, camera:
+    chip.flash.fire_on(Pin(15), 1); chip.flash.off()
     chip.flash.fire(1); chip.flash.set_limit(ms=5); chip.flash.set_rest(0); chip.flash.off()
     chip.main.set_ma(20); chip.main.set_limit_ma(10); chip.main.off(); chip.off(); repr(chip)
 phone.set_ma(main=5, sub=5); phone.set_ma(main=0, sub=0); phone.send_edges(1)
-camera.reset_ldos(); camera.set_hardware_fade(main=True)
+camera.ldo_a.set_volts(2); camera.ldo_a.set_limit_volts(1.8); camera.reset_ldos()
+camera.set_hardware_fade(main=True)
 tv[0].set_ma(2); tv[0].set_limit_ma(1); tv[0].off(); tv.faults(); bus.scan()
 bus.standby(); bus.wake(); bus.wait_vsync()
 panel.calibrate([1] * 16); panel.set_budget_ma(9); panel.light(0, 0); panel.show(); panel.off()
@@ -124,16 +126,6 @@ panel.calibrate([1] * 16); panel.set_budget_ma(9); panel.light(0, 0); panel.show
     assert fake.eval("sorted(set(sys.modules) - loaded)") == []
     fake.exec("phone.main.fade(1, 2).wait()")
     assert fake.eval("all(name.startswith('aatled._features') for name in set(sys.modules) - loaded)")
-
-
-def test_triggers_and_regulators_load_at_their_first_use_and_then_need_no_more(fake):
-    rig.aat2860(fake)
-    late = "[name for name in sys.modules if name.endswith(('.trigger', '.regulator'))]"
-    fake.exec("import sys")
-    assert fake.eval(late) == []
-    fake.exec("chip.flash.fire_on(Pin(15), 1); ldo = chip.ldo_a; loaded = set(sys.modules)")
-    fake.exec("chip.flash.off(); ldo.set_volts(2); ldo.set_limit_volts(1.8); ldo.off(); chip.ldo_b.off()")
-    assert (len(fake.eval(late)), fake.eval("set(sys.modules) == loaded")) == (2, True)
 
 
 def test_an_aat2400_alone_loads_none_of_its_options(fake):

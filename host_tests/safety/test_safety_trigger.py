@@ -232,7 +232,7 @@ def test_an_armed_flash_refuses_other_pulses(fake, part):
 )
 def test_without_room_nothing_changes(fake, part, hog):
     part(fake)
-    fake.exec(f"import rp2\n{hog}")
+    fake.exec(f"import rp2; chip.status()\n{hog}")  # Loading `status` beside seven busy machines is slow.
     before = fake.eval("chip.status()")
     with pytest.raises(OSError, match="needs a free DMA channel, and a free state machine"):
         arm(fake, "1")

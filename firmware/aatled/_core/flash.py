@@ -63,6 +63,7 @@ class Pulser:
         return f"{self.driver}.flash"
 
     def claim(self, pin: Pin, sm: "int | None") -> None:
+        feature(_ARMING)  # now, so that a first `fire_on` or `strobe` is not late and needs little heap
         self.sequencer = claim_sequencer(self.driver, pin, PULSE, sm)
         self.driver.may_trigger += (self.sequencer.gpio,)
         self.driver.undo += (lambda: guard.note(self.sequencer.gpio, False),)
@@ -274,7 +275,7 @@ class Pulser:
 
 
 class Flash:
-    """The public methods that the AAT2803's and the AAT2860's flashes share."""
+    """The public methods that every family's flash has."""
 
     _kind = "flash"
 

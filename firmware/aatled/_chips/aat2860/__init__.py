@@ -3,18 +3,17 @@
 from micropython import const
 from umachine import I2C, Pin
 
-from ..._core import feature
 from ..._core.check import flag, number, tied_outputs, whole
 from ..._core.chip import Chip
 from ..._core.light import Light, Output
 from .driver import BACKLIGHT_UA, FADES, FLOOR, FLOORS_UA, LDOS, MAIN, SUB, TORCH, Backlight, RegisterDriver
+from .regulator import Regulator
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
     from .flash import CurrentFlash
-    from .regulator import Regulator
 
 # For each variant: how many outputs main and sub have when split, and how many flash and torch share.
 _OUTPUTS = {1: (4, 3, 0), 2: (4, 2, 1), 3: (5, 1, 1), 4: (4, 1, 2), 5: (6, 1, 0), 6: (5, 2, 0)}
@@ -66,8 +65,8 @@ class AAT2860(Chip):
             self._named["flash"] = CurrentFlash(driver, always_on, flash_guard)
         elif fl_lvl is not None or always_on:
             self._get("flash", ValueError)
-        for name in _REGULATORS:
-            self._named[name] = None  # until its first use
+        for index, name in enumerate(_REGULATORS):
+            self._named[name] = Regulator(driver, name, index)
         driver.open(lambda: driver.start(i2c, address, fl_lvl, flash_sm))
 
     @property
@@ -87,16 +86,16 @@ class AAT2860(Chip):
         return self._get("torch", AttributeError)
 
     @property
-    def ldo_a(self) -> "Regulator":
-        return self._regulator("ldo_a")
+    def ldo_a(self) -> Regulator:
+        return self._named["ldo_a"]
 
     @property
-    def ldo_b(self) -> "Regulator":
-        return self._regulator("ldo_b")
+    def ldo_b(self) -> Regulator:
+        return self._named["ldo_b"]
 
     @property
-    def ldo_c(self) -> "Regulator":
-        return self._regulator("ldo_c")
+    def ldo_c(self) -> Regulator:
+        return self._named["ldo_c"]
 
     def set_ma(
         self, *, main: "float | None" = None, sub: "float | None" = None, exact: bool = False
@@ -139,12 +138,6 @@ class AAT2860(Chip):
         whole(driver, "register", register, 0, 5)
         whole(driver, "value", value, 0, 255)
         driver.gate.run(lambda _: driver.write_raw(register, value))
-
-    def _regulator(self, name: str) -> "Regulator":
-        if not self._named[name]:
-            made = feature("_chips.aat2860.regulator").Regulator(self._driver, name, _REGULATORS.index(name))
-            self._named[name] = self._named[name] or made  # A callback may have made it meanwhile.
-        return self._named[name]
 
     def _get(self, name: str, error: "type[Exception]") -> "Any":
         """Return `sub`, `flash` or `torch`, or raise `error` if this chip has none."""
