@@ -230,7 +230,7 @@ class Playback:
             player.tidy()
 
     # An effect computes in "levels": integers below 2**14, in units of ten µA. A family may override these
-    # five methods to use another unit, as the AAT2400 does with its PWM counts.
+    # five methods to use another unit, such as PWM counts.
 
     def new_player(self) -> Player:
         return Player(self.output.driver.gate)
