@@ -1,4 +1,4 @@
 """What only some programs use. `_core.feature` loads each module at its first use.
 
-Going dark, limits and firing load nothing: `arming` comes with the flash. Each must work if loaded twice.
+`arming` is loaded with a flash, so that firing loads nothing. A module here must work if it is loaded twice.
 """
