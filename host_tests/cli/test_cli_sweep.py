@@ -283,6 +283,19 @@ def test_a_string_is_measured_again_until_its_lowered_dot_keeps_to_peak_ma(run, 
     assert 14.5 < found[-1]["measured_ma"] < 15 * 1.025
 
 
+@pytest.mark.parametrize(
+    ("board", "light"),
+    [
+        (wire("AAT3131", measured_ma={"sub": [[1, 1.5]]}), "sub"),
+        (aat2400(measured_ma={"cs1": [[10, 11]]}), "cs1 --points 3"),
+    ],
+)
+def test_a_rehearsal_does_not_replace_what_was_measured(run, wired, board, light):
+    wired(board)
+    assert "nominal readings would replace" in run(f"sweep chip.{light} --sim --save", 2).stderr
+    assert json.loads(Path("board.json").read_text()) == board
+
+
 def test_another_boards_file_is_refused_before_any_light(run, wired):
     bench = wired(wire("AAT3131"))
     Path("other.json").write_text(json.dumps(wire("AAT3104-1")))

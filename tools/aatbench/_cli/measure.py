@@ -149,6 +149,8 @@ def sweep(
     rows, saved = table.rows, None
     if board and not stop:
         try:
+            if pico.sim and not meter and sweeping.undoes_measurement(rows):
+                raise ValueError(f"the model's nominal readings would replace the measured_ma of {name}")
             saved = sweeping.save(board, plan, rows)
         except (OSError, ValueError) as error:
             stop = error

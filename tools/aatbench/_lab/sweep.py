@@ -1,6 +1,7 @@
 """Takes a light through its steps, with one reading at each. Ordinary calls set them, so limits apply."""
 
 import csv
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, fields, replace
 from functools import partial
@@ -281,6 +282,12 @@ def save(path: Path, plan: Plan, rows: Sequence[Row]) -> str | None:
         raise ValueError("the last reading does not rise, so none is saved: check the meter's range")
     backup = rewrite.save(path, options) if pairs else None
     return rewrite.SAVED.format(path, backup) if backup else None
+
+
+def undoes_measurement(rows: Sequence[Row]) -> bool:
+    """Whether the light was measured to be off nominal, and these readings are nominal."""
+    nominal = all(math.isclose(row.measured_ma or 0, row.nominal_ma, rel_tol=0.01) for row in rows)
+    return nominal and any(row.expected_ma != row.nominal_ma for row in rows)
 
 
 def not_checked(plan: Plan, rows: Sequence[Row]) -> list[str]:
