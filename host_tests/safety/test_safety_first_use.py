@@ -1,9 +1,12 @@
 """Effects and sleep load at their first use, which a callback can make, or interrupt."""
 
+from types import SimpleNamespace
+
 import pytest
-from intrude import as_callback, under_trace
+from intrude import as_callback, ctrl_c, sweep, under_trace
 
 import rig
+from aatbench.fake import FakePico
 
 LIGHTS = {"wire": (rig.aat3104, "chip.main", "main"), "spi": (rig.aat2400, "chip[0]", "cs1")}
 
@@ -38,6 +41,34 @@ def test_a_callbacks_first_effect_may_interrupt_the_programs(fake, kind, module)
     assert (model.ma(output), other.ma("main"), fake.live_timers) == (pytest.approx(9, abs=0.05), 15, 0)
 
 
+@pytest.mark.parametrize(
+    ("wire", "first", "second"),
+    [
+        (rig.aat2400, "chip[0].fade_ma(9, 5)", "chip[1].fade_ma(9, 5)"),
+        (rig.aat2400, "chip[0].set_measured([[9, 10]])", "chip[1].set_measured([[9, 10]])"),
+        (rig.aat2803, "machine.lightsleep(5)", "machine.deepsleep(5)"),
+        (rig.aat2803, "machine.lightsleep(5)", "chip.main.fade_ma(9, 5)"),
+    ],
+)
+def test_a_callback_may_interrupt_the_import_of_each_module_that_a_first_use_loads(wire, first, second):
+    def start():
+        pico = FakePico(files=dict(rig.BOOT))
+        wire(pico)
+        pico.exec("import machine")
+        return pico
+
+    def note(frame, *_):
+        if frame.f_code.co_name == "<module>" and frame.f_code.co_filename.endswith(".py"):
+            modules.append(frame.f_code.co_filename)
+
+    modules = []
+    under_trace(start(), first, note)
+    assert len(modules) > 1
+    for module in modules:
+        pico = start()
+        assert interrupt_an_import(pico, first, module, as_callback(pico, second)) == "", module
+
+
 @pytest.mark.parametrize("module", ["effects", "player", "segment"])
 def test_an_effect_works_after_ctrl_c_in_the_first(fake, module):
     def press():
@@ -50,20 +81,27 @@ def test_an_effect_works_after_ctrl_c_in_the_first(fake, module):
     assert model.ma("main") == 9
 
 
-def test_a_callback_can_sleep_while_the_first_sleep_loads(fake):
+def test_a_first_use_is_a_call_that_a_callbacks_off_waits_for_and_its_lightsleep_cannot(fake):
     model = rig.aat3104(fake)
     fake.exec("import machine; chip.main.set_ma(9)")
-    seen = []
-    callback = as_callback(fake, "machine.lightsleep(50)")
+    callback = as_callback(fake, "chip.off(); machine.lightsleep(50)")
+    assert "busy with" in interrupt_an_import(fake, "machine.lightsleep(5)", "_features/sleep.py", callback)
+    assert model.ma("main") == 0
 
-    def nap():
-        start_ns = fake.now_ns
-        callback()
-        seen.append(fake.now_ns - start_ns)
 
-    assert interrupt_an_import(fake, "machine.lightsleep(5)", "_features/sleep.py", nap) == ""
-    assert seen[0] >= 50e6
-    assert model.ma("main") == 9
+def test_ctrl_c_anywhere_in_a_first_use_leaves_the_chip_free_to_go_dark():
+    def start():
+        pico = FakePico(files=dict(rig.BOOT))
+        scene = SimpleNamespace(pico=pico, model=rig.aat2860(pico))
+        pico.exec("chip.main.set_ma(9)")
+        return scene
+
+    def check(scene, point):
+        ctrl_c(scene.pico, "chip.ldo_a", point)
+        scene.pico.exec("chip.off()")
+        assert scene.model.ma("main") == 0
+
+    sweep(start, "chip.ldo_a", check, 32)
 
 
 @pytest.mark.emulated
@@ -83,3 +121,38 @@ chip.main.fade_ma(9, 20).wait()
 timer.deinit()
 """)
     assert (output, model.ma("main"), other.ma("main")) == ("", 9, 15)
+
+
+def test_an_effect_outlives_a_step_that_finds_the_stack_full(fake):
+    model = rig.aat3104(fake)
+    output = fake.exec("""
+def overflow(*_):
+    del chip._driver.write
+    raise RuntimeError("maximum recursion depth exceeded")
+effect = chip.main.fade_ma(9, 100)
+chip._driver.write = overflow
+effect.wait()
+""")
+    assert (output, model.ma("main")) == ("", 9)
+
+
+@pytest.mark.slow
+@pytest.mark.emulated
+def test_a_first_use_leaves_callbacks_enough_of_micropythons_stack(emulated):
+    strip, lamp = rig.aat2400(emulated), rig.aat2803(emulated, name="lamp")
+    output = emulated.exec("""
+import sys
+from machine import Timer
+def tick(timer):
+    if "aatled._rp2.sweep" in sys.modules:  # the deepest import
+        timer.deinit()
+        lamp.sub.off()
+def main():
+    chip[0].fade_ma(9, 2).wait()
+lamp.sub.set_ma(10)
+effect = lamp.main.blink(2, 2)
+timer = Timer(period=1, callback=tick)
+main()
+""")
+    assert (output, lamp.ma("sub"), emulated.eval("effect.done")) == ("", 0, False)
+    assert strip.ma("cs1") == pytest.approx(9, abs=0.05)

@@ -1,5 +1,7 @@
 """`aatled.lightsleep` and `aatled.deepsleep`. A sleep stops PIO and PWM with their pins as they are."""
 
+from types import SimpleNamespace
+
 import intrude
 import pytest
 from test_safety_aat2400 import wire
@@ -171,6 +173,23 @@ def test_deepsleep_darkens_everything_and_does_not_sleep_if_it_cannot(fake):
     assert (fake.now_ns < 1e9, strip.ma("cs1")) == (True, 0)
     fake.exec("aatled.deepsleep(1000)")
     assert not any(change.ma for change in camera.changes[-1:])
+
+
+@pytest.mark.parametrize("part", [rig.aat2803, rig.aat2860])
+def test_a_callbacks_deepsleep_follows_the_call_that_it_interrupts(part):
+    def start():
+        pico = FakePico(files=dict(rig.BOOT))
+        scene = SimpleNamespace(pico=pico, model=part(pico, name="lamp"))
+        pico.exec("import machine; lamp.main.set_ma(5); machine.lightsleep(2)")
+        return scene
+
+    def check(scene, point):
+        assert intrude.callback(scene.pico, "lamp.main.set_ma(9)", point, "machine.deepsleep(1000)") == ""
+        assert scene.pico.now_ns >= 1e9
+        assert max(change.t_ns for change in scene.model.changes) < 1e8, "it slept with the light on"
+        assert not any(levels(scene.model))
+
+    intrude.sweep(start, "lamp.main.set_ma(9)", check, 8)
 
 
 @pytest.mark.parametrize("ms", ["-1", "1.5", "'1'", "5_000_000"])

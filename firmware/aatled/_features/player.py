@@ -24,7 +24,7 @@ _period_ms = 0
 
 _RETRIES = const(10)
 _RETRY_MS = const(50)
-_PASSING = (OSError, MemoryError)
+_PASSING = (OSError, MemoryError, RuntimeError)  # RuntimeError: the interrupted code has filled the stack
 
 
 def _set_period(ms: int) -> None:

@@ -11,7 +11,7 @@ from umachine import reset
 from utime import sleep_ms
 
 from .._core.check import whole
-from .._core.device import each, owners, shared_timers
+from .._core.device import Gate, each, owners, shared_timers
 from .._core.driver import Driver
 from .._rp2 import guard
 from .._rp2.overlay.machine import _call
@@ -46,6 +46,9 @@ def lightsleep(ms: "int | None" = None) -> None:
 def deepsleep(ms: "int | None" = None) -> None:
     """Like `machine.deepsleep`, once pulses have ended and every LED is dark. The Pico wakes by a reset."""
     arguments = _check("deepsleep", ms)
+    for gate in [device.gate for device in owners.values()]:
+        if gate.busy:  # This is a callback that has interrupted a call, so the sleep follows that call.
+            return gate.run(lambda busy: _deepsleep_from_queue(busy, ms), gate)
     devices = _finish_pulses()
     try:
         _hold(devices)
@@ -58,6 +61,15 @@ def deepsleep(ms: "int | None" = None) -> None:
         reset()
     finally:
         _wake(devices)
+
+
+def _deepsleep_from_queue(gate: Gate, ms: "int | None") -> None:
+    """A queued operation runs with the gate held, and a sleep must pass that gate."""
+    try:
+        gate.busy = False
+        deepsleep(ms)
+    finally:
+        gate.busy = True
 
 
 def freq(*hz: int) -> None:

@@ -67,7 +67,7 @@ def _lend(machine: object) -> None:
 
 # Take this module off `sys.modules` and `sys.path`, to see what `import machine` finds without it.
 _imported = __name__ == "machine"
-_this = _sys.modules.pop(__name__) if _imported else _sys.modules[__name__]
+_this = _sys.modules.pop(__name__) if _imported else _sys.modules.get(__name__)
 for _folder in [each for each in _sys.path if each.endswith("aatled/_rp2/overlay")]:
     _sys.path.remove(_folder)
 try:
@@ -77,7 +77,7 @@ except Exception:  # A broken machine.py fails the user's import of it, and not 
         raise
 else:
     if _found is _builtin:
-        _found = _sys.modules["machine"] = _this
+        _found = _sys.modules["machine"] = _this  # type: ignore[assignment]
         __name__ = "machine"
     _lend(_found)
     if _imported and _found is not _this:  # The import returns this module, so copy the user's into it.
