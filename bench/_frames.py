@@ -87,11 +87,15 @@ def _fades(pico: EmulatedPico, model: chips.AAT2400) -> Rows:
     pico.exec("timer.deinit()\nfor light in chips[0]: light.fade(1, 2000)\ntime.sleep_ms(50)")
     turns, allocated = pico.eval("spin()")
     (rise, _), (fall, _) = pico.circuit.edges[MARKER][-2:]
-    frames = [sent for sent in model.commands if rise < sent.start_ns < fall]
-    assert len(frames) >= 60 * (fall - rise) / 1e9, f"only {len(frames)} updates"
-    for sent in frames:
-        moved = {change.output for change in model.changes if sent.start_ns <= change.t_ns <= sent.end_ns}
-        assert len(moved) == 16, f"an update moved only {sorted(moved)}"
+    moved = [
+        {change.output for change in model.changes if sent.start_ns <= change.t_ns <= sent.end_ns}
+        for sent in model.commands
+        if rise < sent.start_ns < fall
+    ]
+    updates = [outputs for outputs in moved if outputs]  # The periodic rewrite of the chip moves nothing.
+    assert len(updates) >= 60 * (fall - rise) / 1e9, f"only {len(updates)} updates"
+    for outputs in updates:
+        assert len(outputs) == 16, f"an update moved only {sorted(outputs)}"
     pico.exec("chips[0].off()")
     share, plain_share = (f"{100 * (1 - count / idle):.1f} %" for count in (turns, plain))
     yield "16 channels fading, share of the CPU", share, f"{allocated} B", plain_share, ""
@@ -113,7 +117,11 @@ def _frames(pico: EmulatedPico, models: list[chips.AAT2400], empty: float) -> Ro
     for pairs in (1, 4, _PAIRS):
         pico.exec(f"panel = Panel(chips[:{pairs}], 16, {pairs})\npanel.show()")
         yield measure(f"`show()`, {16 * pairs} changed zones", "plain.show(spi, csb, panel.gray)", pairs)
+    (us,), allocated = time_call(pico, "panel.show()", "time.sleep_ms(250)")
+    yield _row("`show()`, 256 zones after a pause of 0.25 s", us - empty, None, None, allocated=allocated)
     pico.exec("panel.set_budget_ma(4000)")
+    (us,), allocated = time_call(pico, "panel.show()")
+    yield _row("`show()`, 256 zones just dimmed by a new budget", us - empty, None, None, allocated=allocated)
     plain_call = "plain.show_within(spi, csb, panel.gray, 60, 4000)"
     yield measure("`show()`, 256 zones scaled by a budget", plain_call, _PAIRS)
     assert pico.eval("panel.scale") < 1

@@ -15,7 +15,7 @@ def edges_ms(model):
 
 def pulses_ms(model):
     edges = edges_ms(model)
-    return [end - start for start, end in zip(edges[::2], edges[1::2], strict=True)]
+    return [round(end - start, 6) for start, end in zip(edges[::2], edges[1::2], strict=True)]
 
 
 def to_1_percent(*ms):
