@@ -219,11 +219,13 @@ class EmulatedBench(Bench):
         super().__init__(board_path)
 
     def run(self, path: _Path, ms: float | None = None) -> None:
-        """The firmware is imported before `ms` begins, since that alone takes about half a second."""
+        """The firmware and its effects are imported before `ms` begins, so that a test suits both Picos."""
         self.pico.end_script()
         names = {"Board", *(chip["part"].partition("-")[0] for chip in self.board_file.chips.values())}
         names |= {"Panel"} if self.board_file.panels else set()
         imports = [*sorted(names), "_load('_board.maker')"]  # which `Board()` loads, and then lets go of
+        effects = ["_features.effects", "_chips.aat2400.player" if "AAT2400" in names else "_features.player"]
+        imports += [f"_core.feature('{module}')" for module in effects]
         self.pico.exec("\n".join(f"__import__('aatled').{each}" for each in imports))
         super().run(path, ms)
 
